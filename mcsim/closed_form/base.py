@@ -1,0 +1,38 @@
+"""What a closed-form method is."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar, Generic, TypeVar
+
+from mcsim.closed_form.bounded import Bounded
+from mcsim.measures.tree import Statistic
+from mcsim.models import Model
+
+AnyModel = TypeVar("AnyModel", bound=Model)
+
+
+class NotApplicable(Exception):
+    """A method cannot answer. The message says which of its assumptions fails."""
+
+
+class Method(ABC, Generic[AnyModel]):
+    """One way to compute statistics of one model.
+
+    An instance serves all the measures of a run, so it may keep what it has worked out. Either
+    `__init__` or `evaluate` may raise `NotApplicable`; the next method is then asked. Moments
+    that `Model.outputs` says do not exist are never asked for, and the mean of a combination
+    of outputs is asked for again term by term.
+    """
+
+    name: ClassVar[str]
+    """As users select it and results record it."""
+    is_approximation: ClassVar[bool] = False
+    """An approximation is shown beside the exact value with its bias, never in its place."""
+    on_request: ClassVar[bool] = False
+    """Too slow to try unless it is selected or every method is asked for."""
+
+    def __init__(self, model: AnyModel) -> None:
+        self.model = model
+
+    @abstractmethod
+    def evaluate(self, statistic: Statistic) -> Bounded:
+        """The value, with an honest bound on its numerical error."""

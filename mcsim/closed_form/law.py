@@ -1,0 +1,100 @@
+"""Every statistic of one variable, from its law."""
+
+from abc import ABC, abstractmethod
+
+from mcsim.closed_form.base import AnyModel, Method, NotApplicable
+from mcsim.closed_form.bounded import Bounded
+from mcsim.closed_form.events import Bound, orthants
+from mcsim.measures import tree
+from mcsim.measures.tree import Event, Statistic, Variable
+
+
+class ExactLaw(ABC):
+    """The law of one variable. Any method may raise `NotApplicable`."""
+
+    @abstractmethod
+    def tail(self, x: float, *, strict: bool) -> Bounded:
+        """P(X > x), or P(X >= x) where not strict."""
+
+    @abstractmethod
+    def quantile(self, level: float) -> Bounded:
+        """The least x with P(X <= x) >= level."""
+
+    @abstractmethod
+    def stop_loss(self, x: float) -> Bounded:
+        """E (X - x)+."""
+
+    @abstractmethod
+    def mean(self) -> Bounded:
+        """E X."""
+
+    def central_moment(self, order: int) -> Bounded:
+        """E (X - E X)^order."""
+        raise NotApplicable("it has no formula for higher moments")
+
+    def tail_mean(self, level: float) -> Bounded:
+        """TVaR, the least value of x + E (X - x)+ / (1 - level), reached at the quantile.
+
+        That function is convex, so its rise over the quantile's error bounds what the error
+        can cost (Rockafellar and Uryasev, 2002).
+        """
+        quantile = self.quantile(level)
+        best, *around = (
+            x + self.stop_loss(x) / (1 - level)
+            for x in (quantile.value + step * quantile.error for step in (0, -1, 1))
+        )
+        return Bounded(best.value, best.error + max(abs(v.value - best.value) for v in around))
+
+
+class LawMethod(Method[AnyModel]):
+    """A method that knows the laws of some variables, one at a time."""
+
+    def __init__(self, model: AnyModel) -> None:
+        super().__init__(model)
+        self._laws: dict[Variable, ExactLaw] = {}
+
+    @abstractmethod
+    def build_law(self, variable: Variable) -> ExactLaw:
+        """The law of a variable, or `NotApplicable`."""
+
+    def law(self, variable: Variable) -> ExactLaw:
+        """`build_law`, done once."""
+        if variable not in self._laws:
+            self._laws[variable] = self.build_law(variable)
+        return self._laws[variable]
+
+    def evaluate(self, statistic: Statistic) -> Bounded:
+        match statistic:
+            case tree.Mean(variable):
+                return self.law(variable).mean()
+            case tree.CentralMoment(variable, order):
+                return self.law(variable).central_moment(order)
+            case tree.StopLoss(variable, threshold):
+                return self.law(variable).stop_loss(tree.number(threshold))
+            case tree.Quantile(variable, level):
+                return self.law(variable).quantile(level)
+            case tree.TailMean(variable, level):
+                return self.law(variable).tail_mean(level)
+            case tree.Prob(event):
+                return self._over_tails(event, None)
+            case tree.PartialMean(variable, event):
+                return self._over_tails(event, variable)
+        raise NotApplicable("it gives the law of one variable, not of several together")
+
+    def _over_tails(self, event: Event, factor: Variable | None) -> Bounded:
+        """P(event), or E[factor; event], for an event on one variable."""
+        total = Bounded(0.0)
+        for coefficient, orthant in orthants(event):
+            if len({*orthant, *([factor] if factor else [])}) > 1:
+                raise NotApplicable("it gives the law of one variable, not of several together")
+            if orthant:
+                [(variable, bound)] = orthant.items()
+                total += coefficient * self._above(variable, bound, weighted=factor is not None)
+            else:
+                total += coefficient * (self.law(factor).mean() if factor else Bounded(1.0))
+        return total
+
+    def _above(self, variable: Variable, bound: Bound, *, weighted: bool) -> Bounded:
+        law = self.law(variable)
+        tail = law.tail(bound.threshold, strict=bound.strict)
+        return law.stop_loss(bound.threshold) + bound.threshold * tail if weighted else tail

@@ -1,0 +1,1 @@
+"""Columns of users' data files. Internal."""

@@ -1,0 +1,96 @@
+"""A dependence structure, and the joint law that it makes of given margins."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcsim.distributions import Distribution
+from mcsim.errors import InputError
+from mcsim.numerics.arrays import Array, Seed, as_generator, open_uniforms
+from mcsim.spec import Tagged
+
+
+class Draws(NamedTuple):
+    """One array a risk, and the weight of each path where the law is signed."""
+
+    values: Sequence[Array]
+    weights: Array | None = None
+
+
+class Joint(ABC):
+    """The joint law of several risks.
+
+    Samplers work with tail probabilities, small for a large loss: doubles are dense near 0, so
+    the far tail keeps its digits. Arrays inside have a row a risk; the public ones, a row a path.
+    """
+
+    is_signed = False
+
+    def __init__(self, margins: Sequence[Distribution]) -> None:
+        self.margins = tuple(margins)
+
+    @property
+    def dimensions(self) -> int:
+        """How many uniforms `from_tails` takes for one path."""
+        return len(self.margins)
+
+    @abstractmethod
+    def from_tails(self, uniforms: Array) -> Draws:
+        """Risks from independent uniforms within (0, 1), of shape (dimensions, paths).
+
+        Put the coordinates that matter most first (a common factor), and let a small uniform
+        give a large loss: Sobol points and importance sampling both count on it.
+        """
+
+    @abstractmethod
+    def to_tails(self, values: Array, rng: np.random.Generator) -> Array:
+        """P(X_k > x_k | the risks before k), spread over an atom at random (Rosenblatt)."""
+
+    def draw(self, rng: np.random.Generator, n: int) -> Draws:
+        """`n` paths. Override where there is a faster way than through uniforms."""
+        return self.from_tails(open_uniforms(rng, (self.dimensions, n)))
+
+    def from_uniforms(self, uniforms: ArrayLike) -> Array:
+        """Risks from independent uniforms, a row a path."""
+        self._require_probability_law()
+        levels = _columns(uniforms, self.dimensions)
+        if not np.all((levels >= 0) & (levels <= 1)):
+            raise InputError("uniforms must lie between 0 and 1")
+        return np.column_stack(self.from_tails(np.clip(1 - levels, 2.0**-55, 1 - 2.0**-53)).values)
+
+    def to_uniforms(self, values: ArrayLike, rng: Seed = None) -> Array:
+        """Independent uniforms from risks, a row a path: the Rosenblatt transform."""
+        self._require_probability_law()
+        return 1 - self.to_tails(_columns(values, len(self.margins)), as_generator(rng)).T
+
+    def _require_probability_law(self) -> None:
+        if self.is_signed:
+            raise InputError("a signed law has no Rosenblatt transform; its paths carry weights")
+
+
+class Dependence(Tagged):
+    """How risks move together, whatever their own laws."""
+
+    @abstractmethod
+    def join(self, margins: Mapping[str, Distribution]) -> Joint:
+        """The joint law of the named risks, in their order. Refuses margins that do not suit."""
+
+
+def spread_tail(law: Distribution, x: Array, rng: np.random.Generator) -> Array:
+    """P(X > x) plus a uniform share of P(X = x), which is uniform for any law."""
+    tail: Array = law.sf(x)
+    values, probabilities = law.atoms()
+    if len(values):
+        index = np.minimum(np.searchsorted(values, x), len(values) - 1)
+        tail += np.where(values[index] == x, probabilities[index], 0.0) * rng.random(len(x))
+    return tail
+
+
+def _columns(rows: ArrayLike, width: int) -> Array:
+    array = np.asarray(rows, dtype=np.float64)
+    if array.ndim != 2 or array.shape[1] != width:
+        raise InputError(f"expected an array of shape (paths, {width}), not {array.shape}")
+    return np.ascontiguousarray(array.T)

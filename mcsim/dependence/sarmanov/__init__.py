@@ -1,0 +1,5 @@
+"""Sarmanov's family."""
+
+from mcsim.dependence.sarmanov.family import Sarmanov
+
+__all__ = ["Sarmanov"]

@@ -1,0 +1,203 @@
+"""Sarmanov kernels as functions of the tail probability q of their margin.
+
+With psi(q) the kernel at the quantile and G(q) its integral from 0, a risk whose density is
+tilted by 1 + c psi has the tail probability q + c G(q). A sampler solves that for q.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from functools import cached_property
+
+import numpy as np
+
+from mcsim.distributions import Distribution
+from mcsim.errors import InputError
+from mcsim.numerics.arrays import Array
+from mcsim.numerics.cubic_table import CubicTable, cell_edges
+from mcsim.numerics.quadrature import panels
+from mcsim.numerics.solve import solve_increasing
+from mcsim.numerics.steps import Steps
+
+_BELOW_ONE = 1 - 2.0**-53
+_OCTAVES = (-44, 24)
+
+
+class Kernel(ABC):
+    """A kernel of mean zero on one margin, with its least and greatest values."""
+
+    low: float
+    high: float
+
+    @abstractmethod
+    def at(self, q: Array) -> Array:
+        """psi(q)."""
+
+    @abstractmethod
+    def integral(self, q: Array) -> Array:
+        """G(q)."""
+
+    def solve(self, p: Array, c: Array) -> Array:
+        """The q with q + c G(q) = p."""
+
+        def residual(q: Array, p: Array, c: Array) -> tuple[Array, Array]:
+            return q + c * self.integral(q) - p, 1 + c * self.at(q)
+
+        start = _solve_quadratic(p, np.clip(c * self._like_fgm, -1, 1))
+        roots = solve_increasing(residual, start, 0.0, _BELOW_ONE, p, c, tolerance=1e-5)
+        return np.clip(roots, 1e-300, _BELOW_ONE, out=roots)
+
+    @cached_property
+    def _like_fgm(self) -> float:
+        """The multiple of the FGM kernel whose integral meets this one's at the median."""
+        return float(-4 * self.integral(np.array([0.5]))[0])
+
+
+def _solve_quadratic(p: Array, c: Array) -> Array:
+    """The root in (0, 1) of q + c (q^2 - q) = p, in the form that does not cancel."""
+    b = 1 - c
+    root: Array = 2 * p / (b + np.sqrt(np.maximum(b * b + 4 * c * p, 0)))
+    return np.minimum(root, _BELOW_ONE, out=root)
+
+
+class FgmKernel(Kernel):
+    """1 - F(x-) - F(x): 2q - 1, averaged over each atom."""
+
+    def __init__(self, law: Distribution) -> None:
+        values, probabilities = law.atoms()
+        self._starts = np.asarray(law.sf(values[::-1]))
+        self._ends = self._starts + probabilities[::-1]
+        self._steps = Steps(self._starts[1:]) if len(values) else None
+        self.low, self.high = self.at(np.array([0.0, _BELOW_ONE])).round(15).tolist()
+
+    def _span(self, q: Array) -> tuple[Array, Array]:
+        """The tail probabilities between which the value at q stays the same."""
+        if self._steps is None:
+            return q, q
+        atom = self._steps(q)
+        start, end = self._starts.take(atom), self._ends.take(atom)
+        inside = (start <= q) & (q <= end + 1e-15)
+        return np.where(inside, start, q), np.where(inside, end, q)
+
+    def at(self, q: Array) -> Array:
+        start, end = self._span(q)
+        return start + end - 1
+
+    def integral(self, q: Array) -> Array:
+        start, end = self._span(q)
+        return start * (start - 1) + (q - start) * (start + end - 1)
+
+    def solve(self, p: Array, c: Array) -> Array:
+        # G is q^2 - q at the ends of every atom, so the quadratic's root lies in the right one.
+        return _solve_quadratic(p, c)
+
+
+class _Shape:
+    """A kernel before its mean is taken off."""
+
+    def __init__(self, name: str, t: float, law: Distribution) -> None:
+        self.name, self.t, self.law = name, t, law
+
+    def __call__(self, x: Array) -> Array:
+        if self.name == "laplace":
+            with np.errstate(over="ignore"):
+                return np.exp(-self.t * x)
+        return np.asarray(x**self.t if self.name == "moment" else self.law.pdf(x))
+
+
+class SteppedKernel(Kernel):
+    """Any kernel on a discrete margin: psi is a staircase."""
+
+    def __init__(self, shape: _Shape) -> None:
+        values, probabilities = (array[::-1] for array in shape.law.atoms())
+        heights = shape(values)
+        mean = float(probabilities @ heights)
+        self._heights = heights - mean
+        self._starts = np.append(0.0, np.cumsum(probabilities)[:-1])
+        self._areas = np.append(0.0, np.cumsum(probabilities * self._heights)[:-1])
+        self._steps = Steps(self._starts[1:])
+        reached = np.append(heights, shape(np.array(shape.law.support()))) - mean
+        self.low, self.high = float(reached.min()), float(reached.max())
+
+    def at(self, q: Array) -> Array:
+        return self._heights.take(self._steps(q))
+
+    def integral(self, q: Array) -> Array:
+        step = self._steps(q)
+        partial: Array = (q - self._starts.take(step)) * self._heights.take(step)
+        return np.asarray(self._areas.take(step) + partial)
+
+
+class SmoothKernel(Kernel):
+    """Any kernel on any other margin, integrated numerically and then read from tables."""
+
+    def __init__(self, shape: _Shape) -> None:
+        self._shape = shape
+        values, probabilities = shape.law.atoms()
+        starts = shape.law.sf(values)
+        odds = np.append(2.0 ** np.arange(-900, -60), cell_edges(-60, 50)[::4])
+        edges = np.concatenate([[0.0], odds / (1 + odds), starts, starts + probabilities])
+        self._edges = np.unique(np.minimum(edges, _BELOW_ONE))
+        self._areas = np.append(0.0, np.cumsum(self._area(self._edges[:-1], self._edges[1:])))
+        self._mean = float(self._areas[-1])
+        self.low, self.high = (value - self._mean for value in self._extremes())
+
+    def _raw(self, q: Array) -> Array:
+        return self._shape(self._shape.law.from_tail(np.clip(q, 1e-300, _BELOW_ONE)))
+
+    def _area(self, low: Array, high: Array) -> Array:
+        nodes, weights = panels(low, high, 6)
+        return np.asarray((self._raw(nodes.ravel()).reshape(nodes.shape) * weights).sum(axis=1))
+
+    def _extremes(self) -> tuple[float, float]:
+        law = self._shape.law
+        x = np.sort(np.append(law.from_tail(self._edges[1:]), law.support()))
+        heights = self._shape(x)
+        low, high = float(heights.min()), float(heights.max())
+        # A density's peak lies between grid points: close in on it.
+        while 0 < (peak := int(heights.argmax())) < len(x) - 1 and np.ptp(heights) > 1e-13 * high:
+            if not np.isfinite(x[[peak - 1, peak + 1]]).all() or x[peak - 1] == x[peak]:
+                break
+            x = np.linspace(x[peak - 1], x[peak + 1], 33)
+            heights = self._shape(x)
+            high = max(high, float(heights.max()))
+        return low, high
+
+    def _at_odds(self, odds: Array) -> Array:
+        return self._raw(odds / (1 + odds)) - self._mean
+
+    def _integral_at_odds(self, odds: Array) -> Array:
+        q = odds / (1 + odds)
+        panel = np.searchsorted(self._edges, q, side="right") - 1
+        return np.asarray(self._areas[panel] + self._area(self._edges[panel], q) - self._mean * q)
+
+    @cached_property
+    def _kernel_table(self) -> CubicTable:
+        return CubicTable(self._at_odds, *_OCTAVES, absolute=1e-8 * abs(self._mean))
+
+    @cached_property
+    def _integral_table(self) -> CubicTable:
+        return CubicTable(self._integral_at_odds, *_OCTAVES)
+
+    def at(self, q: Array) -> Array:
+        return self._kernel_table(q / (1 - q))
+
+    def integral(self, q: Array) -> Array:
+        return self._integral_table(q / (1 - q))
+
+
+def kernel_on(law: Distribution, name: str, t: float) -> Kernel:
+    """The kernel called `name` on a margin. Refuses one that has no finite mean there."""
+    if name == "fgm":
+        return FgmKernel(law)
+    if name == "moment" and t >= law.tail_index:
+        raise InputError(f"the moment kernel needs t below the tail index {law.tail_index:g}")
+    if name == "moment" and law.support()[0] < 0 and t != round(t):
+        raise InputError("the moment kernel needs a whole t on a risk that can be negative")
+    if name == "density" and not law.is_discrete and len(law.atoms()[0]):
+        raise InputError("the density kernel needs a risk that is continuous or discrete, not both")
+    shape = _Shape(name, t, law)
+    with np.errstate(invalid="ignore"):
+        kernel = SteppedKernel(shape) if law.is_discrete else SmoothKernel(shape)
+    if math.isnan(kernel.low) or math.isnan(kernel.high):
+        raise InputError(f"the {name} kernel has no finite mean here; use the fgm kernel")
+    return kernel

@@ -1,0 +1,205 @@
+"""What every law of one claim, count or lifetime offers."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcsim.errors import InputError
+from mcsim.numerics.arrays import BLOCK, Array, Seed, as_generator, open_uniforms
+from mcsim.numerics.cubic_table import CubicTable
+from mcsim.spec import Positive, Tagged
+
+_TABLE_OCTAVES = (-44, 24)  # of the odds of exceeding a value
+
+
+class Distribution(Tagged):
+    """A law on the line, with SciPy's habits: numbers or arrays in, the same out.
+
+    A subclass writes the methods that start with an underscore, on flat arrays and without
+    `times`. They are only asked about points within the support and levels within (0, 1).
+    """
+
+    times: Positive = 1.0
+
+    @abstractmethod
+    def _cdf(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def _sf(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def _pdf(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def _ppf(self, p: Array) -> Array: ...
+
+    @abstractmethod
+    def _isf(self, q: Array) -> Array: ...
+
+    @abstractmethod
+    def _moment(self, order: float) -> float:
+        """E X^order, for an order below `tail_index`."""
+
+    @abstractmethod
+    def _limited_moment(self, limit: Array, order: float) -> Array:
+        """E min(X, limit)^order, for finite limits within the support."""
+
+    @abstractmethod
+    def _stop_loss(self, deductible: Array) -> Array:
+        """E (X - deductible)+ from the survival side, where the mean exists."""
+
+    def _support(self) -> tuple[float, float]:
+        return 0.0, math.inf
+
+    def _atoms(self) -> tuple[Array, Array]:
+        return np.empty(0), np.empty(0)
+
+    @property
+    def tail_index(self) -> float:
+        """Moments exist for the orders below this one."""
+        return math.inf
+
+    @property
+    def is_discrete(self) -> bool:
+        """Whether the atoms hold all the probability."""
+        return False
+
+    def support(self) -> tuple[float, float]:
+        """The least and the greatest value."""
+        low, high = self._support()
+        return low * self.times, high * self.times
+
+    def atoms(self) -> tuple[Array, Array]:
+        """The values that have a probability of their own, ascending, and those probabilities."""
+        values, probabilities = self._atoms()
+        return values * self.times, probabilities
+
+    def cdf(self, x: ArrayLike) -> Any:
+        """P(X <= x)."""
+        return self._on_support(self._cdf, x, below=0.0, above=1.0)
+
+    def sf(self, x: ArrayLike) -> Any:
+        """P(X > x), accurate far into the tail."""
+        return self._on_support(self._sf, x, below=1.0, above=0.0)
+
+    def pdf(self, x: ArrayLike) -> Any:
+        """The density; for a discrete law, P(X = x)."""
+        density = self._on_support(self._pdf, x, below=0.0, above=0.0)
+        return density if self.is_discrete else density / self.times
+
+    def ppf(self, p: ArrayLike) -> Any:
+        """The least x with P(X <= x) >= p."""
+        return self._on_levels(self._ppf, p, *self._support())
+
+    def isf(self, q: ArrayLike) -> Any:
+        """The least x with P(X > x) <= q."""
+        return self._on_levels(self._isf, q, *self._support()[::-1])
+
+    def moment(self, order: float) -> float:
+        """E X^order; infinite where it does not exist."""
+        if order >= self.tail_index:
+            return math.inf
+        return float(self.times**order * self._moment(order))
+
+    def mean(self) -> float:
+        """E X; infinite where it does not exist."""
+        return self.moment(1)
+
+    def variance(self) -> float:
+        """Var X; infinite where it does not exist."""
+        return math.inf if self.tail_index <= 2 else max(self.moment(2) - self.mean() ** 2, 0.0)
+
+    def sd(self) -> float:
+        """The standard deviation."""
+        return math.sqrt(self.variance())
+
+    def limited_moment(self, limit: ArrayLike, order: float = 1) -> Any:
+        """E min(X, limit)^order."""
+        limit = np.asarray(limit, dtype=np.float64)
+        inside = self._on_support(lambda x: self._limited_moment(x, order), limit, 0.0, 0.0)
+        low, high = self.support()
+        moments = np.where(limit < low, np.minimum(limit, low) ** order, inside * self.times**order)
+        return np.where(limit >= high, self.moment(order), moments)[()]
+
+    def stop_loss(self, deductible: ArrayLike) -> Any:
+        """E (X - deductible)+, accurate far into the tail."""
+        deductible = np.asarray(deductible, dtype=np.float64)
+        if self.tail_index <= 1:
+            return np.where(deductible == math.inf, 0.0, math.inf)[()]
+        inside = self.times * self._on_support(self._stop_loss, deductible, 0.0, 0.0)
+        return np.where(deductible < self.support()[0], self.mean() - deductible, inside)[()]
+
+    def sample(self, n: int, rng: Seed = None) -> Array:
+        """`n` independent draws, by inversion: nearby laws give nearby draws from one stream."""
+        generator = as_generator(rng)
+        if n <= 2 * BLOCK:
+            return self.from_tail(open_uniforms(generator, n))
+        draws = np.empty(n)
+        for start in range(0, n, BLOCK):
+            block = draws[start : start + BLOCK]
+            block[:] = self.from_tail(open_uniforms(generator, len(block)))
+        return draws
+
+    def from_tail(self, q: Array) -> Array:
+        """The samplers' `isf`: unchecked, for float arrays within (0, 1), to 1e-8 relative."""
+        values = self._from_tail(q)
+        if self.times != 1:
+            values *= self.times
+        return values
+
+    def _from_tail(self, q: Array) -> Array:
+        """A new array of quantiles. Override where a formula beats the table."""
+        odds = 1 - q
+        return self._quantile_table(np.divide(q, odds, out=odds))
+
+    @cached_property
+    def _quantile_table(self) -> CubicTable:
+        return CubicTable(self._quantile_at_odds, *_TABLE_OCTAVES)
+
+    def _quantile_at_odds(self, odds: Array) -> Array:
+        """The x with P(X > x) / P(X <= x) = odds, from whichever tail is nearer."""
+        values, upper = np.empty_like(odds), odds <= 1
+        low, high = self._support()
+        values[upper] = _between(self._isf, odds[upper] / (1 + odds[upper]), high, low)
+        values[~upper] = _between(self._ppf, 1 / (1 + odds[~upper]), low, high)
+        return values
+
+    def _unscaled(self, x: Array) -> Array:
+        return x / self.times
+
+    def _on_support(
+        self, function: Callable[[Array], Array], x: ArrayLike, below: float, above: float
+    ) -> Any:
+        points = np.asarray(x, dtype=np.float64)
+        if np.isnan(points).any():
+            raise InputError("a distribution cannot be evaluated at NaN")
+        points = self._unscaled(points)
+        low, high = self._support()
+        inside = (points >= low) & (points <= high) & np.isfinite(points)
+        values = np.where((points < low) | (points == -math.inf), below, above)
+        with np.errstate(divide="ignore", over="ignore"):
+            values[inside] = function(points[inside])
+        return values[()]
+
+    def _on_levels(
+        self, function: Callable[[Array], Array], p: ArrayLike, at_zero: float, at_one: float
+    ) -> Any:
+        levels = np.asarray(p, dtype=np.float64)
+        if not np.all((levels >= 0) & (levels <= 1)):
+            raise InputError("a probability must lie between 0 and 1")
+        return self.times * _between(function, levels, at_zero, at_one)[()]
+
+
+def _between(
+    function: Callable[[Array], Array], levels: Array, at_zero: float, at_one: float
+) -> Array:
+    values = np.where(levels <= 0, float(at_zero), float(at_one))
+    inside = (levels > 0) & (levels < 1)
+    with np.errstate(over="ignore"):
+        values[inside] = function(levels[inside])
+    return values

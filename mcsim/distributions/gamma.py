@@ -1,0 +1,57 @@
+"""The gamma law."""
+
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+from scipy import special
+
+from mcsim.distributions.base import Distribution
+from mcsim.numerics.arrays import Array
+from mcsim.spec import Positive
+
+
+class Gamma(Distribution):
+    """Density proportional to x^(shape - 1) exp(-rate x). Give `rate` or `scale` = 1 / rate."""
+
+    type: Literal["gamma"] = "gamma"
+    shape: Positive
+    rate: Positive | None = None
+    scale: Positive | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.require_one_of("rate", "scale")
+        return self
+
+    @property
+    def _scale(self) -> float:
+        return self.scale or 1 / (self.rate or 1)
+
+    def _cdf(self, x: Array) -> Array:
+        return np.asarray(special.gammainc(self.shape, x / self._scale))
+
+    def _sf(self, x: Array) -> Array:
+        return np.asarray(special.gammaincc(self.shape, x / self._scale))
+
+    def _pdf(self, x: Array) -> Array:
+        y = x / self._scale
+        log_density = special.xlogy(self.shape - 1, y) - y - special.gammaln(self.shape)
+        return np.asarray(np.exp(log_density) / self._scale)
+
+    def _ppf(self, p: Array) -> Array:
+        return np.asarray(self._scale * special.gammaincinv(self.shape, p))
+
+    def _isf(self, q: Array) -> Array:
+        return np.asarray(self._scale * special.gammainccinv(self.shape, q))
+
+    def _moment(self, order: float) -> float:
+        return float(self._scale**order * special.poch(self.shape, order))
+
+    def _limited_moment(self, limit: Array, order: float) -> Array:
+        below = self._moment(order) * special.gammainc(self.shape + order, limit / self._scale)
+        return np.asarray(below + limit**order * self._sf(limit))
+
+    def _stop_loss(self, deductible: Array) -> Array:
+        above = self._moment(1) * special.gammaincc(self.shape + 1, deductible / self._scale)
+        return np.asarray(above - deductible * self._sf(deductible))

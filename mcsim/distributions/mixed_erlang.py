@@ -1,0 +1,136 @@
+"""Mixtures of Erlang laws with one rate."""
+
+from functools import cached_property
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+from scipy import special
+
+from mcsim import limits
+from mcsim.distributions.base import Distribution
+from mcsim.errors import InputError
+from mcsim.numerics.arrays import Array
+from mcsim.numerics.solve import solve_increasing
+from mcsim.spec import Positive, PositiveWhole, Shares
+
+_MATRIX_CELLS = 2**16
+_GAMMA_COST = 30  # an incomplete gamma function costs about as much as this many Poisson terms
+
+
+class MixedErlang(Distribution):
+    """Erlang(shapes[k], rate) with probability weights[k]; the shapes default to 1, 2, ...
+
+    With N ~ Poisson(rate x) and K the random shape, P(X > x) = P(N < K): a sum of positive
+    terms, each taken from its logarithm, so that no shape overflows.
+    """
+
+    type: Literal["mixed_erlang"] = "mixed_erlang"
+    rate: Positive
+    weights: Shares
+    shapes: tuple[PositiveWhole, ...] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.shapes is not None and len(self.shapes) != len(self.weights):
+            raise InputError(
+                f"has {len(self.shapes)} entries for {len(self.weights)} weights; give one each",
+                "shapes",
+            )
+        largest = max(self.shapes or [len(self.weights)])
+        limits.at_most(largest, limits.ERLANG_SHAPE, "Erlang phases", "shapes")
+        return self
+
+    @cached_property
+    def weight_by_shape(self) -> Array:
+        """The weight of shape k at index k, from 0 to the largest shape that has any."""
+        shapes = self.shapes or range(1, len(self.weights) + 1)
+        dense = np.trim_zeros(np.bincount(shapes, self.weights), "b")
+        return np.asarray(dense / dense.sum())
+
+    @cached_property
+    def _components(self) -> tuple[Array, Array]:
+        shapes = np.flatnonzero(self.weight_by_shape)
+        return shapes.astype(np.float64), self.weight_by_shape[shapes]
+
+    @property
+    def _is_sparse(self) -> bool:
+        return len(self._components[0]) * _GAMMA_COST < len(self.weight_by_shape)
+
+    def _poisson_sum(self, x: Array, terms: Array) -> Array:
+        """The sum over j of terms[j] P(N = j)."""
+        counts = np.flatnonzero(terms)
+        offsets = np.log(terms[counts]) - special.gammaln(counts + 1)
+        y = np.clip(self.rate * x, 1e-320, 1e300)
+        sums = np.empty_like(y)
+        rows = max(_MATRIX_CELLS // max(len(counts), 1), 1)
+        for start in range(0, len(y), rows):
+            block = y[start : start + rows]
+            logs = counts[:, None] * np.log(block) + offsets[:, None] - block
+            sums[start : start + rows] = np.exp(logs, out=logs).sum(axis=0)
+        return sums
+
+    def _gamma_sum(self, function: np.ufunc, x: Array, order: float = 0) -> Array:
+        """E X^order over the side of x that the incomplete gamma `function` stands for."""
+        sums = np.zeros_like(x)
+        for shape, weight in zip(*self._components, strict=True):
+            sums += weight * special.poch(shape, order) * function(shape + order, self.rate * x)
+        return np.asarray(sums / self.rate**order)
+
+    def _cdf(self, x: Array) -> Array:
+        if self._is_sparse:
+            return self._gamma_sum(special.gammainc, x)
+        reached = np.cumsum(self.weight_by_shape)
+        beyond = special.gammainc(len(reached), self.rate * x)
+        return np.asarray(np.minimum(self._poisson_sum(x, reached) + beyond, 1.0))
+
+    def _sf(self, x: Array) -> Array:
+        if self._is_sparse:
+            return self._gamma_sum(special.gammaincc, x)
+        return np.minimum(self._poisson_sum(x, np.cumsum(self.weight_by_shape[:0:-1])[::-1]), 1.0)
+
+    def _pdf(self, x: Array) -> Array:
+        return self.rate * self._poisson_sum(x, self.weight_by_shape[1:])
+
+    def _ppf(self, p: Array) -> Array:
+        return self._quantile(p, 1 - p)
+
+    def _isf(self, q: Array) -> Array:
+        return self._quantile(1 - q, q)
+
+    def _quantile(self, p: Array, q: Array) -> Array:
+        values, upper = np.empty_like(p), q < p
+        values[upper] = self._solve_tail(q[upper], upper=True)
+        values[~upper] = self._solve_tail(p[~upper], upper=False)
+        return values
+
+    def _solve_tail(self, levels: Array, *, upper: bool) -> Array:
+        """Newton's method on the logarithm of the smaller tail, from a coarse table of it."""
+        if not len(levels):
+            return levels
+        tail, sign = (self._sf, -1.0) if upper else (self._cdf, 1.0)
+        inverse = special.gammainccinv if upper else special.gammaincinv
+
+        def residual(x: Array, target: Array) -> tuple[Array, Array]:
+            mass = tail(x)
+            return sign * np.log(mass) - target, self._pdf(x) / mass
+
+        # The mixture's quantile lies between those of its smallest and its largest shape.
+        ends = inverse(self._components[0][[0, -1], None], [levels.min(), levels.max()])
+        low, high = max(ends.min() / self.rate / 2, 1e-310), 2 * ends.max() / self.rate
+        grid = np.geomspace(low, high, 16 + min(len(levels) // 4, 1000))
+        target = sign * np.log(levels)
+        logs = sign * np.log(np.maximum(tail(grid), 1e-320))
+        start = np.exp(np.interp(target, logs, np.log(grid)))
+        return solve_increasing(residual, start, low, high, target)
+
+    def _moment(self, order: float) -> float:
+        shapes, weights = self._components
+        return float(weights @ special.poch(shapes, order) / self.rate**order)
+
+    def _limited_moment(self, limit: Array, order: float) -> Array:
+        return self._gamma_sum(special.gammainc, limit, order) + limit**order * self._sf(limit)
+
+    def _stop_loss(self, deductible: Array) -> Array:
+        phases_left = np.cumsum(np.cumsum(self.weight_by_shape[:0:-1]))[::-1]
+        return self._poisson_sum(deductible, phases_left) / self.rate

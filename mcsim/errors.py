@@ -1,0 +1,62 @@
+"""The errors that mcsim raises on purpose, and the wording they share."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+Place = tuple[str | int, ...]
+
+_MOST_NAMES_LISTED = 30
+
+
+class InputError(ValueError):
+    """Input that cannot be used: the message names the place, the cause and what is allowed."""
+
+    def __init__(self, cause: str, *place: str | int) -> None:
+        super().__init__(cause, *place)
+        self.cause = cause
+        self.place: Place = place
+
+    def __str__(self) -> str:
+        path = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in self.place)
+        return f"{path.removeprefix('.')}: {self.cause}" if path else self.cause
+
+
+class RunError(RuntimeError):
+    """A run on good input could not be finished."""
+
+
+@contextmanager
+def located(*place: str | int) -> Iterator[None]:
+    """Put `place` in front of the place of an `InputError` raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(error.cause, *place, *error.place) from None
+
+
+@contextmanager
+def prefixed(label: str) -> Iterator[None]:
+    """Say in which file, case or measure an `InputError` raised inside was found."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{label}: {error}") from None
+
+
+def shown(value: object, width: int = 60) -> str:
+    """A user's value, quoted and short enough for a one-line message."""
+    text = repr(value)
+    return text if len(text) <= width else text[: width - 3] + "..."
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> str:
+    """The message for a name that is not known, with the nearest one that is."""
+    names = list(known)
+    listed = ", ".join(names[:_MOST_NAMES_LISTED]) or "none"
+    if len(names) > _MOST_NAMES_LISTED:
+        listed += f" and {len(names) - _MOST_NAMES_LISTED} more"
+    by_lower_case = {known_name.lower(): known_name for known_name in names}
+    nearest = difflib.get_close_matches(str(name)[:100].lower(), by_lower_case, n=1)
+    hint = f"; did you mean {by_lower_case[nearest[0]]!r}?" if nearest else "."
+    return f"unknown {kind} {shown(name)}{hint} Known: {listed}"

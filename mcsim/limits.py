@@ -1,0 +1,25 @@
+"""Limits on the size of input. Past one, mcsim refuses at once; docs/limits.md lists them."""
+
+from mcsim.errors import InputError
+
+RISKS = 1_000
+SARMANOV_TERMS = 10_000
+ERLANG_SHAPE = 100_000
+MEASURES = 1_000
+MEASURE_LENGTH = 20_000
+MEASURE_NESTING = 12
+COMPARISONS = 12
+GRID_CASES = 10_000
+SCENARIO_BYTES = 4 * 2**20
+RESULT_BYTES = 256 * 2**20
+DATA_BYTES = 256 * 2**20
+LEAST_PATHS = 100
+PATHS = 10**12
+SAMPLE_VALUES = 10**8
+WORKERS = 1_024
+
+
+def at_most(count: float, limit: int, what: str, *place: str | int) -> None:
+    """Refuse a `count` of `what` above `limit`."""
+    if count > limit:
+        raise InputError(f"{count:,.0f} {what} are too many: the limit is {limit:,}", *place)

@@ -1,0 +1,1 @@
+"""The measure language and the estimators behind it. Internal."""

@@ -1,0 +1,67 @@
+"""What the engine needs from a model."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Mapping, Set
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcsim.errors import InputError
+from mcsim.numerics.arrays import BLOCK, Array
+from mcsim.spec import Tagged
+
+
+@dataclass(frozen=True)
+class Output:
+    """What is known of an output before any path is drawn."""
+
+    tail_index: float = math.inf
+    """Moments exist for the orders below this one."""
+    is_flag: bool = False
+    """A yes/no output, simulated as booleans."""
+
+
+class Paths(NamedTuple):
+    """One finite value a path for each output, and the paths' weights if they have any."""
+
+    outputs: Mapping[str, NDArray[Any]]
+    weights: Array | None = None
+
+
+class Model(Tagged):
+    """Parameters, and the paths that they lead to. A model knows nothing of workers."""
+
+    @abstractmethod
+    def outputs(self) -> Mapping[str, Output]:
+        """Every output, by name."""
+
+    @abstractmethod
+    def simulate(self, rng: np.random.Generator, n: int, wanted: Set[str]) -> Paths:
+        """`n` paths of at least the `wanted` outputs, which must not change the paths.
+
+        The generator belongs to this call alone, so `rng.spawn` gives repeatable substreams.
+        Memory must stay bounded for any `n` up to `max(chunk_paths(), 64)`.
+        """
+
+    def chunk_paths(self) -> int:
+        """The most paths that `simulate` should be asked for at once."""
+        return BLOCK
+
+    def check_simulable(self) -> None:
+        """Raise `InputError` if only formulas can answer for this model."""
+
+    def notes(self) -> list[str]:
+        """What a reader of any result for this model must be told."""
+        return []
+
+    def define(self, measure: str, argument: str | float, *, tail: bool) -> str:
+        """Spell out a measure that only some models have, in terms of the general ones.
+
+        These are `premium` (of a layer's name), and `risk_margin` and `economic_capital` (of a
+        level).
+        """
+        needs = "a model with layers" if measure == "premium" else "a runoff model"
+        raise InputError(f"{measure} needs {needs}")

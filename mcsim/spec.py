@@ -1,0 +1,274 @@
+"""Parameter objects: one class per scenario table, its keys as fields, checked once.
+
+A check across fields is a pydantic `model_validator(mode="after")` that raises `InputError`.
+A key that is also a method (`mean`) is a field `mean_` with that alias.
+"""
+
+import math
+import re
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    GetCoreSchemaHandler,
+    GetJsonSchemaHandler,
+    ValidationError,
+)
+from pydantic_core import CoreSchema, ErrorDetails, core_schema
+
+from mcsim.errors import InputError, Place, shown, unknown
+
+RESERVED_WORDS = ("and", "or", "not", "true", "false")
+_SUM_TOLERANCE = 1e-6
+
+
+def _no_flag_or_text(value: Any) -> Any:
+    if isinstance(value, bool | str):
+        raise InputError(f"must be a whole number, not {shown(value)}")
+    return value
+
+
+def _spelt_infinity(value: Any) -> Any:
+    # Strict JSON has no infinity, so stored results spell it.
+    return math.inf if isinstance(value, str) and value == "inf" else value
+
+
+def check_name(name: str) -> str:
+    """Refuse a name that the measure language could not refer to."""
+    if not re.fullmatch(r"[^\W\d]\w*", name) or name in RESERVED_WORDS:
+        raise InputError(
+            f"{shown(name)} cannot be a name: use letters, digits and _, start with a letter, "
+            f"and avoid {', '.join(RESERVED_WORDS)}"
+        )
+    return name
+
+
+def _adds_to_one(values: tuple[float, ...]) -> tuple[float, ...]:
+    total = math.fsum(values)
+    if abs(total - 1) > _SUM_TOLERANCE:
+        raise InputError(f"must add up to 1, but add up to {total:.10g}")
+    return values
+
+
+Number = Annotated[float, Field(strict=True)]
+Positive = Annotated[Number, Field(gt=0)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Probability = Annotated[Number, Field(ge=0, le=1)]
+Unlimited = Annotated[
+    float, Field(strict=True, ge=0, allow_inf_nan=True), BeforeValidator(_spelt_infinity)
+]
+Whole = Annotated[int, BeforeValidator(_no_flag_or_text)]
+PositiveWhole = Annotated[int, Field(ge=1), BeforeValidator(_no_flag_or_text)]
+Switch = Annotated[bool, Field(strict=True)]
+Name = Annotated[str, AfterValidator(check_name)]
+Shares = Annotated[tuple[NonNegative, ...], AfterValidator(_adds_to_one)]
+"""Parts of a whole. Rounding in the sixth digit is allowed, so divide by their sum."""
+
+StoredData = dict[str, dict[str, list[Any]]]
+"""Columns read from data files, by file and then by column."""
+
+
+class Spec(BaseModel):
+    """An immutable set of parameters. Bad ones raise `InputError` when it is built."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        defer_build=True,
+        arbitrary_types_allowed=True,
+        ignored_types=(cached_property,),
+    )
+
+    if not TYPE_CHECKING:
+
+        def __init__(self, /, **keys):
+            known = self.key_names()
+            for key in keys:
+                if key not in known:
+                    raise InputError(unknown("key", key, known))
+            try:
+                super().__init__(**keys)
+            except ValidationError as error:
+                raise _explain(error, keys) from None
+
+    @classmethod
+    def key_names(cls) -> list[str]:
+        """The keys of this table in a scenario file."""
+        return [field.alias or name for name, field in cls.model_fields.items()]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The keys that were given, as a scenario file would hold them."""
+        fields = type(self).model_fields
+        names = sorted(fields, key=lambda name: name != "type")
+        return {
+            fields[name].alias or name: _plain(getattr(self, name))
+            for name in names
+            if (name == "type" or name in self.model_fields_set) and getattr(self, name) is not None
+        }
+
+    def data_used(self) -> StoredData:
+        """The columns that this object and those inside it read from files."""
+        data: StoredData = {}
+        for inner in _inner_specs([getattr(self, name) for name in type(self).model_fields]):
+            for file, columns in inner.data_used().items():
+                data.setdefault(file, {}).update(columns)
+        return data
+
+    def require_one_of(self, *keys: str) -> None:
+        """Refuse unless exactly one of `keys` was given."""
+        values = {
+            field.alias or name: getattr(self, name)
+            for name, field in type(self).model_fields.items()
+        }
+        given = [key for key in keys if values[key] is not None]
+        if len(given) != 1:
+            excess = f", not {' and '.join(given)} together" if given else ""
+            raise InputError(f"give one of {' or '.join(keys)}{excess}")
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            type(other) is type(self)
+            and repr(self.to_dict()) == repr(other.to_dict())
+            and self.data_used() == other.data_used()
+        )
+
+    def __hash__(self) -> int:
+        return hash(repr(self.to_dict()))
+
+    def __repr_args__(self) -> Iterator[tuple[str, Any]]:
+        for name, field in type(self).model_fields.items():
+            if name in self.model_fields_set and name != "type":
+                yield field.alias or name, getattr(self, name)
+
+    def __str__(self) -> str:
+        return repr(self)
+
+
+_TAGGED: list[type["Tagged"]] = []
+
+
+class Tagged(Spec):
+    """A family of specs told apart by their `type` key.
+
+    A subclass with a field `type: Literal["name"] = "name"` is registered when it is imported.
+    One without is abstract: as a field's annotation it accepts any of its registered subclasses.
+    """
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
+        super().__pydantic_init_subclass__(**kwargs)
+        if "type" in cls.model_fields:
+            _TAGGED.append(cls)
+
+    @classmethod
+    def members(cls) -> dict[str, type[Self]]:
+        """The registered classes of this family, by their `type`."""
+        found = {c.model_fields["type"].default: c for c in _TAGGED if issubclass(c, cls)}
+        return dict(sorted(found.items()))
+
+    @classmethod
+    def adopt(cls, value: object) -> Self | None:
+        """Wrap a foreign Python object as this class, if it is one that the class can wrap."""
+        return None
+
+    @classmethod
+    def from_dict(cls, value: object) -> Self:
+        """Build the member that a scenario table names; an instance passes through."""
+        if isinstance(value, cls):
+            return value
+        members = cls.members()
+        if not isinstance(value, Mapping):
+            for member in members.values():
+                if (adopted := member.adopt(value)) is not None:
+                    return adopted
+            raise InputError(f"must be a table of type {', '.join(members)}; not {shown(value)}")
+        if "type" not in value:
+            raise InputError(f"needs a key type, one of {', '.join(members)}")
+        if not isinstance(value["type"], str) or value["type"] not in members:
+            raise InputError(unknown("type", value["type"], members), "type")
+        return members[value["type"]](**{str(key): item for key, item in value.items()})
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+        if "type" in cls.model_fields:
+            return handler(source)
+        return core_schema.no_info_plain_validator_function(cls.from_dict)
+
+    @classmethod
+    def __get_pydantic_json_schema__(
+        cls, schema: CoreSchema, handler: GetJsonSchemaHandler
+    ) -> dict[str, Any]:
+        return handler(schema) if "type" in cls.model_fields else {"family": cls.__name__}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Spec):
+        return value.to_dict()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, tuple | list):
+        return [_plain(item) for item in value]
+    return value
+
+
+def _inner_specs(value: Any) -> Iterator[Spec]:
+    if isinstance(value, Spec):
+        yield value
+    elif isinstance(value, Mapping | tuple | list):
+        for item in value.values() if isinstance(value, Mapping) else value:
+            yield from _inner_specs(item)
+
+
+def _explain(error: ValidationError, keys: dict[str, Any]) -> InputError:
+    """The one complaint worth showing: of a union's branches, the one that got furthest."""
+    details = error.errors()
+    complaints = [
+        (detail, _complaint(detail, keys))
+        for detail in details
+        if detail["loc"][:1] == details[0]["loc"][:1]
+    ]
+    _, complaint = max(
+        complaints, key=lambda pair: (len(pair[1].place), not pair[0]["type"].endswith("_type"))
+    )
+    return complaint
+
+
+def _complaint(detail: ErrorDetails, keys: dict[str, Any]) -> InputError:
+    place = _real_place(detail["loc"], keys)
+    inner = detail.get("ctx", {}).get("error")
+    if isinstance(inner, InputError):
+        return InputError(inner.cause, *place, *inner.place)
+    if isinstance(inner, Exception):
+        return InputError(str(inner), *place)
+    if detail["type"] == "missing" and isinstance(detail["loc"][-1], str):
+        return InputError(f"the key {detail['loc'][-1]} is missing", *place)
+    if detail["type"] == "missing":
+        return InputError(f"has too few entries: {shown(detail['input'])}", *place)
+    cause = re.sub(r"^\w+ should ", "must ", detail["msg"])
+    cause = re.sub(r"a valid dictionary( or instance of \w+)?", "a table", cause)
+    for jargon, plain in (("valid tuple", "list"), ("valid ", ""), (" after validation", "")):
+        cause = cause.replace(jargon, plain)
+    if detail["type"] not in ("too_short", "too_long"):
+        cause += f", not {shown(detail['input'])}"
+    return InputError(cause, *place)
+
+
+def _real_place(location: Place, data: Any) -> Place:
+    """The steps of pydantic's location that exist in the input, without its union labels."""
+    place = []
+    for step in location:
+        if isinstance(data, Mapping) and step in data:
+            data = data[step]
+        elif isinstance(data, list | tuple) and isinstance(step, int) and step < len(data):
+            data = data[step]
+        else:
+            continue
+        place.append(step)
+    return tuple(place)
