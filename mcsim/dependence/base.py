@@ -78,6 +78,10 @@ class Dependence(Tagged):
     def join(self, margins: Mapping[str, Distribution]) -> Joint:
         """The joint law of the named risks, in their order. Refuses margins that do not suit."""
 
+    def notes(self) -> list[str]:
+        """What a reader of any result under this dependence must be told."""
+        return []
+
 
 def spread_tail(law: Distribution, x: Array, rng: np.random.Generator) -> Array:
     """P(X > x) plus a uniform share of P(X = x), which is uniform for any law."""

@@ -1,10 +1,47 @@
 """Laws of one claim, count or lifetime. Importing a class here registers its `type`."""
 
 from mcsim.distributions.base import Distribution
+from mcsim.distributions.beta_prime import BetaPrime
+from mcsim.distributions.count import Count
 from mcsim.distributions.discrete import Discrete
 from mcsim.distributions.empirical import Empirical
 from mcsim.distributions.exponential import Exponential
 from mcsim.distributions.gamma import Gamma
+from mcsim.distributions.gompertz import Gompertz
+from mcsim.distributions.lognormal import Lognormal
 from mcsim.distributions.mixed_erlang import MixedErlang
+from mcsim.distributions.normal import Normal
+from mcsim.distributions.panjer_counts import Binomial, NegativeBinomial, Poisson
+from mcsim.distributions.pareto import GPD, Lomax, Pareto
+from mcsim.distributions.positive_counts import ShiftedGeometric, ShiftedPoisson, TruncatedPoisson
+from mcsim.distributions.scipy_law import Scipy
+from mcsim.distributions.spliced import Spliced
+from mcsim.distributions.uniform import Uniform
+from mcsim.distributions.weibull import Weibull
 
-__all__ = ["Discrete", "Distribution", "Empirical", "Exponential", "Gamma", "MixedErlang"]
+__all__ = [
+    "GPD",
+    "BetaPrime",
+    "Binomial",
+    "Count",
+    "Discrete",
+    "Distribution",
+    "Empirical",
+    "Exponential",
+    "Gamma",
+    "Gompertz",
+    "Lognormal",
+    "Lomax",
+    "MixedErlang",
+    "NegativeBinomial",
+    "Normal",
+    "Pareto",
+    "Poisson",
+    "Scipy",
+    "ShiftedGeometric",
+    "ShiftedPoisson",
+    "Spliced",
+    "TruncatedPoisson",
+    "Uniform",
+    "Weibull",
+]

@@ -53,6 +53,9 @@ class Distribution(Tagged):
     def _stop_loss(self, deductible: Array) -> Array:
         """E (X - deductible)+ from the survival side, where the mean exists."""
 
+    def _logpdf(self, x: Array) -> Array:
+        return np.log(self._pdf(x))
+
     def _support(self) -> tuple[float, float]:
         return 0.0, math.inf
 
@@ -63,6 +66,11 @@ class Distribution(Tagged):
     def tail_index(self) -> float:
         """Moments exist for the orders below this one."""
         return math.inf
+
+    @property
+    def accuracy(self) -> float:
+        """The relative error of tails, quantiles and limited moments."""
+        return 1e-12
 
     @property
     def is_discrete(self) -> bool:
@@ -91,6 +99,11 @@ class Distribution(Tagged):
         """The density; for a discrete law, P(X = x)."""
         density = self._on_support(self._pdf, x, below=0.0, above=0.0)
         return density if self.is_discrete else density / self.times
+
+    def logpdf(self, x: ArrayLike) -> Any:
+        """The logarithm of `pdf`."""
+        logs = self._on_support(self._logpdf, x, below=-math.inf, above=-math.inf)
+        return logs if self.is_discrete else logs - math.log(self.times)
 
     def ppf(self, p: ArrayLike) -> Any:
         """The least x with P(X <= x) >= p."""
@@ -134,6 +147,12 @@ class Distribution(Tagged):
         inside = self.times * self._on_support(self._stop_loss, deductible, 0.0, 0.0)
         return np.where(deductible < self.support()[0], self.mean() - deductible, inside)[()]
 
+    def sf_integrals(self, edges: Array) -> Array:
+        """The integral of `sf` between each of the ascending, finite `edges` and the next."""
+        if self.tail_index > 1.2:  # small differences of small numbers keep their digits
+            return -np.diff(self.stop_loss(edges))
+        return np.diff(self.limited_moment(edges))
+
     def sample(self, n: int, rng: Seed = None) -> Array:
         """`n` independent draws, by inversion: nearby laws give nearby draws from one stream."""
         generator = as_generator(rng)
@@ -151,6 +170,10 @@ class Distribution(Tagged):
         if self.times != 1:
             values *= self.times
         return values
+
+    def at_odds(self, odds: Array) -> Array:
+        """The x with P(X > x) / P(X <= x) = odds: a quantile that resolves both tails."""
+        return self.times * self._quantile_at_odds(odds)
 
     def _from_tail(self, q: Array) -> Array:
         """A new array of quantiles. Override where a formula beats the table."""

@@ -35,9 +35,12 @@ class Gamma(Distribution):
         return np.asarray(special.gammaincc(self.shape, x / self._scale))
 
     def _pdf(self, x: Array) -> Array:
+        return np.exp(self._logpdf(x))
+
+    def _logpdf(self, x: Array) -> Array:
         y = x / self._scale
         log_density = special.xlogy(self.shape - 1, y) - y - special.gammaln(self.shape)
-        return np.asarray(np.exp(log_density) / self._scale)
+        return np.asarray(log_density - np.log(self._scale))
 
     def _ppf(self, p: Array) -> Array:
         return np.asarray(self._scale * special.gammaincinv(self.shape, p))

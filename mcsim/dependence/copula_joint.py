@@ -1,0 +1,59 @@
+"""Margins joined by a copula."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
+
+import numpy as np
+
+from mcsim.dependence.base import Draws, Joint, spread_tail
+from mcsim.dependence.kernels import GREATEST_LEVEL, LEAST_LEVEL, CopulaKernels
+from mcsim.distributions import Distribution
+from mcsim.numerics.arrays import Array
+from mcsim.numerics.cubic_table import CubicTable
+
+
+class CopulaJoint(Joint):
+    """Each risk is its margin's quantile at one coordinate of the copula."""
+
+    def __init__(self, copula: CopulaKernels, margins: Sequence[Distribution]) -> None:
+        super().__init__(margins)
+        self.copula = copula
+
+    @property
+    def dimensions(self) -> int:
+        return self.copula.uniforms_needed(len(self.margins))
+
+    def from_tails(self, uniforms: Array) -> Draws:
+        levels = np.clip(1 - uniforms, 2.0**-55, GREATEST_LEVEL)
+        return self._risks(self.copula.latent(levels, len(self.margins)))
+
+    def draw(self, rng: np.random.Generator, n: int) -> Draws:
+        return self._risks(self.copula.draw_latent(rng, len(self.margins), n))
+
+    def to_tails(self, values: Array, rng: np.random.Generator) -> Array:
+        tails = [spread_tail(law, x, rng) for law, x in zip(self.margins, values, strict=True)]
+        log_u = np.log1p(-np.clip(tails, LEAST_LEVEL, GREATEST_LEVEL))
+        return -np.expm1(self.copula.log_rosenblatt(log_u))
+
+    def _risks(self, latent: Array) -> Draws:
+        return Draws([risk(row) for risk, row in zip(self._risk_maps, latent, strict=True)])
+
+    @cached_property
+    def _risk_maps(self) -> list[Callable[[Array], Array]]:
+        maps = {law: _risk_map(self.copula, law) for law in set(self.margins)}
+        return [maps[law] for law in self.margins]
+
+
+def _risk_map(copula: CopulaKernels, law: Distribution) -> Callable[[Array], Array]:
+    """From latent values to the risk: one table, unless the quantile is a staircase."""
+    if law.is_discrete or len(law.atoms()[0]):
+        return partial(_through_tails, copula, law)
+    return CubicTable(partial(_exactly, copula, law), *copula.latent_octaves)
+
+
+def _through_tails(copula: CopulaKernels, law: Distribution, latent: Array) -> Array:
+    return law.from_tail(copula.tails(latent))
+
+
+def _exactly(copula: CopulaKernels, law: Distribution, latent: Array) -> Array:
+    return law.at_odds(np.expm1(np.clip(-copula.log_levels(latent), 1e-25, 100.0)))

@@ -1,0 +1,65 @@
+"""The beta prime law."""
+
+from typing import Literal
+
+import numpy as np
+from scipy import special
+
+from mcsim.distributions.continuous import ContinuousLaw
+from mcsim.distributions.pareto import TailIndex
+from mcsim.numerics.arrays import Array
+from mcsim.spec import Positive
+
+
+class BetaPrime(ContinuousLaw):
+    """Density proportional to x^(shape1 - 1) (1 + x)^(-shape1 - shape2).
+
+    It is a ratio of two gamma variates, and the margin of the inverted Dirichlet law.
+    """
+
+    type: Literal["beta_prime"] = "beta_prime"
+    shape1: Positive
+    shape2: TailIndex
+
+    @property
+    def tail_index(self) -> float:
+        return self.shape2
+
+    def _cdf(self, x: Array) -> Array:
+        return _upper_tail(self.shape2, self.shape1, 1 / x)
+
+    def _sf(self, x: Array) -> Array:
+        return _upper_tail(self.shape1, self.shape2, x)
+
+    def _logpdf(self, x: Array) -> Array:
+        a, b = self.shape1, self.shape2
+        return np.asarray(special.xlogy(a - 1, x) - (a + b) * np.log1p(x) - special.betaln(a, b))
+
+    def _ppf(self, p: Array) -> Array:
+        a, b = self.shape1, self.shape2
+        return np.asarray(special.betaincinv(a, b, p) / special.betainccinv(b, a, p))
+
+    def _isf(self, q: Array) -> Array:
+        a, b = self.shape1, self.shape2
+        return np.asarray(special.betainccinv(a, b, q) / special.betaincinv(b, a, q))
+
+    def _moment(self, order: float) -> float:
+        return float(special.poch(self.shape1, order) * special.poch(self.shape2, -order))
+
+    def _limited_moment(self, limit: Array, order: float) -> Array:
+        if order >= self.shape2:
+            return super()._limited_moment(limit, order)
+        share = _upper_tail(self.shape2 - order, self.shape1 + order, 1 / limit)
+        return np.asarray(self._moment(order) * share + limit**order * self._sf(limit))
+
+    def _stop_loss(self, deductible: Array) -> Array:
+        share = _upper_tail(self.shape1 + 1, self.shape2 - 1, deductible)
+        return self._moment(1) * share - deductible * self._sf(deductible)
+
+
+def _upper_tail(a: float, b: float, x: Array) -> Array:
+    """P(X > x) for shapes a and b, through whichever of x / (1 + x) and 1 / (1 + x) is smaller."""
+    tail, large = np.empty_like(x), x > 1
+    tail[large] = special.betainc(b, a, 1 / (1 + x[large]))
+    tail[~large] = special.betaincc(a, b, x[~large] / (1 + x[~large]))
+    return tail

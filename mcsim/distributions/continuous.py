@@ -1,0 +1,101 @@
+"""What laws with a density share: moments by quadrature, for those without a formula."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from mcsim.distributions.base import Distribution
+from mcsim.numerics.arrays import Array
+from mcsim.numerics.quadrature import panels
+
+_KNOT_LEVELS = 2.0 ** -np.concatenate([np.arange(1, 8, 0.25), np.arange(8, 64), range(64, 999, 6)])
+
+
+class ContinuousLaw(Distribution):
+    """A law given by its log density. Override a moment where it has a formula."""
+
+    @abstractmethod
+    def _logpdf(self, x: Array) -> Array: ...
+
+    def _pdf(self, x: Array) -> Array:
+        return np.exp(self._logpdf(x))
+
+    @cached_property
+    def _knots(self) -> Array:
+        """Points between which the tails are smooth: quantiles, and powers of 2 among them."""
+        with np.errstate(all="ignore"):
+            knots = np.concatenate([self._ppf(_KNOT_LEVELS), self._isf(_KNOT_LEVELS)])
+        knots = np.append(knots, self._support())
+        knots = knots[np.abs(knots) < 1e70]
+        powers = 2.0 ** np.arange(-100, 233)
+        more = np.concatenate([-powers, [0.0], powers])
+        return np.union1d(knots, more[(more > knots.min()) & (more < knots.max())])
+
+    def _running_integral(
+        self, integrand: Callable[[Array], Array], start: float, ends: Array
+    ) -> Array:
+        """The integral between `start` and each of `ends`, which all lie on one side of it."""
+        if not len(ends):
+            return ends
+        low, high = min(start, ends.min()), max(start, ends.max())
+        inner = self._knots[(self._knots > low) & (self._knots < high)]
+        edges = np.unique(np.concatenate([[start], ends, inner]))
+        nodes, weights = panels(edges[:-1], edges[1:], 10)
+        with np.errstate(over="ignore", divide="ignore"):
+            areas = (integrand(nodes.ravel()).reshape(nodes.shape) * weights).sum(axis=1)
+        if start == low:
+            return np.append(0.0, np.cumsum(areas))[np.searchsorted(edges, ends)]
+        return np.append(np.cumsum(areas[::-1])[::-1], 0.0)[np.searchsorted(edges, ends)]
+
+    def _power_remainder(self, x: Array, order: float) -> Array:
+        """The integral of order y^(order - 1) P(X > y) beyond x, far out in a power tail."""
+        if self.tail_index == math.inf:
+            return np.zeros_like(x)
+        return np.asarray(x**order * self._sf(x) * order / (self.tail_index - order))
+
+    def _limited_moment(self, limit: Array, order: float) -> Array:
+        """By parts, outward from the point of the support nearest 0, so that nothing cancels."""
+        pivot = float(np.clip(0.0, *self._support()))
+        lower, upper = np.minimum(limit, pivot), np.maximum(limit, pivot)
+        first = min(self._knots[0], lower.min(initial=pivot))
+        below = self._running_integral(lambda x: x ** (order - 1) * self._cdf(x), first, lower)
+        above = self._running_integral(lambda x: x ** (order - 1) * self._sf(x), pivot, upper)
+        return np.asarray(lower**order + order * (above - below))
+
+    def _moment(self, order: float) -> float:
+        last = self._knots[-1:]
+        return float((self._limited_moment(last, order) + self._power_remainder(last, order))[0])
+
+    def _stop_loss(self, deductible: Array) -> Array:
+        last = deductible.max(initial=self._knots[-1], keepdims=True)
+        within = self._running_integral(self._sf, float(last[0]), deductible)
+        return within + self._power_remainder(last, 1)
+
+
+class HazardLaw(ContinuousLaw):
+    """A law given by its cumulative hazard H(x) = -log P(X > x), which resolves both tails."""
+
+    @abstractmethod
+    def _hazard(self, x: Array) -> Array: ...
+
+    @abstractmethod
+    def _from_log_sf(self, log_q: Array) -> Array:
+        """The x with H(x) = -log_q. May overwrite its argument."""
+
+    def _cdf(self, x: Array) -> Array:
+        return -np.expm1(-self._hazard(x))
+
+    def _sf(self, x: Array) -> Array:
+        return np.exp(-self._hazard(x))
+
+    def _ppf(self, p: Array) -> Array:
+        return self._from_log_sf(np.log1p(-p))
+
+    def _isf(self, q: Array) -> Array:
+        return self._from_log_sf(np.log(q))
+
+    def _from_tail(self, q: Array) -> Array:
+        return self._isf(q)

@@ -1,0 +1,194 @@
+"""What the laws of a number of claims share."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any, Self, cast
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from mcsim import limits
+from mcsim.distributions.base import Distribution
+from mcsim.distributions.finite import FiniteLaw
+from mcsim.errors import InputError, shown
+from mcsim.numerics.arrays import Array
+from mcsim.spec import StoredData
+
+Complex = NDArray[np.complex128]
+
+LARGEST_MEAN = 10**7
+_MOST_VALUES = 10**7
+_LISTED_TAIL = 1e-30
+_ROUNDING = 1e-13
+
+
+def complex_log1p(w: Complex) -> Complex:
+    """log(1 + w), accurate for a small w (NumPy's is not) and finite at -1."""
+    logs: Complex = special.log1p(w)
+    np.maximum(logs.real, -1e4, out=logs.real)
+    return logs
+
+
+class Count(FiniteLaw):
+    """A law on 0, 1, 2, ...
+
+    Tails and quantiles come from formulas; draws and limited moments from a list of the values,
+    cut off where a tail is below 1e-30. A `discrete` or `empirical` law of whole numbers may
+    stand wherever a count is expected.
+    """
+
+    @abstractmethod
+    def _at_most(self, k: Array) -> Array:
+        """P(N <= k) for whole k within the support."""
+
+    @abstractmethod
+    def _more_than(self, k: Array) -> Array:
+        """P(N > k) for whole k within the support."""
+
+    @abstractmethod
+    def log_pgf(self, w: Complex) -> Complex:
+        """log E (1 + w)^N. Taking w rather than 1 + w keeps the digits of a small tail."""
+
+    @abstractmethod
+    def factorial_moment(self, order: int) -> float:
+        """E N (N - 1) ... (N - order + 1)."""
+
+    def factorial_cumulant(self, order: int) -> float:
+        """The derivative of `log_pgf` at 0. Override where that avoids cancelling terms."""
+        lower = (
+            math.comb(order - 1, k - 1)
+            * self.factorial_cumulant(k)
+            * self.factorial_moment(order - k)
+            for k in range(1, order)
+        )
+        return self.factorial_moment(order) - math.fsum(lower)
+
+    def panjer_class(self) -> tuple[float, float] | None:
+        """a and b with P(N = k) = (a + b / k) P(N = k - 1) from k = 1 on, if there are such."""
+        return None
+
+    @classmethod
+    def from_dict(cls, value: object) -> Self:
+        listed = isinstance(value, Mapping) and value.get("type") in ("discrete", "empirical")
+        foreign = not isinstance(value, Mapping | Count | str | float | int)
+        if cls is Count and (listed or foreign):
+            return cast(Self, ListedCount.of(Distribution.from_dict(value)))
+        count = super().from_dict(value)
+        if count.times != 1:
+            raise InputError("a count takes no factor; change its mean instead", "times")
+        return count
+
+    def _support(self) -> tuple[float, float]:
+        return 0.0, math.inf
+
+    def _unscaled(self, x: Array) -> Array:
+        # Dividing may miss by a bit the atom that multiplying gave.
+        nearest = np.rint(x / self.times)
+        return np.where(nearest * self.times == x, nearest, x / self.times)
+
+    def _cdf(self, x: Array) -> Array:
+        return self._at_most(np.floor(x))
+
+    def _sf(self, x: Array) -> Array:
+        return self._more_than(np.floor(x))
+
+    def _pdf(self, x: Array) -> Array:
+        k, first = np.floor(x), self._support()[0]
+        before, at_most = np.maximum(k - 1, first), self._at_most(k)
+        from_above = self._more_than(before) - self._more_than(k)
+        mass = np.where(at_most < 0.5, at_most - self._at_most(before), from_above)
+        return np.where(x == k, np.where(k == first, at_most, mass), 0.0)
+
+    def _ppf(self, p: Array) -> Array:
+        return self._least(lambda k: self._at_most(k) >= p * (1 - _ROUNDING), len(p))
+
+    def _isf(self, q: Array) -> Array:
+        return self._least(lambda k: self._more_than(k) <= q * (1 + _ROUNDING), len(q))
+
+    def _least(self, enough: Callable[[Array], NDArray[np.bool_]], n: int) -> Array:
+        """For each of n levels, the least k that is `enough`: by doubling, then bisection."""
+        first, last = self._support()
+        low, high = np.full(n, first - 1), np.full(n, min(first + 16, last))
+        while (short := ~enough(high) & (high < min(last, 2.0**50))).any():
+            high = np.where(short, np.minimum(4 * high, last), high)
+        while (high - low > 1).any():
+            middle = np.ceil((low + high) / 2)
+            reached = enough(middle)
+            low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+        return high
+
+    @cached_property
+    def listed_range(self) -> tuple[int, int]:
+        """The least and the greatest value that have a probability to speak of."""
+        level = np.array([_LISTED_TAIL])
+        return int(self._ppf(level)[0]), int(self._isf(level)[0])
+
+    def check_listable(self) -> None:
+        """Refuse a law so wide that its values cannot be listed."""
+        first, last = self.listed_range
+        limits.at_most(last - first, _MOST_VALUES, "possible values of the count")
+
+    def _weighted_values(self) -> tuple[Array, Array]:
+        self.check_listable()
+        first, last = self.listed_range
+        values = np.arange(first, last + 1.0)
+        return values, self._pdf(values)
+
+    def variance(self) -> float:
+        return self.times**2 * (self.factorial_cumulant(2) + self.factorial_moment(1))
+
+    def _moment(self, order: float) -> float:
+        if order != round(order):
+            return super()._moment(order)
+        stirling = special.stirling2(round(order), np.arange(round(order) + 1))
+        return math.fsum(s * self.factorial_moment(k) for k, s in enumerate(stirling))
+
+    def _stop_loss(self, deductible: Array) -> Array:
+        return super()._stop_loss(deductible) + np.maximum(self._table[0][0] - deductible, 0.0)
+
+
+class ListedCount(Count):
+    """A discrete law of whole numbers in the role of a count. It stands for that law in files."""
+
+    law: Distribution
+
+    @classmethod
+    def of(cls, law: Distribution) -> Self:
+        values = law.atoms()[0]
+        if not law.is_discrete or values[0] < 0 or np.any(values != np.floor(values)):
+            raise InputError(f"a count takes only the values 0, 1, 2, ...; {shown(law)} does not")
+        limits.at_most(values[-1], LARGEST_MEAN, "claims")
+        return cls.model_construct(law=law)
+
+    def to_dict(self) -> dict[str, Any]:
+        return self.law.to_dict()
+
+    def data_used(self) -> StoredData:
+        return self.law.data_used()
+
+    def _support(self) -> tuple[float, float]:
+        return self.law.support()
+
+    def _at_most(self, k: Array) -> Array:
+        return np.asarray(self.law.cdf(k))
+
+    def _more_than(self, k: Array) -> Array:
+        return np.asarray(self.law.sf(k))
+
+    def _weighted_values(self) -> tuple[Array, Array]:
+        return self.law.atoms()
+
+    def log_pgf(self, w: Complex) -> Complex:
+        log_z, total = complex_log1p(w), np.zeros_like(w)
+        values, probabilities = self.law.atoms()
+        least = values[0]
+        for value, probability in zip(values - least, probabilities, strict=True):
+            total += probability * special.expm1(value * log_z)
+        return np.asarray(least * log_z + complex_log1p(total))
+
+    def factorial_moment(self, order: int) -> float:
+        values, probabilities = self.law.atoms()
+        return float(probabilities @ special.perm(values, order))

@@ -1,0 +1,81 @@
+"""The lognormal law."""
+
+import math
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+from scipy import special
+
+from mcsim.distributions.continuous import ContinuousLaw
+from mcsim.errors import InputError
+from mcsim.numerics.arrays import Array
+from mcsim.spec import Number, Positive
+
+_LARGEST_SDLOG = 15
+
+
+class Lognormal(ContinuousLaw):
+    """log X is normal. Give `meanlog` and `sdlog`, those of log X; or `mean` and `sd`, of X."""
+
+    type: Literal["lognormal"] = "lognormal"
+    meanlog: Annotated[Number, Field(ge=-300, le=300)] | None = None
+    sdlog: Annotated[Positive, Field(le=_LARGEST_SDLOG)] | None = None
+    mean_: Positive | None = Field(default=None, alias="mean")
+    sd_: Positive | None = Field(default=None, alias="sd")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if set(self.to_dict()) - {"type", "times"} not in ({"meanlog", "sdlog"}, {"mean", "sd"}):
+            raise InputError("give meanlog and sdlog, or mean and sd")
+        if not 0 < self._normal[1] <= _LARGEST_SDLOG:
+            raise InputError(f"must make sdlog above 0 and at most {_LARGEST_SDLOG}", "sd")
+        return self
+
+    @property
+    def _normal(self) -> tuple[float, float]:
+        """The mean and the standard deviation of log X."""
+        if self.mean_ is None or self.sd_ is None:
+            return self.meanlog or 0.0, self.sdlog or 0.0
+        variation = self.sd_ / self.mean_
+        variance = math.log1p(variation * variation)
+        return math.log(self.mean_) - variance / 2, math.sqrt(variance)
+
+    def _score(self, x: Array) -> Array:
+        mu, sigma = self._normal
+        return (np.log(x) - mu) / sigma
+
+    def _cdf(self, x: Array) -> Array:
+        return np.asarray(special.ndtr(self._score(x)))
+
+    def _sf(self, x: Array) -> Array:
+        return np.asarray(special.ndtr(-self._score(x)))
+
+    def _logpdf(self, x: Array) -> Array:
+        (mu, sigma), z = self._normal, self._score(x)
+        return -z * (z / 2 + sigma) - mu - math.log(sigma * math.sqrt(2 * math.pi))
+
+    def _ppf(self, p: Array) -> Array:
+        mu, sigma = self._normal
+        return np.asarray(np.exp(mu + sigma * special.ndtri(p)))
+
+    def _isf(self, q: Array) -> Array:
+        mu, sigma = self._normal
+        return np.asarray(np.exp(mu - sigma * special.ndtri(q)))
+
+    def _log_moment(self, order: float) -> float:
+        mu, sigma = self._normal
+        return order * mu + (order * sigma) ** 2 / 2
+
+    def _moment(self, order: float) -> float:
+        with np.errstate(over="ignore"):
+            return float(np.exp(self._log_moment(order)))
+
+    def _limited_moment(self, limit: Array, order: float) -> Array:
+        log_share = special.log_ndtr(self._score(limit) - order * self._normal[1])
+        below = np.exp(self._log_moment(order) + log_share)
+        return np.asarray(below + limit**order * self._sf(limit))
+
+    def _stop_loss(self, deductible: Array) -> Array:
+        above = self._moment(1) * special.ndtr(self._normal[1] - self._score(deductible))
+        return np.asarray(above - deductible * self._sf(deductible))

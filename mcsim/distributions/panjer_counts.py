@@ -1,0 +1,119 @@
+"""The Poisson, negative binomial and binomial counts: Panjer's class."""
+
+import math
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+from scipy import special
+
+from mcsim.distributions.count import LARGEST_MEAN, Complex, Count, complex_log1p
+from mcsim.errors import InputError, located
+from mcsim.numerics.arrays import Array
+from mcsim.spec import NonNegative, Positive, PositiveWhole, Probability
+
+
+class Poisson(Count):
+    """P(N = k) = exp(-mean) mean^k / k!."""
+
+    type: Literal["poisson"] = "poisson"
+    mean_: Annotated[NonNegative, Field(le=LARGEST_MEAN)] = Field(alias="mean")
+
+    def _at_most(self, k: Array) -> Array:
+        return np.asarray(special.pdtr(k, self.mean_))
+
+    def _more_than(self, k: Array) -> Array:
+        return np.asarray(special.pdtrc(k, self.mean_))
+
+    def log_pgf(self, w: Complex) -> Complex:
+        return self.mean_ * w
+
+    def factorial_moment(self, order: int) -> float:
+        return self.mean_**order
+
+    def factorial_cumulant(self, order: int) -> float:
+        return self.mean_ if order == 1 else 0.0
+
+    def panjer_class(self) -> tuple[float, float]:
+        return 0.0, self.mean_
+
+
+class NegativeBinomial(Count):
+    """A Poisson count whose mean is itself gamma, by its `mean` and its larger `variance`."""
+
+    type: Literal["negative_binomial"] = "negative_binomial"
+    mean_: Annotated[Positive, Field(le=LARGEST_MEAN)] = Field(alias="mean")
+    variance_: Positive = Field(alias="variance")
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.variance_ <= self.mean_:
+            raise InputError(
+                f"must be above the mean, {self.mean_:g}, not {self.variance_:g}; "
+                "otherwise use a poisson or a binomial count",
+                "variance",
+            )
+        with located("variance"):
+            self.check_listable()
+        return self
+
+    @property
+    def _odds(self) -> float:
+        return (self.variance_ - self.mean_) / self.mean_
+
+    @property
+    def _size(self) -> float:
+        return self.mean_ / self._odds
+
+    def _at_most(self, k: Array) -> Array:
+        return np.asarray(special.betaincc(k + 1, self._size, self._odds / (1 + self._odds)))
+
+    def _more_than(self, k: Array) -> Array:
+        return np.asarray(special.betainc(k + 1, self._size, self._odds / (1 + self._odds)))
+
+    def log_pgf(self, w: Complex) -> Complex:
+        return -self._size * complex_log1p(-self._odds * w)
+
+    def factorial_moment(self, order: int) -> float:
+        return math.prod(self.mean_ + k * self._odds for k in range(order))
+
+    def factorial_cumulant(self, order: int) -> float:
+        return math.factorial(order - 1) * self._size * self._odds**order
+
+    def panjer_class(self) -> tuple[float, float]:
+        a = self._odds / (1 + self._odds)
+        return a, (self._size - 1) * a
+
+
+class Binomial(Count):
+    """How many of `trials` independent policies claim, each with the same `probability`."""
+
+    type: Literal["binomial"] = "binomial"
+    trials: Annotated[PositiveWhole, Field(le=LARGEST_MEAN)]
+    probability: Probability
+
+    def _support(self) -> tuple[float, float]:
+        return 0.0, float(self.trials)
+
+    def _at_most(self, k: Array) -> Array:
+        left = np.maximum(self.trials - k, 1)
+        return np.where(k < self.trials, special.betaincc(k + 1, left, self.probability), 1.0)
+
+    def _more_than(self, k: Array) -> Array:
+        left = np.maximum(self.trials - k, 1)
+        return np.where(k < self.trials, special.betainc(k + 1, left, self.probability), 0.0)
+
+    def log_pgf(self, w: Complex) -> Complex:
+        return self.trials * complex_log1p(self.probability * w)
+
+    def factorial_moment(self, order: int) -> float:
+        return math.perm(self.trials, order) * self.probability**order
+
+    def factorial_cumulant(self, order: int) -> float:
+        return -math.factorial(order - 1) * self.trials * (-self.probability) ** order
+
+    def panjer_class(self) -> tuple[float, float] | None:
+        if self.probability == 1:
+            return None
+        odds = self.probability / (1 - self.probability)
+        return -odds, (self.trials + 1) * odds

@@ -1,0 +1,139 @@
+"""The generalised Pareto law, and its two classical forms."""
+
+import math
+from abc import abstractmethod
+from typing import Annotated, Literal, NamedTuple
+
+import numpy as np
+from pydantic import Field
+from scipy import special
+
+from mcsim.distributions.continuous import HazardLaw
+from mcsim.numerics.arrays import Array
+from mcsim.spec import Number, Positive
+
+TailIndex = Annotated[Number, Field(ge=0.1)]
+"""Below 0.1 the rarest draws would not fit a float."""
+
+
+class _Form(NamedTuple):
+    xi: float
+    sigma: float
+    start: float
+
+
+class _ParetoLaw(HazardLaw):
+    """P(X > start + y) = (1 + xi y / sigma)^(-1 / xi)."""
+
+    @property
+    @abstractmethod
+    def _form(self) -> _Form: ...
+
+    def _support(self) -> tuple[float, float]:
+        xi, sigma, start = self._form
+        return start, start - sigma / xi if xi < -1e-30 else math.inf
+
+    def _hazard(self, x: Array) -> Array:
+        xi, sigma, start = self._form
+        return np.log1p(np.maximum(xi / sigma * (x - start), -1.0)) / xi
+
+    def _from_log_sf(self, log_q: Array) -> Array:
+        xi, sigma, start = self._form
+        log_q *= -xi
+        values = np.expm1(log_q, out=log_q)
+        values *= sigma / xi
+        values += start
+        return values
+
+    def _logpdf(self, x: Array) -> Array:
+        xi, sigma, start = self._form
+        growth = np.maximum(xi / sigma * (x - start), -1.0)
+        return np.asarray(special.xlog1py(-1 - 1 / xi, growth) - math.log(sigma))
+
+    def _moment(self, order: float) -> float:
+        if order != round(order):
+            return super()._moment(order)
+        xi, sigma, start = self._form
+        total, excess_moment = start**order, 1.0
+        for k in range(1, round(order) + 1):
+            excess_moment *= k * sigma / (1 - k * xi)
+            total += math.comb(round(order), k) * start ** (order - k) * excess_moment
+        return float(total)
+
+    def _limited_moment(self, limit: Array, order: float) -> Array:
+        if order != 1:
+            return super()._limited_moment(limit, order)
+        xi, sigma, start = self._form
+        hazard = np.minimum(self._hazard(limit), 1e100)
+        return np.asarray(start + sigma * hazard * special.exprel((xi - 1) * hazard))
+
+    def _stop_loss(self, deductible: Array) -> Array:
+        xi, sigma, _ = self._form
+        return sigma / (1 - xi) * np.exp((xi - 1) * self._hazard(deductible))
+
+
+class Pareto(_ParetoLaw):
+    """P(X > x) = (minimum / x)^shape from `minimum` on: Pareto's first kind."""
+
+    type: Literal["pareto"] = "pareto"
+    shape: TailIndex
+    minimum: Positive
+
+    @property
+    def _form(self) -> _Form:
+        return _Form(1 / self.shape, self.minimum / self.shape, self.minimum)
+
+    @property
+    def tail_index(self) -> float:
+        return self.shape
+
+    def _from_log_sf(self, log_q: Array) -> Array:
+        log_q *= -1 / self.shape
+        values = np.exp(log_q, out=log_q)
+        values *= self.minimum
+        return values
+
+    def _moment(self, order: float) -> float:
+        return float(self.minimum**order * self.shape / (self.shape - order))
+
+    def _limited_moment(self, limit: Array, order: float) -> Array:
+        log_ratio = np.log(limit / self.minimum)
+        growth = order * log_ratio * special.exprel((order - self.shape) * log_ratio)
+        return np.asarray(self.minimum**order * (1 + growth))
+
+
+class Lomax(_ParetoLaw):
+    """P(X > x) = (scale / (scale + x))^shape from 0 on: Pareto's second kind."""
+
+    type: Literal["lomax"] = "lomax"
+    shape: TailIndex
+    scale: Positive
+
+    @property
+    def _form(self) -> _Form:
+        return _Form(1 / self.shape, self.scale / self.shape, 0.0)
+
+    @property
+    def tail_index(self) -> float:
+        return self.shape
+
+
+class GPD(_ParetoLaw):
+    """P(X > threshold + y) = (1 + shape y / scale)^(-1 / shape).
+
+    A `shape` of 0 is the exponential law, and a negative one has a greatest value.
+    """
+
+    type: Literal["gpd"] = "gpd"
+    shape: Annotated[Number, Field(le=10)]
+    scale: Positive
+    threshold: Number = 0.0
+
+    @property
+    def _form(self) -> _Form:
+        # At 0 the formulas are 0/0; this is the exponential law to every digit.
+        return _Form(self.shape if abs(self.shape) > 1e-30 else 1e-30, self.scale, self.threshold)
+
+    @property
+    def tail_index(self) -> float:
+        return 1 / self.shape if self.shape > 1e-30 else math.inf

@@ -1,0 +1,120 @@
+"""One law up to a threshold and another beyond it."""
+
+from functools import cached_property
+from typing import Annotated, Literal, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from mcsim.distributions.base import Distribution
+from mcsim.errors import InputError
+from mcsim.numerics.arrays import Array
+from mcsim.spec import Number
+
+
+class _Seam(NamedTuple):
+    beyond: float  # P(X > threshold)
+    body_factor: float  # what the body's probabilities are multiplied by
+    tail_factor: float
+    body_beyond: float  # the part of the body that is cut off
+
+
+class Spliced(Distribution):
+    """`body` given that it is at most `threshold`, or else `tail` given that it is above.
+
+    The tail has the probability that the body leaves beyond the threshold, unless
+    `tail_probability` says otherwise.
+    """
+
+    type: Literal["spliced"] = "spliced"
+    body: Distribution
+    tail: Distribution
+    threshold: Number
+    tail_probability: Annotated[Number, Field(gt=0, lt=1)] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.body.cdf(self.threshold) < 1e-6:
+            raise InputError("has next to no probability up to the threshold", "body")
+        if self.tail.sf(self.threshold) < 1e-100:
+            raise InputError("has no probability above the threshold", "tail")
+        if self._seam.beyond == 0:
+            raise InputError("the body leaves nothing above the threshold; give tail_probability")
+        return self
+
+    @cached_property
+    def _seam(self) -> _Seam:
+        cut = float(self.body.sf(self.threshold))
+        beyond = self.tail_probability or cut
+        body_factor = (1 - beyond) / float(self.body.cdf(self.threshold))
+        return _Seam(beyond, body_factor, beyond / float(self.tail.sf(self.threshold)), cut)
+
+    @property
+    def tail_index(self) -> float:
+        return self.tail.tail_index
+
+    @property
+    def is_discrete(self) -> bool:
+        return self.body.is_discrete and self.tail.is_discrete
+
+    def _support(self) -> tuple[float, float]:
+        return self.body.support()[0], self.tail.support()[1]
+
+    def _atoms(self) -> tuple[Array, Array]:
+        (low, low_mass), (high, high_mass) = self.body.atoms(), self.tail.atoms()
+        below, above = low <= self.threshold, high > self.threshold
+        masses = self._seam.body_factor * low_mass[below], self._seam.tail_factor * high_mass[above]
+        return np.append(low[below], high[above]), np.concatenate(masses)
+
+    def _cdf(self, x: Array) -> Array:
+        below = self._seam.body_factor * self.body.cdf(x)
+        return np.where(x <= self.threshold, below, 1 - self._seam.tail_factor * self.tail.sf(x))
+
+    def _sf(self, x: Array) -> Array:
+        seam = self._seam
+        below = seam.beyond + seam.body_factor * (self.body.sf(x) - seam.body_beyond)
+        return np.where(x <= self.threshold, below, seam.tail_factor * self.tail.sf(x))
+
+    def _pdf(self, x: Array) -> Array:
+        below = self._seam.body_factor * self.body.pdf(x)
+        return np.where(x <= self.threshold, below, self._seam.tail_factor * self.tail.pdf(x))
+
+    def _body_level(self, q: Array) -> Array:
+        seam = self._seam
+        return np.clip(seam.body_beyond + (q - seam.beyond) / seam.body_factor, 1e-300, 1 - 1e-16)
+
+    def _ppf(self, p: Array) -> Array:
+        values, in_body = np.empty_like(p), p <= 1 - self._seam.beyond
+        values[in_body] = self.body.ppf(np.minimum(p[in_body] / self._seam.body_factor, 1.0))
+        values[~in_body] = self._isf(1 - p[~in_body])
+        return np.where(in_body, np.minimum(values, self.threshold), values)
+
+    def _isf(self, q: Array) -> Array:
+        values, far = np.empty_like(q), q < self._seam.beyond
+        values[far] = self.tail.isf(q[far] / self._seam.tail_factor)
+        values[~far] = np.minimum(self.body.isf(self._body_level(q[~far])), self.threshold)
+        return values
+
+    def _from_tail(self, q: Array) -> Array:
+        values, far = self.body.from_tail(self._body_level(q)), q < self._seam.beyond
+        values[far] = self.tail.from_tail(q[far] / self._seam.tail_factor)
+        return values
+
+    def _moment(self, order: float) -> float:
+        seam, at = self._seam, np.array([self.threshold])
+        rise = self.tail.moment(order) - self.tail.limited_moment(self.threshold, order)
+        return float(self._limited_moment(at, order)[0] + seam.tail_factor * rise)
+
+    def _limited_moment(self, limit: Array, order: float) -> Array:
+        seam = self._seam
+        lower, upper = np.minimum(limit, self.threshold), np.maximum(limit, self.threshold)
+        body = self.body.limited_moment(lower, order) - seam.body_beyond * lower**order
+        tail = self.tail.limited_moment(np.append(upper, self.threshold), order)
+        rise = seam.tail_factor * (tail[:-1] - tail[-1])
+        return np.asarray(seam.body_factor * body + seam.beyond * lower**order + rise)
+
+    def _stop_loss(self, deductible: Array) -> Array:
+        lower = np.append(np.minimum(deductible, self.threshold), self.threshold)
+        limited = self._limited_moment(lower, 1)
+        beyond = self.tail.stop_loss(np.maximum(deductible, self.threshold))
+        return np.asarray(limited[-1] - limited[:-1] + self._seam.tail_factor * beyond)

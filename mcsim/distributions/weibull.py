@@ -1,0 +1,46 @@
+"""The Weibull law."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+from scipy import special
+
+from mcsim.distributions.continuous import HazardLaw
+from mcsim.numerics.arrays import Array
+from mcsim.spec import Number, Positive
+
+
+class Weibull(HazardLaw):
+    """P(X > x) = exp(-(x / scale)^shape)."""
+
+    type: Literal["weibull"] = "weibull"
+    shape: Annotated[Number, Field(ge=0.05)]
+    scale: Positive
+
+    def _hazard(self, x: Array) -> Array:
+        return np.asarray((x / self.scale) ** self.shape)
+
+    def _from_log_sf(self, log_q: Array) -> Array:
+        values = np.log(np.negative(log_q, out=log_q), out=log_q)
+        values *= 1 / self.shape
+        np.exp(values, out=values)
+        values *= self.scale
+        return values
+
+    def _logpdf(self, x: Array) -> Array:
+        log_rate = np.log(self.shape / self.scale) + special.xlogy(self.shape - 1, x / self.scale)
+        return np.asarray(log_rate - self._hazard(x))
+
+    def _moment(self, order: float) -> float:
+        return float(self.scale**order * special.gamma(1 + order / self.shape))
+
+    def _limited_moment(self, limit: Array, order: float) -> Array:
+        hazard = self._hazard(limit)
+        share = special.gammainc(order / self.shape, hazard)
+        return np.where(hazard < 1e-17, limit**order, self._moment(order) * share)
+
+    def _stop_loss(self, deductible: Array) -> Array:
+        hazard, mean = self._hazard(deductible), self._moment(1)
+        share = special.gammaincc(1 / self.shape, hazard)
+        return np.where(hazard < 1e-17, mean - deductible, mean * share)
