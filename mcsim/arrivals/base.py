@@ -8,7 +8,7 @@ from numbers import Integral, Real
 import numpy as np
 
 from mcsim import limits
-from mcsim.arrivals.streams import gap_uniforms, path_keys
+from mcsim.arrivals.streams import path_keys, uniforms_at
 from mcsim.errors import InputError, shown
 from mcsim.numerics.arrays import Array, Indices, Seed, as_generator
 from mcsim.spec import Tagged
@@ -47,7 +47,7 @@ class Arrivals(Tagged):
         gap = self.gap_sampler(generator, n)
         gaps = np.empty((claims, n))
         for index in range(claims):
-            gaps[index] = gap(index, gap_uniforms(keys, index), paths)
+            gaps[index] = gap(index, uniforms_at(keys, index)[0], paths)
         return np.cumsum(gaps, axis=0, out=gaps).T
 
     def sample_counts(self, n: int, time: float, rng: Seed = None) -> Indices:
@@ -62,7 +62,7 @@ class Arrivals(Tagged):
         gap = self.gap_sampler(generator, n)
         counts, clock, index = np.zeros(n, dtype=np.intp), np.zeros(n), 0
         while len(paths):
-            clock += gap(index, gap_uniforms(keys, index), paths)
+            clock += gap(index, uniforms_at(keys, index)[0], paths)
             going = np.flatnonzero(clock <= time * TIME_ROUNDING)
             keys, paths, clock = keys[going], paths[going], clock[going]
             index += 1

@@ -1,0 +1,169 @@
+"""The surplus h(t) - S(t) of an insurer, and of the two parties to a treaty on its claims."""
+
+import math
+from collections.abc import Mapping, Set
+from functools import cached_property
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from mcsim.arrivals import Arrivals, RandomErlangArrivals
+from mcsim.arrivals.streams import path_keys
+from mcsim.dependence import Independent
+from mcsim.distributions import Distribution
+from mcsim.errors import InputError, located
+from mcsim.models.base import Model, Output, Paths
+from mcsim.models.surplus.claims import ClaimDependence, check_dependence, claim_sampler
+from mcsim.models.surplus.income import Income, Line, remainder
+from mcsim.models.surplus.premium import PremiumField, Reinsurance, check_income
+from mcsim.models.surplus.tilt import Steering, TiltedSource, steer
+from mcsim.models.surplus.walk import Source, Terms, walk
+from mcsim.numerics.arrays import BLOCK, Array
+from mcsim.spec import Unlimited
+
+Role = Literal["whole", "cedent", "reinsurer"]
+
+_CHUNK_CLAIMS = 2**26
+_LEAST_CHUNK = 1024
+# The last steps of a chunk move few paths and cost as much to set up: large chunks have fewer.
+_LARGEST_CHUNK = 4 * BLOCK
+
+
+class Surplus(Model):
+    """Capital and `premium` less the claims so far. Ruin is a surplus below zero by the `horizon`.
+
+    Outputs: `ruin`; `ruin_time`, the horizon if there is none; `deficit` at ruin, else 0; and the
+    `count` of claims and the `surplus` at the horizon, ruined or not. These are of the whole
+    business. With `reinsurance` there are also `cedent_ruin`, `reinsurer_ruin`, `joint_survival`,
+    `cedent_surplus` and `reinsurer_surplus`.
+    """
+
+    type: Literal["surplus"] = "surplus"
+    horizon: Unlimited
+    premium: PremiumField
+    arrivals: Arrivals
+    claim: Distribution
+    claim_dependence: ClaimDependence = Independent()
+    reinsurance: Reinsurance | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.horizon == 0:
+            raise InputError("must be greater than 0", "horizon")
+        _ = self.incomes
+        with located("claim_dependence"):
+            check_dependence(self.claim, self.claim_dependence)
+        return self
+
+    @cached_property
+    def incomes(self) -> Mapping[Role, Income]:
+        """Capital plus premium by time t, of the whole business and of each party."""
+        with located("premium"):
+            whole = self.premium.until(self.horizon)
+        if self.reinsurance is None:
+            return {"whole": whole}
+        with located("reinsurance", "premium"):
+            ceded = self.reinsurance.premium.until(self.horizon)
+            kept = remainder(whole, ceded)
+            if not isinstance(kept, Line):
+                rounding = 1e-12 * whole.at(self.horizon)
+                check_income(kept, "is part of the total premium, but what it leaves", rounding)
+        for key in ("initial", "rate") if isinstance(kept, Line) else ():
+            if getattr(kept, key) < 0:
+                raise InputError(
+                    f"{getattr(ceded, key):g} is above the total premium's "
+                    f"{getattr(whole, key):g}, of which it is a part",
+                    *("reinsurance", "premium", key),
+                )
+        return {"whole": whole, "cedent": kept, "reinsurer": ceded}
+
+    def outputs(self) -> Mapping[str, Output]:
+        index, flag = self.claim.tail_index, Output(is_flag=True)
+        outputs = {
+            "ruin": flag,
+            "ruin_time": Output(),
+            "deficit": Output(index),
+            "count": Output(),
+            "surplus": Output(index),
+        }
+        if self.reinsurance is not None:
+            unlimited = self.reinsurance.limit == math.inf
+            outputs |= {
+                "cedent_ruin": flag,
+                "reinsurer_ruin": flag,
+                "joint_survival": flag,
+                "cedent_surplus": Output(math.inf if unlimited else index),
+                "reinsurer_surplus": Output(index if unlimited else math.inf),
+            }
+        return outputs
+
+    def check_simulable(self) -> None:
+        if self.horizon == math.inf:
+            raise InputError(
+                "an infinite horizon cannot be simulated: use `exact`, or a finite one", "horizon"
+            )
+        with located("arrivals"):
+            self.arrivals.check_count(self.horizon)
+
+    def chunk_paths(self) -> int:
+        claims = max(self.arrivals.rough_count(self.horizon), 1.0)
+        most = BLOCK if isinstance(self.arrivals, RandomErlangArrivals) else _LARGEST_CHUNK
+        return int(min(max(_CHUNK_CLAIMS / claims, _LEAST_CHUNK), most))
+
+    def simulate(self, rng: np.random.Generator, n: int, wanted: Set[str]) -> Paths:
+        return Paths(walk(self._source(rng, n), self._parties(wanted), wanted))
+
+    def tilted(
+        self, rng: np.random.Generator, n: int, wanted: Set[str], tilt: float | None = None
+    ) -> Paths:
+        """As `simulate`, but steered towards `ruin`, with weights of at most 10 that undo it.
+
+        Until ruin, a claim w is made exp(`tilt` w) times as likely, and gaps shorter to match.
+        By default the tilt is the one whose average path is just ruined by the horizon.
+        """
+        plain = self._source(rng, n)
+        steering = self._steering if tilt is None else self._steer(tilt)
+        source = TiltedSource(plain, steering, rng)
+        parties = {"": Terms(self.incomes["whole"])} | self._parties(wanted)
+        return Paths(walk(source, parties, wanted), source.weights())
+
+    @cached_property
+    def _steering(self) -> Steering:
+        return self._steer(None)
+
+    def _steer(self, tilt: float | None) -> Steering:
+        if not isinstance(self.claim_dependence, Independent):
+            raise InputError("must be independent for paths to be tilted", "claim_dependence")
+        return steer(self.claim, self.arrivals, self.incomes["whole"], tilt)
+
+    def _source(self, rng: np.random.Generator, n: int) -> Source:
+        self.check_simulable()
+        keys = path_keys(rng, n)
+        for_gaps, for_claims = rng.spawn(2)
+        return Source(
+            keys,
+            self.arrivals.gap_sampler(for_gaps, n),
+            claim_sampler(self.claim, self.claim_dependence, for_claims, n),
+        )
+
+    def _parties(self, wanted: Set[str]) -> dict[str, Terms]:
+        """The accounts that the wanted outputs need, by the prefix of their outputs."""
+        parties = {"": Terms(self.incomes["whole"])}
+        treaty = self.reinsurance
+        if treaty is None:
+            return parties
+
+        top = treaty.deductible + treaty.limit
+
+        def kept(claims: Array) -> Array:
+            # Not the claim less the ceded part, which a huge claim would swamp.
+            return np.minimum(claims, treaty.deductible) + np.maximum(claims - top, 0.0)
+
+        if any(name.startswith(("cedent", "joint")) for name in wanted):
+            parties["cedent_"] = Terms(self.incomes["cedent"], kept)
+        if any(name.startswith(("reinsurer", "joint")) for name in wanted):
+            parties["reinsurer_"] = Terms(self.incomes["reinsurer"], treaty.ceded)
+        if len(parties) > 1 and wanted.isdisjoint({"ruin", "ruin_time", "deficit", "surplus"}):
+            del parties[""]
+        return parties

@@ -1,0 +1,121 @@
+"""Paths of the surplus, all moved on together one claim at a time."""
+
+from collections.abc import Callable, Mapping, Set
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcsim.arrivals.base import TIME_ROUNDING, GapSampler
+from mcsim.arrivals.streams import Keys, uniforms_at
+from mcsim.models.surplus.income import ROUNDING, Income
+from mcsim.numerics.arrays import Array, Indices, Mask
+
+ClaimSampler = Callable[[Array, Indices], Array]
+"""(a uniform a path, which paths) -> their next claims, falling in the uniform."""
+
+# Finished paths ride along until only this share is live: dropping them costs a third of a step.
+_LIVE_SHARE = 0.85
+
+
+@dataclass
+class Source:
+    """Where the gaps and claims of a block of paths come from."""
+
+    keys: Keys
+    gap: GapSampler
+    claim: ClaimSampler
+
+    def step(self, index: int, keys: Keys, paths: Indices, going: Mask) -> tuple[Array, Array]:
+        """Gap and claim number `index` of some paths; `going` marks those not ruined or ended."""
+        uniforms = uniforms_at(keys, index)
+        return self.gap(index, uniforms[0], paths), self.claim(uniforms[1], paths)
+
+
+class Terms(NamedTuple):
+    """A party's income, and its part of a claim where that is not all of it."""
+
+    income: Income
+    part: Callable[[Array], Array] | None = None
+
+
+class Account:
+    """One party's fate on each path, and its running state on the live ones."""
+
+    def __init__(self, terms: Terms, n: int) -> None:
+        self.income, self.part = terms
+        self.ruined = np.zeros(n, dtype=bool)
+        self.ruin_time = np.full(n, self.income.horizon)
+        self.deficit = np.zeros(n)
+        self.total = np.zeros(n)
+        self.paid = np.zeros(n)
+        self.solvent = np.ones(n, dtype=bool)
+
+    def pay(self, claims: Array, clock: Array, due: Mask, paths: Indices) -> None:
+        self.paid += claims if self.part is None else self.part(claims)
+        means = self.income(clock)
+        short = self.paid > means
+        short &= due
+        short &= self.solvent
+        fallen = short.nonzero()[0]
+        if len(fallen):
+            fallen = fallen[self.paid[fallen] > means[fallen] * ROUNDING]
+            self.solvent[fallen] = False
+            where = paths[fallen]
+            self.ruined[where] = True
+            self.ruin_time[where] = np.minimum(clock[fallen], self.income.horizon)
+            self.deficit[where] = self.paid[fallen] - means[fallen]
+
+    def surplus(self) -> Array:
+        """At the horizon. One that is below zero by rounding alone is zero."""
+        means = self.income.at(self.income.horizon)
+        left = means - self.total
+        return np.where((left < 0) & (self.total <= means * ROUNDING), 0.0, left)
+
+
+def walk(source: Source, parties: Mapping[str, Terms], wanted: Set[str]) -> dict[str, NDArray[Any]]:
+    """The wanted outputs. `parties` has the prefix of each account's outputs as its keys."""
+    n = len(source.keys)
+    accounts = {prefix: Account(terms, n) for prefix, terms in parties.items()}
+    first = next(iter(accounts.values()))
+    horizon = first.income.horizon * TIME_ROUNDING
+    to_the_end = any(name.endswith(("count", "surplus")) for name in wanted)
+    keys, paths, clock = source.keys, np.arange(n), np.zeros(n)
+    counts, seen = np.zeros(n), np.zeros(n)
+    due, index = np.ones(n, dtype=bool), 0
+    while len(paths):
+        gaps, claims = source.step(index, keys, paths, due & first.solvent)
+        index += 1
+        clock += gaps
+        live = due = clock <= horizon
+        if to_the_end:
+            claims = np.where(due, claims, 0.0)
+            seen += due
+        for account in accounts.values():
+            account.pay(claims, clock, due, paths)
+        if not to_the_end:
+            live = due & reduce(np.logical_or, (account.solvent for account in accounts.values()))
+        if np.count_nonzero(live) > _LIVE_SHARE * len(paths):
+            continue
+        kept = live.nonzero()[0]
+        for account in accounts.values():
+            if to_the_end:
+                account.total[paths] = account.paid
+            account.paid, account.solvent = account.paid.take(kept), account.solvent.take(kept)
+        if to_the_end:
+            counts[paths], seen = seen, seen.take(kept)
+        keys, paths, clock = keys.take(kept), paths.take(kept), clock.take(kept)
+        due = np.ones(len(kept), dtype=bool)
+
+    outputs: dict[str, NDArray[Any]] = {"count": counts}
+    for prefix, account in accounts.items():
+        outputs[f"{prefix}ruin"] = account.ruined
+        outputs[f"{prefix}ruin_time"] = account.ruin_time
+        outputs[f"{prefix}deficit"] = account.deficit
+        if to_the_end:
+            outputs[f"{prefix}surplus"] = account.surplus()
+    if "joint_survival" in wanted:
+        outputs["joint_survival"] = ~(outputs["cedent_ruin"] | outputs["reinsurer_ruin"])
+    return {name: outputs[name] for name in wanted}
