@@ -2,6 +2,7 @@
 
 from mcsim.distributions.base import Distribution
 from mcsim.distributions.beta_prime import BetaPrime
+from mcsim.distributions.compound import Compound
 from mcsim.distributions.count import Count
 from mcsim.distributions.discrete import Discrete
 from mcsim.distributions.empirical import Empirical
@@ -23,6 +24,7 @@ __all__ = [
     "GPD",
     "BetaPrime",
     "Binomial",
+    "Compound",
     "Count",
     "Discrete",
     "Distribution",

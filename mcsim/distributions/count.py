@@ -15,21 +15,13 @@ from mcsim.distributions.base import Distribution
 from mcsim.distributions.finite import FiniteLaw
 from mcsim.errors import InputError, shown
 from mcsim.numerics.arrays import Array
+from mcsim.numerics.convolution import Complex, complex_log1p
 from mcsim.spec import StoredData
-
-Complex = NDArray[np.complex128]
 
 LARGEST_MEAN = 10**7
 _MOST_VALUES = 10**7
 _LISTED_TAIL = 1e-30
 _ROUNDING = 1e-13
-
-
-def complex_log1p(w: Complex) -> Complex:
-    """log(1 + w), accurate for a small w (NumPy's is not) and finite at -1."""
-    logs: Complex = special.log1p(w)
-    np.maximum(logs.real, -1e4, out=logs.real)
-    return logs
 
 
 class Count(FiniteLaw):

@@ -7,9 +7,10 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy import special
 
-from mcsim.distributions.count import LARGEST_MEAN, Complex, Count, complex_log1p
+from mcsim.distributions.count import LARGEST_MEAN, Count
 from mcsim.errors import InputError, located
 from mcsim.numerics.arrays import Array
+from mcsim.numerics.convolution import Complex, complex_log1p
 from mcsim.spec import NonNegative, Positive, PositiveWhole, Probability
 
 

@@ -8,8 +8,9 @@ import numpy as np
 from pydantic import Field
 from scipy import special
 
-from mcsim.distributions.count import LARGEST_MEAN, Complex, Count, complex_log1p
+from mcsim.distributions.count import LARGEST_MEAN, Count
 from mcsim.numerics.arrays import Array
+from mcsim.numerics.convolution import Complex, complex_log1p
 from mcsim.numerics.logscale import log1mexp, log_blend, softplus
 from mcsim.spec import NonNegative, Number, Positive
 

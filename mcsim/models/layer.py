@@ -1,9 +1,12 @@
 """The terms of a reinsurance layer."""
 
 import math
+from typing import Annotated, Self
 
 import numpy as np
+from pydantic import Field, model_validator
 
+from mcsim.errors import InputError
 from mcsim.numerics.arrays import Array
 from mcsim.spec import NonNegative, Probability, Spec, Unlimited
 
@@ -20,10 +23,53 @@ class Layer(Spec):
     share: Probability = 1.0
     aggregate_deductible: NonNegative = 0.0
     aggregate_limit: Unlimited = math.inf
-    reinstatements: tuple[NonNegative, ...] | None = None
+    reinstatements: Annotated[tuple[NonNegative, ...], Field(max_length=100)] | None = None
     pro_rata: str | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.reinstatements is not None:
+            if not 0 < self.limit < math.inf:
+                raise InputError("need a finite limit above 0 to reinstate", "reinstatements")
+            given = self.aggregate_limit
+            if given < math.inf and not math.isclose(given, self.yearly_cover):
+                raise InputError(
+                    f"is {given:g}, but the limit and its {len(self.reinstatements)} "
+                    f"reinstatements give {self.yearly_cover:g}; give one or the other",
+                    "aggregate_limit",
+                )
+        if self.pro_rata is not None and self.has_aggregate_terms:
+            raise InputError(
+                "cannot go with aggregate terms or reinstatements: the expenses recovered would "
+                "depend on the order of the claims",
+                "pro_rata",
+            )
+        return self
+
+    @property
+    def yearly_cover(self) -> float:
+        """The most that a year can recover, before the share."""
+        if self.reinstatements is None:
+            return self.aggregate_limit
+        return (len(self.reinstatements) + 1) * self.limit
+
+    @property
+    def has_aggregate_terms(self) -> bool:
+        """Whether the year's recovery can differ from the sum over its claims."""
+        return self.aggregate_deductible > 0 or self.yearly_cover < math.inf
 
     def excess(self, x: Array) -> Array:
         """min(limit, (x - deductible)+), as a new array."""
         loss = x - self.deductible
-        return np.clip(loss, 0.0, self.limit, out=loss)
+        return loss.clip(0.0, self.limit, out=loss)
+
+    def recovery(self, losses: Array) -> Array:
+        """What the aggregate terms leave of a year's `losses` to the layer, before the share."""
+        return np.clip(losses - self.aggregate_deductible, 0.0, self.yearly_cover)
+
+    def reinstated(self, recovery: Array) -> Array:
+        """The extra premium for a year's `recovery`, as a multiple of the base premium."""
+        if not self.reinstatements:
+            return np.zeros_like(recovery)
+        used = self.limit * np.arange(len(self.reinstatements) + 1)
+        return np.interp(recovery, used, np.cumsum([0.0, *self.reinstatements]))

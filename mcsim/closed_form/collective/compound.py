@@ -1,0 +1,43 @@
+"""Yearly sums, gross, ceded and net, on a lattice."""
+
+from typing import ClassVar
+
+from mcsim.closed_form.base import NotApplicable
+from mcsim.closed_form.collective.yearly import Yearly
+from mcsim.closed_form.lattice import Amount, LatticeLaw, MappedLaw, PanjerLaw, Term
+from mcsim.closed_form.law import ExactLaw, LawMethod
+from mcsim.dependence import Independent
+from mcsim.measures.tree import Variable
+from mcsim.models.collective import Collective
+from mcsim.numerics.piecewise import Piecewise
+
+
+class FFT(LawMethod[Collective]):
+    """Any sum over the claims of one part or of independent parts, and aggregate terms on it."""
+
+    name = "fft"
+    lattice: ClassVar[type[LatticeLaw]] = LatticeLaw
+
+    def __init__(self, model: Collective) -> None:
+        super().__init__(model)
+        self._sums: dict[frozenset[tuple[str, Piecewise]], LatticeLaw] = {}
+
+    def build_law(self, variable: Variable) -> ExactLaw:
+        model = self.model
+        terms, outer = Yearly(model, variable).nested()
+        if len(terms) > 1 and not isinstance(model.dependence, Independent):
+            raise NotApplicable("the parts of a claim depend on each other")
+        terms = terms or {next(iter(model.laws)): Piecewise.line(0.0)}
+        key = frozenset(terms.items())
+        if key not in self._sums:
+            parts = tuple(Amount(model.laws[name], function) for name, function in terms.items())
+            self._sums[key] = self.lattice([Term(model.count, parts)])
+        return self._sums[key] if outer is None else MappedLaw(self._sums[key], outer)
+
+
+class Panjer(FFT):
+    """The same by recursion, for a second opinion."""
+
+    name = "panjer"
+    on_request = True
+    lattice = PanjerLaw

@@ -1,0 +1,94 @@
+"""The largest claim of a year: P(largest <= x) = E F(x)^N."""
+
+import numpy as np
+
+from mcsim.closed_form.base import NotApplicable
+from mcsim.closed_form.bounded import Bounded
+from mcsim.closed_form.copula_portfolio.methods import pair_copula
+from mcsim.closed_form.copula_portfolio.quantile_law import QuantileLaw
+from mcsim.closed_form.law import ExactLaw, LawMethod
+from mcsim.dependence import Maxima
+from mcsim.distributions import Count, Distribution, Poisson, TruncatedPoisson
+from mcsim.distributions.positive_counts import PositiveCount
+from mcsim.measures import tree
+from mcsim.measures.tree import Statistic, Variable
+from mcsim.models.collective import Collective
+from mcsim.numerics.arrays import Array
+from mcsim.numerics.logscale import log1mexp, softplus
+
+
+class LargestLaw(QuantileLaw):
+    """The largest of `count` claims that are never negative; 0 in a year without any."""
+
+    def __init__(self, count: Count, claim: Distribution) -> None:
+        if claim.support()[0] < 0:
+            raise NotApplicable("it needs claims that are never negative")
+        self._count, self._claim = count, claim
+        values = claim.atoms()[0]
+        if not claim.is_discrete:
+            values = np.append(values, np.nextafter(values, -np.inf))
+        logs = self._log_none_above(np.append(claim.sf(values), 1.0))
+        super().__init__(self._quantile, logs - log1mexp(logs), claim.accuracy)
+
+    def _log_none_above(self, tails: Array) -> Array:
+        """log P(no claim is above x), from P(X > x)."""
+        return np.asarray(self._count.log_pgf(-tails + 0j).real)
+
+    def _quantile(self, z: Array) -> Array:
+        """Bisection for the claim's own logit."""
+        target, low, step = -softplus(-z), np.full_like(z, -40.0), 300.0
+        for _ in range(56):
+            step /= 2
+            short = self._log_none_above(1 / (1 + np.exp(low + step))) < target
+            low = low + step * short
+        no_claim = self._log_none_above(np.ones(1))[0] >= target
+        with np.errstate(over="ignore"):
+            return np.where(no_claim, 0.0, np.minimum(self._claim.at_odds(np.exp(-low)), 1e300))
+
+    def _above(self, x: float) -> float:
+        return float(-np.expm1(self._log_none_above(np.array([self._claim.sf(x)]))[0]))
+
+    def tail(self, x: float, *, strict: bool) -> Bounded:
+        x = x if strict else float(np.nextafter(x, -np.inf))
+        return Bounded.relative(self._above(x), self._accuracy) if x >= 0 else Bounded(1.0)
+
+
+class LargestClaim(LawMethod[Collective]):
+    """The law of each part's largest claim, and the rank correlations of two of them."""
+
+    name = "largest_claim"
+
+    def _part(self, variable: Variable) -> str:
+        for part in self.model.laws:
+            alone = len(self.model.laws) == 1 and variable.output == "largest"
+            if alone or variable.output == f"{part}.largest":
+                return part
+        raise NotApplicable("it gives the largest claim of one part only")
+
+    def build_law(self, variable: Variable) -> ExactLaw:
+        return LargestLaw(self.model.count, self.model.laws[self._part(variable)])
+
+    def evaluate(self, statistic: Statistic) -> Bounded:
+        if isinstance(statistic, tree.Kendall | tree.Spearman):
+            return self._rank_correlation(statistic)
+        return super().evaluate(statistic)
+
+    def _rank_correlation(self, statistic: tree.Pair) -> Bounded:
+        """That of the maxima copula, where years without a claim tie at the bottom."""
+        model, count = self.model, self.model.count
+        parts = self._part(statistic.first), self._part(statistic.second)
+        laws = [model.laws[part] for part in parts]
+        if parts[0] == parts[1] or any(len(x.atoms()[0]) or x.support()[0] < 0 for x in laws):
+            raise NotApplicable("it needs two different, positive parts without atoms")
+        none = float(count.cdf(0))
+        if isinstance(count, Poisson) and none < 1:
+            count = TruncatedPoisson(theta=count.mean())
+        if not isinstance(count, PositiveCount):
+            raise NotApplicable("it needs a poisson count, or a shifted or truncated one")
+        copula = Maxima(base=pair_copula(model.dependence, list(model.laws), *parts), count=count)
+        if isinstance(statistic, tree.Kendall):
+            return (2 * none + (1 - none) * Bounded(*copula.rank_correlation("kendall"))) / (
+                1 + none
+            )
+        rho = Bounded(*copula.rank_correlation("spearman"))
+        return 1 - (1 - rho) * ((1 - none) ** 2 / (1 + none + none**2))

@@ -1,0 +1,82 @@
+"""A variable as a sum of piecewise linear functions, each of a sum of risks."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from mcsim.closed_form.base import NotApplicable
+from mcsim.distributions import Distribution
+from mcsim.models import Layer
+from mcsim.numerics.piecewise import Piecewise
+
+Subject = tuple[str, ...]
+Separate = dict[str, Piecewise]
+"""A sum of functions of one risk each."""
+
+
+class Losses:
+    """Built up term by term; `functions` has one entry for each sum of risks that matters."""
+
+    def __init__(self, laws: Mapping[str, Distribution]) -> None:
+        self.laws = laws
+        self.functions: dict[Subject, Piecewise] = {}
+
+    def add(self, subject: Subject, function: Piecewise) -> None:
+        """Add `function` of the sum of the risks in `subject`."""
+        subject = tuple(sorted(subject))
+        if subject in self.functions:
+            function += self.functions.pop(subject)
+        if any(function.slopes) or any(function.values):
+            self.functions[subject] = function
+
+    def add_risks(self, subject: Subject, factor: float) -> None:
+        for name in subject:
+            self.add((name,), Piecewise.line(factor))
+
+    def add_layer(self, subject: Subject, layer: Layer, factor: float) -> None:
+        """Add `factor` times the loss to a layer, before its share."""
+        takes_all = layer.deductible == 0 and layer.limit == math.inf
+        if takes_all and all(self.laws[name].support()[0] >= 0 for name in subject):
+            self.add_risks(subject, factor)
+        else:
+            self.add(subject, Piecewise.layer(layer.deductible, layer.limit) * factor)
+
+    @property
+    def risks(self) -> set[str]:
+        return {name for subject in self.functions for name in subject}
+
+    def separate(self) -> Separate:
+        if any(len(subject) > 1 for subject in self.functions):
+            raise NotApplicable("a layer is on several risks together")
+        return {name: function for (name,), function in self.functions.items()}
+
+    def nested(self) -> tuple[Separate, Piecewise | None]:
+        """The variable as an outer function, if it needs one, of a separate sum."""
+        joint = [subject for subject in self.functions if len(subject) > 1]
+        if not joint:
+            return self.separate(), None
+        inner = {name: Piecewise.line() for name in joint[0]}
+        rest = {subject[0]: f for subject, f in self.functions.items() if len(subject) == 1}
+        factor = multiple(rest, inner, self.laws)
+        if len(joint) > 1 or factor is None:
+            raise NotApplicable("the variable is no function of a single sum of risks")
+        return inner, self.functions[joint[0]] + Piecewise.line(factor)
+
+
+def multiple(some: Separate, other: Separate, laws: Mapping[str, Distribution]) -> float | None:
+    """The c with some = c * other wherever the risks can be, if there is one."""
+    if not some:
+        return 0.0
+    if some.keys() != other.keys():
+        return None
+    left, right = [], []
+    for name in some:
+        knots = np.union1d(some[name].knots, other[name].knots)
+        points = np.clip([knots[0] - 1, *knots, 2 * abs(knots[-1]) + 1], *laws[name].support())
+        points = np.append(points, points[-1] + 1)
+        left.extend(some[name](points))
+        right.extend(other[name](points))
+    factor = float(np.dot(left, right) / np.dot(right, right))
+    same = np.allclose(left, factor * np.array(right), rtol=1e-12, atol=0)
+    return float(f"{factor:.14g}") if same else None

@@ -1,0 +1,183 @@
+"""Formulas for a portfolio whose risks are joined by a copula."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from mcsim.closed_form.base import Method, NotApplicable
+from mcsim.closed_form.bounded import Bounded
+from mcsim.closed_form.copula_portfolio.levels import jumps, risk_at
+from mcsim.closed_form.copula_portfolio.losses import Losses, Separate
+from mcsim.closed_form.copula_portfolio.pair import PairSum
+from mcsim.closed_form.copula_portfolio.quantile_law import QuantileLaw, crossing
+from mcsim.closed_form.lattice import Amount, LatticeLaw, LimitedLaw, MappedLaw, Term
+from mcsim.closed_form.law import ExactLaw, LawMethod
+from mcsim.dependence import Comonotone, Copula, Dependence, Independent
+from mcsim.distributions import Compound, Distribution
+from mcsim.measures import tree
+from mcsim.measures.tree import Statistic, Variable
+from mcsim.models import Portfolio
+from mcsim.numerics.arrays import Array
+from mcsim.numerics.piecewise import Piecewise
+
+
+def _losses(model: Portfolio, variable: Variable) -> Losses:
+    losses = Losses(model.risks)
+    for name, factor in variable.terms:
+        layers = [model.layers[name]] if name in model.layers else []
+        if name in ("ceded", "net"):
+            layers = list(model.layers.values())
+        if name != "ceded" and name not in model.layers:
+            losses.add_risks(model.risks_in("total" if name == "net" else name), factor)
+        for layer in layers:
+            sign = -1 if name == "net" else 1
+            losses.add_layer(model.risks_in(layer.on), layer, sign * factor * layer.share)
+    if not losses.functions:
+        raise NotApplicable("the variable is always zero")
+    return losses
+
+
+def _mapped(law: LimitedLaw, outer: Piecewise | None) -> ExactLaw:
+    return law if outer is None else MappedLaw(law, outer)
+
+
+def pair_copula(dependence: Dependence, names: list[str], first: str, second: str) -> Copula:
+    """The copula of two of the named risks."""
+    if not isinstance(dependence, Copula):
+        raise NotApplicable("it needs a copula")
+    return dependence.pair(names.index(first), names.index(second))
+
+
+def pair_sum(dependence: Dependence, laws: Mapping[str, Distribution], terms: Separate) -> PairSum:
+    """The law of a sum of functions of two risks."""
+    if len(terms) != 2:
+        raise NotApplicable("it needs a variable of exactly two risks")
+    copula = pair_copula(dependence, list(laws), *terms)
+    return PairSum(copula, *(Amount(laws[name], function) for name, function in terms.items()))
+
+
+def independent_sum(laws: Mapping[str, Distribution], terms: Separate) -> LatticeLaw:
+    """The law of a sum of functions of independent risks."""
+    return LatticeLaw([_term(laws[name], function) for name, function in terms.items()])
+
+
+def _term(law: Distribution, function: Piecewise) -> Term:
+    """A compound risk that is taken whole is convolved claim by claim."""
+    if isinstance(law, Compound) and len(set(function.slopes)) == 1 and not function(0.0):
+        return Term(law.count, (Amount(law.claim, function * law.times),))
+    return Term(None, (Amount(law, function),))
+
+
+class IndependentSums(LawMethod[Portfolio]):
+    """Sums of independent risks, of layers on single risks, and layers on one such sum."""
+
+    name = "fft"
+
+    def build_law(self, variable: Variable) -> ExactLaw:
+        losses = _losses(self.model, variable)
+        if not isinstance(self.model.dependence, Independent) and len(losses.risks) > 1:
+            raise NotApplicable("it needs independent risks")
+        terms, outer = losses.nested()
+        return _mapped(independent_sum(self.model.risks, terms), outer)
+
+    def evaluate(self, statistic: Statistic) -> Bounded:
+        if isinstance(statistic, tree.Pair) and isinstance(self.model.dependence, Independent):
+            first, second = (_losses(self.model, v) for v in (statistic.first, statistic.second))
+            if not first.risks & second.risks:
+                return Bounded(0.0)
+        return super().evaluate(statistic)
+
+
+class ComonotoneSums(LawMethod[Portfolio]):
+    """Whatever rises with every risk is at the same level as they are: quantiles add."""
+
+    name = "comonotone"
+
+    def build_law(self, variable: Variable) -> ExactLaw:
+        losses, laws = _losses(self.model, variable), self.model.risks
+        if not isinstance(self.model.dependence, Comonotone) and len(losses.risks) > 1:
+            raise NotApplicable("it needs comonotone risks")
+        for name in losses.risks:
+            slopes = (min(f.slopes) for subject, f in losses.functions.items() if name in subject)
+            if sum(slopes) < -1e-14:
+                raise NotApplicable("the variable may fall as a risk rises")
+
+        def sum_at(subject: tuple[str, ...], z: Array) -> Array:
+            return np.asarray(sum(risk_at(laws[name], z) for name in subject))
+
+        def at_logit(z: Array) -> Array:
+            return np.asarray(sum(f(sum_at(subject, z)) for subject, f in losses.functions.items()))
+
+        kinks = [
+            crossing(lambda z, subject=subject: sum_at(subject, z), knot)  # type: ignore[misc]
+            for subject, function in losses.functions.items()
+            if len(set(function.slopes)) > 1
+            for knot in function.knots
+        ]
+        breaks = np.concatenate([kinks, *(jumps(laws[name]) for name in losses.risks)])
+        return QuantileLaw(at_logit, breaks, max(laws[name].accuracy for name in losses.risks))
+
+    def evaluate(self, statistic: Statistic) -> Bounded:
+        if isinstance(statistic, tree.TailShare) and isinstance(self.model.dependence, Comonotone):
+            whole = _losses(self.model, statistic.variable)
+            if len(whole.risks) == len(whole.functions) == len(self.model.risks) and all(
+                min(function.slopes) > 0 for function in whole.functions.values()
+            ):
+                return self.law(statistic.part).tail_mean(statistic.level)
+        return super().evaluate(statistic)
+
+
+class TwoRisks(LawMethod[Portfolio]):
+    """Any two risks of a portfolio, by quadrature."""
+
+    name = "quadrature"
+
+    def build_law(self, variable: Variable) -> ExactLaw:
+        terms, outer = _losses(self.model, variable).nested()
+        return _mapped(pair_sum(self.model.dependence, self.model.risks, terms), outer)
+
+    def evaluate(self, statistic: Statistic) -> Bounded:
+        model = self.model
+        if isinstance(statistic, tree.Covariance):
+            first, second = (
+                _losses(model, v).separate() for v in (statistic.first, statistic.second)
+            )
+            if len(first) == len(second) == 1:
+                return pair_sum(model.dependence, model.risks, first | second).covariance
+        if isinstance(statistic, tree.TailShare):
+            return self._tail_share(statistic)
+        return super().evaluate(statistic)
+
+    def _tail_share(self, share: tree.TailShare) -> Bounded:
+        part, whole = (_losses(self.model, v).separate() for v in (share.part, share.variable))
+        law = self.law(share.variable)
+        which = [k for k, term in enumerate(whole.items()) if part == dict([term])]
+        if not which or not isinstance(law, PairSum):
+            raise NotApplicable("it shares a sum of two risks between those two")
+        quantile = law.quantile(share.level)
+        left, right = (
+            law.part_above(which[0], quantile.value + k * quantile.error) for k in (-1, 1)
+        )
+        gap = abs(left.value - right.value)
+        if gap > 1e-4 * abs(left.value):
+            raise NotApplicable("the sum has an atom at its quantile")
+        return ((left + right) / 2 + Bounded(0.0, gap / 2)) / (1 - share.level)
+
+
+class RankCorrelations(Method[Portfolio]):
+    """Tau and rho of two risks without atoms are those of their copula."""
+
+    name = "copula"
+
+    def evaluate(self, statistic: Statistic) -> Bounded:
+        if not isinstance(statistic, tree.Kendall | tree.Spearman):
+            raise NotApplicable("it gives Kendall's tau and Spearman's rho only")
+        first, second = statistic.first.output or "", statistic.second.output or ""
+        risks = self.model.risks
+        if first == second or not all(
+            n in risks and not len(risks[n].atoms()[0]) for n in (first, second)
+        ):
+            raise NotApplicable("it needs two different risks without atoms")
+        copula = pair_copula(self.model.dependence, list(risks), first, second)
+        kendall = isinstance(statistic, tree.Kendall)
+        return Bounded(*copula.rank_correlation("kendall" if kendall else "spearman"))

@@ -1,0 +1,68 @@
+"""A law that is known by its quantile function."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from mcsim.closed_form.bounded import Bounded
+from mcsim.closed_form.copula_portfolio.levels import REACH, integrate
+from mcsim.closed_form.law import ExactLaw
+from mcsim.numerics.arrays import Array
+
+_SAME = 1e-13  # values this close are one atom
+
+
+def crossing(rising: Callable[[Array], Array], x: float) -> float:
+    """The logit at which a rising function of it passes x, by cutting in 32 again and again."""
+    low, high = -REACH, REACH
+    for _ in range(12):
+        z = np.linspace(low, high, 33)
+        below = int(np.count_nonzero(rising(z[1:-1]) <= x))
+        low, high = z[below], z[below + 1]
+    return float(high)
+
+
+class QuantileLaw(ExactLaw):
+    """The law of `at_logit`(logit U), which rises and is smooth between the `breaks`."""
+
+    def __init__(self, at_logit: Callable[[Array], Array], breaks: Array, accuracy: float) -> None:
+        self._at_logit, self._breaks, self._accuracy = at_logit, breaks, 10 * accuracy
+
+    def tail(self, x: float, *, strict: bool) -> Bounded:
+        slack = _SAME * abs(x) + 1e-300
+        z = crossing(self._at_logit, x + slack if strict else x - slack)
+        return Bounded(1 / (1 + math.exp(z)), 100 * self._accuracy / (1 + math.exp(z)) + 1e-80)
+
+    def quantile(self, level: float) -> Bounded:
+        z = math.log(level) - math.log1p(-level)
+        value = float(self._at_logit(np.array([z]))[0])
+        return Bounded.relative(value, 1e-14 if self._is_flat(z, value) else self._accuracy)
+
+    def _is_flat(self, z: float, value: float) -> bool:
+        return bool((self._at_logit(z + np.array([-1e-6, 1e-6])) == value).any())
+
+    def _mean_of(self, function: Callable[[Array], Array], *breaks: float) -> Bounded:
+        mean = integrate(
+            lambda z: function(self._at_logit(z)),
+            np.append(self._breaks, breaks),
+            max(self._accuracy / 10, 1e-10),
+        )
+        return mean + Bounded(0.0, self._accuracy * abs(mean.value))
+
+    def stop_loss(self, x: float) -> Bounded:
+        return self._mean_of(lambda y: np.maximum(y - x, 0.0), crossing(self._at_logit, x))
+
+    @cached_property
+    def _mean(self) -> Bounded:
+        return self._mean_of(lambda y: y)
+
+    def mean(self) -> Bounded:
+        return self._mean
+
+    def central_moment(self, order: int) -> Bounded:
+        mean = self._mean
+        moment = self._mean_of(lambda y: (y - mean.value) ** order)
+        lower = self._mean_of(lambda y: (y - mean.value) ** (order - 1))
+        return moment + Bounded(0.0, order * mean.error * (abs(lower.value) + mean.error))

@@ -1,0 +1,144 @@
+"""The law of what one claim adds to a sum."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from mcsim.closed_form.bounded import Bounded
+from mcsim.distributions import Distribution
+from mcsim.numerics.arrays import Array
+from mcsim.numerics.convolution import Cells
+from mcsim.numerics.piecewise import Piece, Piecewise
+
+NEGLIGIBLE = 1e-20
+"""A probability that a lattice may leave out."""
+
+_OUTLINE_ODDS = np.exp(np.linspace(-14, 10, 49))
+
+
+class Amount:
+    """The law of `function`(X), for a claim X and a piecewise linear function of any shape."""
+
+    def __init__(self, claim: Distribution, function: Piecewise | None = None) -> None:
+        self.claim, self.function = claim, function or Piecewise.line()
+        tails = [1.0, *claim.sf(self.function.knots), 0.0]
+        self._pieces = [
+            (piece, before, after)
+            for piece, before, after in zip(self.function.pieces(), tails, tails[1:], strict=False)
+            if before > after
+        ]
+        first, last = claim.support()
+        corners = self._at_corners(first, last)
+        self.high = float(corners.max())
+        """The greatest value, which may be infinite."""
+        if not math.isfinite(first) or not claim.is_discrete:
+            first = float(claim.ppf(NEGLIGIBLE))
+        falls_for_ever = self.function.slopes[-1] < 0
+        last = float(claim.isf(NEGLIGIBLE)) if falls_for_ever else last
+        self.low = float(self._at_corners(first, last).min())
+        """The least value, but for a negligible probability."""
+        self._corners = corners[np.isfinite(corners)]
+
+    def _at_corners(self, first: float, last: float) -> Array:
+        return self.function(np.clip([first, *self.function.knots, last], first, last))
+
+    @property
+    def is_discrete(self) -> bool:
+        return self.claim.is_discrete or not any(piece.slope for piece, _, _ in self._pieces)
+
+    @cached_property
+    def landmarks(self) -> tuple[Array, Array]:
+        """Where the law is not smooth, and the probability of each such point."""
+        values, masses = self.claim.atoms()
+        points, weights = [self._corners], [np.zeros_like(self._corners)]
+        for piece, before, after in self._pieces:
+            inside = (values > piece.low) & (values <= piece.high)
+            points.append(self.function(values[inside]) if piece.slope else np.array([piece.value]))
+            weights.append(masses[inside] if piece.slope else np.array([before - after]))
+        distinct, index = np.unique(np.concatenate(points), return_inverse=True)
+        return distinct, np.bincount(index, np.concatenate(weights)).astype(np.float64)
+
+    def mass_at(self, point: float) -> float:
+        points, masses = self.landmarks
+        return float(masses[np.abs(points - point) <= 1e-13 * abs(point)].sum())
+
+    def mean_tails(self, edges: Array) -> Array:
+        """The mean of P(Y > y) between each of the ascending `edges` and the next."""
+        areas = np.zeros(len(edges) - 1)
+        for piece, before, after in self._pieces:
+            least = min(piece.at(piece.low), piece.at(piece.high))
+            if least > edges[0]:
+                areas += (before - after) * np.diff(np.minimum(edges, least))
+            if not piece.slope:
+                continue
+            claims = np.clip(piece.anchor + (edges - piece.value) / piece.slope, *piece[:2])
+            if piece.slope > 0:
+                areas += piece.slope * (self.claim.sf_integrals(claims) - after * np.diff(claims))
+            else:
+                below = before * np.diff(claims[::-1]) - self.claim.sf_integrals(claims[::-1])
+                areas -= piece.slope * below[::-1]
+        return areas / np.diff(edges)
+
+    def cells(self, span: float, cap: float) -> Cells:
+        """The lattice law of min(Y, cap) that keeps its mean. It can be made coarser twice."""
+        first = 4 * math.floor(self.low / span / 4)
+        last = max(4 * math.ceil(min(self.high, cap) / span / 4), first + 4)
+        return Cells(first, self.mean_tails(span * np.arange(first, last + 1.0)))
+
+    @cached_property
+    def outline(self) -> tuple[Array, Array]:
+        """Values and masses of a rough law whose lower tail is the heavier, in convex order."""
+        values = np.append(self.function(self.claim.at_odds(_OUTLINE_ODDS)), self._corners)
+        values = np.unique(np.append(values[values > self.low], self.low))
+        values = values[np.diff(values, prepend=-np.inf) > 1e-6 * np.abs(values)]
+        tails = np.concatenate([[1.0], self.mean_tails(values), [0.0]])
+        return values, np.maximum(-np.diff(tails), 0.0)
+
+    @cached_property
+    def mean(self) -> Bounded:
+        """E Y: the function at a typical claim, and each slope times an area on either side."""
+        if self.claim.is_discrete:
+            return self.moment(1)
+        claim = self.claim
+        pivot = min(self.function.knots[0], float(claim.ppf(0.5)))
+        pivot = max(pivot, claim.support()[0])
+        total = Bounded.relative(float(self.function(pivot)), 1e-15)
+        for piece in self.function.pieces():
+            low, area = max(piece.low, pivot), 0.0
+            if piece.slope and piece.high == math.inf:
+                area = claim.stop_loss(low)
+            elif piece.slope and piece.high > low:
+                area = claim.sf_integrals(np.array([low, piece.high]))[0]
+            if piece.slope and piece.low < pivot and pivot > claim.support()[0]:
+                area += claim.limited_moment(pivot) - pivot
+            total += piece.slope * Bounded.relative(area, 100 * claim.accuracy)
+        return total
+
+    def moment(self, order: int) -> Bounded:
+        """E Y^order."""
+        if self.claim.is_discrete:
+            values, masses = self.landmarks
+            error = 1e-13 * float(masses @ np.abs(values) ** order)
+            return Bounded(float(masses @ values**order), error)
+        if order == 1:
+            return self.mean
+        total = Bounded(0.0)
+        for piece, before, after in self._pieces:
+            intercept = piece.at(0.0)
+            total += Bounded.relative(intercept**order * (before - after))
+            for k in range(1, order + 1 if piece.slope else 1):
+                factor = math.comb(order, k) * piece.slope**k * intercept ** (order - k)
+                total += factor * self._partial_moment(piece, k)
+        return total
+
+    def _partial_moment(self, piece: Piece, order: int) -> Bounded:
+        """E X^order over the claims on one piece."""
+        ends = []
+        for x in (piece.low, piece.high):
+            if math.isinf(x):
+                ends.append(Bounded.relative(self.claim.moment(order) if x > 0 else 0.0))
+            else:
+                limited = Bounded.relative(self.claim.limited_moment(x, order), self.claim.accuracy)
+                ends.append(limited - Bounded.relative(x**order * self.claim.sf(x)))
+        return ends[1] - ends[0]

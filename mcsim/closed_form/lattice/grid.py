@@ -1,0 +1,85 @@
+"""Reading a law off one lattice."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from mcsim.numerics.arrays import Array
+
+# From the means over the cells (0, 1), ..., (3, 4) to the cubic that has them, lowest power first.
+_POWERS = np.arange(1, 5)
+_TO_CUBIC = np.linalg.inv(np.diff(np.arange(5.0)[:, None] ** _POWERS / _POWERS, axis=0))
+
+
+class Grid:
+    """The mean of a survival function over each cell of a lattice, from cell `first` on.
+
+    Atoms and kinks lie on every `block`-th point. Between two such points the function is read
+    from a cubic that crosses neither, so a jump stays a jump. A `block` of 1 is a staircase.
+    """
+
+    def __init__(self, span: float, first: int, tails: Array, block: int) -> None:
+        self.span, self.first, self.tails, self.block = span, first, tails, block
+
+    def _position(self, x: float) -> float:
+        position = x / self.span
+        nearest = round(position)
+        return nearest if abs(position - nearest) <= 1e-12 * abs(position) else position
+
+    def _cubic(self, cell: int) -> tuple[int, list[float]]:
+        """The first cell of the stencil around `cell`, and the cubic in the distance from it."""
+        if self.block == 1:
+            return cell, [float(self.tails[cell - self.first]), 0.0, 0.0, 0.0]
+        block_start = cell - cell % self.block
+        start = max(min(cell - 1, block_start + self.block - 4), block_start, self.first)
+        index = start - self.first
+        return start, (_TO_CUBIC @ self.tails[index : index + 4]).tolist()
+
+    def _in_cell(self, cell: int, position: float) -> float:
+        start, cubic = self._cubic(cell)
+        return _value(cubic, position - start)
+
+    def tail(self, x: float, *, strict: bool) -> float:
+        """P(S > x), or its limit from the left."""
+        position = self._position(x)
+        cell = math.floor(position) if strict else math.ceil(position) - 1
+        return self._in_cell(cell, position) if cell >= self.first else 1.0
+
+    @cached_property
+    def _areas(self) -> Array:
+        return np.append(0.0, np.cumsum(self.tails))
+
+    def limited_mean(self, x: float) -> float:
+        """E min(S, x)."""
+        position = self._position(x)
+        start, cubic = self._cubic(math.floor(position))
+        rest = sum(c * (position - start) ** k / k for k, c in enumerate(cubic, 1))
+        return float(self.span * (self.first + self._areas[start - self.first] + rest))
+
+    def expectation(self, function: Callable[[Array], Array]) -> float:
+        """E function(S), for a function that is constant beyond the lattice."""
+        values = function(self.span * np.arange(self.first, self.first + len(self.tails) + 1.0))
+        return float(values[0] + self.tails @ np.diff(values))
+
+    def quantile(self, tail: float) -> float:
+        """The least x with P(S > x) <= tail; infinite if that is beyond the lattice."""
+        reached = self.tails[:-4] <= tail
+        if not reached.any():
+            return math.inf
+        cell = self.first + int(reached.argmax())
+        if self._in_cell(cell, cell) <= tail:
+            if cell == self.first or self._in_cell(cell - 1, cell) >= tail:
+                return float(f"{cell * self.span:.14g}")  # on an atom, at the decimal it stands for
+            cell -= 1
+        start, cubic = self._cubic(cell)
+        low, high = float(cell - start), float(cell - start + 1)
+        for _ in range(36):
+            middle = (low + high) / 2
+            low, high = (middle, high) if _value(cubic, middle) > tail else (low, middle)
+        return (start + high) * self.span
+
+
+def _value(cubic: list[float], u: float) -> float:
+    return cubic[0] + u * (cubic[1] + u * (cubic[2] + u * cubic[3]))

@@ -1,0 +1,217 @@
+"""The law of a sum of independent terms, by FFT."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from mcsim.closed_form.base import NotApplicable
+from mcsim.closed_form.bounded import Bounded
+from mcsim.closed_form.lattice.amount import NEGLIGIBLE
+from mcsim.closed_form.lattice.mapped import LimitedLaw
+from mcsim.closed_form.lattice.term import Term, chernoff_start
+from mcsim.closed_form.lattice.window import Layout, Window, choose_layout
+from mcsim.numerics.arrays import Array
+from mcsim.numerics.convolution import Summand, sum_tails
+
+_TILT = 18.0
+_ACCURACY = 1e-6  # of a quantile or a limited mean; ten times that of a tail or a stop-loss
+_MANY_CLAIMS = 50  # from here on a lattice that starts at 0 is mostly empty
+_SCOUT_CELLS = 256
+_WINDOWS_KEPT = 24
+
+
+class LatticeLaw(LimitedLaw):
+    """Each question gets a lattice that just reaches it, refined until the answer settles.
+
+    Nothing beyond the lattice is needed, so no tail is cut off or rescaled: a stop-loss premium
+    is the exact mean less the limited mean.
+    """
+
+    cells: tuple[int, ...] = (2**11, 2**13, 2**15, 2**17)
+
+    def __init__(self, terms: Sequence[Term]) -> None:
+        self.terms = tuple(terms)
+        self._floor = math.fsum(term.floor for term in terms)
+        self._claims = sum(term.claims * len(term.parts) for term in terms)
+        self._accuracy = max(part.claim.accuracy for term in terms for part in term.parts)
+        self._windows: dict[tuple[float, float, Layout], Window] = {}
+        self._layouts: dict[tuple[float, int], Layout] = {}
+
+    def convolve(self, summands: Sequence[Summand], first: int, length: int) -> Array:
+        """The tails of the sum at `length` lattice points from `first` on."""
+        return sum_tails(summands, first, length, _TILT)
+
+    @cached_property
+    def _start(self) -> tuple[float, float]:
+        """Where the law begins, and the least width for which tilting is safe from there."""
+        if self._floor > -math.inf and self._claims < _MANY_CLAIMS:
+            return self._floor, 1e-6 * abs(self._floor)
+        start, decay = chernoff_start(self.terms)
+        if start <= self._floor + 1e-6 * abs(self._floor) + 100 * decay:
+            return self._floor, 1e-6 * abs(self._floor)
+        counted = (part for term in self.terms if term.count for part in term.parts)
+        return start, max([20 * decay, *(4 * abs(part.low) for part in counted)])
+
+    def _frame(self, x: float) -> tuple[float, float]:
+        """The start and the width of a window that holds x with room to spare."""
+        start, least = self._start
+        if not (reach := 1.05 * max(x - start, least, 1e-200)) < 1e200:
+            raise NotApplicable("the lattice would be too long")
+        width = 2.0 ** math.ceil(math.log2(reach))
+        if self._floor == -math.inf:  # a coarse lattice spreads negative claims downward
+            return start - width / 8, 1.125 * width
+        if self._floor < start < self._floor + width / 2:
+            return self._floor, 1.5 * width
+        return start, width
+
+    def _window(self, x: float, cells: int) -> Window:
+        start, width = self._frame(x)
+        if (width, cells) not in self._layouts:
+            self._layouts[width, cells] = choose_layout(self.terms, width, cells, self.cells[-1])
+        key = start, width, self._layouts[width, cells]
+        if key not in self._windows:
+            if len(self._windows) >= _WINDOWS_KEPT:
+                del self._windows[next(iter(self._windows))]
+            self._windows[key] = Window(self.terms, *key, self.convolve)
+        return self._windows[key]
+
+    def _refined(self, x: float, read: Callable[[Window], Bounded], accuracy: float) -> Bounded:
+        best = Bounded(math.nan, math.inf)
+        for cells in self.cells:
+            answer = read(self._window(x, cells))
+            if answer.error > 4 * best.error:  # rounding has taken over
+                break
+            best = answer if answer.error <= best.error else best
+            if best.error <= accuracy * abs(best.value) + 1e-300:
+                break
+        if not math.isfinite(best.value + best.error):
+            raise NotApplicable("no lattice that fits in memory resolves it")
+        return best
+
+    def _noise(self, window: Window, x: float) -> float:
+        """What rounding, magnified by the tilt, can add to a tail at x."""
+        growth = math.exp(_TILT / 2 * min((x - window.start) / window.width, 1.0))
+        size = min(float(np.abs(window.grids[0].tails[:4]).max()), 1.0)
+        return 4e-16 * (4 + math.sqrt(self._claims)) * growth * size + NEGLIGIBLE
+
+    def _tail(self, window: Window, x: float, *, strict: bool) -> Bounded:
+        tail = window.read(lambda grid: grid.tail(x, strict=strict))
+        wrapped = abs(window.grids[0].tails[-1]) * math.exp(-_TILT)
+        error = tail.error + wrapped + 8 * self._noise(window, x) + self._accuracy * abs(tail.value)
+        if blur := window.layout.blur:
+            ends = max(x - blur, window.start), min(x + blur, window.start + 0.99 * window.width)
+            left, right = (window.grids[0].tail(end, strict=True) for end in ends)
+            error += abs(left - right)
+        return Bounded(min(max(tail.value, 0.0), 1.0), error)
+
+    @cached_property
+    def _mass_at_floor(self) -> float:
+        return math.prod(term.mass_at_floor for term in self.terms)
+
+    def tail(self, x: float, *, strict: bool) -> Bounded:
+        if self._floor > -math.inf and math.isclose(x, self._floor, rel_tol=1e-13):
+            return Bounded(1 - self._mass_at_floor * strict, 1e-14 * (1 + self._claims) * strict)
+        if x < self._start[0]:
+            return Bounded(1.0, NEGLIGIBLE)
+        return self._refined(x, lambda w: self._tail(w, x, strict=strict), 10 * _ACCURACY)
+
+    def _limited_mean(self, window: Window, x: float) -> Bounded:
+        mean = window.read(lambda grid: grid.limited_mean(x))
+        wrapped = abs(window.grids[0].tails[-1]) * math.exp(-_TILT)
+        error = (wrapped + self._noise(window, x)) * (x - window.start)
+        return mean + Bounded(0.0, error + self._accuracy * abs(mean.value))
+
+    def limited_mean(self, x: float) -> Bounded:
+        if x <= self._start[0]:
+            return Bounded.relative(x, 1e-15)
+        return self._refined(x, lambda w: self._limited_mean(w, x), _ACCURACY / 10)
+
+    def stop_loss(self, x: float) -> Bounded:
+        if x <= self._start[0]:
+            return self.mean() - x
+        excess = self._refined(x, lambda w: self.mean() - self._limited_mean(w, x), 10 * _ACCURACY)
+        return Bounded(max(excess.value, 0.0), excess.error)
+
+    def expectation(self, function: Callable[[Array], Array], constant_from: float) -> Bounded:
+        def read(window: Window) -> Bounded:
+            value = window.read(lambda grid: grid.expectation(function))
+            points = np.linspace(window.start, constant_from, 64)
+            variation = float(np.abs(np.diff(function(points))).sum())
+            wrapped = abs(window.grids[0].tails[-1]) * math.exp(-_TILT)
+            return value + Bounded(0.0, variation * (wrapped + self._noise(window, constant_from)))
+
+        if constant_from <= self._start[0]:
+            return Bounded.relative(function(np.array([constant_from]))[0])
+        return self._refined(constant_from, read, _ACCURACY)
+
+    def quantile(self, level: float) -> Bounded:
+        if self._floor > -math.inf and level <= self._mass_at_floor * (1 + 1e-13):
+            return Bounded.relative(self._floor, 1e-14)
+        x = self._scout(1 - level)
+        for _ in range(60):  # the rough lattice may have put it too low
+            found = self._window(x, self.cells[0]).grids[0].quantile(1 - level)
+            start, width = self._frame(x)
+            if found < start + 0.97 * width:
+                return self._refined(x, lambda w: self._quantile(w, 1 - level), _ACCURACY)
+            x = start + 1.1 * width
+        raise NotApplicable("the level is beyond what rounding lets a lattice resolve")
+
+    def _scout(self, tail: float) -> float:
+        """Roughly where a quantile is, from short lattices of changing width."""
+        origin, least = self._start
+        claim_level = min(tail / max(self._claims, 1e-9), 0.5)
+        sizes = (
+            (1 + term.claims) ** 0.5 * float(part.function(part.claim.isf(claim_level)) - part.low)
+            + term.claims * abs(part.low) * (term.count is not None)
+            for term in self.terms
+            for part in term.parts
+        )
+        reach = max(sum(sizes), least) or 1.0
+        for _ in range(40):
+            start, width = self._frame(origin + reach)
+            layout = Layout(width / _SCOUT_CELLS, 2**60, 0.0)
+            rough = Window(self.terms, start, width, layout, self.convolve, checked=False)
+            found = rough.grids[0].quantile(tail) - origin
+            if found == math.inf:
+                reach = 4 * width
+            elif found < width / 16 and reach > least:
+                reach = max(found, 0.0) + width / 64
+            else:
+                return origin + found
+        return origin + reach
+
+    def _quantile(self, window: Window, tail: float) -> Bounded:
+        """The doubt about the tail there becomes doubt about the place.
+
+        A level that misses a step of a staircase by no more than that doubt is on the step.
+        """
+        finest = window.grids[0]
+        x = min(finest.quantile(tail), window.start + window.width)
+        doubt = self._noise(window, x) * 8 + abs(finest.tails[-1]) * math.exp(-_TILT)
+        doubt += self._accuracy * tail
+        if doubt > tail / 10:
+            return Bounded(x, math.inf)
+        if window.layout.block == 1:
+            on_step = finest.quantile(tail + doubt)
+            is_tie = abs(finest.tail(on_step, strict=True) - tail) <= doubt < 1e-6 * tail
+            spread = 0.0 if is_tie else finest.quantile(tail - doubt) - on_step
+            return Bounded(on_step, spread + 1e-13 * abs(on_step))
+        spread = finest.quantile(tail - doubt) - finest.quantile(tail + doubt)
+        place = window.read(lambda grid: grid.quantile(tail))
+        return place + Bounded(0.0, spread + window.layout.blur + 1e-13 * abs(x))
+
+    @cached_property
+    def _mean(self) -> Bounded:
+        total = sum((term.cumulant(1) for term in self.terms), Bounded(0.0))
+        if not math.isfinite(total.value):
+            raise NotApplicable("the mean is infinite")
+        return total
+
+    def mean(self) -> Bounded:
+        return self._mean
+
+    def central_moment(self, order: int) -> Bounded:
+        cumulant = sum((term.cumulant(order) for term in self.terms), Bounded(0.0))
+        return cumulant + 3 * self.central_moment(2) ** 2 if order == 4 else cumulant

@@ -1,0 +1,97 @@
+"""The law of a rising, piecewise linear function of a variable: a layer on a sum."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+
+from mcsim.closed_form.base import NotApplicable
+from mcsim.closed_form.bounded import Bounded
+from mcsim.closed_form.law import ExactLaw
+from mcsim.numerics.arrays import Array
+from mcsim.numerics.piecewise import Piecewise
+
+
+class LimitedLaw(ExactLaw):
+    """A law that can price a layer even where its own mean is infinite."""
+
+    @abstractmethod
+    def limited_mean(self, x: float) -> Bounded:
+        """E min(X, x)."""
+
+    def expectation(self, function: Callable[[Array], Array], constant_from: float) -> Bounded:
+        """E function(X), for a continuous function that is constant from some point on."""
+        raise NotApplicable("it has no formula for the higher moments of a layer on a sum")
+
+
+class MappedLaw(ExactLaw):
+    """The law of `function`(X), where the function never falls."""
+
+    def __init__(self, inner: LimitedLaw, function: Piecewise) -> None:
+        if min(function.slopes) < 0:
+            raise NotApplicable("the variable falls as the losses under it rise")
+        self._inner, self._function = inner, function
+
+    def tail(self, x: float, *, strict: bool) -> Bounded:
+        function = self._function
+        levels = np.array(function.values)
+        at_knots = np.flatnonzero(np.abs(levels - x) <= 1e-13 * abs(x))
+        if not len(at_knots):
+            point = float(function.last_at_most(x))
+        elif strict:
+            point = float(function.last_at_most(levels[at_knots].max()))
+        else:
+            flat_before = at_knots[0] == 0 and not function.slopes[0]
+            point = -math.inf if flat_before else function.knots[at_knots[0]]
+        if math.isinf(point):
+            return Bounded(float(point < 0))
+        return self._inner.tail(point, strict=strict)
+
+    def quantile(self, level: float) -> Bounded:
+        inner = self._inner.quantile(level)
+        low, value, high = self._function(inner.value + inner.error * np.array([-1, 0, 1]))
+        return Bounded(float(value), float(max(high - value, value - low) + 1e-14 * abs(value)))
+
+    def _rise_from(self, point: float) -> Bounded:
+        """E (function(X) - function(point))+."""
+        total = Bounded(0.0)
+        for piece in self._function.pieces():
+            low = max(piece.low, point)
+            if piece.slope and piece.high == math.inf:
+                total += piece.slope * self._inner.stop_loss(low)
+            elif piece.slope and piece.high > low:
+                area = self._inner.limited_mean(piece.high) - self._inner.limited_mean(low)
+                total += piece.slope * area
+        return total
+
+    def stop_loss(self, x: float) -> Bounded:
+        point = float(self._function.last_at_most(x))
+        return self.mean() - x if point == -math.inf else self._rise_from(point)
+
+    def mean(self) -> Bounded:
+        knot, slope = self._function.knots[0], self._function.slopes[0]
+        total = self._rise_from(knot) + self._function.values[0]
+        return total + slope * (self._inner.limited_mean(knot) - knot) if slope else total
+
+    def central_moment(self, order: int) -> Bounded:
+        """The function's last piece has the moments of X; what is left vanishes beyond it."""
+        function, mean = self._function, self.mean()
+        *_, last = function.pieces()
+
+        def rest(x: Array) -> Array:
+            line = last.value + last.slope * (x - last.anchor)
+            gap = (function(x) - mean.value) ** order - (line - mean.value) ** order
+            return np.where(x < last.low, gap, 0.0)
+
+        total = self._inner.expectation(rest, last.low)
+        offset = Bounded(last.value - mean.value)
+        if last.slope:
+            offset += last.slope * (self._inner.mean() - last.anchor)
+            for k in range(2, order + 1):
+                term = math.comb(order, k) * last.slope**k * self._inner.central_moment(k)
+                total += term * offset ** (order - k) if k < order else term
+        total += offset**order
+        # The moment was taken about a mean that is itself in doubt.
+        size = abs(total.value) if order % 2 == 0 else abs(self.central_moment(2).value) ** 1.5
+        return total + Bounded(0.0, order * mean.error * size ** (1 - 1 / order))

@@ -1,0 +1,105 @@
+"""Choosing lattices for a stretch of a law, and telling the error from their differences."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mcsim.closed_form.bounded import Bounded
+from mcsim.closed_form.lattice.grid import Grid
+from mcsim.closed_form.lattice.term import Term
+from mcsim.numerics.arrays import Array
+from mcsim.numerics.convolution import Summand, common_unit, off_lattice
+
+Convolve = Callable[[Sequence[Summand], int, int], Array]
+"""(summands, first point, number of points) -> the tails of their sum at those points."""
+
+_LEAST_BLOCK = 16  # so that the coarsest lattice has the four cells of a cubic in each block
+
+
+class Layout(NamedTuple):
+    """A lattice's span, the cells from one possible atom to the next, and what it cannot hold."""
+
+    span: float
+    block: int
+    blur: float
+    """How far an atom that is off the lattice may be smeared; 0 if there is none."""
+
+
+def choose_layout(terms: Sequence[Term], width: float, cells: int, most_cells: int) -> Layout:
+    """About `cells` cells across `width`, with the atoms, and then the kinks, on lattice points."""
+    parts = [(term, part) for term in terms for part in term.parts]
+    near = [part.landmarks[0] <= max(part.low, 0.0) + 2 * width for _, part in parts]
+    points, masses = (
+        np.concatenate(
+            [part.landmarks[k][kept] for (_, part), kept in zip(parts, near, strict=True)]
+        )
+        for k in (0, 1)
+    )
+    order = np.argsort(-masses, kind="stable")
+    points, masses = points[order], masses[order]
+    atoms = points[masses > 0]
+    if all(part.is_discrete for _, part in parts):
+        unit = common_unit(atoms, width / (8 * most_cells)) or width / 8
+        if not off_lattice(atoms, unit).any():
+            return Layout(unit / math.ceil(8 * unit / width), 1, 0.0)
+    unit_of_atoms = common_unit(atoms, _LEAST_BLOCK * width / most_cells)
+    unit = common_unit(points[masses == 0], _LEAST_BLOCK * width / cells, unit_of_atoms) or width
+    block = _LEAST_BLOCK * math.ceil(unit * cells / width / _LEAST_BLOCK)
+    stray = masses[off_lattice(points, unit)].max(initial=0.0)
+    claims = sum(term.claims for term, _ in parts)
+    return Layout(
+        unit / block, block, 2 * unit / block * (stray > 0) * (1 + math.sqrt(claims * stray))
+    )
+
+
+class Window:
+    """The law from `start` over `width`, on lattices of one, two and four times a span.
+
+    Keeping the mean leaves an error of order span^2, which extrapolation removes. The error
+    reported is twice the change in the extrapolated value from the coarser pair to the finer;
+    where the three values do not show that order, the whole last difference is added.
+    """
+
+    def __init__(
+        self,
+        terms: Sequence[Term],
+        start: float,
+        width: float,
+        layout: Layout,
+        convolve: Convolve,
+        *,
+        checked: bool = True,
+    ) -> None:
+        self.layout = layout
+        span, block = layout.span, layout.block
+        align = 1 if block == 1 else _LEAST_BLOCK
+        first = align * math.floor(start / span / align)
+        length = 4 * math.ceil(((start + width) / span - first + 32) / 4)
+        self.start, self.width = first * span, length * span
+        summands = [self._summand(term, span) for term in terms]
+        self.grids = []
+        for factor in (1, 2, 4) if checked and block > 1 else (1,):
+            if factor > 1:
+                summands = [Summand([c.coarser() for c in s.parts], s.log_pgf) for s in summands]
+            tails = convolve(summands, first // factor, length // factor)
+            self.grids.append(Grid(span * factor, first // factor, tails, block // factor))
+
+    def _summand(self, term: Term, span: float) -> Summand:
+        """A claim that alone carries the sum past the window may as well stop there."""
+        cells = [part.cells(span, max(part.low, 0.0) + 1.25 * self.width) for part in term.parts]
+        return Summand(cells, None if term.count is None else term.count.log_pgf)
+
+    def read(self, reading: Callable[[Grid], float]) -> Bounded:
+        """A reading extrapolated to a span of 0, with its discretisation error."""
+        values = [reading(grid) for grid in self.grids]
+        if len(values) == 1:
+            return Bounded(values[0])
+        if not all(map(math.isfinite, values)):
+            return Bounded(values[0], math.inf)
+        last, before = values[0] - values[1], values[1] - values[2]
+        error = 2 / 3 * abs(4 * last - before)
+        if error > 0.02 * abs(before) or self.layout.blur:
+            error += abs(last) + abs(before) / 4
+        return Bounded(values[0] + last / 3, error)

@@ -1,0 +1,93 @@
+"""The claims of many years, dealt so that nearby models see the same ones.
+
+Years are ranked by the uniform that decides their count. Whatever the count's law, the years
+that have a k-th claim are then the first few, and claim k of the year of rank r is the r-th
+number of a stream of its own. So a stress on the frequency adds or removes claims and leaves the
+others as they were; and a year's sums are plain additions, which keep atoms exact.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mcsim.dependence import Joint, Maxima
+from mcsim.dependence.copula_joint import CopulaJoint
+from mcsim.distributions import Count
+from mcsim.numerics.arrays import BLOCK, Array, Mask, open_uniforms
+
+_SINGLE_CLAIMS = 16  # dealt one at a time, if there are years enough to repay the calls
+_MANY_YEARS = 1_024
+
+
+class Block(NamedTuple):
+    """Some claims of consecutive years: one each, or a row each."""
+
+    years: slice
+    parts: Sequence[Array]
+    absent: Mask | None
+    """Places in the rows beyond a year's last claim."""
+
+
+def descending_counts(count: Count, rng: np.random.Generator, n: int) -> Array:
+    """The counts of `n` years by rank. Spacings give sorted uniforms without a sort."""
+    spacings = np.log(open_uniforms(rng, n + 1))
+    arrivals = np.cumsum(spacings, out=spacings)
+    return count.from_tail(np.clip(arrivals[:-1] / arrivals[-1], 1e-30, 1 - 2.0**-53))
+
+
+def blocks(joint: Joint, counts: Array, rng: np.random.Generator) -> Iterator[Block]:
+    """All the claims of years with these descending counts."""
+    # A maxima copula has no cheap map from uniforms, so it draws from a single stream.
+    direct = isinstance(joint, CopulaJoint) and isinstance(joint.copula, Maxima)
+    rows = 1 if direct else joint.dimensions
+    streams = [np.random.Generator(np.random.SFC64(0)) for _ in range(rows)]
+    claims_at_once = max(2 * BLOCK // max(rows, 2), 1_024)
+    ascending = counts[::-1].copy()
+    for first, width in _slabs(int(counts.max(initial=0)), len(counts)):
+        _restart(streams, rng)
+        active = len(counts) - int(ascending.searchsorted(first, side="right"))
+        step = max(claims_at_once // width, 1)
+        for start in range(0, active, step):
+            years = slice(start, min(start + step, active))
+            size = (years.stop - start) * width
+            draws = (
+                joint.draw(streams[0], size) if direct else joint.from_tails(_next(streams, size))
+            )
+            if width == 1:
+                yield Block(years, draws.values, None)
+                continue
+            ends_here = counts[years.stop - 1] < first + width
+            absent = np.arange(first, first + width) >= counts[years, None] if ends_here else None
+            yield Block(years, [part.reshape(-1, width) for part in draws.values], absent)
+
+
+def _slabs(most_claims: int, years: int) -> Iterator[tuple[int, int]]:
+    """Runs of claim numbers, as (first, how many). They do not depend on the count's law."""
+    first = 0
+    while first < most_claims:
+        if first < _SINGLE_CLAIMS:
+            width = 1 if years >= _MANY_YEARS else _SINGLE_CLAIMS
+        else:
+            width = min(max(2 ** first.bit_length() // 16, 8), BLOCK)
+        yield first, width
+        first += width
+
+
+def _restart(streams: list[np.random.Generator], rng: np.random.Generator) -> None:
+    """Give each stream 256 fresh random bits of state, at a tenth of the cost of `spawn`."""
+    for stream in streams:
+        stream.bit_generator.state = {
+            "bit_generator": "SFC64",
+            "state": {"state": rng.bit_generator.random_raw(4)},
+            "has_uint32": 0,
+            "uinteger": 0,
+        }
+
+
+def _next(streams: list[np.random.Generator], size: int) -> Array:
+    uniforms = np.empty((len(streams), size))
+    for stream, row in zip(streams, uniforms, strict=True):
+        stream.random(out=row)
+    uniforms += 2.0**-55  # as in open_uniforms
+    return uniforms

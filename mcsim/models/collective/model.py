@@ -1,0 +1,143 @@
+"""A random number of claims, and layers on each of them."""
+
+import math
+from collections.abc import Mapping, Set
+from functools import cached_property
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from mcsim import limits
+from mcsim.dependence import Dependence, Independent, Joint
+from mcsim.distributions import Count, Distribution
+from mcsim.errors import InputError, located, unknown
+from mcsim.models.base import Model, Output, Paths
+from mcsim.models.collective.claims import blocks, descending_counts
+from mcsim.models.collective.years import Years
+from mcsim.models.layer import Layer
+from mcsim.numerics.arrays import BLOCK
+from mcsim.spec import Name
+
+_OWN_OUTPUTS = ("count", "total", "largest", "without_largest", "ceded", "net")
+_MOST_PARTS = 100
+_MOST_LAYERS = 100
+
+
+class Collective(Model):
+    """A year of `count` independent claims: each one `claim`, or `parts` with a `dependence`.
+
+    Outputs: `count`, `total`; `largest`, the largest whole claim; each part's total and
+    `PART.largest`; `without_largest`, the total less the largest amount of each part; each layer
+    and `LAYER.reinstated`; `ceded`, the sum of the layers; and `net`.
+    """
+
+    type: Literal["collective"] = "collective"
+    count: Count
+    claim: Distribution | None = None
+    parts: (
+        Annotated[dict[Name, Distribution], Field(min_length=1, max_length=_MOST_PARTS)] | None
+    ) = None
+    dependence: Dependence = Independent()
+    layers: dict[Name, Layer] = Field(default_factory=dict, max_length=_MOST_LAYERS)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.require_one_of("claim", "parts")
+        if len(self.laws) == 1 and not isinstance(self.dependence, Independent):
+            raise InputError("joins the parts of one claim; give two or more parts", "dependence")
+        taken = set(_OWN_OUTPUTS)
+        for table in ("parts", "layers"):
+            for name in getattr(self, table) or ():
+                if name in taken:
+                    raise InputError("another output has this name; choose a new one", table, name)
+                taken.add(name)
+        for name, layer in self.layers.items():
+            with located("layers", name):
+                self._check_layer(layer)
+        with located("count"):
+            self.count.check_listable()
+            limits.at_most(self.count.listed_range[1], 2 * 10**7, "claims in the worst year")
+        with located("dependence"):
+            if self.joint.is_signed:
+                raise InputError("a signed law cannot join the parts of a claim", "signed")
+        return self
+
+    def _check_layer(self, layer: Layer) -> None:
+        parts = list(self.parts or ())
+        if layer.on not in (None, "total", *parts):
+            raise InputError(unknown("part", layer.on, [*parts, "total"]), "on")
+        if layer.pro_rata is None:
+            return
+        if layer.pro_rata not in parts:
+            raise InputError(unknown("part", layer.pro_rata, parts), "pro_rata")
+        if layer.on in (None, "total", layer.pro_rata):
+            raise InputError("needs the key on to name another part, the one covered", "pro_rata")
+
+    @property
+    def laws(self) -> dict[str, Distribution]:
+        """The law of each part; a claim without parts is the one part `total`."""
+        return {"total": self.claim} if self.claim is not None else self.parts or {}
+
+    def covered(self, layer: Layer) -> tuple[str, ...]:
+        """The parts whose sum a layer is on."""
+        return tuple(self.laws) if layer.on in (None, "total") else (str(layer.on),)
+
+    @cached_property
+    def joint(self) -> Joint:
+        """The joint law of the parts of one claim."""
+        return self.dependence.join(self.laws)
+
+    def outputs(self) -> Mapping[str, Output]:
+        most_claims = self.count.listed_range[1]
+        own = {name: law.tail_index if most_claims else math.inf for name, law in self.laws.items()}
+        heaviest = min(own.values())
+        index = {"count": math.inf, "total": heaviest, "largest": heaviest}
+        # It takes two large claims to leave one behind.
+        index["without_largest"] = 2 * heaviest if most_claims > 1 else math.inf
+        for name in self.parts or ():
+            index[name] = index[f"{name}.largest"] = own[name]
+        passed_on = dict.fromkeys(own, 0.0)
+        for name, layer in self.layers.items():
+            unlimited = layer.limit == layer.yearly_cover == math.inf
+            exposed = list(self.covered(layer)) if unlimited else []
+            for part in exposed:
+                passed_on[part] += layer.share
+            if layer.pro_rata is not None:
+                exposed.append(layer.pro_rata)
+            index[name] = min((own[part] for part in exposed if layer.share), default=math.inf)
+            index[f"{name}.reinstated"] = math.inf
+        index["ceded"] = min((index[name] for name in self.layers), default=math.inf)
+        kept = [part for part, share in passed_on.items() if not math.isclose(share, 1)]
+        index["net"] = min((own[part] for part in kept), default=math.inf)
+        return {name: Output(value) for name, value in index.items()}
+
+    def chunk_paths(self) -> int:
+        """In few, wide steps: a stress that changed it would lose its common random numbers."""
+        claims = self.count.mean() * len(self.laws)
+        return BLOCK if claims <= 4_000 else BLOCK // 16 if claims <= 70_000 else BLOCK // 256
+
+    def dependent_risks(self) -> Joint | None:
+        return self.joint if len(self.laws) > 1 else None
+
+    def notes(self) -> list[str]:
+        return self.dependence.notes()
+
+    def define(self, measure: str, argument: str | float, *, tail: bool) -> str:
+        if measure != "premium":
+            return super().define(measure, argument, tail=tail)
+        if argument not in self.layers:
+            raise InputError(unknown("layer", argument, self.layers))
+        if not self.layers[str(argument)].reinstatements:
+            return f"mean({argument})"
+        return f"mean({argument}) / (1 + mean({argument}.reinstated))"
+
+    def simulate(self, rng: np.random.Generator, n: int, wanted: Set[str]) -> Paths:
+        for_counts, for_claims = rng.spawn(2)
+        counts = descending_counts(self.count, for_counts, n)
+        years = Years(self.laws, self.layers, counts, wanted)
+        if years.needs_claims:
+            for block in blocks(self.joint, counts, for_claims):
+                years.add(block)
+        ranks = for_counts.permutation(n)
+        return Paths({name: years.output(name).take(ranks) for name in wanted})

@@ -1,0 +1,93 @@
+"""From claims to the outputs of a year."""
+
+from collections.abc import Mapping, Set
+from functools import reduce
+
+import numpy as np
+
+from mcsim.distributions import Distribution
+from mcsim.models.collective.claims import Block
+from mcsim.models.collective.ledger import YearlyLargest, YearlySum, on_decimals
+from mcsim.models.layer import Layer
+from mcsim.numerics.arrays import Array
+
+
+class Years:
+    """Keeps just the sums and maxima that the `wanted` outputs need."""
+
+    def __init__(
+        self,
+        laws: Mapping[str, Distribution],
+        layers: Mapping[str, Layer],
+        counts: Array,
+        wanted: Set[str],
+    ) -> None:
+        self._laws, self._counts = laws, counts
+        self._layers = {
+            name: layer
+            for name, layer in layers.items()
+            if {name, f"{name}.reinstated", "ceded", "net"} & set(wanted)
+        }
+        summed = {*self._layers, *({"total", "net", *laws} & set(wanted))}
+        self._sums = {name: YearlySum(len(counts)) for name in summed}
+        with_rest = "without_largest" in wanted
+        watched = {name for name in laws if with_rest or f"{name}.largest" in wanted}
+        self._largest = {
+            name: YearlyLargest(counts, with_rest=with_rest and name in laws)
+            for name in watched | ({"total"} if "largest" in wanted else set())
+        }
+
+    @property
+    def needs_claims(self) -> bool:
+        return bool(self._sums or self._largest)
+
+    def add(self, block: Block) -> None:
+        """Book some claims."""
+        amounts = dict(zip(self._laws, block.parts, strict=True))
+        amounts["total"] = reduce(np.add, block.parts)
+        for name, layer in self._layers.items():
+            loss = amounts[layer.on or "total"]
+            amounts[name] = paid = layer.excess(loss)
+            if layer.pro_rata is not None:
+                paid += paid / np.maximum(loss, 1e-300) * amounts[layer.pro_rata]
+        if "net" in self._sums:
+            ceded = sum(layer.share * amounts[name] for name, layer in self._layers.items())
+            amounts["net"] = amounts["total"] - ceded
+        for name, yearly in self._sums.items():
+            yearly.add(block, amounts[name])
+        for name, largest in self._largest.items():
+            largest.add(block, amounts[name])
+
+    def output(self, name: str) -> Array:
+        """One of the wanted outputs, by rank."""
+        subject, _, aspect = name.partition(".")
+        if name == "count":
+            return self._counts
+        if name == "largest" or aspect == "largest":
+            return self._largest[subject if aspect else "total"].values
+        if aspect == "reinstated":
+            return on_decimals(self._layers[subject].reinstated(self._recovery(subject)))
+        if name in self._layers:
+            return on_decimals(self._layers[name].share * self._recovery(name))
+        if name == "ceded":
+            return on_decimals(sum(map(self.output, self._layers), np.zeros_like(self._counts)))
+        if name == "net":
+            return on_decimals(sum(map(self._handed_back, self._layers), self._sums[name].values))
+        if name == "without_largest":
+            sums = reduce(np.add, (self._largest[part].rest for part in self._laws))
+        else:
+            sums = self._sums[name].values
+        has_atoms = any(len(law.atoms()[0]) for law in self._laws.values())
+        return on_decimals(sums) if has_atoms else sums
+
+    def _recovery(self, name: str) -> Array:
+        layer, losses = self._layers[name], self._sums[name].values
+        return layer.recovery(on_decimals(losses)) if layer.has_aggregate_terms else losses
+
+    def _handed_back(self, name: str) -> Array:
+        """The layer's share of the losses that its aggregate terms leave with the cedent."""
+        layer, losses = self._layers[name], self._sums[name].values
+        if not layer.has_aggregate_terms:
+            return np.zeros_like(losses)
+        beyond = np.maximum(losses - layer.aggregate_deductible - layer.yearly_cover, 0.0)
+        return layer.share * (np.minimum(losses, layer.aggregate_deductible) + beyond)

@@ -1,0 +1,90 @@
+"""Continuous piecewise linear functions: what layers and their sums make of a loss."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mcsim.numerics.arrays import Array
+
+
+class Piece(NamedTuple):
+    """The function is `value` + `slope` (x - `anchor`) for `low` < x <= `high`."""
+
+    low: float
+    high: float
+    anchor: float
+    value: float
+    slope: float
+
+    def at(self, x: float) -> float:
+        return self.value + (self.slope * (x - self.anchor) if self.slope else 0.0)
+
+
+@dataclass(frozen=True)
+class Piecewise:
+    """Has `values` at its ascending `knots`, and `slopes` before, between and after them."""
+
+    knots: tuple[float, ...]
+    values: tuple[float, ...]
+    slopes: tuple[float, ...]
+
+    @classmethod
+    def line(cls, slope: float = 1.0, intercept: float = 0.0) -> "Piecewise":
+        return cls((0.0,), (intercept,), (slope, slope))
+
+    @classmethod
+    def layer(cls, deductible: float, limit: float) -> "Piecewise":
+        """min(limit, (x - deductible)+)."""
+        if deductible + limit == deductible:
+            return cls.line(0.0)
+        if limit == math.inf:
+            return cls((deductible,), (0.0,), (0.0, 1.0))
+        return cls((deductible, deductible + limit), (0.0, limit), (0.0, 1.0, 0.0))
+
+    def __call__(self, x: ArrayLike) -> Array:
+        x = np.asarray(x, dtype=np.float64)
+        values = np.interp(x, self.knots, self.values)
+        if self.slopes[0]:
+            values = values + self.slopes[0] * np.minimum(x - self.knots[0], 0.0)
+        if self.slopes[-1]:
+            values = values + self.slopes[-1] * np.maximum(x - self.knots[-1], 0.0)
+        return np.asarray(values)
+
+    def __add__(self, other: "Piecewise") -> "Piecewise":
+        knots = np.union1d(self.knots, other.knots)
+        starts = np.append(-np.inf, knots)
+        mine, theirs = (
+            np.take(f.slopes, np.searchsorted(f.knots, starts, side="right")) for f in (self, other)
+        )
+        # Shares that add up to 1 must leave a flat piece, not a slope of 1e-17.
+        slopes = np.where(np.abs(mine + theirs) < 1e-14 * np.abs(mine), 0.0, mine + theirs)
+        values = self(knots) + other(knots)
+        return Piecewise(tuple(knots.tolist()), tuple(values.tolist()), tuple(slopes.tolist()))
+
+    def __mul__(self, factor: float) -> "Piecewise":
+        values, slopes = (tuple(factor * v for v in row) for row in (self.values, self.slopes))
+        return Piecewise(self.knots, values, slopes)
+
+    def pieces(self) -> Iterator[Piece]:
+        """From left to right."""
+        edges = (-math.inf, *self.knots, math.inf)
+        for k, slope in enumerate(self.slopes):
+            anchor = max(k - 1, 0)
+            yield Piece(edges[k], edges[k + 1], self.knots[anchor], self.values[anchor], slope)
+
+    def slopes_above(self, low: float) -> set[float]:
+        """The slopes that the function takes to the right of `low`."""
+        return {piece.slope for piece in self.pieces() if piece.high > low}
+
+    def last_at_most(self, y: ArrayLike) -> Array:
+        """The greatest x with f(x) <= y, which may be infinite, for an f that never falls."""
+        y = np.asarray(y, dtype=np.float64)
+        piece = np.searchsorted(np.maximum.accumulate(self.values), y, side="right")
+        anchor, slope = np.maximum(piece - 1, 0), np.take(self.slopes, piece)
+        run = (y - np.take(self.values, anchor)) / np.where(slope > 0, slope, 1.0)
+        flat = np.take([-np.inf, *self.knots[1:], np.inf], piece)
+        return np.where(slope > 0, np.take(self.knots, anchor) + run, flat)
