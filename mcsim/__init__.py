@@ -1,0 +1,87 @@
+"""Monte Carlo for insurance risk, judged against closed forms.
+
+Models are built from `mcsim.models`, `mcsim.distributions`, `mcsim.dependence` and
+`mcsim.arrivals`. Those, `mcsim.testing` and the names here are the public interface.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from mcsim.version import __version__
+
+if TYPE_CHECKING:
+    from mcsim.api.batches import Batch, batch
+    from mcsim.api.bundled import new
+    from mcsim.api.checking import check, validate
+    from mcsim.api.core import attainable, exact, run
+    from mcsim.api.sampling import Sample, sample
+    from mcsim.api.saving import save
+    from mcsim.api.studies import optimise, stress
+    from mcsim.errors import InputError, RunError
+    from mcsim.files.results import load_result
+    from mcsim.files.scenarios import load
+    from mcsim.scenario import Scenario
+    from mcsim.validation.formula_check import Check
+    from mcsim.validation.result import Exact, MeasureResult, Result
+    from mcsim.validation.suite_result import Validation
+
+# Imported on first use, so that `mcsim --help` need not wait for NumPy.
+_HOMES = {
+    "api.batches": ("Batch", "batch"),
+    "api.bundled": ("new",),
+    "api.checking": ("check", "validate"),
+    "api.core": ("attainable", "exact", "run"),
+    "api.sampling": ("Sample", "sample"),
+    "api.saving": ("save",),
+    "api.studies": ("optimise", "stress"),
+    "errors": ("InputError", "RunError"),
+    "files.results": ("load_result",),
+    "files.scenarios": ("load",),
+    "scenario": ("Scenario",),
+    "validation.formula_check": ("Check",),
+    "validation.result": ("Exact", "MeasureResult", "Result"),
+    "validation.suite_result": ("Validation",),
+}
+_PACKAGES = ("arrivals", "dependence", "distributions", "models", "testing")
+
+__all__ = [
+    "Batch",
+    "Check",
+    "Exact",
+    "InputError",
+    "MeasureResult",
+    "Result",
+    "RunError",
+    "Sample",
+    "Scenario",
+    "Validation",
+    "__version__",
+    "attainable",
+    "batch",
+    "check",
+    "exact",
+    "load",
+    "load_result",
+    "new",
+    "optimise",
+    "run",
+    "sample",
+    "save",
+    "stress",
+    "validate",
+]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name):
+        if name in _PACKAGES:
+            return importlib.import_module(f"mcsim.{name}")
+        if name == "list":  # kept out of __all__, where it would hide the built-in
+            return importlib.import_module("mcsim.api.bundled").list_scenarios
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(importlib.import_module(f"mcsim.{home}"), name)
+        raise AttributeError(f"module 'mcsim' has no attribute {name!r}")
+
+    def __dir__():
+        return [*__all__, *_PACKAGES, "list"]

@@ -44,6 +44,11 @@ def prefixed(label: str) -> Iterator[None]:
         raise InputError(f"{label}: {error}") from None
 
 
+def printable(text: str) -> str:
+    """Text with its control and direction characters spelt out, so a terminal cannot obey them."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
 def shown(value: object, width: int = 60) -> str:
     """A user's value, quoted and short enough for a one-line message."""
     text = repr(value)

@@ -8,7 +8,7 @@ import math
 import re
 from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 from pydantic import (
     AfterValidator,
@@ -99,6 +99,11 @@ class Spec(BaseModel):
                 raise _explain(error, keys) from None
 
     @classmethod
+    def checked(cls, **keys: Any) -> Self:
+        """Build from values of any type, for the checks to accept or refuse."""
+        return cls(**keys)
+
+    @classmethod
     def key_names(cls) -> list[str]:
         """The keys of this table in a scenario file."""
         return [field.alias or name for name, field in cls.model_fields.items()]
@@ -161,6 +166,9 @@ class Tagged(Spec):
     One without is abstract: as a field's annotation it accepts any of its registered subclasses.
     """
 
+    in_files: ClassVar[bool] = True
+    """Whether a scenario file can describe this class."""
+
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
         super().__pydantic_init_subclass__(**kwargs)
@@ -170,7 +178,9 @@ class Tagged(Spec):
     @classmethod
     def members(cls) -> dict[str, type[Self]]:
         """The registered classes of this family, by their `type`."""
-        found = {c.model_fields["type"].default: c for c in _TAGGED if issubclass(c, cls)}
+        found = {
+            c.model_fields["type"].default: c for c in _TAGGED if issubclass(c, cls) and c.in_files
+        }
         return dict(sorted(found.items()))
 
     @classmethod
@@ -185,8 +195,8 @@ class Tagged(Spec):
             return value
         members = cls.members()
         if not isinstance(value, Mapping):
-            for member in members.values():
-                if (adopted := member.adopt(value)) is not None:
+            for member in _TAGGED:
+                if issubclass(member, cls) and (adopted := member.adopt(value)) is not None:
                     return adopted
             raise InputError(f"must be a table of type {', '.join(members)}; not {shown(value)}")
         if "type" not in value:
@@ -264,9 +274,9 @@ def _real_place(location: Place, data: Any) -> Place:
     """The steps of pydantic's location that exist in the input, without its union labels."""
     place = []
     for step in location:
-        if isinstance(data, Mapping) and step in data:
-            data = data[step]
-        elif isinstance(data, list | tuple) and isinstance(step, int) and step < len(data):
+        if (isinstance(data, Mapping) and step in data) or (
+            isinstance(data, list | tuple) and isinstance(step, int) and step < len(data)
+        ):
             data = data[step]
         else:
             continue

@@ -180,6 +180,13 @@ class Spearman(Pair):
     """With ties, the correlation of the mid-ranks."""
 
 
+@dataclass(frozen=True)
+class Law(Node):
+    """The whole law of a variable or, where that is None, the model's dependence."""
+
+    variable: Variable | None
+
+
 AnyNode = TypeVar("AnyNode", bound=Node)
 
 

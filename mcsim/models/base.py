@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mcsim.dependence import Joint
 from mcsim.errors import InputError
 from mcsim.numerics.arrays import BLOCK, Array
 from mcsim.spec import Tagged
@@ -52,6 +53,18 @@ class Model(Tagged):
 
     def check_simulable(self) -> None:
         """Raise `InputError` if only formulas can answer for this model."""
+
+    def is_simulable(self) -> bool:
+        """Whether `check_simulable` passes."""
+        try:
+            self.check_simulable()
+        except InputError:
+            return False
+        return True
+
+    def dependent_risks(self) -> Joint | None:
+        """The joint law that the model draws its risks from, for `law(dependence)`."""
+        return None
 
     def notes(self) -> list[str]:
         """What a reader of any result for this model must be told."""

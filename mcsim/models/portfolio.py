@@ -109,6 +109,9 @@ class Portfolio(Model):
     def chunk_paths(self) -> int:
         return min(BLOCK, _CHUNK_VALUES // len(self.risks))
 
+    def dependent_risks(self) -> Joint | None:
+        return None if self.joint.is_signed else self.joint
+
     def notes(self) -> list[str]:
         if self.joint.is_signed:
             return ["Signed measure: the density is negative in places, so paths carry weights."]

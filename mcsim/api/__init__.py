@@ -1,0 +1,1 @@
+"""The functions that `mcsim` exports, each behind the command of the same name."""

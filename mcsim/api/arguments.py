@@ -1,0 +1,57 @@
+"""What the public functions' arguments have in common."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from mcsim import limits
+from mcsim.engine.workers import Workers
+from mcsim.errors import InputError, shown
+from mcsim.files.scenarios import PathLike, load
+from mcsim.models import Model
+from mcsim.scenario import Scenario
+from mcsim.scenario.settings import RunSettings
+from mcsim.spec import Spec, Whole
+
+Subject = Scenario | Model | Callable[[np.random.Generator, int], Mapping[str, Any]] | PathLike
+Measures = Sequence[str] | str | None
+Seed = int | np.random.SeedSequence | None
+
+
+def scenario_of(subject: Subject, measures: Measures = None, **run: Any) -> Scenario:
+    """A scenario from whatever describes one, with the measures and run settings given."""
+    if isinstance(subject, str | os.PathLike):
+        scenario = load(subject)
+    elif isinstance(subject, Scenario):
+        scenario = subject
+    elif isinstance(subject, Model) or callable(subject):
+        scenario = Scenario(model=Model.from_dict(subject))
+    else:
+        raise InputError(f"expected a model, a scenario or a file's name, not {shown(subject)}")
+    changes = run_changes(**run)
+    if measures is not None:
+        changes["measures"] = [measures] if isinstance(measures, str) else measures
+    return scenario.with_changes(changes)
+
+
+def run_changes(**run: Any) -> dict[str, Any]:
+    """The checked changes to a scenario's [run] that the arguments given ask for."""
+    if isinstance(run.get("seed"), np.random.SeedSequence):
+        run["seed"] = int(run["seed"].generate_state(1, np.uint64)[0] >> np.uint64(11))
+    given = RunSettings(**{key: value for key, value in run.items() if value is not None}).to_dict()
+    if "paths" in given or "precision" in given:
+        # Either one replaces the scenario's way of sizing the run.
+        given = {"paths": None, "precision": None} | given
+    return {f"run.{key}": value for key, value in given.items()}
+
+
+class _WorkerCount(Spec):
+    workers: Annotated[Whole, Field(ge=1, le=limits.WORKERS)] | None
+
+
+def workers_of(count: int | None, scheduler: Any, progress: bool) -> Workers:
+    """The checked arguments `workers`, `scheduler` and `progress`."""
+    return Workers(_WorkerCount(workers=count).workers, scheduler, progress=progress)

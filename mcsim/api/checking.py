@@ -1,0 +1,161 @@
+"""Judging formulas and figures from elsewhere."""
+
+import inspect
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from mcsim import limits
+from mcsim.api.arguments import Seed, Subject, run_changes, scenario_of, workers_of
+from mcsim.engine.layout import new_seed
+from mcsim.errors import InputError, prefixed, shown, unknown
+from mcsim.files import bundled
+from mcsim.files.scenarios import PathLike, load, scenario_files
+from mcsim.models import Model
+from mcsim.scenario import keys
+from mcsim.scenario.settings import DEFAULT_PATHS, Expected, Range
+from mcsim.spec import NonNegative, Spec
+from mcsim.validation.findings import Sampling
+from mcsim.validation.formula_check import Check, Checker, Parameters
+from mcsim.validation.running import sampling_of
+from mcsim.validation.suite_result import Validation
+from mcsim.validation.suites import SuiteFile, validate_files
+
+
+class _Search(Spec):
+    ranges: Annotated[dict[str, Range], Field(min_length=1, max_length=limits.SEARCH_KEYS)] | None
+    tolerance: NonNegative
+
+
+def check(
+    subject: Subject | Callable[..., Model],
+    measure: str,
+    formula: float | str | Callable[..., float],
+    ranges: Mapping[str, Sequence[float]] | None = None,
+    *,
+    tolerance: float = 0.0,
+    paths: float | None = None,
+    seed: Seed = None,
+    method: str | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: bool = True,
+) -> Check:
+    """Judge your own value of a measure, or your own formula for it.
+
+    `formula` is a number, a string that is exact to its last digit, or a function of the model.
+    With `ranges`, such as {"model.dependence.alpha": (0, 4)}, the point where it does worst is
+    sought and then confirmed on fresh paths. The function may then take the keys by their last
+    names (`alpha`), and `subject` may be a function that builds a model from named parameters.
+    `tolerance` is the share of its value by which an approximation may be off.
+    """
+    search = _Search.checked(ranges=ranges, tolerance=tolerance)
+    run = {"paths": paths, "seed": seed, "method": method}
+    model_at: Callable[[Parameters], Model]
+    if search.ranges and callable(subject):
+        given = {key.removeprefix("run."): value for key, value in run_changes(**run).items()}
+        sampling = Sampling(
+            given.get("paths") or DEFAULT_PATHS,
+            given.get("seed", new_seed()),
+            given.get("method", "plain"),
+            largest_chunk=0,
+        )
+        model_at = partial(_build, subject)
+    else:
+        scenario = scenario_of(subject, [measure], **run)  # type: ignore[arg-type]
+        sampling, model_at = sampling_of(scenario), scenario.model_with
+    with workers_of(workers, scheduler, progress) as pool:
+        checker = Checker(measure, search.tolerance, sampling, pool)
+        if search.ranges:
+            return checker.search(search.ranges, model_at, partial(_value, formula))
+        model = model_at({})
+        if isinstance(formula, str):
+            with prefixed("formula"):
+                return checker.at(model, Expected(value=formula).value)
+        return checker.at(model, _value(formula, {}, model))
+
+
+def _build(factory: Callable[..., Any], parameters: Parameters) -> Model:
+    try:
+        return Model.from_dict(factory(**parameters))
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"building the model raised {type(error).__name__}: {error}") from error
+
+
+def _value(formula: Any, parameters: Parameters, model: Model) -> float:
+    where = f" at {parameters}" if parameters else ""
+    try:
+        value = _call(formula, parameters, model) if callable(formula) else formula
+    except Exception as error:
+        raise InputError(f"the formula raised {type(error).__name__}{where}: {error}") from error
+    try:
+        if math.isfinite(float(value)):
+            return float(value)
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"the formula gave {shown(value)}{where}, which is not a finite number")
+
+
+def _call(formula: Callable[..., Any], parameters: Parameters, model: Model) -> Any:
+    """By the parameters' last names if the function takes those, else with the model."""
+    named = {keys.steps(key)[-1]: value for key, value in parameters.items()}
+    try:
+        inspect.signature(formula).bind(**named)
+    except (TypeError, ValueError):
+        return formula(model)
+    return formula(**named) if len(named) == len(parameters) else formula(model)
+
+
+def validate(
+    *suites: PathLike,
+    paths: float | None = None,
+    seed: Seed = None,
+    method: str | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: bool = True,
+) -> Validation:
+    """Judge the figures of bundled suites (all by default), or of your own folders and files.
+
+    A bundled suite is named as `thesis`, and one of its files as `thesis/table-2-7`.
+    """
+    changes = run_changes(paths=paths, seed=seed, method=method)
+    root_seed = changes.get("run.seed", new_seed())
+    if "run.seed" in changes:
+        changes["run.seed"] = None  # each model then gets its own, derived from this one
+    files = [
+        SuiteFile(suite, name, load(path).with_changes(changes))
+        for source in suites or bundled.suites()
+        for suite, name, path in _files(source)
+    ]
+    with workers_of(workers, scheduler, progress) as pool:
+        return validate_files(files, root_seed, pool)
+
+
+def _files(source: PathLike) -> Iterator[tuple[str, str, Path]]:
+    """The suite, the name by which `validate` finds it again, and the path of each file."""
+    known = {
+        f"{suite}/{path.stem}": path
+        for suite, folder in bundled.suites().items()
+        for path in scenario_files([folder])
+    }
+    if Path(source).exists():
+        for path in scenario_files([source]):
+            yield Path(source).resolve().name, str(path), path
+        return
+    chosen = [name for name in known if str(source) in (name, name.split("/")[0])]
+    if not chosen:
+        names = (
+            known
+            if "/" in str(source) and str(source).split("/")[0] in bundled.suites()
+            else bundled.suites()
+        )
+        raise InputError(unknown("suite, folder or file", str(source), names))
+    for name in chosen:
+        yield name.split("/")[0], name, known[name]

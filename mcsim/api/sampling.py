@@ -1,0 +1,85 @@
+"""The paths themselves, in memory or in a file."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from mcsim import limits
+from mcsim.api.arguments import Seed, Subject, scenario_of, workers_of
+from mcsim.data.atomic import check_writable, replacing
+from mcsim.engine.layout import Layout
+from mcsim.engine.methods import make_sampler
+from mcsim.engine.sample import sample_chunks
+from mcsim.errors import InputError, unknown
+from mcsim.files import samples
+from mcsim.files.scenarios import PathLike
+from mcsim.measures.parser import parse_question
+from mcsim.measures.tree import Expression
+from mcsim.spec import Spec, Whole
+from mcsim.validation.running import sampling_of
+
+_WRITERS = {".csv": samples.write_csv, ".parquet": samples.write_parquet}
+
+
+class Sample(dict[str, NDArray[Any]]):
+    """An array for each output, with the `seed` that gives them again and the `notes` on them."""
+
+    seed: int
+    paths: int
+    notes: list[str]
+
+
+class _Size(Spec):
+    paths: Annotated[Whole, Field(ge=1, le=limits.PATHS)]
+
+
+def sample(
+    subject: Subject,
+    paths: float | None = None,
+    *,
+    seed: Seed = None,
+    method: str | None = None,
+    outputs: Sequence[str] | None = None,
+    out: PathLike | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    progress: bool = True,
+) -> Sample:
+    """The paths that `run` uses with the same seed and number of paths.
+
+    All the `outputs` by default; weighted paths also have `path.weight`. With `out`, a .csv or
+    .parquet file, they are written there a chunk at a time and none is kept in memory.
+    """
+    scenario = scenario_of(subject, seed=seed, method=method)
+    model, sampling = scenario.model, sampling_of(scenario)
+    count = sampling.paths if paths is None else _Size.checked(paths=paths).paths
+    names = list(model.outputs()) if outputs is None else list(outputs)
+    for name in names:
+        if name not in model.outputs():
+            raise InputError(unknown("output", name, model.outputs()))
+    if out is None:
+        limits.at_most(count * len(names), limits.SAMPLE_VALUES, "values in memory (use out=)")
+    elif Path(out).suffix.lower() not in _WRITERS:
+        raise InputError(f"cannot write {out}: a sample's file ends in {' or '.join(_WRITERS)}")
+    else:
+        check_writable(Path(out))
+    questions = [parse_question(text, model) for text in scenario.measures]
+    measures = [question for question in questions if isinstance(question, Expression)]
+    layout = Layout(count, sampling.largest_chunk)
+    sampler = make_sampler(sampling.method, model, layout, sampling.seed, set(names), measures)
+    result = Sample()
+    result.seed, result.paths = sampling.seed, sampler.layout.paths
+    result.notes = [*model.notes(), *sampler.notes]
+    with workers_of(workers, scheduler, progress) as pool:
+        chunks = sample_chunks(sampler, names, pool)
+        if out is None:
+            parts = list(chunks)
+            result.update({name: np.concatenate([p[name] for p in parts]) for name in parts[0]})
+        else:
+            with replacing(Path(out)) as file:
+                _WRITERS[Path(out).suffix.lower()](chunks, file)
+    return result

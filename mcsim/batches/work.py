@@ -1,0 +1,89 @@
+"""One scenario of a batch, in a form that can travel to any worker."""
+
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+from mcsim.batches.folder import digest
+from mcsim.engine.checkpoint import Checkpoints
+from mcsim.engine.workers import Impatient, TooLong, Workers
+from mcsim.errors import InputError, RunError, prefixed
+from mcsim.files.results import to_json
+from mcsim.files.scenarios import read_toml
+from mcsim.scenario import Scenario
+from mcsim.studies.cases import variants_of
+from mcsim.studies.study import SEARCHES, STRESSES, has_any, run_study
+from mcsim.validation.running import run_scenario
+from mcsim.version import __version__
+
+
+@dataclass(frozen=True, repr=False)
+class Work:
+    """A scenario's tables with its data inside them, the changes to make, and its seed."""
+
+    source: Path
+    name: str
+    table: dict[str, Any]
+    changes: Mapping[str, Any]
+
+    def __repr__(self) -> str:
+        return str(self.source)
+
+    @property
+    def key(self) -> str:
+        """Changes with anything that can change the result, and not with comments or layout."""
+        content = [__version__, self.table, self.changes]
+        return digest(json.dumps(content, default=repr))[:32]
+
+
+class Outcome(NamedTuple):
+    """`text` is the result's JSON, or else what went wrong."""
+
+    status: Literal["done", "bad input", "failed", "too long"]
+    text: str = ""
+
+
+def prepare(source: Path, name: str, changes: Mapping[str, Any], seed: Callable[[], int]) -> Work:
+    """Read a file. Its model is built here only if it names data files, which must travel too."""
+    table = read_toml(source)
+    run = table.get("run")
+    if "run.seed" not in changes and not (isinstance(run, dict) and "seed" in run):
+        changes = {**changes, "run.seed": seed()}
+    if _names_a_file(table) or _names_a_file(dict(changes)):
+        with prefixed(str(source)):
+            scenario = Scenario.from_dict(table, source.parent.resolve()).with_changes(changes)
+            for variant in variants_of(scenario, []):
+                if _names_a_file(dict(variant.changes)):
+                    scenario.model_with(variant.changes)
+        table, changes = scenario.stored(), {}
+    return Work(source, name, table, changes)
+
+
+def _names_a_file(value: Any) -> bool:
+    if isinstance(value, dict):
+        return any(k.split(".")[-1] == "file" or _names_a_file(v) for k, v in value.items())
+    return isinstance(value, list) and any(map(_names_a_file, value))
+
+
+def perform(work: Work, workers: Workers, checkpoints: Checkpoints | None = None) -> Outcome:
+    """Run a scenario with all its studies. Whatever goes wrong is this scenario's alone."""
+    try:
+        scenario = Scenario.from_dict(work.table).with_changes(work.changes)
+        runner = run_study if has_any(scenario, (*STRESSES, *SEARCHES)) else run_scenario
+        result = runner(scenario, workers, checkpoints)
+        return Outcome("done", to_json(result.model_copy(update={"work_key": work.key})))
+    except TooLong:
+        return Outcome("too long")
+    except InputError as error:
+        return Outcome("bad input", f"{work.source}: {error}")
+    except RunError as error:
+        return Outcome("failed", f"{work.source}: {error}")
+    except Exception as error:
+        return Outcome("failed", f"{work.source}: {type(error).__name__}: {error}")
+
+
+def perform_if_short(seconds: float, work: Work) -> Outcome:
+    """The job of one worker: a whole scenario, unless it proves long."""
+    return perform(work, Impatient(seconds))

@@ -1,0 +1,60 @@
+"""The command line: arguments in, an exit status out. Nothing heavy is imported for --help."""
+
+import importlib
+import io
+import os
+import signal
+import sys
+import threading
+from collections.abc import Sequence
+from types import FrameType
+
+from mcsim.cli.parser import build_parser
+from mcsim.errors import InputError, RunError, printable
+
+BAD_INPUT, FAILED = 2, 3
+
+
+class _Terminated(KeyboardInterrupt):
+    """SIGTERM, which unwinds as Ctrl-C does so that work in hand is saved."""
+
+
+def _terminate(number: int, frame: FrameType | None) -> None:
+    raise _Terminated
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Exit status: 0 done, 1 something differs, 2 bad input, 3 the run failed."""
+    options = build_parser().parse_args(arguments)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    if arguments is None and threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, _terminate)
+        # Before NumPy loads: idle BLAS threads spin, and a sum's last bit can depend on them.
+        for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+            os.environ.setdefault(variable, "1")
+    try:
+        module, function = options.handler.split(":")
+        status: int = getattr(importlib.import_module(f"mcsim.cli.{module}"), function)(options)
+        sys.stdout.flush()
+    except InputError as error:
+        return _fail(str(error), BAD_INPUT)
+    except RunError as error:
+        return _fail(str(error), FAILED)
+    except KeyboardInterrupt as stop:
+        number = signal.SIGTERM if isinstance(stop, _Terminated) else signal.SIGINT
+        return _fail("interrupted", 128 + number)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # the reader has left
+        return FAILED
+    except Exception as error:
+        if os.environ.get("MCSIM_TRACEBACK"):
+            raise
+        return _fail(f"{type(error).__name__}: {error} (MCSIM_TRACEBACK=1 shows where)", FAILED)
+    return status
+
+
+def _fail(message: str, status: int) -> int:
+    print(f"mcsim: {printable(message)}", file=sys.stderr)
+    return status

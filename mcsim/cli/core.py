@@ -1,0 +1,53 @@
+"""The commands on one scenario."""
+
+import json
+from argparse import Namespace
+
+import mcsim
+from mcsim.api import bundled
+from mcsim.cli import shared
+from mcsim.closed_form.portfolio.ranges import attainable_ranges
+from mcsim.errors import printable
+from mcsim.models import Portfolio
+from mcsim.reporting.numbers import counted
+
+
+def run(options: Namespace) -> int:
+    shared.check_out(options)
+    scenario = shared.scenario(options)
+    result = mcsim.run(scenario, formula=options.formula, **shared.sampling(options))
+    return shared.deliver(result, options)
+
+
+def exact(options: Namespace) -> int:
+    shared.check_out(options)
+    scenario = shared.scenario(options)
+    result = mcsim.exact(scenario, method=options.formula, all=options.all)
+    model = scenario.model
+    if options.all and isinstance(model, Portfolio) and (ranges := attainable_ranges(model)):
+        spans = ", ".join(f"{name} {low:.4g} to {high:.4g}" for name, (low, high) in ranges.items())
+        result = result.model_copy(update={"notes": (*result.notes, f"Attainable: {spans}.")})
+    return shared.deliver(result, options)
+
+
+def sample(options: Namespace) -> int:
+    outputs = [name.strip() for name in options.outputs.split(",")] if options.outputs else None
+    scenario = shared.scenario(options)
+    drawn = mcsim.sample(scenario, outputs=outputs, out=options.out, **shared.sampling(options))
+    print(printable(f"Wrote {counted(drawn.paths, 'path')} to {options.out}, seed {drawn.seed}."))
+    shared.tell(options, drawn.notes)
+    return 0
+
+
+def list_scenarios(options: Namespace) -> int:
+    titles = bundled.list_scenarios()
+    width = max(map(len, titles))
+    lines = (f"{name:{width}}  {title}" for name, title in titles.items())
+    print(json.dumps(titles, indent=1) if options.json else "\n".join(lines))
+    return 0
+
+
+def new(options: Namespace) -> int:
+    path = mcsim.new(options.name, options.out)
+    print(printable(f"Wrote {path}. Edit it, then: mcsim run {path}"))
+    return 0

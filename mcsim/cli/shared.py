@@ -1,0 +1,98 @@
+"""From flags to arguments, and from results to the screen."""
+
+import os
+import re
+import sys
+import tomllib
+from argparse import Namespace
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from mcsim.api.saving import check_destination, save
+from mcsim.errors import InputError, prefixed, printable, shown
+from mcsim.files.results import to_json
+from mcsim.files.scenarios import load
+from mcsim.reporting.tables import remarks
+from mcsim.reporting.terminal import result_text
+from mcsim.scenario import Scenario
+from mcsim.validation.result import Result
+
+# The first = that is outside quotes and brackets, since a measure may hold its own.
+_ASSIGNMENT = re.compile(
+    r"""(expect\..*\)["']?|(?:"[^"]*"|'[^']*'|[^="'])+?)\s*=\s*(.*)""", re.DOTALL
+)
+_MOST_NOTES = 12
+
+
+def changes(options: Namespace) -> dict[str, Any]:
+    """What --set and --measure ask for."""
+    found: dict[str, Any] = {}
+    for assignment in options.set:
+        parts = _ASSIGNMENT.fullmatch(assignment)
+        if parts is None:
+            raise InputError(f"--set {shown(assignment)}: write KEY=VALUE, as in run.paths=1e6")
+        found[parts[1]] = _value(parts[2], is_printed=parts[1].startswith("expect."))
+    return found | ({"measures": options.measure} if options.measure else {})
+
+
+def _value(text: str, *, is_printed: bool) -> Any:
+    """A TOML value; a bare word is text, and an expected figure keeps its digits."""
+    if not text:
+        return None
+    try:
+        value = tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError) as error:
+        if text[0] in "[{":
+            raise InputError(f"--set: {shown(text)} is not valid TOML: {error}") from None
+        return float(text) if re.fullmatch(r"-?(\.[0-9]+|[0-9]+\.)", text) else text
+    return text if is_printed and isinstance(value, int | float) else value
+
+
+def scenario(options: Namespace) -> Scenario:
+    """The scenario as the flags change it."""
+    stated, wanted = load(options.scenario), changes(options)
+    with prefixed(f"{options.scenario} with {'--set' if options.set else '--measure'}"):
+        changed = stated.with_changes(wanted)
+    if stated.expect and changed.model != stated.model:
+        tell(options, ["--set changes the model, so the file's [expect] is not judged"])
+    return changed
+
+
+def sampling(options: Namespace) -> dict[str, Any]:
+    """The flags that every simulating function takes under the same names."""
+    names = ("paths", "precision", "seed", "method", "workers", "scheduler")
+    given = {name: getattr(options, name) for name in names if hasattr(options, name)}
+    return given | {"progress": not options.quiet}
+
+
+def check_out(options: Namespace) -> None:
+    """Refuse a bad --out before the work, not after it."""
+    if options.out:
+        check_destination(Path(options.out))
+
+
+def in_colour() -> bool:
+    return sys.stdout.isatty() and not os.environ.get("NO_COLOR")
+
+
+def tell(options: Namespace, notes: Iterable[str]) -> None:
+    """Notes go to standard error, unless --quiet."""
+    lines = [] if options.quiet else list(notes)
+    sys.stdout.flush()
+    for note in lines[:_MOST_NOTES]:
+        print(f"note: {printable(note)}", file=sys.stderr)
+    if len(lines) > _MOST_NOTES:
+        print(f"note: --json has {len(lines) - _MOST_NOTES} more", file=sys.stderr)
+
+
+def deliver(result: Result, options: Namespace) -> int:
+    """Print a result, store it if asked, and give the exit status."""
+    text = to_json(result) if options.json else result_text(result, colour=in_colour())
+    try:
+        if options.out:
+            save(result, options.out)
+    finally:
+        sys.stdout.write(text)
+    tell(options, [] if options.json else remarks(result))
+    return int(result.differs)

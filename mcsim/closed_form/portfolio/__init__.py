@@ -1,0 +1,7 @@
+"""Formulas for the portfolio model."""
+
+from mcsim.closed_form.portfolio.margins import Margins
+from mcsim.closed_form.portfolio.mixed_erlang import MixedErlangMethod
+from mcsim.closed_form.portfolio.sarmanov_pairs import SarmanovPairs
+
+METHODS = [MixedErlangMethod, Margins, SarmanovPairs]

@@ -1,0 +1,181 @@
+"""Exact values of measures: each statistic from the first method that has it."""
+
+import importlib
+import importlib.util
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from mcsim.closed_form.base import Method, NotApplicable
+from mcsim.closed_form.bounded import Bounded
+from mcsim.errors import InputError, unknown
+from mcsim.measures import existence, tree
+from mcsim.measures.algebra import OPERATIONS
+from mcsim.measures.tree import Expression, Statistic, Variable
+from mcsim.models import Model
+
+MethodClass = type[Method[Any]]
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A measure's value by formula, and the methods that gave its parts."""
+
+    value: float
+    error: float
+    method: str
+    seconds: float
+    is_approximation: bool
+
+
+def methods_of(model: Model) -> Sequence[MethodClass]:
+    """The methods for a kind of model, best first."""
+    package = f"{__package__}.{model.to_dict()['type']}"
+    if importlib.util.find_spec(package) is None:
+        return []
+    methods: Sequence[MethodClass] = importlib.import_module(package).METHODS
+    return methods
+
+
+class Solver:
+    """Answers measures of one model, and keeps what its methods have worked out."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self.methods = {method.name: method for method in methods_of(model)}
+        self._built: dict[str, Method[Any] | NotApplicable] = {}
+        self._answers: dict[tuple[str, Statistic], tuple[Bounded | NotApplicable, float]] = {}
+
+    def solve(self, measure: Expression, method: str | None = None) -> Solution:
+        """Raises `NotApplicable` with the reasons where there is no formula.
+
+        A named `method` answers the statistics that it can, and must answer at least one.
+        """
+        if method is not None and method not in self.methods:
+            raise InputError(unknown("formula", method, self.methods))
+        if missing := existence.why_missing(measure, self._model.outputs()):
+            raise NotApplicable(missing)
+        attempt = _Attempt(self, method)
+        if method is not None:
+            attempt.require_use(measure)
+        try:
+            result = attempt.value(measure)
+        except ZeroDivisionError:
+            raise NotApplicable("it divides by a value that cannot be told from zero") from None
+        except OverflowError:
+            result = Bounded(math.inf)
+        if not (math.isfinite(result.value) and math.isfinite(result.error)):
+            raise NotApplicable("its value is too large for a double")
+        used = list(dict.fromkeys(name for name, _ in attempt.used))
+        return Solution(
+            float(result.value),
+            float(result.error),
+            method or "+".join(used),
+            sum(self._answers[key][1] for key in attempt.used),
+            any(self.methods[name].is_approximation for name in used),
+        )
+
+    def solve_all(self, measure: Expression) -> dict[str, Solution | NotApplicable]:
+        """The answer of every method, or why it has none."""
+        answers: dict[str, Solution | NotApplicable] = {}
+        for name in self.methods:
+            try:
+                answers[name] = self.solve(measure, name)
+            except NotApplicable as reason:
+                answers[name] = reason
+        return answers
+
+    def ask(self, name: str, statistic: Statistic) -> Bounded | NotApplicable:
+        """One method's answer for one statistic, worked out once."""
+        if (name, statistic) not in self._answers:
+            start = time.perf_counter()
+            answer = self._work_out(name, statistic)
+            self._answers[name, statistic] = answer, time.perf_counter() - start
+        return self._answers[name, statistic][0]
+
+    def _work_out(self, name: str, statistic: Statistic) -> Bounded | NotApplicable:
+        if name not in self._built:
+            try:
+                self._built[name] = self.methods[name](self._model)
+            except NotApplicable as reason:
+                self._built[name] = reason
+        method = self._built[name]
+        try:
+            return method if isinstance(method, NotApplicable) else method.evaluate(statistic)
+        except NotApplicable as reason:
+            return reason
+
+
+class _Attempt:
+    """The evaluation of one measure, with a record of the methods that took part."""
+
+    def __init__(self, solver: Solver, preferred: str | None) -> None:
+        self._solver, self._preferred = solver, preferred
+        self._order = [preferred] if preferred else []
+        self._order += [
+            name
+            for name, method in solver.methods.items()
+            if not (method.is_approximation or method.on_request or name == preferred)
+        ]
+        self.used: dict[tuple[str, Statistic], None] = {}
+
+    def require_use(self, measure: Expression) -> None:
+        """A method that only supplies a lesser part of a measure has not answered it."""
+        assert self._preferred
+        main = list(tree.find(measure, Statistic))
+        for lesser in (tree.Mean, tree.CentralMoment, tree.Prob):
+            main = [s for s in main if not isinstance(s, lesser)] or main
+        reasons = []
+        for statistic in main:
+            concrete = tree.with_thresholds(statistic, lambda inner: self.value(inner).value)
+            answer = self._solver.ask(self._preferred, concrete)
+            if isinstance(answer, Bounded):
+                return
+            reasons.append(answer)
+        raise NotApplicable(str(reasons[0]))
+
+    def value(self, measure: Expression) -> Bounded:
+        match measure:
+            case tree.Constant(value):
+                return Bounded(value)
+            case tree.Arithmetic("**", left, tree.Constant(exponent)):
+                return self.value(left) ** exponent
+            case tree.Arithmetic(symbol, left, right):
+                result: Bounded = OPERATIONS[symbol](self.value(left), self.value(right))
+                return result
+        assert isinstance(measure, Statistic)
+        return self._nested(measure)
+
+    def _nested(self, statistic: Statistic) -> Bounded:
+        """The error of a threshold adds what the statistic changes by over it."""
+        thresholds = {inner: self.value(inner) for inner in tree.thresholds(statistic)}
+
+        def at(moved: Expression | None, step: float) -> Bounded:
+            def value_of(inner: Expression) -> float:
+                return thresholds[inner].value + step * (inner == moved)
+
+            return self._statistic(tree.with_thresholds(statistic, value_of))
+
+        centre = at(None, 0.0)
+        spread = sum(
+            max(abs(at(inner, sign * bound.error).value - centre.value) for sign in (1, -1))
+            for inner, bound in thresholds.items()
+            if bound.error
+        )
+        return Bounded(centre.value, centre.error + spread)
+
+    def _statistic(self, statistic: Statistic) -> Bounded:
+        reasons = []
+        for name in self._order:
+            answer = self._solver.ask(name, statistic)
+            if isinstance(answer, Bounded):
+                self.used[name, statistic] = None
+                return answer
+            reasons.append(f"{name}: {answer}")
+        if isinstance(statistic, tree.Mean) and not statistic.variable.output:
+            terms = statistic.variable.terms
+            means = (k * self._statistic(tree.Mean(Variable.of(name))) for name, k in terms)
+            return sum(means, Bounded(0.0))
+        raise NotApplicable(f"no formula applies ({'; '.join(reasons) or 'the model has none'})")

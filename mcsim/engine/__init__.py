@@ -1,0 +1,1 @@
+"""Streams, chunks, sampling methods, workers and checkpoints. Knows nothing of insurance."""

@@ -1,0 +1,105 @@
+"""A run: sweep tallies over the chunks, merge their summaries in order, and estimate."""
+
+from collections.abc import Sequence
+from contextlib import closing
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from mcsim.engine.checkpoint import Checkpoints, Merged
+from mcsim.engine.layout import Task
+from mcsim.engine.progress import Progress
+from mcsim.engine.sampler import Sampler
+from mcsim.engine.workers import Workers, keep_heap
+from mcsim.measures.estimate import Estimate
+from mcsim.measures.evaluation import estimate_measures
+from mcsim.measures.tally import Tally, Totals
+from mcsim.measures.tree import Expression
+from mcsim.numerics.arrays import Array
+
+_LONG_RUN_CHUNKS = 4096
+_WEIGHT, _SQUARED_WEIGHT, _SHARED_COLUMNS = 0, 1, 2
+
+
+class _Plan:
+    """What a worker needs for one sweep: the sampler, the tallies and their columns."""
+
+    def __init__(self, sampler: Sampler, tallies: Sequence[Tally]) -> None:
+        self.sampler = sampler
+        sums = list(accumulate((tally.width for tally in tallies), initial=_SHARED_COLUMNS))
+        peaks = list(accumulate((tally.peak_width for tally in tallies), initial=0))
+        self.width, self.peak_width = sums[-1], peaks[-1]
+        self.columns = [
+            (tally, slice(*own_sums), slice(*own_peaks))
+            for tally, own_sums, own_peaks in zip(
+                tallies, pairwise(sums), pairwise(peaks), strict=True
+            )
+        ]
+
+
+def _summarise(plan: _Plan, task: Task) -> tuple[Array, Array]:
+    sums, peaks = np.zeros(plan.width), np.full(plan.peak_width, -np.inf)
+    for chunk in plan.sampler.chunks(task.chunks):
+        weights = chunk.weights
+        sums[_WEIGHT] += chunk.size if weights is None else weights.sum()
+        sums[_SQUARED_WEIGHT] += chunk.size if weights is None else (weights * weights).sum()
+        with np.errstate(over="ignore", invalid="ignore"):  # overflow is reported with the measure
+            for tally, own_sums, own_peaks in plan.columns:
+                tally.add(chunk, sums[own_sums], peaks[own_peaks])
+    return sums, peaks
+
+
+class Simulation:
+    """Estimates measures on the paths of one sampler."""
+
+    def __init__(
+        self, sampler: Sampler, workers: Workers, checkpoints: Checkpoints | None = None
+    ) -> None:
+        keep_heap()
+        self.sampler, self._workers, self._checkpoints = sampler, workers, checkpoints
+        self.pilot = sampler.pilot()
+        self.effective_paths = float(sampler.layout.paths)
+
+    def estimate(self, measures: Sequence[Expression]) -> list[Estimate]:
+        return estimate_measures(measures, self.pilot, self.sampler.layout.paths, self._sweep)
+
+    def _sweep(self, tallies: Sequence[Tally]) -> list[Totals]:
+        plan = _Plan(self.sampler, tallies)
+        merged = self._merge(plan)
+        with np.errstate(invalid="ignore"):
+            total = merged.sums.sum(axis=0)
+            rows = np.vstack([total, total - merged.sums])
+        self.effective_paths = float(total[_WEIGHT] ** 2 / total[_SQUARED_WEIGHT])
+        is_plain = self.sampler.is_independent and self.pilot.weights is None
+        paths = self.sampler.layout.paths
+        return [
+            Totals(rows[:, own_sums], merged.peaks[own_peaks], rows[:, _WEIGHT], paths, is_plain)
+            for _, own_sums, own_peaks in plan.columns
+        ]
+
+    def _merge(self, plan: _Plan) -> Merged:
+        layout, store = self.sampler.layout, self._checkpoints
+        empty = np.zeros((layout.sections, plan.width)), np.full(plan.peak_width, -np.inf)
+        merged = store.next_sweep(Merged(0, *empty)) if store else Merged(0, *empty)
+        tasks = list(layout.tasks())[merged.tasks :]
+        done = layout.paths - sum(layout.size(task.chunks) for task in tasks)
+        is_long = layout.chunks > _LONG_RUN_CHUNKS
+        whole = True  # false while a summary is half merged, when it must not be saved
+        try:
+            with (
+                closing(self._workers.map(_summarise, plan, tasks, is_long=is_long)) as summaries,
+                Progress(layout.paths, "paths", wanted=self._workers.progress, done=done) as bar,
+            ):
+                for task, (sums, peaks) in zip(tasks, summaries, strict=True):
+                    whole = False
+                    merged.sums[task.section] += sums
+                    np.maximum(merged.peaks, peaks, out=merged.peaks)
+                    merged.tasks += 1
+                    whole = True
+                    bar.advance(layout.size(task.chunks))
+                    if store:
+                        store.save_if_due(merged)
+        finally:
+            if store and tasks and whole:
+                store.save(merged)
+        return merged

@@ -1,0 +1,1 @@
+"""Scenario files, stored results and samples on disk. Internal."""

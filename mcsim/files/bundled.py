@@ -1,0 +1,21 @@
+"""The scenarios and suites that come with mcsim."""
+
+from pathlib import Path
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+
+
+def _folder(name: str) -> Path:
+    """Inside the package once it is installed; beside it in a checkout."""
+    installed = _PACKAGE / "bundled" / name
+    return installed if installed.is_dir() else _PACKAGE.parent / name
+
+
+def scenarios() -> dict[str, Path]:
+    """The file of each bundled scenario, by name."""
+    return {path.stem: path for path in sorted(_folder("scenarios").glob("*.toml"))}
+
+
+def suites() -> dict[str, Path]:
+    """The folder of each bundled suite, by name."""
+    return {path.name: path for path in sorted(_folder("validators").iterdir()) if path.is_dir()}

@@ -1,0 +1,135 @@
+"""Tallies for probabilities, means and moments."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from mcsim.measures import tree
+from mcsim.measures.binomial import proportion_interval
+from mcsim.measures.estimate import Estimate
+from mcsim.measures.tally import Chunk, Tally, Totals
+from mcsim.measures.tree import Statistic, Variable
+from mcsim.numerics.arrays import Array, Mask
+
+
+def _typical(pilot: Chunk, variable: Variable) -> float:
+    """A median that is one of the values.
+
+    Sums about it do not cancel, and paths that differ from it are the ones that tell anything.
+    """
+    return float(np.partition(pilot.values(variable), pilot.size // 2)[pilot.size // 2])
+
+
+def _evidence(chunk: Chunk, mask: Mask) -> tuple[float, float]:
+    """The sums of |weight| and weight^2 over some paths, from which `_events` counts them."""
+    if chunk.weights is None:
+        count = np.count_nonzero(mask)
+        return float(count), float(count)
+    weights = np.abs(chunk.weights) * mask
+    return float(weights.sum()), float((weights * weights).sum())
+
+
+def _events(first: float, second: float) -> float:
+    """Kish's effective number of paths."""
+    return float(first / second * first) if second else 0.0
+
+
+class ProbabilityTally(Tally):
+    """The weight of the paths on which an event happens."""
+
+    width = 4
+
+    def __init__(self, statistic: tree.Prob) -> None:
+        self.statistic = statistic
+
+    def add(self, chunk: Chunk, sums: Array, peaks: Array) -> None:
+        happened = chunk.happened(self.statistic.event)
+        hits = np.count_nonzero(happened)
+        weight = hits if chunk.weights is None else chunk.total(happened)
+        sums += (weight, hits, *_evidence(chunk, happened))
+
+    def estimates(self, totals: Totals) -> dict[Statistic, Estimate]:
+        hits = int(totals.sums[0, 1])
+        estimate = Estimate(
+            totals.sums[:, 0] / totals.weight,
+            events=min(_events(*totals.sums[0, 2:]), totals.paths - hits),
+            exact_interval=(
+                partial(proportion_interval, hits, totals.paths) if totals.is_plain else None
+            ),
+        )
+        return {self.statistic: estimate}
+
+
+class MeanTally(Tally):
+    """The mean of a variable, of its excess over a threshold, or of its part on an event."""
+
+    width = 3
+
+    def __init__(self, statistic: tree.Mean | tree.StopLoss | tree.PartialMean, pilot: Chunk):
+        self.statistic = statistic
+        self._centre = float(np.partition(self._values(pilot), pilot.size // 2)[pilot.size // 2])
+        if pilot.weights is not None and not isinstance(statistic, tree.Mean):
+            self._centre = 0.0  # a tilted pilot may find typical what is really rare
+
+    def _values(self, chunk: Chunk) -> Array:
+        values = chunk.values(self.statistic.variable)
+        if isinstance(self.statistic, tree.StopLoss):
+            return np.maximum(values - tree.number(self.statistic.threshold), 0.0)
+        if isinstance(self.statistic, tree.PartialMean):
+            return values * chunk.happened(self.statistic.event)
+        return values
+
+    def add(self, chunk: Chunk, sums: Array, peaks: Array) -> None:
+        values = self._values(chunk)
+        sums += (chunk.total(values), *_evidence(chunk, values != self._centre))
+
+    def estimates(self, totals: Totals) -> dict[Statistic, Estimate]:
+        estimate = Estimate(
+            totals.sums[:, 0] / totals.weight,
+            events=_events(*totals.sums[0, 1:]),
+            only_rises=isinstance(self.statistic, tree.StopLoss),
+        )
+        return {self.statistic: estimate}
+
+
+class MomentTally(Tally):
+    """A central moment, from the powers about a typical value."""
+
+    def __init__(self, statistic: tree.CentralMoment, pilot: Chunk) -> None:
+        self.statistic, self.width = statistic, statistic.order + 2
+        self._centre = _typical(pilot, statistic.variable)
+
+    def add(self, chunk: Chunk, sums: Array, peaks: Array) -> None:
+        power = offsets = chunk.values(self.statistic.variable) - self._centre
+        sums[-2:] += _evidence(chunk, offsets != 0)
+        sums[0] += chunk.total(offsets)
+        for index in range(1, self.statistic.order):
+            power = power * offsets
+            sums[index] += chunk.total(power)
+
+    def estimates(self, totals: Totals) -> dict[Statistic, Estimate]:
+        order = self.statistic.order
+        raw = [np.ones_like(totals.weight), *(totals.sums[:, :order].T / totals.weight)]
+        terms = [math.comb(order, k) * raw[k] * (-raw[1]) ** (order - k) for k in range(order + 1)]
+        return {self.statistic: Estimate(np.sum(terms, axis=0), _events(*totals.sums[0, -2:]))}
+
+
+class CovarianceTally(Tally):
+    """A covariance, from the products about typical values."""
+
+    width = 5
+
+    def __init__(self, statistic: tree.Covariance, pilot: Chunk) -> None:
+        self.statistic = statistic
+        self._centres = _typical(pilot, statistic.first), _typical(pilot, statistic.second)
+
+    def add(self, chunk: Chunk, sums: Array, peaks: Array) -> None:
+        x = chunk.values(self.statistic.first) - self._centres[0]
+        y = chunk.values(self.statistic.second) - self._centres[1]
+        product = x * y
+        sums += (*map(chunk.total, (x, y, product)), *_evidence(chunk, product != 0))
+
+    def estimates(self, totals: Totals) -> dict[Statistic, Estimate]:
+        x, y, product = totals.sums[:, :3].T / totals.weight
+        return {self.statistic: Estimate(product - x * y, _events(*totals.sums[0, 3:]))}

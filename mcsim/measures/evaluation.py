@@ -1,0 +1,137 @@
+"""From measures to the tallies that they need, and from those back to estimates."""
+
+from collections.abc import Callable, Iterable, Sequence
+from math import isfinite
+
+import numpy as np
+
+from mcsim.measures import averages, tree
+from mcsim.measures.estimate import Estimate, calculate
+from mcsim.measures.quantiles import QuantileTally, TailStatistic, pilot_edges
+from mcsim.measures.ranks import RankTally
+from mcsim.measures.tally import Chunk, Tally, Totals
+from mcsim.measures.tree import Expression, Statistic, Variable
+
+Sweep = Callable[[Sequence[Tally]], Sequence[Totals]]
+"""Runs tallies over all the paths, which are the same paths each time."""
+
+_MOST_REFINEMENTS = 8
+
+
+def estimate_measures(
+    measures: Sequence[Expression], pilot: Chunk, paths: int, sweep: Sweep
+) -> list[Estimate]:
+    """Estimate measures on shared paths.
+
+    One sweep serves them all, and one more each level of nesting: a threshold that is itself
+    a measure must be known first. Its error reaches the outer measure through a slope, taken
+    on the same paths from thresholds two standard errors to either side.
+    """
+    known: dict[Statistic, Estimate] = {}
+    waiting = list(dict.fromkeys(s for measure in measures for s in _inner_first(measure)))
+    while waiting:
+        ready = [
+            _Variants(statistic, known)
+            for statistic in waiting
+            if all(inner in known for inner in _inner_first(statistic) if inner != statistic)
+        ]
+        needed = dict.fromkeys(concrete for variants in ready for concrete in variants.concrete())
+        tallied = _run(_tallies(needed, pilot, paths), sweep)
+        known |= {variants.statistic: variants.combine(tallied) for variants in ready}
+        waiting = [statistic for statistic in waiting if statistic not in known]
+    return [_estimate_of(measure, known) for measure in measures]
+
+
+def _inner_first(measure: Expression) -> Iterable[Statistic]:
+    for statistic in tree.find(measure, Statistic):
+        for threshold in tree.thresholds(statistic):
+            yield from _inner_first(threshold)
+        yield statistic
+
+
+def _estimate_of(measure: Expression, known: dict[Statistic, Estimate]) -> Estimate:
+    if isinstance(measure, Statistic):
+        return known[measure]
+    assert isinstance(measure, tree.Arithmetic)
+    left, right = (
+        side.value if isinstance(side, tree.Constant) else _estimate_of(side, known)
+        for side in (measure.left, measure.right)
+    )
+    return calculate(measure.operator, left, right)
+
+
+class _Variants:
+    """A statistic at the estimates of its thresholds, and with each of them moved."""
+
+    def __init__(self, statistic: Statistic, known: dict[Statistic, Estimate]) -> None:
+        self.statistic = statistic
+        self._thresholds = {t: _estimate_of(t, known) for t in tree.thresholds(statistic)}
+        self._steps = {
+            threshold: step
+            for threshold, estimate in self._thresholds.items()
+            if (step := max(2 * estimate.stderr, estimate.slack)) > 0 and isfinite(step)
+        }
+
+    def _at(self, moved: Expression | None = None, step: float = 0.0) -> Statistic:
+        def value_of(threshold: Expression) -> float:
+            value = self._thresholds[threshold].value
+            return value + step * (threshold == moved) if isfinite(value) else 0.0
+
+        return tree.with_thresholds(self.statistic, value_of)
+
+    def concrete(self) -> list[Statistic]:
+        moves = [(t, sign * step) for t, step in self._steps.items() for sign in (1, -1)]
+        return [self._at(), *(self._at(*move) for move in moves)]
+
+    def combine(self, tallied: dict[Statistic, Estimate]) -> Estimate:
+        base = tallied[self._at()]
+        if not all(np.isfinite(t.replicates).all() for t in self._thresholds.values()):
+            return Estimate(np.full_like(base.replicates, np.nan), events=0)
+        if not self._steps:
+            return base
+        replicates, slack, events = base.replicates.copy(), base.slack, base.events
+        for threshold, step in self._steps.items():
+            inner = self._thresholds[threshold]
+            up, down = (tallied[self._at(threshold, move)].value for move in (step, -step))
+            slope = (up - down) / (2 * step)
+            replicates += slope * (inner.replicates - inner.value)
+            # A step in the statistic near the threshold shows as a bend.
+            slack += abs(slope) * inner.slack + abs(up + down - 2 * base.value) / 2
+            events = min(events, inner.events)
+        return Estimate(replicates, events, slack)
+
+
+def _tallies(statistics: Iterable[Statistic], pilot: Chunk, paths: int) -> list[Tally]:
+    tallies: list[Tally] = []
+    tails: dict[tuple[Variable, float], list[TailStatistic]] = {}
+    for statistic in statistics:
+        match statistic:
+            case tree.Quantile() | tree.TailMean() | tree.TailShare():
+                tails.setdefault((statistic.variable, statistic.level), []).append(statistic)
+            case tree.Prob():
+                tallies.append(averages.ProbabilityTally(statistic))
+            case tree.Mean() | tree.StopLoss() | tree.PartialMean():
+                tallies.append(averages.MeanTally(statistic, pilot))
+            case tree.CentralMoment():
+                tallies.append(averages.MomentTally(statistic, pilot))
+            case tree.Covariance():
+                tallies.append(averages.CovarianceTally(statistic, pilot))
+            case tree.Kendall() | tree.Spearman():
+                tallies.append(RankTally(statistic))
+    for (variable, level), group in tails.items():
+        tallies.append(QuantileTally(group, pilot_edges(pilot, variable, level, paths)))
+    return tallies
+
+
+def _run(tallies: list[Tally], sweep: Sweep) -> dict[Statistic, Estimate]:
+    estimates: dict[Statistic, Estimate] = {}
+    for attempts_left in range(_MOST_REFINEMENTS, -1, -1):
+        again = []
+        for tally, totals in zip(tallies, sweep(tallies), strict=True):
+            if attempts_left and (finer := tally.refined(totals)):
+                again.append(finer)
+            else:
+                estimates |= tally.estimates(totals)
+        if not (tallies := again):
+            break
+    return estimates

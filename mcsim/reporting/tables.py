@@ -1,0 +1,131 @@
+"""The tables of a result, as cells of text that the terminal and HTML both lay out."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from mcsim.reporting.numbers import counted, rounded_to, significant
+from mcsim.validation.result import CaseMeasure, MeasureResult, Result
+
+TEXT_COLUMNS = ("measure", "verdict", "case", "method", "parameter", "figure", "status", "suite")
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows by column name. A column that is empty throughout is left out."""
+
+    rows: Sequence[dict[str, str]]
+    heading: str = ""
+    remarks: Sequence[str] = ()
+
+    @property
+    def columns(self) -> list[str]:
+        names = dict.fromkeys(name for row in self.rows for name in row)
+        return [name for name in names if any(row.get(name) for row in self.rows)]
+
+
+def half_width(result: MeasureResult) -> float | None:
+    """The longer arm of the 95% interval."""
+    if result.interval is None or result.estimate is None:
+        return None
+    return max(result.estimate - result.interval[0], result.interval[1] - result.estimate)
+
+
+def measure_cells(result: MeasureResult) -> dict[str, str]:
+    """One measure by both routes."""
+    cells = {
+        "measure": result.measure,
+        "estimate": rounded_to(result.estimate, half_width(result)),
+        "+/- 95%": significant(half_width(result)),
+        "exact": rounded_to(result.exact, result.exact_error),
+    }
+    if isinstance(result, CaseMeasure):
+        cells["change"] = rounded_to(result.change, result.change_stderr)
+        cells["its stderr"] = significant(result.change_stderr)
+        cells["exact change"] = rounded_to(result.exact_change, result.exact_error, 6)
+    return cells | {
+        "expected": "" if result.expected is None else f"{result.expected:.10g}",
+        "verdict": result.verdict,
+        "resolution": significant(result.resolution),
+    }
+
+
+def formula_table(results: Sequence[MeasureResult], *, with_verdicts: bool) -> Table:
+    """Each measure's exact value; then every other method that was asked."""
+    rows = []
+    for result in results:
+        listed = any(not method.approximation for method in result.methods)
+        judged = with_verdicts and result.verdict != "unchecked"
+        own = [] if listed else [
+            {
+                "method": result.exact_method or "none",
+                "value": rounded_to(result.exact, result.exact_error, 10),
+                "error bound": significant(result.exact_error, 1),
+            }
+        ]  # fmt: skip
+        for method in result.methods:
+            share = f" ({method.bias / result.exact:+.1%})" if method.bias and result.exact else ""
+            own.append(
+                {
+                    "method": method.method + " (approximation)" * method.approximation,
+                    "value": rounded_to(method.value, method.error, 10),
+                    "error bound": "" if method.approximation else significant(method.error, 1),
+                    "bias": significant(method.bias, 4) + share,
+                    "ms": significant(1000 * method.seconds),
+                }
+            )
+        own[0]["expected"] = "" if result.expected is None else f"{result.expected:.10g}"
+        own[0]["verdict"] = result.verdict if judged else ""
+        order = ("method", "value", "error bound", "bias", "ms", "expected", "verdict")
+        for index, row in enumerate(own):
+            first = {"measure": "" if index else result.measure}
+            rows.append(first | {name: row.get(name, "") for name in order})
+    return Table(rows)
+
+
+def main_tables(result: Result) -> list[Table]:
+    """The measures of a run, or of `mcsim exact`."""
+    if result.command == "exact":
+        return [formula_table(result.results, with_verdicts=True)]
+    tables = [Table([measure_cells(row) for row in result.results])]
+    if approximated := [row for row in result.results if row.methods]:
+        tables.append(formula_table(approximated, with_verdicts=False))
+    return tables
+
+
+def subtitle(result: Result) -> str:
+    """How the result was obtained."""
+    if result.paths is None:
+        return f"formulas only, {result.seconds:.2f} s"
+    parts = [counted(result.paths, "path")]
+    parts += [result.method] if result.method and result.method != "plain" else []
+    parts += [f"{result.effective_paths:,.0f} effective"] if result.effective_paths else []
+    return ", ".join([*parts, f"seed {result.seed}", f"{result.seconds:.1f} s"])
+
+
+def closing_line(results: Iterable[MeasureResult]) -> str:
+    """The verdicts in one plain sentence."""
+    counts = Counter(result.verdict for result in results)
+    total = counts.total()
+    if counts["agrees"] == total:
+        return {1: "The measure agrees.", 2: "Both measures agree."}.get(
+            total, f"All {total:,} measures agree."
+        )
+    wording = {
+        "differs": ("differs", "differ"),
+        "agrees": ("agrees", "agree"),
+        "inconclusive": ("is inconclusive", "are inconclusive"),
+        "unchecked": ("has no formula to check", "have no formula to check"),
+    }
+    tally = {str(verdict): count for verdict, count in counts.items()}
+    parts = [f"{tally[v]:,} {words[tally[v] > 1]}" for v, words in wording.items() if v in tally]
+    return f"Of {counted(total, 'measure')}, {', '.join(parts)}."
+
+
+def remarks(result: Result) -> list[str]:
+    """The notes on single measures, each once, and why methods did not apply."""
+    notes = [f"{row.measure}: {row.note}" for row in result.all_results() if row.note]
+    used = {method.method for row in result.results for method in row.methods}
+    refusals = {n: why for row in result.results[::-1] for n, why in (row.refusals or {}).items()}
+    notes += [f"{name} does not apply: {why}" for name, why in refusals.items() if name not in used]
+    return list(dict.fromkeys(notes))

@@ -1,0 +1,157 @@
+"""The content of a scenario file."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import Field, PrivateAttr, model_validator
+
+from mcsim import limits
+from mcsim.data.source import reading_from
+from mcsim.errors import InputError, located, shown
+from mcsim.measures.parser import parse_question
+from mcsim.models import Model
+from mcsim.scenario import keys
+from mcsim.scenario.settings import (
+    Changes,
+    Expected,
+    Figure,
+    Frontier,
+    Optimise,
+    Printed,
+    Reverse,
+    RunSettings,
+)
+from mcsim.spec import Number, Spec, StoredData
+
+
+class Scenario(Spec):
+    """A model, the measures asked of it, and how to run it. `mcsim.load` reads one from a file."""
+
+    title: str = ""
+    measures: tuple[str, ...] = ()
+    model: Model
+    run: RunSettings = RunSettings()
+    expect: dict[str, Number | Printed | Expected] = Field(default_factory=dict)
+    stress: dict[str, Changes] = Field(default_factory=dict)
+    sweep: Changes = Field(default_factory=dict)
+    reverse: Reverse | None = None
+    optimise: Optimise | None = None
+    frontier: Frontier | None = None
+    figures: tuple[Figure, ...] = ()
+
+    _folder: Path = PrivateAttr(default_factory=Path)
+    _stored: StoredData = PrivateAttr(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        limits.at_most(len(self.measures) + len(self.expect), limits.MEASURES, "measures")
+        self.expectations()
+        return self
+
+    @classmethod
+    def from_dict(cls, table: Mapping[str, Any], folder: Path | None = None) -> Self:
+        """From the tables of a file or a stored result. Data files are relative to `folder`."""
+        content = {str(key): value for key, value in table.items()}
+        with located("data"):
+            stored = _StoredData(columns=content.pop("data", {})).columns
+        with reading_from(folder or Path(), stored):
+            scenario = cls(**content)
+        scenario._folder, scenario._stored = folder or Path(), stored
+        return scenario
+
+    def expectations(self) -> list[tuple[str, Expected | None]]:
+        """Each measure with its expected value; then those that only `expect` names."""
+        expected = {}
+        for text, value in self.expect.items():
+            with located("expect"):
+                question = parse_question(text, self.model)
+                if question in expected:
+                    raise InputError(f"{shown(text)} is given twice")
+            expected[question] = (
+                text,
+                value if isinstance(value, Expected) else Expected(value=value),
+            )
+        questions = [parse_question(text, self.model) for text in self.measures]
+        listed = [
+            (text, expected[question][1] if question in expected else None)
+            for text, question in zip(self.measures, questions, strict=True)
+        ]
+        return listed + [pair for question, pair in expected.items() if question not in questions]
+
+    def with_changes(self, changes: Mapping[str, Any]) -> Self:
+        """A copy with new values at dotted keys, such as {"model.dependence.alpha": 1}.
+
+        Expected values belong to the model that they were given for, so a change to the model
+        drops them; new `measures` keep only their own.
+        """
+        if not changes:
+            return self
+        before = self.to_dict()
+        after = keys.changed(before | {"expect": {}}, changes)
+        model_changed = repr(after.get("model")) != repr(before["model"])
+        if not model_changed:
+            after["model"] = self.model
+        scenario = self.from_dict(after | {"data": self._all_data()}, self._folder)
+        if "expect" in changes or (model_changed and scenario.model != self.model):
+            return scenario
+        own = {parse_question(text, scenario.model) for text in scenario.expect}
+        asked = {parse_question(text, scenario.model) for text in scenario.measures}
+        kept = {
+            text: value
+            for text, value in self.expect.items()
+            if (question := parse_question(text, scenario.model)) not in own
+            and (question in asked or "measures" not in changes)
+        }
+        return scenario.model_copy(update={"expect": kept | scenario.expect})
+
+    def model_with(self, changes: Mapping[str, Any]) -> Model:
+        """The model with new values at dotted keys, which must all start with `model`."""
+        for key in changes:
+            if keys.steps(key)[0] != "model":
+                raise InputError(f"{shown(key)} is no key of the model: those start with model.")
+        if not changes:
+            return self.model
+        table = keys.changed({"model": self.model.to_dict()}, changes)
+        with reading_from(self._folder, self._all_data()), located("model"):
+            model = Model.from_dict(table.get("model"))
+        _merge(self._stored, model.data_used())
+        return model
+
+    def _all_data(self) -> StoredData:
+        return _merge({file: dict(c) for file, c in self._stored.items()}, self.model.data_used())
+
+    def stored(self) -> dict[str, Any]:
+        """All that it takes to run again, data included, in the types of strict JSON."""
+        data = self._all_data()
+        table = {key: value for key, value in self.to_dict().items() if value not in ({}, [])}
+        return {key: strict(value) for key, value in table.items()} | (
+            {"data": data} if data else {}
+        )
+
+
+class _StoredData(Spec):
+    columns: dict[str, dict[str, list[Any]]]
+
+
+def _merge(data: StoredData, more: StoredData) -> StoredData:
+    for file, columns in more.items():
+        data.setdefault(file, {}).update(columns)
+    return data
+
+
+def strict(value: Any) -> Any:
+    """In the types of strict JSON: infinity is spelt out, and a Python object only named."""
+    if isinstance(value, Spec):
+        return strict(value.to_dict())
+    if isinstance(value, Mapping):
+        return {str(key): strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [strict(item) for item in value]
+    if isinstance(value, float):
+        return value if value - value == 0 else str(value)
+    if value is None or isinstance(value, str | int):
+        return value
+    if hasattr(value, "tolist"):
+        return strict(value.tolist())
+    return f"<Python {getattr(value, '__qualname__', type(value).__name__)}>"

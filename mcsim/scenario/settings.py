@@ -1,0 +1,142 @@
+"""The tables of a scenario other than its model."""
+
+import math
+import re
+from decimal import Decimal
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from mcsim import limits
+from mcsim.errors import InputError, shown
+from mcsim.scenario.keys import flattened
+from mcsim.spec import NonNegative, Number, PositiveWhole, Spec, Whole
+
+DEFAULT_PATHS = 1_000_000
+_DECIMAL = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?")
+
+
+def _percentage(value: Any) -> Any:
+    if isinstance(value, str) and _DECIMAL.fullmatch(value.removesuffix("%").strip()):
+        return float(value.removesuffix("%")) / (100 if value.endswith("%") else 1)
+    return value
+
+
+def _printed(text: str) -> str:
+    if not _DECIMAL.fullmatch(text.strip()) or not math.isfinite(float(text)):
+        raise InputError(f'must be a number as printed, such as "14.41"; not {shown(text)}')
+    return text.strip()
+
+
+def half_last_digit(printed: str) -> float:
+    """How far a true value may be from a figure that is exact to its last digit."""
+    return 0.5 * 10.0 ** min(int(Decimal(printed).as_tuple().exponent), 300)
+
+
+def _ascending(ends: tuple[float, float]) -> tuple[float, float]:
+    if not ends[0] < ends[1]:
+        raise InputError(f"must be [low, high] with low below high, not {list(ends)}")
+    return ends
+
+
+Printed = Annotated[str, AfterValidator(_printed)]
+Range = Annotated[tuple[Number, Number], AfterValidator(_ascending)]
+Ranges = Annotated[
+    dict[str, Range],
+    Field(min_length=1),
+    BeforeValidator(lambda keys: flattened(keys) if isinstance(keys, dict) else keys),
+]
+Changes = Annotated[dict[str, Any], AfterValidator(flattened)]
+
+
+class RunSettings(Spec):
+    """How to simulate. With a `precision`, `paths` is the most that may be used."""
+
+    paths: Annotated[Whole, Field(ge=limits.LEAST_PATHS, le=limits.PATHS)] | None = None
+    seed: Annotated[Whole, Field(ge=0)] | None = None
+    method: Literal["plain", "sobol", "importance", "auto"] = "plain"
+    precision: Annotated[Number, Field(gt=0, lt=1), BeforeValidator(_percentage)] | None = None
+    formula: str | None = None
+
+
+class Expected(Spec):
+    """A value from elsewhere. A string is exact to its last digit.
+
+    `tolerance` is the source's own numerical error; `paths` says that it was itself simulated.
+    """
+
+    value: Number | Printed
+    tolerance: NonNegative = 0.0
+    paths: PositiveWhole | None = None
+
+
+class Figure(Spec):
+    """A printed figure of a published study: one measure, on the model with the changes in `set`.
+
+    `erratum` gives the cause of a figure known to be wrong, and `correct` the right one.
+    `unreproducible` says why a figure cannot be judged.
+    """
+
+    label: str
+    measure: str
+    printed: Printed
+    set: Changes = Field(default_factory=dict)
+    tolerance: NonNegative = 0.0
+    paths: PositiveWhole | None = None
+    formula: str | None = None
+    erratum: str | None = None
+    correct: Printed | None = None
+    unreproducible: str | None = None
+    note: str | None = None
+
+
+class Steps(Spec):
+    """Equally spaced values, both ends included."""
+
+    from_: Number = Field(alias="from")
+    to: Number
+    steps: Annotated[Whole, Field(ge=2, le=limits.GRID_CASES)]
+
+
+class Reverse(Spec):
+    """Find the value of the key `find`, `between` two ends, `where` a measure equals a level."""
+
+    find: str
+    between: Range
+    where: str
+
+
+class Optimise(Spec):
+    """The best value of a measure over the keys to `vary`, each within its range."""
+
+    maximise: str | None = None
+    minimise: str | None = None
+    vary: Ranges
+    subject_to: tuple[str, ...] = ()
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.require_one_of("maximise", "minimise")
+        return self
+
+
+class Frontier(Spec):
+    """The points of a grid that no other beats on both of two measures."""
+
+    maximise: tuple[str, ...] = ()
+    minimise: tuple[str, ...] = ()
+    vary: Ranges
+    steps: Annotated[Whole, Field(ge=2, le=limits.GRID_CASES)] = 11
+    subject_to: tuple[str, ...] = ()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _listed(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        single = [key for key in ("maximise", "minimise") if isinstance(keys.get(key), str)]
+        return keys | {key: [keys[key]] for key in single}
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if len(self.maximise) + len(self.minimise) != 2:
+            raise InputError("needs two measures in all, under maximise and minimise")
+        return self

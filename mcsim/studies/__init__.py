@@ -1,0 +1,1 @@
+"""Stresses, sweeps, sensitivities, reverse stress and optimisation. Internal."""

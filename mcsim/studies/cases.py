@@ -1,0 +1,112 @@
+"""Named stresses and sweeps, each with its change from the base."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import product
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from mcsim import limits
+from mcsim.errors import InputError, located, prefixed, shown
+from mcsim.measures.parser import parse_question
+from mcsim.scenario import Scenario
+from mcsim.scenario.scenario import strict
+from mcsim.scenario.settings import Steps
+from mcsim.studies.bench import BOTH, Bench, Changes, check_keys
+from mcsim.validation import rows
+from mcsim.validation.findings import Finding
+from mcsim.validation.result import Case, CaseMeasure
+from mcsim.validation.verdict import Reference, judge
+
+_UNSEEN_EVENTS = 10
+
+
+class Variant(NamedTuple):
+    name: str
+    kind: Literal["stress", "sweep"]
+    changes: Changes
+
+
+def variants_of(scenario: Scenario, texts: Sequence[str]) -> list[Variant]:
+    """Every case of a scenario, checked before any is run."""
+    limits.at_most(len(scenario.stress), limits.GRID_CASES, "cases", "stress")
+    with located("sweep"):
+        grid = _grid(scenario.sweep)
+    for name, changes in scenario.stress.items():
+        with prefixed(f"stress.{name}"):
+            model = scenario.model_with(changes)
+            model.check_simulable()
+            for text in texts:
+                parse_question(text, model)
+    with prefixed("sweep"):
+        check_keys(scenario, grid)
+    stresses = [Variant(name, "stress", changes) for name, changes in scenario.stress.items()]
+    return stresses + [
+        Variant(", ".join(f"{key}={value}" for key, value in point.items()), "sweep", point)
+        for point in grid
+    ]
+
+
+def _grid(sweep: Changes) -> list[Changes]:
+    axes = {}
+    for key, values in sweep.items():
+        with located(key):
+            axes[key] = _axis(values)
+    limits.at_most(math.prod(map(len, axes.values())), limits.GRID_CASES, "cases")
+    return [dict(zip(axes, point, strict=True)) for point in product(*axes.values()) if point]
+
+
+def _axis(values: Any) -> list[Any]:
+    if isinstance(values, dict):
+        span = Steps(**values)
+        return [float(f"{x:.14g}") for x in np.linspace(span.from_, span.to, span.steps)]
+    if isinstance(values, str) or not hasattr(values, "__len__") or not len(values):
+        raise InputError(
+            f"must be a list of values or {{ from = 0, to = 1, steps = 5 }}, not {shown(values)}"
+        )
+    return list(values.tolist() if isinstance(values, np.ndarray) else values)
+
+
+def run_cases(
+    bench: Bench, variants: Sequence[Variant], base: Sequence[Finding], miss: float
+) -> Iterator[Case]:
+    """Each case by both routes. `miss` is the false-alarm rate of one comparison."""
+    found = bench.many([variant.changes for variant in variants], [f.text for f in base], BOTH)
+    for variant, findings in zip(variants, found, strict=True):
+        case = Case(name=variant.name, kind=variant.kind, set=strict(variant.changes))
+        if not isinstance(findings, InputError):
+            pairs = zip(findings, base, strict=True)
+            results = tuple(_against(*pair, bench.sampling.paths, miss) for pair in pairs)
+            yield case.model_copy(update={"results": results})
+        elif variant.kind == "sweep":
+            yield case.model_copy(update={"note": str(findings)})
+        else:
+            raise InputError(f"stress.{variant.name}: {findings}")
+
+
+def _against(finding: Finding, base: Finding, paths: int, miss: float) -> CaseMeasure:
+    """A measure in one case. Its verdict covers the change too, which is the sharper test."""
+    row = rows.measure_result(finding, None, paths, miss).to_dict()
+    if finding.solution and base.solution:
+        row["exact_change"] = finding.solution.value - base.solution.value
+    if finding.estimate is None or base.estimate is None:
+        return CaseMeasure(**row)
+    change = finding.estimate.change_from(base.estimate)
+    tail_index = min(finding.tail_index, base.tail_index)
+    row["change"] = rows.finite(change.value)
+    row["change_stderr"] = rows.finite(change.stderr) if tail_index > 2 else None
+    if finding.solution and base.solution and row["verdict"] != "differs":
+        # A small stress may alter only a few paths, or none, so allow for a few more.
+        one_event = max(
+            e.stderr / math.sqrt(max(e.events, 1)) for e in (base.estimate, finding.estimate)
+        )
+        change = replace(change, slack=change.slack + _UNSEEN_EVENTS * one_event)
+        error = finding.solution.error + base.solution.error + 1e-8 * abs(base.solution.value)
+        judgement = judge(
+            change, tail_index, Reference("exact change", row["exact_change"], error), miss
+        )
+        if judgement.verdict == "differs":
+            row |= {"verdict": "differs", "note": judgement.note}
+    return CaseMeasure(**row)

@@ -1,0 +1,213 @@
+"""The best point under constraints, and the frontier of two measures."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
+
+import numpy as np
+
+from mcsim import limits
+from mcsim.errors import InputError, located
+from mcsim.numerics.arrays import Array
+from mcsim.scenario.settings import Frontier, Optimise
+from mcsim.studies.bench import Bench
+from mcsim.studies.surface import Condition, Point, Surface, error_of, value_of
+from mcsim.validation.findings import Finding
+from mcsim.validation.result import FrontierPoint, Search
+
+_GRID_STEPS = {1: 11, 2: 6, 3: 4, 4: 3}
+_SCATTERED_POINTS = 128
+_FINAL_RADIUS = {True: 1e-5, False: 1e-3}  # as a share of each range: by formula, by simulation
+_FLAT_STEP = 0.05
+
+
+class _Box:
+    """The ranges of the keys, and the unit cube on which the search runs."""
+
+    def __init__(self, ranges: Mapping[str, tuple[float, float]]) -> None:
+        limits.at_most(len(ranges), limits.SEARCH_KEYS, "keys", "vary")
+        self.keys = list(ranges)
+        self.low, self.high = np.array(list(ranges.values())).T
+
+    def point(self, unit: Sequence[float] | Array) -> Point:
+        share = np.clip(unit, 0, 1)
+        return tuple(float(f"{x:.13g}") for x in (1 - share) * self.low + share * self.high)
+
+    def unit(self, point: Point) -> Array:
+        return np.asarray((np.array(point) - self.low) / (self.high - self.low))
+
+    def grid(self, steps: int) -> list[Point]:
+        limits.at_most(steps ** len(self.keys), limits.GRID_CASES, "points")
+        axis = np.linspace(0, 1, steps).tolist()
+        return [self.point(unit) for unit in product(axis, repeat=len(self.keys))]
+
+    def coarse(self) -> list[Point]:
+        if len(self.keys) in _GRID_STEPS:
+            return self.grid(_GRID_STEPS[len(self.keys)])
+        from scipy.stats import qmc
+
+        units = qmc.Halton(len(self.keys), scramble=False).random(_SCATTERED_POINTS)
+        return [self.point(unit) for unit in units]
+
+
+class _Constrained:
+    """A surface of some goals and conditions. Each is scaled by its spread over the first points."""
+
+    def __init__(
+        self,
+        bench: Bench,
+        box: _Box,
+        goals: Sequence[str],
+        subject_to: Sequence[str],
+        first: Sequence[Point],
+    ) -> None:
+        with located("subject_to"):
+            self.conditions = [Condition.parse(text) for text in subject_to]
+        self._texts, self._goals = subject_to, len(goals)
+        self.surface = Surface(
+            bench, box.keys, [*goals, *(c.measure for c in self.conditions)], first
+        )
+        values = np.array([list(map(value_of, found)) for found in self.surface.found.values()])
+        spread = np.subtract(*np.percentile(values, [90, 10], axis=0))
+        self.scales = np.where(spread > 0, spread, np.maximum(np.abs(values).max(axis=0), 1e-300))
+
+    def gaps(self, findings: Sequence[Finding]) -> list[float]:
+        """How far each condition's measure is above its level, in its own scale."""
+        rest = zip(
+            self.conditions, findings[self._goals :], self.scales[self._goals :], strict=True
+        )
+        return [(value_of(finding) - c.level) / scale for c, finding, scale in rest]
+
+    def violation(self, point: Point) -> float:
+        """Zero at a feasible point. An equation need only hold to the accuracy of the search."""
+        total = 0.0
+        for condition, gap in zip(
+            self.conditions, self.gaps(self.surface.found[point]), strict=True
+        ):
+            if condition.relation == "=":
+                total += max(abs(gap) - 10 * _FINAL_RADIUS[self.surface.by_formula], 0)
+            else:
+                total += max((gap if condition.relation == "<" else -gap) - 1e-8, 0)
+        return total
+
+    def feasible(self) -> list[Point]:
+        points = [point for point in self.surface.found if self.violation(point) == 0]
+        if not points:
+            nearest = min(self.surface.found, key=self.violation)
+            values = (
+                f"{f.text} is {value_of(f):.6g}" for f in self.surface.found[nearest][self._goals :]
+            )
+            place = ", ".join(f"{k} = {x:.6g}" for k, x in self.surface.changes(nearest).items())
+            raise InputError(
+                f"infeasible: no point meets {' and '.join(self._texts)}; "
+                f"at the nearest ({place}), {' and '.join(values)}",
+                "subject_to",
+            )
+        return points
+
+
+def optimise(bench: Bench, problem: Optimise) -> tuple[dict[str, float], Search, list[str]]:
+    """The optimum, how it was found, and the measures of the problem.
+
+    A coarse grid picks the start for COBYQA, which needs no derivatives and keeps to the bounds.
+    Without constraints, Nelder-Mead follows where some points have no value.
+    """
+    from scipy import optimize
+
+    goal, sign = (problem.maximise, -1) if problem.maximise else (problem.minimise or "", 1)
+    box = _Box(problem.vary)
+    task = _Constrained(bench, box, [goal], problem.subject_to, box.coarse())
+    surface = task.surface
+
+    def cost(point: Point) -> float:
+        findings = surface.at(point)
+        return sign * value_of(findings[0]) / task.scales[0] if findings else math.inf
+
+    def gaps(unit: Array) -> list[float]:
+        findings = surface.at(box.point(unit))
+        return task.gaps(findings) if findings else [math.nan] * len(task.conditions)
+
+    def best() -> Point:
+        return min(surface.found, key=lambda point: (task.violation(point), cost(point)))
+
+    def search(method: str, start: Point, **more: object) -> None:
+        bounds = [(0, 1)] * len(box.keys)
+        with np.errstate(invalid="ignore"):
+            optimize.minimize(
+                lambda unit: cost(box.point(unit)),
+                box.unit(start),
+                method=method,
+                bounds=bounds,
+                **more,
+            )
+
+    radius, budget = _FINAL_RADIUS[surface.by_formula], 100 * len(box.keys)
+    lows = [-math.inf if c.relation == "<" else 0 for c in task.conditions]
+    highs = [math.inf if c.relation == ">" else 0 for c in task.conditions]
+    constraints = [optimize.NonlinearConstraint(gaps, lows, highs)] if task.conditions else []
+    options = {"initial_tr_radius": 0.1, "final_tr_radius": radius, "maxfev": budget}
+    search("COBYQA", best(), constraints=constraints, options=options)
+    if surface.skipped and not task.conditions:
+        search(
+            "Nelder-Mead", best(), options={"xatol": radius, "fatol": math.inf, "maxfev": budget}
+        )
+    optimum = min(task.feasible(), key=cost)
+    notes = [*_remarks(task, box, optimum), *surface.skipped_note()]
+    found = Search(
+        route="formula" if surface.by_formula else "simulation",
+        evaluations=surface.evaluations,
+        value=value_of(surface.found[optimum][0]),
+        notes=tuple(notes),
+    )
+    return dict(surface.changes(optimum)), found, [goal, *(c.measure for c in task.conditions)]
+
+
+def _remarks(task: _Constrained, box: _Box, optimum: Point) -> Iterator[str]:
+    unit, best = box.unit(optimum), task.surface.found[optimum]
+    for axis, key in enumerate(box.keys):
+        moves = (unit + step * np.eye(len(unit))[axis] for step in (-_FLAT_STEP, _FLAT_STEP))
+        nearby = [task.surface.at(box.point(move)) for move in moves if 0 <= move[axis] <= 1]
+        if any(other and _is_level(best[0], other[0]) for other in nearby):
+            yield f"The surface is flat in {key}: {_FLAT_STEP:.0%} of its range is within the error."
+        if min(unit[axis], 1 - unit[axis]) < 1e-3:
+            yield f"{key} is on its {'lower' if unit[axis] < 0.5 else 'upper'} bound."
+    for condition, gap in zip(task.conditions, task.gaps(best), strict=True):
+        if condition.relation != "=" and abs(gap) < 1e-3:
+            yield f"The constraint on {condition.measure} binds."
+
+
+def _is_level(one: Finding, other: Finding) -> bool:
+    if one.estimate and other.estimate:
+        error = 2 * other.estimate.change_from(one.estimate).stderr
+    else:
+        error = error_of(one) + error_of(other)
+    return abs(value_of(one) - value_of(other)) <= error
+
+
+def frontier(
+    bench: Bench, problem: Frontier
+) -> tuple[list[FrontierPoint], list[FrontierPoint], list[str]]:
+    """The grid's feasible points that no other beats on both measures; the rest; and notes."""
+    box, texts = _Box(problem.vary), [*problem.maximise, *problem.minimise]
+    task = _Constrained(bench, box, texts, problem.subject_to, box.grid(problem.steps))
+    signs = [-1] * len(problem.maximise) + [1] * len(problem.minimise)
+
+    def costs(point: Point) -> list[float]:
+        return [
+            sign * value_of(f) for sign, f in zip(signs, task.surface.found[point], strict=False)
+        ]
+
+    efficient, dominated, least = [], [], math.inf
+    for point in sorted(task.feasible(), key=costs):
+        findings = task.surface.found[point][:2]
+        record = FrontierPoint(
+            set=dict(task.surface.changes(point)),
+            values={f.text: value_of(f) for f in findings},
+            errors={f.text: error_of(f) if math.isfinite(error_of(f)) else 0.0 for f in findings},
+        )
+        if costs(point)[1] < least:
+            efficient.append(record)
+            least = costs(point)[1]
+        else:
+            dominated.append(record)
+    return efficient, dominated, task.surface.skipped_note()

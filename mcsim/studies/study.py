@@ -1,0 +1,125 @@
+"""All the studies of a scenario, as one result with one false-alarm rate."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from mcsim.engine.checkpoint import Checkpoints
+from mcsim.engine.workers import Workers
+from mcsim.errors import InputError, located, prefixed, shown
+from mcsim.measures import tree
+from mcsim.measures.parser import parse
+from mcsim.scenario import Scenario
+from mcsim.studies import cases, optimum
+from mcsim.studies.bench import BOTH, Bench, Changes
+from mcsim.studies.reverse import solve_reverse
+from mcsim.studies.sensitivity import sensitivities
+from mcsim.studies.surface import Condition
+from mcsim.validation import rows
+from mcsim.validation.result import MeasureResult, Result
+from mcsim.validation.running import asked, result_of, simulate_scenario
+
+STRESSES = ("stress", "sweep", "reverse", "tail", "sensitivity")
+SEARCHES = ("optimise", "frontier")
+
+
+def has_any(scenario: Scenario, tables: Sequence[str]) -> bool:
+    """Whether the scenario has any of these tables."""
+    return any(getattr(scenario, table) for table in tables)
+
+
+def only(scenario: Scenario, tables: Sequence[str]) -> Scenario:
+    """The scenario with no studies but these."""
+    if not has_any(scenario, tables):
+        listed = ", ".join(f"[{table}]" for table in tables)
+        raise InputError(f"the scenario has none of the tables {listed}")
+    others = [t for t in (*STRESSES, *SEARCHES) if t not in tables and getattr(scenario, t)]
+    return scenario.with_changes(dict.fromkeys(others))
+
+
+def run_study(
+    scenario: Scenario, workers: Workers, checkpoints: Checkpoints | None = None
+) -> Result:
+    """The base run, then each study on its paths. Searches are confirmed on fresh ones."""
+    start = time.perf_counter()
+    scenario = _with_measures(scenario)
+    texts, expected = asked(scenario)
+    variants, tail = cases.variants_of(scenario, texts), _tail_measures(scenario)
+    base, sampling = simulate_scenario(scenario, workers, checkpoints)
+    bench = Bench(scenario, sampling, workers, checkpoints)
+    # Two tests a measure at most, in the base, each case and the two searches' checks.
+    miss = rows.miss_for(2 * (len(texts) + 1) * (len(variants) + 3) + len(tail))
+
+    def judged(bench: Bench, changes: Changes, texts: Sequence[str]) -> tuple[MeasureResult, ...]:
+        findings = bench.one(changes, list(dict.fromkeys(texts)), BOTH)
+        return tuple(rows.measure_result(f, None, sampling.paths, miss) for f in findings)
+
+    pairs = zip(base.measures, expected, strict=True)
+    results = tuple(rows.measure_result(*pair, sampling.paths, miss) for pair in pairs)
+    found: dict[str, Any] = {"command": "stress" if has_any(scenario, STRESSES) else "optimise"}
+    notes = []
+    if scenario.reverse:
+        with located("reverse"):
+            point, search, text = solve_reverse(bench, scenario.reverse)
+        checks = judged(bench.on_fresh_paths(), point, [text])
+        found |= {"reverse": point, "reverse_search": search.model_copy(update={"results": checks})}
+    found["cases"] = tuple(cases.run_cases(bench, variants, base.measures, miss))
+    if tail:
+        found["tail"] = judged(bench, {}, tail)
+    if scenario.sensitivity:
+        found["sensitivities"] = tuple(
+            sensitivities(bench, base.measures, scenario.sensitivity.step)
+        )
+    if scenario.frontier:
+        with located("frontier"):
+            efficient, dominated, notes = optimum.frontier(bench, scenario.frontier)
+        found |= {"frontier": tuple(efficient), "dominated": tuple(dominated)}
+    if scenario.optimise:
+        with located("optimise"):
+            point, search, own = optimum.optimise(bench, scenario.optimise)
+        checks = judged(bench.on_fresh_paths(), point, [*texts, *own])
+        if found["command"] == "optimise":
+            found |= {"results": checks, "tails": (), "convergence": ()}
+        else:
+            search = search.model_copy(update={"results": checks})
+        found |= {"optimum": point, "optimum_search": search}
+    base = replace(base, notes=[*base.notes, *notes])
+    return result_of(scenario, base, sampling, results, start).model_copy(update=found)
+
+
+def _with_measures(scenario: Scenario) -> Scenario:
+    """A search's own measures serve where the scenario lists none."""
+    if scenario.measures or scenario.expect:
+        return scenario
+    own: list[str | None] = []
+    if scenario.optimise:
+        own += [scenario.optimise.maximise, scenario.optimise.minimise]
+    if scenario.frontier:
+        own += [*scenario.frontier.maximise, *scenario.frontier.minimise]
+    if scenario.reverse:
+        with located("reverse", "where"):
+            own.append(Condition.parse(scenario.reverse.where).measure)
+    if scenario.tail:
+        own.append(scenario.tail.beyond)
+    return scenario.with_changes({"measures": [text for text in dict.fromkeys(own) if text]})
+
+
+def _tail_measures(scenario: Scenario) -> list[str]:
+    """Each output's mean over all paths, and over those beyond the VaR."""
+    if scenario.tail is None:
+        return []
+    with prefixed("tail.beyond"):
+        var = parse(scenario.tail.beyond, scenario.model)
+        if not isinstance(var, tree.Quantile):
+            raise InputError(
+                f"must be a VaR, as in VaR(total, 0.99); not {shown(scenario.tail.beyond)}"
+            )
+    outputs = scenario.model.outputs()
+    unused = () if getattr(scenario.model, "layers", None) else ("ceded", "net")
+    return [
+        text
+        for name in outputs
+        if name not in unused
+        for text in (f"mean({name})", f"tvar_share({name}, {var.variable}, {var.level!r})")
+    ]

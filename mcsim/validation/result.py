@@ -1,0 +1,217 @@
+"""Results, as Python sees them and as JSON stores them (format 1)."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, Literal
+
+from pydantic import Field
+
+from mcsim.errors import unknown
+from mcsim.spec import Spec
+from mcsim.version import __version__
+
+if TYPE_CHECKING:
+    import pandas
+
+FORMAT = 1
+Verdict = Literal["agrees", "differs", "inconclusive", "unchecked"]
+
+
+class Record(Spec):
+    """Part of a result. Its extras, hidden from `repr`, are stored only when they hold anything."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """In the types of strict JSON; an absent value is None."""
+        values = {name: _stored(getattr(self, name)) for name in type(self).model_fields}
+        optional = {name for name, f in type(self).model_fields.items() if f.repr is False}
+        return {k: v for k, v in values.items() if k not in optional or v not in (None, [], {})}
+
+    def __repr_args__(self) -> Iterator[tuple[str, Any]]:
+        fields = type(self).model_fields
+        return ((k, v) for k, v in super().__repr_args__() if fields[k].repr and v is not None)
+
+
+def _stored(value: Any) -> Any:
+    if isinstance(value, Record):
+        return value.to_dict()
+    return [_stored(item) for item in value] if isinstance(value, tuple) else value
+
+
+def _extra() -> Any:
+    return Field(default=None, repr=False)
+
+
+def _extras() -> Any:
+    return Field(default=(), repr=False)
+
+
+class Exact(Record):
+    """A measure's value by one formula. The true value is within `error` of an exact one.
+
+    An `approximation` has a `bias` instead: its value less the exact one, where that is known.
+    """
+
+    method: str
+    value: float
+    error: float
+    seconds: float
+    approximation: bool = False
+    bias: float | None = None
+
+
+class MeasureResult(Record):
+    """One measure by both routes, and the verdict.
+
+    `interval` is at 95%. `resolution` is the smallest error that the run would have caught.
+    """
+
+    measure: str
+    estimate: float | None = None
+    stderr: float | None = None
+    interval: tuple[float, float] | None = None
+    exact: float | None = None
+    exact_error: float | None = None
+    exact_method: str | None = None
+    expected: float | None = None
+    verdict: Verdict = "unchecked"
+    resolution: float | None = None
+    note: str | None = None
+    methods: tuple[Exact, ...] = _extras()
+    refusals: dict[str, str] | None = _extra()
+
+
+class CaseMeasure(MeasureResult):
+    """A measure in one case of a study, with its change from the base on the same paths."""
+
+    change: float | None = None
+    change_stderr: float | None = None
+    exact_change: float | None = None
+
+
+def _lookup(results: tuple[MeasureResult, ...], measure: str | int) -> Any:
+    if isinstance(measure, int):
+        return results[measure]
+    for result in results:
+        if "".join(result.measure.split()) == "".join(measure.split()):
+            return result
+    raise KeyError(unknown("measure", measure, (result.measure for result in results)))
+
+
+class Case(Record):
+    """The model with the changes in `set`. An inadmissible one has a `note` and no results."""
+
+    name: str
+    results: tuple[CaseMeasure, ...] = ()
+    set: dict[str, Any] = Field(default_factory=dict)
+    kind: Literal["stress", "sweep"] = "stress"
+    note: str | None = None
+
+    def __getitem__(self, measure: str | int) -> CaseMeasure:
+        result: CaseMeasure = _lookup(self.results, measure)
+        return result
+
+
+class Sensitivity(Record):
+    """The percentage change in a measure for one per cent more of a parameter."""
+
+    measure: str
+    key: str
+    value: float
+    elasticity: float | None = None
+    stderr: float | None = None
+    exact: float | None = None
+    note: str | None = None
+
+
+class Search(Record):
+    """How a reverse stress or an optimum was found, and what to bear in mind about it."""
+
+    route: Literal["formula", "simulation"]
+    evaluations: int
+    value: float
+    interval: tuple[float, float] | None = None
+    notes: tuple[str, ...] = ()
+
+
+class FrontierPoint(Record):
+    """A point of a frontier's grid: its keys, and its two measures with their errors."""
+
+    set: dict[str, float]
+    values: dict[str, float]
+    errors: dict[str, float]
+
+
+class TailCurve(Record):
+    """P(output > x) at some points: simulated, with its 95% band, and exact where known."""
+
+    output: str
+    x: tuple[float, ...]
+    estimate: tuple[float, ...]
+    low: tuple[float, ...]
+    high: tuple[float, ...]
+    exact: tuple[float | None, ...]
+
+
+class Convergence(Record):
+    """A measure's estimate from the first `paths` paths, to first order, and its error."""
+
+    measure: str
+    paths: tuple[int, ...]
+    estimate: tuple[float, ...]
+    stderr: tuple[float, ...]
+
+
+class Result(Record):
+    """All that a run or a study found. Index it by measure: `result["mean(total)"]`."""
+
+    format: Literal[1] = 1
+    version: str = __version__
+    title: str = ""
+    scenario: dict[str, Any]
+    seed: int | None = None
+    paths: int | None = None
+    method: str | None = None
+    seconds: float
+    results: tuple[MeasureResult, ...]
+    command: Literal["run", "exact", "stress", "optimise"] = "run"
+    notes: tuple[str, ...] = ()
+    effective_paths: float | None = _extra()
+    cases: tuple[Case, ...] = _extras()
+    sensitivities: tuple[Sensitivity, ...] = _extras()
+    tail: tuple[MeasureResult, ...] = _extras()
+    reverse: dict[str, float] | None = _extra()
+    reverse_search: Search | None = _extra()
+    optimum: dict[str, float] | None = _extra()
+    optimum_search: Search | None = _extra()
+    optimum_results: tuple[MeasureResult, ...] = _extras()
+    frontier: tuple[FrontierPoint, ...] = _extras()
+    dominated: tuple[FrontierPoint, ...] = _extras()
+    tails: tuple[TailCurve, ...] = _extras()
+    convergence: tuple[Convergence, ...] = _extras()
+
+    def __getitem__(self, measure: str | int) -> MeasureResult:
+        result: MeasureResult = _lookup(self.results, measure)
+        return result
+
+    def __iter__(self) -> Iterator[MeasureResult]:  # type: ignore[override]
+        return iter(self.results)
+
+    def __len__(self) -> int:
+        return len(self.results)
+
+    def all_results(self) -> list[MeasureResult]:
+        """Every measure that has a verdict, those of a study's cases included."""
+        in_cases = (result for case in self.cases for result in case.results)
+        return [*self.results, *in_cases, *self.tail, *self.optimum_results]
+
+    @property
+    def differs(self) -> bool:
+        """Whether any verdict is `differs`."""
+        return any(result.verdict == "differs" for result in self.all_results())
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """A row for each measure, and in a study for each case and measure."""
+        import pandas
+
+        from mcsim.validation.tidy import tidy_rows
+
+        return pandas.DataFrame(tidy_rows(self))

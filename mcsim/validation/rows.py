@@ -1,0 +1,153 @@
+"""From findings to the rows of a result."""
+
+import math
+from collections.abc import Sequence
+
+from mcsim.closed_form.solver import Solution
+from mcsim.scenario.settings import Expected, half_last_digit
+from mcsim.validation.findings import Finding
+from mcsim.validation.result import Exact, MeasureResult
+from mcsim.validation.verdict import FALSE_ALARM, Judgement, Reference, doubt, judge, strictest
+
+_FORMULA_ACCURACY = 1e-6  # what is granted to a number of unknown origin, against our formula
+
+
+def finite(value: float | None) -> float | None:
+    """None in place of NaN or infinity."""
+    return float(value) if value is not None and math.isfinite(value) else None
+
+
+def comparisons(finding: Finding, expected: Expected | None = None) -> int:
+    """How many statistical tests a finding takes."""
+    has_formula = finding.solution is not None or any(p.solution for p in finding.points)
+    return has_formula + (expected is not None)
+
+
+def miss_for(tests: int) -> float:
+    """The false-alarm rate of each of a run's tests."""
+    return FALSE_ALARM / max(tests, 1)
+
+
+def formula_reference(solution: Solution) -> Reference:
+    return Reference("formula", solution.value, solution.error)
+
+
+def expected_reference(expected: Expected, paths: int) -> Reference:
+    rounding = half_last_digit(expected.value) if isinstance(expected.value, str) else 0.0
+    noise = paths / expected.paths if expected.paths else 0.0
+    return Reference("expected value", float(expected.value), rounding + expected.tolerance, noise)
+
+
+def against_formula(solution: Solution, expected: Expected) -> Judgement:
+    """Two formulas need no statistics. A plain number is taken as rounded where it ends."""
+    value = float(expected.value)
+    if isinstance(expected.value, str):
+        rounding = half_last_digit(expected.value) * (1 + 1e-9)
+    else:
+        rounding = max(half_last_digit(repr(value)), _FORMULA_ACCURACY * abs(value))
+    allowance = rounding + expected.tolerance + solution.error
+    gap = value - solution.value
+    if abs(gap) <= allowance:
+        return Judgement("agrees", 2 * allowance)
+    side = "above" if gap > 0 else "below"
+    note = f"the expected value is {abs(gap):.3g} {side} the formula, more than rounding allows"
+    return Judgement("differs", 2 * allowance, note)
+
+
+def as_exact(solution: Solution, truth: Solution | None = None) -> Exact:
+    """A formula's answer for a result; an approximation's bias is measured against `truth`."""
+    return Exact(
+        method=solution.method,
+        value=solution.value,
+        error=solution.error,
+        seconds=solution.seconds,
+        approximation=solution.is_approximation,
+        bias=solution.value - truth.value if truth and solution.is_approximation else None,
+    )
+
+
+def measure_result(
+    finding: Finding, expected: Expected | None, paths: int, miss: float
+) -> MeasureResult:
+    """Both routes and the verdict, for one measure."""
+    if finding.expression is None:
+        return _law_result(finding, miss)
+    estimate, solution = finding.estimate, finding.solution
+    judgement = _judgement(finding, expected, paths, miss)
+    has_error = estimate is not None and finding.tail_index > 2 and math.isfinite(estimate.stderr)
+    interval = estimate.interval() if estimate and has_error else None
+    return MeasureResult(
+        measure=finding.text,
+        estimate=finite(estimate.value) if estimate else None,
+        stderr=estimate.stderr if estimate and has_error else None,
+        interval=interval if interval and all(map(math.isfinite, interval)) else None,
+        exact=solution.value if solution else None,
+        exact_error=solution.error if solution else None,
+        exact_method=solution.method if solution else None,
+        expected=float(expected.value) if expected else None,
+        verdict=judgement.verdict,
+        resolution=judgement.resolution,
+        note=judgement.note,
+        methods=(as_exact(finding.approximation, solution),) if finding.approximation else (),
+    )
+
+
+def _judgement(finding: Finding, expected: Expected | None, paths: int, miss: float) -> Judgement:
+    estimate, solution = finding.estimate, finding.solution
+    if finding.missing:
+        return Judgement("inconclusive", note=finding.missing)
+    between = None
+    if solution and expected and not expected.paths:
+        between = against_formula(solution, expected)
+    if estimate is None:
+        return between or Judgement("unchecked", note=finding.no_formula)
+    references = [formula_reference(solution)] if solution else []
+    references += [expected_reference(expected, paths)] if expected else []
+    if not references:
+        reason = doubt(estimate, finding.tail_index)
+        return Judgement("inconclusive" if reason else "unchecked", note=reason)
+    judgement = strictest(judge(estimate, finding.tail_index, r, miss) for r in references)
+    if between and between.verdict == "differs" and judgement.verdict != "differs":
+        return between
+    return judgement
+
+
+def _law_result(finding: Finding, miss: float) -> MeasureResult:
+    """The estimate is the widest gap between the simulated and the exact probabilities."""
+    points = [(p.text, p.estimate, p.solution) for p in finding.points if p.estimate and p.solution]
+    if not points:
+        note = finding.no_formula or "a whole law can be checked only by simulation"
+        return MeasureResult(measure=finding.text, note=note)
+    judged = [judge(e, math.inf, formula_reference(s), miss / len(points)) for _, e, s in points]
+    told = [
+        (j, *point) for j, point in zip(judged, points, strict=True) if j.verdict != "inconclusive"
+    ]
+    overall = strictest([j for j, *_ in told] or judged)
+    note = overall.note
+    if overall.verdict == "differs":
+        text, estimate, solution = next(point[1:] for point in told if point[0] is overall)
+        note = f"prob({text}) is {estimate.value:.4g} simulated and {solution.value:.4g} by formula"
+    elif overall.verdict == "agrees":
+        smallest = min((s.value for _, _, _, s in told if s.value > 0), default=0.0)
+        note = f"{len(told)} probabilities were compared, down to {smallest:.2g}"
+    _, widest, exact = max(points, key=lambda point: abs(point[1].value - point[2].value))
+    return MeasureResult(
+        measure=finding.text,
+        estimate=abs(widest.value - exact.value),
+        stderr=finite(widest.stderr),
+        exact=0.0,
+        exact_error=exact.error,
+        exact_method=exact.method,
+        verdict=overall.verdict,
+        resolution=max((j.resolution for j, *_ in told if j.resolution), default=None),
+        note=note,
+    )
+
+
+def measure_results(
+    findings: Sequence[Finding], expected: Sequence[Expected | None], paths: int
+) -> tuple[MeasureResult, ...]:
+    """The rows of a whole run, which share one false-alarm rate."""
+    pairs = list(zip(findings, expected, strict=True))
+    miss = miss_for(sum(comparisons(*pair) for pair in pairs))
+    return tuple(measure_result(*pair, paths, miss) for pair in pairs)

@@ -1,0 +1,56 @@
+"""What `mcsim validate` found."""
+
+from collections import Counter
+from typing import Literal
+
+from mcsim.validation.result import MeasureResult, Record
+from mcsim.version import __version__
+
+Status = Literal["agrees", "erratum", "unreproducible", "inconclusive", "unchecked", "fails"]
+
+
+class FigureResult(Record):
+    """One printed figure beside both routes.
+
+    `routes` compares the simulation with the formula. `contradicted_by` names the routes that
+    rule out the printed figure.
+    """
+
+    suite: str
+    file: str
+    label: str
+    printed: str | None
+    status: Status
+    routes: MeasureResult | None = None
+    contradicted_by: tuple[Literal["formula", "simulation"], ...] = ()
+    note: str | None = None
+
+    @property
+    def by_formula(self) -> float | None:
+        """The value to set beside the print: the approximation that it states, or the exact one."""
+        if self.routes is None:
+            return None
+        return self.routes.methods[0].value if self.routes.methods else self.routes.exact
+
+
+class Validation(Record):
+    """Every figure of the suites that were run."""
+
+    format: Literal[1] = 1
+    version: str = __version__
+    command: Literal["validate"] = "validate"
+    seed: int
+    seconds: float
+    figures: tuple[FigureResult, ...]
+
+    @property
+    def passed(self) -> bool:
+        """Whether no figure fails."""
+        return all(figure.status != "fails" for figure in self.figures)
+
+    def counts(self) -> dict[str, Counter[str]]:
+        """The number of figures of each status, by suite."""
+        counts: dict[str, Counter[str]] = {}
+        for figure in self.figures:
+            counts.setdefault(figure.suite, Counter())[figure.status] += 1
+        return counts
