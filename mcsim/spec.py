@@ -274,11 +274,8 @@ def _real_place(location: Place, data: Any) -> Place:
     """The steps of pydantic's location that exist in the input, without its union labels."""
     place = []
     for step in location:
-        if (isinstance(data, Mapping) and step in data) or (
-            isinstance(data, list | tuple) and isinstance(step, int) and step < len(data)
-        ):
-            data = data[step]
-        else:
-            continue
-        place.append(step)
+        entries = dict(enumerate(data)) if isinstance(data, list | tuple) else data
+        if isinstance(entries, Mapping) and step in entries:
+            data = entries[step]
+            place.append(step)
     return tuple(place)

@@ -23,7 +23,8 @@ def assert_agrees(
     The seed is fixed by default, so that a test gives the same answer each time.
     """
     __tracebackhide__ = True  # pytest then points at the caller
-    result = check(subject, measure, formula, ranges, seed=seed, **{"progress": False} | options)
+    options.setdefault("progress", False)
+    result = check(subject, measure, formula, ranges, seed=seed, **options)
     if result.verdict == "agrees":
         return result
     interval = " (95%: {:.7g} to {:.7g})".format(*result.interval) if result.interval else ""

@@ -10,7 +10,7 @@ import numpy as np
 from mcsim.data.atomic import write_atomically
 from mcsim.numerics.arrays import Array
 
-INTERVAL = 5.0
+INTERVAL = 2.0
 """Seconds between two saves, which is the most work that a kill can lose."""
 
 

@@ -83,19 +83,24 @@ class Workers:
         if self._cluster is not None:
             yield from self._cluster.map(partial(_call, function), _parcel(shared), jobs)
             return
-        done, spent = 0, 0.0
+        done, first, spent = 0, 0.0, 0.0
         while done < len(jobs):
             # The first job also pays for imports and tables, so it counts only if it is long.
-            pace = spent / done if done > 1 or spent > _WARM_SECONDS else 0.0
+            pace = (spent - first) / (done - 1) if done > 1 else first * (first > START_SECONDS / 2)
             enough = _WARM_SECONDS if Workers._started else START_SECONDS
             left = len(jobs) - done
+            self.check_pace(pace * left, is_long=is_long)
             if (is_long or pace * left >= enough) and left > 1 and self.count > 1:
                 yield from self._in_processes(function, _parcel(shared), jobs[done:])
                 return
             start = time.perf_counter()
             answer = function(shared, jobs[done])
             done, spent = done + 1, spent + time.perf_counter() - start
+            first = first or spent
             yield answer
+
+    def check_pace(self, seconds_left: float, *, is_long: bool = False) -> None:
+        """Hear how much work is left; a subclass may refuse to go on."""
 
     def _in_processes(
         self, function: Callable[[Any, Job], Answer], parcel: "Parcel", jobs: Sequence[Job]
@@ -127,6 +132,22 @@ class Workers:
             finally:
                 with warnings.catch_warnings(action="ignore"):  # that unfinished jobs are dropped
                     answers.close()
+
+
+class TooLong(Exception):
+    """Work that deserves workers and checkpoints of its own."""
+
+
+class Impatient(Workers):
+    """Runs jobs in this process, but gives up on work that would end after `seconds`."""
+
+    def __init__(self, seconds: float) -> None:
+        super().__init__(1)
+        self._deadline = time.perf_counter() + seconds
+
+    def check_pace(self, seconds_left: float, *, is_long: bool = False) -> None:
+        if is_long or time.perf_counter() + seconds_left > self._deadline:
+            raise TooLong
 
 
 Parcel = tuple[str, bytes]

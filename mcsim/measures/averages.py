@@ -45,9 +45,11 @@ class ProbabilityTally(Tally):
 
     def add(self, chunk: Chunk, sums: Array, peaks: Array) -> None:
         happened = chunk.happened(self.statistic.event)
-        hits = np.count_nonzero(happened)
-        weight = hits if chunk.weights is None else chunk.total(happened)
-        sums += (weight, hits, *_evidence(chunk, happened))
+        if chunk.weights is None:
+            sums += np.count_nonzero(happened)
+        else:
+            hits = float(np.count_nonzero(happened))
+            sums += (chunk.total(happened), hits, *_evidence(chunk, happened))
 
     def estimates(self, totals: Totals) -> dict[Statistic, Estimate]:
         hits = int(totals.sums[0, 1])

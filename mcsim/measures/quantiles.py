@@ -38,8 +38,8 @@ def pilot_edges(pilot: Chunk, variable: Variable, level: float, paths: int) -> A
     # The variance of a self-normalised tail weight, where that weight is 1 - level.
     error = np.sqrt(level**2 * squares + (1 - level) ** 2 * (squares[0] - squares))
     distance = above - (1 - level) * above[0]
-    first = max(np.count_nonzero(distance > _PILOT_ERRORS * error) - 3, 0)
-    last = min(np.count_nonzero(distance >= -_PILOT_ERRORS * error) + 2, pilot.size - 1)
+    first = max(int(np.count_nonzero(distance > _PILOT_ERRORS * error)) - 3, 0)
+    last = min(int(np.count_nonzero(distance >= -_PILOT_ERRORS * error)) + 2, pilot.size - 1)
     bracket = values[first : last + 1]
     count = int(np.clip(80 * math.sqrt(paths / pilot.size), 64, 2048))
     # Values of the pilot itself are kept as they are: any of them may be an atom.
@@ -238,7 +238,7 @@ class _Histogram:
         sums = self._sums[:, part]
         sections_with_any = np.count_nonzero((sums[0] != sums[1:])[:, self._cell[0] :].any(axis=1))
         rare = sections_with_any < 0.8 * (len(sums) - 1)
-        events = min(self._paths_in_tail, sections_with_any if rare else math.inf)
+        events = min(self._paths_in_tail, float(sections_with_any) if rare else math.inf)
         return Estimate(self._mean_in_tail(sums), events)
 
 

@@ -51,7 +51,7 @@ def _sensitivities(result: Result) -> Iterator[Table]:
                 "elasticity": rounded_to(item.elasticity, item.stderr, 5),
                 "stderr": significant(item.stderr),
                 "exact": significant(item.exact, 4),
-                "method": item.note or "",
+                "note": item.note or "",
             }
             for item in items
         ]
@@ -64,16 +64,14 @@ def _how(search: Search) -> str:
 
 def _searches(result: Result) -> Iterator[Table]:
     if result.reverse and (search := result.reverse_search):
-        found = f"{result.scenario['reverse']['where']} at {settings(result.reverse)}"
+        where = result.scenario["reverse"]["where"]
+        heading = f"Reverse stress: {where} at {settings(result.reverse)} ({_how(search)})"
         ends = search.interval if search.route == "simulation" else None
-        within = [f"95% interval: {ends[0]:.6g} to {ends[1]:.6g}"] if ends else []
-        yield Table([], f"Reverse stress, {_how(search)}", [found, *within, *search.notes])
+        within = [f"95% interval of the solution: {ends[0]:.6g} to {ends[1]:.6g}"] if ends else []
+        yield Table(list(map(measure_cells, search.results)), heading, [*within, *search.notes])
     if result.optimum and (search := result.optimum_search):
-        rows = [measure_cells(row) for row in result.optimum_results]
-        found = [settings({key: value}) for key, value in result.optimum.items()]
-        yield Table(
-            rows, f"Optimum, {_how(search)}; checked on fresh paths", [*found, *search.notes]
-        )
+        heading = f"Optimum: {settings(result.optimum)} ({_how(search)})"
+        yield Table(list(map(measure_cells, search.results)), heading, search.notes)
 
 
 def _frontier(result: Result) -> Iterator[Table]:

@@ -7,7 +7,17 @@ from dataclasses import dataclass
 from mcsim.reporting.numbers import counted, rounded_to, significant
 from mcsim.validation.result import CaseMeasure, MeasureResult, Result
 
-TEXT_COLUMNS = ("measure", "verdict", "case", "method", "parameter", "figure", "status", "suite")
+TEXT_COLUMNS = (
+    "measure",
+    "verdict",
+    "case",
+    "method",
+    "parameter",
+    "figure",
+    "status",
+    "suite",
+    "note",
+)
 
 
 @dataclass(frozen=True)
@@ -87,7 +97,10 @@ def main_tables(result: Result) -> list[Table]:
     """The measures of a run, or of `mcsim exact`."""
     if result.command == "exact":
         return [formula_table(result.results, with_verdicts=True)]
-    tables = [Table([measure_cells(row) for row in result.results])]
+    heading = "" if result.command == "run" else "Base"
+    if result.command == "optimise" and result.optimum:
+        heading = "At the optimum, on fresh paths"
+    tables = [Table([measure_cells(row) for row in result.results], heading)]
     if approximated := [row for row in result.results if row.methods]:
         tables.append(formula_table(approximated, with_verdicts=False))
     return tables

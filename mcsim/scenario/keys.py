@@ -14,7 +14,8 @@ def steps(key: str) -> list[str]:
     """The parts of a key. A part may be quoted; a list's entry is `.0` or `[0]`."""
     if key.startswith("expect."):  # a measure has dots of its own
         return ["expect", key.removeprefix("expect.").strip("\"'")]
-    parts, position, key = [], 0, key.strip()
+    parts: list[str] = []
+    position, key = 0, key.strip()
     while position < len(key) or not parts:
         step = _STEP.match(key, position)
         if step is None or len(parts) == _DEEPEST:

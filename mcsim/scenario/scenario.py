@@ -21,6 +21,8 @@ from mcsim.scenario.settings import (
     Printed,
     Reverse,
     RunSettings,
+    Sensitivities,
+    Tail,
 )
 from mcsim.spec import Number, Spec, StoredData
 
@@ -36,6 +38,8 @@ class Scenario(Spec):
     stress: dict[str, Changes] = Field(default_factory=dict)
     sweep: Changes = Field(default_factory=dict)
     reverse: Reverse | None = None
+    tail: Tail | None = None
+    sensitivity: Sensitivities | None = None
     optimise: Optimise | None = None
     frontier: Frontier | None = None
     figures: tuple[Figure, ...] = ()
@@ -124,7 +128,7 @@ class Scenario(Spec):
     def stored(self) -> dict[str, Any]:
         """All that it takes to run again, data included, in the types of strict JSON."""
         data = self._all_data()
-        table = {key: value for key, value in self.to_dict().items() if value not in ({}, [])}
+        table = {k: v for k, v in self.to_dict().items() if getattr(self, k) not in ({}, ())}
         return {key: strict(value) for key, value in table.items()} | (
             {"data": data} if data else {}
         )

@@ -78,7 +78,7 @@ class Figure(Spec):
     """
 
     label: str
-    measure: str
+    measure: str | None = None
     printed: Printed
     set: Changes = Field(default_factory=dict)
     tolerance: NonNegative = 0.0
@@ -88,6 +88,12 @@ class Figure(Spec):
     correct: Printed | None = None
     unreproducible: str | None = None
     note: str | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.measure is None and self.unreproducible is None:
+            raise InputError("the key measure is missing")
+        return self
 
 
 class Steps(Spec):
@@ -104,6 +110,18 @@ class Reverse(Spec):
     find: str
     between: Range
     where: str
+
+
+class Tail(Spec):
+    """Describe the paths `beyond` a VaR, written as the measure is."""
+
+    beyond: str
+
+
+class Sensitivities(Spec):
+    """Move each real parameter by this share of itself, to either side."""
+
+    step: Annotated[Number, Field(gt=0, lt=1)] = 0.01
 
 
 class Optimise(Spec):

@@ -51,7 +51,7 @@ class _Box:
 
 
 class _Constrained:
-    """A surface of some goals and conditions. Each is scaled by its spread over the first points."""
+    """A surface of goals and conditions, each scaled by its spread over the first points."""
 
     def __init__(
         self,
@@ -168,7 +168,7 @@ def _remarks(task: _Constrained, box: _Box, optimum: Point) -> Iterator[str]:
         moves = (unit + step * np.eye(len(unit))[axis] for step in (-_FLAT_STEP, _FLAT_STEP))
         nearby = [task.surface.at(box.point(move)) for move in moves if 0 <= move[axis] <= 1]
         if any(other and _is_level(best[0], other[0]) for other in nearby):
-            yield f"The surface is flat in {key}: {_FLAT_STEP:.0%} of its range is within the error."
+            yield f"Flat in {key}: a step of {_FLAT_STEP:.0%} of its range is within the error."
         if min(unit[axis], 1 - unit[axis]) < 1e-3:
             yield f"{key} is on its {'lower' if unit[axis] < 0.5 else 'upper'} bound."
     for condition, gap in zip(task.conditions, task.gaps(best), strict=True):

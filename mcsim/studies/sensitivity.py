@@ -1,7 +1,7 @@
 """The elasticity of each measure to each real parameter."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from mcsim.errors import InputError
@@ -79,7 +79,7 @@ def sensitivities(bench: Bench, base: Sequence[Finding], step: float) -> list[Se
 
 
 def _elasticities(
-    parameter: _Parameter, sides: dict[float, Sequence[Finding]]
+    parameter: _Parameter, sides: Mapping[float, Sequence[Finding]]
 ) -> Iterator[Sensitivity]:
     low, high = min(sides), max(sides)
     for base, down, up in zip(sides[0.0], sides[low], sides[high], strict=True):

@@ -58,7 +58,7 @@ def run_study(
     pairs = zip(base.measures, expected, strict=True)
     results = tuple(rows.measure_result(*pair, sampling.paths, miss) for pair in pairs)
     found: dict[str, Any] = {"command": "stress" if has_any(scenario, STRESSES) else "optimise"}
-    notes = []
+    notes: list[str] = []
     if scenario.reverse:
         with located("reverse"):
             point, search, text = solve_reverse(bench, scenario.reverse)

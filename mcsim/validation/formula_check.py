@@ -172,7 +172,7 @@ def _border(tried: Mapping[tuple[float, ...], Check]) -> list[Array]:
 
 
 def _region(points: Sequence[CheckPoint]) -> dict[str, tuple[float, float]] | None:
-    """The box with the most points, among those grown from each point without taking in a failure."""
+    """The fullest of the boxes grown from each point without taking in one that fails."""
     places = np.array([list(point.parameters.values()) for point in points])
     holds = np.array([point.holds for point in points])
     scale = np.maximum(np.ptp(places, axis=0), 1e-300)

@@ -31,9 +31,8 @@ def to_precision(
         ]
         if not worthwhile or paths >= (most or MOST_PATHS):
             if short:
-                findings.notes.append(
-                    f"The precision of {precision * 100:g}% was out of reach for {', '.join(short)}."
-                )
+                names = ", ".join(short)
+                findings.notes.append(f"{precision * 100:g}% was out of reach for {names}.")
             return findings
         wanted = min(_SAFETY * max(worthwhile), _MOST_GROWTH * findings.paths)
         paths = min(math.ceil(wanted / 1000) * 1000, most or MOST_PATHS)

@@ -123,13 +123,17 @@ class Sensitivity(Record):
 
 
 class Search(Record):
-    """How a reverse stress or an optimum was found, and what to bear in mind about it."""
+    """How a reverse stress or an optimum was found, and its `results` on fresh paths.
+
+    `value` is that of the measure during the search; `interval` is for a reverse stress's key.
+    """
 
     route: Literal["formula", "simulation"]
     evaluations: int
     value: float
     interval: tuple[float, float] | None = None
     notes: tuple[str, ...] = ()
+    results: tuple[MeasureResult, ...] = ()
 
 
 class FrontierPoint(Record):
@@ -182,11 +186,11 @@ class Result(Record):
     reverse_search: Search | None = _extra()
     optimum: dict[str, float] | None = _extra()
     optimum_search: Search | None = _extra()
-    optimum_results: tuple[MeasureResult, ...] = _extras()
     frontier: tuple[FrontierPoint, ...] = _extras()
     dominated: tuple[FrontierPoint, ...] = _extras()
     tails: tuple[TailCurve, ...] = _extras()
     convergence: tuple[Convergence, ...] = _extras()
+    work_key: str | None = _extra()
 
     def __getitem__(self, measure: str | int) -> MeasureResult:
         result: MeasureResult = _lookup(self.results, measure)
@@ -200,8 +204,8 @@ class Result(Record):
 
     def all_results(self) -> list[MeasureResult]:
         """Every measure that has a verdict, those of a study's cases included."""
-        in_cases = (result for case in self.cases for result in case.results)
-        return [*self.results, *in_cases, *self.tail, *self.optimum_results]
+        parts = [*self.cases, self.reverse_search, self.optimum_search]
+        return [*self.results, *self.tail, *(row for part in parts if part for row in part.results)]
 
     @property
     def differs(self) -> bool:

@@ -116,8 +116,8 @@ def _law_result(finding: Finding, miss: float) -> MeasureResult:
     """The estimate is the widest gap between the simulated and the exact probabilities."""
     points = [(p.text, p.estimate, p.solution) for p in finding.points if p.estimate and p.solution]
     if not points:
-        note = finding.no_formula or "a whole law can be checked only by simulation"
-        return MeasureResult(measure=finding.text, note=note)
+        reason = finding.no_formula or "a whole law can be checked only by simulation"
+        return MeasureResult(measure=finding.text, note=reason)
     judged = [judge(e, math.inf, formula_reference(s), miss / len(points)) for _, e, s in points]
     told = [
         (j, *point) for j, point in zip(judged, points, strict=True) if j.verdict != "inconclusive"

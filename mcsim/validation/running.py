@@ -147,7 +147,7 @@ def _traces(findings: list[Finding], paths: int) -> list[Convergence]:
 
 
 def exact_scenario(scenario: Scenario, *, every_method: bool = False) -> Result:
-    """Formulas only. With `every_method`, each measure lists all that apply, and why others don't."""
+    """Formulas only. With `every_method`, each measure lists the answer or refusal of each."""
     start = time.perf_counter()
     texts, expected = asked(scenario)
     findings, solver = open_findings(scenario.model, texts), solver_of(scenario)

@@ -38,15 +38,14 @@ def tidy_rows(result: "Result") -> list[dict[str, Any]]:
         if not case.results:
             groups[-1][2].extend({"measure": r.measure, "note": case.note} for r in result.results)
     add("tail", {}, result.tail)
-    add("optimum", result.optimum or {}, result.optimum_results)
+    if result.reverse and result.reverse_search:
+        add("reverse", result.reverse, result.reverse_search.results)
+    if result.optimum and result.optimum_search:
+        add("optimum", result.optimum, result.optimum_search.results)
     for item in result.sensitivities:
         row = {"measure": item.measure, "elasticity": item.elasticity, "note": item.note}
         row |= {"elasticity_stderr": item.stderr, "exact_elasticity": item.exact}
         groups.append((f"sensitivity to {item.key}", {}, [row]))
-    if result.reverse:
-        groups.append(
-            ("reverse", result.reverse, [{"measure": result.scenario["reverse"]["where"]}])
-        )
     for point in result.frontier:
         rows = [{"measure": text, "value": value} for text, value in point.values.items()]
         groups.append(("frontier", point.set, rows))

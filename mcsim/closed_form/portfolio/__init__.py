@@ -1,7 +1,8 @@
 """Formulas for the portfolio model."""
 
+from mcsim.closed_form import copula_portfolio
 from mcsim.closed_form.portfolio.margins import Margins
 from mcsim.closed_form.portfolio.mixed_erlang import MixedErlangMethod
 from mcsim.closed_form.portfolio.sarmanov_pairs import SarmanovPairs
 
-METHODS = [MixedErlangMethod, Margins, SarmanovPairs]
+METHODS = [MixedErlangMethod, Margins, SarmanovPairs, *copula_portfolio.METHODS]

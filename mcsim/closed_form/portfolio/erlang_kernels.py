@@ -32,7 +32,7 @@ class ErlangMargin:
             shape = law.shape if isinstance(law, Gamma) else 1
             if shape != round(shape) or shape > MOST_PHASES:
                 raise NotApplicable(f"the shape of {name} is not a small whole number")
-            self._rate, self._weights = shape / law.mean(), np.bincount([int(shape)]) * 1.0
+            self._rate, self._weights = shape / law.mean(), np.append(np.zeros(int(shape)), 1.0)
         else:
             raise NotApplicable(f"{name} is not mixed Erlang")
         self.least_rate, self._product = self._rate, self._weights
@@ -51,7 +51,7 @@ class ErlangMargin:
             return rate, np.append(np.zeros(int(t)), weights * special.poch(k, t) / rate**t)
         # 1 - 2F is twice the survival function, less a constant.
         other = weights if family.kernel == "density" else 2 * np.cumsum(weights[::-1])[::-1] / rate
-        _check_cost(np.count_nonzero(weights) * len(weights))
+        _check_cost(len(np.flatnonzero(weights)) * len(weights))
         product, j = np.zeros(2 * len(weights)), k[1:]
         for shape in np.flatnonzero(weights):
             ways = _log_choose(shape + j - 2, shape - 1) - (shape + j - 1) * np.log(2)

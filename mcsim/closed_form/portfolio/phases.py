@@ -31,7 +31,7 @@ def poisson_terms(mean: float, count: int) -> Array:
 
 def _trimmed(weights: Array) -> Array:
     later = np.cumsum(weights[1, ::-1])
-    length = max(np.count_nonzero(later > NEGLIGIBLE * later[-1]), 1)
+    length = max(int(np.count_nonzero(later > NEGLIGIBLE * later[-1])), 1)
     if length > MOST_PHASES:
         raise NotApplicable(
             f"the rates lie too far apart: it would take over {MOST_PHASES:,} Erlang phases"

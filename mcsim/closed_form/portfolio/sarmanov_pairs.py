@@ -46,7 +46,8 @@ class KernelMoments:
         for order, octaves in ((14, 400), (9, 300)):
             sides = []
             for quantile, cuts in ((self._law.isf, jumps), (self._law.ppf, 1 - jumps)):
-                edges = np.union1d(0.5 ** np.arange(1, octaves), cuts[(cuts > 0) & (cuts < 0.5)])
+                inside = cuts[(cuts > 0) & (cuts < 0.5)]
+                edges = np.union1d(0.5 ** np.arange(1, octaves), inside).astype(np.float64)
                 nodes, weights = panels(edges[:-1], edges[1:], order)
                 sides.append([quantile(nodes.ravel()), weights.ravel()])
             x, weights = np.concatenate(sides, axis=1)
