@@ -19,7 +19,10 @@ CLAIMS_A_PATH = 1_000_000
 TIME_ROUNDING = 1 + 1e-12
 
 GapSampler = Callable[[int, Array, Indices], Array]
-"""(number of the gap from 0, a uniform a path, which paths) -> their gaps, falling in the uniform."""
+"""(the gap's number, a uniform a path, which paths) -> their gaps, falling in the uniform.
+
+The uniforms may be overwritten.
+"""
 
 
 class Arrivals(Tagged):
@@ -51,7 +54,7 @@ class Arrivals(Tagged):
         return np.cumsum(gaps, axis=0, out=gaps).T
 
     def sample_counts(self, n: int, time: float, rng: Seed = None) -> Indices:
-        """The number of claims by `time` on `n` paths: the paths of `sample_times`, seed for seed."""
+        """The number of claims by `time` on `n` paths; one seed gives those of `sample_times`."""
         _check_size(n=n)
         if not (isinstance(time, Real) and 0 <= float(time) < math.inf):
             raise InputError(f"must be a finite number, at least 0, not {shown(time)}", "time")

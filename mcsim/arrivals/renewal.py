@@ -6,8 +6,9 @@ import numpy as np
 from pydantic import model_validator
 
 from mcsim.arrivals.base import Arrivals, GapSampler
-from mcsim.distributions import Distribution, Exponential
+from mcsim.distributions import Distribution
 from mcsim.errors import InputError
+from mcsim.numerics.arrays import Array, Indices
 from mcsim.spec import Positive
 
 
@@ -18,8 +19,12 @@ class PoissonArrivals(Arrivals):
     rate: Positive
 
     def gap_sampler(self, rng: np.random.Generator, n: int) -> GapSampler:
-        gap = Exponential(rate=self.rate)
-        return lambda index, uniforms, paths: gap.from_tail(uniforms)
+        def gap(index: int, uniforms: Array, paths: Indices) -> Array:
+            np.log(uniforms, out=uniforms)
+            uniforms *= -1 / self.rate
+            return uniforms
+
+        return gap
 
     def rough_count(self, time: float) -> float:
         return self.rate * time

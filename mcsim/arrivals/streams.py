@@ -15,11 +15,18 @@ from mcsim.numerics.arrays import Array
 Keys = NDArray[np.uint64]
 
 _INCREMENT = 0x9E3779B97F4A7C15
-_FIRST = np.uint64(30), np.uint64(0xBF58476D1CE4E5B9)
-_SECOND = np.uint64(27), np.uint64(0x94D049BB133111EB)
-_THIRD = np.uint64(31), np.uint64(0xD6E8FEB86659FD93)
-_SPARE_BITS = np.uint64(12)
-_EXPONENT_OF_ONE = np.uint64(0x3FF << 52)
+
+
+def _word(value: int) -> Keys:
+    """A constant as an array of no dimensions, which NumPy need not convert at every call."""
+    return np.array(value, dtype=np.uint64)
+
+
+_FIRST = _word(30), _word(0xBF58476D1CE4E5B9)
+_SECOND = _word(27), _word(0x94D049BB133111EB)
+_THIRD = _word(31), _word(0xD6E8FEB86659FD93)
+_SPARE_BITS, _EXPONENT_OF_ONE = _word(12), _word(0x3FF << 52)
+_BELOW_ONE = np.array(1 - 2.0**-53)
 
 
 def path_keys(rng: np.random.Generator, n: int) -> Keys:
@@ -30,7 +37,7 @@ def uniforms_at(keys: Keys, index: int) -> Array:
     """Two rows, strictly between 0 and 1: each path's uniforms for gap and claim number `index`."""
     words = np.empty((2, len(keys)), dtype=np.uint64)
     gap, claim = words[0], words[1]
-    np.add(keys, np.uint64((index + 1) * _INCREMENT % 2**64), out=gap)
+    np.add(keys, _word((index + 1) * _INCREMENT % 2**64), out=gap)
     for (shift, multiplier), mixed in ((_FIRST, gap), (_SECOND, gap), (_THIRD, claim)):
         np.right_shift(gap, shift, out=claim)
         np.bitwise_xor(gap, claim, out=mixed)
@@ -38,5 +45,5 @@ def uniforms_at(keys: Keys, index: int) -> Array:
     words >>= _SPARE_BITS
     words |= _EXPONENT_OF_ONE
     uniforms = words.view(np.float64)
-    uniforms -= 1 - 2.0**-53
+    uniforms -= _BELOW_ONE
     return uniforms

@@ -29,7 +29,7 @@ from mcsim.closed_form.surplus.questions import SurplusMethod, finite_horizon, r
 from mcsim.models.surplus import Surplus
 from mcsim.models.surplus.income import ROUNDING, Rule
 from mcsim.models.surplus.model import Role
-from mcsim.numerics.arrays import Array
+from mcsim.numerics.arrays import Array, Indices
 from mcsim.numerics.quadrature import panels
 
 _MOST_NODES = 300_000
@@ -214,8 +214,8 @@ class IgnatovKaishev(SurplusMethod):
 
     def _next_claims(
         self, parties: Sequence[Party], claims: Array, order: int
-    ) -> tuple[Array, Array, Array] | None:
-        """For each list of claims, the next ones that can be paid: (list, amount, rule's weight)."""
+    ) -> tuple[Indices, Array, Array] | None:
+        """The next claims that can be paid after each list: (which list, amount, weight)."""
         paid = [party.pays(claims).sum(axis=0) for party in parties]
         pairs = list(zip(parties, paid, strict=True))
         room = np.minimum.reduce([p.affords(p.top * ROUNDING - total) for p, total in pairs])

@@ -26,6 +26,7 @@ from mcsim.numerics.quadrature import panels
 _MOST_PANELS = 20_000
 _MOST_SEAL_CLAIMS = 2_000
 _EPSILON = 2.3e-16
+_UNDERFLOW = 1e-300
 
 
 def _integral(integrand: Callable[[Array], Array], edges: Array, noise: float) -> Bounded:
@@ -36,7 +37,7 @@ def _integral(integrand: Callable[[Array], Array], edges: Array, noise: float) -
         terms = integrand(points.ravel()) * weights.ravel()
         sums.append(float(terms.sum()))
     rounding = _EPSILON * (16 + noise) * float(np.abs(terms).sum())
-    return Bounded(sums[1], abs(sums[1] - sums[0]) + rounding)
+    return Bounded(sums[1], abs(sums[1] - sums[0]) + rounding + _UNDERFLOW)
 
 
 def _even_edges(count: float) -> Array:

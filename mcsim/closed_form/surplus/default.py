@@ -9,7 +9,7 @@ import numpy as np
 
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
-from mcsim.closed_form.surplus.axis import reachable_totals
+from mcsim.closed_form.surplus.axis import TINY, reachable_totals
 from mcsim.closed_form.surplus.extrapolation import FINENESS, extrapolate
 from mcsim.closed_form.surplus.gaps import gaps_of, spread_of
 from mcsim.closed_form.surplus.lattice import Resolution, expected_count, solve_both, solve_one
@@ -117,7 +117,8 @@ class Lattice(SurplusMethod):
             missed = mean - coarse()
             values, errors = values + missed, errors + error + 2 * np.abs(missed)
         largest = max(1.0, self.model.horizon, *(party.top for party in parties))
-        errors += (abs(values[-1]) + errors[-1]) * np.where(np.arange(len(values)), largest, 1.0)
+        unfollowed = abs(values[-1]) + errors[-1] + TINY * _WORK
+        errors += unfollowed * np.where(np.arange(len(values)), largest, 1.0)
         if not errors[0] <= _WORST_ERROR:
             raise NotApplicable(
                 "the finest lattice that it can afford is too coarse for this model"
@@ -154,7 +155,9 @@ class Lattice(SurplusMethod):
         least, density = (
             (8, np.array([1.0, 1.5])) if len(parties) == 1 else (4, np.array([1.5, 2, 3]))
         )
-        if len(self._claims) > 1:
+        if not any(needs):
+            least = 20  # only time is cut into cells, so they are cheap
+        elif len(self._claims) > 1:
             least = least * 3 // 5
         listed = np.array([0, *(len(party.totals) for party in parties)])
         routes = sum(len({move[:2] for move in stage}) - 1 for stage in gaps.stages)

@@ -64,7 +64,7 @@ def appell_survival(masses: Array, span: float, rate: float, income: Income) -> 
     coefficients alternate and grow exponentially, so the polynomials are carried by value from
     one such time to the next instead, which is a convolution with a compound Poisson law.
     """
-    times = np.append(income.inverse(span * np.arange(len(masses))), income.horizon)
+    times = np.append(income.inverse(span * np.arange(len(masses), dtype=float)), income.horizon)
     waits = np.diff(times)
     _, first, kind = np.unique(
         np.round(waits / income.horizon, 14), return_index=True, return_inverse=True

@@ -44,7 +44,7 @@ def gaps_of(arrivals: Arrivals, horizon: float) -> Gaps:
 
 
 def spread_of(law: Distribution) -> float:
-    """The width of the middle half of a law's positive values, which is about an exponential's mean."""
+    """The width of the middle half of a law's positive values: about an exponential's mean."""
     low, middle, high = law.isf(law.sf(0.0) * np.array([0.75, 0.5, 0.25]))
     return float(max(high - low, middle / 10))
 

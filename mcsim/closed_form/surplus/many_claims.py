@@ -53,11 +53,11 @@ class KlingGoovaerts(SurplusMethod):
 
     def __init__(self, model: Surplus) -> None:
         super().__init__(model)
-        self.count = finite_horizon(model) * poisson_rate(model)
+        self.claims = finite_horizon(model) * poisson_rate(model)
         self.line = linear_premium(model)
         require_independent(model)
         self.claim = plain_claim(model.claim)
-        if self.count < _FEWEST_CLAIMS or self.line.rate == 0:
+        if self.claims < _FEWEST_CLAIMS or self.line.rate == 0:
             raise NotApplicable(f"it needs {_FEWEST_CLAIMS} claims or more, and a premium rate")
         if self.claim.values is not None and not self.claim.diffuse:
             raise NotApplicable("it needs continuous claims")
@@ -86,7 +86,7 @@ class KlingGoovaerts(SurplusMethod):
         (left,), (right,) = axis.cell_shares(self.claim.between(0.0, math.inf), np.zeros(1))
         masses = left + np.append(self.claim.nil, right[:-1])
         damping = np.exp(-_DAMPING / cells * np.arange(cells))
-        exponent = self.count * (np.fft.rfft(masses * damping, 2 * cells) - 1)
+        exponent = self.claims * (np.fft.rfft(masses * damping, 2 * cells) - 1)
         capital, income = line.initial / axis.span, line.rate * line.horizon / axis.span
 
         def total_by(share: float) -> Array:
@@ -94,7 +94,7 @@ class KlingGoovaerts(SurplusMethod):
             spectrum = np.zeros_like(exponent)
             heard = exponent.real > -45 / share
             spectrum[heard] = np.exp(share * exponent[heard])
-            return np.fft.irfft(spectrum)[:cells] / damping
+            return np.asarray(np.fft.irfft(spectrum)[:cells] / damping)
 
         def survival_from_zero(masses: Array, share: float) -> float:
             used = masses[: int(income * share) + 4]
@@ -104,7 +104,7 @@ class KlingGoovaerts(SurplusMethod):
         if capital == 0:
             return 1 - survival_from_zero(last, 1.0)
         # The integrand changes within one gap of either end, and slowly in between.
-        ends = np.geomspace(0.25 / self.count, 0.125, math.ceil(math.log2(self.count)))
+        ends = np.geomspace(0.25 / self.claims, 0.125, math.ceil(math.log2(self.claims)))
         even = np.linspace(0.125, 0.5, 4)
         edges = np.unique(np.concatenate([[0.0], ends, even]))
         shares, weights = (array.ravel() for array in panels(edges[:-1], edges[1:], order))
@@ -114,7 +114,7 @@ class KlingGoovaerts(SurplusMethod):
                 total = total_by(share)
                 survivals[side, index] = survival_from_zero(total, share)
                 # The first node holds the paths without a claim, and half a cell of the others.
-                total[0] = 2 * (total[0] - math.exp(-self.count * share * (1 - self.claim.nil)))
+                total[0] = 2 * (total[0] - math.exp(-self.claims * share * (1 - self.claim.nil)))
                 densities[side, index] = _cubic(total, capital + income * share)
         returns = income * float((densities * survivals[::-1]).sum(axis=0) @ weights)
         return float(1 - last[:-1].sum() + last[-2] / 2 + returns)

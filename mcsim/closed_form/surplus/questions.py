@@ -96,7 +96,9 @@ class SurplusMethod(Method[Surplus]):
         horizon = self.model.horizon
         if time <= 0 or time > horizon or (time == horizon and inclusive):
             return Bounded(float(time > 0))
-        return type(self)(Surplus(**dict(self.model) | {"horizon": time})).ruin("whole")
+        keys = {key: getattr(self.model, key) for key in Surplus.key_names()}
+        keys["horizon"] = time
+        return type(self)(Surplus(**keys)).ruin("whole")
 
     def _probabilities(self) -> Known:
         return [

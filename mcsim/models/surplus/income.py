@@ -35,6 +35,10 @@ class Income(ABC):
     def at(self, time: float) -> float:
         return float(self(np.array([time]))[0])
 
+    def scaled(self, factor: float) -> Callable[[Array], Array]:
+        """The function factor * h."""
+        return lambda times: factor * self(times)
+
     def corners(self) -> Array:
         """Both sides of every break, ascending."""
         breaks = self.breaks()
@@ -56,6 +60,9 @@ class Line(Income):
         levels += self.initial
         return levels
 
+    def scaled(self, factor: float) -> Callable[[Array], Array]:
+        return Line(factor * self.initial, factor * self.rate, self.horizon)
+
     def inverse(self, levels: Array) -> Array:
         if self.rate == 0:
             return np.where(levels <= self.initial * ROUNDING, 0.0, self.horizon)
@@ -75,7 +82,7 @@ class Polyline(Income):
 
     def __call__(self, times: Array) -> Array:
         piece = np.searchsorted(self.times, times, side="right") - 1
-        return self.levels[piece] + self._slopes[piece] * (times - self.times[piece])
+        return np.asarray(self.levels[piece] + self._slopes[piece] * (times - self.times[piece]))
 
     def inverse(self, levels: Array) -> Array:
         end = np.searchsorted(self.levels, levels / ROUNDING)

@@ -140,10 +140,11 @@ class Surplus(Model):
     def _source(self, rng: np.random.Generator, n: int) -> Source:
         self.check_simulable()
         keys = path_keys(rng, n)
-        for_gaps, for_claims = rng.spawn(2)
+        independent = isinstance(self.claim_dependence, Independent)
+        for_claims = rng if independent else rng.spawn(1)[0]  # independent ones draw nothing
         return Source(
             keys,
-            self.arrivals.gap_sampler(for_gaps, n),
+            self.arrivals.gap_sampler(rng, n),
             claim_sampler(self.claim, self.claim_dependence, for_claims, n),
         )
 

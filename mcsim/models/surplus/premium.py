@@ -92,7 +92,8 @@ class Reinsurance(Spec):
 def check_income(income: Income, whose: str, slack: float = 0.0) -> None:
     """Refuse an income that is not finite, is negative, or falls by more than rounding."""
     times = income.probes()
-    levels = income(times)
+    with np.errstate(all="ignore"):
+        levels = income(times)
     if not np.isfinite(levels).all():
         raise InputError(
             f"{whose} is not a finite number at time {times[~np.isfinite(levels)][0]:g}"

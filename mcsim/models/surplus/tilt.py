@@ -117,7 +117,10 @@ class TiltedSource(Source):
         self._tilted = rng.random(len(plain.keys)) >= PLAIN_SHARE
         self._log_ratio = np.zeros(len(plain.keys))
 
-    def step(self, index: int, keys: Keys, paths: Indices, going: Mask) -> tuple[Array, Array]:
+    def step(
+        self, index: int, keys: Keys, paths: Indices, due: Mask, solvent: Mask
+    ) -> tuple[Array, Array]:
+        going = due & solvent
         uniforms, tilted = uniforms_at(keys, index), going & self._tilted[paths]
         for_gaps, gap_ratio = self._steering.gaps.apply(uniforms[0], tilted)
         for_claims, claim_ratio = self._steering.claims.apply(uniforms[1], tilted)

@@ -17,7 +17,8 @@ ClaimSampler = Callable[[Array, Indices], Array]
 """(a uniform a path, which paths) -> their next claims, falling in the uniform."""
 
 # Finished paths ride along until only this share is live: dropping them costs a third of a step.
-_LIVE_SHARE = 0.85
+_LIVE_SHARE = 0.7
+_FEW_PATHS = 600
 
 
 @dataclass
@@ -28,8 +29,10 @@ class Source:
     gap: GapSampler
     claim: ClaimSampler
 
-    def step(self, index: int, keys: Keys, paths: Indices, going: Mask) -> tuple[Array, Array]:
-        """Gap and claim number `index` of some paths; `going` marks those not ruined or ended."""
+    def step(
+        self, index: int, keys: Keys, paths: Indices, due: Mask, solvent: Mask
+    ) -> tuple[Array, Array]:
+        """Gap and claim number `index` of some paths, which may be past the horizon or ruined."""
         uniforms = uniforms_at(keys, index)
         return self.gap(index, uniforms[0], paths), self.claim(uniforms[1], paths)
 
@@ -44,29 +47,32 @@ class Terms(NamedTuple):
 class Account:
     """One party's fate on each path, and its running state on the live ones."""
 
-    def __init__(self, terms: Terms, n: int) -> None:
+    def __init__(self, terms: Terms, n: int, detailed: bool) -> None:
         self.income, self.part = terms
+        self.detailed = detailed
         self.ruined = np.zeros(n, dtype=bool)
-        self.ruin_time = np.full(n, self.income.horizon)
-        self.deficit = np.zeros(n)
-        self.total = np.zeros(n)
+        self.ruin_time = np.full(n * detailed, self.income.horizon)
+        self.deficit = np.zeros(n * detailed)
+        self.total = np.empty(n)
         self.paid = np.zeros(n)
         self.solvent = np.ones(n, dtype=bool)
+        self._ceiling = self.income.scaled(ROUNDING)
 
     def pay(self, claims: Array, clock: Array, due: Mask, paths: Indices) -> None:
         self.paid += claims if self.part is None else self.part(claims)
-        means = self.income(clock)
-        short = self.paid > means
+        short = self.paid > self._ceiling(clock)
         short &= due
         short &= self.solvent
         fallen = short.nonzero()[0]
-        if len(fallen):
-            fallen = fallen[self.paid[fallen] > means[fallen] * ROUNDING]
-            self.solvent[fallen] = False
-            where = paths[fallen]
-            self.ruined[where] = True
-            self.ruin_time[where] = np.minimum(clock[fallen], self.income.horizon)
-            self.deficit[where] = self.paid[fallen] - means[fallen]
+        if not len(fallen):
+            return
+        self.solvent ^= short
+        where = paths[fallen]
+        self.ruined[where] = True
+        if self.detailed:
+            times = clock[fallen]
+            self.ruin_time[where] = np.minimum(times, self.income.horizon)
+            self.deficit[where] = self.paid[fallen] - self.income(times)
 
     def surplus(self) -> Array:
         """At the horizon. One that is below zero by rounding alone is zero."""
@@ -75,18 +81,23 @@ class Account:
         return np.where((left < 0) & (self.total <= means * ROUNDING), 0.0, left)
 
 
+def _rows(kept: Indices, *arrays: NDArray[Any]) -> list[NDArray[Any]]:
+    return [array.take(kept, mode="wrap") for array in arrays]  # the mode that checks least
+
+
 def walk(source: Source, parties: Mapping[str, Terms], wanted: Set[str]) -> dict[str, NDArray[Any]]:
     """The wanted outputs. `parties` has the prefix of each account's outputs as its keys."""
     n = len(source.keys)
-    accounts = {prefix: Account(terms, n) for prefix, terms in parties.items()}
+    detailed = not wanted.isdisjoint({"ruin_time", "deficit"})
+    accounts = {prefix: Account(terms, n, detailed) for prefix, terms in parties.items()}
     first = next(iter(accounts.values()))
     horizon = first.income.horizon * TIME_ROUNDING
     to_the_end = any(name.endswith(("count", "surplus")) for name in wanted)
     keys, paths, clock = source.keys, np.arange(n), np.zeros(n)
-    counts, seen = np.zeros(n), np.zeros(n)
+    counts, seen = np.empty(n), np.zeros(n * to_the_end)
     due, index = np.ones(n, dtype=bool), 0
     while len(paths):
-        gaps, claims = source.step(index, keys, paths, due & first.solvent)
+        gaps, claims = source.step(index, keys, paths, due, first.solvent)
         index += 1
         clock += gaps
         live = due = clock <= horizon
@@ -97,16 +108,17 @@ def walk(source: Source, parties: Mapping[str, Terms], wanted: Set[str]) -> dict
             account.pay(claims, clock, due, paths)
         if not to_the_end:
             live = due & reduce(np.logical_or, (account.solvent for account in accounts.values()))
-        if np.count_nonzero(live) > _LIVE_SHARE * len(paths):
+        left = np.count_nonzero(live)
+        if left and (left > _LIVE_SHARE * len(paths) or len(paths) < _FEW_PATHS):
             continue
         kept = live.nonzero()[0]
         for account in accounts.values():
             if to_the_end:
                 account.total[paths] = account.paid
-            account.paid, account.solvent = account.paid.take(kept), account.solvent.take(kept)
+            account.paid, account.solvent = _rows(kept, account.paid, account.solvent)
         if to_the_end:
             counts[paths], seen = seen, seen.take(kept)
-        keys, paths, clock = keys.take(kept), paths.take(kept), clock.take(kept)
+        keys, paths, clock = _rows(kept, keys, paths, clock)
         due = np.ones(len(kept), dtype=bool)
 
     outputs: dict[str, NDArray[Any]] = {"count": counts}
