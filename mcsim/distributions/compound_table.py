@@ -89,7 +89,7 @@ def tabulate(count: Count, claim: Distribution) -> Distribution:
     while tails[-1][-1] > _LEAST_TAIL and width < 1e150:
         # Near the end of the tail little is left to wrap around, and tilting only adds rounding.
         tilt = 18.0 if tails[-1][-1] > 1e-3 else 9.0
-        x, tail = _window(count, claim, start if start > width else 0.0, width, cells, tilt)
+        x, tail = _window(count, claim, start, width, cells, tilt)
         new = x > points[-1][-1]
         points.append(x[new])
         tails.append(tail[new])

@@ -116,6 +116,10 @@ class Scipy(ContinuousLaw):
         return Discrete(values=tuple(values.tolist()), probabilities=self._law.pmf(values).tolist())
 
     @property
+    def accuracy(self) -> float:
+        return 1e-8
+
+    @property
     def is_discrete(self) -> bool:
         return hasattr(self._law.dist, "pmf")
 
@@ -150,7 +154,15 @@ class Scipy(ContinuousLaw):
         return _quietly(self._law.cdf, x)
 
     def _sf(self, x: Array) -> Array:
-        return _quietly(self._law.sf, x)
+        """Some laws take 1 - cdf, which loses a far power tail; there the density still has it."""
+        tail = _quietly(self._law.sf, x)
+        far = (tail < 1e-7) & (x > 0) & (x < 1e100) & (self.tail_index < math.inf)
+        if far.any():
+            nodes, weights = np.polynomial.laguerre.laggauss(16)
+            y = x[far, None] * np.exp(nodes / self.tail_index)
+            terms = np.exp(self._logpdf(y) + nodes) * y / self.tail_index
+            tail[far] = np.nan_to_num(terms) @ weights
+        return tail
 
     def _logpdf(self, x: Array) -> Array:
         return _quietly(self._law.logpmf if self.is_discrete else self._law.logpdf, x)

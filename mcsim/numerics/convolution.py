@@ -48,6 +48,15 @@ def complex_log1p(w: Complex) -> Complex:
     return logs
 
 
+def _complex_expm1(w: Complex) -> Complex:
+    """exp(w) - 1 from real functions that NumPy vectorises: several times SciPy's speed."""
+    grown, tangent = np.expm1(w.real), np.tan(w.imag / 2)
+    sine = 2 * (grown + 1) * tangent / (1 + tangent * tangent)
+    result = np.empty_like(w)
+    result.real, result.imag = grown - sine * tangent, sine
+    return result
+
+
 def sum_tails(summands: Sequence[Summand], first: int, length: int, tilt: float) -> Array:
     """P(S > k) for `length` lattice points from `first` on; S must hardly ever be below `first`.
 
@@ -57,7 +66,7 @@ def sum_tails(summands: Sequence[Summand], first: int, length: int, tilt: float)
 
     n = fft.next_fast_len(2 * length, real=True)
     log_z = -(tilt + 2j * np.pi * np.arange(n // 2 + 1)) / n
-    z_less_one = special.expm1(log_z)
+    z_less_one = _complex_expm1(log_z)
 
     def less_one(origin: int, cells: Cells) -> Complex:
         """E z^(Y - origin) - 1."""
@@ -78,8 +87,8 @@ def sum_tails(summands: Sequence[Summand], first: int, length: int, tilt: float)
             log_transform += log_pgf(less_one(0, parts[0]))
         else:
             log_claim = sum(complex_log1p(less_one(0, cells)) for cells in parts)
-            log_transform += log_pgf(special.expm1(log_claim))
-    tilted = fft.irfft(special.expm1(log_transform + shift * log_z) / z_less_one, n)
+            log_transform += log_pgf(_complex_expm1(np.asarray(log_claim)))
+    tilted = fft.irfft(_complex_expm1(log_transform + shift * log_z) / z_less_one, n)
     return np.asarray(tilted[:length] * np.exp(tilt / n * np.arange(length)))
 
 

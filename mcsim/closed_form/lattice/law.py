@@ -37,6 +37,7 @@ class LatticeLaw(LimitedLaw):
         self._claims = sum(term.claims * len(term.parts) for term in terms)
         self._accuracy = max(part.claim.accuracy for term in terms for part in term.parts)
         self._windows: dict[tuple[float, float, Layout], Window] = {}
+        self._quantiles: dict[float, Bounded] = {}
         self._layouts: dict[tuple[float, int], Layout] = {}
 
     def convolve(self, summands: Sequence[Summand], first: int, length: int) -> Array:
@@ -147,6 +148,11 @@ class LatticeLaw(LimitedLaw):
         return self._refined(constant_from, read, _ACCURACY)
 
     def quantile(self, level: float) -> Bounded:
+        if level not in self._quantiles:
+            self._quantiles[level] = self._find_quantile(level)
+        return self._quantiles[level]
+
+    def _find_quantile(self, level: float) -> Bounded:
         if self._floor > -math.inf and level <= self._mass_at_floor * (1 + 1e-13):
             return Bounded.relative(self._floor, 1e-14)
         x = self._scout(1 - level)

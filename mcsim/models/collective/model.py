@@ -55,9 +55,10 @@ class Collective(Model):
         for name, layer in self.layers.items():
             with located("layers", name):
                 self._check_layer(layer)
-        with located("count"):
-            self.count.check_listable()
-            limits.at_most(self.count.listed_range[1], 2 * 10**7, "claims in the worst year")
+        if self.count.sf(10**6) > 0:
+            with located("count"):
+                self.count.check_listable()
+                limits.at_most(self.count.listed_range[1], 2 * 10**7, "claims in the worst year")
         with located("dependence"):
             if self.joint.is_signed:
                 raise InputError("a signed law cannot join the parts of a claim", "signed")
@@ -89,7 +90,11 @@ class Collective(Model):
         return self.dependence.join(self.laws)
 
     def outputs(self) -> Mapping[str, Output]:
-        most_claims = self.count.listed_range[1]
+        return self._outputs
+
+    @cached_property
+    def _outputs(self) -> Mapping[str, Output]:
+        most_claims = np.count_nonzero(self.count.sf([0, 1]))  # 2 stands for more
         own = {name: law.tail_index if most_claims else math.inf for name, law in self.laws.items()}
         heaviest = min(own.values())
         index = {"count": math.inf, "total": heaviest, "largest": heaviest}

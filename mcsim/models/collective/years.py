@@ -68,7 +68,7 @@ class Years:
         if aspect == "reinstated":
             return on_decimals(self._layers[subject].reinstated(self._recovery(subject)))
         if name in self._layers:
-            return on_decimals(self._layers[name].share * self._recovery(name))
+            return self._recovered(name)
         if name == "ceded":
             return on_decimals(sum(map(self.output, self._layers), np.zeros_like(self._counts)))
         if name == "net":
@@ -77,8 +77,18 @@ class Years:
             sums = reduce(np.add, (self._largest[part].rest for part in self._laws))
         else:
             sums = self._sums[name].values
-        has_atoms = any(len(law.atoms()[0]) for law in self._laws.values())
-        return on_decimals(sums) if has_atoms else sums
+        return on_decimals(sums) if self._has_atoms else sums
+
+    def _recovered(self, name: str) -> Array:
+        layer, recovery = self._layers[name], self._recovery(name)
+        whole_terms = layer.share == 1 and layer.limit % 1 == 0 and not layer.has_aggregate_terms
+        return (
+            recovery if whole_terms and not self._has_atoms else on_decimals(layer.share * recovery)
+        )
+
+    @property
+    def _has_atoms(self) -> bool:
+        return any(len(law.atoms()[0]) for law in self._laws.values())
 
     def _recovery(self, name: str) -> Array:
         layer, losses = self._layers[name], self._sums[name].values

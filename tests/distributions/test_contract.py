@@ -1,0 +1,171 @@
+"""What every law must satisfy. A new law gets a row in LAWS."""
+
+import itertools
+import math
+import pickle
+
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+from mcsim import InputError
+from mcsim import distributions as d
+
+# Each law, and the same one from SciPy where it has it.
+LAWS = [
+    (d.Exponential(mean=2), stats.expon(scale=2)),
+    (d.Gamma(shape=0.7, scale=3), stats.gamma(0.7, scale=3)),
+    (d.MixedErlang(rate=0.9, weights=[0.4, 0.6]), None),
+    (d.Lognormal(meanlog=1, sdlog=0.8, times=2), stats.lognorm(0.8, scale=2 * math.e)),
+    (d.Weibull(shape=0.8, scale=15), stats.weibull_min(0.8, scale=15)),
+    (d.Pareto(shape=3, minimum=2), stats.pareto(3, scale=2)),
+    (d.Lomax(shape=0.8, scale=1), stats.lomax(0.8)),
+    (d.Lomax(shape=1, scale=2), stats.lomax(1, scale=2)),
+    (d.GPD(shape=0.3, scale=2, threshold=5), stats.genpareto(0.3, 5, 2)),
+    (d.GPD(shape=0, scale=2), stats.expon(scale=2)),
+    (d.GPD(shape=-0.4, scale=2), stats.genpareto(-0.4, 0, 2)),
+    (d.Normal(mean=1, sd=2), stats.norm(1, 2)),
+    (d.Uniform(low=-1, high=3), stats.uniform(-1, 4)),
+    (d.Gompertz(mode=85, dispersion=10), stats.gompertz(math.exp(-8.5), scale=10)),
+    (d.BetaPrime(shape1=2, shape2=3.5), stats.betaprime(2, 3.5)),
+    (d.Scipy(name="fisk", c=3, scale=2), stats.fisk(3, scale=2)),
+    (d.Spliced(body=d.Gamma(shape=2, scale=1), tail=d.Lomax(shape=3, scale=2), threshold=3), None),
+    (d.Compound(count=d.Poisson(mean=3), claim=d.Gamma(shape=2, scale=1)), None),
+    (d.Discrete(values=[-1, 0.5, 7], probabilities=[0.2, 0.5, 0.3]), None),
+    (d.Empirical(values=[0, 0, 1, 2.5, 9]), None),
+    (d.Poisson(mean=7), stats.poisson(7)),
+    (d.NegativeBinomial(mean=12, variance=48), stats.nbinom(4, 0.25)),
+    (d.Binomial(trials=20, probability=0.3), stats.binom(20, 0.3)),
+    (d.ShiftedGeometric(theta=0.2), stats.geom(0.2)),
+    (d.ShiftedPoisson(theta=4), stats.poisson(4, loc=1)),
+    (d.TruncatedPoisson(theta=2), None),
+]
+LEVELS = np.array([1e-9, 1e-4, 0.01, 0.31, 0.62, 0.9, 0.9999])
+every_law = pytest.mark.parametrize("law", [law for law, _ in LAWS], ids=lambda law: law.type)
+
+
+def least_p_value(draws, law):
+    """Exact binomial tests of the number of draws above several quantiles."""
+    cuts = law.isf([1e-4, 1e-3, 0.01, 0.1, 0.45, 0.9, 0.999])
+    return min(stats.binomtest(int((draws > x).sum()), len(draws), law.sf(x)).pvalue for x in cuts)
+
+
+def expectation(law, function, kink):
+    if law.is_discrete:
+        values, masses = law.atoms()
+        return masses @ function(values)
+    edges = np.unique(
+        [*law.support(), kink, getattr(law, "threshold", kink), *law.isf([0.999, 0.5, 0.01])]
+    )
+    pieces = itertools.pairwise(edges)
+    smooth = sum(
+        integrate.quad(lambda x: function(x) * law.pdf(x), *ends, full_output=1, limit=20)[0]
+        for ends in pieces
+    )
+    return smooth + law.atoms()[1] @ function(law.atoms()[0])
+
+
+def test_every_type_has_a_row():
+    assert {law.type for law, _ in LAWS} == set(d.Distribution.members())
+
+
+@pytest.mark.parametrize(("law", "peer"), [row for row in LAWS if row[1] is not None])
+def test_matches_scipy(law, peer):
+    x = law.isf(LEVELS)
+    density = peer.pmf(x) if law.is_discrete else peer.pdf(x)
+    np.testing.assert_allclose(law.sf(x), peer.sf(x), rtol=1e-6)
+    np.testing.assert_allclose(law.cdf(x), peer.cdf(x), rtol=1e-9)
+    np.testing.assert_allclose(np.exp(law.logpdf(x)), density, rtol=1e-9)
+    np.testing.assert_allclose(
+        [law.mean(), law.variance()],
+        np.nan_to_num(peer.stats(), nan=np.inf, posinf=np.inf),
+        rtol=1e-7,
+    )
+
+
+@every_law
+def test_quantiles_invert_the_tails(law):
+    x = law.isf(LEVELS)
+    assert np.all(law.sf(x) <= LEVELS * (1 + 1e-5))
+    assert np.all(law.sf(x - 1e-4 * np.abs(x) - 1e-9) > LEVELS)
+    np.testing.assert_allclose(law.ppf(1 - LEVELS[2:]), x[2:], rtol=1e-9)
+    np.testing.assert_allclose(law.from_tail(LEVELS), x, rtol=max(law.accuracy, 1e-8))
+
+
+@pytest.mark.parametrize("law", [law for law, _ in LAWS[:10]] + [LAWS[13][0], LAWS[14][0]])
+def test_far_tail_keeps_its_digits(law):
+    assert law.sf(law.isf(1e-100)) == pytest.approx(1e-100, rel=1e-9, abs=0)
+
+
+@every_law
+def test_limited_moments_and_stop_loss(law):
+    x = float(law.isf(0.2))
+    for order in (1, 2):
+        expected = expectation(law, lambda y, k=order: np.minimum(y, x) ** k, x)
+        assert law.limited_moment(x, order) == pytest.approx(expected, rel=1e-5)
+    if law.tail_index > 1:
+        assert law.stop_loss(x) + law.limited_moment(x) == pytest.approx(law.mean(), rel=1e-5)
+    else:
+        assert law.mean() == law.stop_loss(x) == math.inf
+
+
+@every_law
+def test_draws_follow_the_law(law):
+    assert least_p_value(law.sample(200_000, rng=1), law) > 1e-6
+
+
+def test_draws_of_a_slightly_wrong_law_are_caught():
+    draws = d.Pareto(shape=2.9, minimum=2).sample(200_000, rng=1)
+    assert least_p_value(draws, d.Pareto(shape=3, minimum=2)) < 1e-6
+
+
+@every_law
+def test_survives_a_file_and_a_worker(law):
+    assert d.Distribution.from_dict(law.to_dict()) == law
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(law)).sample(9, 1), law.sample(9, 1))
+
+
+def test_conventions():
+    assert d.Pareto(shape=3, minimum=2).mean() == pytest.approx(3)
+    assert d.Lomax(shape=3, scale=2).mean() == pytest.approx(1)
+    law = d.Lognormal(mean=1000, sd=2000)
+    assert (law.mean(), law.sd()) == pytest.approx((1000, 2000))
+
+
+def test_frozen_scipy_laws_are_adopted_with_their_tails():
+    assert d.Distribution.from_dict(stats.t(2.5)).tail_index == 2.5
+    assert d.Distribution.from_dict(stats.lognorm(1)).tail_index == math.inf
+    assert d.Count.from_dict(stats.poisson(3)).mean() == pytest.approx(3)
+
+
+@pytest.mark.parametrize("mean", [0.01, 3, 2000])
+def test_compound_table_against_the_poisson_gamma_series(mean):
+    law = d.Compound(count=d.Poisson(mean=mean), claim=d.Gamma(shape=2, scale=1))
+    tails, n = np.array([5e-3, 1e-5, 1e-9]), np.arange(1, 3000)
+    series = stats.gamma.sf(law.isf(tails)[:, None], 2 * n) @ stats.poisson.pmf(n, mean)
+    np.testing.assert_allclose(series, tails, rtol=1e-3)
+    assert series[0] == pytest.approx(tails[0], rel=2e-5)
+
+
+def test_compound_of_lattice_claims_keeps_its_atoms():
+    claim = d.Discrete(values=[0.1], probabilities=[1])
+    law = d.Compound(count=d.Poisson(mean=5), claim=claim)
+    assert law.pdf(0.8) == pytest.approx(stats.poisson.pmf(8, 5), rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("table", "words"),
+    [
+        ({"type": "lognormal", "meanlog": 0, "sd": 1}, "meanlog and sdlog, or mean and sd"),
+        ({"type": "negative_binomial", "mean": 3, "variance": 2}, "variance: must be above"),
+        ({"type": "negative_binomial", "mean": 3, "variance": 1e9}, "too many"),
+        ({"type": "poisson", "mean": 1e12}, "mean: must be less"),
+        ({"type": "uniform", "low": 1, "high": 1}, "high: must be above"),
+        ({"type": "scipy", "name": "fisc"}, "did you mean 'fisk'"),
+        ({"type": "scipy", "name": "fisk"}, "the key c is missing"),
+        ({"type": "scipy", "name": "fisk", "c": -1}, "does not allow c = -1"),
+    ],
+)
+def test_bad_parameters_are_named(table, words):
+    with pytest.raises(InputError, match=words):
+        d.Distribution.from_dict(table)
