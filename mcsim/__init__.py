@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from mcsim.api.batches import Batch, batch
     from mcsim.api.bundled import new
     from mcsim.api.checking import check, validate
-    from mcsim.api.core import attainable, exact, run
+    from mcsim.api.core import adjustment_coefficient, attainable, exact, run
     from mcsim.api.sampling import Sample, sample
     from mcsim.api.saving import save
     from mcsim.api.studies import optimise, stress
@@ -30,7 +30,7 @@ _HOMES = {
     "api.batches": ("Batch", "batch"),
     "api.bundled": ("new",),
     "api.checking": ("check", "validate"),
-    "api.core": ("attainable", "exact", "run"),
+    "api.core": ("adjustment_coefficient", "attainable", "exact", "run"),
     "api.sampling": ("Sample", "sample"),
     "api.saving": ("save",),
     "api.studies": ("optimise", "stress"),
@@ -56,6 +56,7 @@ __all__ = [
     "Scenario",
     "Validation",
     "__version__",
+    "adjustment_coefficient",
     "attainable",
     "batch",
     "check",

@@ -26,6 +26,13 @@ class RunError(RuntimeError):
     """A run on good input could not be finished."""
 
 
+class WorkersDied(RunError):
+    """One job was tried several times, and each time its worker died."""
+
+    def __str__(self) -> str:
+        return f"{self.args[0]}; it may be out of memory: try fewer workers"
+
+
 @contextmanager
 def located(*place: str | int) -> Iterator[None]:
     """Put `place` in front of the place of an `InputError` raised inside."""

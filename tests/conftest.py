@@ -14,3 +14,29 @@ def shared():
     if not folder.is_dir():
         pytest.skip("needs the folder 'shared', with the public data sets, beside the project")
     return folder
+
+
+@pytest.fixture
+def cli(capsys, monkeypatch, tmp_path):
+    """Runs a command in an empty folder; gives its exit status, output and errors."""
+    from mcsim.cli import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        try:
+            status = main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            status = stop.code
+        return status, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def eager_workers(monkeypatch):
+    """Sends even the shortest run to worker processes."""
+    from mcsim.engine import workers
+
+    monkeypatch.setattr(workers, "START_SECONDS", 0)
+    monkeypatch.setattr(workers, "_WARM_SECONDS", 0)

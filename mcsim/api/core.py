@@ -6,7 +6,7 @@ from typing import Any, overload
 from mcsim.api.arguments import Measures, Seed, Subject, scenario_of, workers_of
 from mcsim.closed_form.portfolio.ranges import attainable_ranges
 from mcsim.errors import InputError
-from mcsim.models import Portfolio
+from mcsim.models import Portfolio, Surplus
 from mcsim.validation.result import Exact, Result
 from mcsim.validation.running import exact_scenario, run_scenario
 
@@ -80,6 +80,16 @@ def exact(
     return Exact(
         method=row.exact_method, value=row.exact, error=row.exact_error, seconds=result.seconds
     )
+
+
+def adjustment_coefficient(subject: Subject) -> float:
+    """The R of Lundberg's bound, P(ruin) <= exp(-R capital), for a surplus model that has one."""
+    from mcsim.closed_form import surplus
+
+    model = scenario_of(subject).model
+    if not isinstance(model, Surplus):
+        raise InputError("the adjustment coefficient needs a surplus model")
+    return surplus.adjustment_coefficient(model)
 
 
 def attainable(subject: Subject) -> dict[str, tuple[float, float]]:

@@ -12,7 +12,7 @@ from mcsim.batches.work import Outcome, Work, perform, perform_if_short, prepare
 from mcsim.data.atomic import replacing, write_atomically
 from mcsim.engine.progress import Progress
 from mcsim.engine.workers import Workers
-from mcsim.errors import InputError, RunError
+from mcsim.errors import InputError, WorkersDied
 from mcsim.reporting.spreadsheet import csv_lines
 from mcsim.validation.tidy import tidy_rows
 
@@ -104,7 +104,7 @@ class Runner:
                     for outcome in answers:
                         done += 1
                         yield outcome
-            except RunError as error:
+            except WorkersDied as error:
                 done += 1
                 yield Outcome("failed", f"{works[done - 1].source}: {error}")
 

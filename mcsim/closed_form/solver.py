@@ -29,6 +29,11 @@ class Solution:
     seconds: float
     is_approximation: bool
 
+    def change_from(self, base: "Solution") -> float:
+        """The difference, which is zero where it is no more than rounding."""
+        change = self.value - base.value
+        return 0.0 if abs(change) <= 1e-13 * abs(base.value) else change
+
 
 def methods_of(model: Model) -> Sequence[MethodClass]:
     """The methods for a kind of model, best first."""
@@ -167,15 +172,15 @@ class _Attempt:
         return Bounded(centre.value, centre.error + spread)
 
     def _statistic(self, statistic: Statistic) -> Bounded:
-        reasons = []
         for name in self._order:
             answer = self._solver.ask(name, statistic)
             if isinstance(answer, Bounded):
                 self.used[name, statistic] = None
                 return answer
-            reasons.append(f"{name}: {answer}")
         if isinstance(statistic, tree.Mean) and not statistic.variable.output:
             terms = statistic.variable.terms
             means = (k * self._statistic(tree.Mean(Variable.of(name))) for name, k in terms)
             return sum(means, Bounded(0.0))
-        raise NotApplicable(f"no formula applies ({'; '.join(reasons) or 'the model has none'})")
+        raise NotApplicable(
+            "no formula applies" + "; mcsim exact --all says why" * bool(self._order)
+        )

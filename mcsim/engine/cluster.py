@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from typing import Any, TypeVar
 
-from mcsim.errors import InputError, RunError, shown
+from mcsim.errors import InputError, RunError, WorkersDied, shown
 from mcsim.version import __version__
 
 Job = TypeVar("Job")
@@ -106,7 +106,7 @@ class Cluster:
                 try:
                     answer = flying[0].result()
                 except KilledWorker as error:
-                    raise RunError(f"workers kept dying on {job}; they may lack memory") from error
+                    raise WorkersDied(f"a worker died several times running, at {job}") from error
                 except (CancelledError, OSError) as error:
                     raise RunError(f"the scheduler was lost: {error}") from error
                 flying.popleft()

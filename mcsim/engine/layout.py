@@ -50,6 +50,9 @@ class Task(NamedTuple):
     section: int
     chunks: range
 
+    def __str__(self) -> str:
+        return f"chunk {self.chunks.start}"
+
 
 @dataclass(frozen=True)
 class Layout:
@@ -57,10 +60,11 @@ class Layout:
 
     paths: int
     largest_chunk: int
+    most_sections: int = SECTIONS
 
     @property
     def sections(self) -> int:
-        return min(SECTIONS, max(self.paths // _LEAST_SECTION, 1))
+        return min(self.most_sections, max(self.paths // _LEAST_SECTION, 1))
 
     @property
     def chunks_a_section(self) -> int:

@@ -23,7 +23,6 @@ class Sampler:
     is_independent = True
 
     def __init__(self, model: Model, layout: Layout, seed: int, wanted: Set[str]) -> None:
-        model.check_simulable()
         self.model, self.layout, self.seed, self.wanted = model, layout, seed, frozenset(wanted)
         self.notes: list[str] = []
 
@@ -33,7 +32,8 @@ class Sampler:
 
     def _chunk(self, index: int) -> Chunk:
         size = self.layout.chunk_size(index)
-        return Chunk(self.draw(stream(self.seed, Purpose.PATHS, index), size), size)
+        rng = stream(self.seed, Purpose.PATHS, index)
+        return Chunk(self.draw(rng, size), size, None if self.is_independent else rng)
 
     def chunks(self, indices: range) -> Iterator[Chunk]:
         """Consecutive chunks of one section. A failure names the chunk and the seed."""

@@ -11,6 +11,7 @@ from mcsim.engine.layout import Task
 from mcsim.engine.progress import Progress
 from mcsim.engine.sampler import Sampler
 from mcsim.engine.workers import Workers, keep_heap
+from mcsim.errors import WorkersDied
 from mcsim.measures.estimate import Estimate
 from mcsim.measures.evaluation import estimate_measures
 from mcsim.measures.tally import Tally, Totals
@@ -99,6 +100,8 @@ class Simulation:
                     bar.advance(layout.size(task.chunks))
                     if store:
                         store.save_if_due(merged)
+        except WorkersDied as error:
+            raise WorkersDied(f"{error.args[0]} of seed {self.sampler.seed}") from error
         finally:
             if store and tasks and whole:
                 store.save(merged)

@@ -14,7 +14,7 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from mcsim.errors import RunError
+from mcsim.errors import RunError, WorkersDied
 
 Shared = TypeVar("Shared")
 Job = TypeVar("Job")
@@ -125,10 +125,8 @@ class Workers:
             except BrokenProcessPool as error:
                 deaths += 1
                 if deaths == MOST_DEATHS:
-                    raise RunError(
-                        f"a worker died {deaths} times running, at or after {jobs[done]}; "
-                        "it may be out of memory: try fewer workers"
-                    ) from error
+                    cause = f"a worker died {deaths} times running, at or after {jobs[done]}"
+                    raise WorkersDied(cause) from error
             finally:
                 with warnings.catch_warnings(action="ignore"):  # that unfinished jobs are dropped
                     answers.close()

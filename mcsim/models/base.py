@@ -4,13 +4,14 @@ import math
 from abc import abstractmethod
 from collections.abc import Mapping, Set
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mcsim.dependence import Joint
 from mcsim.errors import InputError
+from mcsim.models.source import Inputs, UniformSource
 from mcsim.numerics.arrays import BLOCK, Array
 from mcsim.spec import Tagged
 
@@ -35,6 +36,8 @@ class Paths(NamedTuple):
 class Model(Tagged):
     """Parameters, and the paths that they lead to. A model knows nothing of workers."""
 
+    has_own_tilt: ClassVar[bool] = False
+
     @abstractmethod
     def outputs(self) -> Mapping[str, Output]:
         """Every output, by name."""
@@ -46,6 +49,18 @@ class Model(Tagged):
         The generator belongs to this call alone, so `rng.spawn` gives repeatable substreams.
         Memory must stay bounded for any `n` up to `max(chunk_paths(), 64)`.
         """
+
+    def inputs(self) -> Inputs | None:
+        """The uniforms that `simulate_from` takes; None if Sobol points or tilts cannot serve."""
+        return None
+
+    def simulate_from(self, source: UniformSource, wanted: Set[str]) -> Paths:
+        """As `simulate`, with the model's `inputs` chosen by a sampling method."""
+        raise NotImplementedError
+
+    def tilted(self, rng: np.random.Generator, n: int, wanted: Set[str]) -> Paths:
+        """As `simulate`, under the model's own change of measure, if it `has_own_tilt`."""
+        raise NotImplementedError
 
     def chunk_paths(self) -> int:
         """The most paths that `simulate` should be asked for at once."""

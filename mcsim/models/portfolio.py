@@ -15,6 +15,7 @@ from mcsim.distributions import Distribution
 from mcsim.errors import InputError, located, unknown
 from mcsim.models.base import Model, Output, Paths
 from mcsim.models.layer import Layer
+from mcsim.models.source import Inputs, UniformSource
 from mcsim.numerics.arrays import BLOCK, Array
 from mcsim.spec import Name
 
@@ -115,7 +116,7 @@ class Portfolio(Model):
     def notes(self) -> list[str]:
         if self.joint.is_signed:
             return ["Signed measure: the density is negative in places, so paths carry weights."]
-        return []
+        return self.dependence.notes()
 
     def define(self, measure: str, argument: str | float, *, tail: bool) -> str:
         if measure != "premium":
@@ -125,10 +126,15 @@ class Portfolio(Model):
         return f"mean({argument})"
 
     def simulate(self, rng: np.random.Generator, n: int, wanted: Set[str]) -> Paths:
-        return self.paths_of(self.joint.draw(rng, n), wanted)
+        return self._paths(self.joint.draw(rng, n), wanted)
 
-    def paths_of(self, draws: Draws, wanted: Set[str]) -> Paths:
-        """The wanted outputs of given draws of the risks."""
+    def inputs(self) -> Inputs | None:
+        return Inputs(self.joint.dimensions)
+
+    def simulate_from(self, source: UniformSource, wanted: Set[str]) -> Paths:
+        return self._paths(self.joint.from_tails(source.fixed()), wanted)
+
+    def _paths(self, draws: Draws, wanted: Set[str]) -> Paths:
         known = dict(zip(self.risks, draws.values, strict=True))
         return Paths({name: self._output(name, known) for name in wanted}, draws.weights)
 

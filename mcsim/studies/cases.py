@@ -90,7 +90,7 @@ def _against(finding: Finding, base: Finding, paths: int, miss: float) -> CaseMe
     """A measure in one case. Its verdict covers the change too, which is the sharper test."""
     row = rows.measure_result(finding, None, paths, miss).to_dict()
     if finding.solution and base.solution:
-        row["exact_change"] = finding.solution.value - base.solution.value
+        row["exact_change"] = finding.solution.change_from(base.solution)
     if finding.estimate is None or base.estimate is None:
         return CaseMeasure(**row)
     change = finding.estimate.change_from(base.estimate)

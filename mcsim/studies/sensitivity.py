@@ -90,7 +90,7 @@ def _elasticities(
             values["elasticity"] = finite(elasticity.value)
             values["stderr"] = finite(elasticity.stderr) if base.tail_index > 2 else None
         if high > low and base.solution and down.solution and up.solution and base.solution.value:
-            change = up.solution.value - down.solution.value
+            change = up.solution.change_from(down.solution)
             values["exact"] = change / (high - low) / base.solution.value
         yield Sensitivity(
             measure=base.text,

@@ -11,8 +11,6 @@ from mcsim.measures import tree
 from mcsim.measures.tree import Statistic, Variable
 from mcsim.models import Layer, Portfolio
 
-_ACCURACY = 1e-11
-
 
 class Margins(LawMethod[Portfolio]):
     """Reads one risk, or one layer on it, from that risk's own distribution."""
@@ -41,7 +39,7 @@ class _MarginLaw(ExactLaw):
     """factor * (X clipped to [low, high], less the deductible)."""
 
     def __init__(self, law: Distribution, factor: float, layer: Layer | None) -> None:
-        self._law = law
+        self._law, self._accuracy = law, max(law.accuracy, 1e-11)
         self._factor = factor * layer.share if layer else factor
         self._origin = layer.deductible if layer else 0.0
         self._low = layer.deductible if layer else -math.inf
@@ -57,13 +55,15 @@ class _MarginLaw(ExactLaw):
             return Bounded(1.0)
         if claim > self._high or (claim == self._high and strict):
             return Bounded(0.0)
-        return Bounded.relative(self._law.sf(claim if strict else _just_below(claim)), _ACCURACY)
+        return Bounded.relative(
+            self._law.sf(claim if strict else _just_below(claim)), self._accuracy
+        )
 
     def quantile(self, level: float) -> Bounded:
         claim = float(self._law.ppf(level))
         value = min(self._factor * (max(claim, self._low) - self._origin), self._most)
         on_atom = not self._low < claim < self._high or self._law.is_discrete
-        return Bounded(value, 0.0 if on_atom else _ACCURACY * self._factor * abs(claim))
+        return Bounded(value, 0.0 if on_atom else self._accuracy * self._factor * abs(claim))
 
     def stop_loss(self, x: float) -> Bounded:
         claim = self._claim(x)
@@ -77,7 +77,7 @@ class _MarginLaw(ExactLaw):
             larger, smaller = self._law.stop_loss([low, high])
         else:
             larger, smaller = self._law.limited_moment([high, low])
-        return Bounded.relative(larger, _ACCURACY) - Bounded.relative(smaller, _ACCURACY)
+        return Bounded.relative(larger, self._accuracy) - Bounded.relative(smaller, self._accuracy)
 
     def mean(self) -> Bounded:
         if self._low == -math.inf:
@@ -86,10 +86,12 @@ class _MarginLaw(ExactLaw):
 
     def central_moment(self, order: int) -> Bounded:
         def clipped(k: int) -> Bounded:
-            upper = Bounded.relative(self._law.limited_moment(self._high, k))
+            accuracy = 1e-13 if self._high == math.inf else self._accuracy
+            upper = Bounded.relative(self._law.limited_moment(self._high, k), accuracy)
             if self._low == -math.inf:
                 return upper
-            return upper - Bounded.relative(self._law.limited_moment(self._low, k)) + self._low**k
+            lower = Bounded.relative(self._law.limited_moment(self._low, k), self._accuracy)
+            return upper - lower + self._low**k
 
         raw = [Bounded(1.0), *(clipped(k) for k in range(1, order + 1))]
         return self._factor**order * central_from_raw(raw)

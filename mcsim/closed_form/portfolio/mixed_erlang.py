@@ -50,6 +50,8 @@ class MixedErlangMethod(LawMethod[Portfolio]):
 
     def evaluate(self, statistic: Statistic) -> Bounded:
         match statistic:
+            case tree.Mean(variable):
+                return self._mean_over(variable, {})
             case tree.Prob(event):
                 return sum((k * self._over(o, None) for k, o in orthants(event)), Bounded(0.0))
             case tree.PartialMean(part, event):

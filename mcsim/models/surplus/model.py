@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Set
 from functools import cached_property
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -14,11 +14,12 @@ from mcsim.dependence import Independent
 from mcsim.distributions import Distribution
 from mcsim.errors import InputError, located
 from mcsim.models.base import Model, Output, Paths
+from mcsim.models.source import Inputs, UniformSource
 from mcsim.models.surplus.claims import ClaimDependence, check_dependence, claim_sampler
 from mcsim.models.surplus.income import Income, Line, remainder
 from mcsim.models.surplus.premium import PremiumField, Reinsurance, check_income
 from mcsim.models.surplus.tilt import Steering, TiltedSource, steer
-from mcsim.models.surplus.walk import Source, Terms, walk
+from mcsim.models.surplus.walk import LedSource, Source, Terms, walk
 from mcsim.numerics.arrays import BLOCK, Array
 from mcsim.spec import Unlimited
 
@@ -38,6 +39,8 @@ class Surplus(Model):
     business. With `reinsurance` there are also `cedent_ruin`, `reinsurer_ruin`, `joint_survival`,
     `cedent_surplus` and `reinsurer_surplus`.
     """
+
+    has_own_tilt: ClassVar[bool] = True
 
     type: Literal["surplus"] = "surplus"
     horizon: Unlimited
@@ -114,6 +117,13 @@ class Surplus(Model):
     def simulate(self, rng: np.random.Generator, n: int, wanted: Set[str]) -> Paths:
         return Paths(walk(self._source(rng, n), self._parties(wanted), wanted))
 
+    def inputs(self) -> Inputs | None:
+        return Inputs(fixed=0, repeated=2)
+
+    def simulate_from(self, source: UniformSource, wanted: Set[str]) -> Paths:
+        led = LedSource(self._source(source.rng, source.paths), source)
+        return Paths(walk(led, self._parties(wanted), wanted))
+
     def tilted(
         self, rng: np.random.Generator, n: int, wanted: Set[str], tilt: float | None = None
     ) -> Paths:
@@ -134,7 +144,7 @@ class Surplus(Model):
 
     def _steer(self, tilt: float | None) -> Steering:
         if not isinstance(self.claim_dependence, Independent):
-            raise InputError("must be independent for paths to be tilted", "claim_dependence")
+            raise InputError("its claims depend on each other")
         return steer(self.claim, self.arrivals, self.incomes["whole"], tilt)
 
     def _source(self, rng: np.random.Generator, n: int) -> Source:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from mcsim.arrivals.base import TIME_ROUNDING, GapSampler
 from mcsim.arrivals.streams import Keys, uniforms_at
+from mcsim.models.source import UniformSource
 from mcsim.models.surplus.income import ROUNDING, Income
 from mcsim.numerics.arrays import Array, Indices, Mask
 
@@ -35,6 +36,20 @@ class Source:
         """Gap and claim number `index` of some paths, which may be past the horizon or ruined."""
         uniforms = uniforms_at(keys, index)
         return self.gap(index, uniforms[0], paths), self.claim(uniforms[1], paths)
+
+
+class LedSource(Source):
+    """Gaps and claims from the uniforms of a sampling method."""
+
+    def __init__(self, plain: Source, uniforms: UniformSource) -> None:
+        super().__init__(plain.keys, plain.gap, plain.claim)
+        self._uniforms = uniforms
+
+    def step(
+        self, index: int, keys: Keys, paths: Indices, due: Mask, solvent: Mask
+    ) -> tuple[Array, Array]:
+        for_gaps, for_claims = self._uniforms.repeated(index, paths)
+        return self.gap(index, for_gaps, paths), self.claim(for_claims, paths)
 
 
 class Terms(NamedTuple):

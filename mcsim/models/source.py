@@ -1,0 +1,36 @@
+"""Uniforms that a sampling method chooses, in place of a model's own random numbers."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from mcsim.numerics.arrays import Array, Indices
+
+
+class Inputs(NamedTuple):
+    """How many uniforms a model takes once a path, and how many for each of its claims."""
+
+    fixed: int
+    repeated: int = 0
+
+
+class UniformSource(ABC):
+    """The uniforms of `paths` paths, within (0, 1), a row an input. Small ones mean large losses.
+
+    A model takes from `rng` any randomness that is not among its inputs.
+    """
+
+    def __init__(self, rng: np.random.Generator, paths: int) -> None:
+        self.rng, self.paths = rng, paths
+
+    @abstractmethod
+    def fixed(self) -> Array:
+        """The inputs that each path has once. Asked for once, and first."""
+
+    def expect(self, counts: Array) -> None:  # noqa: B027
+        """Hear how many claims each path will have. Importance sampling needs to know."""
+
+    @abstractmethod
+    def repeated(self, index: int, paths: Indices) -> Array:
+        """The inputs of claim number `index` of some paths, for index 0, 1, ... in turn."""
