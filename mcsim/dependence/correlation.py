@@ -24,7 +24,7 @@ def checked_matrix(rows: tuple[tuple[float, ...], ...]) -> Array:
         if wrong.any():
             i, j = map(int, np.argwhere(wrong)[0])
             raise InputError(f"{rule}, not {matrix[i, j]:g}", i, j)
-    return np.clip((matrix + matrix.T) / 2, -1.0, 1.0)
+    return np.asarray(np.clip((matrix + matrix.T) / 2, -1.0, 1.0))
 
 
 def smallest_eigenvalue(matrix: Array) -> float:

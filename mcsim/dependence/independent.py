@@ -27,7 +27,7 @@ class Independent(Copula):
         return self.log_cdf(log1mexp(log_u))
 
     def log_density(self, log_u: Array) -> Array:
-        return np.zeros_like(log_u[0])
+        return np.asarray(np.zeros_like(log_u[0]))
 
     def log_conditional(self, log_u: Array) -> Array:
         return np.asarray(log_u[-1])

@@ -81,7 +81,7 @@ class Maxima(Copula):
             rows = [u if subset >> k & 1 else np.full_like(u, -1e-100) for k, u in enumerate(log_u)]
             total += (-1) ** subset.bit_count() * np.expm1(self.log_cdf(np.stack(rows)))
         with np.errstate(divide="ignore"):
-            return np.log(np.maximum(total, 0.0))
+            return np.asarray(np.log(np.maximum(total, 0.0)))
 
     def log_density(self, log_u: Array) -> Array:
         """For a pair, (P''(Q) Q_1 Q_2 + P'(Q) q) / (P'(v_1) P'(v_2)): the thesis's (5.7)."""

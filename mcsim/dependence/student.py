@@ -20,7 +20,7 @@ _LARGEST_SCORE = 1e140  # its square still fits a float
 def _log_cdf(df: float, score: Array) -> Array:
     smaller = special.stdtr(df, -np.abs(score))
     with np.errstate(divide="ignore"):
-        return np.where(score < 0, np.log(smaller), np.log1p(-smaller))
+        return np.asarray(np.where(score < 0, np.log(smaller), np.log1p(-smaller)))
 
 
 def _lower_quantile(df: float, log_p: Array) -> Array:
@@ -30,7 +30,7 @@ def _lower_quantile(df: float, log_p: Array) -> Array:
     with np.errstate(divide="ignore", over="ignore"):
         share = special.betaincinv(df / 2, 0.5, 2 * p[far])
         scores[far] = -np.sqrt(df * (1 - share) / share)
-    return np.maximum(scores, -_LARGEST_SCORE)
+    return np.asarray(np.maximum(scores, -_LARGEST_SCORE))
 
 
 class Student(Elliptical):

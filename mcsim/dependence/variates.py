@@ -14,7 +14,9 @@ _ODDS_OCTAVES = (-18, 18)
 def _gamma_quantile(shape: float, odds: Array) -> Array:
     smaller, lower = np.minimum(odds, 1) / (1 + odds), odds < 1
     if shape > 1e6:  # Wilson and Hilferty's cube is then right to 1e-9, and SciPy is not
-        return shape * (1 - 1 / (9 * shape) + _normal_quantile(odds) / (9 * shape) ** 0.5) ** 3
+        return np.asarray(
+            shape * (1 - 1 / (9 * shape) + _normal_quantile(odds) / (9 * shape) ** 0.5) ** 3
+        )
     values = np.empty_like(odds)
     values[lower] = special.gammaincinv(shape, smaller[lower])
     values[~lower] = special.gammainccinv(shape, smaller[~lower])
@@ -22,7 +24,7 @@ def _gamma_quantile(shape: float, odds: Array) -> Array:
 
 
 def _normal_quantile(odds: Array) -> Array:
-    return np.copysign(special.ndtri(np.minimum(odds, 1) / (1 + odds)), odds - 1)
+    return np.asarray(np.copysign(special.ndtri(np.minimum(odds, 1) / (1 + odds)), odds - 1))
 
 
 @lru_cache(maxsize=32)

@@ -150,8 +150,8 @@ class Distribution(Tagged):
     def sf_integrals(self, edges: Array) -> Array:
         """The integral of `sf` between each of the ascending, finite `edges` and the next."""
         if self.tail_index > 1.2:  # small differences of small numbers keep their digits
-            return -np.diff(self.stop_loss(edges))
-        return np.diff(self.limited_moment(edges))
+            return np.asarray(-np.diff(self.stop_loss(edges)))
+        return np.asarray(np.diff(self.limited_moment(edges)))
 
     def sample(self, n: int, rng: Seed = None) -> Array:
         """`n` independent draws, by inversion: nearby laws give nearby draws from one stream."""

@@ -117,11 +117,13 @@ def _window(
     """Tails at the middles of cells, with the error of order span^2 extrapolated away."""
     span = width / cells
     first = 2 * math.floor(start / span / 2)
-    fine = Cells(0, claim.sf_integrals(span * np.arange(cells * 5 // 4 + 1)) / span)
+    fine = Cells(
+        0, claim.sf_integrals(span * np.arange(cells * 5 // 4 + 1, dtype=np.float64)) / span
+    )
     narrow = sum_tails([Summand([fine], count.log_pgf)], first, cells, tilt)
     wide = sum_tails([Summand([fine.coarser()], count.log_pgf)], first // 2, cells // 2, tilt)
     tails = (2 * (narrow[::2] + narrow[1::2]) - wide) / 3
-    return span * (first + 1 + 2 * np.arange(cells // 2)), tails
+    return span * (first + 1 + 2 * np.arange(cells // 2, dtype=np.float64)), tails
 
 
 def _on_lattice(count: Count, claim: Distribution) -> Discrete | None:

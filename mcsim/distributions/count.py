@@ -139,7 +139,9 @@ class Count(FiniteLaw):
         return math.fsum(s * self.factorial_moment(k) for k, s in enumerate(stirling))
 
     def _stop_loss(self, deductible: Array) -> Array:
-        return super()._stop_loss(deductible) + np.maximum(self._table[0][0] - deductible, 0.0)
+        return np.asarray(
+            super()._stop_loss(deductible) + np.maximum(self._table[0][0] - deductible, 0.0)
+        )
 
 
 class ListedCount(Count):

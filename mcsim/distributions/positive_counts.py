@@ -68,7 +68,9 @@ class ShiftedGeometric(PositiveCount):
 
     def log_largest_derivative(self, order: int, log_v: Array) -> Array:
         factor = math.lgamma(order + 1) + math.log(self.theta) + (order - 1) * self._log_failure
-        return factor - (order + 1) * np.log(self.theta - (1 - self.theta) * np.expm1(log_v))
+        return np.asarray(
+            factor - (order + 1) * np.log(self.theta - (1 - self.theta) * np.expm1(log_v))
+        )
 
 
 class ShiftedPoisson(PositiveCount):

@@ -53,7 +53,7 @@ class Scipy(ContinuousLaw):
         from scipy import stats
 
         family = value.dist
-        if type(getattr(stats, family.name, None)) is not type(family):
+        if not isinstance(getattr(stats, family.name, None), type(family)):
             return cls(name=f"{family.name} at {id(value):#x}", custom=value)
         given = dict(zip(_argument_names(family), value.args, strict=False)) | value.kwds
         if any(np.ndim(number) for number in given.values()):

@@ -68,16 +68,20 @@ class Spliced(Distribution):
 
     def _cdf(self, x: Array) -> Array:
         below = self._seam.body_factor * self.body.cdf(x)
-        return np.where(x <= self.threshold, below, 1 - self._seam.tail_factor * self.tail.sf(x))
+        return np.asarray(
+            np.where(x <= self.threshold, below, 1 - self._seam.tail_factor * self.tail.sf(x))
+        )
 
     def _sf(self, x: Array) -> Array:
         seam = self._seam
         below = seam.beyond + seam.body_factor * (self.body.sf(x) - seam.body_beyond)
-        return np.where(x <= self.threshold, below, seam.tail_factor * self.tail.sf(x))
+        return np.asarray(np.where(x <= self.threshold, below, seam.tail_factor * self.tail.sf(x)))
 
     def _pdf(self, x: Array) -> Array:
         below = self._seam.body_factor * self.body.pdf(x)
-        return np.where(x <= self.threshold, below, self._seam.tail_factor * self.tail.pdf(x))
+        return np.asarray(
+            np.where(x <= self.threshold, below, self._seam.tail_factor * self.tail.pdf(x))
+        )
 
     def _body_level(self, q: Array) -> Array:
         seam = self._seam

@@ -72,4 +72,4 @@ class Layer(Spec):
         if not self.reinstatements:
             return np.zeros_like(recovery)
         used = self.limit * np.arange(len(self.reinstatements) + 1)
-        return np.interp(recovery, used, np.cumsum([0.0, *self.reinstatements]))
+        return np.asarray(np.interp(recovery, used, np.cumsum([0.0, *self.reinstatements])))

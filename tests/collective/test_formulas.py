@@ -81,6 +81,11 @@ def test_heavy_tails():
         mcsim.exact(model, "mean(total)")
 
 
+def test_a_threshold_far_below_the_smallest_claim():
+    model = Collective(count=d.Poisson(mean=3), claim=d.Pareto(shape=5, minimum=1e9))
+    assert_within_bound(mcsim.exact(model, "prob(total > 3)"), 1 - math.exp(-3))
+
+
 def test_amounts_of_both_signs():
     law = LatticeLaw(
         [Term(d.Poisson(mean=4), (Amount(d.Normal(mean=1, sd=2), Piecewise.line(-1)),))]

@@ -32,7 +32,7 @@ class LargestLaw(QuantileLaw):
 
     def _log_none_above(self, tails: Array) -> Array:
         """log P(no claim is above x), from P(X > x)."""
-        return np.asarray(self._count.log_pgf(-tails + 0j).real)
+        return np.asarray(self._count.log_pgf(-tails.astype(np.complex128)).real)
 
     def _quantile(self, z: Array) -> Array:
         """Bisection for the claim's own logit."""

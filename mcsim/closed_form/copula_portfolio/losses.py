@@ -70,7 +70,8 @@ def multiple(some: Separate, other: Separate, laws: Mapping[str, Distribution]) 
         return 0.0
     if some.keys() != other.keys():
         return None
-    left, right = [], []
+    left: list[float] = []
+    right: list[float] = []
     for name in some:
         knots = np.union1d(some[name].knots, other[name].knots)
         points = np.clip([knots[0] - 1, *knots, 2 * abs(knots[-1]) + 1], *laws[name].support())

@@ -82,7 +82,7 @@ class Amount:
 
     def cells(self, span: float, cap: float) -> Cells:
         """The lattice law of min(Y, cap) that keeps its mean. It can be made coarser twice."""
-        first = 4 * math.floor(self.low / span / 4)
+        first = 4 * math.floor(min(self.low, cap) / span / 4)
         last = max(4 * math.ceil(min(self.high, cap) / span / 4), first + 4)
         return Cells(first, self.mean_tails(span * np.arange(first, last + 1.0)))
 
@@ -112,7 +112,7 @@ class Amount:
                 area = claim.sf_integrals(np.array([low, piece.high]))[0]
             if piece.slope and piece.low < pivot and pivot > claim.support()[0]:
                 area += claim.limited_moment(pivot) - pivot
-            total += piece.slope * Bounded.relative(area, 100 * claim.accuracy)
+            total += piece.slope * Bounded.relative(area, max(10 * claim.accuracy, 1e-10))
         return total
 
     def moment(self, order: int) -> Bounded:

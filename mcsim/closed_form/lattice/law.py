@@ -79,13 +79,12 @@ class LatticeLaw(LimitedLaw):
         return self._windows[key]
 
     def _refined(self, x: float, read: Callable[[Window], Bounded], accuracy: float) -> Bounded:
-        best = Bounded(math.nan, math.inf)
+        best, accuracy = Bounded(math.nan, math.inf), max(accuracy, 3 * self._accuracy)
         for cells in self.cells:
             answer = read(self._window(x, cells))
-            if answer.error > 4 * best.error:  # rounding has taken over
-                break
+            only_rounding_left = best.error / 1.5 < answer.error < 1e-9 * max(abs(x), 1)
             best = answer if answer.error <= best.error else best
-            if best.error <= accuracy * abs(best.value) + 1e-300:
+            if only_rounding_left or best.error <= accuracy * abs(best.value):
                 break
         if not math.isfinite(best.value + best.error):
             raise NotApplicable("no lattice that fits in memory resolves it")

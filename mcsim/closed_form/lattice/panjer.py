@@ -22,7 +22,7 @@ class PanjerLaw(LatticeLaw):
 
     def __init__(self, terms: Sequence[Term]) -> None:
         super().__init__(terms)
-        count, parts = terms[0]
+        count, parts = terms[0].count, terms[0].parts
         if len(terms) > 1 or len(parts) > 1 or parts[0].low < 0:
             raise NotApplicable("it needs claims of one part that are never negative")
         coefficients = None if count is None else count.panjer_class()

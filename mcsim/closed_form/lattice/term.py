@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,7 +13,8 @@ from mcsim.numerics.arrays import Array
 from mcsim.numerics.logscale import log_sum
 
 
-class Term(NamedTuple):
+@dataclass(frozen=True)
+class Term:
     """The sum of `count` claims, or one claim; each is the sum of independent `parts`."""
 
     count: Count | None

@@ -25,6 +25,7 @@ class Layout(NamedTuple):
     block: int
     blur: float
     """How far an atom that is off the lattice may be smeared; 0 if there is none."""
+    has_stray_kinks: bool = False
 
 
 def choose_layout(terms: Sequence[Term], width: float, cells: int, most_cells: int) -> Layout:
@@ -47,11 +48,11 @@ def choose_layout(terms: Sequence[Term], width: float, cells: int, most_cells: i
     unit_of_atoms = common_unit(atoms, _LEAST_BLOCK * width / most_cells)
     unit = common_unit(points[masses == 0], _LEAST_BLOCK * width / cells, unit_of_atoms) or width
     block = _LEAST_BLOCK * math.ceil(unit * cells / width / _LEAST_BLOCK)
-    stray = masses[off_lattice(points, unit)].max(initial=0.0)
+    strays = masses[off_lattice(points, unit)]
+    stray = strays.max(initial=0.0)
     claims = sum(term.claims for term, _ in parts)
-    return Layout(
-        unit / block, block, 2 * unit / block * (stray > 0) * (1 + math.sqrt(claims * stray))
-    )
+    blur = 2 * unit / block * (1 + math.sqrt(claims * stray)) if stray else 0.0
+    return Layout(unit / block, block, blur, len(strays) > 0)
 
 
 class Window:
@@ -88,8 +89,9 @@ class Window:
 
     def _summand(self, term: Term, span: float) -> Summand:
         """A claim that alone carries the sum past the window may as well stop there."""
-        cells = [part.cells(span, max(part.low, 0.0) + 1.25 * self.width) for part in term.parts]
-        return Summand(cells, None if term.count is None else term.count.log_pgf)
+        if term.count is None:
+            return Summand([p.cells(span, p.low + 1.25 * self.width) for p in term.parts], None)
+        return Summand([p.cells(span, 1.5 * self.width) for p in term.parts], term.count.log_pgf)
 
     def read(self, reading: Callable[[Grid], float]) -> Bounded:
         """A reading extrapolated to a span of 0, with its discretisation error."""
@@ -102,4 +104,6 @@ class Window:
         error = 2 / 3 * abs(4 * last - before)
         if error > 0.02 * abs(before) or self.layout.blur:
             error += abs(last) + abs(before) / 4
+        else:  # erratic higher terms may cancel by chance; kinks off the lattice make them larger
+            error += abs(last) / (20 if self.layout.has_stray_kinks else 200)
         return Bounded(values[0] + last / 3, error)

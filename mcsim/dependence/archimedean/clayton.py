@@ -66,7 +66,7 @@ class ClaytonGenerator(Generator):
     def log_frailty(self, uniforms: Array) -> Array:
         """A gamma variate of shape a is one of shape a + 1 times U^(1 / a), which may underflow."""
         boosted = gamma_variates(1 + 1 / float(self.theta), uniforms[0])
-        return np.log(self.theta * boosted) + self.theta * np.log(uniforms[1])
+        return np.asarray(np.log(self.theta * boosted) + self.theta * np.log(uniforms[1]))
 
     def log_frailty_of_sum(self, counts: Array, rng: np.random.Generator) -> Array | None:
         if self.theta < 0:

@@ -177,7 +177,7 @@ class Archimedean(Copula):
         """P(U > 1 - tails | V), which turns a margin's `sf` into that of a claim given V."""
         with np.errstate(divide="ignore", over="ignore"):
             log_u = np.log(tails) if self.rotated else np.log1p(np.negative(tails))
-            exponent = -np.exp(self.generator.log_inverse(np.asarray(log_u)) + log_frailty)
+            exponent = -np.exp(np.add(self.generator.log_inverse(np.asarray(log_u)), log_frailty))
         return np.asarray(np.exp(exponent) if self.rotated else -np.expm1(exponent))
 
     def frailty_rule(self, per_unit: int = 8) -> tuple[Array, Array] | None:

@@ -89,7 +89,7 @@ class FrankGenerator(Generator):
         """Geometric, with success probability e^(-theta U) (Kemp, 1981)."""
         log_wait = np.log(-np.log1p(-uniforms[1])) - log_hazard(-self.theta * uniforms[0])
         whole = np.log(np.floor(np.exp(np.minimum(log_wait, 40.0))) + 1)
-        return np.maximum(log_wait, whole)
+        return np.asarray(np.maximum(log_wait, whole))
 
     def depth(self, log_frailty: Array, uniforms: Array) -> Array:
         if np.any(self.theta > _LARGEST_EXPONENT):

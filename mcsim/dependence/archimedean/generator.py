@@ -97,7 +97,7 @@ def log_survival_from_ratio(log_u: Array, log_v: Array, log_ratio: Array) -> Arr
     scale = np.exp(log_u + log_v + np.maximum(log_ratio, 0.0))
     excess = -np.sign(log_ratio) * np.expm1(-np.abs(log_ratio)) * scale
     with np.errstate(divide="ignore"):
-        return np.log(np.maximum(np.expm1(log_u) * np.expm1(log_v) + excess, 0.0))
+        return np.asarray(np.log(np.maximum(np.expm1(log_u) * np.expm1(log_v) + excess, 0.0)))
 
 
 def sinh_rule(

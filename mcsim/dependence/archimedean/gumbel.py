@@ -20,7 +20,7 @@ from mcsim.numerics.tanh_sinh import tanh_sinh
 def _log_sin_pi(x: Array) -> Array:
     """log sin(pi x) through the tangent, which NumPy vectorises and the sine it does not."""
     tangent = np.tan(np.pi / 2 * x)
-    return np.log(2 * tangent / (1 + tangent * tangent))
+    return np.asarray(np.log(2 * tangent / (1 + tangent * tangent)))
 
 
 class GumbelGenerator(Generator):
@@ -88,7 +88,7 @@ class GumbelGenerator(Generator):
 
     def log_frailty(self, uniforms: Array) -> Array:
         kanter = self._log_kanter(uniforms[0], _log_sin_pi(uniforms[0]))
-        return kanter - (self.theta - 1) * np.log(-np.log(uniforms[1]))
+        return np.asarray(kanter - (self.theta - 1) * np.log(-np.log(uniforms[1])))
 
     def log_frailty_of_sum(self, counts: Array, rng: np.random.Generator) -> Array:
         uniforms = np.maximum(rng.random((2, len(counts))), 2.0**-54)

@@ -77,7 +77,7 @@ class JoeGenerator(Generator):
         doubt = np.nonzero((np.abs(root - nearest) * y * y * y < 0.02) & (y < 1e4))
         k, a = nearest[doubt], np.broadcast_to(index, y.shape)[doubt]
         frailty[doubt] = k + (special.gammaln(k + 1 - a) - special.gammaln(k + 1) > target[doubt])
-        return np.where(log_y < 40, np.log(np.maximum(frailty, 1.0)), log_y)
+        return np.asarray(np.where(log_y < 40, np.log(np.maximum(frailty, 1.0)), log_y))
 
     def depth(self, log_frailty: Array, uniforms: Array) -> Array:
         if not self.moderate:

@@ -100,4 +100,4 @@ class Years:
         if not layer.has_aggregate_terms:
             return np.zeros_like(losses)
         beyond = np.maximum(losses - layer.aggregate_deductible - layer.yearly_cover, 0.0)
-        return layer.share * (np.minimum(losses, layer.aggregate_deductible) + beyond)
+        return np.asarray(layer.share * (np.minimum(losses, layer.aggregate_deductible) + beyond))

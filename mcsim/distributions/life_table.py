@@ -1,0 +1,135 @@
+"""The age at death, from a life table."""
+
+from functools import cached_property
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from mcsim.data.source import DataFile
+from mcsim.distributions.continuous import ContinuousLaw
+from mcsim.errors import InputError
+from mcsim.numerics.arrays import Array
+from mcsim.spec import NonNegative, Number
+
+Column = Annotated[tuple[Number, ...], Field(min_length=1)] | str
+"""Numbers, or the name of a column of the file."""
+
+_MOST_AGES = 2_000
+
+
+class LifeTable(ContinuousLaw, DataFile):
+    """Give `survivors` (l_x) or `mortality` (q_x, the chance of dying before the next age).
+
+    Either is a list or a column of `file`. So is `ages`; without it the ages go up by 1 from
+    `first_age`. Deaths are spread evenly between two ages. Whoever is alive where the table
+    ends dies within one more step.
+    """
+
+    type: Literal["life_table"] = "life_table"
+    survivors: Column | None = None
+    mortality: Column | None = None
+    ages: Column | None = None
+    first_age: NonNegative | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self.require_one_of("survivors", "mortality")
+        if self.ages is not None and self.first_age is not None:
+            raise InputError("give one of ages or first_age, not both")
+        key = "survivors" if self.mortality is None else "mortality"
+        if self.file is not None and not isinstance(getattr(self, key), str):
+            raise InputError("must name a column, since a file is given", key)
+        values, ages = self._column(key), self._listed_ages()
+        if len(values) > _MOST_AGES:
+            raise InputError(f"has {len(values):,} ages: the limit is {_MOST_AGES:,}", key)
+        if len(ages) != len(values):
+            raise InputError(f"has {len(ages)} entries but {key} has {len(values)}", "ages")
+        if ages[0] < 0 or np.any(np.diff(ages) <= 0):
+            raise InputError("must start at 0 or above and rise from each row to the next", "ages")
+        if key == "mortality":
+            rule, wrong = "lie between 0 and 1", (values < 0) | (values > 1)
+        else:
+            rule = "start above 0, never rise and never be negative"
+            wrong = (values < 0) | np.append(values[0] == 0, np.diff(values) > 0)
+        if wrong.any():
+            row = wrong.argmax()
+            raise InputError(f"must {rule}, but is {values[row]:g} at age {ages[row]:g}", key)
+        return self
+
+    def _column(self, key: str) -> Array:
+        given = getattr(self, key)
+        if not isinstance(given, str):
+            return np.array(given, dtype=np.float64)
+        if self.file is None:
+            raise InputError("names a column, but the key file is missing", key)
+        return self.read_numbers(given)
+
+    def _listed_ages(self) -> Array:
+        if self.ages is not None:
+            return self._column("ages")
+        rows = len(self._column("survivors" if self.mortality is None else "mortality"))
+        return (self.first_age or 0.0) + np.arange(rows, dtype=np.float64)
+
+    def _listed_survivors(self) -> Array:
+        """As shares of the first; rates of mortality give one more than there are ages."""
+        if self.mortality is not None:
+            return np.append(1.0, np.cumprod(1 - self._column("mortality")))
+        survivors = self._column("survivors")
+        return survivors / float(survivors[0])
+
+    @property
+    def left_at_end(self) -> float:
+        """The share of the lives that the table itself does not see die."""
+        return float(self._listed_survivors()[-1])
+
+    @cached_property
+    def _table(self) -> tuple[Array, Array]:
+        """Ages and the shares alive, down to the first 0."""
+        ages, alive = self._listed_ages(), np.append(self._listed_survivors(), 0.0)
+        step = ages[-1] - ages[-2] if len(ages) > 1 else 1.0
+        rows = np.count_nonzero(alive) + 1
+        return np.append(ages, ages[-1] + step * np.array([1, 2]))[:rows], alive[:rows]
+
+    def steps(self) -> Array:
+        """The ages at which the density jumps."""
+        return self.times * self._table[0]
+
+    @cached_property
+    def _knots(self) -> Array:
+        return self._table[0]
+
+    def _support(self) -> tuple[float, float]:
+        ages = self._table[0]
+        return float(ages[0]), float(ages[-1])
+
+    def _sf(self, x: Array) -> Array:
+        return np.asarray(np.interp(x, *self._table))
+
+    def _cdf(self, x: Array) -> Array:
+        ages, alive = self._table
+        return np.asarray(np.interp(x, ages, 1 - alive))
+
+    def _logpdf(self, x: Array) -> Array:
+        ages, alive = self._table
+        step = np.minimum(ages.searchsorted(x, side="right"), len(ages) - 1) - 1
+        return np.asarray(np.log(-np.diff(alive) / np.diff(ages))[step])
+
+    def _ppf(self, p: Array) -> Array:
+        ages, alive = self._table
+        return _first_reached(p, 1 - alive, ages)
+
+    def _isf(self, q: Array) -> Array:
+        ages, alive = self._table
+        return _first_reached(-q, -alive, ages)
+
+    def _from_tail(self, q: Array) -> Array:
+        ages, alive = self._table
+        return np.asarray(np.interp(q, alive[::-1], ages[::-1]))
+
+
+def _first_reached(targets: Array, levels: Array, ages: Array) -> Array:
+    """The least age at which levels that never fall reach each target."""
+    after = levels.searchsorted(targets)
+    share = (levels[after] - targets) / (levels[after] - levels[after - 1])
+    return np.asarray(ages[after] - share * (ages[after] - ages[after - 1]))
