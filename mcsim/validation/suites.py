@@ -32,20 +32,22 @@ class _Claim(NamedTuple):
     """A figure, or a measure of an ordinary scenario with what it expects, if anything."""
 
     position: int
+    suite: str
+    file: str
     figure: Figure
     expected: Expected | None
 
 
 @dataclass(frozen=True, repr=False)
 class _Group:
-    """The claims on one model."""
+    """The claims on one model, from whichever files."""
 
-    file: SuiteFile
+    scenario: Scenario
     claims: list[_Claim]
     seed: int
 
     def __repr__(self) -> str:
-        return self.file.name
+        return self.claims[0].file
 
 
 def _claims(scenario: Scenario) -> Iterator[tuple[Figure, Expected | None]]:
@@ -58,20 +60,21 @@ def _claims(scenario: Scenario) -> Iterator[tuple[Figure, Expected | None]]:
 def validate_files(files: Sequence[SuiteFile], seed: int, workers: Workers) -> Validation:
     """All the comparisons of all the files share one false-alarm rate."""
     start = time.perf_counter()
-    groups: list[_Group] = []
+    by_model: dict[object, _Group] = {}
     count = 0
-    for file in files:
-        by_model: dict[str, list[_Claim]] = {}
-        for figure, expected in _claims(file.scenario):
-            by_model.setdefault(repr(figure.set), []).append(_Claim(count, figure, expected))
+    for suite, name, scenario in files:
+        if not (claims := list(_claims(scenario))):
+            raise InputError(f"{name} has no figures, measures or [expect] to check")
+        # Without its figures, since it travels to a worker with each group.
+        bare, own_seed = scenario.model_copy(update={"figures": ()}), scenario.run.seed
+        for figure, expected in claims:
+            key = scenario.model, scenario.run, repr(figure.set)
+            if key not in by_model:
+                derived = fresh_seed(seed, len(by_model))
+                by_model[key] = _Group(bare, [], derived if own_seed is None else own_seed)
+            by_model[key].claims.append(_Claim(count, suite, name, figure, expected))
             count += 1
-        if not by_model:
-            raise InputError(f"{file.name} has no figures, measures or [expect] to check")
-        for index, claims in enumerate(by_model.values()):
-            own = file.scenario.run.seed
-            # The bare file, since each group travels to a worker and needs only its own figures.
-            bare = file._replace(scenario=file.scenario.model_copy(update={"figures": ()}))
-            groups.append(_Group(bare, claims, fresh_seed(seed, index) if own is None else own))
+    groups = list(by_model.values())
     miss, found = rows.miss_for(2 * count), {}
     if len(groups) < 4 * workers.count:
         answers = (_judge_group(miss, group, workers) for group in groups)
@@ -88,11 +91,11 @@ def validate_files(files: Sequence[SuiteFile], seed: int, workers: Workers) -> V
 def _judge_group(
     miss: float, group: _Group, workers: Workers | None = None
 ) -> dict[int, FigureResult]:
-    scenario, first = group.file.scenario, group.claims[0].figure
+    scenario, first = group.scenario, group.claims[0].figure
     texts = list(dict.fromkeys(c.figure.measure for c in group.claims if c.figure.measure))
     findings: list[Finding] = []
     paths = 0
-    with prefixed(f"{group.file.name}, {first.label}"):
+    with prefixed(f"{group}, {first.label}"):
         model = scenario.model_with(first.set)
         if texts and model.is_simulable():
             sampling = replace(
@@ -103,10 +106,10 @@ def _judge_group(
         else:
             findings = open_findings(model, texts)
         solver, results = Solver(model), {}
-        for position, figure, expected in group.claims:
+        for position, suite, file, figure, expected in group.claims:
             result = FigureResult(
-                suite=group.file.suite,
-                file=group.file.name,
+                suite=suite,
+                file=file,
                 label=figure.label,
                 printed=str(expected.value) if expected else None,
                 status="unreproducible",

@@ -1,11 +1,16 @@
+import csv
+
 import mpmath
 import numpy as np
 import pytest
 from scipy import integrate
 
 import mcsim
+from mcsim.closed_form.portfolio.mixed_erlang import MixedErlangMethod
 from mcsim.dependence import Sarmanov
 from mcsim.distributions import Exponential, Gamma, MixedErlang
+from mcsim.files import bundled
+from mcsim.measures.tree import Variable
 from mcsim.models import Portfolio
 from tests.books import FIRE, MOTOR, one_risk, two_lines
 
@@ -118,3 +123,25 @@ def test_rates_too_far_apart_are_declined_not_mangled():
     assert mcsim.exact(one_risk(book.risks["b"]), "VaR(x, 0.99)").value == pytest.approx(
         1e7 * np.log(100)
     )
+
+
+def test_margins_with_wide_gaps():
+    """The quantile leaps from one cluster to the next, which a fixed quadrature rule misses."""
+    law = MixedErlang(rate=150, weights=[0.527, 0.473], shapes=[1, 970])
+    mean = 0.527 * (150 / 151) + 0.473 * (150 / 151) ** 970
+    family = Sarmanov(kernel="laplace", alpha=1)
+    assert family.alpha_range(law, law)[1] == pytest.approx(1 / (mean * (1 - mean)), rel=1e-7)
+    book = Portfolio(risks={"a": law, "b": law}, dependence=family)
+    one, other = mcsim.exact(book, ["cov(a, b)"], all=True)[0].methods[:2]
+    assert abs(one.value - other.value) <= one.error + other.error < 1e-7
+
+
+@pytest.mark.parametrize("table", ["2.2", "2.6"])
+def test_the_erlang_weights_of_a_sum(table, shared):
+    with (shared / "published" / "sarmanov.csv").open() as file:
+        rows = [
+            r for r in csv.DictReader(file) if (r["table"], r["quantity"]) == (table, "sum_weight")
+        ]
+    model = mcsim.load(bundled.suites()["thesis"] / f"table-{table.replace('.', '-')}.toml").model
+    [weights] = MixedErlangMethod(model).law(Variable.of("total"))._phases.parts.values()
+    np.testing.assert_allclose(weights[0, 1:51], [float(r["recomputed"]) for r in rows], rtol=1e-8)

@@ -26,6 +26,7 @@ from mcsim.measures.tree import Statistic, Variable
 from mcsim.models import Portfolio
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.quadrature import panels
+from mcsim.numerics.refinement import refined_edges
 
 
 class KernelMoments:
@@ -42,15 +43,18 @@ class KernelMoments:
         values, probabilities = self._law.atoms()
         starts = np.asarray(self._law.sf(values))
         jumps = np.append(starts, starts + probabilities)
+        sides = []
+        for quantile, cuts in ((self._law.isf, jumps), (self._law.ppf, 1 - jumps)):
+            edges = np.union1d(0.5 ** np.arange(1, 400), cuts[(cuts > 0) & (cuts < 0.5)])
+            tolerance = max(10 * self._law.accuracy, 1e-11)
+            sides.append((quantile, refined_edges(quantile, edges.astype(float), 9, tolerance)))
         rules = []
-        for order, octaves in ((14, 400), (9, 300)):
-            sides = []
-            for quantile, cuts in ((self._law.isf, jumps), (self._law.ppf, 1 - jumps)):
-                inside = cuts[(cuts > 0) & (cuts < 0.5)]
-                edges = np.union1d(0.5 ** np.arange(1, octaves), inside).astype(np.float64)
-                nodes, weights = panels(edges[:-1], edges[1:], order)
-                sides.append([quantile(nodes.ravel()), weights.ravel()])
-            x, weights = np.concatenate(sides, axis=1)
+        for order, least in ((14, 0.0), (9, 0.5**300)):
+            parts = []
+            for quantile, edges in sides:
+                nodes, weights = panels(edges[edges > least][:-1], edges[edges > least][1:], order)
+                parts.append([quantile(nodes.ravel()), weights.ravel()])
+            x, weights = np.concatenate(parts, axis=1)
             rules.append((x, weights))
         return rules
 

@@ -14,7 +14,7 @@ from mcsim.distributions import Distribution
 from mcsim.errors import InputError
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.cubic_table import CubicTable, cell_edges
-from mcsim.numerics.quadrature import panels
+from mcsim.numerics.refinement import areas, refined_edges
 from mcsim.numerics.solve import solve_increasing
 from mcsim.numerics.steps import Steps
 
@@ -136,7 +136,7 @@ class SmoothKernel(Kernel):
         starts = shape.law.sf(values)
         odds = np.append(2.0 ** np.arange(-900, -60), cell_edges(-60, 50)[::4])
         edges = np.concatenate([[0.0], odds / (1 + odds), starts, starts + probabilities])
-        self._edges = np.unique(np.minimum(edges, _BELOW_ONE))
+        self._edges = refined_edges(self._raw, np.unique(np.minimum(edges, _BELOW_ONE)), 6, 1e-8)
         self._areas = np.append(0.0, np.cumsum(self._area(self._edges[:-1], self._edges[1:])))
         self._mean = float(self._areas[-1])
         self.low, self.high = (value - self._mean for value in self._extremes())
@@ -145,8 +145,7 @@ class SmoothKernel(Kernel):
         return self._shape(self._shape.law.from_tail(np.clip(q, 1e-300, _BELOW_ONE)))
 
     def _area(self, low: Array, high: Array) -> Array:
-        nodes, weights = panels(low, high, 6)
-        return np.asarray((self._raw(nodes.ravel()).reshape(nodes.shape) * weights).sum(axis=1))
+        return areas(self._raw, low, high, 6)
 
     def _extremes(self) -> tuple[float, float]:
         law = self._shape.law
