@@ -2,18 +2,26 @@
 
 from mcsim.models.base import Model
 from mcsim.models.collective import Collective
+from mcsim.models.couples import AgeGap, BookFile, Couple, Couples
 from mcsim.models.function import FunctionModel as FunctionModel
 from mcsim.models.layer import Layer
 from mcsim.models.portfolio import Portfolio
+from mcsim.models.runoff import Runoff, Treaty
 from mcsim.models.surplus import InvertedDirichlet, Premium, Reinsurance, Surplus
 
 __all__ = [
+    "AgeGap",
+    "BookFile",
     "Collective",
+    "Couple",
+    "Couples",
     "InvertedDirichlet",
     "Layer",
     "Model",
     "Portfolio",
     "Premium",
     "Reinsurance",
+    "Runoff",
     "Surplus",
+    "Treaty",
 ]

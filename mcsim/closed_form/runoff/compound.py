@@ -1,0 +1,35 @@
+"""The true law of any year's losses, or of their change."""
+
+import math
+
+from mcsim.closed_form.lattice import Amount, LatticeLaw, Term
+from mcsim.closed_form.law import ExactLaw, LawMethod
+from mcsim.closed_form.runoff.exposure import Band, exposure
+from mcsim.measures.tree import Variable
+from mcsim.models.runoff import Runoff
+from mcsim.numerics.piecewise import Piecewise
+
+
+class FFT(LawMethod[Runoff]):
+    """A year's change on one claim is a function of that claim alone, of either sign.
+
+    So the change on a treaty is a compound sum, and needs no joint law of two years.
+    """
+
+    name = "fft"
+
+    def build_law(self, variable: Variable) -> ExactLaw:
+        treaties, terms = self.model.treaties, []
+        for name, weights in exposure(self.model, variable).items():
+            first, *others = (_cost(band) * weight for band, weight in weights.items())
+            amount = Amount(treaties[name].claim, sum(others, first))
+            terms.append(Term(treaties[name].count, (amount,)))
+        nothing = Amount(next(iter(treaties.values())).claim, Piecewise.line(0.0))
+        return LatticeLaw(terms or [Term(None, (nothing,))])
+
+
+def _cost(band: Band) -> Piecewise:
+    low, high = band.ends
+    if high == math.inf:
+        return Piecewise((low,), (0.0,), (0.0, band.factor))
+    return Piecewise((low, high), (0.0, band.limit), (0.0, band.factor, 0.0))

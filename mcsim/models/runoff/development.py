@@ -1,0 +1,73 @@
+"""A treaty's claims followed through the years, as its accounts would show them."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from mcsim.dependence import Independent
+from mcsim.models.collective.claims import blocks, descending_counts
+from mcsim.models.collective.ledger import YearlySum
+from mcsim.models.runoff.treaty import Treaty
+from mcsim.numerics.arrays import Array
+
+
+class Valuation(NamedTuple):
+    """At one year's end, a claim of x costs the treaty min(limit, (worth x - deductible)+)."""
+
+    worth: float
+    deductible: float
+    limit: float
+
+    def cost(self, claims: Array) -> Array:
+        loss = self.worth * claims
+        loss -= self.deductible
+        return loss.clip(0.0, self.limit, out=loss)
+
+
+NOTHING = Valuation(0.0, 0.0, 0.0)
+
+
+def valuations(treaty: Treaty) -> dict[str, list[Valuation]]:
+    """The `paid` and `incurred` valuations now and at the end of each year that is left.
+
+    They follow a claim of 1, payment by payment (Huerlimann, 2.7 to 2.15).
+    """
+    cost_level = index = 1.0
+    paid = deflated = 0.0
+    history = []
+    for share, reserving, inflation, growth in zip(*treaty.patterns(), strict=True):
+        cost_level *= 1 + growth
+        index *= 1 + inflation
+        paid += share * cost_level
+        deflated += share * cost_level / index
+        history.append((paid, reserving, paid / deflated if paid else index))
+    accounts = {"paid": [NOTHING], "incurred": [NOTHING]}
+    for so_far, reserving, ratio in history:
+        layer = ratio * treaty.deductible, ratio * treaty.limit
+        accounts["paid"].append(Valuation(so_far, *layer))
+        # As the final cost plus the reserve's excess, so that an exact reserve changes nothing.
+        accounts["incurred"].append(Valuation(paid + (reserving - 1) * (paid - so_far), *layer))
+    return {account: years[treaty.developed :] for account, years in accounts.items()}
+
+
+def tail_index(treaty: Treaty, now: Valuation, before: Valuation) -> float:
+    """That of the difference of two valuations: bounded, unless it grows with the claim."""
+    unbounded = treaty.limit == math.inf and now.worth != before.worth
+    return treaty.claim.tail_index if unbounded and treaty.count.listed_range[1] else math.inf
+
+
+def simulate_costs(
+    treaty: Treaty, wanted: Iterable[Valuation], rng: np.random.Generator, n: int
+) -> dict[Valuation, Array]:
+    """The cost of all the claims of each of `n` paths, at each valuation."""
+    for_counts, for_claims = rng.spawn(2)
+    counts = descending_counts(treaty.count, for_counts, n)
+    sums = {valuation: YearlySum(n) for valuation in wanted}
+    for block in blocks(Independent().join({"claim": treaty.claim}), counts, for_claims):
+        for valuation, yearly in sums.items():
+            if valuation.worth:
+                yearly.add(block, valuation.cost(block.parts[0]))
+    ranks = for_counts.permutation(n)
+    return {valuation: yearly.values.take(ranks) for valuation, yearly in sums.items()}

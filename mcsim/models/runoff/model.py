@@ -1,0 +1,105 @@
+"""Independent long-tail treaties, and the capital that their run-off needs."""
+
+import math
+from collections.abc import Mapping, Set
+from functools import cached_property
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from mcsim import limits
+from mcsim.models.base import Model, Output, Paths
+from mcsim.models.collective.ledger import on_decimals
+from mcsim.models.runoff.development import (
+    NOTHING,
+    Valuation,
+    simulate_costs,
+    tail_index,
+    valuations,
+)
+from mcsim.models.runoff.treaty import Rate, Treaty
+from mcsim.numerics.arrays import BLOCK
+from mcsim.spec import Name, Probability
+
+_MOST_TREATIES = 100
+
+Movement = tuple[Valuation, Valuation]
+"""A treaty's part of an output is its cost at the first valuation less that at the second."""
+
+
+class Runoff(Model):
+    """Excess-of-loss `treaties` with a stability clause, each at its own stage (Huerlimann).
+
+    Outputs, for the future years J = 1, 2, ...: `paid_J`, all paid by the end of that year;
+    `incurred_J`, that plus the reserve; and `change_J`, the year's change in the incurred loss.
+    `TREATY.paid_J` and so on are one treaty's. A settled treaty stays at its final cost.
+    """
+
+    type: Literal["runoff"] = "runoff"
+    treaties: Annotated[dict[Name, Treaty], Field(min_length=1, max_length=_MOST_TREATIES)]
+    cost_of_capital: Probability = 0.06
+    interest: Rate = 0.0
+
+    @property
+    def years(self) -> int:
+        """The future years until every treaty is settled."""
+        return max(treaty.years_left for treaty in self.treaties.values())
+
+    @cached_property
+    def _movements(self) -> dict[str, dict[str, Movement]]:
+        """By output, then by treaty."""
+        totals: dict[str, dict[str, Movement]] = {}
+        own = {}
+        for name, treaty in self.treaties.items():
+            accounts = valuations(treaty)
+            for year in range(1, self.years + 1):
+                now, before = (min(j, treaty.years_left) for j in (year, year - 1))
+                for kind, movement in (
+                    ("incurred", (accounts["incurred"][now], NOTHING)),
+                    ("paid", (accounts["paid"][now], NOTHING)),
+                    ("change", (accounts["incurred"][now], accounts["incurred"][before])),
+                ):
+                    totals.setdefault(f"{kind}_{year}", {})[name] = movement
+                    own[f"{name}.{kind}_{year}"] = {name: movement}
+        return totals | own
+
+    @cached_property
+    def _outputs(self) -> dict[str, Output]:
+        return {
+            output: Output(min(tail_index(self.treaties[name], *m) for name, m in parts.items()))
+            for output, parts in self._movements.items()
+        }
+
+    def outputs(self) -> Mapping[str, Output]:
+        return self._outputs
+
+    def chunk_paths(self) -> int:
+        """In few, wide steps: a stress that changed it would lose its common random numbers."""
+        claims = math.fsum(treaty.count.mean() for treaty in self.treaties.values())
+        return BLOCK if claims <= 4_000 else BLOCK // 16 if claims <= 70_000 else BLOCK // 256
+
+    def define(self, measure: str, argument: str | float, *, tail: bool) -> str:
+        """With v = 1 / (1 + interest), the risk margin is cost_of_capital times the sum of
+        v^J SCR_J from year 2 on, and the economic capital adds v SCR_1 (3.12 and 3.13)."""
+        if measure not in ("risk_margin", "economic_capital"):
+            return super().define(measure, argument, tail=tail)
+        rates = [float(measure == "economic_capital")] + [self.cost_of_capital] * (self.years - 1)
+        weights = {j: rate / (1 + self.interest) ** j for j, rate in enumerate(rates, 1) if rate}
+        # A factor inside the brackets does not count among a measure's operations.
+        is_long = 2 * len(weights) > limits.MEASURE_OPERATIONS
+        term = "scr({!r} * change_{}, {})" if is_long else "{!r} * scr(change_{}, {})"
+        level = f"{argument!r}, tail={str(tail).lower()}"
+        return " + ".join(term.format(w, j, level) for j, w in (weights or {1: 0.0}).items())
+
+    def simulate(self, rng: np.random.Generator, n: int, wanted: Set[str]) -> Paths:
+        outputs = {output: np.zeros(n) for output in wanted}
+        streams = rng.spawn(len(self.treaties))
+        for (name, treaty), stream in zip(self.treaties.items(), streams, strict=True):
+            parts = {o: self._movements[o][name] for o in wanted if name in self._movements[o]}
+            moving = {output: (now, then) for output, (now, then) in parts.items() if now != then}
+            if moving:
+                costs = simulate_costs(treaty, set().union(*moving.values()), stream, n)
+                for output, (now, then) in moving.items():
+                    outputs[output] += costs[now] - costs[then]
+        return Paths({output: on_decimals(values) for output, values in outputs.items()})
