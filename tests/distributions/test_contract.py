@@ -10,6 +10,7 @@ from scipy import integrate, stats
 
 from mcsim import InputError
 from mcsim import distributions as d
+from mcsim.distributions.life_table import LifeTable
 
 # Each law, and the same one from SciPy where it has it.
 LAWS = [
@@ -33,6 +34,7 @@ LAWS = [
     (d.Compound(count=d.Poisson(mean=3), claim=d.Gamma(shape=2, scale=1)), None),
     (d.Discrete(values=[-1, 0.5, 7], probabilities=[0.2, 0.5, 0.3]), None),
     (d.Empirical(values=[0, 0, 1, 2.5, 9]), None),
+    (LifeTable(survivors=[100, 80, 40, 0]), None),
     (d.Poisson(mean=7), stats.poisson(7)),
     (d.NegativeBinomial(mean=12, variance=48), stats.nbinom(4, 0.25)),
     (d.Binomial(trials=20, probability=0.3), stats.binom(20, 0.3)),
@@ -55,7 +57,7 @@ def expectation(law, function, kink):
         values, masses = law.atoms()
         return masses @ function(values)
     edges = np.unique(
-        [*law.support(), kink, getattr(law, "threshold", kink), *law.isf([0.999, 0.5, 0.01])]
+        [*law.support(), kink, getattr(law, "threshold", kink), *law.isf([0.999, 0.8, 0.4, 0.01])]
     )
     pieces = itertools.pairwise(edges)
     smooth = sum(

@@ -75,10 +75,12 @@ class Grid:
             cell -= 1
         start, cubic = self._cubic(cell)
         low, high = float(cell - start), float(cell - start + 1)
-        for _ in range(36):
+        for _ in range(14):
             middle = (low + high) / 2
             low, high = (middle, high) if _value(cubic, middle) > tail else (low, middle)
-        return (start + high) * self.span
+        above, below = _value(cubic, low), _value(cubic, high)
+        share = (above - tail) / (above - below) if above > tail >= below else float(above > tail)
+        return (start + low + share * (high - low)) * self.span
 
 
 def _value(cubic: list[float], u: float) -> float:

@@ -173,7 +173,7 @@ class LatticeLaw(LimitedLaw):
             for term in self.terms
             for part in term.parts
         )
-        reach = max(sum(sizes), least) or 1.0
+        reach = max(4 * sum(sizes), least) or 1.0  # too wide costs less than too narrow
         for _ in range(40):
             start, width = self._frame(origin + reach)
             layout = Layout(width / _SCOUT_CELLS, 2**60, 0.0)
