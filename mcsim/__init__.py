@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from mcsim.api.bundled import new
     from mcsim.api.checking import check, validate
     from mcsim.api.core import adjustment_coefficient, attainable, exact, run
+    from mcsim.api.fitting import Fit, fit
     from mcsim.api.sampling import Sample, sample
     from mcsim.api.saving import save
     from mcsim.api.studies import optimise, stress
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from mcsim.files.results import load_result
     from mcsim.files.scenarios import load
     from mcsim.scenario import Scenario
+    from mcsim.scenario.schema import schema
     from mcsim.validation.formula_check import Check
     from mcsim.validation.result import Exact, MeasureResult, Result
     from mcsim.validation.suite_result import Validation
@@ -31,6 +33,7 @@ _HOMES = {
     "api.bundled": ("new",),
     "api.checking": ("check", "validate"),
     "api.core": ("adjustment_coefficient", "attainable", "exact", "run"),
+    "api.fitting": ("Fit", "fit"),
     "api.sampling": ("Sample", "sample"),
     "api.saving": ("save",),
     "api.studies": ("optimise", "stress"),
@@ -38,6 +41,7 @@ _HOMES = {
     "files.results": ("load_result",),
     "files.scenarios": ("load",),
     "scenario": ("Scenario",),
+    "scenario.schema": ("schema",),
     "validation.formula_check": ("Check",),
     "validation.result": ("Exact", "MeasureResult", "Result"),
     "validation.suite_result": ("Validation",),
@@ -48,6 +52,7 @@ __all__ = [
     "Batch",
     "Check",
     "Exact",
+    "Fit",
     "InputError",
     "MeasureResult",
     "Result",
@@ -61,6 +66,7 @@ __all__ = [
     "batch",
     "check",
     "exact",
+    "fit",
     "load",
     "load_result",
     "new",
@@ -68,6 +74,7 @@ __all__ = [
     "run",
     "sample",
     "save",
+    "schema",
     "stress",
     "validate",
 ]

@@ -51,3 +51,8 @@ def new(options: Namespace) -> int:
     path = mcsim.new(options.name, options.out)
     print(printable(f"Wrote {path}. Edit it, then: mcsim run {path}"))
     return 0
+
+
+def schema(options: Namespace) -> int:
+    print(json.dumps(mcsim.schema(), indent=1, allow_nan=False))
+    return 0

@@ -143,6 +143,13 @@ def build_parser() -> Parser:
     batch.add_argument("--json", action="store_true", help="print what became of each as JSON")
     add_quiet(batch)
 
+    # Here, since its flags use the helpers above.
+    from mcsim.cli.fit_flags import add_flags
+
+    add_flags(command("fit", "fit:fit", "fit a model to data and write a scenario"))
+
+    command("schema", "core:schema", "the JSON Schema of scenario files, for editors")
+
     listing = command("list", "core:list_scenarios", "the bundled scenarios")
     listing.add_argument("--json", action="store_true", help="print JSON in place of the table")
 

@@ -18,6 +18,7 @@ _NAME = r"[^\W\d]\w*(?:\.[^\W\d]\w*)*"
 _TOKEN = re.compile(rf"{_NUMBER}|{_NAME}|[<>=!]=|\S")
 _COMPARISONS = (">", ">=", "<", "<=", "==", "!=")
 _END = ""
+_SIGNATURES = {name: inspect.signature(definition) for name, definition in GENERAL.items()}
 
 
 def parse(text: str, model: Model) -> Expression:
@@ -153,7 +154,7 @@ class _Parser:
         raise InputError(unknown("output", name, self._outputs))
 
     def _call(self, name: str) -> Expression:
-        known = GENERAL | self._model_measures()
+        known = GENERAL if name in GENERAL else GENERAL | self._model_measures()
         if name == "law":
             raise InputError("law(X) stands alone: it cannot be part of another measure")
         if name not in known:
@@ -162,7 +163,7 @@ class _Parser:
         limits.at_most(self._calls, limits.MEASURE_NESTING, "measures inside one another")
         given, named = self._arguments()
         self._calls -= 1
-        signature = inspect.signature(known[name])
+        signature = _SIGNATURES.get(name) or inspect.signature(known[name])
         try:
             arguments = signature.bind(*given, **named).arguments
         except TypeError:

@@ -5,13 +5,16 @@ from collections.abc import Iterator, Mapping
 from itertools import groupby
 
 from mcsim.reporting.numbers import counted, rounded_to, significant
-from mcsim.reporting.tables import Table, measure_cells
+from mcsim.reporting.tables import Table, main_tables, measure_cells
 from mcsim.validation.result import Case, Result, Search
 
 
-def study_tables(result: Result) -> list[Table]:
-    """All that a result holds beyond its own measures."""
-    return [*_cases(result), *_sensitivities(result), *_searches(result), *_frontier(result)]
+def all_tables(result: Result) -> list[Table]:
+    """A result's own measures and its studies. An optimum comes before the measures taken there."""
+    own, searches = main_tables(result), list(_searches(result))
+    if result.command == "optimise":
+        return [*searches, *own, *_frontier(result)]
+    return [*own, *_cases(result), *_sensitivities(result), *searches, *_frontier(result)]
 
 
 def settings(keys: Mapping[str, object]) -> str:

@@ -3,8 +3,8 @@
 import unicodedata
 
 from mcsim.errors import printable
-from mcsim.reporting.studies import study_tables
-from mcsim.reporting.tables import TEXT_COLUMNS, Table, closing_line, main_tables, subtitle
+from mcsim.reporting.studies import all_tables
+from mcsim.reporting.tables import TEXT_COLUMNS, Table, closing_line, subtitle
 from mcsim.validation.result import Result
 
 _COLOURS = {"agrees": 32, "differs": 31, "inconclusive": 33, "erratum": 36}
@@ -46,4 +46,4 @@ def result_text(result: Result, *, colour: bool = False) -> str:
     """A result as the terminal shows it."""
     closing = "" if result.command == "exact" else closing_line(result.all_results())
     head = [result.title, subtitle(result), *result.notes]
-    return page(head, [*main_tables(result), *study_tables(result)], closing, colour=colour)
+    return page(head, all_tables(result), closing, colour=colour)

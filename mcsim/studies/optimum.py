@@ -18,6 +18,7 @@ from mcsim.validation.result import FrontierPoint, Search
 _GRID_STEPS = {1: 11, 2: 6, 3: 4, 4: 3}
 _SCATTERED_POINTS = 128
 _FINAL_RADIUS = {True: 1e-5, False: 1e-3}  # as a share of each range: by formula, by simulation
+_VIOLATION_PRICES = (0.3, 3.0)
 _FLAT_STEP = 0.05
 
 
@@ -130,6 +131,9 @@ def optimise(bench: Bench, problem: Optimise) -> tuple[dict[str, float], Search,
     def best() -> Point:
         return min(surface.found, key=lambda point: (task.violation(point), cost(point)))
 
+    def cheapest(price: float) -> Point:
+        return min(surface.found, key=lambda point: cost(point) + price * task.violation(point))
+
     def search(method: str, start: Point, **more: object) -> None:
         bounds = [(0, 1)] * len(box.keys)
         with np.errstate(invalid="ignore"):
@@ -146,7 +150,9 @@ def optimise(bench: Bench, problem: Optimise) -> tuple[dict[str, float], Search,
     highs = [math.inf if c.relation == ">" else 0 for c in task.conditions]
     constraints = [optimize.NonlinearConstraint(gaps, lows, highs)] if task.conditions else []
     options = {"initial_tr_radius": 0.1, "final_tr_radius": radius, "maxfev": budget}
-    search("COBYQA", best(), constraints=constraints, options=options)
+    # Constraints can cut the feasible set into pieces, so start from several trade-offs.
+    for start in dict.fromkeys([best(), *map(cheapest, _VIOLATION_PRICES)]):
+        search("COBYQA", start, constraints=constraints, options=options)
     if surface.skipped and not task.conditions:
         search(
             "Nelder-Mead", best(), options={"xatol": radius, "fatol": math.inf, "maxfev": budget}

@@ -1,7 +1,7 @@
 """A random number of claims, and layers on each of them."""
 
 import math
-from collections.abc import Mapping, Set
+from collections.abc import Iterable, Mapping, Set
 from functools import cached_property
 from typing import Annotated, Literal, Self
 
@@ -13,10 +13,12 @@ from mcsim.dependence import Dependence, Independent, Joint
 from mcsim.distributions import Count, Distribution
 from mcsim.errors import InputError, located, unknown
 from mcsim.models.base import Model, Output, Paths
-from mcsim.models.collective.claims import blocks, descending_counts
+from mcsim.models.collective.claims import Block, blocks, descending_counts
+from mcsim.models.collective.steered import MOST_MEAN_CLAIMS, SteeredYears
 from mcsim.models.collective.years import Years
 from mcsim.models.layer import Layer
-from mcsim.numerics.arrays import BLOCK
+from mcsim.models.source import Inputs, UniformSource
+from mcsim.numerics.arrays import BLOCK, Array, Indices
 from mcsim.spec import Name
 
 _OWN_OUTPUTS = ("count", "total", "largest", "without_largest", "ceded", "net")
@@ -140,9 +142,23 @@ class Collective(Model):
     def simulate(self, rng: np.random.Generator, n: int, wanted: Set[str]) -> Paths:
         for_counts, for_claims = rng.spawn(2)
         counts = descending_counts(self.count, for_counts, n)
+        claims = blocks(self.joint, counts, for_claims)
+        return self._paths(counts, claims, for_counts.permutation(n), wanted)
+
+    def inputs(self) -> Inputs | None:
+        is_small = self.count.mean() <= MOST_MEAN_CLAIMS
+        return Inputs(fixed=1, repeated=self.joint.dimensions) if is_small else None
+
+    def simulate_from(self, source: UniformSource, wanted: Set[str]) -> Paths:
+        steered = SteeredYears(self.count, source)
+        return self._paths(steered.counts, steered.blocks(self.joint), steered.ranks, wanted)
+
+    def _paths(
+        self, counts: Array, claims: Iterable[Block], ranks: Indices, wanted: Set[str]
+    ) -> Paths:
+        """From years in descending order of their counts, and the rank of each path among them."""
         years = Years(self.laws, self.layers, counts, wanted)
         if years.needs_claims:
-            for block in blocks(self.joint, counts, for_claims):
+            for block in claims:
                 years.add(block)
-        ranks = for_counts.permutation(n)
         return Paths({name: years.output(name).take(ranks) for name in wanted})

@@ -1,0 +1,205 @@
+"""The error rates of intervals and verdicts, measured over many seeds.
+
+Each measure is judged as if it were alone in its run, where the whole false-alarm rate of
+1 in 1,000 is its own. Power is against a value that is off by that run's stated resolution,
+upward on even seeds and downward on odd ones. Rates are among the conclusive runs.
+"""
+
+import argparse
+import sys
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import stats
+from statsmodels.stats.multitest import multipletests
+
+from mcsim.closed_form.solver import Solver
+from mcsim.dependence import Sarmanov
+from mcsim.distributions import Discrete, Exponential, Lognormal, Lomax, MixedErlang, Poisson
+from mcsim.engine.workers import Workers
+from mcsim.models import Collective, Portfolio, Surplus
+from mcsim.validation import rows
+from mcsim.validation.findings import Sampling, simulate, solve
+from mcsim.validation.verdict import FALSE_ALARM, judge
+
+
+@dataclass(frozen=True)
+class Setting:
+    name: str
+    model: object
+    measures: tuple[str, ...]
+    method: str = "plain"
+    paths: int = 2**16
+
+
+def two_lines(alpha):
+    return Portfolio(
+        risks={
+            "x": MixedErlang(rate=0.90, weights=[0.4, 0.2, 0.3, 0.1]),
+            "y": MixedErlang(rate=0.95, weights=[0.3, 0.5, 0.1, 0.1]),
+        },
+        dependence=Sarmanov(kernel="laplace", alpha=alpha, signed=True),
+        layers={"top": {"deductible": 7, "limit": 5}},
+    )
+
+
+def alone(law):
+    return Portfolio(risks={"x": law})
+
+
+LIGHT, SIGNED = two_lines(2.87), two_lines(9)
+YEAR = Collective(count=Poisson(mean=3), claim=Exponential(mean=1))
+WILD_YEAR = Collective(count=Poisson(mean=3), claim=Lomax(shape=1.5, scale=1))
+RUIN = Surplus(
+    horizon=2,
+    premium={"initial": 20, "rate": 1.1},
+    arrivals={"type": "poisson", "rate": 1},
+    claim=Exponential(mean=1),
+)
+TAIL = ("VaR(total, 0.99)", "TVaR(total, 0.99)")
+ONE_RISK = ("mean(x)", "VaR(x, 0.99)", "TVaR(x, 0.99)")
+SETTINGS = [
+    Setting(
+        "light tails",
+        LIGHT,
+        (
+            *("mean(total)", "sd(total)", "skewness(total)", "kurtosis(total)", "prob(total > 10)"),
+            *("mean(x, given=y > 5)", *TAIL, "scr(total, 0.995)", "stop_loss(total, 12)"),
+            *("cov(x, y)", "pearson(x, y)", "spearman(x, y)", "kendall(x, y)"),
+            *("tvar_share(x, total, 0.99)", "cov_share(x, total, 0.99)"),
+            *("diversification([x, y], 0.99)", "law(total)"),
+        ),
+    ),
+    Setting(
+        "nested",
+        LIGHT,
+        (
+            "prob(total > TVaR(total, 0.95))",
+            "stop_loss(total, TVaR(total, 0.95))",
+            "unpaid(x, total, 0.95)",
+            "mean(y, given=x > VaR(x, 0.99))",
+        ),
+    ),
+    Setting("lognormal, sdlog 1.5", alone(Lognormal(meanlog=0, sdlog=1.5)), (*ONE_RISK, "sd(x)")),
+    Setting("Lomax, shape 2.2", alone(Lomax(shape=2.2, scale=1)), ONE_RISK),
+    Setting("Lomax, shape 3.5", alone(Lomax(shape=3.5, scale=1)), ONE_RISK),
+    Setting(
+        "atoms of a layer",
+        LIGHT,
+        ("mean(top)", "VaR(top, 0.985)", "TVaR(top, 0.5)", "tvar_share(x, top, 0.99)"),
+    ),
+    Setting(
+        "level beside an atom",
+        alone(Discrete(values=[0, 10, 100], probabilities=[0.9, 0.0903, 0.0097])),
+        (*ONE_RISK, "scr(x, 0.99)"),
+    ),
+    Setting(
+        "rare events",
+        alone(Exponential(mean=1)),
+        ("prob(x > 8)", "VaR(x, 0.9997)", "TVaR(x, 0.998)", "stop_loss(x, 6.2)", "stop_loss(x, 9)"),
+    ),
+    Setting(
+        "signed weights",
+        SIGNED,
+        ("mean(total)", "prob(total > 10)", *TAIL, "kendall(x, y)", "spearman(x, y)"),
+    ),
+    Setting(
+        "Sobol",
+        LIGHT,
+        ("mean(total)", "prob(total > 10)", *TAIL, "tvar_share(x, total, 0.99)", "kendall(x, y)"),
+        "sobol",
+    ),
+    Setting("Sobol, a year", YEAR, ("mean(total)", *TAIL), "sobol", 2**15),
+    Setting(
+        "importance",
+        LIGHT,
+        ("VaR(total, 0.999999)", "TVaR(total, 0.999999)", "tvar_share(x, total, 0.999999)"),
+        "importance",
+        2**15,
+    ),
+    Setting("importance, 5e-11", LIGHT, ("prob(total > 40)",), "importance", 2**15),
+    Setting("importance, heavy year", WILD_YEAR, ("prob(largest > 1e4)",), "importance", 2**14),
+    Setting("importance, ruin", RUIN, ("prob(ruin)",), "importance", 2**14),
+    Setting("auto", LIGHT, ("TVaR(total, 0.99)",), "auto", 2**15),
+]
+
+
+def trials(setting, seeds):
+    """For each measure, how many of the seeds' runs had each outcome."""
+    solver, counts = Solver(setting.model), [Counter() for _ in setting.measures]
+    for seed in seeds:
+        sampling = Sampling(setting.paths, seed, setting.method, setting.model.chunk_paths())
+        findings = simulate(setting.model, setting.measures, sampling, Workers(1)).measures
+        solve(solver, findings)
+        for finding, count in zip(findings, counts, strict=True):
+            row = rows.measure_result(finding, None, setting.paths, FALSE_ALARM)
+            assert row.verdict != "unchecked", row
+            count.update(runs=1, alarms=row.verdict == "differs")
+            count.update(conclusive=row.verdict != "inconclusive")
+            if row.verdict == "inconclusive" or finding.estimate is None:
+                continue
+            truth = rows.formula_reference(finding.solution)
+            low, high = row.interval or (-np.inf, np.inf)
+            wrong = replace(truth, value=truth.value + (-1) ** seed * (row.resolution or np.inf))
+            caught = judge(finding.estimate, finding.tail_index, wrong, FALSE_ALARM).verdict
+            count.update(judged=1, caught=caught == "differs")
+            count.update(covered=low - truth.error <= truth.value <= high + truth.error)
+            count.update(exact=finding.estimate.exact_interval is not None)
+    return counts
+
+
+def shortfalls(cells):
+    """The targets that each cell misses by more than chance, over all the cells together."""
+    tests = []
+    for index, c in enumerate(cells):
+        tests.append((index, "alarms", stats.binom.sf(c["alarms"] - 1, c["runs"], FALSE_ALARM)))
+        tests.append((index, "coverage", stats.binom.cdf(c["covered"], c["judged"], 0.93)))
+        tests.append((index, "power", stats.binom.cdf(c["caught"], c["judged"], 0.9)))
+        if not c["exact"]:
+            tests.append((index, "too wide", stats.binom.sf(c["covered"] - 1, c["judged"], 0.97)))
+    rejected = multipletests([p for *_, p in tests], alpha=0.05, method="holm")[0]
+    missed = [[] for _ in cells]
+    for (index, target, _), is_missed in zip(tests, rejected, strict=True):
+        missed[index] += [target] * bool(is_missed)
+    return missed
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=2000)
+    parser.add_argument("--only", default="", help="settings whose name has this text")
+    parser.add_argument("--workers", type=int)
+    options = parser.parse_args()
+    workers, names, cells = Workers(options.workers), [], []
+    batches = [range(s, min(s + 50, options.seeds)) for s in range(0, options.seeds, 50)]
+    for setting in (s for s in SETTINGS if options.only in s.name):
+        print(setting.name, file=sys.stderr)
+        parts = list(workers.map(trials, setting, batches))
+        cells += [sum(counts, Counter()) for counts in zip(*parts, strict=True)]
+        names += [(setting.name, measure) for measure in setting.measures]
+    missed = shortfalls(cells)
+    print("| Setting | Measure | Inconclusive | Coverage | False alarms | Power | Misses |")
+    print("|---|---|--:|--:|--:|--:|---|")
+    for (setting, measure), c, misses in zip(names, cells, missed, strict=True):
+        cover, power = (
+            f"{c[k] / c['judged']:.1%}" if c["judged"] else "" for k in ("covered", "caught")
+        )
+        unclear = f"{1 - c['conclusive'] / c['runs']:.0%}"
+        cells_text = [
+            setting,
+            f"`{measure}`",
+            unclear,
+            cover,
+            str(c["alarms"]),
+            power,
+            ", ".join(misses),
+        ]
+        print(f"| {' | '.join(cells_text)} |")
+    total = sum(cells, Counter())
+    print(f"\n{total['alarms']} false alarms in {total['runs']:,} comparisons.")
+    return int(any(missed))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
