@@ -16,6 +16,7 @@ Column = Annotated[tuple[Number, ...], Field(min_length=1)] | str
 """Numbers, or the name of a column of the file."""
 
 _MOST_AGES = 2_000
+_CELLS = 2**13
 
 
 class LifeTable(ContinuousLaw, DataFile):
@@ -124,8 +125,24 @@ class LifeTable(ContinuousLaw, DataFile):
         return _first_reached(-q, -alive, ages)
 
     def _from_tail(self, q: Array) -> Array:
-        ages, alive = self._table
-        return np.asarray(np.interp(q, alive[::-1], ages[::-1]))
+        intercepts, slopes = self._lines
+        cells = (q * _CELLS).astype(np.intp)
+        values: Array = slopes.take(cells, mode="clip")
+        values *= q
+        values += intercepts.take(cells, mode="clip")
+        kinked = np.isnan(values)
+        values[kinked] = self._isf(q[kinked])
+        return values
+
+    @cached_property
+    def _lines(self) -> tuple[Array, Array]:
+        """The quantile on each of equal cells of levels, to save a search; NaN if it has a kink."""
+        levels = np.arange(_CELLS + 1) / _CELLS
+        ages = self._isf(np.clip(levels, 1e-300, 1 - 2.0**-53))
+        slopes = np.diff(ages) * _CELLS
+        slopes[np.minimum(self._table[1] * _CELLS, _CELLS - 1).astype(np.intp)] = np.nan
+        slopes[np.maximum(np.ceil(self._table[1] * _CELLS) - 1, 0).astype(np.intp)] = np.nan
+        return ages[:-1] - slopes * levels[:-1], slopes
 
 
 def _first_reached(targets: Array, levels: Array, ages: Array) -> Array:

@@ -29,7 +29,8 @@ _PIECES = (3, 4, 7, 11, 19, 37, 71, 149, 307)
 _MANY_BREAKS = 16
 _COUPLES_AT_ONCE = 128
 _MOST_POINTS = 10**9  # of the copula, for one rule on a whole book
-_POINTS_TO_REFINE = 10**7  # of those, what is worth spending on a third rule or a later one
+_POINTS_TO_REFINE = 10**6  # of those, what is worth spending on a third rule or a later one
+_POINTS_TO_CONFIRM = 10**5  # up to here a third rule is used even if two agree
 
 
 class _Kind(NamedTuple):
@@ -42,12 +43,12 @@ class _Kind(NamedTuple):
 
 def single_integrals(model: Couples, ages: Array) -> Integrals:
     """E A1, E A2, E J, then the means of their squares."""
-    return _over_book(model, ages, _Kind(_single_sums, 1, 1e-7, 9, 3))
+    return _over_book(model, ages, _Kind(_single_sums, 1, 1e-7, 9, 2))
 
 
 def double_integrals(model: Couples, ages: Array) -> Integrals:
     """The parts of E A1 A2 over s < t and over s > t."""
-    return _over_book(model, ages, _Kind(_double_sums, 2, 1e-5, 5, 1))
+    return _over_book(model, ages, _Kind(_double_sums, 2, 1e-5, 6, 1))
 
 
 def _over_book(model: Couples, ages: Array, kind: _Kind) -> Integrals:
@@ -77,8 +78,10 @@ def _one_by_one(model: Couples, kind: _Kind, ages: Array) -> Integrals:
 
 
 def _settled(model: Couples, ages: Array, kind: _Kind, order: int, couples: int) -> Integrals:
-    """Finer rules for the couples that need them. The error is the last change or, where that
-    is still above the tolerance, the last two together."""
+    """Finer rules for the couples that need them.
+
+    The error counts the change before the last too: across a kink, two rules can agree by chance.
+    """
 
     def points(dates: Schedule) -> int:
         return int(dates.times.shape[1] ** kind.dimensions)
@@ -99,10 +102,12 @@ def _settled(model: Couples, ages: Array, kind: _Kind, order: int, couples: int)
             break
         finer = sums(ages[:, open_], dates)
         change = np.abs(finer - values[:, open_])
-        unsettled = (change > kind.tolerance * finer).any(axis=0)
-        errors[:, open_] = change + unsettled * changes[:, open_]
+        errors[:, open_] = change + 2 * changes[:, open_]
+        if level > 2:  # slow to converge, so its changes are no guide below the tolerance
+            errors[:, open_] = np.maximum(errors[:, open_], kind.tolerance * finer)
         values[:, open_], changes[:, open_] = finer, change
-        open_ = open_[unsettled]
+        if level > 1 or points(dates) * couples > _POINTS_TO_CONFIRM:
+            open_ = open_[(errors[:, open_] > kind.tolerance * finer).any(axis=0)]
         if not len(open_):
             break
     return Integrals(values, errors)

@@ -11,7 +11,6 @@ from mcsim.numerics.arrays import Array, Indices
 _ORDER = 16
 _NODES = chebyshev.chebpts1(_ORDER)
 _TO_COEFFICIENTS = np.linalg.inv(chebyshev.chebvander(_NODES, _ORDER - 1))
-_LEBESGUE = 7.5  # how much the interpolant can magnify errors at the nodes
 _WORTH_A_GRID = 3 * _ORDER**2
 _OUTLYING = 0.003
 
@@ -62,11 +61,15 @@ def interpolated(
 
 def _read(at_nodes: Integrals, points: Array, tolerance: float) -> Integrals | None:
     """The series at points of [-1, 1]^2. Their last two orders stand for those left out."""
-    series = _TO_COEFFICIENTS @ at_nodes.values.reshape(-1, _ORDER, _ORDER) @ _TO_COEFFICIENTS.T
+    values, errors = (rows.reshape(-1, _ORDER, _ORDER) for rows in at_nodes)
+    series = _TO_COEFFICIENTS @ values @ _TO_COEFFICIENTS.T
     last = np.abs(series[:, -2:]).sum(axis=(1, 2)) + np.abs(series[:, :, -2:]).sum(axis=(1, 2))
-    if np.any(last > tolerance * series[:, 0, 0]):
+    if np.any(last > tolerance * series[:, 0, 0] + errors.mean(axis=(1, 2))):
         return None
-    across, along = (chebyshev.chebvander(x, _ORDER - 1) for x in points)
-    values = np.array([np.einsum("ck,ck->c", across @ one, along) for one in series])
-    errors = last + _LEBESGUE * at_nodes.errors.max(axis=1)
-    return Integrals(values, np.broadcast_to(errors[:, None], values.shape))
+    across, along = (chebyshev.chebvander(x, _ORDER - 1) @ _TO_COEFFICIENTS for x in points)
+    inherited = _weighted(errors, np.abs(across), np.abs(along))
+    return Integrals(_weighted(values, across, along), last[:, None] + inherited)
+
+
+def _weighted(grids: Array, across: Array, along: Array) -> Array:
+    return np.array([np.einsum("ck,ck->c", across @ grid, along) for grid in grids])

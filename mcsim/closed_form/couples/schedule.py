@@ -91,11 +91,13 @@ def continuous(model: Couples, ages: Array, pieces: int, order: int) -> Schedule
     """
     hazards = _LAST_HAZARD * (np.arange(1, pieces + 1) / pieces) ** 4
     quantiles, last = _lifetimes(model, ages, hazards)
-    cuts = [np.zeros_like(last), quantiles]
+    cuts = [quantiles]
     cuts += [breaks(law) - own[:, None] for law, own in zip(model.laws, ages, strict=True)]
     if model.force * last.max() > 8:  # discounting, more than mortality, shapes the integrand
         cuts.append(np.tile(hazards / model.force, (len(last), 1)))
-    edges = np.sqrt(np.sort(np.clip(np.hstack(cuts), 0.0, last), axis=1))
+    inner = np.hstack(cuts)
+    inner = np.where((inner > 0) & (inner < last), inner, last)
+    edges = np.sqrt(np.sort(np.hstack([np.zeros_like(last), inner, last]), axis=1))
     used = (edges[:, 1:] > edges[:, :-1]).any(axis=0)
     low, high = edges[:, :-1][:, used].ravel(), edges[:, 1:][:, used].ravel()
     roots, weights = (x.reshape(len(last), -1) for x in panels(low, high, order))
