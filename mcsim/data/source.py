@@ -9,10 +9,11 @@ from typing import Annotated
 import numpy as np
 from pydantic import BeforeValidator, PrivateAttr
 
+from mcsim.data.form import FileForm
 from mcsim.data.table import read_table
 from mcsim.errors import InputError, located
 from mcsim.numerics.arrays import Array
-from mcsim.spec import Spec, StoredData
+from mcsim.spec import StoredData
 
 FileName = Annotated[
     str, BeforeValidator(lambda name: str(name) if isinstance(name, Path) else name)
@@ -31,7 +32,7 @@ def reading_from(folder: Path, stored: StoredData) -> Iterator[None]:
         _SOURCE.reset(token)
 
 
-class DataFile(Spec):
+class DataFile(FileForm):
     """Base of the specs that read a file.
 
     They read it when built and keep the columns, so that a worker needs no shared disk and a
@@ -42,17 +43,24 @@ class DataFile(Spec):
 
     _columns: dict[str, Array] = PrivateAttr(default_factory=dict)
 
+    @property
+    def _stored_name(self) -> str:
+        """Two sheets of one file may have columns of the same name, so the form is part of it."""
+        keys = {key: getattr(self, key) for key in FileForm.model_fields}
+        form = "".join(f", {key} {value}" for key, value in keys.items() if value is not None)
+        return f"{self.file}{form}"
+
     def read_numbers(self, column: str) -> Array:
         """A column of finite numbers."""
         if self.file is None:
             raise InputError("the key file is missing")
         if column not in self._columns:
             folder, stored = _SOURCE.get() or (Path(), {})
-            if column in stored.get(self.file, {}):
-                self._columns[column] = np.array(stored[self.file][column], dtype=np.float64)
+            if column in stored.get(self._stored_name, {}):
+                self._columns[column] = np.array(stored[self._stored_name][column], np.float64)
             else:
                 with located("file"):
-                    table = read_table(folder / self.file)
+                    table = read_table(folder / self.file, [column], self)
                 self._columns[column] = table.numbers(column)
         return self._columns[column]
 
@@ -60,5 +68,5 @@ class DataFile(Spec):
         data = super().data_used()
         if self.file is not None:
             columns = {name: values.tolist() for name, values in self._columns.items()}
-            data.setdefault(self.file, {}).update(columns)
+            data.setdefault(self._stored_name, {}).update(columns)
         return data

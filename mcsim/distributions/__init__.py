@@ -9,6 +9,7 @@ from mcsim.distributions.empirical import Empirical
 from mcsim.distributions.exponential import Exponential
 from mcsim.distributions.gamma import Gamma
 from mcsim.distributions.gompertz import Gompertz
+from mcsim.distributions.life_table import LifeTable
 from mcsim.distributions.lognormal import Lognormal
 from mcsim.distributions.mixed_erlang import MixedErlang
 from mcsim.distributions.normal import Normal
@@ -32,6 +33,7 @@ __all__ = [
     "Exponential",
     "Gamma",
     "Gompertz",
+    "LifeTable",
     "Lognormal",
     "Lomax",
     "MixedErlang",

@@ -1,0 +1,42 @@
+"""The keys that settle how a data file is read, where the file itself leaves doubt."""
+
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator
+
+from mcsim.errors import InputError, shown
+from mcsim.spec import PositiveWhole, Spec
+
+
+def _known_encoding(name: str) -> str:
+    try:
+        "a".encode(name)
+    except (LookupError, ValueError):
+        raise InputError(f"{shown(name)} is no encoding; try utf-8, utf-16 or cp1252") from None
+    return name
+
+
+def _one_character(separator: str) -> str:
+    separator = "\t" if separator in ("tab", "\\t") else separator
+    if len(separator) != 1 or separator in '"\r\n':
+        raise InputError(f'must be one character, such as ";", or "tab"; not {shown(separator)}')
+    return separator
+
+
+class FileForm(Spec):
+    """Each is found from the file when left out. Rows are numbered as an editor shows them."""
+
+    sheet: str | None = None
+    header_row: PositiveWhole | None = None
+    last_row: PositiveWhole | None = None
+    separator: Annotated[str, AfterValidator(_one_character)] | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
+
+
+class BadCell(Exception):
+    """What is wrong with a cell. The table that holds it adds the row and the column."""
+
+    def __init__(self, cell: object, fault: str) -> None:
+        super().__init__(cell, fault)
+        self.cell, self.fault = cell, fault
