@@ -27,3 +27,32 @@ $(BIN)/python:
 .venv/.developer: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --editable '.[dev]'
 	touch $@ .venv/.installed
+
+docs: .venv/.developer
+	$(BIN)/mkdocs build --quiet
+
+calibrate: .venv/.installed
+	OMP_NUM_THREADS=1 $(BIN)/python benchmarks/calibration.py
+
+faults: .venv/.installed
+	$(BIN)/python benchmarks/faults.py
+
+# The peers never enter the project's own environment.
+bench: .venv/.developer .venv-peers/.installed
+	$(PEERS)/python benchmarks/peers.py
+	$(PEERS)/python benchmarks/fitting.py
+	$(BIN)/python benchmarks/ruin.py
+	$(BIN)/python benchmarks/runoff_couples.py
+	$(BIN)/python benchmarks/engine.py
+
+.venv-peers/.installed: pyproject.toml
+	$(PYTHON) -m venv .venv-peers
+	$(PEERS)/pip install --quiet --editable . gemact aggregate proteusllp-actuarial-library \
+		pyvinecopulib openturns
+	touch $@
+
+oldest: .venv/.developer
+	$(PYTHON) -m venv --clear .venv-oldest
+	$(BIN)/python tools/oldest_versions.py > .venv-oldest/pins.txt
+	.venv-oldest/bin/pip install --quiet --constraint .venv-oldest/pins.txt --editable '.[dev]'
+	OMP_NUM_THREADS=1 .venv-oldest/bin/pytest -q -n 2

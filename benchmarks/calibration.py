@@ -81,6 +81,7 @@ SETTINGS = [
             "mean(y, given=x > VaR(x, 0.99))",
         ),
     ),
+    Setting("lognormal, sdlog 1", alone(Lognormal(meanlog=0, sdlog=1)), ("sd(x)",), paths=2**18),
     Setting("lognormal, sdlog 1.5", alone(Lognormal(meanlog=0, sdlog=1.5)), (*ONE_RISK, "sd(x)")),
     Setting("Lomax, shape 2.2", alone(Lomax(shape=2.2, scale=1)), ONE_RISK),
     Setting("Lomax, shape 3.5", alone(Lomax(shape=3.5, scale=1)), ONE_RISK),
@@ -145,7 +146,7 @@ def trials(setting, seeds):
             caught = judge(finding.estimate, finding.tail_index, wrong, FALSE_ALARM).verdict
             count.update(judged=1, caught=caught == "differs")
             count.update(covered=low - truth.error <= truth.value <= high + truth.error)
-            count.update(exact=finding.estimate.exact_interval is not None)
+            count.update(exact=bool(finding.estimate.exact_interval or finding.estimate.is_torn))
     return counts
 
 

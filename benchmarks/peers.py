@@ -11,23 +11,23 @@ for _variable in ("OMP", "OPENBLAS", "MKL", "OPENTURNS"):
     os.environ[f"{_variable}_NUM_THREADS"] = "1"
 os.environ["MPLBACKEND"] = "Agg"
 
-import argparse  # noqa: E402
-import logging  # noqa: E402
-import re  # noqa: E402
-import statistics  # noqa: E402
-import time  # noqa: E402
-import warnings  # noqa: E402
-from collections.abc import Callable, Iterator  # noqa: E402
-from functools import partial  # noqa: E402
-from typing import Any, NamedTuple  # noqa: E402
+import argparse
+import logging
+import re
+import statistics
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
 
-import numpy as np  # noqa: E402
+import numpy as np
 
-import mcsim  # noqa: E402
-from mcsim.dependence import Copula  # noqa: E402
-from mcsim.distributions import Gamma, Lognormal, Pareto, Poisson  # noqa: E402
-from mcsim.models import Layer, Portfolio  # noqa: E402
-from mcsim.models.collective import Collective  # noqa: E402
+import mcsim
+from mcsim.dependence import Copula
+from mcsim.distributions import Gamma, Lognormal, Pareto, Poisson
+from mcsim.models import Layer, Portfolio
+from mcsim.models.collective import Collective
 
 SEED = 1
 COPULAS: dict[str, dict[str, float]] = {

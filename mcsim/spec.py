@@ -108,15 +108,19 @@ class Spec(BaseModel):
         """The keys of this table in a scenario file."""
         return [field.alias or name for name, field in cls.model_fields.items()]
 
-    def to_dict(self) -> dict[str, Any]:
-        """The keys that were given, as a scenario file would hold them."""
+    def _given(self) -> dict[str, Any]:
+        """The keys that were given, with their checked values."""
         fields = type(self).model_fields
         names = sorted(fields, key=lambda name: name != "type")
         return {
-            fields[name].alias or name: _plain(getattr(self, name))
+            fields[name].alias or name: getattr(self, name)
             for name in names
             if (name == "type" or name in self.model_fields_set) and getattr(self, name) is not None
         }
+
+    def to_dict(self) -> dict[str, Any]:
+        """The keys that were given, as a scenario file would hold them."""
+        return {key: _plain(value) for key, value in self._given().items()}
 
     def data_used(self) -> StoredData:
         """The columns that this object and those inside it read from files."""

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-# One worker unless a test asks for more: a patched function must not be bypassed in another process.
+# One worker unless a test asks for more, since another process would bypass a patched function.
 os.environ["LOKY_MAX_CPU_COUNT"] = "1"
 
 settings.register_profile("quick", derandomize=True, max_examples=50, deadline=None, database=None)

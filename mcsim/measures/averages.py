@@ -1,6 +1,7 @@
 """Tallies for probabilities, means and moments."""
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -46,7 +47,7 @@ class ProbabilityTally(Tally):
     def add(self, chunk: Chunk, sums: Array, peaks: Array) -> None:
         happened = chunk.happened(self.statistic.event)
         if chunk.weights is None:
-            sums += np.count_nonzero(happened)
+            sums += float(np.count_nonzero(happened))
         else:
             hits = float(np.count_nonzero(happened))
             sums += (chunk.total(happened), hits, *_evidence(chunk, happened))
@@ -114,7 +115,12 @@ class MomentTally(Tally):
         order = self.statistic.order
         raw = [np.ones_like(totals.weight), *(totals.sums[:, :order].T / totals.weight)]
         terms = [math.comb(order, k) * raw[k] * (-raw[1]) ** (order - k) for k in range(order + 1)]
-        return {self.statistic: Estimate(np.sum(terms, axis=0), _events(*totals.sums[0, -2:]))}
+        estimate = Estimate(np.sum(terms, axis=0), _events(*totals.sums[0, -2:]))
+        if order % 2 == 0 and estimate.stderr > 0:
+            # Kish's count of the powers, discounted: a sample short of large values overstates it.
+            ratio = estimate.value / estimate.stderr
+            estimate = replace(estimate, events=min(estimate.events, ratio * ratio / 6))
+        return {self.statistic: estimate}
 
 
 class CovarianceTally(Tally):

@@ -29,10 +29,12 @@ class Estimate:
     events: float = math.inf
     """How many paths the value really rests on."""
     slack: float = 0.0
-    """Uncertainty that the replicates miss, as where a quantile may sit on either of two atoms."""
+    """Uncertainty that the replicates miss, which a verdict allows for."""
     exact_interval: ExactInterval | None = None
     only_rises: bool = False
     """Whether events too rare to have been seen could only raise the value."""
+    is_torn: bool = False
+    """Whether a quantile may lie on either side of an atom. The interval then needs the slack."""
 
     @property
     def value(self) -> float:
@@ -84,12 +86,15 @@ class Estimate:
             return self.exact_interval(miss)
         t = self.student(miss)
         shift = self.skewness * (2 * t * t + 1) / 6
-        below, above = t + max(-shift, 0), t + max(shift, 0)
-        return self.value - below * self.stderr, self.value + above * self.stderr
+        # The skewness is itself noisy, so the shorter arm gives up only half of it.
+        below, above = (t + max(side * shift, side * shift / 2) for side in (-1, 1))
+        slack = self.slack * self.is_torn
+        return self.value - below * self.stderr - slack, self.value + above * self.stderr + slack
 
     def change_from(self, base: "Estimate") -> "Estimate":
         """The difference from an estimate on the same random numbers."""
-        return replace(calculate("-", self, base), slack=abs(self.slack - base.slack))
+        change = calculate("-", self, base)
+        return change if change.is_torn else replace(change, slack=abs(self.slack - base.slack))
 
 
 def calculate(symbol: str, left: Estimate | float, right: Estimate | float) -> Estimate:
@@ -106,7 +111,8 @@ def calculate(symbol: str, left: Estimate | float, right: Estimate | float) -> E
         replicates = operation(a, b)
         moved = (operation(a[0] + slack_a, b[0]), operation(a[0], b[0] + slack_b))
         slack = float(sum(abs(value - replicates[0]) for value in moved))
-    result = Estimate(replicates, min(estimate.events for estimate in estimates), slack)
+    events, is_torn = min(e.events for e in estimates), any(e.is_torn for e in estimates)
+    result = Estimate(replicates, events, slack, is_torn=is_torn)
     inner = estimates[0].exact_interval
     is_affine = symbol in ("+", "-", "*") or (symbol == "/" and not isinstance(right, Estimate))
     if len(estimates) > 1 or inner is None or not is_affine:

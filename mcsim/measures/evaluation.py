@@ -98,7 +98,8 @@ class _Variants:
             # A step in the statistic near the threshold shows as a bend.
             slack += abs(slope) * inner.slack + abs(up + down - 2 * base.value) / 2
             events = min(events, inner.events)
-        return Estimate(replicates, events, slack)
+        is_torn = any(threshold.is_torn for threshold in self._thresholds.values())
+        return Estimate(replicates, events, slack, is_torn=is_torn)
 
 
 def _tallies(statistics: Iterable[Statistic], pilot: Chunk, paths: int) -> list[Tally]:
@@ -131,7 +132,8 @@ def _run(tallies: list[Tally], sweep: Sweep) -> dict[Statistic, Estimate]:
             if attempts_left and (finer := tally.refined(totals)):
                 again.append(finer)
             else:
-                estimates |= tally.estimates(totals)
+                with np.errstate(over="ignore", invalid="ignore"):  # told with the measure
+                    estimates |= tally.estimates(totals)
         if not (tallies := again):
             break
     return estimates

@@ -7,7 +7,7 @@ it matters, as when the pilot's bracket missed, is split, and the same paths are
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -206,6 +206,21 @@ class _Histogram:
         cell = self._cell[0]
         return float(self.ranks.counts[cell + 1 :].sum() + self._share[0] * self.ranks.counts[cell])
 
+    @cached_property
+    def _leap(self) -> float:
+        """How far the quantile could move, if an atom begins or ends within its error; else 0."""
+        (first, low), (last, high) = self.cut(4), self.cut(-4)
+        near = slice(first, last + 1)
+        is_atom = (self.ranks.lowest == self.ranks.highest)[near] & (self.ranks.counts[near] > 2)
+        is_heavy = self._weights[0, near] > self._level_error * self._total[0]
+        return high - low if (is_atom & is_heavy).any() else 0.0
+
+    def _with_kink(self, estimate: Estimate, size: float) -> Estimate:
+        """A tail mean bends where the level crosses the end of an atom."""
+        if not self._leap:
+            return estimate
+        return replace(estimate, slack=size * 4 * self._level_error / self.ranks.tail, is_torn=True)
+
     def quantile(self, *, is_plain: bool) -> Estimate:
         """Replicates by Woodruff's linearisation, since the jackknife of a quantile is erratic."""
         far_low, low, value, high, far_high = (self.cut(step)[1] for step in (4, 2, 0, -2, -4))
@@ -214,7 +229,8 @@ class _Histogram:
         return Estimate(
             value + slope * shifts,
             events=min(self._paths_in_tail, self.ranks.counts.sum() - self._paths_in_tail),
-            slack=max(max(far_high - value, value - far_low) - (high - low), 0.0),
+            slack=self._leap or max(max(far_high - value, value - far_low) - (high - low), 0.0),
+            is_torn=self._leap > 0,
             exact_interval=self.ranks if is_plain else None,
         )
 
@@ -231,7 +247,8 @@ class _Histogram:
         if on_atom:
             excess[:, cell] = 0
         events = self.ranks.counts[cell + 1 :].sum() if on_atom else self._paths_in_tail
-        return Estimate(value + self._mean_in_tail(excess), float(events), only_rises=True)
+        estimate = Estimate(value + self._mean_in_tail(excess), float(events), only_rises=True)
+        return self._with_kink(estimate, self._leap)
 
     def tail_share(self, part: int) -> Estimate:
         """Where the part is mostly zero in the tail, few cells hold any of it."""
@@ -239,7 +256,8 @@ class _Histogram:
         sections_with_any = np.count_nonzero((sums[0] != sums[1:])[:, self._cell[0] :].any(axis=1))
         rare = sections_with_any < 0.8 * (len(sums) - 1)
         events = min(self._paths_in_tail, float(sections_with_any) if rare else math.inf)
-        return Estimate(self._mean_in_tail(sums), events)
+        estimate = Estimate(self._mean_in_tail(sums), events)
+        return self._with_kink(estimate, abs(estimate.value))
 
 
 def _sums_above(cells: Array) -> Array:

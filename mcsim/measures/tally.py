@@ -14,7 +14,7 @@ from mcsim.measures import tree
 from mcsim.measures.estimate import Estimate
 from mcsim.measures.tree import Event, Statistic, Variable
 from mcsim.models.base import Paths
-from mcsim.numerics.arrays import Array, Indices, Mask
+from mcsim.numerics.arrays import Array, Indices, Mask, on_decimals
 
 
 class Chunk:
@@ -34,6 +34,7 @@ class Chunk:
                 values = np.zeros(self.size)
                 for name, factor in variable.terms:
                     values += factor * self.outputs[name]
+                values = on_decimals(values)
             self._values[variable] = values
         return self._values[variable]
 

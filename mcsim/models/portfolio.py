@@ -1,8 +1,9 @@
 """Dependent risks, groups of them, and layers on either."""
 
 import math
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Iterable, Mapping, Sequence, Set
 from functools import cached_property
+from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -16,7 +17,7 @@ from mcsim.errors import InputError, located, unknown
 from mcsim.models.base import Model, Output, Paths
 from mcsim.models.layer import Layer
 from mcsim.models.source import Inputs, UniformSource
-from mcsim.numerics.arrays import BLOCK, Array
+from mcsim.numerics.arrays import BLOCK, Array, on_decimals
 from mcsim.spec import Name
 
 _TOTALS = ("total", "ceded", "net")
@@ -140,17 +141,51 @@ class Portfolio(Model):
 
     def _output(self, name: str, known: dict[str, Array]) -> Array:
         if name not in known:
-            known[name] = self._derive(name, known)
+            values = self._derive(name, known)
+            is_blurred = self._has_atoms or (name in ("ceded", "net") and len(self.layers) > 1)
+            known[name] = on_decimals(values) if is_blurred else values
         return known[name]
+
+    @cached_property
+    def _has_atoms(self) -> bool:
+        return any(len(law.atoms()[0]) for law in self.risks.values())
 
     def _derive(self, name: str, known: dict[str, Array]) -> Array:
         if name in self.layers:
             layer = self.layers[name]
             return layer.share * layer.excess(self._output(layer.on or "total", known))
         if name == "net":
-            return self._output("total", known) - self._output("ceded", known)
-        parts: Iterable[str] = self.layers if name == "ceded" else self.risks_in(name)
+            return self._net(known)
+        return self._sum(self.layers if name == "ceded" else self.risks_in(name), known)
+
+    def _sum(self, names: Iterable[str], known: dict[str, Array]) -> Array:
         total = np.zeros_like(next(iter(known.values())))
-        for part in parts:
-            total += self._output(part, known)
+        for name in names:
+            total += self._output(name, known)
         return total
+
+    def _net(self, known: dict[str, Array]) -> Array:
+        """Added up from what is kept: the total less the ceded would blur a full retention."""
+        towers: dict[frozenset[str], list[Layer]] = {}
+        for layer in self.layers.values():
+            towers.setdefault(frozenset(self.risks_in(layer.on)), []).append(layer)
+        covered = frozenset().union(*towers)
+        if len(covered) < sum(map(len, towers)):  # layers overlap, so there is no such sum
+            return on_decimals(self._output("total", known) - self._output("ceded", known))
+        net = self._sum((risk for risk in self.risks if risk not in covered), known)
+        for tower in towers.values():
+            net += _retained(self._output(tower[0].on or "total", known), tower)
+        return net
+
+
+def _retained(loss: Array, tower: Sequence[Layer]) -> Array:
+    """What layers on one loss leave of it, band by band."""
+    ends = sorted(
+        {*(k.deductible for k in tower), *(k.deductible + k.limit for k in tower), math.inf}
+    )
+    kept = np.minimum(loss, ends[0])
+    for low, high in pairwise(ends):
+        share = 1 - sum(k.share for k in tower if k.deductible <= low < k.deductible + k.limit)
+        if abs(share) > 1e-14:
+            kept += share * np.clip(loss - low, 0, high - low)
+    return kept

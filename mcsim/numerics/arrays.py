@@ -24,3 +24,10 @@ def open_uniforms(rng: np.random.Generator, size: int | tuple[int, ...]) -> Arra
     uniforms = rng.random(size)
     uniforms += 2.0**-55  # lifts 0, and is too small to round the largest draw up to 1
     return uniforms
+
+
+def on_decimals(sums: Array) -> Array:
+    """Sums that miss a short decimal by rounding alone, put on it: eight times 0.1 is 0.8."""
+    nearest = np.rint(sums * 1e6)
+    nearest /= 1e6
+    return np.where(np.abs(nearest - sums) <= 1e-13 * np.abs(sums), nearest, sums)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mcsim.numerics.arrays import Array
 
@@ -43,10 +44,28 @@ class CubicTable:
             cubics[:, ~(error <= (TOLERANCE * np.abs(truth) + absolute) / 2)] = np.nan
         self._cubics = np.pad(cubics, ((0, 0), (1, 1)), constant_values=np.nan)
 
-    def __call__(self, w: Array) -> Array:
-        """The function at each point of a float64 array."""
+    def _cell(self, w: Array) -> NDArray[np.int64]:
         cell = w.view(np.int64) >> _SHIFT
         cell -= self._offset
+        return cell
+
+    def taylor(self, w: Array) -> tuple[Array, Array, Array]:
+        """The value, the slope and half the curvature; NaN where there is no cubic."""
+        cell = self._cell(w)
+        cubic, square, linear, value = (row.take(cell, mode="clip") for row in self._cubics)
+        cubic *= w
+        square += cubic
+        step = square * w
+        linear += step
+        value += np.multiply(linear, w, out=step)
+        square += cubic
+        linear += np.multiply(square, w, out=step)
+        square += cubic
+        return value, linear, square
+
+    def __call__(self, w: Array) -> Array:
+        """The function at each point of a float64 array."""
+        cell = self._cell(w)
         values: Array = self._cubics[0].take(cell, mode="clip")
         term = np.empty_like(values)
         for coefficients in self._cubics[1:]:

@@ -116,7 +116,7 @@ class Scenario(Spec):
                 raise InputError(f"{shown(key)} is no key of the model: those start with model.")
         if not changes:
             return self.model
-        table = keys.changed({"model": self.model.to_dict()}, changes)
+        table = keys.changed({"model": self.model}, changes)
         with reading_from(self._folder, self._all_data()), located("model"):
             model = Model.from_dict(table.get("model"))
         _merge(self._stored, model.data_used())

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from mcsim.closed_form.solver import Solution
+from mcsim.measures.estimate import Estimate
 from mcsim.scenario.settings import Expected, half_last_digit
 from mcsim.validation.findings import Finding
 from mcsim.validation.result import Exact, MeasureResult
@@ -74,13 +75,13 @@ def measure_result(
         return _law_result(finding, miss)
     estimate, solution = finding.estimate, finding.solution
     judgement = _judgement(finding, expected, paths, miss)
-    has_error = estimate is not None and finding.tail_index > 2 and math.isfinite(estimate.stderr)
-    interval = estimate.interval() if estimate and has_error else None
+    interval = estimate.interval() if estimate and finding.tail_index > 2 else None
+    has_error = estimate and interval and math.isfinite(estimate.stderr + sum(interval))
     return MeasureResult(
         measure=finding.text,
         estimate=finite(estimate.value) if estimate else None,
         stderr=estimate.stderr if estimate and has_error else None,
-        interval=interval if interval and all(map(math.isfinite, interval)) else None,
+        interval=interval if has_error else None,
         exact=solution.value if solution else None,
         exact_error=solution.error if solution else None,
         exact_method=solution.method if solution else None,
@@ -107,9 +108,16 @@ def _judgement(finding: Finding, expected: Expected | None, paths: int, miss: fl
         reason = doubt(estimate, finding.tail_index)
         return Judgement("inconclusive" if reason else "unchecked", note=reason)
     judgement = strictest(judge(estimate, finding.tail_index, r, miss) for r in references)
+    if solution and judgement.verdict == "agrees" and _is_vague(solution, estimate):
+        note = f"the formula's own error, {solution.error:.2g}, is too large for it to be checked"
+        judgement = Judgement("inconclusive", note=note)
     if between and between.verdict == "differs" and judgement.verdict != "differs":
         return between
     return judgement
+
+
+def _is_vague(solution: Solution, estimate: Estimate) -> bool:
+    return solution.error > max(10 * estimate.stderr, 0.1 * abs(estimate.value)) > 0
 
 
 def _law_result(finding: Finding, miss: float) -> MeasureResult:
@@ -129,7 +137,7 @@ def _law_result(finding: Finding, miss: float) -> MeasureResult:
         note = f"prob({text}) is {estimate.value:.4g} simulated and {solution.value:.4g} by formula"
     elif overall.verdict == "agrees":
         smallest = min((s.value for _, _, _, s in told if s.value > 0), default=0.0)
-        note = f"{len(told)} probabilities were compared, down to {smallest:.2g}"
+        note = f"compared at {len(told)} of its probabilities, down to {smallest:.2g}"
     _, widest, exact = max(points, key=lambda point: abs(point[1].value - point[2].value))
     return MeasureResult(
         measure=finding.text,

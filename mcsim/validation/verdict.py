@@ -47,7 +47,7 @@ def doubt(estimate: Estimate, tail_index: float) -> str | None:
         )
     least = _LEAST_EXACT_EVENTS if estimate.exact_interval else _LEAST_EVENTS
     if estimate.events < least or not math.isfinite(estimate.stderr):
-        return f"the run is too small to tell: it rests on {estimate.events:.0f} paths; {_MORE}"
+        return f"the run is too small: it rests on {estimate.events:.0f} of its paths; {_MORE}"
     if estimate.exact_interval is None and estimate.dominance > _most_dominance(estimate):
         return f"a few paths or weights dominate the estimate; {_MORE}"
     return None

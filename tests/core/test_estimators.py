@@ -9,6 +9,7 @@ import mcsim
 from mcsim.distributions import Discrete, Exponential, Lomax
 from mcsim.measures import evaluation
 from mcsim.measures.binomial import count_interval, proportion_interval
+from mcsim.models import Portfolio
 from tests.books import one_risk, two_lines
 
 BOOK = two_lines(layers={"top": {"deductible": 6, "limit": 4}})
@@ -140,3 +141,18 @@ def test_exact_intervals_match_the_libraries(hits, trials):
     expected = proportion_confint(hits, trials, 0.001, method="beta")
     assert proportion_interval(hits, trials, 0.001) == pytest.approx(expected, rel=1e-9)
     assert count_interval(trials, 0.1, 0.001) == stats.binom.interval(0.999, trials, 0.1)
+
+
+def test_rounding_does_not_blur_atoms():
+    tenths = Discrete(values=[0.1, 0.2, 0.7], probabilities=[0.5, 0.3, 0.2])
+    sums = Portfolio(risks={"a": tenths, "b": tenths})
+    texts = ["prob(total > 0.3)", "prob(a + b == 0.8)", "prob(total >= 0.9)"]
+    assert {row.verdict for row in mcsim.run(sums, texts, paths=PATHS, seed=1)} == {"agrees"}
+    retention = two_lines(layers={"top": {"deductible": 3.1, "limit": 7.3}})
+    texts = ["prob(net > 3.1)", "prob(net >= 3.1)", "tvar_share(motor, net, 0.9)"]
+    assert {row.verdict for row in mcsim.run(retention, texts, paths=PATHS, seed=1)} == {"agrees"}
+
+
+def test_a_giant_claim_does_not_swamp_what_is_retained():
+    book = one_risk(Lomax(shape=0.2, scale=1), layers={"top": {"deductible": 10}})
+    assert mcsim.sample(book, PATHS, seed=1)["net"].max() == 10

@@ -127,3 +127,10 @@ def test_attainable_correlations():
     assert ranges["pearson"][1] == pytest.approx(
         mcsim.exact(two_lines(1, "fgm"), "pearson(motor, fire)").value
     )
+
+
+def test_a_kernel_without_a_mean_is_refused():
+    with pytest.raises(mcsim.InputError, match="no finite mean"):
+        Sarmanov(kernel="density", alpha=0.1, signed=True).join(
+            {"a": Gamma(shape=0.4, rate=1), "b": FIRE}
+        )

@@ -12,7 +12,7 @@ import numpy as np
 
 from mcsim.distributions import Distribution
 from mcsim.errors import InputError
-from mcsim.numerics.arrays import Array
+from mcsim.numerics.arrays import Array, Mask
 from mcsim.numerics.cubic_table import CubicTable, cell_edges
 from mcsim.numerics.refinement import areas, refined_edges
 from mcsim.numerics.solve import solve_increasing
@@ -42,9 +42,11 @@ class Kernel(ABC):
         def residual(q: Array, p: Array, c: Array) -> tuple[Array, Array]:
             return q + c * self.integral(q) - p, 1 + c * self.at(q)
 
-        start = _solve_quadratic(p, np.clip(c * self._like_fgm, -1, 1))
-        roots = solve_increasing(residual, start, 0.0, _BELOW_ONE, p, c, tolerance=1e-5)
+        roots = solve_increasing(residual, self._start(p, c), 0.0, _BELOW_ONE, p, c, tolerance=1e-5)
         return np.clip(roots, 1e-300, _BELOW_ONE, out=roots)
+
+    def _start(self, p: Array, c: Array) -> Array:
+        return _solve_quadratic(p, np.clip(c * self._like_fgm, -1, 1))
 
     @cached_property
     def _like_fgm(self) -> float:
@@ -139,6 +141,9 @@ class SmoothKernel(Kernel):
         self._edges = refined_edges(self._raw, np.unique(np.minimum(edges, _BELOW_ONE)), 6, 1e-8)
         self._areas = np.append(0.0, np.cumsum(self._area(self._edges[:-1], self._edges[1:])))
         self._mean = float(self._areas[-1])
+        at_the_ends = self._areas[1] + self._mean - self._areas[-2]
+        if not abs(at_the_ends) <= 1e-4 * np.abs(self._areas).max():
+            self._mean = math.nan  # the integral has not settled, so the mean is infinite
         self.low, self.high = (value - self._mean for value in self._extremes())
 
     def _raw(self, q: Array) -> Array:
@@ -182,6 +187,36 @@ class SmoothKernel(Kernel):
 
     def integral(self, q: Array) -> Array:
         return self._integral_table(q / (1 - q))
+
+    def solve(self, p: Array, c: Array) -> Array:
+        """Two steps of Halley's method on the odds settle most draws, and a third nearly all."""
+        start = self._start(p, c)
+        with np.errstate(all="ignore"):
+            odds, _ = self._halley(start / (1 - start), p, c)
+            odds, is_settled = self._halley(odds, p, c)
+            left = np.flatnonzero(~is_settled)
+            odds[left], is_settled = self._halley(odds[left], p[left], c[left])
+            roots = np.minimum(odds / (1 + odds), _BELOW_ONE)
+        if len(left := left[~is_settled]):
+            roots[left] = super().solve(p[left], c[left])
+        return roots
+
+    def _halley(self, odds: Array, p: Array, c: Array) -> tuple[Array, Mask]:
+        """The next odds, and whether the step was so small that its cube is negligible."""
+        value, slope, bend = self._integral_table.taylor(odds)
+        rest = 1 / (1 + odds)
+        value *= c
+        value += odds * rest
+        value -= p
+        slope *= c
+        slope += rest * rest
+        bend *= c
+        bend -= rest * rest * rest
+        value /= slope
+        bend *= value
+        bend /= slope
+        step = np.divide(value, 1 - bend, out=value)
+        return odds - step, (np.abs(step) < 1e-3 * odds) & (np.abs(bend) < 2e-3)
 
 
 def kernel_on(law: Distribution, name: str, t: float) -> Kernel:

@@ -4,6 +4,7 @@ import numpy as np
 
 from mcsim.models.collective.claims import Block
 from mcsim.numerics.arrays import Array
+from mcsim.numerics.arrays import on_decimals as on_decimals
 
 
 class YearlySum:
@@ -42,10 +43,3 @@ class YearlyLargest:
         if self._with_rest:
             self.rest[block.years] += np.where(so_far > -np.inf, np.minimum(so_far, amounts), 0.0)
         np.maximum(so_far, amounts, out=so_far)
-
-
-def on_decimals(sums: Array) -> Array:
-    """Sums that miss a short decimal by rounding alone, put on it: eight times 0.1 is 0.8."""
-    nearest = np.rint(sums * 1e6)
-    nearest /= 1e6
-    return np.where(np.abs(nearest - sums) <= 1e-13 * np.abs(sums), nearest, sums)

@@ -7,9 +7,9 @@ import numpy as np
 
 from mcsim.distributions import Distribution
 from mcsim.models.collective.claims import Block
-from mcsim.models.collective.ledger import YearlyLargest, YearlySum, on_decimals
+from mcsim.models.collective.ledger import YearlyLargest, YearlySum
 from mcsim.models.layer import Layer
-from mcsim.numerics.arrays import Array
+from mcsim.numerics.arrays import Array, on_decimals
 
 
 class Years:

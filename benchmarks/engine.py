@@ -1,0 +1,234 @@
+"""The engine: cost a path, memory, scaling, common random numbers, batches and clusters.
+
+Each figure is a ratio of two measurements made in this run. Those of scaling are by the clock,
+so they need two idle cores. Name some sections to run only those.
+"""
+
+import os
+
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import math
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from scipy import integrate, optimize, special
+
+import mcsim
+from mcsim.engine.checkpoint import Checkpoints
+from mcsim.engine.layout import Layout
+from mcsim.engine.workers import Workers
+from mcsim.files import bundled
+from mcsim.validation.running import run_scenario
+
+SCENARIO = mcsim.load("two-lines")
+QUIET = {"seed": 1, "progress": False}
+MCSIM = (sys.executable, "-m", "mcsim")
+
+
+def best(work, clock=time.process_time, repeats=3):
+    times = []
+    for _ in range(repeats):
+        start = clock()
+        work()
+        times.append(clock() - start)
+    return min(times)
+
+
+def command(*arguments):
+    """Seconds by the clock, and the largest peak memory of any of its processes in MB."""
+    start = time.perf_counter()
+    process = subprocess.Popen(list(map(str, arguments)), stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    assert process.returncode in (0, 1), arguments
+    return time.perf_counter() - start, usage.ru_maxrss / 1024
+
+
+def show(what, figure, target):
+    print(f"| {what} | {figure} | {target} |", flush=True)
+
+
+def by_root_finding(paths):
+    """The papers' sampler: the second risk solves its conditional law, one draw at a time."""
+    first, second = SCENARIO.model.risks.values()
+    rng, shapes, alpha = np.random.default_rng(1), np.arange(1, 5), SCENARIO.model.dependence.alpha
+    means = [
+        integrate.quad(lambda x, f=f: f.pdf(x) * np.exp(-x), 0, np.inf)[0] for f in (first, second)
+    ]
+    weights, rate = np.array(second.weights), second.rate
+    damped = weights * (rate / (rate + 1)) ** shapes
+
+    def conditional(y, tilt, level):
+        plain = weights @ special.gammainc(shapes, rate * y)
+        return (
+            plain
+            + tilt * (damped @ special.gammainc(shapes, (rate + 1) * y) - means[1] * plain)
+            - level
+        )
+
+    start = time.process_time()
+    for _ in range(paths):
+        x = rng.gamma(rng.choice(shapes, p=first.weights)) / first.rate
+        optimize.brentq(conditional, 0, 200, (alpha * (math.exp(-x) - means[0]), rng.random()))
+    return (time.process_time() - start) / paths
+
+
+def speed():
+    paths, rng = 10**7, np.random.default_rng(1)
+    ours = best(lambda: mcsim.run(SCENARIO, paths=paths, workers=1, **QUIET)) / paths
+    gammas = best(lambda: rng.gamma(2.5, size=2 * paths)) / paths
+    scalar = by_root_finding(5000)
+    show("`two-lines`, all seven measures", f"{ours * 1e9:.0f} ns a path", "")
+    show(
+        f"against a root finder a draw ({scalar * 1e6:.0f} us)",
+        f"{scalar / ours:.0f} times faster",
+        "500",
+    )
+    show("against two gamma variates a path", f"{ours / gammas:.1f} times the cost", "at most 15")
+    helped = min(command(*MCSIM, "--help")[0] for _ in range(5))
+    numpy = min(command(sys.executable, "-c", "import numpy")[0] for _ in range(5))
+    show(
+        "`mcsim --help` against `import numpy`", f"{helped / numpy:.2f} times the time", "at most 2"
+    )
+
+
+def long_run(paths, *flags):
+    return command(*MCSIM, "run", "two-lines", "--paths", paths, *flags)
+
+
+def memory():
+    # In a fresh interpreter, since a child's peak starts from its parent's size.
+    script = "import mcsim, re; mcsim.run('two-lines', paths={}, workers={}); " + _PEAK
+    peaks = [_peak(script.format(*case)) for case in ((1e7, 1), (1e8, 1), (1e7, 2), (1e9, 2))]
+    show("Peak memory, 1e7 and 1e8 paths", f"{peaks[0]:.0f} and {peaks[1]:.0f} MB", "within 25%")
+    show(
+        "The parent of two workers, 1e7 and 1e9 paths",
+        f"{peaks[2]:.0f} and {peaks[3]:.0f} MB",
+        "flat",
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        peaks = []
+        for count in (100, 10_000):
+            source = _scenarios(Path(folder, f"in{count}"), count, _TINY)
+            call = f"mcsim.batch('{source}', '{source}-out', workers=2, progress=False)"
+            peaks.append(_peak(f"import mcsim, re; {call}; {_PEAK}"))
+    show("The parent of 100 and 10,000 scenarios", f"{peaks[0]:.0f} and {peaks[1]:.0f} MB", "flat")
+
+
+_PEAK = "print(re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())[1])"
+_TINY = """measures = ["mean(x)"]
+model = { type = "portfolio", risks.x = { type = "exponential", mean = 1 } }
+run.paths = 100
+"""
+
+
+def _peak(script):
+    return int(subprocess.check_output([sys.executable, "-c", script])) / 1024
+
+
+def _scenarios(folder, count, text):
+    folder.mkdir()
+    for index in range(count):
+        (folder / f"s{index}.toml").write_text(text)
+    return folder
+
+
+def scaling():
+    one, two = (long_run(3e8, "--workers", count)[0] for count in (1, 2))
+    show("Two workers on 3e8 paths", f"{one / two:.2f} times one", "1.8")
+    with tempfile.TemporaryDirectory() as folder:
+        source = _scenarios(Path(folder, "in"), 200, bundled.scenarios()["two-lines"].read_text())
+        one, two = (
+            command(*MCSIM, "batch", source, "--out", f"{folder}/{n}", "--workers", n, "--quiet")[0]
+            for n in (1, 2)
+        )
+    show("Two workers on 200 scenarios of 1e6 paths", f"{one / two:.2f} times one", "1.8")
+
+
+class TimedCheckpoints(Checkpoints):
+    seconds = 0.0
+
+    def save(self, merged):
+        start = time.perf_counter()
+        super().save(merged)
+        self.seconds += time.perf_counter() - start
+
+
+def servers():
+    from distributed import Client, LocalCluster
+
+    folder = Path(tempfile.mkdtemp())
+    store, long = TimedCheckpoints(folder), SCENARIO.with_changes({"run.paths": 2 * 10**8})
+    local = best(lambda: run_scenario(long, Workers(2), store), time.perf_counter, 1)
+    shutil.rmtree(folder)
+    show("Checkpoints", f"{store.seconds / local:.2%} of the time", "under 2%")
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster,
+        Client(cluster) as client,
+    ):
+        mcsim.run(SCENARIO, scheduler=client, **QUIET)
+        remote = best(lambda: mcsim.run(long, scheduler=client, **QUIET), time.perf_counter, 1)
+        show(
+            "Dask against local workers, 2e8 paths",
+            f"{remote / local:.2f} times the time",
+            "at most 1.2",
+        )
+        # The scheduler lives in this process here, so its work counts too.
+        costs = {"Dask": _parent_cost(scheduler=client), "local workers": _parent_cost(workers=2)}
+    layout = Layout(10**11, SCENARIO.model.chunk_paths())
+    task = layout.paths / layout.task_count * 2 * local / long.run.paths
+    for name, cost in costs.items():
+        figure = f"{cost * 1e3:.1f} ms for a task of {task:.1f} s: {task / cost:,.0f} workers"
+        show(f"The parent's cost, with {name}", figure, "1,000 workers")
+
+
+def _parent_cost(**where):
+    """CPU seconds in this process for each extra task, when a section is cut into many."""
+    from mcsim.engine import layout
+
+    def run(chunks_a_task):
+        usual, layout._CHUNKS_A_TASK = layout._CHUNKS_A_TASK, chunks_a_task
+        seconds = best(
+            lambda: mcsim.run(SCENARIO, paths=2**26 + 2**20, **where, **QUIET), repeats=1
+        )
+        layout._CHUNKS_A_TASK = usual
+        return seconds
+
+    return (run(5) - run(65)) / (64 * 12)
+
+
+def studies():
+    cases = {
+        "a portfolio's claims": ("two-lines", "TVaR(total, 0.99)", "model.risks.motor.times", 1.05),
+        "a year's claims": ("inflation-stress", "mean(cover)", "model.claim.times", 1.05),
+        "a year's claim frequency": ("inflation-stress", "mean(cover)", "model.count.mean", 21),
+        "claims, for ruin": ("ruin", "prob(ruin)", "model.claim.times", 1.05),
+    }
+    for label, (name, measure, key, value) in cases.items():
+        result = mcsim.stress(mcsim.load(name).model, measure, cases={"up": {key: value}}, **QUIET)
+        row = result.cases[0][0]
+        gain = math.hypot(row.stderr, result[0].stderr) / row.change_stderr
+        target = "" if "ruin" in label or "frequency" in label else "10"
+        show(f"Error of a 5% stress on {label}", f"{gain:.1f} times smaller than unpaired", target)
+    key, values = "model.dependence.alpha", np.linspace(-1, 4, 100).tolist()
+    options = {"paths": 10**5, "workers": 1, **QUIET}
+    grid = best(lambda: mcsim.stress(SCENARIO, sweep={key: values}, **options), repeats=1)
+    singly = best(
+        lambda: [mcsim.run(SCENARIO.with_changes({key: v}), **options) for v in values], repeats=1
+    )
+    show("A grid of 100 cases against 100 runs", f"{grid / singly:.2f} times the cost", "at most 1")
+
+
+SECTIONS = {section.__name__: section for section in (speed, memory, scaling, servers, studies)}
+
+if __name__ == "__main__":
+    print("| What | Measured | Target |\n|---|---|---|")
+    for section in sys.argv[1:] or SECTIONS:
+        SECTIONS[section]()

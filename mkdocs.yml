@@ -1,0 +1,42 @@
+site_name: mcsim
+site_description: Monte Carlo for insurance risk, judged against closed forms
+strict: true
+theme:
+  name: readthedocs
+  highlightjs: false
+hooks:
+  - tools/reference_pages.py
+validation:
+  omitted_files: warn
+  anchors: warn
+  unrecognized_links: warn
+nav:
+  - The first ten minutes: index.md
+  - Guides:
+      - guides/check-a-formula.md
+      - guides/stress-a-book.md
+      - guides/run-on-a-server.md
+      - guides/fit.md
+      - guides/report.md
+  - Models:
+      - models/portfolio.md
+      - models/collective.md
+      - models/surplus.md
+      - models/runoff.md
+      - models/couples.md
+      - models/distributions.md
+      - models/copulas.md
+  - Reference:
+      - measures.md
+      - reference/commands.md
+      - reference/keys.md
+      - reference/python.md
+      - data-files.md
+      - results.md
+      - limits.md
+  - Evidence:
+      - verdicts.md
+      - methods.md
+      - benchmarks.md
+      - errata.md
+  - architecture.md

@@ -1,0 +1,27 @@
+import pytest
+
+import mcsim
+from mcsim.files import bundled
+from mcsim.files.scenarios import read_toml, scenario_files
+
+
+@pytest.mark.parametrize("suite", ["preprint", "tamraz-vernic", "thesis"])
+def test_no_figure_fails(suite):
+    """The other two suites have tests beside their models."""
+    found = mcsim.validate(suite, paths=20_000, seed=1)
+    assert [(f.file, f.label, f.note) for f in found.figures if f.status == "fails"] == []
+
+
+def test_there_are_at_least_900_printed_figures_with_a_measure():
+    files = scenario_files(bundled.suites().values())
+    figures = [figure for path in files for figure in read_toml(path).get("figures", ())]
+    assert sum("unreproducible" not in figure for figure in figures) >= 900
+
+
+@pytest.mark.parametrize(
+    ("file", "printed"), [("thesis/table-2-7", "5.53"), ("thesis/table-3-5-independent", "0.1494")]
+)
+def test_both_routes_show_the_errata(file, printed):
+    found = mcsim.validate(file, paths=2**20, seed=1)
+    [figure] = [figure for figure in found.figures if figure.printed == printed]
+    assert (figure.status, figure.contradicted_by) == ("erratum", ("formula", "simulation"))
