@@ -123,6 +123,22 @@ def test_risk_margin_and_capital_are_discounted_sums(years):
     assert exact(model, "economic_capital(0.99)") == pytest.approx(capital[0] + margin, rel=1e-5)
 
 
+@pytest.mark.parametrize("limit", [1e4, math.inf])
+@pytest.mark.parametrize("shape", [0.8, 1.5, 4])
+def test_released_reserves_on_a_wide_layer_have_a_long_lower_tail(shape, limit):
+    model = runoff(limit=limit, claim={"type": "pareto", "shape": shape, "minimum": 100})
+    rows = run(model, ["VaR(change_2, 0.9)", "prob(change_2 < -100)"], paths=50_000)
+    assert {row.verdict for row in rows} == {"agrees"}
+    assert all(row.exact_error < 1e-2 * abs(row.exact) for row in rows)
+
+
+def test_long_tails_on_both_sides_get_no_formula():
+    wide = PAPER | {"limit": math.inf}
+    model = Runoff(treaties={"over": wide, "under": wide | {"reserving": [0.5] * 7}})
+    with pytest.raises(InputError, match="both the losses and the profits have long tails"):
+        exact(model, "VaR(change_2, 0.99)", "fft")
+
+
 def test_an_unlimited_layer_inherits_the_claims_tail():
     outputs = runoff(limit=math.inf).outputs()
     assert outputs["incurred_1"].tail_index == outputs["change_2"].tail_index == 1.5

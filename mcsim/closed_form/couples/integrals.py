@@ -30,6 +30,7 @@ _MANY_BREAKS = 16
 _COUPLES_AT_ONCE = 128
 _MOST_POINTS = 10**9  # of the copula, for one rule on a whole book
 _POINTS_TO_REFINE = 10**6  # of those, what is worth spending on a third rule or a later one
+_FEW_COUPLES = 30  # fewer than this may spend more, in proportion
 _POINTS_TO_CONFIRM = 10**5  # up to here a third rule is used even if two agree
 
 
@@ -96,9 +97,10 @@ def _settled(model: Couples, ages: Array, kind: _Kind, order: int, couples: int)
         return Integrals(values, np.zeros_like(values))
     values = sums(ages, schedule.continuous(model, ages, _PIECES[0], order))
     errors, changes, open_ = np.zeros_like(values), np.zeros_like(values), np.arange(ages.shape[1])
+    budget = _POINTS_TO_REFINE * max(_FEW_COUPLES / couples, 1)
     for level, pieces in enumerate(_PIECES[1:], 1):
         dates = schedule.continuous(model, ages[:, open_], pieces, order + level)
-        if level > 1 and points(dates) * couples * len(open_) > _POINTS_TO_REFINE * ages.shape[1]:
+        if level > 1 and points(dates) * couples * len(open_) > budget * ages.shape[1]:
             break
         finer = sums(ages[:, open_], dates)
         change = np.abs(finer - values[:, open_])

@@ -7,8 +7,9 @@ from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.law import ExactLaw, LawMethod
 from mcsim.closed_form.runoff.compound import FFT
 from mcsim.closed_form.runoff.exposure import Exposure, exposure
-from mcsim.closed_form.runoff.lognormal import LognormalLaw, Negated
+from mcsim.closed_form.runoff.lognormal import LognormalLaw
 from mcsim.closed_form.runoff.moments import Moments
+from mcsim.closed_form.runoff.negated import Negated
 from mcsim.closed_form.runoff.spread import (
     FirstOrderSpread,
     IntegratedSpread,

@@ -1,4 +1,4 @@
-"""A lognormal law with given moments, and the law of a loss from that of its profit."""
+"""A lognormal law with given moments."""
 
 import math
 
@@ -34,22 +34,3 @@ class LognormalLaw(ExactLaw):
 
     def mean(self) -> Bounded:
         return Bounded.relative(self.average, ACCURACY)
-
-
-class Negated(ExactLaw):
-    """The law of minus a continuous `profit` (Proposition A.1)."""
-
-    def __init__(self, profit: ExactLaw) -> None:
-        self._profit = profit
-
-    def tail(self, x: float, *, strict: bool) -> Bounded:
-        return 1 - self._profit.tail(-x, strict=strict)
-
-    def quantile(self, level: float) -> Bounded:
-        return -self._profit.quantile(1 - level)
-
-    def stop_loss(self, x: float) -> Bounded:
-        return self._profit.stop_loss(-x) + self.mean() - x
-
-    def mean(self) -> Bounded:
-        return -self._profit.mean()

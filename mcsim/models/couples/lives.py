@@ -1,6 +1,7 @@
 """From levels of the copula to remaining lifetimes, and from those to present values."""
 
 import math
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -19,11 +20,14 @@ class Lives:
 
     def __init__(self, law: Distribution, ages: Array) -> None:
         self._law, self._ages = law, ages
-        self._alive: Array = law.sf(ages)
         self._odds: Array | None = None
         if isinstance(law, Gompertz):
             log_odds = (law.mode - ages / law.times) / law.dispersion
             self._odds = -np.exp(log_odds) if log_odds.max() < 600 else None
+
+    @cached_property
+    def _alive(self) -> Array:
+        return np.asarray(self._law.sf(self._ages))
 
     def remaining(self, tails: Array) -> Array:
         """The times that are outlived with these chances, a column a person. Overwrites them."""

@@ -14,11 +14,10 @@ from mcsim.distributions import Distribution
 from mcsim.distributions.life_table import LifeTable
 from mcsim.errors import InputError, located
 from mcsim.models.base import Model, Output, Paths
-from mcsim.models.collective.ledger import on_decimals
 from mcsim.models.couples.age_gap import AgeGap, LivesDependence
 from mcsim.models.couples.book import MOST_COUPLES, BookFile, Couple, Rows, listed_rows
 from mcsim.models.couples.lives import Lives, Timing, present_values
-from mcsim.numerics.arrays import BLOCK, Array, Indices
+from mcsim.numerics.arrays import BLOCK, Array, Indices, on_decimals
 from mcsim.spec import Number, Probability
 
 RAREST = 1e-16

@@ -10,7 +10,6 @@ from pydantic import Field
 
 from mcsim import limits
 from mcsim.models.base import Model, Output, Paths
-from mcsim.models.collective.ledger import on_decimals
 from mcsim.models.runoff.development import (
     NOTHING,
     Valuation,
@@ -19,7 +18,7 @@ from mcsim.models.runoff.development import (
     valuations,
 )
 from mcsim.models.runoff.treaty import Rate, Treaty
-from mcsim.numerics.arrays import BLOCK
+from mcsim.numerics.arrays import BLOCK, on_decimals
 from mcsim.spec import Name, Probability
 
 _MOST_TREATIES = 100
