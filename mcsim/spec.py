@@ -108,7 +108,7 @@ class Spec(BaseModel):
         """The keys of this table in a scenario file."""
         return [field.alias or name for name, field in cls.model_fields.items()]
 
-    def _given(self) -> dict[str, Any]:
+    def _stated_keys(self) -> dict[str, Any]:
         """The keys that were given, with their checked values."""
         fields = type(self).model_fields
         names = sorted(fields, key=lambda name: name != "type")
@@ -120,7 +120,7 @@ class Spec(BaseModel):
 
     def to_dict(self) -> dict[str, Any]:
         """The keys that were given, as a scenario file would hold them."""
-        return {key: _plain(value) for key, value in self._given().items()}
+        return {key: _plain(value) for key, value in self._stated_keys().items()}
 
     def data_used(self) -> StoredData:
         """The columns that this object and those inside it read from files."""

@@ -5,11 +5,8 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-from pydantic import Field
-
-from mcsim import limits
 from mcsim.api.arguments import Seed, Subject, run_changes, scenario_of, workers_of
 from mcsim.engine.layout import new_seed
 from mcsim.errors import InputError, prefixed, shown, unknown
@@ -17,7 +14,7 @@ from mcsim.files import bundled
 from mcsim.files.scenarios import PathLike, load, scenario_files
 from mcsim.models import Model
 from mcsim.scenario import keys
-from mcsim.scenario.settings import DEFAULT_PATHS, Expected, Range
+from mcsim.scenario.settings import DEFAULT_PATHS, Expected, Ranges
 from mcsim.spec import NonNegative, Spec
 from mcsim.validation.findings import Sampling
 from mcsim.validation.formula_check import Check, Checker, Parameters
@@ -27,7 +24,7 @@ from mcsim.validation.suites import SuiteFile, validate_files
 
 
 class _Search(Spec):
-    ranges: Annotated[dict[str, Range], Field(min_length=1, max_length=limits.SEARCH_KEYS)] | None
+    ranges: Ranges | None
     tolerance: NonNegative
 
 

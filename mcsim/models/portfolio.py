@@ -42,8 +42,9 @@ class Portfolio(Model):
     @model_validator(mode="before")
     @classmethod
     def _check_size(cls, keys: dict[str, object]) -> dict[str, object]:
-        if isinstance(risks := keys.get("risks"), Mapping):
-            limits.at_most(len(risks), limits.RISKS, "risks", "risks")
+        for name in ("risks", "groups", "layers"):
+            if isinstance(table := keys.get(name), Mapping):
+                limits.at_most(len(table), limits.RISKS, name, name)
         return keys
 
     @model_validator(mode="after")

@@ -39,7 +39,7 @@ def _with(table: Any, path: list[str], value: Any, place: tuple[str, ...]) -> An
         return value
     step, *rest = path
     if isinstance(table, Spec):
-        table = table._given()  # parts off the path stay as they are, with their tables built
+        table = table._stated_keys()  # parts off the path stay as they are, with their tables built
     if isinstance(table, list | tuple):
         if not (step.isascii() and step.isdigit() and len(step) < 10 and int(step) < len(table)):
             raise InputError(f"is a list, with entries 0 to {len(table) - 1}; not {step!r}", *place)

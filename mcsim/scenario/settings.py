@@ -43,7 +43,7 @@ Printed = Annotated[str, AfterValidator(_printed)]
 Range = Annotated[tuple[Number, Number], AfterValidator(_ascending)]
 Ranges = Annotated[
     dict[str, Range],
-    Field(min_length=1),
+    Field(min_length=1, max_length=limits.SEARCH_KEYS),
     BeforeValidator(lambda keys: flattened(keys) if isinstance(keys, dict) else keys),
 ]
 Changes = Annotated[dict[str, Any], AfterValidator(flattened)]

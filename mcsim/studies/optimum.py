@@ -26,7 +26,6 @@ class _Box:
     """The ranges of the keys, and the unit cube on which the search runs."""
 
     def __init__(self, ranges: Mapping[str, tuple[float, float]]) -> None:
-        limits.at_most(len(ranges), limits.SEARCH_KEYS, "keys", "vary")
         self.keys = list(ranges)
         self.low, self.high = np.array(list(ranges.values())).T
 

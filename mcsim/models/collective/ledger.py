@@ -4,7 +4,6 @@ import numpy as np
 
 from mcsim.models.collective.claims import Block
 from mcsim.numerics.arrays import Array
-from mcsim.numerics.arrays import on_decimals as on_decimals
 
 
 class YearlySum:
