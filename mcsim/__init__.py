@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from mcsim.api.core import adjustment_coefficient, attainable, exact, run
     from mcsim.api.fitting import Fit, fit
     from mcsim.api.sampling import Sample, sample
-    from mcsim.api.saving import save
+    from mcsim.api.saving import plots, report, save
     from mcsim.api.studies import optimise, stress
     from mcsim.errors import InputError, RunError
     from mcsim.files.results import load_result
@@ -35,7 +35,7 @@ _HOMES = {
     "api.core": ("adjustment_coefficient", "attainable", "exact", "run"),
     "api.fitting": ("Fit", "fit"),
     "api.sampling": ("Sample", "sample"),
-    "api.saving": ("save",),
+    "api.saving": ("plots", "report", "save"),
     "api.studies": ("optimise", "stress"),
     "errors": ("InputError", "RunError"),
     "files.results": ("load_result",),
@@ -71,6 +71,8 @@ __all__ = [
     "load_result",
     "new",
     "optimise",
+    "plots",
+    "report",
     "run",
     "sample",
     "save",

@@ -1,23 +1,41 @@
-"""A result in a file of any kind."""
+"""A result in a file of any kind, as a report, or as pictures."""
 
+import os
+from collections.abc import Callable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+from mcsim.batches.index import index_page, summary_rows
 from mcsim.data.atomic import check_writable, write_atomically
-from mcsim.errors import InputError
-from mcsim.files.results import to_json
+from mcsim.errors import InputError, prefixed, shown
+from mcsim.files.results import load_result, read_stored, to_json
 from mcsim.files.scenarios import PathLike
+from mcsim.fitting.records import Fit
 from mcsim.reporting.spreadsheet import to_csv
 from mcsim.reporting.suites import figure_rows
 from mcsim.validation.result import Result
 from mcsim.validation.suite_result import Validation
 from mcsim.validation.tidy import tidy_rows
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-def _csv(result: Result | Validation) -> str:
-    return to_csv(tidy_rows(result) if isinstance(result, Result) else figure_rows(result))
+Stored = Result | Validation | Fit
 
 
-_WRITERS = {".json": to_json, ".csv": _csv}
+def _csv(record: Stored) -> str:
+    if isinstance(record, Fit):
+        raise InputError("a fit is stored as .json or .html, or written as a scenario by `fit`")
+    return to_csv(tidy_rows(record) if isinstance(record, Result) else figure_rows(record))
+
+
+def _html(record: Stored) -> str:
+    from mcsim.reporting.report import to_html
+
+    return to_html(record)
+
+
+_WRITERS: dict[str, Callable[[Stored], str]] = {".json": to_json, ".csv": _csv, ".html": _html}
 
 
 def check_destination(path: Path) -> None:
@@ -27,8 +45,61 @@ def check_destination(path: Path) -> None:
     check_writable(path)
 
 
-def save(result: Result | Validation, out: PathLike) -> None:
-    """Write a result as JSON or CSV, by the file's ending. The file is whole or absent."""
+def save(result: Stored, out: PathLike) -> None:
+    """Write a result as JSON, CSV or HTML, by the file's ending. The file is whole or absent."""
     path = Path(out)
     check_destination(path)
     write_atomically(path, _WRITERS[path.suffix.lower()](result))
+
+
+def _record(source: Stored | PathLike) -> Stored:
+    if isinstance(source, Stored):
+        return source
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"expected a result or the name of its JSON file, not {shown(source)}")
+    content = read_stored(Path(source))
+    kinds: dict[str, type[Stored]] = {"validate": Validation, "fit": Fit}
+    with prefixed(str(source)):
+        return kinds.get(str(content.get("command")), Result)(**content)
+
+
+def report(source: Stored | PathLike, out: PathLike | None = None) -> Path:
+    """Write the HTML report of a result, a validation or a fit, or of the JSON that stores one.
+
+    Nothing is simulated. `out` defaults to the JSON file's name with .html. For a batch's folder
+    it is the index, by default index.html there, and each scenario's report goes beside it.
+    """
+    if isinstance(source, str | os.PathLike) and Path(source).is_dir():
+        return _report_batch(Path(source), _page(out or Path(source, "index.html")))
+    record = _record(source)
+    default = "report.html" if isinstance(source, Stored) else Path(source).with_suffix(".html")
+    path = _page(out or default)
+    save(record, path)
+    return path
+
+
+def _page(out: PathLike) -> Path:
+    if Path(out).suffix.lower() != ".html":
+        raise InputError(f"cannot write {out}: a report's file ends in .html")
+    check_writable(Path(out))
+    return Path(out)
+
+
+def _report_batch(folder: Path, index: Path) -> Path:
+    names = [
+        r["scenario"] for r in summary_rows(folder) if r["status"] not in ("failed", "bad input")
+    ]
+    if index.stem in names:
+        raise InputError(f"cannot write {index}: the report of that scenario goes there")
+    for name in (Path(name).name for name in names):
+        save(load_result(folder / f"{name}.json"), index.with_name(f"{name}.html"))
+    write_atomically(index, index_page(folder, index.parent, ".html"))
+    return index
+
+
+def plots(source: Result | Fit | PathLike) -> "dict[str, Figure]":
+    """The pictures of the report, as matplotlib figures by their titles."""
+    from mcsim.reporting.plots import plots_of
+
+    record = _record(source)
+    return {} if isinstance(record, Validation) else {p.title: p.figure for p in plots_of(record)}

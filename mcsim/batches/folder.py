@@ -38,7 +38,7 @@ class Folder:
         places = {source: os.path.relpath(source.resolve(), home) for source in sources}
         # A file that has moved away leaves its name, and so its result, to its successor.
         self._names = {p: name for p, name in self._names.items() if (home / p).exists()}
-        taken = {name.casefold() for name in self._names.values()}
+        taken = {name.casefold() for name in ("index", *self._names.values())}
         stems = Counter(source.stem.casefold() for source in sources)
         for source, place in places.items():
             if place not in self._names:

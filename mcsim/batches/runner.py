@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from mcsim.batches.folder import Folder
+from mcsim.batches.index import index_page
 from mcsim.batches.work import Outcome, Work, perform, perform_if_short, prepare
 from mcsim.data.atomic import replacing, write_atomically
 from mcsim.engine.progress import Progress
@@ -68,6 +69,8 @@ class Runner:
                 self._finish(work, perform(work, self._workers, checkpoints))
         entries = [self._entries[name] for name in names.values()]
         self._write_summary(entries)
+        home = self._folder.path
+        write_atomically(home / "index.html", index_page(home, home, ".json"))
         return entries
 
     def _outstanding(self, names: Mapping[Path, str]) -> Iterator[Work]:

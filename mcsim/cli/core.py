@@ -56,3 +56,8 @@ def new(options: Namespace) -> int:
 def schema(options: Namespace) -> int:
     print(json.dumps(mcsim.schema(), indent=1, allow_nan=False))
     return 0
+
+
+def report(options: Namespace) -> int:
+    print(printable(f"Wrote {mcsim.report(options.source, options.out)}."))
+    return 0

@@ -148,6 +148,10 @@ def build_parser() -> Parser:
 
     add_flags(command("fit", "fit:fit", "fit a model to data and write a scenario"))
 
+    report = command("report", "core:report", "the HTML report of a stored result")
+    report.add_argument("source", metavar="RESULT", help="a JSON file, or a batch's folder")
+    report.add_argument("--out", metavar="F", help="default: its name with .html, or index.html")
+
     command("schema", "core:schema", "the JSON Schema of scenario files, for editors")
 
     listing = command("list", "core:list_scenarios", "the bundled scenarios")

@@ -6,7 +6,9 @@ from itertools import groupby
 
 from mcsim.reporting.numbers import counted, rounded_to, significant
 from mcsim.reporting.tables import Table, main_tables, measure_cells
-from mcsim.validation.result import Case, Result, Search
+from mcsim.validation.result import Case, CaseMeasure, Result, Search
+
+_BLANK = CaseMeasure(measure="")  # keeps the columns in order when the first case has no results
 
 
 def all_tables(result: Result) -> list[Table]:
@@ -17,30 +19,36 @@ def all_tables(result: Result) -> list[Table]:
     return [*own, *_cases(result), *_sensitivities(result), *searches, *_frontier(result)]
 
 
+def _value(value: object) -> str:
+    return f"{value:.7g}" if isinstance(value, float) else json.dumps(value)
+
+
 def settings(keys: Mapping[str, object]) -> str:
     """Keys and their values, in a line."""
-    return ", ".join(
-        f"{key} = {f'{value:.7g}' if isinstance(value, float) else json.dumps(value)}"
-        for key, value in keys.items()
-    )
+    return ", ".join(f"{key} = {_value(value)}" for key, value in keys.items())
 
 
-def _case_rows(case: Case) -> list[dict[str, str]]:
-    if case.kind == "sweep":
-        label = {key: settings({"": value}).removeprefix(" = ") for key, value in case.set.items()}
-    else:
-        label = {"case": case.name}
-    rows = [measure_cells(result) for result in case.results] or [{"measure": "(inadmissible)"}]
-    return [(dict.fromkeys(label, "") if index else label) | row for index, row in enumerate(rows)]
+def _keys(keys: Mapping[str, object]) -> dict[str, str]:
+    """A column for each key."""
+    return {key.removeprefix("model."): _value(value) for key, value in keys.items()}
+
+
+def _case_row(case: Case, index: int) -> dict[str, str]:
+    label = _keys(case.set) if case.kind == "sweep" else {"case": case.name}
+    if not case.results:
+        return label | dict.fromkeys(measure_cells(_BLANK), "") | {"verdict": "inadmissible"}
+    return label | measure_cells(case.results[index]) | {"measure": ""}
 
 
 def _cases(result: Result) -> Iterator[Table]:
-    for kind, heading in (("stress", "Stresses"), ("sweep", "Sweep")):
-        if cases := [case for case in result.cases if case.kind == kind]:
-            rows = [row for case in cases for row in _case_rows(case)]
-            skipped = [f"Skipped {case.name}: {case.note}" for case in cases if case.note]
-            more = [f"and {len(skipped) - 3} more"] if len(skipped) > 3 else []
-            yield Table(rows, f"{heading}, on the same random numbers", skipped[:3] + more)
+    for kind, heading in (("stress", "Stresses on"), ("sweep", "Sweep of")):
+        cases = [case for case in result.cases if case.kind == kind]
+        skipped = [f"Skipped {case.name}: {case.note}" for case in cases if case.note]
+        remarks = skipped[:3] + [f"and {len(skipped) - 3} more"] * (len(skipped) > 3)
+        for index, row in enumerate(result.results if cases else ()):
+            is_last = index == len(result.results) - 1
+            rows = [_case_row(case, index) for case in cases]
+            yield Table(rows, f"{heading} {row.measure}", remarks * is_last)
     if result.tail:
         yield Table([measure_cells(row) for row in result.tail], "The average path in the tail")
 
@@ -80,7 +88,7 @@ def _searches(result: Result) -> Iterator[Table]:
 def _frontier(result: Result) -> Iterator[Table]:
     if result.frontier:
         rows = [
-            {key: f"{value:.6g}" for key, value in point.set.items()}
+            _keys(point.set)
             | {m: rounded_to(value, point.errors[m], 6) for m, value in point.values.items()}
             for point in result.frontier
         ]

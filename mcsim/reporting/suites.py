@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from itertools import groupby
-from typing import Any
+from typing import Any, Literal
 from xml.etree import ElementTree
 
 from mcsim.errors import printable
@@ -55,18 +55,18 @@ def figure_tables(validation: Validation, *, every_figure: bool) -> list[Table]:
     return tables
 
 
-def count_table(validation: Validation) -> Table:
-    """How many figures of each suite have each status."""
+def count_table(validation: Validation, by: Literal["suite", "file"] = "suite") -> Table:
+    """How many figures of each suite or file have each status."""
     used = {"agrees", "erratum", "unreproducible", "fails"} | {f.status for f in validation.figures}
     return Table(
         [
-            {"suite": suite, "figures": str(counts.total())}
+            {by: name, "figures": str(counts.total())}
             | {
                 heading: str(counts[status])
                 for status, heading in _COLUMNS.items()
                 if status in used
             }
-            for suite, counts in validation.counts().items()
+            for name, counts in validation.counts(by).items()
         ]
     )
 

@@ -17,6 +17,10 @@ TEXT_COLUMNS = (
     "status",
     "suite",
     "note",
+    "file",
+    "scenario",
+    "family",
+    "estimates",
 )
 
 

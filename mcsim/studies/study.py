@@ -80,7 +80,7 @@ def run_study(
             point, search, own = optimum.optimise(bench, scenario.optimise)
         checks = judged(bench.on_fresh_paths(), point, [*texts, *own])
         if found["command"] == "optimise":
-            found |= {"results": checks, "tails": (), "convergence": ()}
+            found |= {"results": checks, "tails": (), "convergence": (), "surplus_paths": None}
         else:
             search = search.model_copy(update={"results": checks})
         found |= {"optimum": point, "optimum_search": search}

@@ -1,7 +1,8 @@
 """Results, as Python sees them and as JSON stores them (format 1)."""
 
+import html
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -164,6 +165,15 @@ class Convergence(Record):
     stderr: tuple[float, ...]
 
 
+class SurplusPaths(Record):
+    """A few paths of a surplus: the `income` by some `times`, and each path's claims."""
+
+    times: tuple[float, ...]
+    income: tuple[float, ...]
+    claim_times: tuple[tuple[float, ...], ...]
+    claims: tuple[tuple[float, ...], ...]
+
+
 class Result(Record):
     """All that a run or a study found. Index it by measure: `result["mean(total)"]`."""
 
@@ -175,7 +185,7 @@ class Result(Record):
     paths: int | None = None
     method: str | None = None
     seconds: float
-    results: tuple[MeasureResult, ...]
+    results: Annotated[tuple[MeasureResult, ...], Field(min_length=1)]
     command: Literal["run", "exact", "stress", "optimise"] = "run"
     notes: tuple[str, ...] = ()
     effective_paths: float | None = _extra()
@@ -190,6 +200,7 @@ class Result(Record):
     dominated: tuple[FrontierPoint, ...] = _extras()
     tails: tuple[TailCurve, ...] = _extras()
     convergence: tuple[Convergence, ...] = _extras()
+    surplus_paths: SurplusPaths | None = _extra()
     work_key: str | None = _extra()
 
     def __getitem__(self, measure: str | int) -> MeasureResult:
@@ -219,3 +230,8 @@ class Result(Record):
         from mcsim.validation.tidy import tidy_rows
 
         return pandas.DataFrame(tidy_rows(self))
+
+    def _repr_html_(self) -> str:
+        """What a notebook shows."""
+        table: str = self.to_frame().dropna(axis=1, how="all").to_html(index=False, na_rep="")
+        return f"<p><b>{html.escape(self.title)}</b></p>{table}"

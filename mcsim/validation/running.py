@@ -1,25 +1,20 @@
 """One scenario, by both routes or by formulas alone."""
 
-import math
 import time
 from dataclasses import replace
-
-import numpy as np
 
 from mcsim.closed_form.solver import Solution, Solver
 from mcsim.engine.checkpoint import Checkpoints
 from mcsim.engine.layout import new_seed
 from mcsim.engine.workers import Workers
 from mcsim.errors import InputError, unknown
-from mcsim.measures import tree
 from mcsim.scenario import Scenario
 from mcsim.scenario.settings import DEFAULT_PATHS, Expected
 from mcsim.validation import rows
 from mcsim.validation.findings import Finding, Findings, Sampling, open_findings, simulate, solve
+from mcsim.validation.pictures import pictures
 from mcsim.validation.precision import to_precision
-from mcsim.validation.result import Convergence, MeasureResult, Result, TailCurve
-
-_MOST_TRACES = 12
+from mcsim.validation.result import MeasureResult, Result
 
 
 def asked(scenario: Scenario) -> tuple[list[str], list[Expected | None]]:
@@ -93,7 +88,6 @@ def result_of(
         "seed": sampling.seed,
         "method": sampling.method,
     }
-    traced = [f for f, row in zip(findings.measures, results, strict=True) if row.stderr]
     return Result(
         title=scenario.title,
         scenario=stored,
@@ -104,46 +98,8 @@ def result_of(
         results=results,
         notes=tuple(findings.notes),
         effective_paths=findings.effective_paths,
-        tails=tuple(curve for curve in map(_tail_curve, findings.curves) if len(curve.x) > 1),
-        convergence=tuple(_traces(traced[:_MOST_TRACES], sampling.paths)),
+        **pictures(scenario.model, findings, sampling, results),
     )
-
-
-def _tail_curve(curve: Finding) -> TailCurve:
-    points = [
-        (tree.number(p.expression.event.threshold), p.estimate, p.solution)
-        for p in curve.points
-        if isinstance(p.expression, tree.Prob) and isinstance(p.expression.event, tree.Exceeds)
-        if p.estimate and p.estimate.value > 0 and math.isfinite(p.estimate.stderr)
-    ]
-    bands = [estimate.interval() for _, estimate, _ in points]
-    return TailCurve(
-        output=curve.text,
-        x=tuple(x for x, _, _ in points),
-        estimate=tuple(estimate.value for _, estimate, _ in points),
-        low=tuple(low for low, _ in bands),
-        high=tuple(high for _, high in bands),
-        exact=tuple(solution.value if solution else None for _, _, solution in points),
-    )
-
-
-def _traces(findings: list[Finding], paths: int) -> list[Convergence]:
-    traces = []
-    for finding in findings:
-        if (estimate := finding.estimate) is None:
-            continue
-        sections = estimate.sections
-        counts = np.unique(np.geomspace(1, sections, 13).round().astype(int))
-        drift = (sections - 1) * np.cumsum(estimate.deviations)[counts - 1] / counts
-        traces.append(
-            Convergence(
-                measure=finding.text,
-                paths=tuple((counts * paths // sections).tolist()),
-                estimate=tuple((estimate.value + drift).tolist()),
-                stderr=tuple((estimate.stderr * np.sqrt(sections / counts)).tolist()),
-            )
-        )
-    return traces
 
 
 def exact_scenario(scenario: Scenario, *, every_method: bool = False) -> Result:

@@ -48,9 +48,9 @@ class Validation(Record):
         """Whether no figure fails."""
         return all(figure.status != "fails" for figure in self.figures)
 
-    def counts(self) -> dict[str, Counter[str]]:
-        """The number of figures of each status, by suite."""
+    def counts(self, by: Literal["suite", "file"] = "suite") -> dict[str, Counter[str]]:
+        """The number of figures of each status, by suite or by file."""
         counts: dict[str, Counter[str]] = {}
         for figure in self.figures:
-            counts.setdefault(figure.suite, Counter())[figure.status] += 1
+            counts.setdefault(getattr(figure, by), Counter())[figure.status] += 1
         return counts

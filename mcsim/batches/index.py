@@ -1,0 +1,49 @@
+"""The page that lists a batch's scenarios, made from its summary."""
+
+import csv
+from collections import Counter
+from collections.abc import Iterator
+from itertools import groupby
+from pathlib import Path
+from urllib.parse import quote
+
+from mcsim.errors import InputError
+from mcsim.reporting import markup
+from mcsim.reporting.numbers import counted
+from mcsim.reporting.tables import Table
+from mcsim.version import __version__
+
+_WORST_FIRST = ("failed", "bad input", "differs", "inconclusive", "agrees", "unchecked")
+
+
+def summary_rows(folder: Path) -> Iterator[dict[str, str]]:
+    """A row for each scenario: its worst verdict or its trouble, and how its measures fared."""
+    try:
+        with (folder / "summary.csv").open(encoding="utf-8", newline="") as file:
+            for name, group in groupby(csv.DictReader(file), key=lambda row: row["scenario"]):
+                rows = list(group)
+                counts = Counter(row["verdict"] or row["status"] for row in rows)
+                status = min(counts, key=_WORST_FIRST.index)
+                tally = ", ".join(f"{count} {verdict}" for verdict, count in counts.most_common())
+                note = tally if rows[0]["status"] == "done" else rows[0]["note"]
+                own = name if (folder / f"{name}.json").exists() else name.removeprefix("'")
+                yield {"scenario": own, "status": status, "note": note}
+    except (OSError, KeyError, ValueError, csv.Error):
+        raise InputError(f"{folder} has no summary.csv as a finished batch writes it") from None
+
+
+def index_page(folder: Path, home: Path, ending: str) -> str:
+    """The worst first, each linked to the file in `home` that has its name and this ending."""
+    rows = sorted(summary_rows(folder), key=lambda row: _WORST_FIRST.index(row["status"]))
+    counts = Counter(row["status"] for row in rows)
+    tally = ", ".join(f"{count:,} {status}" for status, count in counts.items())
+    links = {
+        row["scenario"]: f"./{quote(row['scenario'], errors='replace')}{ending}"
+        for row in rows
+        if row["status"] not in ("failed", "bad input")
+        and (home / f"{row['scenario']}{ending}").exists()
+    }
+    tone = markup.TONES[rows[0]["status"]] if rows else "neutral"
+    body = [markup.banner(f"{counted(len(rows), 'scenario')}: {tally}.", tone)]
+    body += markup.table(Table(rows), links)
+    return markup.document("Batch", "Each scenario by its worst verdict", body, __version__)

@@ -1,0 +1,146 @@
+"""Pictures of one run."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from mcsim.reporting.plots.canvas import (
+    EXACT,
+    MOST_ROWS,
+    MUTED,
+    SIMULATED,
+    VERDICTS,
+    Plot,
+    canvas,
+    label,
+    label_rows,
+    log_scale,
+)
+from mcsim.validation.result import Convergence, MeasureResult, Result, SurplusPaths, TailCurve
+
+_MOST_TRACES = 2
+_SHARE = re.compile(r"\s*(tvar_share|cov_share)\s*\(([^,()]+),([^,()]+),([^,()]+)\)\s*")
+
+
+def plots(result: Result) -> Iterator[Plot]:
+    yield from _agreement(result)
+    yield from map(_tail, result.tails)
+    yield from _allocations(result)
+    if result.surplus_paths:
+        yield _surplus(result.surplus_paths)
+    for trace in result.convergence[:_MOST_TRACES]:
+        yield _convergence(trace, result[trace.measure])
+
+
+def _agreement(result: Result) -> Iterator[Plot]:
+    points = [
+        (row, (np.array([row.estimate, *row.interval]) - reference) / row.stderr)
+        for row in result.results
+        if (reference := row.expected if row.exact is None else row.exact) is not None
+        if row.estimate is not None and row.interval and row.stderr
+    ]
+    if not points:
+        return
+    shown = points
+    if len(points) > MOST_ROWS:
+        shown = sorted(points, key=lambda point: -abs(point[1][0]))[:MOST_ROWS]
+    figure, axes = canvas(len(shown))
+    for place, (row, (middle, low, high)) in enumerate(shown):
+        axes.plot([low, high], [place, place], color=VERDICTS[row.verdict], linewidth=2)
+        axes.plot(middle, place, "o", color=VERDICTS[row.verdict], markersize=5)
+    axes.axvline(0, color=EXACT, linewidth=1)
+    reach = max(4.5, *(1.1 * np.abs(ends).max() for _, ends in shown))
+    axes.set(xlim=(-reach, reach), xlabel="standard errors from the exact value")
+    label_rows(axes, [row.measure for row, _ in shown])
+    caption = "Each bar is a 95% interval, so about one in twenty misses the line by chance."
+    if any(row.exact is None for row, _ in shown):
+        caption += " Without a formula, the line is the expected value."
+    if len(shown) < len(points):
+        caption += f" These are the {len(shown)} furthest of {len(points)}."
+    yield Plot("Estimates against exact values", caption, figure)
+
+
+def _tail(curve: TailCurve) -> Plot:
+    figure, axes = canvas()
+    floor = min(curve.estimate) / 5
+    axes.fill_between(
+        curve.x, np.maximum(curve.low, floor), curve.high, color=SIMULATED, alpha=0.2, lw=0
+    )
+    known = [(x, p) for x, p in zip(curve.x, curve.exact, strict=True) if p and p > 0]
+    if known:
+        axes.plot(*zip(*known, strict=True), color=EXACT, linewidth=1, label="exact")
+    axes.plot(curve.x, curve.estimate, "o", color=SIMULATED, markersize=4, label="simulated")
+    log_scale(axes, "y")
+    if curve.x[0] > 0 and curve.x[-1] > 100 * curve.x[0]:
+        log_scale(axes, "x")
+    axes.set(xlabel=label(curve.output, 50, 1), ylabel="chance of exceeding")
+    axes.legend()
+    return Plot(f"The tail of {curve.output}", "The band holds each point's 95% interval.", figure)
+
+
+def _allocations(result: Result) -> Iterator[Plot]:
+    groups: dict[tuple[str, str], dict[str, MeasureResult]] = {}
+    for row in (*result.results, *result.tail):
+        if share := _SHARE.fullmatch(row.measure):
+            rule, part, whole, level = (text.strip() for text in share.groups())
+            if part != whole and (row.estimate or row.exact) is not None:
+                name = f"{part} (by covariance)" if rule == "cov_share" else part
+                groups.setdefault((whole, level), {})[name] = row
+    for (whole, level), parts in groups.items():
+        values = {
+            n: row.exact if row.estimate is None else row.estimate for n, row in parts.items()
+        }
+        names = sorted(parts, key=lambda name: -abs(values[name] or 0))[:MOST_ROWS]
+        totals = [
+            r for r in result.results if "".join(r.measure.split()) == f"TVaR({whole},{level})"
+        ]
+        bars = {name: parts[name] for name in names} | {f"all of {whole}": r for r in totals[:1]}
+        if len(bars) < 2:
+            continue
+        figure, axes = canvas(len(bars))
+        for place, (name, row) in enumerate(bars.items()):
+            value = row.exact if row.estimate is None else row.estimate
+            axes.barh(place, value or 0, 0.6, color=SIMULATED if name in parts else MUTED)
+            if row.interval:
+                axes.plot(row.interval, [place, place], color=EXACT, linewidth=1.5)
+        label_rows(axes, list(bars))
+        caption = "Each part's share of the capital, with its 95% interval where it is simulated."
+        yield Plot(f"Allocation of TVaR({whole}, {level})", caption, figure)
+
+
+def _surplus(paths: SurplusPaths) -> Plot:
+    figure, axes = canvas()
+    ruined = 0
+    for when, sizes in zip(paths.claim_times, paths.claims, strict=True):
+        paid = np.append(0.0, np.cumsum(sizes))
+        times = np.concatenate([when, when, paths.times])
+        before = np.arange(len(when))
+        claims = np.concatenate([before, before + 1, np.searchsorted(when, paths.times, "right")])
+        order = np.lexsort((claims, times))
+        surplus = (np.interp(times, paths.times, paths.income) - paid[claims])[order]
+        is_ruined = bool(surplus.min() < 0)
+        end = int(np.argmax(surplus < 0)) + 1 if is_ruined else len(surplus)
+        colour = VERDICTS["differs"] if is_ruined else SIMULATED
+        axes.plot(times[order][:end], surplus[:end], color=colour, linewidth=0.8, alpha=0.7)
+        ruined += is_ruined
+    axes.axhline(0, color=EXACT, linewidth=1)
+    axes.set(xlabel="time", ylabel="surplus of the whole business")
+    caption = f"Of these {len(paths.claims)}, {ruined or 'none'} ended in ruin" + (
+        " (red)." if ruined else "."
+    )
+    return Plot("Sample paths", caption, figure)
+
+
+def _convergence(trace: Convergence, row: MeasureResult) -> Plot:
+    figure, axes = canvas()
+    middle, arm = np.array(trace.estimate), 2 * np.array(trace.stderr)
+    axes.fill_between(trace.paths, middle - arm, middle + arm, color=SIMULATED, alpha=0.2, lw=0)
+    axes.plot(trace.paths, middle, color=SIMULATED, label="simulated")
+    if row.exact is not None:
+        axes.axhline(row.exact, color=EXACT, linewidth=1, label="exact")
+    log_scale(axes, "x")
+    axes.set_xlabel("paths")
+    axes.legend()
+    caption = "The estimate as paths are added, within two standard errors."
+    return Plot(f"Convergence of {trace.measure}", caption, figure)
