@@ -72,7 +72,7 @@ def _readings(cell: Any, order: DateOrder | None) -> dict[str, datetime.date]:
     fields, orders = _fields(text)
     if order and fields and len(fields[0]) < 4 and not re.search("[a-z]", text):
         orders = (order,)
-    readings = {}
+    readings: dict[str, datetime.date] = {}
     for possible in orders:
         year, month, day = (fields[possible.index(letter)] for letter in "ymd")
         century = 0 if len(year) == 4 else 2000 if int(year) < _FIRST_SHORT_YEAR else 1900

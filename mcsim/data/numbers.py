@@ -15,7 +15,7 @@ from mcsim.data.form import BadCell
 from mcsim.numerics.arrays import Array
 
 _CURRENCY = (
-    r"[A-Z]{0,2}[$¢-¥₠-₿]|kr\.?|s?fr\.?|zł|kč|ft|rs\.?|руб\.?|"
+    r"[A-Z]{0,2}[$¢-¥₠-₿]|kr\.?|s?fr\.?|zł|kč|ft|rs\.?|\u0440\u0443\u0431\.?|"
     r"AUD|BRL|CAD|CHF|CNY|CZK|DKK|EUR|GBP|HKD|HUF|INR|JPY|KRW|MXN|NOK|NZD|PLN|SEK|SGD|USD|ZAR"
 )
 _AMOUNT = re.compile(

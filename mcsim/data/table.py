@@ -43,7 +43,7 @@ class Table:
         cells = self.columns[column]
         if isinstance(cells, np.ndarray):
             return cells.astype(np.float64)
-        decimal = self.form and self.form.decimal
+        decimal = self.form.decimal if self.form else None
         with self._naming_cells(column):
             values = to_numbers(
                 cells,

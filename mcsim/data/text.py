@@ -17,8 +17,9 @@ def read_bytes(path: Path, limit: int) -> bytes:
     """The content of a file of at most `limit` bytes."""
     try:
         with path.open("rb") as file:
-            content = b"" if path.stat().st_size > limit else file.read(limit + 1)
-            too_large = max(len(content), path.stat().st_size) > limit
+            size = path.stat().st_size  # 0 for a pipe
+            content = b"" if size > limit else file.read(size or limit + 1)
+            too_large = max(len(content), size) > limit
     except (OSError, ValueError) as error:
         reason = error.strerror if isinstance(error, OSError) else error
         raise InputError(f"cannot read {path}: {reason}") from None

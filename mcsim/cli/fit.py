@@ -1,0 +1,26 @@
+"""The command that fits a model to data."""
+
+import sys
+from argparse import Namespace
+
+import mcsim
+from mcsim.cli import shared
+from mcsim.files.results import to_json
+from mcsim.reporting.fits import fit_closing, fit_subtitle, fit_tables
+from mcsim.reporting.terminal import page
+
+_NOT_ARGUMENTS = ("handler", "json", "quiet")
+
+
+def fit(options: Namespace) -> int:
+    arguments = {key: value for key, value in vars(options).items() if key not in _NOT_ARGUMENTS}
+    for key in ("family", "dependence"):
+        arguments[key] = ",".join(arguments[key] or ())
+    found = mcsim.fit(**arguments, progress=not options.quiet)
+    text = page([found.title, fit_subtitle(found)], fit_tables(found), fit_closing(found))
+    sys.stdout.write(to_json(found) if options.json else text)
+    notes = [] if options.json else list(found.notes)
+    if options.out and options.out.lower().endswith(".toml"):
+        notes.append(f"wrote {options.out}; next: mcsim run {options.out}")
+    shared.tell(options, notes)
+    return int(not found.ok)

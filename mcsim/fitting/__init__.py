@@ -1,0 +1,1 @@
+"""Parameters from data. Internal: `mcsim.fit` is the way in."""

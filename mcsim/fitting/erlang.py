@@ -1,0 +1,167 @@
+"""Mixed Erlang laws by EM, under censoring and truncation.
+
+After Lee and Lin (2010) and Verbelen et al. (2015), except that the M-step also moves the shapes.
+Components are then removed one by one, and the mixture with the least BIC is kept.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from mcsim.fitting.observations import Tallies
+from mcsim.fitting.search import Axis, Maximum, maximise
+from mcsim.numerics.arrays import Array
+
+_MOST_COMPONENTS = 14
+_LARGEST_SHAPE = 5_000
+_SEARCH_GROUPS = 300
+_RATE_FACTORS = np.exp(np.linspace(-0.4, 0.4, 33))[:, None]
+_NUDGE = 1e-4
+_ORDERS = (0, 1, _NUDGE)  # added to a shape: for the chance, the mean, and the mean logarithm
+
+
+class Mixture(NamedTuple):
+    rate: float
+    shapes: Array
+    weights: Array
+
+    def table(self) -> dict[str, Any]:
+        shapes, weights = self.shapes.astype(int).tolist(), self.weights.tolist()
+        return {"type": "mixed_erlang", "rate": self.rate, "shapes": shapes, "weights": weights}
+
+
+def _tidy(rate: float, shapes: Array, weights: Array) -> Mixture:
+    """With equal shapes merged, and without the components that have died out."""
+    distinct, index = np.unique(np.clip(shapes, 1, _LARGEST_SHAPE), return_inverse=True)
+    merged = np.bincount(index, weights / weights.sum()).astype(np.float64)
+    kept = merged > 1e-10
+    return Mixture(rate, distinct[kept], merged[kept] / merged[kept].sum())
+
+
+def _expect(mixture: Mixture, data: Tallies) -> tuple[float, Array]:
+    """The log-likelihood; and by component the expected number of values, sum and sum of logs.
+
+    Each truncated row stands for the values that fell below its entry unseen.
+    """
+    rate, shapes, weights = mixture
+    (x, counts), log_rate = data.exact, math.log(rate)
+    offsets = np.log(weights) + shapes * log_rate - special.gammaln(shapes)
+    logs = np.outer(shapes - 1, np.log(x)) + offsets[:, None]
+    top = logs.max(axis=0)
+    shares = np.exp(logs - top)
+    density = shares.sum(axis=0)
+    loglik = counts @ (np.log(density) + top - rate * x)
+    sums = np.stack([np.ones_like(x), x, np.log(x)]) * (counts / density) @ shares.T
+    sides = (1, special.gammaincc, data.censored), (-1, special.gammainc, data.entries)
+    for sign, side, (points, counts) in sides:
+        if len(points):
+            r, y = shapes[:, None], rate * points
+            alive = np.maximum(weights @ special.gammaincc(r, y), 1e-300)
+            loglik += sign * counts @ np.log(alive)
+            mass, more, nudged = (weights * (side(r + k, y) @ (counts / alive)) for k in _ORDERS)
+            log_sum = mass * (special.digamma(shapes) - log_rate) + (nudged - mass) / _NUDGE
+            sums += np.stack([mass, more * shapes / rate, log_sum])
+    return float(loglik), sums
+
+
+def _improve(mixture: Mixture, sums: Array) -> Mixture:
+    """The M-step. Given a rate, the best shape is the first whole number above rate e^(E log X)."""
+    numbers, totals, logs = sums
+    mean_logs = logs / np.maximum(numbers, 1e-300)
+    tried = np.floor(mixture.rate * _RATE_FACTORS * np.exp(mean_logs)) + 1
+    shapes = np.minimum(np.vstack([mixture.shapes, tried]), _LARGEST_SHAPE)
+    phases = shapes @ numbers
+    rates = phases / totals.sum()
+    gains = phases * (np.log(rates) - 1) + shapes @ logs - special.gammaln(shapes) @ numbers
+    best = int(np.nan_to_num(gains, nan=-np.inf).argmax())
+    return _tidy(float(rates[best]), shapes[best], numbers)
+
+
+def _converge(mixture: Mixture, data: Tallies, most_steps: int) -> tuple[float, Mixture]:
+    """The BIC, and the mixture that EM reaches."""
+    loglik, sums = _expect(mixture, data)
+    for _ in range(most_steps):
+        better = _improve(mixture, sums) if np.isfinite(sums).all() else mixture
+        reached, sums = _expect(better, data)
+        if not reached > loglik + 1e-3:
+            break
+        mixture, loglik = better, reached
+    rows = data.exact.counts.sum() + data.censored.counts.sum()
+    return 2 * len(mixture.shapes) * math.log(rows) - 2 * loglik, mixture
+
+
+def _starts(data: Tallies) -> Iterator[Mixture]:
+    """Shapes spread over the data, for rates from smooth to sharp."""
+    x, counts = data.exact
+    mean = np.average(x, weights=counts)
+    sharpest = max(30.0, 4 * mean**2 / np.average((x - mean) ** 2, weights=counts))
+    for phases in np.geomspace(1, sharpest, 6):
+        rate = min(float(phases / mean), _LARGEST_SHAPE / float(x[-1]))
+        ends = np.geomspace(max(rate * x[0], 1), max(rate * x[-1], 2), _MOST_COMPONENTS)
+        shapes = np.unique(np.ceil(ends))
+        nearest = np.minimum(shapes.searchsorted(rate * x), len(shapes) - 1)
+        yield _tidy(rate, shapes, np.asarray(np.bincount(nearest, counts, len(shapes)) + 0.5))
+
+
+def _without_one(mixture: Mixture) -> Iterator[Mixture]:
+    """Each pair of neighbouring components merged into one with their mean."""
+    rate, shapes, weights = mixture
+    for k in range(len(shapes) - 1):
+        merged = shapes.copy()
+        merged[k : k + 2] = np.rint(np.average(shapes[k : k + 2], weights=weights[k : k + 2]))
+        yield _tidy(rate, merged, weights)
+
+
+def _shifted(mixture: Mixture) -> Iterator[Mixture]:
+    """Moves that EM cannot make: one shape up or down, or all of them with the rate."""
+    rate, shapes, weights = mixture
+    for step in np.eye(len(shapes)):
+        yield from (_tidy(rate, shapes + sign * step, weights) for sign in (1, -1))
+    for factor in (0.6, 0.8, 0.9, 1.1, 1.25, 1.6):
+        yield _tidy(rate * factor, np.rint(shapes * factor), weights)
+
+
+def _best_shapes(data: Tallies) -> Mixture:
+    found = []
+    for mixture in _starts(data):
+        found.append(_converge(mixture, data, 40))
+        while len(found[-1][1].shapes) > 1:
+            smaller = max(_without_one(found[-1][1]), key=lambda m: _expect(m, data)[0])
+            found.append(_converge(smaller, data, 20))
+    least, best = min(found, key=lambda pair: pair[0])
+    for _ in range(10):
+        tried = [_converge(m, data, 20) for m in (*_shifted(best), *_without_one(best))]
+        criterion, mixture = min(tried, key=lambda pair: pair[0])
+        if not criterion < least - 0.1:
+            break
+        least, best = criterion, mixture
+    return best
+
+
+def fit_mixture(tallies: Tallies) -> tuple[Mixture, list[str], Maximum]:
+    """The mixture, the names of its rate and weights, and their errors given the shapes."""
+    exact, censored, entries = tallies
+    rough = Tallies(exact.grouped(_SEARCH_GROUPS), censored.grouped(30), entries.grouped(30))
+    data = Tallies(exact.grouped(2_000), censored.grouped(200), entries.grouped(200))
+    with np.errstate(all="ignore"):
+        _, (rate, shapes, weights) = _converge(_best_shapes(rough), data, 100)
+    names = ["rate", *(f"weight_{shape:.0f}" for shape in shapes)]
+    heaviest = int(weights.argmax())
+    others = np.delete(np.arange(len(shapes)), heaviest)
+
+    def mixture_at(values: Sequence[float]) -> Mixture:
+        rest = np.array(values[1:])
+        return Mixture(values[0], shapes, np.insert(rest, heaviest, 1 - rest.sum()))
+
+    axes = [Axis("rate", rate), *(Axis(names[k + 1], weights[k], 1e-12, 1) for k in others)]
+    maximum = maximise(lambda values: _expect(mixture_at(values), data)[0], axes)
+    mixture = mixture_at(maximum.values) if maximum.values else Mixture(rate, shapes, weights)
+    covariance = maximum.covariance
+    if covariance is not None:
+        spread = np.insert(np.eye(len(axes)), heaviest + 1, [0] + [-1] * len(others), axis=0)
+        covariance = spread @ covariance @ spread.T
+    values = [mixture.rate, *mixture.weights.tolist()]
+    return mixture, names, maximum._replace(values=values, covariance=covariance)

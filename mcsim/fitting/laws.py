@@ -1,0 +1,133 @@
+"""The families of claim laws that have a fixed set of parameters, and where each search starts."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mcsim.errors import InputError
+from mcsim.fitting.observations import Tallies
+from mcsim.fitting.search import Axis
+
+BODIES = ("lognormal", "gamma", "weibull")
+_TAIL_SHARE = 0.1
+_LEAST_IN_PIECE = 10
+
+
+class Summary(NamedTuple):
+    """Rough figures of the data, which take censored values as they stand."""
+
+    mean: float
+    sd: float
+    meanlog: float
+    sdlog: float
+    least: float
+    floor: float
+
+    @classmethod
+    def of(cls, tallies: Tallies, floor: float, below: float = math.inf) -> "Summary":
+        values, counts = (
+            np.append(a, b) for a, b in zip(tallies.exact, tallies.censored, strict=True)
+        )
+        values, counts = values[values <= below], counts[values <= below]
+        figures = []
+        for x in (values, np.log(np.maximum(values, 1e-300))):
+            mean = float(np.average(x, weights=counts))
+            figures += [mean, math.sqrt(np.average((x - mean) ** 2, weights=counts)) or 1.0]
+        mean, sd, meanlog, sdlog = figures
+        return cls(mean, sd, meanlog, sdlog, float(values.min()), floor)
+
+
+class Family(NamedTuple):
+    """`table` is the law at some values of the axes; `extra` counts parameters set by the data."""
+
+    axes: Sequence[Axis]
+    table: Callable[[Sequence[float]], dict[str, Any]]
+    extra: int = 0
+
+
+def _simple(kind: str, *axes: Axis, extra: int = 0, **fixed: float) -> Family:
+    def table(values: Sequence[float]) -> dict[str, Any]:
+        return {"type": kind} | {a.name: v for a, v in zip(axes, values, strict=True)} | fixed
+
+    return Family(axes, table, extra)
+
+
+def _location(name: str, start: float, unit: float) -> Axis:
+    return Axis(name, start, -1e100, 1e100, "plain", unit)
+
+
+def _pareto(s: Summary) -> Family:
+    minimum = s.floor or s.least
+    shape = Axis("shape", 1 / max(s.meanlog - math.log(minimum), 1e-3), 0.1, 1e4)
+    return _simple("pareto", shape, extra=not s.floor, minimum=minimum)
+
+
+def _gpd(threshold: float, scale: float) -> Family:
+    # Below a shape of -1/2 the estimate is not normal, and below -1 it does not exist.
+    shape = Axis("shape", 0.3, -0.5, 10, "plain")
+    return _simple("gpd", shape, Axis("scale", scale), threshold=threshold)
+
+
+def _gompertz(s: Summary) -> Family:
+    dispersion = max(s.sd, s.mean / 50)
+    mode = _location("mode", s.mean + dispersion / 2, dispersion)
+    return _simple("gompertz", mode, Axis("dispersion", dispersion))
+
+
+FAMILIES: dict[str, Callable[[Summary], Family]] = {
+    "exponential": lambda s: _simple("exponential", Axis("mean", s.mean)),
+    "gamma": lambda s: _simple(
+        "gamma",
+        Axis("shape", (s.mean / s.sd) ** 2, 1e-3, 1e6),
+        Axis("scale", s.sd * (s.sd / s.mean)),
+    ),
+    "lognormal": lambda s: _simple(
+        "lognormal", _location("meanlog", s.meanlog, s.sdlog), Axis("sdlog", s.sdlog, high=15)
+    ),
+    "weibull": lambda s: _simple(
+        "weibull",
+        Axis("shape", 1 / s.sdlog, 0.05, 1e4),
+        Axis("scale", math.exp(s.meanlog + s.sdlog / 2)),
+    ),
+    "lomax": lambda s: _simple(
+        "lomax", Axis("shape", 2, 0.1, 200), Axis("scale", 2 * math.exp(s.meanlog))
+    ),
+    "pareto": _pareto,
+    "beta_prime": lambda s: _simple(
+        "beta_prime",
+        Axis("shape1", 1 + 2 / s.sdlog**2, 1e-3, 500),
+        Axis("shape2", 1 + 2 / s.sdlog**2, 0.1, 500),
+        Axis("times", math.exp(s.meanlog)),
+    ),
+    "gpd": lambda s: _gpd(s.floor, (s.mean - s.floor) / 2),
+    "normal": lambda s: _simple("normal", _location("mean", s.mean, s.sd), Axis("sd", s.sd)),
+    "gompertz": _gompertz,
+}
+
+
+def spliced(body_name: str, tallies: Tallies, floor: float, threshold: float | None) -> Family:
+    """A body up to the threshold, by default the 90% quantile, and a generalised Pareto tail."""
+    values, counts = tallies.exact
+    reached = np.cumsum(counts)
+    at = threshold or float(values[reached.searchsorted((1 - _TAIL_SHARE) * reached[-1])])
+    beyond = values > at
+    if min(beyond.sum(), (~beyond).sum()) < _LEAST_IN_PIECE:
+        raise InputError(f"it needs {_LEAST_IN_PIECE} different values on each side of {at:.6g}")
+    body = FAMILIES[body_name](Summary.of(tallies, floor, below=at))
+    tail = _gpd(at, float(np.average(values[beyond] - at, weights=counts[beyond])) / 2)
+    share = Axis("tail_probability", float(counts[beyond].sum() / reached[-1]), 1e-9, 0.999)
+
+    def table(found: Sequence[float]) -> dict[str, Any]:
+        return {
+            "type": "spliced",
+            "threshold": at,
+            "tail_probability": found[-1],
+            "body": body.table(found[:2]),
+            "tail": tail.table(found[2:4]),
+        }
+
+    pieces = (("body", body), ("tail", tail))
+    axes = [a._replace(name=f"{key}.{a.name}") for key, piece in pieces for a in piece.axes]
+    return Family([*axes, share], table, extra=threshold is None)

@@ -1,0 +1,159 @@
+"""One column's values, some cut off above and some seen only beyond a threshold."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from mcsim.distributions import Distribution
+from mcsim.numerics.arrays import Array, Indices, Mask
+
+_GROUPS = 3_000
+
+
+class Tally(NamedTuple):
+    """Ascending values, and how many observations each stands for."""
+
+    values: Array
+    counts: Array
+
+    @classmethod
+    def of(cls, values: Array) -> Self:
+        distinct, counts = np.unique(values, return_counts=True)
+        return cls(distinct, counts.astype(np.float64))
+
+    def grouped(self, groups: int) -> Self:
+        """Neighbours replaced by their mean, in groups that narrow to one value at either end."""
+        n = len(self.values)
+        if n <= groups:
+            return self
+        ends = np.geomspace(1, n / 2, groups // 4)
+        edges = np.concatenate([np.linspace(0, n - 1, groups // 2), ends, n - ends])
+        starts = np.unique(edges.astype(np.intp))
+        counts = np.add.reduceat(self.counts, starts)
+        means = np.add.reduceat(self.counts * self.values, starts) / counts
+        return type(self)(np.maximum(means, self.values[starts]), counts)
+
+
+class Tallies(NamedTuple):
+    """All that a likelihood needs: exact values, censored values and points of truncation."""
+
+    exact: Tally
+    censored: Tally
+    entries: Tally
+
+    def grouped(self, groups: int = _GROUPS) -> "Tallies":
+        """Of bounded size. A million rows move an estimate by under 1% of its standard error."""
+        return Tallies(*(tally.grouped(groups) for tally in self))
+
+    def loglik(self, law: Distribution) -> float:
+        """The sum of log f(x), or of log S(x) where censored, less log S(entry)."""
+        total = self.exact.counts @ law.logpdf(self.exact.values)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            for sign, tally in ((1, self.censored), (-1, self.entries)):
+                if len(tally.values):
+                    total += sign * tally.counts @ np.log(law.sf(tally.values))
+        return float(total)
+
+
+@dataclass(frozen=True)
+class Observations:
+    """A censored value is a lower bound. A row is there only because it reached its entry."""
+
+    values: Array
+    censored: Mask
+    entries: Array | None = None
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def where(self, kept: Mask) -> "Observations":
+        entries = None if self.entries is None else self.entries[kept]
+        return Observations(self.values[kept], self.censored[kept], entries)
+
+    @cached_property
+    def tallies(self) -> Tallies:
+        entries = np.empty(0) if self.entries is None else self.entries[self.entries > 0]
+        parts = self.values[~self.censored], self.values[self.censored], entries
+        return Tallies(*map(Tally.of, parts))
+
+    @property
+    def floor(self) -> float:
+        """The least entry: nothing is known of the law below it."""
+        return 0.0 if self.entries is None else float(self.entries.min())
+
+    def well_observed(self) -> "Observations":
+        """From where many rows are at risk: before it, one value moves the whole curve."""
+        if self.entries is None:
+            return self
+        at_risk = self.curve.at_risk
+        first = int(np.argmax(at_risk >= at_risk.max() / 20))
+        start = self.curve.times[first] if first else self.floor
+        later = Observations(self.values, self.censored, np.maximum(self.entries, start))
+        return later.where(self.values >= start)
+
+    @cached_property
+    def curve(self) -> "KaplanMeier":
+        return KaplanMeier(self)
+
+
+class KaplanMeier:
+    """The product-limit estimate under right censoring and left truncation.
+
+    It is written here since fits need its risk sets, for `influence`, which no library exposes.
+    """
+
+    def __init__(self, data: Observations) -> None:
+        self._data = data
+        self.times, self.place = np.unique(data.values, return_inverse=True)
+        size = len(self.times)
+        self.entered: Indices = np.zeros(len(data), np.intp)
+        if data.entries is not None:
+            self.entered = self.times.searchsorted(data.entries)
+        self.events = np.bincount(self.place, ~data.censored, size).astype(np.float64)
+        self.at_risk = self._covering(np.ones(len(data)))
+
+    def _covering(self, weights: Array) -> Array:
+        """For each time, the sum of the weights of the rows that are at risk then."""
+        size = len(self.times) + 1
+        came, went = (np.bincount(at, weights, size) for at in (self.entered, self.place + 1))
+        return np.asarray(np.cumsum(came - went)[:-1], dtype=np.float64)
+
+    @cached_property
+    def _log_survival(self) -> Array:
+        """Before each time, and after the last. A risk set that dies out early counts one more."""
+        dies_out = self.events == self.at_risk
+        dies_out[-1] = False
+        with np.errstate(divide="ignore"):
+            return np.append(0.0, np.cumsum(np.log1p(-self.events / (self.at_risk + dies_out))))
+
+    @property
+    def cdf(self) -> Array:
+        """At each of `times`."""
+        return -np.expm1(self._log_survival[1:])
+
+    def quantiles(self, levels: Array) -> Array:
+        index = self.cdf.searchsorted(levels - 1e-12)
+        return self.times[np.minimum(index, len(self.times) - 1)]
+
+    @cached_property
+    def _row_survival(self) -> Array:
+        return np.exp(self._log_survival[self.place + 1] - self._log_survival[self.entered])
+
+    def levels(self) -> Array:
+        """Each row's chance of an end by its value, given its entry, times n / (n + 1)."""
+        n = len(self._data)
+        return np.asarray(np.maximum(1 - self._row_survival, 0.01 / n) * (n / (n + 1)))
+
+    def influence(self, slopes: Array) -> Array:
+        """What each row adds, through this estimate, to the sum of `slopes` times `levels`.
+
+        The martingale form of the estimate's error, as in Shih and Louis (1995); without
+        censoring it is the correction for ranks of Genest, Ghoudi and Rivest (1995).
+        """
+        weights = self._covering(slopes * self._row_survival)
+        weights /= np.maximum(self.at_risk - self.events, 1)
+        expected = np.append(0.0, np.cumsum(weights * self.events / self.at_risk))
+        own = np.where(self._data.censored, 0.0, weights[self.place])
+        return np.asarray(own - expected[self.place + 1] + expected[self.entered])

@@ -1,0 +1,107 @@
+"""From maxima to candidates, and from candidates to their order."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from mcsim.errors import InputError, unknown
+from mcsim.fitting.records import Candidate, Ranking
+from mcsim.fitting.search import Maximum
+
+LEAST_ROWS = 10
+_EXACT = ("minimum", "threshold", "values")  # taken from the data, not estimated
+_FAR = 10.0  # in AIC or BIC
+_KS_1_PERCENT = 1.63
+_STATUS_ORDER = ("ok", "on a bound", "not converged", "failed")
+
+
+def rounded(value: Any) -> Any:
+    """A table with its numbers to seven digits, which is far inside any standard error."""
+    if isinstance(value, Mapping):
+        return {key: item if key in _EXACT else rounded(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [rounded(item) for item in value]
+    return float(f"{value:.7g}") if isinstance(value, float) else value
+
+
+def candidate(
+    family: str,
+    names: Sequence[str],
+    maximum: Maximum,
+    law: Mapping[str, Any] | None,
+    *,
+    rows: int,
+    size: int | None = None,
+) -> Candidate:
+    """The record of a maximum. `size` counts the parameters, if there are more than `names`."""
+    if maximum.status == "failed" or not math.isfinite(maximum.loglik):
+        return failure(family, maximum.note or "it gives some of the data no chance")
+    size = len(names) if size is None else size
+    errors = [] if maximum.covariance is None else np.sqrt(np.diag(maximum.covariance)).tolist()
+    return Candidate(
+        family=family,
+        status=maximum.status,
+        parameters=dict(zip(names, maximum.values, strict=True)),
+        stderr={name: e for name, e in zip(names, errors, strict=False) if math.isfinite(e)},
+        loglik=maximum.loglik,
+        aic=2 * size - 2 * maximum.loglik,
+        bic=size * math.log(rows) - 2 * maximum.loglik,
+        law=rounded(law),
+        note=maximum.note,
+    )
+
+
+def failure(family: str, why: str) -> Candidate:
+    return Candidate(family=family, status="failed", note=why)
+
+
+def ranked(candidates: Iterable[Candidate], criterion: str, what: str) -> tuple[Candidate, ...]:
+    """Sound fits first, each group by the criterion. Refuses if none reached a maximum.
+
+    A fit on a bound leads if it is far ahead: two equal columns are not independent.
+    """
+    order = sorted(
+        candidates, key=lambda c: (_STATUS_ORDER.index(c.status), getattr(c, criterion) or 0.0)
+    )
+    if order[0].status not in ("ok", "on a bound"):
+        reasons = "; ".join(f"{c.family} ({c.status}): {c.note}" for c in order[:3])
+        raise InputError(f"no family could be fitted to {what}. {reasons}")
+    bounded = next((c for c in order if c.status == "on a bound"), order[0])
+    if _is_far_ahead(bounded, order[0], criterion):
+        order.insert(0, order.pop(order.index(bounded)))
+    return tuple(order)
+
+
+def _is_far_ahead(one: Candidate, other: Candidate, criterion: str) -> bool:
+    return one.status != "failed" and getattr(one, criterion) < getattr(other, criterion) - _FAR
+
+
+def doubts(rankings: Iterable[Ranking | None], criterion: str) -> list[str]:
+    """What speaks against the best candidates."""
+    notes = []
+    for ranking in filter(None, rankings):
+        best, exact = ranking.best, ranking.rows - ranking.censored - ranking.zeros
+        label = f"For {ranking.name}, {best.family}"
+        if best.note:
+            notes.append(f"{label} is not a good fit: {best.note}.")
+        if rivals := [c.family for c in ranking.candidates if _is_far_ahead(c, best, criterion)]:
+            notes.append(f"{label} fits far worse than {rivals[0]}, which did not converge.")
+        if best.distance and not ranking.censored and best.distance > _KS_1_PERCENT / exact**0.5:
+            notes.append(f"{label} misses the data by more than chance (KS {best.distance:.3f}).")
+        if best.p_value is not None and best.p_value < 0.05:
+            notes.append(f"{label} is rejected by the Cramer-von Mises test at 5%.")
+    return notes
+
+
+def expanded(
+    asked: Sequence[str], known: Iterable[str], groups: Mapping[str, Sequence[str]], kind: str
+) -> list[str]:
+    """The families that names and names of groups stand for, each once."""
+    families = list(known)
+    for name in asked:
+        if name not in groups and name not in families:
+            plain = [family for family in families if ":" not in family]
+            raise InputError(unknown(kind, name, dict.fromkeys([*plain, *groups, *families])))
+    return list(dict.fromkeys(family for name in asked for family in groups.get(name, [name])))

@@ -1,0 +1,110 @@
+"""What a fit is asked for, checked once for the command and for Python."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from mcsim.data.dates import DateOrder
+from mcsim.data.table import Table
+from mcsim.errors import InputError, shown
+from mcsim.fitting.records import Ranking
+from mcsim.numerics.arrays import Array, Mask
+from mcsim.spec import NonNegative, Positive, Spec, Switch, Whole
+
+MOST_COLUMNS = 10
+MOST_SAMPLES = 100_000
+
+_FOR_CLAIMS = ("columns", "censored", "deductible", "limit", "dates", "threshold", "bootstrap")
+_FOR_COUPLES = ("deaths", "observed", "method", "age_gap")
+
+
+def _listed(names: Any) -> Any:
+    if isinstance(names, str):
+        return [name.strip() for name in names.split(",") if name.strip()]
+    return list(names) if isinstance(names, Iterable) else names
+
+
+Names = Annotated[tuple[str, ...], BeforeValidator(_listed)]
+
+
+class Request(Spec):
+    """The arguments of `mcsim.fit` that describe the data and the model."""
+
+    columns: Annotated[Names, Field(max_length=MOST_COLUMNS)] = ()
+    censored: str | None = None
+    deductible: NonNegative | str | None = None
+    limit: Positive | str | None = None
+    dates: str | None = None
+    date_order: DateOrder | None = None
+    zeros: Literal["atom", "drop"] = "atom"
+    distinct: Switch = False
+    family: Names = ()
+    dependence: Names = ()
+    threshold: Positive | None = None
+    criterion: Literal["aic", "bic"] = "aic"
+    bootstrap: Annotated[Whole, Field(ge=0, le=MOST_SAMPLES)] = 0
+    seed: Annotated[Whole, Field(ge=0)] | None = None
+    ages: Names = ()
+    deaths: Names = ()
+    observed: Positive | str | None = None
+    method: Literal["ifm", "omnibus"] | None = None
+    age_gap: Switch = False
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for key in _FOR_CLAIMS if self.ages else _FOR_COUPLES:
+            if getattr(self, key):
+                raise InputError("is for claims, not couples" if self.ages else "needs ages", key)
+        for key in ("columns", "ages", "deaths"):
+            names = getattr(self, key)
+            if len(set(names)) < len(names):
+                raise InputError(f"names a column twice: {shown(names)}", key)
+            if self.ages and key != "columns" and len(names) != 2:
+                raise InputError(f"must name two columns, one a life; not {len(names)}", key)
+        if self.ages and self.observed is None:
+            raise InputError("is missing: a column, or the years for all couples", "observed")
+        if self.ages and self.family not in ((), ("gompertz",)):
+            raise InputError("must be gompertz for couples", "family")
+        return self
+
+    @property
+    def side_columns(self) -> list[str]:
+        """The columns that say something about the values, and are not fitted themselves."""
+        keys = (self.censored, self.deductible, self.limit, self.dates, self.observed)
+        return [name for name in keys if isinstance(name, str)]
+
+    @property
+    def columns_read(self) -> list[str]:
+        return list(dict.fromkeys([*self.columns, *self.ages, *self.deaths, *self.side_columns]))
+
+
+@dataclass(frozen=True)
+class Findings:
+    """A fit, short of its title and its time."""
+
+    rows: int
+    margins: tuple[Ranking, ...]
+    dependence: Ranking | None
+    count: Ranking | None
+    scenario: dict[str, Any]
+    notes: list[str]
+    seed: int | None = None
+
+
+def amounts(table: Table, given: float | str, blank: float | None = None) -> Array:
+    """A column, or one number for every row."""
+    return (
+        table.numbers(given, blank) if isinstance(given, str) else np.full(len(table.rows), given)
+    )
+
+
+def first_of_each(columns: Iterable[Any]) -> Mask:
+    """Which rows differ from all the rows above them."""
+    grid = np.array([np.asarray(column).astype(np.float64) for column in columns])
+    order = np.lexsort(grid)
+    is_first = np.ones(len(order), dtype=np.bool_)
+    is_first[order[1:]] = np.any(grid[:, order[1:]] != grid[:, order[:-1]], axis=0)
+    return is_first
