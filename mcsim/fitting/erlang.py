@@ -11,12 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from mcsim.errors import InputError
 from mcsim.fitting.observations import Tallies
 from mcsim.fitting.search import Axis, Maximum, maximise
 from mcsim.numerics.arrays import Array
 
 _MOST_COMPONENTS = 14
 _LARGEST_SHAPE = 5_000
+_LEAST_VALUES = 20
 _SEARCH_GROUPS = 300
 _RATE_FACTORS = np.exp(np.linspace(-0.4, 0.4, 33))[:, None]
 _NUDGE = 1e-4
@@ -144,6 +146,8 @@ def _best_shapes(data: Tallies) -> Mixture:
 def fit_mixture(tallies: Tallies) -> tuple[Mixture, list[str], Maximum]:
     """The mixture, the names of its rate and weights, and their errors given the shapes."""
     exact, censored, entries = tallies
+    if len(exact.values) < _LEAST_VALUES:  # else a spike on each would fit without limit
+        raise InputError(f"it needs {_LEAST_VALUES} different values")
     rough = Tallies(exact.grouped(_SEARCH_GROUPS), censored.grouped(30), entries.grouped(30))
     data = Tallies(exact.grouped(2_000), censored.grouped(200), entries.grouped(200))
     with np.errstate(all="ignore"):
@@ -159,6 +163,9 @@ def fit_mixture(tallies: Tallies) -> tuple[Mixture, list[str], Maximum]:
     axes = [Axis("rate", rate), *(Axis(names[k + 1], weights[k], 1e-12, 1) for k in others)]
     maximum = maximise(lambda values: _expect(mixture_at(values), data)[0], axes)
     mixture = mixture_at(maximum.values) if maximum.values else Mixture(rate, shapes, weights)
+    if shapes[-1] == _LARGEST_SHAPE and maximum.status == "ok":
+        note = f"a shape ended on its upper bound, {_LARGEST_SHAPE}"
+        maximum = Maximum(maximum.values, maximum.loglik, None, "on a bound", note)
     covariance = maximum.covariance
     if covariance is not None:
         spread = np.insert(np.eye(len(axes)), heaviest + 1, [0] + [-1] * len(others), axis=0)

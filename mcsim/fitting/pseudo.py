@@ -16,6 +16,7 @@ from mcsim.numerics.arrays import Array, Indices
 
 _PILOT_ROWS = 10_000
 _NUDGE = 1e-5
+_SOUND_BONUS = 1.0  # of log-likelihood: a peak inside beats a bound that is about as high
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,9 @@ def maximum_of(structure: Structure, levels: Levels) -> Maximum:
         terms = (of_pair(k, *(values[i] for i in used)) for k, used in enumerate(structure.uses))
         return sum(terms) / (len(levels.values) - 1)
 
-    return maximise(loglik, structure.axes)
+    starts = [structure, *map(structure.started_at, structure.other_starts)]
+    maxima = (maximise(loglik, start.axes) for start in starts)
+    return max(maxima, key=lambda found: found.loglik + _SOUND_BONUS * (found.status == "ok"))
 
 
 def estimate(structure: Structure, levels: Levels, *, pilot: bool = True) -> Maximum:

@@ -14,7 +14,7 @@ from mcsim.numerics.arrays import Array
 STEP = 1e-4
 """Of finite differences, in the coordinates of the search."""
 
-_LONGEST_MOVE = 2.0
+_LONGEST_MOVE = 1.0
 _ENOUGH_GAIN = 1e-6  # of log-likelihood: a thousandth of a standard error
 _MOST_STEPS = 60
 _FLAT = 5.0  # a standard error, in the coordinates of the search

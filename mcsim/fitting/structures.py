@@ -56,10 +56,11 @@ class Structure(NamedTuple):
     uses: Sequence[Sequence[int]]
     pair: Callable[[Sequence[float]], PairLaw]
     table: Callable[[Sequence[float]], dict[str, Any]]
+    other_starts: Sequence[Sequence[float]] = ()
 
     def started_at(self, values: Sequence[float]) -> "Structure":
         axes = [axis._replace(start=v) for axis, v in zip(self.axes, values, strict=True)]
-        return self._replace(axes=axes)
+        return self._replace(axes=axes, other_starts=())
 
 
 def structure_of(
@@ -71,7 +72,11 @@ def structure_of(
         return _sarmanov(detail, list(margins.values()))
     base_name, _, count = detail.partition(":") if kind == "maxima" else (name, "", "")
     axes, uses, table = _copula(base_name, list(margins), taus)
+    others = []
     if count:
+        # The likelihood can peak both at few claims and at very many.
+        many = 0.05 if count == "shifted_geometric" else 20.0
+        others = [[*(axis.start for axis in axes), many]]
         base, size = table, len(axes)
         axes, uses = [*axes, _COUNTS[count]], [[*used, size] for used in uses]
 
@@ -79,7 +84,7 @@ def structure_of(
             own = {"type": count, "theta": values[-1]}
             return {"type": "maxima", "base": base(values[:-1]), "count": own}
 
-    return Structure(axes, uses, lambda values: TabledPair(table(values)), table)
+    return Structure(axes, uses, lambda values: TabledPair(table(values)), table, others)
 
 
 def _copula(

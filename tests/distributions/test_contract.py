@@ -10,7 +10,6 @@ from scipy import integrate, stats
 
 from mcsim import InputError
 from mcsim import distributions as d
-from mcsim.distributions.life_table import LifeTable
 
 # Each law, and the same one from SciPy where it has it.
 LAWS = [
@@ -34,7 +33,7 @@ LAWS = [
     (d.Compound(count=d.Poisson(mean=3), claim=d.Gamma(shape=2, scale=1)), None),
     (d.Discrete(values=[-1, 0.5, 7], probabilities=[0.2, 0.5, 0.3]), None),
     (d.Empirical(values=[0, 0, 1, 2.5, 9]), None),
-    (LifeTable(survivors=[100, 80, 40, 0]), None),
+    (d.LifeTable(survivors=[100, 80, 40, 0]), None),
     (d.Poisson(mean=7), stats.poisson(7)),
     (d.NegativeBinomial(mean=12, variance=48), stats.nbinom(4, 0.25)),
     (d.Binomial(trials=20, probability=0.3), stats.binom(20, 0.3)),
