@@ -124,16 +124,20 @@ def candidates(lines):
 def outcome(sound, faulty):
     if faulty is None:
         return "stopped"
-    moved = any(
-        old["resolution"]
-        and None not in (old[key], new[key])
-        and abs(new[key] - old[key]) > old["resolution"]
+    moved = [
+        (new, abs(new[key] - old[key]))
         for old, new in zip(sound["rows"], faulty["rows"], strict=True)
         for key in ("estimate", "exact")
-    )
+        if old["resolution"] and new[key] is not None and old[key] is not None
+        if abs(new[key] - old[key]) > old["resolution"]
+    ]
     if not moved:
         return "too small"
-    return "caught" if any(row["verdict"] == "differs" for row in faulty["rows"]) else "missed"
+    if any(row["verdict"] == "differs" for row in faulty["rows"]):
+        return "caught"
+    # A fault can spoil a formula's convergence, so that it owns up to a larger error.
+    admitted = (row["verdict"] != "agrees" or move <= row["resolution"] for row, move in moved)
+    return "admitted" if all(admitted) else "missed"
 
 
 def main():
@@ -144,8 +148,10 @@ def main():
     options = parser.parse_args()
     if options.child:
         return child(*json.loads(options.child))
-    print("| Model | Planted | Stopped with an error | Moved nothing | Caught | Missed |")
-    print("|---|--:|--:|--:|--:|--:|")
+    print(
+        "| Model | Planted | Stopped with an error | Moved too little | Caught | Admitted | Missed |"
+    )
+    print("|---|--:|--:|--:|--:|--:|--:|")
     missed = []
     for model in SCENARIOS:
         sound = run(model)
@@ -159,7 +165,10 @@ def main():
             label for label, found in zip(labels, outcomes, strict=True) if found == "missed"
         ]
         counts = Counter(outcomes)
-        cells = [len(faults), *(counts[k] for k in ("stopped", "too small", "caught", "missed"))]
+        cells = [
+            len(faults),
+            *(counts[k] for k in ("stopped", "too small", "caught", "admitted", "missed")),
+        ]
         print(f"| {model} | {' | '.join(map(str, cells))} |", flush=True)
     print(*(f"\nMissed: {label}" for label in missed), sep="")
     return int(bool(missed))

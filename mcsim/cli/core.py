@@ -34,7 +34,9 @@ def sample(options: Namespace) -> int:
     outputs = [name.strip() for name in options.outputs.split(",")] if options.outputs else None
     scenario = shared.scenario(options)
     drawn = mcsim.sample(scenario, outputs=outputs, out=options.out, **shared.sampling(options))
-    print(printable(f"Wrote {counted(drawn.paths, 'path')} to {options.out}, seed {drawn.seed}."))
+    facts = {"out": options.out, "paths": drawn.paths, "seed": drawn.seed, "notes": drawn.notes}
+    line = f"Wrote {counted(drawn.paths, 'path')} to {options.out}, seed {drawn.seed}."
+    print(json.dumps(facts) if options.json else printable(line))
     shared.tell(options, drawn.notes)
     return 0
 

@@ -106,12 +106,15 @@ def build_parser() -> Parser:
     exact.add_argument("--all", action="store_true", help="list every method that applies")
     exact.add_argument("--formula", "--method", metavar="NAME", help="use this one")
     add_output(exact)
+    for flag in ("--paths", "--precision", "--seed", "--workers", "--scheduler"):
+        exact.add_argument(flag, help=argparse.SUPPRESS)  # so that one set of flags serves both
 
     sample = command("sample", "core:sample", "write the paths themselves")
     add_scenario(sample)
     add_sampling(sample, precision=False)
     sample.add_argument("--out", required=True, metavar="F", help="a .csv or .parquet file")
     sample.add_argument("--outputs", metavar="A,B", help="the columns (default: every output)")
+    sample.add_argument("--json", action="store_true", help="print the paths and seed as JSON")
     add_quiet(sample)
 
     validate = command("validate", "suites:validate", "judge published figures, or your own")
@@ -151,6 +154,7 @@ def build_parser() -> Parser:
     report = command("report", "core:report", "the HTML report of a stored result")
     report.add_argument("source", metavar="RESULT", help="a JSON file, or a batch's folder")
     report.add_argument("--out", metavar="F", help="default: its name with .html, or index.html")
+    add_quiet(report)
 
     command("schema", "core:schema", "the JSON Schema of scenario files, for editors")
 

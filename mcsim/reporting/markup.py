@@ -37,7 +37,7 @@ def table(content: Table, links: Mapping[str, str] | None = None) -> Iterator[st
     if content.heading:
         yield element("h3", content.heading)
     if content.rows:
-        kinds = ["words" if c in TEXT_COLUMNS else "key" if len(c) > 24 else "" for c in columns]
+        kinds = ["words" if c in TEXT_COLUMNS else "key" if len(c) > 14 else "" for c in columns]
         heads = (
             element("th", c.replace("+/- ", "\u00b1"), k)
             for c, k in zip(columns, kinds, strict=True)

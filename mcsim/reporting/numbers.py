@@ -28,8 +28,11 @@ def rounded_to(value: float | None, error: float | None, most: int = 8) -> str:
         return significant(value, 4)
     if error <= 1e-12 * abs(value) and float(f"{value:.{most - 2}g}") == float(f"{value:.12g}"):
         return f"{value:.12g}"
-    digits = _exponent(value) - _exponent(float(f"{error:.1e}")) + 2 if error else most
-    digits += _exponent(float(f"{value:.{max(digits, 1) - 1}e}")) - _exponent(value)  # 0.9999 to 1
+    digits = most
+    if error:
+        last = _exponent(float(f"{error:.1e}")) - 1
+        digits = _exponent(abs(value) + 10.0**last / 2) - last + 1  # 0.99996 rounds up to 1.0000
+        value = round(value, -last) or value if digits <= most else value
     whole = _exponent(value) + 1 if abs(value) < 1e12 else 0
     return significant(value, max(min(digits, most), min(whole, digits), 1))
 

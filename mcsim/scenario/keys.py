@@ -4,11 +4,12 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from mcsim.errors import InputError, shown
+from mcsim.errors import InputError, shown, unknown
 from mcsim.spec import Spec
 
 _STEP = re.compile(r"""\.?(?:"([^"]*)"|'([^']*)'|\[(\d+)\]|([^.\["']+))""")
 _DEEPEST = 40
+_NAMED = (("risks",), ("layers",), ("parts",), ("treaties",))
 
 
 def steps(key: str) -> list[str]:
@@ -48,6 +49,9 @@ def _with(table: Any, path: list[str], value: Any, place: tuple[str, ...]) -> An
         return entries
     if not isinstance(table, Mapping):
         raise InputError(f"is {shown(table)}, which has no key {step!r}", *place)
+    if rest and table and step not in table and place[-1:] in _NAMED:
+        # A slip in a name would otherwise add a layer, in silence.
+        raise InputError(f"{unknown('name', step, table)}. To add one, set its whole table", *place)
     copy = dict(table)
     copy[step] = _with(table.get(step, {}), rest, value, (*place, step))
     if copy[step] is None:

@@ -50,6 +50,11 @@ class _Box:
         return [self.point(unit) for unit in units]
 
 
+def coarse_grid(ranges: Mapping[str, tuple[float, float]]) -> list[dict[str, float]]:
+    """The changes at the points from which a search over these ranges starts."""
+    return [dict(zip(ranges, point, strict=True)) for point in _Box(ranges).coarse()]
+
+
 class _Constrained:
     """A surface of goals and conditions, each scaled by its spread over the first points."""
 
@@ -106,8 +111,8 @@ class _Constrained:
         return points
 
 
-def optimise(bench: Bench, problem: Optimise) -> tuple[dict[str, float], Search, list[str]]:
-    """The optimum, how it was found, and the measures of the problem.
+def optimise(bench: Bench, problem: Optimise) -> tuple[dict[str, float], Search]:
+    """The optimum, and how it was found.
 
     A coarse grid picks the start for COBYQA, which needs no derivatives and keeps to the bounds.
     Without constraints, Nelder-Mead follows where some points have no value.
@@ -164,7 +169,7 @@ def optimise(bench: Bench, problem: Optimise) -> tuple[dict[str, float], Search,
         value=value_of(surface.found[optimum][0]),
         notes=tuple(notes),
     )
-    return dict(surface.changes(optimum)), found, [goal, *(c.measure for c in task.conditions)]
+    return dict(surface.changes(optimum)), found
 
 
 def _remarks(task: _Constrained, box: _Box, optimum: Point) -> Iterator[str]:

@@ -14,8 +14,8 @@ _SCAN = 5
 _TOLERANCES = {True: 1e-10, False: 1e-5}  # as a share of the range: by formula, by simulation
 
 
-def solve_reverse(bench: Bench, reverse: Reverse) -> tuple[dict[str, float], Search, str]:
-    """The solution, how it was found, and the measure that it is about."""
+def solve_reverse(bench: Bench, reverse: Reverse) -> tuple[dict[str, float], Search]:
+    """The solution, and how it was found."""
     condition = Condition.parse(reverse.where)
     if condition.relation != "=":
         raise InputError("must be an equation, as in prob(ruin) = 0.005", "where")
@@ -81,4 +81,4 @@ def solve_reverse(bench: Bench, reverse: Reverse) -> tuple[dict[str, float], Sea
         interval=interval,
         notes=tuple(notes),
     )
-    return {reverse.find: solution}, search, condition.measure
+    return {reverse.find: solution}, search

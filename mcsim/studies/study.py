@@ -11,8 +11,9 @@ from mcsim.errors import InputError, located, prefixed, shown
 from mcsim.measures import tree
 from mcsim.measures.parser import parse
 from mcsim.scenario import Scenario
+from mcsim.scenario.settings import Frontier, Optimise, Reverse
 from mcsim.studies import cases, optimum
-from mcsim.studies.bench import BOTH, Bench, Changes
+from mcsim.studies.bench import BOTH, Bench, Changes, check_keys
 from mcsim.studies.reverse import solve_reverse
 from mcsim.studies.sensitivity import sensitivities
 from mcsim.studies.surface import Condition
@@ -46,6 +47,7 @@ def run_study(
     scenario = _with_measures(scenario)
     texts, expected = asked(scenario)
     variants, tail = cases.variants_of(scenario, texts), _tail_measures(scenario)
+    _check_searches(scenario)
     base, sampling = simulate_scenario(scenario, workers, checkpoints)
     bench = Bench(scenario, sampling, workers, checkpoints)
     # Two tests a measure at most, in the base, each case and the two searches' checks.
@@ -61,8 +63,8 @@ def run_study(
     notes: list[str] = []
     if scenario.reverse:
         with located("reverse"):
-            point, search, text = solve_reverse(bench, scenario.reverse)
-        checks = judged(bench.on_fresh_paths(), point, [text])
+            point, search = solve_reverse(bench, scenario.reverse)
+        checks = judged(bench.on_fresh_paths(), point, _own_measures(scenario.reverse))
         found |= {"reverse": point, "reverse_search": search.model_copy(update={"results": checks})}
     found["cases"] = tuple(cases.run_cases(bench, variants, base.measures, miss))
     if tail:
@@ -77,8 +79,8 @@ def run_study(
         found |= {"frontier": tuple(efficient), "dominated": tuple(dominated)}
     if scenario.optimise:
         with located("optimise"):
-            point, search, own = optimum.optimise(bench, scenario.optimise)
-        checks = judged(bench.on_fresh_paths(), point, [*texts, *own])
+            point, search = optimum.optimise(bench, scenario.optimise)
+        checks = judged(bench.on_fresh_paths(), point, [*texts, *_own_measures(scenario.optimise)])
         if found["command"] == "optimise":
             found |= {"results": checks, "tails": (), "convergence": (), "surplus_paths": None}
         else:
@@ -88,21 +90,38 @@ def run_study(
     return result_of(scenario, base, sampling, results, start).model_copy(update=found)
 
 
+def _check_searches(scenario: Scenario) -> None:
+    """Refuse a search's unknown keys and measures before anything is simulated."""
+    for table in ("reverse", *SEARCHES):
+        if (search := getattr(scenario, table)) is None:
+            continue
+        with located(table):
+            for text in _own_measures(search):
+                parse(text, scenario.model)
+            ranges = {search.find: search.between} if table == "reverse" else search.vary
+            check_keys(scenario, optimum.coarse_grid(ranges))
+
+
+def _own_measures(search: Reverse | Optimise | Frontier) -> list[str]:
+    """Its goals, then the measures of its conditions."""
+    if isinstance(search, Reverse):
+        return [Condition.parse(search.where).measure]
+    if isinstance(search, Optimise):
+        goals = [search.maximise or search.minimise or ""]
+    else:
+        goals = [*search.maximise, *search.minimise]
+    return goals + [Condition.parse(text).measure for text in search.subject_to]
+
+
 def _with_measures(scenario: Scenario) -> Scenario:
     """A search's own measures serve where the scenario lists none."""
     if scenario.measures or scenario.expect:
         return scenario
-    own: list[str | None] = []
-    if scenario.optimise:
-        own += [scenario.optimise.maximise, scenario.optimise.minimise]
-    if scenario.frontier:
-        own += [*scenario.frontier.maximise, *scenario.frontier.minimise]
-    if scenario.reverse:
-        with located("reverse", "where"):
-            own.append(Condition.parse(scenario.reverse.where).measure)
-    if scenario.tail:
-        own.append(scenario.tail.beyond)
-    return scenario.with_changes({"measures": [text for text in dict.fromkeys(own) if text]})
+    own = [scenario.tail.beyond] if scenario.tail else []
+    for table in ("reverse", *SEARCHES):
+        with located(table):
+            own += _own_measures(search) if (search := getattr(scenario, table)) else []
+    return scenario.with_changes({"measures": list(dict.fromkeys(own))})
 
 
 def _tail_measures(scenario: Scenario) -> list[str]:

@@ -6,8 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from mcsim.errors import InputError, shown
-from mcsim.measures.parser import parse
-from mcsim.studies.bench import FORMULA, SIMULATION, Bench, check_keys
+from mcsim.studies.bench import FORMULA, SIMULATION, Bench
 from mcsim.validation.findings import Finding
 
 Point = tuple[float, ...]
@@ -71,9 +70,6 @@ class Surface:
         self, bench: Bench, keys: Sequence[str], texts: Sequence[str], first: Sequence[Point]
     ) -> None:
         self._bench, self._keys, self._texts = bench, keys, texts
-        for text in texts:
-            parse(text, bench.scenario.model)
-        check_keys(bench.scenario, [self.changes(point) for point in first])
         self.found: dict[Point, list[Finding]] = {}
         self.skipped: dict[Point, str] = {}
         self.by_formula = True

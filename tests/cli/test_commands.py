@@ -66,8 +66,12 @@ def test_a_signed_measure_is_labelled_in_every_output(cli):
 @pytest.mark.parametrize("ending", ["csv", "parquet"])
 def test_sample_writes_every_digit(cli, ending):
     assert cli("sample", "two-lines", "--paths", 1001, "--out", f"s.{ending}")[0] == 0
-    exactly = {"float_precision": "round_trip"} if ending == "csv" else {}
-    table = getattr(pandas, f"read_{ending}")(f"s.{ending}", **exactly)
+    is_text = ending == "csv"
+    table = (
+        np.genfromtxt("s.csv", delimiter=",", names=True)
+        if is_text
+        else pandas.read_parquet("s.parquet")
+    )
     assert np.array_equal(table["total"], mcsim.sample("two-lines", 1001)["total"])
 
 

@@ -131,7 +131,7 @@ def test_in_a_real_browser(pages):
             page.goto(path.as_uri())
             for media, width in (
                 ("screen", 360),
-                ("screen", 880),
+                ("screen", 980),
                 ("screen", 1280),
                 ("print", 700),
             ):

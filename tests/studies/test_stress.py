@@ -70,6 +70,9 @@ def test_cases_in_parallel_give_the_same_digits(eager_workers):
         ({"sweep": {"model.dependence.alfa": [1, 2]}}, "sweep: no point is admissible"),
         ({"sweep": {ALPHA: 1}}, "must be a list of values"),
         ({"sweep": {ALPHA: list(range(101)), "model.dependence.t": list(range(100))}}, "too many"),
+        ({"cases": {"a": {"model.risks.motr.times": 2}}}, "did you mean 'motor'"),
+        ({"reverse": {"find": "model.x", "between": [0, 1], "where": "sd(fire) = 1"}}, "key 'x'"),
+        ({"reverse": {"find": ALPHA, "between": [0, 1], "where": "sd(fir) = 1"}}, "output 'fir'"),
         ({"tail": "mean(total)"}, "must be a VaR"),
     ],
 )

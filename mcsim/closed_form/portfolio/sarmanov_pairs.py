@@ -61,7 +61,8 @@ class KernelMoments:
     def _mid_rank(self, x: Array) -> Array:
         return np.asarray((self._law.cdf(x) + self._law.cdf(np.nextafter(x, -np.inf))) / 2)
 
-    def _kernel(self, x: Array) -> Array:
+    def uncentred(self, x: Array) -> Array:
+        """The kernel before its mean is taken off."""
         match self._family.kernel:
             case "fgm":
                 return 1 - 2 * self._mid_rank(x)
@@ -75,7 +76,7 @@ class KernelMoments:
         values, sizes = [], []
         for x, weights in self._rules:
             with np.errstate(all="ignore"):
-                kernel = self._kernel(x)
+                kernel = self.uncentred(x)
                 terms = weights * function(x) * (kernel - weights @ kernel)
             values.append(float(terms.sum()))
             sizes.append(float(np.abs(terms).sum()))
