@@ -148,9 +148,7 @@ def main():
     options = parser.parse_args()
     if options.child:
         return child(*json.loads(options.child))
-    print(
-        "| Model | Planted | Stopped with an error | Moved too little | Caught | Admitted | Missed |"
-    )
+    print("| Model | Planted | Stopped | Moved too little | Caught | Admitted | Missed |")
     print("|---|--:|--:|--:|--:|--:|--:|")
     missed = []
     for model in SCENARIOS:

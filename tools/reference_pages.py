@@ -27,7 +27,8 @@ def commands():
     yield "# Commands"
     yield (
         "Results go to standard output; progress and notes go to standard error. The exit status "
-        "is 0 when done, 1 when something differs, 2 for bad input and 3 when the run failed."
+        "is 0 when done, 1 when something differs, 2 for bad input and 3 when the run failed. "
+        "`fit` exits 1 when its scenario had to use a fit that ended on a bound."
     )
     [group] = [a for a in build_parser()._actions if isinstance(a, argparse._SubParsersAction)]
     for name, parser in group.choices.items():

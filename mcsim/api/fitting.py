@@ -21,6 +21,7 @@ from mcsim.fitting.ranking import doubts
 from mcsim.fitting.records import Fit
 from mcsim.fitting.request import Request
 from mcsim.reporting.fits import scenario_comments
+from mcsim.reporting.report import to_html
 from mcsim.spec import Spec
 
 __all__ = ["Fit", "fit"]
@@ -31,6 +32,7 @@ Keys = TypeVar("Keys", bound=Spec)
 _WRITERS = {
     ".toml": lambda found: to_toml(found.scenario, scenario_comments(found)),
     ".json": to_json,
+    ".html": to_html,
 }
 _MOST_NAMES_LISTED = 30
 
@@ -80,7 +82,7 @@ def fit(
     years `observed`. `method` is "ifm" (the default) or "omnibus".
 
     `sheet` to `date_order` settle a file that could be read in two ways. `out` is a .toml file
-    for the scenario, or a .json file for the whole fit.
+    for the scenario, a .json file for the whole fit, or an .html file for its report.
     """
     given, start = dict(locals()), time.perf_counter()
     request, form = _own_keys(Request, given), _own_keys(FileForm, given)

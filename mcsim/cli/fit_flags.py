@@ -53,4 +53,4 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add("--date-order", choices=["dmy", "mdy", "ymd"])
 
     add_workers(parser)
-    add_output(parser, "the scenario (.toml) or the whole fit (.json)")
+    add_output(parser, "the scenario (.toml), the whole fit (.json) or its report (.html)")

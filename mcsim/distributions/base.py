@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,6 +23,9 @@ class Distribution(Tagged):
     A subclass writes the methods that start with an underscore, on flat arrays and without
     `times`. They are only asked about points within the support and levels within (0, 1).
     """
+
+    example: ClassVar[dict[str, Any] | None] = None
+    """Keys with which the shared tests try a law that they do not list themselves."""
 
     times: Positive = 1.0
 

@@ -1,4 +1,4 @@
-"""What every law must satisfy. A new law gets a row in LAWS."""
+"""What every law must satisfy. A new law is tried with the keys of its `example`."""
 
 import itertools
 import math
@@ -41,6 +41,7 @@ LAWS = [
     (d.ShiftedPoisson(theta=4), stats.poisson(4, loc=1)),
     (d.TruncatedPoisson(theta=2), None),
 ]
+LAWS += [(law(**law.example), None) for law in d.Distribution.members().values() if law.example]
 LEVELS = np.array([1e-9, 1e-4, 0.01, 0.31, 0.62, 0.9, 0.9999])
 every_law = pytest.mark.parametrize("law", [law for law, _ in LAWS], ids=lambda law: law.type)
 
@@ -66,7 +67,7 @@ def expectation(law, function, kink):
     return smooth + law.atoms()[1] @ function(law.atoms()[0])
 
 
-def test_every_type_has_a_row():
+def test_every_type_is_tried():
     assert {law.type for law, _ in LAWS} == set(d.Distribution.members())
 
 
