@@ -135,7 +135,7 @@ def test_released_reserves_on_a_wide_layer_have_a_long_lower_tail(shape, limit):
 def test_long_tails_on_both_sides_get_no_formula():
     wide = PAPER | {"limit": math.inf}
     model = Runoff(treaties={"over": wide, "under": wide | {"reserving": [0.5] * 7}})
-    with pytest.raises(InputError, match="both the losses and the profits have long tails"):
+    with pytest.raises(InputError, match="no lattice that fits in memory resolves it"):
         exact(model, "VaR(change_2, 0.99)", "fft")
 
 

@@ -1,10 +1,8 @@
 """Yearly sums, gross, ceded and net, on a lattice."""
 
-from typing import ClassVar
-
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.collective.yearly import Yearly
-from mcsim.closed_form.lattice import Amount, LatticeLaw, MappedLaw, PanjerLaw, Term
+from mcsim.closed_form.lattice import Amount, LimitedLaw, MappedLaw, PanjerLaw, Term, sum_law
 from mcsim.closed_form.law import ExactLaw, LawMethod
 from mcsim.dependence import Independent
 from mcsim.measures.tree import Variable
@@ -16,11 +14,13 @@ class FFT(LawMethod[Collective]):
     """Any sum over the claims of one part or of independent parts, and aggregate terms on it."""
 
     name = "fft"
-    lattice: ClassVar[type[LatticeLaw]] = LatticeLaw
 
     def __init__(self, model: Collective) -> None:
         super().__init__(model)
-        self._sums: dict[frozenset[tuple[str, Piecewise]], LatticeLaw] = {}
+        self._sums: dict[frozenset[tuple[str, Piecewise]], LimitedLaw] = {}
+
+    def lattice(self, term: Term) -> LimitedLaw:
+        return sum_law([term])
 
     def build_law(self, variable: Variable) -> ExactLaw:
         model = self.model
@@ -31,7 +31,7 @@ class FFT(LawMethod[Collective]):
         key = frozenset(terms.items())
         if key not in self._sums:
             parts = tuple(Amount(model.laws[name], function) for name, function in terms.items())
-            self._sums[key] = self.lattice([Term(model.count, parts)])
+            self._sums[key] = self.lattice(Term(model.count, parts))
         return self._sums[key] if outer is None else MappedLaw(self._sums[key], outer)
 
 
@@ -40,4 +40,6 @@ class Panjer(FFT):
 
     name = "panjer"
     on_request = True
-    lattice = PanjerLaw
+
+    def lattice(self, term: Term) -> LimitedLaw:
+        return PanjerLaw([term])

@@ -10,7 +10,7 @@ from mcsim.closed_form.copula_portfolio.levels import jumps, risk_at
 from mcsim.closed_form.copula_portfolio.losses import Losses, Separate
 from mcsim.closed_form.copula_portfolio.pair import PairSum
 from mcsim.closed_form.copula_portfolio.quantile_law import QuantileLaw, crossing
-from mcsim.closed_form.lattice import Amount, LatticeLaw, LimitedLaw, MappedLaw, Term
+from mcsim.closed_form.lattice import Amount, LimitedLaw, MappedLaw, Term, sum_law
 from mcsim.closed_form.law import ExactLaw, LawMethod
 from mcsim.dependence import Comonotone, Copula, Dependence, Independent
 from mcsim.distributions import Compound, Distribution
@@ -56,9 +56,9 @@ def pair_sum(dependence: Dependence, laws: Mapping[str, Distribution], terms: Se
     return PairSum(copula, *(Amount(laws[name], function) for name, function in terms.items()))
 
 
-def independent_sum(laws: Mapping[str, Distribution], terms: Separate) -> LatticeLaw:
+def independent_sum(laws: Mapping[str, Distribution], terms: Separate) -> LimitedLaw:
     """The law of a sum of functions of independent risks."""
-    return LatticeLaw([_term(laws[name], function) for name, function in terms.items()])
+    return sum_law([_term(laws[name], function) for name, function in terms.items()])
 
 
 def _term(law: Distribution, function: Piecewise) -> Term:

@@ -59,6 +59,16 @@ class Amount:
         distinct, index = np.unique(np.concatenate(points), return_inverse=True)
         return distinct, np.bincount(index, np.concatenate(weights)).astype(np.float64)
 
+    @cached_property
+    def spread(self) -> float:
+        """The interquartile range on the likeliest sloping piece; infinite for a discrete law."""
+        if self.is_discrete:
+            return math.inf
+        sloping = (entry for entry in self._pieces if entry[0].slope)
+        piece, before, after = max(sloping, key=lambda entry: entry[1] - entry[2])
+        lower, upper = self.claim.isf(after + (before - after) * np.array([0.75, 0.25]))
+        return float(abs(piece.slope) * (upper - lower)) or math.inf
+
     def mass_at(self, point: float) -> float:
         points, masses = self.landmarks
         return float(masses[np.abs(points - point) <= 1e-13 * abs(point)].sum())

@@ -78,10 +78,24 @@ class LatticeLaw(LimitedLaw):
             self._windows[key] = Window(self.terms, *key, self.convolve)
         return self._windows[key]
 
-    def _refined(self, x: float, read: Callable[[Window], Bounded], accuracy: float) -> Bounded:
+    def _refined(
+        self,
+        x: float,
+        read: Callable[[Window], Bounded],
+        accuracy: float,
+        *,
+        is_place: bool = False,
+    ) -> Bounded:
+        """A reading at x, or one that `is_place` near x, on ever finer lattices."""
         best, accuracy = Bounded(math.nan, math.inf), max(accuracy, 3 * self._accuracy)
         for cells in self.cells:
-            answer = read(self._window(x, cells))
+            window = self._window(x, cells)
+            answer = read(window)
+            place = answer.value if is_place else x
+            if not math.isfinite(place) or window.is_too_coarse_at(
+                place, 100 * self._noise(window, place)
+            ):
+                continue
             only_rounding_left = best.error / 1.5 < answer.error < 1e-9 * max(abs(x), 1)
             best = answer if answer.error <= best.error else best
             if only_rounding_left or best.error <= accuracy * abs(best.value):
@@ -121,6 +135,8 @@ class LatticeLaw(LimitedLaw):
         mean = window.read(lambda grid: grid.limited_mean(x))
         wrapped = abs(window.grids[0].tails[-1]) * math.exp(-_TILT)
         error = (wrapped + self._noise(window, x)) * (x - window.start)
+        if blur := window.layout.blur:
+            error += blur * window.pile_at(x, blur)[1]
         return mean + Bounded(0.0, error + self._accuracy * abs(mean.value))
 
     def limited_mean(self, x: float) -> Bounded:
@@ -159,7 +175,9 @@ class LatticeLaw(LimitedLaw):
             found = self._window(x, self.cells[0]).grids[0].quantile(1 - level)
             start, width = self._frame(x)
             if found < start + 0.97 * width:
-                return self._refined(x, lambda w: self._quantile(w, 1 - level), _ACCURACY)
+                return self._refined(
+                    x, lambda w: self._quantile(w, 1 - level), _ACCURACY, is_place=True
+                )
             x = start + 1.1 * width
         raise NotApplicable("the level is beyond what rounding lets a lattice resolve")
 

@@ -73,7 +73,7 @@ class Window:
         *,
         checked: bool = True,
     ) -> None:
-        self.layout = layout
+        self.layout, self._terms = layout, terms
         span, block = layout.span, layout.block
         align = 1 if block == 1 else _LEAST_BLOCK
         first = align * math.floor(start / span / align)
@@ -92,6 +92,25 @@ class Window:
         if term.count is None:
             return Summand([p.cells(span, p.low + 1.25 * self.width) for p in term.parts], None)
         return Summand([p.cells(span, 1.5 * self.width) for p in term.parts], term.count.log_pgf)
+
+    def pile_at(self, x: float, step: float) -> tuple[float, float]:
+        """The mass within `step` of x, and how far it is out of line with that around it."""
+        end = self.start + self.width - 8 * self.layout.span
+        far_left, left, right, far_right = (
+            self.grids[0].tail(min(x + k * step, end), strict=True) for k in (-3, -1, 1, 3)
+        )
+        return abs(left - right), abs(3 * (left - right) - (far_left - far_right)) / 2
+
+    def is_too_coarse_at(self, x: float, noise: float) -> bool:
+        """Whether claims narrower than a cell pile up near x.
+
+        All three lattices would take the pile for an atom, and agree on a wrong answer.
+        """
+        step = 4 * self.layout.span
+        if all(part.spread > step for term in self._terms for part in term.parts):
+            return False
+        mass, pile = self.pile_at(x, step)
+        return pile > 0.015 * mass + noise
 
     def read(self, reading: Callable[[Grid], float]) -> Bounded:
         """A reading extrapolated to a span of 0, with its discretisation error."""

@@ -4,12 +4,12 @@ from typing import ClassVar
 
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
+from mcsim.closed_form.lattice import Negated
 from mcsim.closed_form.law import ExactLaw, LawMethod
 from mcsim.closed_form.runoff.compound import FFT
 from mcsim.closed_form.runoff.exposure import Exposure, exposure
 from mcsim.closed_form.runoff.lognormal import LognormalLaw
 from mcsim.closed_form.runoff.moments import Moments
-from mcsim.closed_form.runoff.negated import Negated
 from mcsim.closed_form.runoff.spread import (
     FirstOrderSpread,
     IntegratedSpread,
