@@ -48,7 +48,7 @@ def _risk_map(copula: CopulaKernels, law: Distribution) -> Callable[[Array], Arr
     """From latent values to the risk: one table, unless the quantile is a staircase."""
     if law.is_discrete or len(law.atoms()[0]):
         return partial(_through_tails, copula, law)
-    return CubicTable(partial(_exactly, copula, law), *copula.latent_octaves)
+    return CubicTable(partial(_exactly, copula, law), *copula.latent_octaves, deepens=True)
 
 
 def _through_tails(copula: CopulaKernels, law: Distribution, latent: Array) -> Array:

@@ -19,7 +19,9 @@ def _columns(shared: tuple[Sampler, Sequence[str]], index: int) -> dict[str, NDA
     sampler, names = shared
     [chunk] = sampler.chunks(range(index, index + 1))
     weights = {} if chunk.weights is None else {WEIGHT: chunk.weights}
-    return {name: chunk.outputs[name] for name in names} | weights
+    columns = {name: chunk.outputs[name] for name in names} | weights
+    order = chunk.mixed_order if sampler.is_independent else slice(None)
+    return {name: values[order] for name, values in columns.items()}
 
 
 def sample_chunks(

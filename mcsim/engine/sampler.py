@@ -33,7 +33,8 @@ class Sampler:
     def _chunk(self, index: int) -> Chunk:
         size = self.layout.chunk_size(index)
         rng = stream(self.seed, Purpose.PATHS, index)
-        return Chunk(self.draw(rng, size), size, None if self.is_independent else rng)
+        is_mixed = self.is_independent and not self.model.orders_paths
+        return Chunk(self.draw(rng, size), size, None if is_mixed else rng)
 
     def chunks(self, indices: range) -> Iterator[Chunk]:
         """Consecutive chunks of one section. A failure names the chunk and the seed."""

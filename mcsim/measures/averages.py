@@ -1,6 +1,7 @@
 """Tallies for probabilities, means and moments."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -53,15 +54,46 @@ class ProbabilityTally(Tally):
             sums += (chunk.total(happened), hits, *_evidence(chunk, happened))
 
     def estimates(self, totals: Totals) -> dict[Statistic, Estimate]:
-        hits = int(totals.sums[0, 1])
-        estimate = Estimate(
-            totals.sums[:, 0] / totals.weight,
-            events=min(_events(*totals.sums[0, 2:]), totals.paths - hits),
-            exact_interval=(
-                partial(proportion_interval, hits, totals.paths) if totals.is_plain else None
-            ),
-        )
-        return {self.statistic: estimate}
+        return {self.statistic: _probability(totals.sums, totals)}
+
+
+def _probability(sums: Array, totals: Totals) -> Estimate:
+    """From columns of the event's weight, its paths and its `_evidence`."""
+    hits = int(sums[0, 1])
+    return Estimate(
+        sums[:, 0] / totals.weight,
+        events=min(_events(*sums[0, 2:]), totals.paths - hits),
+        exact_interval=(
+            partial(proportion_interval, hits, totals.paths) if totals.is_plain else None
+        ),
+    )
+
+
+class CurveTally(Tally):
+    """P(X > x) at several points of one variable, as a `ProbabilityTally` for each would give."""
+
+    def __init__(self, variable: Variable, points: Mapping[tree.Prob, float]) -> None:
+        self._variable, self._statistics = variable, sorted(points, key=points.__getitem__)
+        self._points = sorted(points.values())
+        self.width = 4 * len(points)
+
+    def add(self, chunk: Chunk, sums: Array, peaks: Array) -> None:
+        values, weights, rows = chunk.values(self._variable), chunk.weights, sums.reshape(-1, 4)
+        if weights is None:
+            rows += np.array([[np.count_nonzero(values > point)] for point in self._points])
+            return
+        passed = np.zeros(chunk.size, np.min_scalar_type(len(rows)))
+        for point in self._points:
+            passed += values > point
+        cells = passed.astype(np.intp)
+        for column, terms in enumerate((weights, None, np.abs(weights), weights * weights)):
+            rows[:, column] += np.bincount(cells, terms, len(rows) + 1)[:0:-1].cumsum()[::-1]
+
+    def estimates(self, totals: Totals) -> dict[Statistic, Estimate]:
+        return {
+            statistic: _probability(totals.sums[:, 4 * k : 4 * k + 4], totals)
+            for k, statistic in enumerate(self._statistics)
+        }
 
 
 class MeanTally(Tally):

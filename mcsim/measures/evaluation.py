@@ -105,10 +105,13 @@ class _Variants:
 def _tallies(statistics: Iterable[Statistic], pilot: Chunk, paths: int) -> list[Tally]:
     tallies: list[Tally] = []
     tails: dict[tuple[Variable, float], list[TailStatistic]] = {}
+    curves: dict[Variable, dict[tree.Prob, float]] = {}
     for statistic in statistics:
         match statistic:
             case tree.Quantile() | tree.TailMean() | tree.TailShare():
                 tails.setdefault((statistic.variable, statistic.level), []).append(statistic)
+            case tree.Prob(tree.Exceeds(variable, threshold, True)):
+                curves.setdefault(variable, {})[statistic] = tree.number(threshold)
             case tree.Prob():
                 tallies.append(averages.ProbabilityTally(statistic))
             case tree.Mean() | tree.StopLoss() | tree.PartialMean():
@@ -119,6 +122,7 @@ def _tallies(statistics: Iterable[Statistic], pilot: Chunk, paths: int) -> list[
                 tallies.append(averages.CovarianceTally(statistic, pilot))
             case tree.Kendall() | tree.Spearman():
                 tallies.append(RankTally(statistic))
+    tallies += [averages.CurveTally(variable, points) for variable, points in curves.items()]
     for (variable, level), group in tails.items():
         tallies.append(QuantileTally(group, pilot_edges(pilot, variable, level, paths)))
     return tallies

@@ -37,6 +37,8 @@ class Model(Tagged):
     """Parameters, and the paths that they lead to. A model knows nothing of workers."""
 
     has_own_tilt: ClassVar[bool] = False
+    orders_paths: ClassVar[bool] = False
+    """Whether `simulate` gives its paths sorted. The engine shuffles them where that matters."""
 
     @abstractmethod
     def outputs(self) -> Mapping[str, Output]:

@@ -9,6 +9,7 @@ digits of a small tail. Tilting by exp(-tilt k / n) damps what would wrap around
 import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from mcsim.numerics.arrays import Array
 Complex = NDArray[np.complex128]
 
 _MOST_POINTS_TRIED = 24
+_LONGEST_KEPT = 2**15
 
 
 class Cells(NamedTuple):
@@ -57,6 +59,15 @@ def _complex_expm1(w: Complex) -> Complex:
     return result
 
 
+def _circle(n: int, tilt: float) -> tuple[Complex, Complex]:
+    """log z and z - 1 at the points of a real transform of length n."""
+    log_z = np.asarray(-(tilt + 2j * np.pi * np.arange(n // 2 + 1)) / n, dtype=np.complex128)
+    return log_z, _complex_expm1(log_z)
+
+
+_kept_circle = lru_cache(maxsize=32)(_circle)
+
+
 def sum_tails(summands: Sequence[Summand], first: int, length: int, tilt: float) -> Array:
     """P(S > k) for `length` lattice points from `first` on; S must hardly ever be below `first`.
 
@@ -65,8 +76,7 @@ def sum_tails(summands: Sequence[Summand], first: int, length: int, tilt: float)
     from scipy import fft
 
     n = fft.next_fast_len(2 * length, real=True)
-    log_z = -(tilt + 2j * np.pi * np.arange(n // 2 + 1)) / n
-    z_less_one = _complex_expm1(log_z)
+    log_z, z_less_one = (_kept_circle if n <= _LONGEST_KEPT else _circle)(n, tilt)
 
     def less_one(origin: int, cells: Cells) -> Complex:
         """E z^(Y - origin) - 1."""

@@ -1,6 +1,7 @@
 """A slow smooth function of a positive argument, read from a table of cubics."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,7 @@ from mcsim.numerics.arrays import Array
 
 TOLERANCE = 1e-8
 _SHIFT = 52 - 6  # the exponent and six bits of a double name its cell: 64 cells an octave
+_MANY_POINTS, _DEEPER_OCTAVES = 32, 36
 _NODES = np.array([0.0, 0.25, 0.75, 1.0])  # Chebyshev-Lobatto; the error peaks at the middle
 
 
@@ -24,12 +26,21 @@ class CubicTable:
     Cells are geometric and found from the bits of w, with no logarithm and no search. Each is
     checked where its error peaks. Outside the range, and in a cell that fails its check (a kink,
     a jump, a zero), `function` itself answers. It must be picklable to reach a worker.
+
+    One that `deepens` builds a second table below the first when a call has many points there,
+    as under importance sampling.
     """
 
     def __init__(
-        self, function: Callable[[Array], Array], low: int, high: int, *, absolute: float = 0.0
+        self,
+        function: Callable[[Array], Array],
+        low: int,
+        high: int,
+        *,
+        absolute: float = 0.0,
+        deepens: bool = False,
     ) -> None:
-        self._function = function
+        self._function, self._low, self._deepens = function, low, deepens
         edges = cell_edges(low, high)
         self._offset = int(edges[:1].view(np.int64)[0] >> _SHIFT) - 1
         left, width = edges[:-1], np.diff(edges)
@@ -73,8 +84,16 @@ class CubicTable:
             values += coefficients.take(cell, mode="clip", out=term)
         missing = np.isnan(values)
         if missing.any():
-            values[missing] = self._function(w[missing])
+            values[missing] = self._beyond(w[missing])
         return values
+
+    def _beyond(self, w: Array) -> Array:
+        is_deep = self._deepens and np.count_nonzero(w < 2.0**self._low) >= _MANY_POINTS
+        return self._deeper(w) if is_deep else self._function(w)
+
+    @cached_property
+    def _deeper(self) -> "CubicTable":
+        return CubicTable(self._function, self._low - _DEEPER_OCTAVES, self._low)
 
 
 def _through(w: Array, values: list[Array]) -> Array:

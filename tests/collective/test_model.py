@@ -1,7 +1,9 @@
+import math
 import tracemalloc
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import mcsim
 from mcsim import distributions as d
@@ -205,3 +207,12 @@ def test_memory_is_flat_with_100_000_claims_a_path():
 def test_bad_terms_are_named(keys, words):
     with pytest.raises(mcsim.InputError, match=words):
         Collective(**{"count": d.Poisson(mean=1), "parts": PARTS} | keys)
+
+
+def test_years_reach_the_user_and_the_ranks_in_no_order():
+    model = Collective(count=d.Poisson(mean=10), parts=dict.fromkeys("ab", d.Exponential(mean=1)))
+    drawn = mcsim.sample(model, 20_000, seed=1)
+    counts = drawn["count"]
+    assert abs(np.corrcoef(counts[1:], counts[:-1])[0, 1]) < 4 / math.sqrt(len(counts))
+    row = mcsim.run(model, "spearman(a, b)", paths=20_000, seed=1)[0]
+    assert abs(row.estimate - stats.spearmanr(drawn["a"], drawn["b"])[0]) < 4 * row.stderr < 0.1

@@ -6,7 +6,7 @@ from mcsim.dependence import Clayton, Gumbel, Student
 from mcsim.distributions import Gamma, Lognormal, Lomax, Poisson
 from mcsim.engine import layout
 from mcsim.engine.importance.mixture import Tilt
-from mcsim.models import Collective, Portfolio
+from mcsim.models import Collective, Portfolio, Runoff
 from tests.books import timeless, two_lines
 
 WILD = Collective(count=Poisson(mean=10), claim=Lomax(shape=1.5, scale=1))
@@ -130,3 +130,42 @@ def test_a_method_that_does_not_suit_names_those_that_do():
         one(lambda rng, n: {"x": rng.random(n)}, "mean(x)", "sobol")
     with pytest.raises(mcsim.InputError, match="depend on each other; use plain or sobol"):
         one("dependent-claims", "prob(ruin)", "importance")
+
+
+def two_treaties():
+    [treaty] = mcsim.load("runoff").model.treaties.values()
+    other = {"count": Poisson(mean=2), "claim": Gamma(shape=2, scale=80), "payments": [0.5, 0.5]}
+    return Runoff(treaties={"long": treaty, "short": other})
+
+
+def few_couples(dependence, count):
+    changes = {"model.book": [{"ages": [65, 62], "count": count}], "model.dependence": dependence}
+    return mcsim.load("couples").model_with(changes)
+
+
+@pytest.mark.parametrize("method", ["sobol", "importance"])
+@pytest.mark.parametrize(
+    ("model", "measure"),
+    [
+        (two_treaties(), "TVaR(incurred_1, 0.995)"),
+        (two_treaties(), "TVaR(short.paid_2, 0.995)"),
+        (few_couples({"type": "gumbel", "age_gap": [1, 0, 0]}, 1), "mean(joint_life)"),
+        (few_couples({"type": "student", "correlation": 0.5, "df": 4}, 3), "sd(last_survivor)"),
+        (few_couples({"type": "independent"}, 40), "mean(reversionary)"),
+    ],
+)
+def test_runoff_and_couples(model, measure, method):
+    row, plain = (one(model, measure, m, 2**15) for m in (method, "plain"))
+    assert row.verdict == "agrees"
+    assert row.stderr < plain.stderr * (1 if method == "sobol" else 3)
+
+
+def test_importance_in_the_far_tail_of_a_runoff():
+    row = one(two_treaties(), "prob(incurred_1 > 4000)", "importance")
+    assert row.verdict == "agrees"
+    assert row.stderr < 0.05 * row.exact < 1e-6
+
+
+def test_weights_stay_right_when_only_the_count_is_asked_for():
+    row = one(TAME, "prob(count > 30)", "importance", 2**15)
+    assert abs(row.estimate - TAME.count.sf(30)) < 4 * row.stderr < 0.2 * row.estimate

@@ -65,7 +65,13 @@ class TiltedUniforms(UniformSource):
     """Each path follows one component, and is weighted by the whole mixture's density."""
 
     def __init__(
-        self, mixture: Sequence[Component], inputs: Inputs, rng: np.random.Generator, paths: int
+        self,
+        mixture: Sequence[Component],
+        inputs: Inputs,
+        rng: np.random.Generator,
+        paths: int,
+        *,
+        keeps_largest: bool = False,
     ) -> None:
         super().__init__(rng, paths)
         self._mixture, self._inputs = mixture, inputs
@@ -75,7 +81,13 @@ class TiltedUniforms(UniformSource):
         self._component = np.repeat(np.arange(len(mixture)), np.diff(self._ends, prepend=0))
         self.sums = Sums(*np.zeros((3, sum(inputs), paths)))
         self.largest = np.zeros((inputs.repeated, paths))
-        """The hazards of each path's claim with the greatest sum of them."""
+        """The hazards of each path's claim with the greatest sum of them, for the pilot."""
+        self._keeps_largest = keeps_largest
+        self._claim_tilts = [
+            {row - inputs.fixed: tilt for row, tilt in c.tilts.items() if row >= inputs.fixed}
+            for c in mixture
+        ]
+        self._spares = np.array([component.one_claim for component in mixture])
         self._one_claim = {k: np.zeros(paths) for k, c in enumerate(mixture) if c.one_claim}
         self._chosen = np.zeros(paths)
 
@@ -98,23 +110,25 @@ class TiltedUniforms(UniformSource):
     def repeated(self, index: int, paths: Indices) -> Array:
         first, rows = self._inputs
         hazards = -np.log(open_uniforms(self.rng, (rows, len(paths))))
-        followed, is_chosen = self._component[paths], self._chosen[paths] == index
-        for k, component in enumerate(self._mixture):
-            tilts = {row - first: tilt for row, tilt in component.tilts.items() if row >= first}
+        followed = self._component.take(paths)
+        followed[self._spares.take(followed) & (self._chosen.take(paths) != index)] = len(
+            self._mixture
+        )
+        for k, tilts in enumerate(self._claim_tilts):
             if tilts:
-                own = np.flatnonzero((followed == k) & (is_chosen | (not component.one_claim)))
+                [own] = (followed == k).nonzero()
                 for row, tilt in tilts.items():
-                    hazards[row, own] = tilt.draw(self.rng, len(own))
-        logs = np.log(np.clip(hazards, _LEAST_HAZARD, _MOST_HAZARD, out=hazards))
+                    hazards[row][own] = tilt.draw(self.rng, len(own))
+        logs = np.log(hazards.clip(_LEAST_HAZARD, _MOST_HAZARD, out=hazards))
         for row in range(rows):
-            self.sums.hazards[first + row, paths] += hazards[row]
-            self.sums.logs[first + row, paths] += logs[row]
-        is_larger = np.flatnonzero(hazards.sum(axis=0) > self.largest[:, paths].sum(axis=0))
-        self.largest[:, paths[is_larger]] = hazards[:, is_larger]
+            np.add.at(self.sums.hazards[first + row], paths, hazards[row])
+            np.add.at(self.sums.logs[first + row], paths, logs[row])
+        if self._keeps_largest:
+            is_larger = np.flatnonzero(hazards.sum(axis=0) > self.largest[:, paths].sum(axis=0))
+            self.largest[:, paths[is_larger]] = hazards[:, is_larger]
         claim = Sums(np.ones((rows, 1)), hazards, logs)
         for k, ratios in self._one_claim.items():
-            tilts = {row - first: t for row, t in self._mixture[k].tilts.items() if row >= first}
-            ratios[paths] += np.exp(np.minimum(claim.log_ratio(tilts), 600))
+            np.add.at(ratios, paths, np.exp(np.minimum(claim.log_ratio(self._claim_tilts[k]), 600)))
         return np.exp(-hazards)
 
     def weights(self) -> Array:

@@ -64,7 +64,7 @@ class ImportanceSampler(Sampler):
     ) -> tuple[Chunk, TiltedUniforms]:
         size = min(_TRIAL_PATHS, max(self.layout.largest_chunk, 1024))
         rng = stream(self.seed, Purpose.TUNING, round_number)
-        source = TiltedUniforms(mixture, self._inputs, rng, size)
+        source = TiltedUniforms(mixture, self._inputs, rng, size, keeps_largest=True)
         wanted = tree.outputs_in(target) | ({"total"} & set(self.model.outputs()))
         return Chunk(self._weighted(source, wanted), size), source
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Set
 from functools import cached_property
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -18,7 +18,7 @@ from mcsim.models.collective.steered import MOST_MEAN_CLAIMS, SteeredYears
 from mcsim.models.collective.years import Years
 from mcsim.models.layer import Layer
 from mcsim.models.source import Inputs, UniformSource
-from mcsim.numerics.arrays import BLOCK, Array, Indices
+from mcsim.numerics.arrays import BLOCK, Array
 from mcsim.spec import Name
 
 _OWN_OUTPUTS = ("count", "total", "largest", "without_largest", "ceded", "net")
@@ -33,6 +33,8 @@ class Collective(Model):
     `PART.largest`; `without_largest`, the total less the largest amount of each part; each layer
     and `LAYER.reinstated`; `ceded`, the sum of the layers; and `net`.
     """
+
+    orders_paths: ClassVar[bool] = True
 
     type: Literal["collective"] = "collective"
     count: Count
@@ -142,23 +144,23 @@ class Collective(Model):
     def simulate(self, rng: np.random.Generator, n: int, wanted: Set[str]) -> Paths:
         for_counts, for_claims = rng.spawn(2)
         counts = descending_counts(self.count, for_counts, n)
-        claims = blocks(self.joint, counts, for_claims)
-        return self._paths(counts, claims, for_counts.permutation(n), wanted)
+        claims = blocks(self.joint, counts, for_claims) if set(wanted) - {"count"} else ()
+        return Paths(self._by_rank(counts, claims, wanted))
 
     def inputs(self) -> Inputs | None:
         is_small = self.count.mean() <= MOST_MEAN_CLAIMS
         return Inputs(fixed=1, repeated=self.joint.dimensions) if is_small else None
 
     def simulate_from(self, source: UniformSource, wanted: Set[str]) -> Paths:
-        steered = SteeredYears(self.count, source)
-        return self._paths(steered.counts, steered.blocks(self.joint), steered.ranks, wanted)
+        steered = SteeredYears(self.count.from_tail(source.fixed()[0]), source)
+        outputs = self._by_rank(steered.counts, steered.blocks(self.joint), wanted)
+        return Paths({name: values.take(steered.ranks) for name, values in outputs.items()})
 
-    def _paths(
-        self, counts: Array, claims: Iterable[Block], ranks: Indices, wanted: Set[str]
-    ) -> Paths:
-        """From years in descending order of their counts, and the rank of each path among them."""
+    def _by_rank(
+        self, counts: Array, claims: Iterable[Block], wanted: Set[str]
+    ) -> dict[str, Array]:
+        """The outputs of years in descending order of their counts."""
         years = Years(self.laws, self.layers, counts, wanted)
-        if years.needs_claims:
-            for block in claims:
-                years.add(block)
-        return Paths({name: years.output(name).take(ranks) for name in wanted})
+        for block in claims:
+            years.add(block)
+        return {name: years.output(name) for name in wanted}

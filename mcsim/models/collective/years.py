@@ -37,10 +37,6 @@ class Years:
             for name in watched | ({"total"} if "largest" in wanted else set())
         }
 
-    @property
-    def needs_claims(self) -> bool:
-        return bool(self._sums or self._largest)
-
     def add(self, block: Block) -> None:
         """Book some claims."""
         amounts = dict(zip(self._laws, block.parts, strict=True))

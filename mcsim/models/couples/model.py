@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 
 from mcsim import limits
 from mcsim.dependence import Copula, Independent
+from mcsim.dependence.kernels import GREATEST_LEVEL
 from mcsim.distributions import Distribution
 from mcsim.distributions.life_table import LifeTable
 from mcsim.errors import InputError, located
@@ -17,6 +18,7 @@ from mcsim.models.base import Model, Output, Paths
 from mcsim.models.couples.age_gap import AgeGap, LivesDependence
 from mcsim.models.couples.book import MOST_COUPLES, BookFile, Couple, Rows, listed_rows
 from mcsim.models.couples.lives import Lives, Timing, present_values
+from mcsim.models.source import Inputs, UniformSource
 from mcsim.numerics.arrays import BLOCK, Array, Indices, on_decimals
 from mcsim.spec import Number, Probability
 
@@ -28,6 +30,10 @@ LEAST_ALIVE = 1e-200
 
 _LARGEST_ANNUITY = 1e5
 _AT_ONCE = BLOCK // 2  # couples, each with a handful of numbers in flight
+_LED_COUPLES = 32  # whose uniforms a sampling method may choose
+
+Chance = np.random.Generator | Array
+"""A stream, or uniforms by input of the copula, path and couple."""
 
 Rate = Annotated[Number, Field(ge=-0.5, le=1)]
 
@@ -148,11 +154,29 @@ class Couples(Model):
         return np.cumsum(self.rows.counts)
 
     def simulate(self, rng: np.random.Generator, n: int, wanted: Set[str]) -> Paths:
-        sums = np.zeros((3, n))
-        slabs = math.ceil(self.size / _AT_ONCE)
+        return self._paths(self._drawn_sums(0, rng, n), wanted)
+
+    def inputs(self) -> Inputs | None:
+        return Inputs(min(self.size, _LED_COUPLES) * self.copula(np.zeros(1)).uniforms_needed(2))
+
+    def simulate_from(self, source: UniformSource, wanted: Set[str]) -> Paths:
+        led, n = min(self.size, _LED_COUPLES), source.paths
+        levels = np.clip(1 - source.fixed(), 2.0**-55, GREATEST_LEVEL)
+        levels = levels.reshape(led, -1, n).transpose(1, 2, 0)
+        sums = self._drawn_sums(led, source.rng, n)
+        self._add_couples(np.arange(led), levels, sums)
+        return self._paths(sums, wanted)
+
+    def _drawn_sums(self, skipped: int, rng: np.random.Generator, n: int) -> Array:
+        """The annuities on the first life, the second and both, of all but the first couples."""
+        sums, size = np.zeros((3, n)), self.size - skipped
+        slabs = math.ceil(size / _AT_ONCE)
         for k, stream in enumerate(rng.spawn(slabs)):
-            couples = np.arange(k * self.size // slabs, (k + 1) * self.size // slabs)
-            self._add_couples(self._couples_up_to.searchsorted(couples, side="right"), stream, sums)
+            couples = np.arange(k * size // slabs, (k + 1) * size // slabs)
+            self._add_couples(skipped + couples, stream, sums)
+        return sums
+
+    def _paths(self, sums: Array, wanted: Set[str]) -> Paths:
         first, second, both = sums
         either = first + second - both
         outputs = {
@@ -165,15 +189,17 @@ class Couples(Model):
         }
         return Paths({name: on_decimals(outputs[name]) for name in wanted})
 
-    def _add_couples(self, rows: Indices, rng: np.random.Generator, sums: Array) -> None:
-        """Add their annuities on the first life, the second and both to every path's `sums`."""
+    def _add_couples(self, couples: Indices, chance: Chance, sums: Array) -> None:
+        """Add their annuities to every path's `sums`."""
+        rows = self._couples_up_to.searchsorted(couples, side="right")
         ages, benefits = self.rows.ages[:, rows], self.rows.benefits[rows]
         copula = self.copula(ages[0] - ages[1])
         lives = [Lives(law, own) for law, own in zip(self.laws, ages, strict=True)]
         step = _AT_ONCE // len(rows)
         for start in range(0, sums.shape[1], step):
             block = sums[:, start : start + step]
-            tails = copula.tails(self._latent(copula, rng, block.shape[1], len(rows)))
+            paths = slice(start, start + block.shape[1])
+            tails = copula.tails(self._latent(copula, chance, paths, len(rows)))
             first, second = (
                 present_values(life.remaining(own), self.force, self.timing)
                 for life, own in zip(lives, tails, strict=True)
@@ -184,8 +210,16 @@ class Couples(Model):
             ):
                 total += np.einsum("pc,c->p", values, benefits)
 
-    def _latent(self, copula: Copula, rng: np.random.Generator, paths: int, couples: int) -> Array:
-        if not isinstance(self.dependence, AgeGap):
-            return copula.draw_latent(rng, 2, paths * couples).reshape(2, paths, couples)
-        uniforms = rng.random((copula.uniforms_needed(2), paths, couples))
-        return copula.latent(np.subtract(1.0, uniforms, out=uniforms), 2)
+    def _latent(self, copula: Copula, chance: Chance, paths: slice, couples: int) -> Array:
+        shape = paths.stop - paths.start, couples
+        is_shared = not isinstance(self.dependence, AgeGap)
+        if isinstance(chance, np.ndarray):
+            levels = chance[:, paths].copy()
+        elif is_shared:
+            return copula.draw_latent(chance, 2, math.prod(shape)).reshape(2, *shape)
+        else:
+            levels = chance.random((copula.uniforms_needed(2), *shape))
+            np.subtract(1.0, levels, out=levels)
+        if is_shared:
+            levels = levels.reshape(len(levels), -1)
+        return copula.latent(levels, 2).reshape(2, *shape)

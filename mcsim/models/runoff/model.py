@@ -1,24 +1,27 @@
 """Independent long-tail treaties, and the capital that their run-off needs."""
 
 import math
-from collections.abc import Mapping, Set
+from collections.abc import Iterable, Mapping, Set
 from functools import cached_property
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
 
 from mcsim import limits
 from mcsim.models.base import Model, Output, Paths
+from mcsim.models.collective.steered import MOST_MEAN_CLAIMS
 from mcsim.models.runoff.development import (
     NOTHING,
     Valuation,
     simulate_costs,
+    steered_costs,
     tail_index,
     valuations,
 )
 from mcsim.models.runoff.treaty import Rate, Treaty
-from mcsim.numerics.arrays import BLOCK, on_decimals
+from mcsim.models.source import Inputs, UniformSource
+from mcsim.numerics.arrays import BLOCK, Array, on_decimals
 from mcsim.spec import Name, Probability
 
 _MOST_TREATIES = 100
@@ -34,6 +37,8 @@ class Runoff(Model):
     `incurred_J`, that plus the reserve; and `change_J`, the year's change in the incurred loss.
     `TREATY.paid_J` and so on are one treaty's. A settled treaty stays at its final cost.
     """
+
+    orders_paths: ClassVar[bool] = True  # by the count of the first treaty
 
     type: Literal["runoff"] = "runoff"
     treaties: Annotated[dict[Name, Treaty], Field(min_length=1, max_length=_MOST_TREATIES)]
@@ -92,13 +97,33 @@ class Runoff(Model):
         return " + ".join(term.format(w, j, level) for j, w in (weights or {1: 0.0}).items())
 
     def simulate(self, rng: np.random.Generator, n: int, wanted: Set[str]) -> Paths:
-        outputs = {output: np.zeros(n) for output in wanted}
         streams = rng.spawn(len(self.treaties))
-        for (name, treaty), stream in zip(self.treaties.items(), streams, strict=True):
-            parts = {o: self._movements[o][name] for o in wanted if name in self._movements[o]}
-            moving = {output: (now, then) for output, (now, then) in parts.items() if now != then}
-            if moving:
-                costs = simulate_costs(treaty, set().union(*moving.values()), stream, n)
-                for output, (now, then) in moving.items():
-                    outputs[output] += costs[now] - costs[then]
+        parts = zip(self.treaties.values(), self._valuations(wanted), streams, strict=True)
+        costs = (
+            simulate_costs(treaty, needed, stream, n, shuffled=k > 0) if needed else {}
+            for k, (treaty, needed, stream) in enumerate(parts)
+        )
+        return self._paths(costs, n, wanted)
+
+    def inputs(self) -> Inputs | None:
+        most = max(treaty.count.mean() for treaty in self.treaties.values())
+        return Inputs(len(self.treaties), len(self.treaties)) if most <= MOST_MEAN_CLAIMS else None
+
+    def simulate_from(self, source: UniformSource, wanted: Set[str]) -> Paths:
+        costs = steered_costs(list(self.treaties.values()), self._valuations(wanted), source)
+        return self._paths(costs, source.paths, wanted)
+
+    def _moving(self, treaty: str, wanted: Set[str]) -> dict[str, Movement]:
+        """The wanted outputs that a treaty adds to."""
+        parts = {o: self._movements[o][treaty] for o in wanted if treaty in self._movements[o]}
+        return {output: (now, then) for output, (now, then) in parts.items() if now != then}
+
+    def _valuations(self, wanted: Set[str]) -> list[set[Valuation]]:
+        return [set().union(*self._moving(name, wanted).values()) for name in self.treaties]
+
+    def _paths(self, costs: Iterable[Mapping[Valuation, Array]], n: int, wanted: Set[str]) -> Paths:
+        outputs = {output: np.zeros(n) for output in wanted}
+        for name, own in zip(self.treaties, costs, strict=True):
+            for output, (now, then) in self._moving(name, wanted).items():
+                outputs[output] += own[now] - own[then]
         return Paths({output: on_decimals(values) for output, values in outputs.items()})
