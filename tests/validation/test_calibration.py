@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
+import calibration
 import pytest
 
-from benchmarks import calibration
 from mcsim.measures.estimate import Estimate
 
 SETTINGS = {setting.name: setting for setting in calibration.SETTINGS}
