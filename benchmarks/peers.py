@@ -1,352 +1,256 @@
-"""mcsim against its peers: layers, copula portfolios, the FFT and raw copula draws.
+"""mcsim against its peers, hand-written NumPy and the random numbers alone.
 
-Run it with a Python that has mcsim and the peers installed; one that is missing is skipped.
-Everything runs on one core in this process. A time is the best CPU time of a few runs after a
-warm-up, and covers building the model, sampling and the measures, but not imports.
+Run it with a Python that has mcsim and the peers; one that is missing is skipped. Each case has a
+fresh process on one core. It prints one table, and then each target with its ratio.
 """
 
-import os
-
-for _variable in ("OMP", "OPENBLAS", "MKL", "OPENTURNS"):
-    os.environ[f"{_variable}_NUM_THREADS"] = "1"
-os.environ["MPLBACKEND"] = "Agg"
-
 import argparse
+import json
 import logging
+import os
 import re
 import statistics
-import time
+import subprocess
+import sys
+import tempfile
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
+from timing import peak_megabytes, timed
 
-import mcsim
-from mcsim.dependence import Copula
-from mcsim.distributions import Gamma, Lognormal, Pareto, Poisson
-from mcsim.models import Layer, Portfolio
-from mcsim.models.collective import Collective
+# isort: split
+from contenders import by_hand, others, ours
+from contenders.common import COPULAS
 
-SEED = 1
-COPULAS: dict[str, dict[str, float]] = {
-    "clayton": {"theta": 2},
-    "gumbel": {"theta": 2},
-    "frank": {"theta": 5},
-    "joe": {"theta": 2},
-    "gaussian": {"correlation": 0.5},
-    "student": {"correlation": 0.5, "df": 4},
-}
-PEER_SPAN, PEER_POINTS = 0.25, 2**14
-PEER_SECONDS = 1.0  # a peer that would take longer than this a run gets fewer paths
+USUAL = 10**6
+BOOKS = ("clayton", "gumbel", "student")
+METHODS = ("plain", "sobol", "importance")
+NO_PEERS = ("mcsim", "NumPy", "floor")
+SECONDS_A_RUN = 0.4  # a contender that would take longer gets fewer paths
+TRIAL_PATHS = 20_000
 
-Runner = Callable[[int], Any]
 
+class Work(NamedTuple):
+    paths: int
+    """0 for a formula."""
+    runners: dict[str, Callable[[int], Any]]
+    in_full: tuple[str, ...] = ()
+    """Peers that get all the paths however long they take, so that memory can be compared."""
 
-class Workload(NamedTuple):
-    name: str
-    ours: Runner
-    peers: dict[str, Runner]
-    target: float
-    """How many times faster than the fastest peer mcsim should be."""
-    has_paths: bool = True
 
+class Row(NamedTuple):
+    paths: int
+    seconds: float
+    megabytes: float
+    answer: list[float]
 
-class NotOffered(Exception):
-    """The peer does not have this model."""
+    @property
+    def cost(self) -> float:
+        return self.seconds / max(self.paths, 1)
 
 
-def measures_of(output: str, level: float) -> list[str]:
-    return [f"mean({output})", f"VaR({output}, {level})", f"TVaR({output}, {level})"]
+Table = dict[str, dict[str, Row]]
 
 
-def summary_of_sample(sample: Any, level: float) -> list[float]:
-    rank = round(level * len(sample))
-    split = np.partition(sample, rank - 1)
-    return [split.mean(), split[rank - 1], split[rank:].mean()]
-
-
-def summary_of_masses(points: Any, masses: Any, level: float) -> list[float]:
-    quantile = points[np.searchsorted(np.cumsum(masses), level)]
-    excess = np.maximum(points - quantile, 0) @ masses
-    return [points @ masses, quantile, quantile + excess / (1 - level)]
-
-
-def simulate(model: Any, measures: list[str], paths: int) -> list[float]:
-    result = mcsim.run(model, measures, paths=paths, seed=SEED, workers=1, progress=False)
-    return [result[measure].estimate for measure in measures]
-
-
-def layer_model() -> Collective:
-    return Collective(
-        count=Poisson(mean=10),
-        claim=Pareto(shape=1.5, minimum=100),
-        layers={"cover": Layer(deductible=100, limit=100)},
-    )
-
-
-def mcsim_layer(paths: int) -> list[float]:
-    return simulate(layer_model(), measures_of("cover", 0.995), paths)
-
-
-def mcsim_fft(_: int) -> list[str]:
-    measures = measures_of("cover", 0.995)
-    values = mcsim.exact(layer_model(), measures)
-    return [f"{values[m].exact:.6f} ({values[m].exact_error:.0e})" for m in measures]
-
-
-def quiet_gemact() -> Any:
-    import gemact
-    import twiggy
-
-    twiggy.emitters.clear()
-    return gemact
-
-
-def gemact_layer(method: str, paths: int) -> list[float]:
-    gemact = quiet_gemact()
-    pareto = {"c": 2 / 3, "scale": 200 / 3, "loc": 100}
-    [law] = gemact.LossModel(
-        severity=gemact.Severity(dist="genpareto", par=pareto),
-        frequency=gemact.Frequency(dist="poisson", par={"mu": 10}),
-        policystructure=gemact.PolicyStructure(layers=gemact.Layer(deductible=100, cover=100)),
-        aggr_loss_dist_method=method,
-        n_aggr_dist_nodes=PEER_POINTS,
-        sev_discr_method="massdispersal",
-        sev_discr_step=PEER_SPAN,
-        n_sev_discr_nodes=round(100 / PEER_SPAN) + 1,
-        n_sim=paths,
-        random_state=SEED,
-    ).dist
-    return summary_of_masses(law.nodes, law.pmf, 0.995)
-
-
-def aggregate_fft(_: int) -> list[float]:
-    import aggregate
-
-    text = "agg Cover 10 claims 100 xs 100 sev 100 * pareto 1.5 poisson"
-    law = aggregate.build(text, bs=PEER_SPAN, log2=PEER_POINTS.bit_length() - 1)
-    return [law.est_m, law.q(0.995), law.tvar(0.995)]
-
-
-def pal_layer(paths: int) -> list[float]:
-    """By array functions, which is quicker than its XoL contract."""
-    import pal
-    from pal import distributions, frequency_severity
-
-    pal.set_random_seed(SEED)
-    laws = distributions.Poisson(10), distributions.Pareto(shape=1.5, scale=100)
-    claims = frequency_severity.FrequencySeverityModel(*laws).generate(paths)
-    year = np.minimum(np.maximum(claims - 100, 0), 100).aggregate()
-    return [year.mean(), year.percentile(99.5), year.tvar(99.5)]
-
-
-def our_copula(family: str) -> Copula:
-    return Copula.from_dict({"type": family, **COPULAS[family]})
-
-
-def matrix(dimension: int) -> Any:
-    return (1 + np.eye(dimension)) / 2
-
-
-def peer_arguments(family: str, dimension: int) -> tuple[Any, ...]:
-    keys = COPULAS[family]
-    if "theta" in keys:
-        return (float(keys["theta"]),)
-    return (matrix(dimension), keys["df"]) if "df" in keys else (matrix(dimension),)
-
-
-def pal_copula(family: str, dimension: int) -> Any:
-    from pal import copulas
-
-    maker = getattr(copulas, {"student": "StudentsT"}.get(family, family.title()) + "Copula")
-    extra = (dimension,) if "theta" in COPULAS[family] else ()
-    return maker(*peer_arguments(family, dimension), *extra)
-
-
-def statsmodels_copula(family: str, dimension: int) -> Any:
-    from statsmodels.distributions.copula import api
-
-    if family == "joe":
-        raise NotOffered
-    maker = getattr(api, {"student": "StudentT"}.get(family, family.title()) + "Copula")
-    return maker(*peer_arguments(family, dimension), k_dim=dimension)
-
-
-def openturns_copula(family: str, dimension: int) -> Any:
-    import openturns
-
-    openturns.RandomGenerator.SetSeed(SEED)
-    if "theta" in COPULAS[family]:
-        if family == "joe" or dimension > 2:  # its JoeCopula is another family
-            raise NotOffered
-        return getattr(openturns, family.title() + "Copula")(float(COPULAS[family]["theta"]))
-    correlation = openturns.CorrelationMatrix(matrix(dimension))
-    if family == "student":
-        return openturns.StudentCopula(COPULAS[family]["df"], correlation)
-    return openturns.NormalCopula(correlation)
-
-
-def mcsim_book(family: str, paths: int) -> list[float]:
-    laws = [Lognormal(meanlog=0, sdlog=1), Gamma(shape=2.5, scale=1)] * 5
-    book = Portfolio(risks={f"r{k}": x for k, x in enumerate(laws)}, dependence=our_copula(family))
-    return simulate(book, measures_of("total", 0.99), paths)
-
-
-def pal_book(family: str, paths: int) -> list[float]:
-    import pal
-    from pal.distributions import Gamma, LogNormal
-
-    pal.set_random_seed(SEED)
-    risks = [law.generate(paths) for law in [LogNormal(0, 1), Gamma(2.5, 1)] * 5]
-    pal_copula(family, 10).apply(risks)
-    total = sum(risks)
-    return [total.mean(), total.percentile(99), total.tvar(99)]
-
-
-def statsmodels_book(family: str, paths: int) -> list[float]:
-    from scipy import stats
-    from statsmodels.distributions.copula.api import CopulaDistribution
-
-    book = CopulaDistribution(
-        statsmodels_copula(family, 10), [stats.lognorm(1), stats.gamma(2.5)] * 5
-    )
-    draws = book.rvs(paths, None, None, np.random.default_rng(SEED))
-    return summary_of_sample(draws.sum(axis=1), 0.99)
-
-
-def mcsim_draws(family: str, dimension: int, paths: int) -> Any:
-    return our_copula(family).sample(paths, dimension, rng=SEED).T
-
-
-def pal_draws(family: str, dimension: int, paths: int) -> Any:
-    import pal
-
-    pal.set_random_seed(SEED)
-    return [column.values for column in pal_copula(family, dimension).generate(paths)]
-
-
-def statsmodels_draws(family: str, dimension: int, paths: int) -> Any:
-    return statsmodels_copula(family, dimension).rvs(paths, (), np.random.default_rng(SEED)).T
-
-
-def openturns_draws(family: str, dimension: int, paths: int) -> Any:
-    return np.asarray(openturns_copula(family, dimension).getSample(paths)).T
-
-
-def gemact_draws(family: str, dimension: int, paths: int) -> Any:
-    if family in ("joe", "gumbel"):  # in 1.3.0 the first takes minutes, the second has a wrong tau
-        raise NotOffered
-    gemact = quiet_gemact()
-    arguments = peer_arguments(family, dimension)
-    if "theta" in COPULAS[family]:
-        keys = {"par": arguments[0], "dim": dimension}
-    else:
-        keys = dict(zip(("corr", "df"), arguments, strict=False))
-    return (
-        gemact.Copula(dist={"student": "tstudent"}.get(family, family), par=keys).rvs(paths, SEED).T
-    )
-
-
-def pyvinecopulib_draws(family: str, dimension: int, paths: int) -> Any:
-    import pyvinecopulib
-
-    if dimension > 2:
-        raise NotOffered
-    parameters = np.array([[float(value)] for value in COPULAS[family].values()])
-    kind = getattr(pyvinecopulib.BicopFamily, family)
-    return (
-        pyvinecopulib.Bicop.from_family(kind, parameters=parameters).sample(paths, seeds=[SEED]).T
-    )
-
-
-def workloads() -> Iterator[Workload]:
-    peers: dict[str, Runner] = {"PAL": pal_layer, "gemact": partial(gemact_layer, "mc")}
-    yield Workload("layer", mcsim_layer, peers, 6)
-    for family in ("clayton", "gumbel", "student"):
-        peers = {"PAL": partial(pal_book, family), "statsmodels": partial(statsmodels_book, family)}
-        yield Workload(f"ten risks, {family}", partial(mcsim_book, family), peers, 10)
-    peers = {"gemact": partial(gemact_layer, "fft"), "aggregate": aggregate_fft}
-    yield Workload("layer by FFT", mcsim_fft, peers, 3, has_paths=False)
-    samplers = {
-        "PAL": pal_draws,
-        "statsmodels": statsmodels_draws,
-        "OpenTURNS": openturns_draws,
-        "gemact": gemact_draws,
-        "pyvinecopulib": pyvinecopulib_draws,
+def layer(claims: int) -> dict[str, Callable[[int], Any]]:
+    return {
+        "mcsim": partial(ours.layer, claims),
+        "PAL": partial(others.pal_layer, claims),
+        "gemact": partial(others.gemact_layer, "mc", claims),
+        "NumPy": partial(by_hand.layer, claims),
+        "floor": partial(by_hand.floor, claims + 1),
     }
+
+
+def under_copula(kind: str, family: str, dimension: int) -> dict[str, Callable[[int], Any]]:
+    """`kind` is book or draws."""
+    runners = {"mcsim": getattr(ours, kind)}
+    for peer in ("PAL", "statsmodels", "OpenTURNS", "gemact", "pyvinecopulib"):
+        if others.offers(peer, family, dimension):
+            runners[peer] = getattr(others, f"{peer.lower()}_{kind}")
+    runners["NumPy"] = getattr(by_hand, kind)
+    factors = {"gaussian": 0, "gumbel": 2}.get(family, 1)
+    return {name: partial(run, family, dimension) for name, run in runners.items()} | {
+        "floor": partial(by_hand.floor, dimension + factors)
+    }
+
+
+def bundled(
+    name: str, measures: list[str] | None, uniforms: int
+) -> dict[str, Callable[[int], Any]]:
+    return {
+        "mcsim": partial(ours.bundled, name, measures, "plain"),
+        "floor": partial(by_hand.floor, uniforms),
+    }
+
+
+def all_work() -> dict[str, Work]:
+    ruin = {"NumPy": by_hand.ruin} | bundled("ruin", ["prob(ruin)"], 22)
+    tvar = ["TVaR(total, 0.99)"]
+    lattices = {
+        "mcsim": ours.fft,
+        "gemact": partial(others.gemact_layer, "fft", 10),
+        "aggregate": others.aggregate_fft,
+        "NumPy": by_hand.fft,
+    }
+    work = {
+        "layer": Work(USUAL, layer(10)),
+        "layer, paths x 10": Work(10 * USUAL, layer(10), ("PAL",)),
+        "layer, claims x 10": Work(USUAL, layer(100)),
+        "layer by FFT": Work(0, lattices),
+        **{f"book, {f}": Work(USUAL, under_copula("book", f, 10)) for f in BOOKS},
+        "book, paths x 10": Work(10 * USUAL, under_copula("book", "clayton", 10), ("PAL",)),
+        "book, risks x 10": Work(USUAL, under_copula("book", "clayton", 100)),
+        "ruin": Work(USUAL, ruin),
+        "ruin, paths x 10": Work(10 * USUAL, ruin),
+        "two-lines": Work(USUAL, bundled("two-lines", tvar, 2)),
+        "runoff": Work(USUAL, bundled("runoff", None, 11)),
+        "couples": Work(USUAL // 10, bundled("couples", None, 400)),
+    }
+    for family in BOOKS:
+        methods = {f"mcsim {m}": partial(ours.book_tvar, family, m) for m in METHODS}
+        work[f"TVaR, {family}"] = Work(2**20, methods)
+    methods = {f"mcsim {m}": partial(ours.bundled, "two-lines", tvar, m) for m in METHODS}
+    work["TVaR, two-lines"] = Work(2**20, methods)
     for family in COPULAS:
-        for dimension in (2, 10):
-            peers = {name: partial(run, family, dimension) for name, run in samplers.items()}
-            ours = partial(mcsim_draws, family, dimension)
-            yield Workload(f"draws, {family}, d = {dimension}", ours, peers, 1)
+        for d in (2, 10):
+            work[f"draws, {family}, {d}"] = Work(USUAL, under_copula("draws", family, d))
+    return work
 
 
-def cpu_time(run: Runner, paths: int) -> tuple[float, Any]:
-    start = time.process_time()
-    answer = run(paths)
-    return time.process_time() - start, answer
-
-
-def measure(run: Runner, paths: int, repeats: int, *, may_shorten: bool) -> tuple[float, Any]:
-    """Seconds a path, or a run where there are no paths; and the answer."""
-    run(min(paths, 2_000))
-    if may_shorten and paths > 20_000:
-        affordable = 20_000 * PEER_SECONDS / max(cpu_time(run, 20_000)[0], 1e-9)
-        paths = int(np.clip(affordable, 20_000, paths))
-    seconds, answer = min((cpu_time(run, paths) for _ in range(repeats)), key=lambda pair: pair[0])
-    return seconds / paths, answer
-
-
-def describe(answer: Any) -> str:
-    if np.ndim(answer[0]):
+def measure(name: str, contender: str) -> Row:
+    """One case, in this process. A first small run takes the imports off the clock."""
+    work = all_work()[name]
+    run, paths = work.runners[contender], work.paths
+    run(2_048)
+    if paths and not contender.startswith("mcsim") and contender not in work.in_full:
+        trial = timed(partial(run, TRIAL_PATHS), repeats=2, budget=0.1)[0]
+        paths = min(paths, TRIAL_PATHS * max(int(SECONDS_A_RUN / trial), 1))
+    seconds, answer = timed(partial(run, max(paths, 1)), repeats=7 if paths else 100, budget=0.8)
+    megabytes = peak_megabytes()
+    if name.startswith("draws") and len(answer):
         from scipy.stats import kendalltau
 
-        return f"tau {kendalltau(answer[0][:50_000], answer[-1][:50_000])[0]:.3f}"
-    values = (value if isinstance(value, str) else f"{float(value):.6f}" for value in answer)
-    return "  ".join(map(" ".join, zip(("mean", "VaR", "TVaR"), values, strict=True)))
+        answer = [round(kendalltau(answer[0][:100_000], answer[-1][:100_000])[0], 3)]
+    return Row(paths, seconds, megabytes, [float(value) for value in answer])
 
 
-def compare(workload: Workload, paths: int, repeats: int) -> float | None:
-    """Print a workload's rows; return how many times faster than the fastest peer mcsim is."""
-    print(f"\n{workload.name}")
-    unit, scale = ("ns a path", 1e9) if workload.has_paths else ("ms", 1e3)
-    paths, repeats = (paths, repeats) if workload.has_paths else (1, 10 * repeats)
-    times = {}
-    for name, run in {"mcsim": workload.ours, **workload.peers}.items():
-        try:
-            times[name], answer = measure(run, paths, repeats, may_shorten=name != "mcsim")
-        except NotOffered:
+def in_fresh_process(name: str, contender: str) -> Row | str:
+    """A case's figures, or why there are none."""
+    command = [sys.executable, str(Path(__file__).resolve()), "--case", name, contender]
+    with tempfile.TemporaryDirectory() as folder:  # some peers write files
+        done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
+    if not done.returncode:
+        return Row(*json.loads(done.stdout.splitlines()[-1]))
+    cause = (done.stderr.splitlines() or [f"exit status {done.returncode}"])[-1]
+    return "not installed" if cause.startswith("ModuleNotFoundError") else f"failed: {cause}"
+
+
+def cells(row: Row | str) -> list[str]:
+    if isinstance(row, str):
+        return ["", "", "", row]
+    time = f"{row.cost * 1e9:,.0f} ns" if row.paths else f"{row.seconds * 1e3:.1f} ms"
+    answer = ", ".join(f"{value:.6g}" for value in row.answer)
+    return [f"{row.paths:,}" if row.paths else "", time, f"{row.megabytes:,.0f}", answer]
+
+
+def fastest_peer(rows: dict[str, Row]) -> str:
+    return min(
+        (name for name in rows if name not in NO_PEERS),
+        key=lambda name: rows[name].cost,
+        default="",
+    )
+
+
+def targets(table: Table) -> Iterator[tuple[str, float, str, float]]:
+    """(What is compared, the ratio, 'at least' or 'at most', the target)."""
+    leads = {"layer": 6, "layer by FFT": 3, **{f"book, {family}": 10 for family in BOOKS}}
+    draws = []
+    for name, rows in table.items():
+        if "mcsim" not in rows or not (peer := fastest_peer(rows)):
             continue
-        except ImportError:
-            print(f"  {name:14} not installed")
-            continue
-        print(f"  {name:14}{times[name] * scale:9.1f} {unit}   {describe(answer)}", flush=True)
-    ours = times.pop("mcsim")
-    if not times:
-        return None
-    fastest = min(times, key=times.__getitem__)
-    print(f"  {times[fastest] / ours:.1f} times as fast as {fastest}; target {workload.target:g}")
-    return times[fastest] / ours
+        lead = rows[peer].cost / rows["mcsim"].cost
+        if name in leads:
+            yield f"{name}: speed over {peer}", lead, "at least", leads[name]
+        elif name.startswith("draws"):
+            draws.append(lead)
+        elif name.endswith("paths x 10") and "PAL" in rows:
+            yield (
+                f"{name}: PAL's memory over ours",
+                rows["PAL"].megabytes / rows["mcsim"].megabytes,
+                "at least",
+                10,
+            )
+    if draws:
+        yield "draws: least speed over the fastest peer", min(draws), "at least", 1
+        yield "draws: median speed over the fastest peer", statistics.median(draws), "at least", 2
+    if rows := table.get("ruin", {}):
+        yield "ruin: speed over NumPy", rows["NumPy"].cost / rows["mcsim"].cost, "at least", 1.3
+    for name, rows in table.items():
+        if {"mcsim", "floor"} <= set(rows) and not re.search("draws| x 10", name):
+            yield (
+                f"{name}: time over the floor",
+                rows["mcsim"].cost / rows["floor"].cost,
+                "at most",
+                4,
+            )
+    yield from precision_targets(table)
+
+
+def precision_targets(table: Table) -> Iterator[tuple[str, float, str, float]]:
+    """By variance times CPU time. The peers sample plainly, so theirs is the plain variance."""
+    for family in BOOKS:
+        methods, book = table.get(f"TVaR, {family}"), table.get(f"book, {family}", {})
+        if methods and (peer := fastest_peer(book)):
+            plain = methods["mcsim plain"]
+            aim = (plain.answer[0] / 1000) ** 2
+            theirs = book[peer].cost * plain.paths * plain.answer[1] ** 2 / aim
+            own, best = min((r.seconds * r.answer[1] ** 2 / aim, m) for m, r in methods.items())
+            what = f"TVaR to 0.1%, {family}: {peer} {theirs:.3g} s, {best} {own:.2g} s"
+            yield what, theirs / own, "at least", 200
+    if methods := table.get("TVaR, two-lines"):
+        ratio = (methods["mcsim plain"].answer[1] / methods["mcsim sobol"].answer[1]) ** 2
+        yield "TVaR, two-lines: plain variance over Sobol's", ratio, "at least", 100
+
+
+def show(*entries: str) -> None:
+    print(f"| {' | '.join(entries)} |", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", default="", help="run the workloads that match this pattern")
-    parser.add_argument("--paths", type=float, default=1e6)
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--only", default="", help="run the work that matches this pattern")
+    parser.add_argument("--case", nargs=2, help=argparse.SUPPRESS)
     options = parser.parse_args()
-    logging.disable(logging.WARNING)
-    warnings.simplefilter("ignore")
-    ratios = {
-        workload.name: compare(workload, int(options.paths), options.repeats)
-        for workload in workloads()
-        if re.search(options.only, workload.name)
-    }
-    draws = [ratio for name, ratio in ratios.items() if name.startswith("draws") and ratio]
-    if draws:
-        print(f"\nRaw draws: least ratio {min(draws):.1f}, median {statistics.median(draws):.1f}")
+    if options.case:
+        os.environ["MPLBACKEND"] = "Agg"
+        logging.disable(logging.WARNING)
+        warnings.simplefilter("ignore")
+        print("\n" + json.dumps(measure(*options.case)))
+        return
+    table: Table = {}
+    show("work", "by", "paths", "time", "peak MB", "answer")
+    show("---", "---", "--:", "--:", "--:", "---")
+    for name, work in all_work().items():
+        for k, contender in enumerate(work.runners if re.search(options.only, name) else ()):
+            row = in_fresh_process(name, contender)
+            show("" if k else name, contender, *cells(row))
+            if isinstance(row, Row):
+                table.setdefault(name, {})[contender] = row
+    print()
+    show("ratio", "measured", "target", "met")
+    show("---", "--:", "---", "---")
+    for what, ratio, side, target in targets(table):
+        is_met = ratio >= target if side == "at least" else ratio <= target
+        show(
+            what,
+            f"{ratio:,.2f}" if ratio < 100 else f"{ratio:,.0f}",
+            f"{side} {target:g}",
+            "yes" if is_met else "**no**",
+        )
 
 
 if __name__ == "__main__":

@@ -4,36 +4,23 @@ Run it as `python benchmarks/runoff_couples.py`. Times are CPU times on one thre
 few. The books are drawn at random, with all ages different.
 """
 
-import os
-
-os.environ["OPENBLAS_NUM_THREADS"] = "1"
-
 import tempfile
-import time
 import tracemalloc
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+from timing import timed
+
+# isort: split
 import numpy as np
 
 import mcsim
 from mcsim.dependence import Gumbel
 from mcsim.models import Model
 
-REPEATS = 5
 LARGE_BOOK = 14_889
 DRAWS = LARGE_BOOK * 1_000
 ANNUITIES = ("joint_life", "last_survivor", "joint_and_survivor", "reversionary")
-
-
-def timed(work: Callable[[], object]) -> float:
-    seconds = []
-    for _ in range(REPEATS):
-        start = time.process_time()
-        work()
-        seconds.append(time.process_time() - start)
-    return min(seconds)
 
 
 def draw(model: Model, outputs: set[str], paths: int) -> None:
@@ -79,25 +66,25 @@ def runoff() -> None:
             partial(draw, treaty.model, changes, paths),
         ),
     ):
-        base = timed(one_year) / paths * 1e9
+        base = timed(one_year)[0] / paths * 1e9
         show(f"xl-layer, {name}", base, "ns", base)
-        show(f"runoff, {name}", timed(seven_years) / paths * 1e9, "ns", base)
+        show(f"runoff, {name}", timed(seven_years)[0] / paths * 1e9, "ns", base)
 
 
 def couples() -> None:
     small, large = book_of(100), book_of(LARGE_BOOK)
     print("A couple on a path")
-    base = timed(partial(draw_copula, DRAWS)) / DRAWS * 1e9
+    base = timed(partial(draw_copula, DRAWS))[0] / DRAWS * 1e9
     show("the copula alone", base, "ns", base)
     for size, model in ((100, small), (LARGE_BOOK, large)):
-        seconds = timed(partial(draw, model, set(ANNUITIES), DRAWS // size))
+        seconds = timed(partial(draw, model, set(ANNUITIES), DRAWS // size))[0]
         show(f"a book of {size:,}", seconds / DRAWS * 1e9, "ns", base)
 
     print(f"The book of {LARGE_BOOK:,}")
     show("1,000 paths", seconds * 1e3, "ms", seconds * 1e3)
     for kinds in (["mean"], ["mean", "variance"]):
         measures = [f"{kind}({name})" for kind in kinds for name in ANNUITIES]
-        exact = timed(partial(mcsim.exact, large, measures))
+        exact = timed(partial(mcsim.exact, large, measures))[0]
         show(f"exact {' and '.join(kinds)} of four annuities", exact * 1e3, "ms", seconds * 1e3)
     tracemalloc.start()
     draw(large, set(ANNUITIES), 1_000)
