@@ -267,7 +267,12 @@ def _complaint(detail: ErrorDetails, keys: dict[str, Any]) -> InputError:
         return InputError(f"has too few entries: {shown(detail['input'])}", *place)
     cause = re.sub(r"^\w+ should ", "must ", detail["msg"])
     cause = re.sub(r"a valid dictionary( or instance of \w+)?", "a table", cause)
-    for jargon, plain in (("valid tuple", "list"), ("valid ", ""), (" after validation", "")):
+    for jargon, plain in (
+        ("valid tuple", "list"),
+        ("valid integer", "whole number"),
+        ("valid ", ""),
+        (" after validation", ""),
+    ):
         cause = cause.replace(jargon, plain)
     if detail["type"] not in ("too_short", "too_long"):
         cause += f", not {shown(detail['input'])}"

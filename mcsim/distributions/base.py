@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcsim.errors import InputError
-from mcsim.numerics.arrays import BLOCK, Array, Seed, as_generator, open_uniforms
+from mcsim.numerics.arrays import BLOCK, Array, Seed, as_generator, on_decimals, open_uniforms
 from mcsim.numerics.cubic_table import CubicTable
 from mcsim.spec import Positive, Tagged
 
@@ -83,20 +83,21 @@ class Distribution(Tagged):
     def support(self) -> tuple[float, float]:
         """The least and the greatest value."""
         low, high = self._support()
-        return low * self.times, high * self.times
+        low, high = self._scaled(np.array([low, high], dtype=np.float64)).tolist()
+        return low, high
 
     def atoms(self) -> tuple[Array, Array]:
         """The values that have a probability of their own, ascending, and those probabilities."""
         values, probabilities = self._atoms()
-        return values * self.times, probabilities
+        return self._scaled(values), probabilities
 
     def cdf(self, x: ArrayLike) -> Any:
         """P(X <= x)."""
-        return self._on_support(self._cdf, x, below=0.0, above=1.0)
+        return np.minimum(self._on_support(self._cdf, x, below=0.0, above=1.0), 1.0)
 
     def sf(self, x: ArrayLike) -> Any:
         """P(X > x), accurate far into the tail."""
-        return self._on_support(self._sf, x, below=1.0, above=0.0)
+        return np.minimum(self._on_support(self._sf, x, below=1.0, above=0.0), 1.0)
 
     def pdf(self, x: ArrayLike) -> Any:
         """The density; for a discrete law, P(X = x)."""
@@ -169,14 +170,11 @@ class Distribution(Tagged):
 
     def from_tail(self, q: Array) -> Array:
         """The samplers' `isf`: unchecked, for float arrays within (0, 1), to 1e-8 relative."""
-        values = self._from_tail(q)
-        if self.times != 1:
-            values *= self.times
-        return values
+        return self._scaled(self._from_tail(q))
 
     def at_odds(self, odds: Array) -> Array:
         """The x with P(X > x) / P(X <= x) = odds: a quantile that resolves both tails."""
-        return self.times * self._quantile_at_odds(odds)
+        return self._scaled(self._quantile_at_odds(odds))
 
     def _from_tail(self, q: Array) -> Array:
         """A new array of quantiles. Override where a formula beats the table."""
@@ -195,8 +193,28 @@ class Distribution(Tagged):
         values[~upper] = _between(self._ppf, 1 / (1 + odds[~upper]), low, high)
         return values
 
+    @cached_property
+    def _atom_pairs(self) -> tuple[Array, Array]:
+        """The atoms without and with `times`, between -inf and inf."""
+        own = np.concatenate([[-math.inf], self._atoms()[0], [math.inf]])
+        return own, on_decimals(own * self.times)
+
+    def _scaled(self, values: Array) -> Array:
+        """With `times`. Atoms stay short decimals: 1.1 times 100 is 110, not a bit more."""
+        if self.times == 1:
+            return values
+        with np.errstate(over="ignore"):
+            scaled = np.asarray(values * self.times)
+        return on_decimals(scaled) if len(self._atom_pairs[0]) > 2 else scaled
+
     def _unscaled(self, x: Array) -> Array:
-        return x / self.times
+        """Without `times`, and still on the same side of every atom."""
+        if self.times == 1 or len(self._atom_pairs[0]) == 2:
+            return x / self.times
+        own, scaled = self._atom_pairs
+        above = np.maximum(np.searchsorted(scaled, x), 1)
+        gap = np.nextafter(own[above - 1], math.inf), np.nextafter(own[above], -math.inf)
+        return np.where(scaled[above] == x, own[above], np.clip(x / self.times, *gap))
 
     def _on_support(
         self, function: Callable[[Array], Array], x: ArrayLike, below: float, above: float
@@ -218,7 +236,7 @@ class Distribution(Tagged):
         levels = np.asarray(p, dtype=np.float64)
         if not np.all((levels >= 0) & (levels <= 1)):
             raise InputError("a probability must lie between 0 and 1")
-        return self.times * _between(function, levels, at_zero, at_one)[()]
+        return self._scaled(_between(function, levels, at_zero, at_one))[()]
 
 
 def _between(

@@ -76,11 +76,6 @@ class Count(FiniteLaw):
     def _support(self) -> tuple[float, float]:
         return 0.0, math.inf
 
-    def _unscaled(self, x: Array) -> Array:
-        # Dividing may miss by a bit the atom that multiplying gave.
-        nearest = np.rint(x / self.times)
-        return np.where(nearest * self.times == x, nearest, x / self.times)
-
     def _cdf(self, x: Array) -> Array:
         return self._at_most(np.floor(x))
 

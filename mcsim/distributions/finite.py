@@ -53,14 +53,6 @@ class FiniteLaw(Distribution):
     def _support(self) -> tuple[float, float]:
         return float(self._table[0][0]), float(self._table[0][-1])
 
-    def _unscaled(self, x: Array) -> Array:
-        if self.times == 1:
-            return x
-        # Dividing may miss by a bit the atom that multiplying gave.
-        values = self._table[0]
-        nearest = values.take(np.searchsorted(values * self.times, x), mode="clip")
-        return np.where(nearest * self.times == x, nearest, x / self.times)
-
     def _cdf(self, x: Array) -> Array:
         return self._below[np.searchsorted(self._table[0], x, side="right")]
 

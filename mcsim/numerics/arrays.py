@@ -28,6 +28,6 @@ def open_uniforms(rng: np.random.Generator, size: int | tuple[int, ...]) -> Arra
 
 def on_decimals(sums: Array) -> Array:
     """Sums that miss a short decimal by rounding alone, put on it: eight times 0.1 is 0.8."""
-    nearest = np.rint(sums * 1e6)
-    nearest /= 1e6
-    return np.where(np.abs(nearest - sums) <= 1e-13 * np.abs(sums), nearest, sums)
+    with np.errstate(over="ignore", invalid="ignore"):
+        nearest = np.rint(sums * 1e6) / 1e6
+        return np.where(np.abs(nearest - sums) <= 1e-13 * np.abs(sums), nearest, sums)

@@ -19,6 +19,7 @@ from mcsim.measures.parser import parse_question
 from mcsim.measures.tree import Expression, Variable
 from mcsim.models import Model
 from mcsim.validation.curves import Rosenblatt, tail_points
+from mcsim.validation.verdict import doubt
 
 _MOST_CURVES = 2
 
@@ -47,6 +48,8 @@ class Finding:
     solution: Solution | None = None
     approximation: Solution | None = None
     no_formula: str | None = None
+    could_tilt: bool = False
+    """Whether importance sampling is open to a run that could not tell."""
 
 
 @dataclass
@@ -107,9 +110,21 @@ def simulate(
     drawn = _variables_with_tails(questions) if with_curves else []
     curves = [Finding(str(variable), points=points(variable, body=False)) for variable in drawn]
     _estimate(simulation, on_these_paths + [point for c in curves for point in c.points])
+    doubtful = [f for f in findings if f.estimate and doubt(f.estimate, f.tail_index)]
+    if doubtful and sampler.name != "importance" and _can_tilt(model, layout, wanted):
+        for finding in doubtful:
+            finding.could_tilt = True
     effective = None if simulation.pilot.weights is None else simulation.effective_paths
     notes = [*model.notes(), *sampler.notes]
     return Findings(findings, curves, sampler.layout.paths, sampler.name, effective, notes)
+
+
+def _can_tilt(model: Model, layout: Layout, wanted: set[str]) -> bool:
+    try:
+        make_sampler("importance", model, layout, 0, wanted, ())
+    except InputError:
+        return False
+    return True
 
 
 def _estimate(simulation: Simulation, findings: list[Finding]) -> None:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field
 
-from mcsim.errors import unknown
+from mcsim.errors import printable, unknown
 from mcsim.spec import Spec
 from mcsim.version import __version__
 
@@ -230,6 +230,10 @@ class Result(Record):
         from mcsim.validation.tidy import tidy_rows
 
         return pandas.DataFrame(tidy_rows(self))
+
+    def __str__(self) -> str:
+        table: str = self.to_frame().dropna(axis=1, how="all").to_string(index=False, na_rep="")
+        return "\n".join(map(printable, [self.title, *table.split("\n")])).strip("\n")
 
     def _repr_html_(self) -> str:
         """What a notebook shows."""

@@ -8,7 +8,15 @@ from mcsim.measures.estimate import Estimate
 from mcsim.scenario.settings import Expected, half_last_digit
 from mcsim.validation.findings import Finding
 from mcsim.validation.result import Exact, MeasureResult
-from mcsim.validation.verdict import FALSE_ALARM, Judgement, Reference, doubt, judge, strictest
+from mcsim.validation.verdict import (
+    FALSE_ALARM,
+    MORE_PATHS,
+    Judgement,
+    Reference,
+    doubt,
+    judge,
+    strictest,
+)
 
 _FORMULA_ACCURACY = 1e-6  # what is granted to a number of unknown origin, against our formula
 
@@ -75,6 +83,7 @@ def measure_result(
         return _law_result(finding, miss)
     estimate, solution = finding.estimate, finding.solution
     judgement = _judgement(finding, expected, paths, miss)
+    could_tilt = finding.could_tilt and (judgement.note or "").endswith(MORE_PATHS)
     interval = estimate.interval() if estimate and finding.tail_index > 2 else None
     has_error = estimate and interval and math.isfinite(estimate.stderr + sum(interval))
     return MeasureResult(
@@ -88,7 +97,7 @@ def measure_result(
         expected=float(expected.value) if expected else None,
         verdict=judgement.verdict,
         resolution=judgement.resolution,
-        note=judgement.note,
+        note=f"{judgement.note}, or --method importance" if could_tilt else judgement.note,
         methods=(as_exact(finding.approximation, solution),) if finding.approximation else (),
     )
 
@@ -134,7 +143,7 @@ def _law_result(finding: Finding, miss: float) -> MeasureResult:
     note = overall.note
     if overall.verdict == "differs":
         text, estimate, solution = next(point[1:] for point in told if point[0] is overall)
-        note = f"prob({text}) is {estimate.value:.4g} simulated and {solution.value:.4g} by formula"
+        note = f"prob({text}) is {estimate.value:.7g} simulated, {solution.value:.7g} by formula"
     elif overall.verdict == "agrees":
         smallest = min((s.value for _, _, _, s in told if s.value > 0), default=0.0)
         note = f"compared at {len(told)} of its probabilities, down to {smallest:.2g}"

@@ -15,7 +15,7 @@ _SAMPLER_ACCURACY = 1e-8  # of the quantile tables
 _LEAST_EVENTS = 100
 _LEAST_EXACT_EVENTS = 10
 _MOST_DOMINANCE = 0.5
-_MORE = "use more --paths, or --method importance"
+MORE_PATHS = "use more --paths"
 
 
 @dataclass(frozen=True)
@@ -39,17 +39,19 @@ class Judgement:
 def doubt(estimate: Estimate, tail_index: float) -> str | None:
     """Why the estimate's error bar cannot be trusted, if it cannot."""
     if not math.isfinite(estimate.value):
-        return f"no estimate: it divides by zero or overflows on these paths; {_MORE}"
+        return f"no estimate: it divides by zero or overflows on these paths; {MORE_PATHS}"
     if tail_index <= 2:
         return (
             "the estimate has infinite variance, so it gets no error bar; "
             "use VaR, a probability or a limited layer"
         )
+    if estimate.events == 0 and estimate.stderr == 0 and estimate.exact_interval is None:
+        return f"all paths gave one value, and the run is too small to see rarer ones; {MORE_PATHS}"
     least = _LEAST_EXACT_EVENTS if estimate.exact_interval else _LEAST_EVENTS
     if estimate.events < least or not math.isfinite(estimate.stderr):
-        return f"the run is too small: it rests on {estimate.events:.0f} of its paths; {_MORE}"
+        return f"the run is too small: it rests on {estimate.events:.0f} of its paths; {MORE_PATHS}"
     if estimate.exact_interval is None and estimate.dominance > _most_dominance(estimate):
-        return f"a few paths or weights dominate the estimate; {_MORE}"
+        return f"a few paths or weights dominate the estimate; {MORE_PATHS}"
     return None
 
 
@@ -97,7 +99,9 @@ def judge(estimate: Estimate, tail_index: float, reference: Reference, miss: flo
     if is_constant and abs(gap) <= (0 if estimate.exact_interval else allowance):
         return Judgement("agrees", resolution, "every path that counts has the same value")
     if reason or not math.isfinite(resolution):
-        return Judgement("inconclusive", note=reason or f"the run is too small to tell; {_MORE}")
+        return Judgement(
+            "inconclusive", note=reason or f"the run is too small to tell; {MORE_PATHS}"
+        )
     return Judgement("agrees", resolution)
 
 

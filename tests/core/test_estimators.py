@@ -6,7 +6,7 @@ from scipy import stats
 from statsmodels.stats.proportion import proportion_confint
 
 import mcsim
-from mcsim.distributions import Discrete, Exponential, Lomax
+from mcsim.distributions import Discrete, Exponential, Lomax, Poisson
 from mcsim.measures import evaluation
 from mcsim.measures.binomial import count_interval, proportion_interval
 from mcsim.models import Portfolio
@@ -156,3 +156,24 @@ def test_rounding_does_not_blur_atoms():
 def test_a_giant_claim_does_not_swamp_what_is_retained():
     book = one_risk(Lomax(shape=0.2, scale=1), layers={"top": {"deductible": 10}})
     assert mcsim.sample(book, PATHS, seed=1)["net"].max() == 10
+
+
+INFLATED = Discrete(values=[100, 200], probabilities=[0.5, 0.5], times=1.1)
+SHARED_LAYERS = {"a": {"limit": 3, "share": 0.7}, "b": {"limit": 3, "share": 0.1}}
+
+
+@pytest.mark.parametrize(
+    ("book", "measure", "truth"),
+    [
+        (one_risk(INFLATED), "prob(x > 110)", 0.5),
+        (one_risk(INFLATED), "prob(total < 220)", 0.5),
+        (one_risk(INFLATED, layers={"a": {"deductible": 110}}), "prob(a > 0)", 0.5),
+        (one_risk(Poisson(mean=1, times=1.1)), "prob(x <= 3.3)", stats.poisson.cdf(3, 1)),
+        (one_risk(Poisson(mean=1)), "prob(1.1 * x <= 3.3)", stats.poisson.cdf(3, 1)),
+        (one_risk(Exponential(mean=5), layers=SHARED_LAYERS), "prob(a >= 2.1)", np.exp(-0.6)),
+        (one_risk(Exponential(mean=5), layers=SHARED_LAYERS), "prob(b > 0.3)", 0),
+    ],
+)
+def test_factors_do_not_blur_atoms(book, measure, truth):
+    row = estimate(measure, book)
+    assert (row.exact, row.verdict) == (pytest.approx(truth), "agrees")

@@ -103,3 +103,13 @@ def test_a_failed_assertion_explains_itself():
         AssertionError, match=r"(?s)differs.*your value: 4.5.*exact: 4.4385.*seed=0"
     ):
         assert_agrees(two_lines(), "mean(total)", 4.5, paths=100_000)
+
+
+def test_importance_is_suggested_only_where_it_can_be_had():
+    def note(model, method):
+        return mcsim.run(model, "TVaR(x, 0.99)", method=method, paths=100, seed=1)[0].note
+
+    book = one_risk(Exponential(mean=1))
+    assert note(book, "plain").endswith("use more --paths, or --method importance")
+    assert note(book, "importance").endswith("use more --paths")
+    assert note(uniform, "plain").endswith("use more --paths")

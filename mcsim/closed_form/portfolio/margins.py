@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.law import ExactLaw, LawMethod
@@ -10,6 +12,7 @@ from mcsim.distributions import Distribution
 from mcsim.measures import tree
 from mcsim.measures.tree import Statistic, Variable
 from mcsim.models import Layer, Portfolio
+from mcsim.numerics.arrays import on_decimals
 
 
 class Margins(LawMethod[Portfolio]):
@@ -44,10 +47,16 @@ class _MarginLaw(ExactLaw):
         self._origin = layer.deductible if layer else 0.0
         self._low = layer.deductible if layer else -math.inf
         self._high = layer.deductible + layer.limit if layer else math.inf
-        self._most = self._factor * layer.limit if layer else math.inf
+        self._most = _decimal(self._factor * layer.limit) if layer else math.inf
 
     def _claim(self, x: float) -> float:
-        return self._high if x == self._most else self._origin + x / self._factor
+        if x == self._most:
+            return self._high
+        return (
+            x
+            if (self._origin, self._factor) == (0, 1)
+            else _decimal(self._origin + x / self._factor)
+        )
 
     def tail(self, x: float, *, strict: bool) -> Bounded:
         claim = self._claim(x)
@@ -61,7 +70,7 @@ class _MarginLaw(ExactLaw):
 
     def quantile(self, level: float) -> Bounded:
         claim = float(self._law.ppf(level))
-        value = min(self._factor * (max(claim, self._low) - self._origin), self._most)
+        value = min(_decimal(self._factor * (max(claim, self._low) - self._origin)), self._most)
         on_atom = not self._low < claim < self._high or self._law.is_discrete
         return Bounded(value, 0.0 if on_atom else self._accuracy * self._factor * abs(claim))
 
@@ -95,6 +104,10 @@ class _MarginLaw(ExactLaw):
 
         raw = [Bounded(1.0), *(clipped(k) for k in range(1, order + 1))]
         return self._factor**order * central_from_raw(raw)
+
+
+def _decimal(x: float) -> float:
+    return float(on_decimals(np.array(x)))
 
 
 def _just_below(x: float) -> float:
