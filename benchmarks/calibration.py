@@ -111,6 +111,12 @@ SETTINGS = [
         ("mean(total)", "prob(total > 10)", *TAIL, "tvar_share(x, total, 0.99)", "kendall(x, y)"),
         "sobol",
     ),
+    Setting(
+        "Sobol, one coordinate", LIGHT, ("prob(x > 9.9)", "VaR(x, 0.99)", "law(x)"), "sobol", 2**15
+    ),
+    Setting(
+        "Sobol, atoms", alone(Poisson(mean=2)), ("mean(x)", "sd(x)", "TVaR(x, 0.9)"), "sobol", 2**15
+    ),
     Setting("Sobol, a year", YEAR, ("mean(total)", *TAIL), "sobol", 2**15),
     Setting(
         "importance",
@@ -179,9 +185,14 @@ def main():
         parts = list(workers.map(trials, setting, batches))
         cells += [sum(counts, Counter()) for counts in zip(*parts, strict=True)]
         names += [(setting.name, measure) for measure in setting.measures]
+    return tabulate(names, cells)
+
+
+def tabulate(names, cells):
+    """Prints the table, and gives 1 if any cell misses a target."""
     missed = shortfalls(cells)
-    print("| Setting | Measure | Inconclusive | Coverage | False alarms | Power | Misses |")
-    print("|---|---|--:|--:|--:|--:|---|")
+    print("| Setting | Measure | Seeds | Inconclusive | Coverage | False alarms | Power | Misses |")
+    print("|---|---|--:|--:|--:|--:|--:|---|")
     for (setting, measure), c, misses in zip(names, cells, missed, strict=True):
         cover, power = (
             f"{c[k] / c['judged']:.1%}" if c["judged"] else "" for k in ("covered", "caught")
@@ -190,6 +201,7 @@ def main():
         cells_text = [
             setting,
             f"`{measure}`",
+            f"{c['runs']:,}",
             unclear,
             cover,
             str(c["alarms"]),

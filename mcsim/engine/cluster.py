@@ -5,6 +5,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
+from functools import partial
 from typing import Any, TypeVar
 
 from mcsim.errors import InputError, RunError, WorkersDied, shown
@@ -15,6 +16,7 @@ Answer = TypeVar("Answer")
 
 _CONNECT_SECONDS = 3
 _WORKER_SECONDS = 600  # a batch queue may take this long to start the first worker
+_SUBMISSIONS = 2
 _JOBS_A_SLOT = 4
 
 
@@ -85,8 +87,6 @@ class Cluster:
         self, function: Callable[[Any, Job], Answer], parcel: object, jobs: Sequence[Job]
     ) -> Iterator[Answer]:
         """Answers in order, with few jobs in flight. Dask repeats the jobs of a dead worker."""
-        from distributed import KilledWorker
-
         # Held by the scheduler as a task, the parcel reaches each worker once and outlives any.
         shared = self._client.submit(tuple, parcel, pure=False)
         flying: deque[Any] = deque()
@@ -103,16 +103,25 @@ class Cluster:
                 while sent < len(jobs) and len(flying) < window:
                     flying.append(submit(jobs[sent]))
                     sent += 1
-                try:
-                    answer = flying[0].result()
-                except KilledWorker as error:
-                    raise WorkersDied(f"a worker died several times running, at {job}") from error
-                except (CancelledError, OSError) as error:
-                    raise RunError(f"the scheduler was lost: {error}") from error
+                answer = _answer(flying[0], partial(submit, job), job)
                 flying.popleft()
                 yield answer
         finally:
             flying.clear()  # Dask cancels what no future refers to
+
+
+def _answer(future: Any, again: Callable[[], Any], job: object) -> Any:
+    """Dask blames a death on every job that the worker held, so an innocent one is sent again."""
+    from distributed import KilledWorker
+
+    for _ in range(_SUBMISSIONS):
+        try:
+            return (future or again()).result()
+        except KilledWorker:
+            future = None
+        except (CancelledError, OSError) as error:
+            raise RunError(f"the scheduler was lost: {error}") from error
+    raise WorkersDied(f"a worker died several times running, at {job}")
 
 
 def _connect(address: str) -> Any:

@@ -58,7 +58,8 @@ class Sampler:
     def _checked(self, make: Callable[[], Chunk], label: str) -> Chunk:
         where = f"{label} of seed {self.seed}"
         try:
-            chunk = make()
+            with np.errstate(over="ignore"):  # an infinite output is reported below
+                chunk = make()
         except (InputError, RunError):
             raise
         except Exception as error:

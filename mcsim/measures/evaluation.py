@@ -1,6 +1,7 @@
 """From measures to the tallies that they need, and from those back to estimates."""
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from math import isfinite
 
 import numpy as np
@@ -15,6 +16,7 @@ from mcsim.measures.tree import Expression, Statistic, Variable
 Sweep = Callable[[Sequence[Tally]], Sequence[Totals]]
 """Runs tallies over all the paths, which are the same paths each time."""
 
+_UNSEEN_STEPS = 12
 _MOST_REFINEMENTS = 8
 
 
@@ -137,7 +139,30 @@ def _run(tallies: list[Tally], sweep: Sweep) -> dict[Statistic, Estimate]:
                 again.append(finer)
             else:
                 with np.errstate(over="ignore", invalid="ignore"):  # told with the measure
-                    estimates |= tally.estimates(totals)
+                    found = tally.estimates(totals)
+                if not totals.is_plain:
+                    found = {s: _allow_for_steps(s, e, totals.paths) for s, e in found.items()}
+                estimates |= found
         if not (tallies := again):
             break
     return estimates
+
+
+def _allow_for_steps(statistic: Statistic, estimate: Estimate, paths: int) -> Estimate:
+    """Add slack where the sections' values move in whole steps, so that their spread says little.
+
+    Sobol points can put just k or k + 1 paths of every section in an event. All the sections may
+    then count k while the truth is up to about `_UNSEEN_STEPS` paths more.
+    """
+    if isinstance(statistic, tree.Quantile) or not 0 < estimate.events < np.inf:
+        return estimate
+    gaps = np.diff(np.sort(estimate.deviations))
+    steps = gaps[gaps > 1e-13 * abs(estimate.value)]
+    if not isfinite(estimate.stderr) or len(steps) >= estimate.sections / 4:
+        return estimate
+    unseen = (
+        1 / paths if isinstance(statistic, tree.Prob) else abs(estimate.value) / estimate.events
+    )
+    step = float(steps.max()) if len(steps) else unseen
+    is_torn = estimate.is_torn or estimate.stderr < 2 * step
+    return replace(estimate, slack=estimate.slack + _UNSEEN_STEPS * step, is_torn=is_torn)

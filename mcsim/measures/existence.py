@@ -26,6 +26,10 @@ def _tail_index(statistic: Statistic, outputs: Mapping[str, Output]) -> float:
     match statistic:
         case tree.PartialMean(variable, event) if _caps(event, variable):
             own = math.inf
+        case tree.PartialMean(variable, tree.Flag(flag)) if all(
+            outputs[name].bounded_on == flag for name, _ in variable.terms
+        ):
+            own = math.inf
         case tree.Mean(x) | tree.PartialMean(x) | tree.StopLoss(x) | tree.TailMean(x):
             own = index(x)
         case tree.TailShare(part):

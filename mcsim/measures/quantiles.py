@@ -186,10 +186,10 @@ class _Histogram:
 
     @cached_property
     def _level_error(self) -> float:
-        """Never less than one path's worth, so that there is always a slope to measure."""
+        """Never less than three paths' worth, so that there is always a slope to measure."""
         cell = self._cell[0]
         one_path = abs(self._weights[0, cell]) / self.ranks.counts[cell] / self._total[0]
-        return max(self._tail_weight.stderr, float(one_path))
+        return max(self._tail_weight.stderr, 3 * float(one_path))
 
     def cut(self, errors: float) -> tuple[int, float]:
         """The cell and the value where the tail weighs `errors` standard errors more."""
@@ -226,10 +226,12 @@ class _Histogram:
         far_low, low, value, high, far_high = (self.cut(step)[1] for step in (4, 2, 0, -2, -4))
         slope = (high - low) / (4 * self._level_error)
         shifts = self._tail_weight.replicates - self._tail_weight.value
+        # Sobol points can make this less than a few paths' worth; the slack then makes up for it.
+        error = slope * self._tail_weight.stderr
         return Estimate(
             value + slope * shifts,
             events=min(self._paths_in_tail, self.ranks.counts.sum() - self._paths_in_tail),
-            slack=self._leap or max(max(far_high - value, value - far_low) - (high - low), 0.0),
+            slack=self._leap or max(max(far_high - value, value - far_low) - 4 * error, 0.0),
             is_torn=self._leap > 0,
             exact_interval=self.ranks if is_plain else None,
         )

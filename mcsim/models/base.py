@@ -24,6 +24,8 @@ class Output:
     """Moments exist for the orders below this one."""
     is_flag: bool = False
     """A yes/no output, simulated as booleans."""
+    bounded_on: str | None = None
+    """A yes/no output on whose paths this one is bounded, whatever its tail."""
 
 
 class Paths(NamedTuple):

@@ -143,8 +143,8 @@ class Portfolio(Model):
     def _output(self, name: str, known: dict[str, Array]) -> Array:
         if name not in known:
             values = self._derive(name, known)
-            is_blurred = self._has_atoms or (name in ("ceded", "net") and len(self.layers) > 1)
-            known[name] = on_decimals(values) if is_blurred else values
+            may_be_atom = self._has_atoms or name in self.layers or name in ("ceded", "net")
+            known[name] = on_decimals(values) if may_be_atom else values
         return known[name]
 
     @cached_property
@@ -172,7 +172,7 @@ class Portfolio(Model):
             towers.setdefault(frozenset(self.risks_in(layer.on)), []).append(layer)
         covered = frozenset().union(*towers)
         if len(covered) < sum(map(len, towers)):  # layers overlap, so there is no such sum
-            return on_decimals(self._output("total", known) - self._output("ceded", known))
+            return self._output("total", known) - self._output("ceded", known)
         net = self._sum((risk for risk in self.risks if risk not in covered), known)
         for tower in towers.values():
             net += _retained(self._output(tower[0].on or "total", known), tower)

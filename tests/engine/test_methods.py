@@ -169,3 +169,12 @@ def test_importance_in_the_far_tail_of_a_runoff():
 def test_weights_stay_right_when_only_the_count_is_asked_for():
     row = one(TAME, "prob(count > 30)", "importance", 2**15)
     assert abs(row.estimate - TAME.count.sf(30)) < 4 * row.stderr < 0.2 * row.estimate
+
+
+def test_sections_that_all_count_the_same_raise_no_false_alarm():
+    """An event on the first coordinate gets k or k + 1 points of every net."""
+    book = Portfolio(risks={"u": {"type": "uniform", "low": 0, "high": 1}})
+    level = 1 - 100.01 / 1024
+    row = one(book, f"prob(u > {level})", "sobol", 2**15)
+    assert (row.stderr, row.verdict) == (0, "agrees")
+    assert row.resolution < 1 / 1024  # one path in each section would have been caught

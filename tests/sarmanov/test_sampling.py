@@ -7,7 +7,16 @@ from scipy import stats
 import mcsim
 from mcsim.dependence import Sarmanov
 from mcsim.dependence.sarmanov.admissible import lowest_sum
-from mcsim.distributions import Discrete, Empirical, Exponential, Gamma, Lognormal, Uniform
+from mcsim.dependence.sarmanov.kernels import kernel_on
+from mcsim.distributions import (
+    Discrete,
+    Empirical,
+    Exponential,
+    Gamma,
+    Lognormal,
+    MixedErlang,
+    Uniform,
+)
 from mcsim.models import Portfolio
 from tests.books import FIRE, MOTOR, two_lines
 
@@ -134,3 +143,9 @@ def test_a_kernel_without_a_mean_is_refused():
         Sarmanov(kernel="density", alpha=0.1, signed=True).join(
             {"a": Gamma(shape=0.4, rate=1), "b": FIRE}
         )
+
+
+def test_the_peak_of_a_narrow_density():
+    law = MixedErlang(rate=1, shapes=[500], weights=[1])
+    kernel = kernel_on(law, "density", 1)
+    assert kernel.high - kernel.low == pytest.approx(law.pdf(499), rel=1e-9)

@@ -42,7 +42,10 @@ class Yearly:
         if layer.pro_rata is not None:
             raise NotApplicable("expenses shared pro rata depend on two parts at once")
         if layer.has_aggregate_terms:
-            recovery = Piecewise.layer(layer.aggregate_deductible, layer.yearly_cover)
+            # Not the sampler's `yearly_cover`: a mistake there would then cancel.
+            prices = layer.reinstatements
+            cover = layer.aggregate_limit if prices is None else layer.limit * (1 + len(prices))
+            recovery = Piecewise.layer(layer.aggregate_deductible, cover)
             self._aggregates.append((layer, recovery * (factor * layer.share)))
         else:
             self.per_claim.add_layer(self._model.covered(layer), layer, factor * layer.share)

@@ -19,6 +19,7 @@ from mcsim.numerics.solve import solve_increasing
 from mcsim.numerics.steps import Steps
 
 _BELOW_ONE = 1 - 2.0**-53
+_PEAK_ROUNDS = 8  # each narrows the search sixteenfold
 _OCTAVES = (-44, 24)
 
 
@@ -154,12 +155,13 @@ class SmoothKernel(Kernel):
 
     def _extremes(self) -> tuple[float, float]:
         law = self._shape.law
-        x = np.sort(np.append(law.from_tail(self._edges[1:]), law.support()))
+        x = np.unique(np.append(law.from_tail(self._edges[1:]), law.support()))
         heights = self._shape(x)
         low, high = float(heights.min()), float(heights.max())
         # A density's peak lies between grid points: close in on it.
-        while 0 < (peak := int(heights.argmax())) < len(x) - 1 and np.ptp(heights) > 1e-13 * high:
-            if not np.isfinite(x[[peak - 1, peak + 1]]).all() or x[peak - 1] == x[peak]:
+        for _ in range(_PEAK_ROUNDS):
+            peak = int(heights.argmax())
+            if not (0 < peak < len(x) - 1 and np.isfinite(x[[peak - 1, peak + 1]]).all()):
                 break
             x = np.linspace(x[peak - 1], x[peak + 1], 33)
             heights = self._shape(x)

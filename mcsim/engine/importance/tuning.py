@@ -21,6 +21,7 @@ Trial = Callable[[Sequence[Component], int], tuple[Chunk, TiltedUniforms]]
 """Paths from a mixture, given the number of the round."""
 
 _ELITE = 0.1
+_OUT_OF_REACH = 1e-40  # tilting further would only make paths long
 _MOST_ROUNDS = 30
 _FINAL_ROUNDS = 3
 _WIDE_SHARE = 0.35
@@ -52,6 +53,8 @@ def tune(target: Statistic, trial: Trial) -> list[Component]:
             # Where the variable is flat, as below a layer, larger losses count as nearer.
             severity = sample.outputs.get("total", source.sums.hazards.sum(axis=0))
             elite = np.lexsort((severity, nearness))[-int(_ELITE * sample.size) :]
+            if weights[elite].max() < _OUT_OF_REACH:
+                break
             weights = np.sqrt(weights)  # on the way there, breadth matters more than fit
         if not weights[elite].any():
             break

@@ -96,8 +96,12 @@ class Surplus(Model):
                 "cedent_ruin": flag,
                 "reinsurer_ruin": flag,
                 "joint_survival": flag,
-                "cedent_surplus": Output(math.inf if unlimited else index),
-                "reinsurer_surplus": Output(index if unlimited else math.inf),
+                "cedent_surplus": Output(
+                    math.inf if unlimited else index, bounded_on="joint_survival"
+                ),
+                "reinsurer_surplus": Output(
+                    index if unlimited else math.inf, bounded_on="joint_survival"
+                ),
             }
         return outputs
 

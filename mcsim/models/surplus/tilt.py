@@ -88,9 +88,13 @@ def steer(claim: Distribution, arrivals: Arrivals, income: Income, tilt: float |
     times = np.linspace(0.0, horizon, 257)[1:]
     needed = float((income(times) / times).min())
 
+    most_claims = 10 * arrivals.rough_count(horizon) + 100
+
     def reaches_ruin(size: float) -> bool:
         gap_masses, claim_masses = laws(size)
-        return bool(claim_masses @ claims >= needed * (gap_masses @ gaps))
+        gap = gap_masses @ gaps
+        # Where ruin is out of any reach, stop before paths fill with claims.
+        return bool(claim_masses @ claims >= needed * gap or gap * most_claims <= horizon)
 
     if tilt is None:
         tilt = _least(reaches_ruin, 1 / max(float(claims.max()), 1e-300))
