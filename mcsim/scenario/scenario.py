@@ -50,6 +50,8 @@ class Scenario(Spec):
     @model_validator(mode="after")
     def _check(self) -> Self:
         limits.at_most(len(self.measures) + len(self.expect), limits.MEASURES, "measures")
+        for text in self.measures:
+            parse_question(text, self.model)
         self.expectations()
         return self
 
@@ -66,6 +68,8 @@ class Scenario(Spec):
 
     def expectations(self) -> list[tuple[str, Expected | None]]:
         """Each measure with its expected value; then those that only `expect` names."""
+        if not self.expect:
+            return [(text, None) for text in self.measures]
         expected = {}
         for text, value in self.expect.items():
             with located("expect"):
@@ -97,7 +101,11 @@ class Scenario(Spec):
         if not model_changed:
             after["model"] = self.model
         scenario = self.from_dict(after | {"data": self._all_data()}, self._folder)
-        if "expect" in changes or (model_changed and scenario.model != self.model):
+        if (
+            not self.expect
+            or "expect" in changes
+            or (model_changed and scenario.model != self.model)
+        ):
             return scenario
         own = {parse_question(text, scenario.model) for text in scenario.expect}
         asked = {parse_question(text, scenario.model) for text in scenario.measures}

@@ -89,7 +89,7 @@ def simulate(
 ) -> Findings:
     """Estimate measures on shared paths; `with_curves`, the tails behind them too."""
     findings = open_findings(model, texts)
-    questions = [parse_question(text, model) for text in texts]
+    questions = [f.expression or parse_question(f.text, model) for f in findings]
     measures = [f.expression for f in findings if f.expression and not f.missing]
     wanted = set().union(*map(tree.outputs_in, questions))
     layout = Layout(sampling.paths, sampling.largest_chunk)
