@@ -274,6 +274,7 @@ def _complaint(detail: ErrorDetails, keys: dict[str, Any]) -> InputError:
         (" after validation", ""),
     ):
         cause = cause.replace(jargon, plain)
+    cause = cause.removesuffix(", got a number with a fractional part")
     if detail["type"] not in ("too_short", "too_long"):
         cause += f", not {shown(detail['input'])}"
     return InputError(cause, *place)

@@ -104,7 +104,7 @@ def random_erlang(**shapes):
     ("table", "message"),
     [
         ({"type": "poisson", "rate": 0}, "rate: must be greater than 0"),
-        ({"type": "erlang", "rate": 1, "shapes": [2, 1.5]}, r"shapes\[1\]: .*integer"),
+        ({"type": "erlang", "rate": 1, "shapes": [2, 1.5]}, r"shapes\[1\]: .*whole number"),
         ({"type": "erlang", "rate": 1, "shapes": [0]}, r"shapes\[0\]: .* 1"),
         ({"type": "erlang", "rate": 1, "shapes": []}, "shapes: .*at least 1"),
         (random_erlang(type="multinomial", trials=3, probabilities=[0.6, 0.6]), "add up to 1.2"),
