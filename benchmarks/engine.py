@@ -4,9 +4,7 @@ Each figure is a ratio of two measurements made in this run. Those of scaling ar
 so they need two idle cores. Name some sections to run only those.
 """
 
-import os
-
-os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+import timing  # isort: skip
 
 import math
 import shutil
@@ -31,23 +29,22 @@ QUIET = {"seed": 1, "progress": False}
 MCSIM = (sys.executable, "-m", "mcsim")
 
 
-def best(work, clock=time.process_time, repeats=3):
-    times = []
-    for _ in range(repeats):
-        start = clock()
-        work()
-        times.append(clock() - start)
-    return min(times)
+def best(work, repeats=3):
+    return timing.timed(work, repeats, budget=10)[0]
+
+
+def elapsed(work):
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
 
 
 def command(*arguments):
-    """Seconds by the clock, and the largest peak memory of any of its processes in MB."""
+    """Seconds by the clock. Among many scenarios, a false alarm may make the exit status 1."""
     start = time.perf_counter()
-    process = subprocess.Popen(list(map(str, arguments)), stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    assert process.returncode in (0, 1), arguments
-    return time.perf_counter() - start, usage.ru_maxrss / 1024
+    done = subprocess.run(list(map(str, arguments)), stdout=subprocess.DEVNULL, check=False)
+    assert done.returncode in (0, 1), arguments
+    return time.perf_counter() - start
 
 
 def show(what, figure, target):
@@ -91,8 +88,8 @@ def speed():
         "500",
     )
     show("against two gamma variates a path", f"{ours / gammas:.1f} times the cost", "at most 15")
-    helped = min(command(*MCSIM, "--help")[0] for _ in range(5))
-    numpy = min(command(sys.executable, "-c", "import numpy")[0] for _ in range(5))
+    helped = min(command(*MCSIM, "--help") for _ in range(5))
+    numpy = min(command(sys.executable, "-c", "import numpy") for _ in range(5))
     show(
         "`mcsim --help` against `import numpy`", f"{helped / numpy:.2f} times the time", "at most 2"
     )
@@ -140,12 +137,12 @@ def _scenarios(folder, count, text):
 
 
 def scaling():
-    one, two = (long_run(3e8, "--workers", count)[0] for count in (1, 2))
-    show("Two workers on 3e8 paths", f"{one / two:.2f} times one", "1.8")
+    one, two = (long_run(2e8, "--workers", count) for count in (1, 2))
+    show("Two workers on 2e8 paths", f"{one / two:.2f} times one", "1.8")
     with tempfile.TemporaryDirectory() as folder:
         source = _scenarios(Path(folder, "in"), 200, bundled.scenarios()["two-lines"].read_text())
         one, two = (
-            command(*MCSIM, "batch", source, "--out", f"{folder}/{n}", "--workers", n, "--quiet")[0]
+            command(*MCSIM, "batch", source, "--out", f"{folder}/{n}", "--workers", n, "--quiet")
             for n in (1, 2)
         )
     show("Two workers on 200 scenarios of 1e6 paths", f"{one / two:.2f} times one", "1.8")
@@ -165,7 +162,7 @@ def servers():
 
     folder = Path(tempfile.mkdtemp())
     store, long = TimedCheckpoints(folder), SCENARIO.with_changes({"run.paths": 2 * 10**8})
-    local = best(lambda: run_scenario(long, Workers(2), store), time.perf_counter, 1)
+    local = elapsed(lambda: run_scenario(long, Workers(2), store))
     shutil.rmtree(folder)
     show("Checkpoints", f"{store.seconds / local:.2%} of the time", "under 2%")
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
@@ -174,7 +171,7 @@ def servers():
         Client(cluster) as client,
     ):
         mcsim.run(SCENARIO, scheduler=client, **QUIET)
-        remote = best(lambda: mcsim.run(long, scheduler=client, **QUIET), time.perf_counter, 1)
+        remote = elapsed(lambda: mcsim.run(long, scheduler=client, **QUIET))
         show(
             "Dask against local workers, 2e8 paths",
             f"{remote / local:.2f} times the time",

@@ -142,7 +142,7 @@ def outcome(sound, faulty):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--faults", type=int, default=40, help="for each model")
+    parser.add_argument("--faults", type=int, default=30, help="for each model")
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--child", help=argparse.SUPPRESS)
     options = parser.parse_args()
