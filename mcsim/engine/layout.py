@@ -15,7 +15,7 @@ import numpy as np
 SECTIONS = 64
 LEAST_CHUNK = 64
 _LEAST_SECTION = 10
-_CHUNKS_A_TASK = 1024  # a second or more of work, so that one parent can feed many workers
+_CHUNKS_A_TASK = 3072  # seconds of work, so that one parent can feed a thousand workers
 
 
 class Purpose(IntEnum):
