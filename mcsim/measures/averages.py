@@ -15,12 +15,12 @@ from mcsim.measures.tree import Statistic, Variable
 from mcsim.numerics.arrays import Array, Mask
 
 
-def _typical(pilot: Chunk, variable: Variable) -> float:
+def _typical(values: Array) -> float:
     """A median that is one of the values.
 
     Sums about it do not cancel, and paths that differ from it are the ones that tell anything.
     """
-    return float(np.partition(pilot.values(variable), pilot.size // 2)[pilot.size // 2])
+    return float(np.partition(values, len(values) // 2)[len(values) // 2])
 
 
 def _evidence(chunk: Chunk, mask: Mask) -> tuple[float, float]:
@@ -103,7 +103,7 @@ class MeanTally(Tally):
 
     def __init__(self, statistic: tree.Mean | tree.StopLoss | tree.PartialMean, pilot: Chunk):
         self.statistic = statistic
-        self._centre = float(np.partition(self._values(pilot), pilot.size // 2)[pilot.size // 2])
+        self._centre = _typical(self._values(pilot))
         if pilot.weights is not None and not isinstance(statistic, tree.Mean):
             self._centre = 0.0  # a tilted pilot may find typical what is really rare
 
@@ -133,7 +133,7 @@ class MomentTally(Tally):
 
     def __init__(self, statistic: tree.CentralMoment, pilot: Chunk) -> None:
         self.statistic, self.width = statistic, statistic.order + 2
-        self._centre = _typical(pilot, statistic.variable)
+        self._centre = _typical(pilot.values(statistic.variable))
 
     def add(self, chunk: Chunk, sums: Array, peaks: Array) -> None:
         power = offsets = chunk.values(self.statistic.variable) - self._centre
@@ -162,7 +162,7 @@ class CovarianceTally(Tally):
 
     def __init__(self, statistic: tree.Covariance, pilot: Chunk) -> None:
         self.statistic = statistic
-        self._centres = _typical(pilot, statistic.first), _typical(pilot, statistic.second)
+        self._centres = [_typical(pilot.values(v)) for v in (statistic.first, statistic.second)]
 
     def add(self, chunk: Chunk, sums: Array, peaks: Array) -> None:
         x = chunk.values(self.statistic.first) - self._centres[0]

@@ -62,7 +62,9 @@ class Collective(Model):
         if self.count.sf(10**6) > 0:
             with located("count"):
                 self.count.check_listable()
-                limits.at_most(self.count.listed_range[1], 2 * 10**7, "claims in the worst year")
+                limits.at_most(
+                    self.count.listed_range[1], limits.CLAIMS_A_YEAR, "claims in the worst year"
+                )
         with located("dependence"):
             if self.joint.is_signed:
                 raise InputError("a signed law cannot join the parts of a claim", "signed")

@@ -52,7 +52,9 @@ class Treaty(Spec):
             )
         with located("count"):
             self.count.check_listable()
-            limits.at_most(self.count.listed_range[1], 2 * 10**7, "claims in the worst year")
+            limits.at_most(
+                self.count.listed_range[1], limits.CLAIMS_A_YEAR, "claims in the worst year"
+            )
         return self
 
     @property
