@@ -3,13 +3,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 PEERS := .venv-peers/bin
 
-.PHONY: demo test lint docs bench calibrate faults oldest
+.PHONY: demo test test-slow lint docs bench calibrate faults oldest
 
 demo: .venv/.installed
 	$(BIN)/mcsim run two-lines
 
 test: .venv/.developer
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2
+
+test-slow: .venv/.developer
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 -m slow
 
 lint: .venv/.developer
 	$(BIN)/ruff check

@@ -1,0 +1,127 @@
+"""What earlier releases offered still holds. `tools/freeze.py` wrote the files: never edit them."""
+
+import json
+import shutil
+from pathlib import Path
+
+import freeze
+import numpy as np
+import pandas
+import pytest
+
+import mcsim
+from mcsim.validation import running
+
+RELEASES = sorted(freeze.RELEASES.iterdir())
+SLOW_TO_TUNE = ("largest-claims", "loss-and-expenses", "couples", "longevity-stress")
+every_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
+
+
+def read(path):
+    return json.loads(path.read_text())
+
+
+def accepts_every_old_call(old, new):
+    positional = [[p[0] for p in side if p[1].startswith("POSITIONAL")] for side in (old, new)]
+    by_name = {name: (kind, default) for name, kind, default in new}
+    kept = all(
+        name in by_name
+        and by_name[name][0] in (kind, "POSITIONAL_OR_KEYWORD")
+        and default in (None, by_name[name][1])
+        for name, kind, default in old
+    )
+    added = [p for p in new if p[0] not in {name for name, *_ in old}]
+    optional = all(default is not None or kind.startswith("VAR") for _, kind, default in added)
+    return kept and optional and positional[1][: len(positional[0])] == positional[0]
+
+
+def broken_promises(old, new):
+    """The names, signatures, flags and keys of `old` that `new` does not honour."""
+
+    def holds(group, before, after):
+        if group == "python":
+            return before is None or (after is not None and accepts_every_old_call(before, after))
+        return before == after or (group == "keys" and not after)
+
+    broken = [
+        f"{owner} {name}"
+        for group, owners in old.items()
+        for owner, entries in owners.items()
+        for name, before in entries.items()
+        if name not in new[group].get(owner, {})
+        or not holds(group, before, new[group][owner][name])
+    ]
+    newly_required = [
+        f"{table} {key}"
+        for table, keys in old["keys"].items()
+        for key, required in new["keys"].get(table, {}).items()
+        if required and key not in keys
+    ]
+    return broken + newly_required
+
+
+@every_release
+def test_names_signatures_flags_and_keys_are_kept(release):
+    now = json.loads(json.dumps(freeze.interface()))
+    assert broken_promises(read(release / "interface.json"), now) == []
+
+
+def test_a_broken_promise_would_show():
+    old, new = (read(RELEASES[0] / "interface.json") for _ in range(2))
+    new["python"]["run"][""][1][0] = "questions"
+    del new["flags"]["run"]["--seed"]
+    new["keys"]["Gamma"] |= {"rate": True, "unit": True}
+    assert broken_promises(old, new) == ["run ", "run --seed", "Gamma rate", "Gamma unit"]
+
+
+@pytest.mark.parametrize(
+    ("name", "method", "frozen"),
+    [
+        pytest.param(
+            *(name, method, frozen),
+            id=f"{release.name}-{name}-{method}",
+            marks=[pytest.mark.slow] * (name in SLOW_TO_TUNE and method in ("importance", "auto")),
+        )
+        for release in RELEASES
+        for name, by_method in read(release / "estimates.json").items()
+        for method, frozen in by_method.items()
+        if frozen
+    ],
+)
+def test_a_seed_keeps_its_estimates(name, method, frozen, monkeypatch):
+    monkeypatch.setattr(running, "solve", lambda *arguments: None)  # formulas only cost time here
+    now = freeze.estimates(name, method)
+    for measure, (estimate, stderr) in frozen.items():
+        assert now[measure][0] == pytest.approx(estimate, rel=1e-6, abs=(stderr or 0) / 100)
+
+
+@every_release
+@pytest.mark.parametrize("name", freeze.RECORDS)
+def test_a_stored_record_opens_whole(release, name, tmp_path):
+    path = release / "records" / f"{name}.json"
+    stored = read(path)
+    kind = {"validate": mcsim.Validation, "fit": mcsim.Fit}.get(stored["command"])
+    record = kind(**stored) if kind else mcsim.load_result(path)
+    assert holds_all_of(record.to_dict(), stored)
+    assert "</html>" in mcsim.report(path, tmp_path / "report.html").read_text()
+    if kind is None:
+        assert mcsim.load(path).stored() == stored["scenario"]
+
+
+def holds_all_of(new, old):
+    if isinstance(old, dict):
+        return all(key in new and holds_all_of(new[key], item) for key, item in old.items())
+    if isinstance(old, list):
+        return len(new) == len(old) and all(map(holds_all_of, new, old))
+    return new == old
+
+
+@every_release
+def test_written_scenarios_samples_and_batches_still_serve(release, cli):
+    shutil.copytree(release / "records", Path(), dirs_exist_ok=True)
+    assert list(mcsim.load("fit.toml").model.risks) == ["loss", "expenses"]
+    assert cli("report", "batch")[0] == cli("batch", "new.toml", *freeze.QUICK, "--out", "batch")[0]
+    assert [row.verdict for row in mcsim.load_result("batch/new.json")][:2] == ["agrees"] * 2
+    drawn, stored = mcsim.sample("two-lines", 128, seed=freeze.SEED), pandas.read_csv("sample.csv")
+    for output in stored:
+        np.testing.assert_allclose(drawn[output], stored[output], rtol=1e-6)
