@@ -65,10 +65,18 @@ class Distribution(Tagged):
     def _atoms(self) -> tuple[Array, Array]:
         return np.empty(0), np.empty(0)
 
+    def _kinks(self) -> Array:
+        return np.empty(0)
+
     @property
     def tail_index(self) -> float:
         """Moments exist for the orders below this one."""
         return math.inf
+
+    @property
+    def tail_indices(self) -> tuple[float, float]:
+        """The `tail_index` of the lower tail alone, and that of the upper tail alone."""
+        return math.inf, self.tail_index
 
     @property
     def accuracy(self) -> float:
@@ -90,6 +98,10 @@ class Distribution(Tagged):
         """The values that have a probability of their own, ascending, and those probabilities."""
         values, probabilities = self._atoms()
         return self._scaled(values), probabilities
+
+    def kinks(self) -> Array:
+        """The points within the support where the density jumps, bends or is infinite."""
+        return self._scaled(self._kinks())
 
     def cdf(self, x: ArrayLike) -> Any:
         """P(X <= x)."""
