@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PEERS := .venv-peers/bin
 
-.PHONY: demo test test-slow lint docs bench calibrate faults oldest
+.PHONY: demo test test-slow lint docs bench calibrate faults independence ordinary bounds oldest
 
 demo: .venv/.installed
 	$(BIN)/mcsim run two-lines
@@ -37,8 +37,8 @@ docs: .venv/.developer
 calibrate: .venv/.installed
 	OMP_NUM_THREADS=1 $(BIN)/python benchmarks/calibration.py
 
-faults: .venv/.installed
-	$(BIN)/python benchmarks/faults.py
+faults independence ordinary bounds: .venv/.developer
+	OMP_NUM_THREADS=1 PYTHONPATH=tools $(BIN)/python benchmarks/$@.py
 
 # The peers never enter the project's own environment.
 bench: .venv/.developer .venv-peers/.installed

@@ -3,6 +3,7 @@
 Faults are drawn at random from the lines that a scenario runs: a sign, an index, or a factor of
 1.02. Each is planted in a fresh process. One matters if it moves an estimate or an exact value by
 more than the sound run's resolution. No expected value helps: only the two routes are compared.
+A fault in a function that both routes execute must instead fail the test that pins it.
 """
 
 import argparse
@@ -14,8 +15,8 @@ import os
 import random
 import subprocess
 import sys
-from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 PACKAGE = Path(importlib.util.find_spec("mcsim").origin).parent
@@ -29,6 +30,36 @@ SCENARIOS = {
 }
 PATHS = {"couples": 20_000}
 SECONDS = 60
+OUTCOMES = ("stopped", "too small", "caught", "admitted", "pinned", "missed")
+
+# Faults in work that is easily shared by both routes, as (file, right, wrong, scenario, changes).
+STORM = {"measures": ["VaR(storm, 0.99)", "TVaR(storm, 0.99)"]}
+CLAYTON = {"model.dependence.type": "clayton", "measures": ["kendall(motor, liability)"]}
+CHOSEN = {
+    "sum_tails": (
+        *("numerics/convolution.py", "log_pgf(less_one(0, parts[0]))"),
+        *("1.02 * log_pgf(less_one(0, parts[0]))", "copula-book", STORM),
+    ),
+    "premium in the sampler": (
+        *("models/collective/model.py", "/ (1 + mean(", "/ (1 + 1.1 * mean(", "xl-layer", {}),
+    ),
+    "premium in the formula": (
+        *("closed_form/solver.py", "income = Bounded(1.0)", "income = Bounded(1.02)"),
+        *("xl-layer", {}),
+    ),
+    "remainder in the formula": (
+        *("closed_form/surplus/problem.py", "whole.rate - part.rate"),
+        *("whole.rate - 1.1 * part.rate", "joint-survival", {}),
+    ),
+    "remainder in the sampler": (
+        *("models/surplus/income.py", "- self.part(times)", "- 1.1 * self.part(times)"),
+        *("joint-survival", {}),
+    ),
+    "theta_from_tau": (
+        *("dependence/archimedean/clayton.py", "2 * tau / (1 - tau)", "2.1 * tau / (1 - tau)"),
+        *("copula-book", CLAYTON),
+    ),
+}
 
 
 def sites(tree):
@@ -55,46 +86,56 @@ def plant(node, kind):
         setattr(node, side, ast.BinOp(getattr(node, side), ast.Mult(), ast.Constant(1.02)))
 
 
-def import_with_fault(file, number):
-    loader, get_code = (
-        importlib.machinery.SourceFileLoader,
-        importlib.machinery.SourceFileLoader.get_code,
-    )
+def faulty_tree(source, fault):
+    """The fault is the number of a site, or the right text and the wrong one."""
+    if isinstance(fault, int):
+        tree = ast.parse(source)
+        plant(*list(sites(tree))[fault])
+        return ast.fix_missing_locations(tree)
+    return ast.parse(source.replace(*fault))
+
+
+def import_with_fault(file, fault):
+    loader = importlib.machinery.SourceFileLoader
+    get_code = loader.get_code
 
     def faulty(self, name):
         if Path(self.path) != PACKAGE / file:
             return get_code(self, name)
-        tree = ast.parse(Path(self.path).read_text())
-        plant(*list(sites(tree))[number])
-        return compile(ast.fix_missing_locations(tree), self.path, "exec")
+        return compile(faulty_tree(Path(self.path).read_text(), fault), self.path, "exec")
 
     loader.get_code = faulty
 
 
-def child(model, fault):
+def child(name, changes, fault):
     """Prints the rows of a run; without a fault, also the lines that it executed."""
     executed = set()
 
     def trace(frame, event, _):
-        if frame.f_code.co_filename.startswith(str(PACKAGE)):
-            executed.add((frame.f_code.co_filename, frame.f_lineno))
+        code = frame.f_code
+        if code.co_filename.startswith(str(PACKAGE)):
+            executed.add((code.co_filename, frame.f_lineno, code.co_qualname))
             return trace
         return None
 
     if fault:
         import_with_fault(*fault)
+    if "::" in name:
+        import pytest
+
+        return print(json.dumps(int(pytest.main(["-p", "no:terminal", "-o", "addopts=", name]))))
     import mcsim
 
-    scenario = mcsim.load(SCENARIOS[model]).with_changes({"expect": {}})
+    scenario = mcsim.load(name).with_changes({"expect": {}} | changes)
     sys.settrace(None if fault else trace)
-    result = mcsim.run(scenario, paths=PATHS.get(model, 500_000), seed=1, workers=1)
+    result = mcsim.run(scenario, paths=PATHS.get(name, 500_000), seed=1, workers=1)
     sys.settrace(None)
-    print(json.dumps({"rows": result.to_dict()["results"], "lines": sorted(executed)}))
+    return print(json.dumps({"rows": result.to_dict()["results"], "lines": sorted(executed)}))
 
 
-def run(model, fault=None):
-    """None if it stopped with an error, which no user could mistake for an answer."""
-    command = [sys.executable, __file__, "--child", json.dumps([model, fault])]
+def run(name, changes, fault=None):
+    """Of a scenario or a test. None if it stopped with an error, which no user could mistake."""
+    command = [sys.executable, __file__, "--child", json.dumps([name, changes, fault])]
     environment = os.environ | {"OMP_NUM_THREADS": "1"}
     try:
         done = subprocess.run(
@@ -107,14 +148,20 @@ def run(model, fault=None):
 
 def candidates(lines):
     """The faults on executed lines, with the formulas' and the samplers' in turn."""
-    executed, sides = {(file, line) for file, line in lines}, ([], [])
+    from independence import entry_of, name_of
+
+    executed, sides = {(file, line): function for file, line, function in lines}, ([], [])
     for path in sorted({Path(file) for file, _ in executed}):
         file = path.relative_to(PACKAGE)
         if file.parts[0] in PLANTED_IN:
             for number, (node, kind) in enumerate(sites(ast.parse(path.read_text()))):
-                if (str(path), node.lineno) in executed:
-                    label = f"{kind} at {file}:{node.lineno}"
-                    sides[file.parts[0] == "closed_form"].append((label, [str(file), number]))
+                if function := executed.get((str(path), node.lineno)):
+                    label, entry = (
+                        f"{kind} at {file}:{node.lineno}",
+                        entry_of(name_of(path, function)),
+                    )
+                    fault = label, [str(file), number], entry and entry.test
+                    sides[file.parts[0] == "closed_form"].append(fault)
     for side in sides:
         random.Random(1).shuffle(side)
     places = [(index, fault) for side in sides for index, fault in enumerate(side)]
@@ -140,6 +187,19 @@ def outcome(sound, faulty):
     return "admitted" if all(admitted) else "missed"
 
 
+def fate(name, sound, planted):
+    _, fault, pin = planted
+    found = outcome(sound, run(name, {}, fault))
+    is_pinned = found == "missed" and pin and run(pin, {}, fault) == 1 and run(pin, {}) == 0
+    return "pinned" if is_pinned else found
+
+
+def fate_of_chosen(label):
+    file, right, wrong, name, changes = CHOSEN[label]
+    assert (PACKAGE / file).read_text().count(right) == 1, f"{file} no longer has {right}"
+    return outcome(run(name, changes), run(name, changes, [file, [right, wrong]]))
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--faults", type=int, default=30, help="for each model")
@@ -148,26 +208,22 @@ def main():
     options = parser.parse_args()
     if options.child:
         return child(*json.loads(options.child))
-    print("| Model | Planted | Stopped | Moved too little | Caught | Admitted | Missed |")
-    print("|---|--:|--:|--:|--:|--:|--:|")
+    print("| Model | Planted | Stopped | Moved too little | Caught | Admitted | Pinned | Missed |")
+    print("|---|--:|--:|--:|--:|--:|--:|--:|")
     missed = []
-    for model in SCENARIOS:
-        sound = run(model)
-        assert all(row["verdict"] != "differs" for row in sound["rows"])
-        labels, faults = zip(*candidates(sound["lines"])[: options.faults], strict=True)
-        with ThreadPoolExecutor(options.workers) as pool:
-            outcomes = [
-                outcome(sound, faulty) for faulty in pool.map(run, [model] * len(faults), faults)
-            ]
-        missed += [
-            label for label, found in zip(labels, outcomes, strict=True) if found == "missed"
-        ]
-        counts = Counter(outcomes)
-        cells = [
-            len(faults),
-            *(counts[k] for k in ("stopped", "too small", "caught", "admitted", "missed")),
-        ]
-        print(f"| {model} | {' | '.join(map(str, cells))} |", flush=True)
+    with ThreadPoolExecutor(options.workers) as pool:
+        for model, name in SCENARIOS.items():
+            sound = run(name, {})
+            assert all(row["verdict"] != "differs" for row in sound["rows"])
+            faults = candidates(sound["lines"])[: options.faults]
+            fates = list(pool.map(partial(fate, name, sound), faults))
+            missed += [f[0] for f, found in zip(faults, fates, strict=True) if found == "missed"]
+            cells = [len(faults), *map(fates.count, OUTCOMES)]
+            print(f"| {model} | {' | '.join(map(str, cells))} |", flush=True)
+        print("\n| Chosen fault | Outcome |\n|---|---|")
+        for label, found in zip(CHOSEN, pool.map(fate_of_chosen, CHOSEN), strict=True):
+            print(f"| {label} | {found} |")
+            missed += [label] * (found not in ("caught", "stopped"))
     print(*(f"\nMissed: {label}" for label in missed), sep="")
     return int(bool(missed))
 

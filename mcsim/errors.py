@@ -18,8 +18,7 @@ class InputError(ValueError):
         self.place: Place = place
 
     def __str__(self) -> str:
-        path = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in self.place)
-        return f"{path.removeprefix('.')}: {self.cause}" if path else self.cause
+        return f"{dotted(self.place)}: {self.cause}" if self.place else self.cause
 
 
 class RunError(RuntimeError):
@@ -49,6 +48,12 @@ def prefixed(label: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
+
+
+def dotted(place: Place) -> str:
+    """A place as a user would write its key, such as risks.fire.weights[2]."""
+    path = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in place)
+    return path.removeprefix(".")
 
 
 def printable(text: str) -> str:

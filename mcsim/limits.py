@@ -21,6 +21,7 @@ LEAST_PATHS = 100
 PATHS = 10**12
 SAMPLE_VALUES = 10**8
 WORKERS = 1_024
+FORMULA_WORK = 2 * 10**9
 
 
 def at_most(count: float, limit: int, what: str, *place: str | int) -> None:

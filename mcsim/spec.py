@@ -8,7 +8,7 @@ import math
 import re
 from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NoReturn, Self, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -74,6 +74,32 @@ StoredData = dict[str, dict[str, list[Any]]]
 """Columns read from data files, by file and then by column."""
 
 
+class ReadOnlyDict(dict[str, Any]):
+    """A table inside a parameter object, whose derived values a change would leave stale."""
+
+    def _refuse(self, *arguments: Any, **keys: Any) -> NoReturn:
+        raise TypeError(
+            "parameters cannot be changed in place; build a new object, as in "
+            'model.model_copy(update={"risks": model.risks | {"name": law}})'
+        )
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (dict(self),)
+
+
+class SubclassKeys(dict[str, Any]):
+    """The keys of a user's subclass, which remember it: its `type` alone names its parent."""
+
+    subclass: type["Tagged"]
+
+    def __copy__(self) -> "SubclassKeys":
+        copied = SubclassKeys(self)
+        copied.subclass = self.subclass
+        return copied
+
+
 class Spec(BaseModel):
     """An immutable set of parameters. Bad ones raise `InputError` when it is built."""
 
@@ -122,10 +148,18 @@ class Spec(BaseModel):
         """The keys that were given, as a scenario file would hold them."""
         return {key: _plain(value) for key, value in self._stated_keys().items()}
 
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """A copy with other values for some keys. It is checked, and keeps nothing derived."""
+        if not update:
+            return super().model_copy(deep=deep)
+        key_of = {name: field.alias or name for name, field in type(self).model_fields.items()}
+        keys = self._stated_keys() | {key_of.get(name, name): item for name, item in update.items()}
+        return type(self)(**{key: item for key, item in keys.items() if item is not None})
+
     def data_used(self) -> StoredData:
         """The columns that this object and those inside it read from files."""
         data: StoredData = {}
-        for inner in _inner_specs([getattr(self, name) for name in type(self).model_fields]):
+        for _, inner in _children(self):
             for file, columns in inner.data_used().items():
                 data.setdefault(file, {}).update(columns)
         return data
@@ -176,8 +210,36 @@ class Tagged(Spec):
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
         super().__pydantic_init_subclass__(**kwargs)
-        if "type" in cls.model_fields:
+        if "type" not in cls.model_fields:
+            return
+        name = cls.model_fields["type"].default
+        # A subclass never takes over a type, but a notebook may define the same class again.
+        if not any(
+            other.model_fields["type"].default == name
+            and _family(other) is _family(cls)
+            and (other.__module__, other.__qualname__) != (cls.__module__, cls.__qualname__)
+            for other in _TAGGED
+        ):
             _TAGGED.append(cls)
+
+    def model_post_init(self, context: Any, /) -> None:
+        super().model_post_init(context)
+        for name, value in vars(self).items():
+            if isinstance(value, dict):
+                vars(self)[name] = ReadOnlyDict(value)
+
+    def _stated_keys(self) -> dict[str, Any]:
+        return self._naming_subclass(super()._stated_keys())
+
+    def to_dict(self) -> dict[str, Any]:
+        return self._naming_subclass(super().to_dict())
+
+    def _naming_subclass(self, keys: dict[str, Any]) -> dict[str, Any]:
+        if "type" not in keys or type(self) in _TAGGED:
+            return keys
+        table = SubclassKeys(keys)
+        table.subclass = type(self)
+        return table
 
     @classmethod
     def members(cls) -> dict[str, type[Self]]:
@@ -207,7 +269,10 @@ class Tagged(Spec):
             raise InputError(f"needs a key type, one of {', '.join(members)}")
         if not isinstance(value["type"], str) or value["type"] not in members:
             raise InputError(unknown("type", value["type"], members), "type")
-        return members[value["type"]](**{str(key): item for key, item in value.items()})
+        member = members[value["type"]]
+        if isinstance(value, SubclassKeys) and issubclass(value.subclass, member):
+            member = value.subclass
+        return member(**{str(key): item for key, item in value.items()})
 
     @classmethod
     def __get_pydantic_core_schema__(cls, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
@@ -232,12 +297,37 @@ def _plain(value: Any) -> Any:
     return value
 
 
-def _inner_specs(value: Any) -> Iterator[Spec]:
-    if isinstance(value, Spec):
-        yield value
-    elif isinstance(value, Mapping | tuple | list):
-        for item in value.values() if isinstance(value, Mapping) else value:
-            yield from _inner_specs(item)
+def _family(member: type[Tagged]) -> type[Tagged]:
+    """The widest abstract class above it, such as `Distribution`."""
+    return [base for base in member.__mro__ if issubclass(base, Tagged)][-2]
+
+
+def _children(spec: Spec) -> Iterator[tuple[Place, Spec]]:
+    """The parameter objects directly inside one, each with its place there."""
+
+    def within(value: Any, place: Place) -> Iterator[tuple[Place, Spec]]:
+        if isinstance(value, Spec):
+            yield place, value
+        elif isinstance(value, Mapping):
+            for key, item in value.items():
+                yield from within(item, (*place, key))
+        elif isinstance(value, tuple | list) and value and not isinstance(value[0], float):
+            for index, item in enumerate(value):
+                yield from within(item, (*place, index))
+
+    for name, field in type(spec).model_fields.items():
+        yield from within(getattr(spec, name), (field.alias or name,))
+
+
+AnySpec = TypeVar("AnySpec", bound=Spec)
+
+
+def find_within(spec: Spec, kind: type[AnySpec]) -> Iterator[tuple[Place, AnySpec]]:
+    """Every object of a kind inside `spec`, at any depth, with its place."""
+    for place, child in _children(spec):
+        if isinstance(child, kind):
+            yield place, child
+        yield from (((*place, *rest), inner) for rest, inner in find_within(child, kind))
 
 
 def _explain(error: ValidationError, keys: dict[str, Any]) -> InputError:

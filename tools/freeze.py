@@ -95,10 +95,24 @@ def interface():
     return {"python": python_names(), "flags": flags(), "keys": scenario_keys()}
 
 
+def with_measures(name):
+    """A bundled scenario, which asks for the goals of its search if it lists no measures."""
+    scenario = mcsim.load(name)
+    if scenario.measures:
+        return scenario
+    if search := scenario.optimise:
+        return scenario.with_changes({"measures": [search.maximise or search.minimise]})
+    return scenario.with_changes(
+        {"measures": scenario.frontier.maximise + scenario.frontier.minimise}
+    )
+
+
 def estimates(name, method):
     """Each measure's estimate and standard error; None where the method is refused."""
     try:
-        result = mcsim.run(name, paths=PATHS, seed=SEED, method=method, workers=1, progress=False)
+        result = mcsim.run(
+            with_measures(name), paths=PATHS, seed=SEED, method=method, workers=1, progress=False
+        )
     except mcsim.InputError:
         return None
     return {row.measure: [row.estimate, row.stderr] for row in result}

@@ -48,7 +48,8 @@ def check(
     With `ranges`, such as {"model.dependence.alpha": (0, 4)}, the point where it does worst is
     sought and then confirmed on fresh paths. The function may then take the keys by their last
     names (`alpha`), and `subject` may be a function that builds a model from named parameters.
-    `tolerance` is the share of its value by which an approximation may be off.
+    `tolerance` is the share of its value by which an approximation may be off. It then agrees
+    only where the run has shown it to be that close, and is otherwise inconclusive.
     """
     search = _Search.checked(ranges=ranges, tolerance=tolerance)
     run = {"paths": paths, "seed": seed, "method": method}
@@ -61,12 +62,12 @@ def check(
             given.get("method", "plain"),
             largest_chunk=0,
         )
-        model_at = partial(_build, subject)
+        model_at, budget = partial(_build, subject), 1.0
     else:
         scenario = scenario_of(subject, [measure], **run)  # type: ignore[arg-type]
-        sampling, model_at = sampling_of(scenario), scenario.model_with
+        sampling, model_at, budget = sampling_of(scenario), scenario.model_with, scenario.run.budget
     with workers_of(workers, scheduler, progress) as pool:
-        checker = Checker(measure, search.tolerance, sampling, pool)
+        checker = Checker(measure, search.tolerance, sampling, pool, budget)
         if search.ranges:
             return checker.search(search.ranges, model_at, partial(_value, formula))
         model = model_at({})

@@ -20,6 +20,7 @@ def run(
     seed: Seed = None,
     method: str | None = None,
     formula: str | None = None,
+    budget: float | None = None,
     workers: int | None = None,
     scheduler: Any = None,
     progress: bool = True,
@@ -29,7 +30,8 @@ def run(
     `subject` is a model, a function `(rng, n) -> {name: array}`, a scenario, or what `load`
     reads. Arguments override the scenario's own. With a `precision`, such as "0.1%", the run
     grows until every 95% interval is that close to its estimate, up to `paths` if given.
-    `formula` selects one closed-form method. `scheduler` is a Dask address or client.
+    `formula` selects one closed-form method, and `budget` multiplies the work that formulas may
+    spend on each measure. `scheduler` is a Dask address or client.
     """
     scenario = scenario_of(
         subject,
@@ -39,6 +41,7 @@ def run(
         seed=seed,
         method=method,
         formula=formula,
+        budget=budget,
     )
     with workers_of(workers, scheduler, progress) as pool:
         return run_scenario(scenario, pool)
@@ -46,7 +49,7 @@ def run(
 
 @overload
 def exact(  # type: ignore[overload-overlap]
-    subject: Subject, measures: str, *, method: str | None = None
+    subject: Subject, measures: str, *, method: str | None = None, budget: float | None = None
 ) -> Exact: ...
 
 
@@ -57,19 +60,27 @@ def exact(
     *,
     method: str | None = None,
     all: bool = False,
+    budget: float | None = None,
 ) -> Result: ...
 
 
 def exact(
-    subject: Subject, measures: Measures = None, *, method: str | None = None, all: bool = False
+    subject: Subject,
+    measures: Measures = None,
+    *,
+    method: str | None = None,
+    all: bool = False,
+    budget: float | None = None,
 ) -> Exact | Result:
     """Formulas only.
 
     One measure gives an `Exact`, or an `InputError` that says why there is no formula. A list,
     a scenario's own measures, or `all` give a `Result`; with `all`, each measure lists every
-    method that applies. `method` selects one of them by name.
+    method that applies. `method` selects one of them by name, and `budget` multiplies the work
+    that formulas may spend on each measure.
     """
-    result = exact_scenario(scenario_of(subject, measures, formula=method), every_method=all)
+    scenario = scenario_of(subject, measures, formula=method, budget=budget)
+    result = exact_scenario(scenario, every_method=all)
     if all or not isinstance(measures, str):
         return result
     row = result.results[0]

@@ -17,6 +17,7 @@ from mcsim.engine.sample import sample_chunks
 from mcsim.errors import InputError, unknown
 from mcsim.files import samples
 from mcsim.files.scenarios import PathLike
+from mcsim.measures.expansion import without_cancellation
 from mcsim.measures.parser import parse_question
 from mcsim.measures.tree import Expression
 from mcsim.spec import Spec, Whole
@@ -68,12 +69,17 @@ def sample(
     else:
         check_writable(Path(out))
     questions = [parse_question(text, model) for text in scenario.measures]
-    measures = [question for question in questions if isinstance(question, Expression)]
+    measures = [
+        without_cancellation(question, model.all_outputs())
+        for question in questions
+        if isinstance(question, Expression)
+    ]
     layout = Layout(count, sampling.largest_chunk)
     sampler = make_sampler(sampling.method, model, layout, sampling.seed, set(names), measures)
     result = Sample()
     result.seed, result.paths = sampling.seed, sampler.layout.paths
-    result.notes = [*model.notes(), *sampler.notes]
+    remarks = (model.caveat(set(names)), model.doubt(set(names)))
+    result.notes = [*model.all_notes(), *sampler.notes, *filter(None, remarks)]
     with workers_of(workers, scheduler, progress) as pool:
         chunks = sample_chunks(sampler, names, pool)
         if out is None:

@@ -45,6 +45,9 @@ def add_changes(parser: argparse.ArgumentParser) -> None:
         help="change a key, as in model.dependence.alpha=1; no value removes it (repeatable)",
     )
     parser.add_argument(
+        "--budget", type=float, metavar="N", help="let formulas work N times as hard (default 1)"
+    )
+    parser.add_argument(
         "--measure", action="append", metavar="M", help="replaces the file's list (repeatable)"
     )
 

@@ -26,8 +26,8 @@ _MOST_NOTES = 12
 
 
 def changes(options: Namespace) -> dict[str, Any]:
-    """What --set and --measure ask for."""
-    found: dict[str, Any] = {}
+    """What --set, --budget and --measure ask for."""
+    found: dict[str, Any] = {} if options.budget is None else {"run.budget": options.budget}
     for assignment in options.set:
         parts = _ASSIGNMENT.fullmatch(assignment)
         if parts is None:
@@ -52,7 +52,8 @@ def _value(text: str, *, is_printed: bool) -> Any:
 def scenario(options: Namespace) -> Scenario:
     """The scenario as the flags change it."""
     stated, wanted = load(options.scenario), changes(options)
-    with prefixed(f"{options.scenario} with {'--set' if options.set else '--measure'}"):
+    flag = "--set" if options.set else "--measure" if options.budget is None else "--budget"
+    with prefixed(f"{options.scenario} with {flag}"):
         changed = stated.with_changes(wanted)
     if stated.expect and changed.model != stated.model:
         tell(options, ["--set changes the model, so the file's [expect] is not judged"])

@@ -8,13 +8,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from mcsim.closed_form.base import Method, NotApplicable
 from mcsim.closed_form.bounded import Bounded
+from mcsim.closed_form.budget import OverBudget, allowing
 from mcsim.errors import InputError, unknown
 from mcsim.measures import existence, tree
 from mcsim.measures.algebra import OPERATIONS
 from mcsim.measures.tree import Expression, Statistic, Variable
-from mcsim.models import Model
+from mcsim.models import Collective, Model
 
 MethodClass = type[Method[Any]]
 
@@ -47,8 +50,8 @@ def methods_of(model: Model) -> Sequence[MethodClass]:
 class Solver:
     """Answers measures of one model, and keeps what its methods have worked out."""
 
-    def __init__(self, model: Model) -> None:
-        self._model = model
+    def __init__(self, model: Model, budget: float = 1.0) -> None:
+        self.model, self.budget = model, budget
         self.methods = {method.name: method for method in methods_of(model)}
         self._built: dict[str, Method[Any] | NotApplicable] = {}
         self._answers: dict[tuple[str, Statistic], tuple[Bounded | NotApplicable, float]] = {}
@@ -60,13 +63,14 @@ class Solver:
         """
         if method is not None and method not in self.methods:
             raise InputError(unknown("formula", method, self.methods))
-        if missing := existence.why_missing(measure, self._model.outputs()):
+        if missing := existence.why_missing(measure, self.model.all_outputs()):
             raise NotApplicable(missing)
         attempt = _Attempt(self, method)
-        if method is not None:
-            attempt.require_use(measure)
         try:
-            result = attempt.value(measure)
+            with allowing(self.budget):
+                if method is not None:
+                    attempt.require_use(measure)
+                result = attempt.value(measure)
         except ZeroDivisionError:
             raise NotApplicable("it divides by a value that cannot be told from zero") from None
         except OverflowError:
@@ -96,14 +100,17 @@ class Solver:
         """One method's answer for one statistic, worked out once."""
         if (name, statistic) not in self._answers:
             start = time.perf_counter()
-            answer = self._work_out(name, statistic)
+            with np.errstate(all="ignore"):  # what overflows is refused below
+                answer = self._work_out(name, statistic)
+            if isinstance(answer, Bounded) and not math.isfinite(answer.value + answer.error):
+                answer = NotApplicable("a step of it is infinite, or too large for a double")
             self._answers[name, statistic] = answer, time.perf_counter() - start
         return self._answers[name, statistic][0]
 
     def _work_out(self, name: str, statistic: Statistic) -> Bounded | NotApplicable:
         if name not in self._built:
             try:
-                self._built[name] = self.methods[name](self._model)
+                self._built[name] = self.methods[name](self.model)
             except NotApplicable as reason:
                 self._built[name] = reason
         method = self._built[name]
@@ -132,19 +139,21 @@ class _Attempt:
         main = list(tree.find(measure, Statistic))
         for lesser in (tree.Mean, tree.CentralMoment, tree.Prob):
             main = [s for s in main if not isinstance(s, lesser)] or main
-        reasons = []
+        reasons: list[NotApplicable] = []
         for statistic in main:
             concrete = tree.with_thresholds(statistic, lambda inner: self.value(inner).value)
             answer = self._solver.ask(self._preferred, concrete)
             if isinstance(answer, Bounded):
                 return
             reasons.append(answer)
-        raise NotApplicable(str(reasons[0]))
+        raise reasons[0]
 
     def value(self, measure: Expression) -> Bounded:
         match measure:
             case tree.Constant(value):
                 return Bounded(value)
+            case tree.Premium(layer):
+                return self._premium(layer)
             case tree.Arithmetic("**", left, tree.Constant(exponent)):
                 return self.value(left) ** exponent
             case tree.Arithmetic(symbol, left, right):
@@ -152,6 +161,14 @@ class _Attempt:
                 return result
         assert isinstance(measure, Statistic)
         return self._nested(measure)
+
+    def _premium(self, layer: str) -> Bounded:
+        """The P that, with the reinstatements priced from it, brings in the mean recovery."""
+        income = Bounded(1.0)
+        model = self._solver.model
+        if isinstance(model, Collective) and any(model.layers[layer].reinstatements or ()):
+            income += self._statistic(tree.Mean(Variable.of(f"{layer}.reinstated")))
+        return self._statistic(tree.Mean(Variable.of(layer))) / income
 
     def _nested(self, statistic: Statistic) -> Bounded:
         """The error of a threshold adds what the statistic changes by over it."""
@@ -172,15 +189,18 @@ class _Attempt:
         return Bounded(centre.value, centre.error + spread)
 
     def _statistic(self, statistic: Statistic) -> Bounded:
+        over_budget = None
         for name in self._order:
             answer = self._solver.ask(name, statistic)
             if isinstance(answer, Bounded):
                 self.used[name, statistic] = None
                 return answer
+            if isinstance(answer, OverBudget):
+                over_budget = over_budget or OverBudget(f"{name} declined: {answer.args[0]}")
         if isinstance(statistic, tree.Mean) and not statistic.variable.output:
             terms = statistic.variable.terms
             means = (k * self._statistic(tree.Mean(Variable.of(name))) for name, k in terms)
             return sum(means, Bounded(0.0))
-        raise NotApplicable(
+        raise over_budget or NotApplicable(
             "no formula applies" + "; mcsim exact --all says why" * bool(self._order)
         )

@@ -1,10 +1,10 @@
 """Where a scenario's data files are found, and the record of what was read from them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import BeforeValidator, PrivateAttr
@@ -63,6 +63,10 @@ class DataFile(FileForm):
                     table = read_table(folder / self.file, [column], self)
                 self._columns[column] = table.numbers(column)
         return self._columns[column]
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        with reading_from(Path(), self.data_used()):
+            return super().model_copy(update=update, deep=deep)
 
     def data_used(self) -> StoredData:
         data = super().data_used()

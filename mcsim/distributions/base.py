@@ -250,6 +250,34 @@ class Distribution(Tagged):
             raise InputError("a probability must lie between 0 and 1")
         return self._scaled(_between(function, levels, at_zero, at_one))[()]
 
+    @property
+    def absolute_accuracy(self) -> float:
+        """The error of a tail beyond what `accuracy` allows: a table cannot follow it for ever."""
+        return 0.0
+
+    @property
+    def evaluation_work(self) -> float:
+        """Roughly the operations that one tail, quantile or stop-loss value takes."""
+        return 100.0
+
+    def moment_error(self, order: int) -> float:
+        """A bound on the error of `moment`. That of an odd one rests on terms that may cancel."""
+        size = abs(self.moment(order))
+        if self.support()[0] < 0:
+            size += float(np.abs(self.ppf([0.1, 0.9])).max()) ** order
+        return self.accuracy * size
+
+    def sf_error(self, x: float) -> float:
+        """A bound on the error of `sf` at x."""
+        return self.accuracy * float(self.sf(x)) + self.absolute_accuracy
+
+    def stop_loss_error(self, x: float) -> float:
+        """A bound on the error of `stop_loss` at x."""
+        error = self.accuracy * float(self.stop_loss(x))
+        if floor := self.absolute_accuracy:
+            error += 2 * floor * max(float(self.isf(floor)), 0.0)
+        return error
+
 
 def _between(
     function: Callable[[Array], Array], levels: Array, at_zero: float, at_one: float

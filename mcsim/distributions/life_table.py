@@ -92,6 +92,22 @@ class LifeTable(ContinuousLaw, DataFile):
         rows = np.count_nonzero(alive) + 1
         return np.append(ages, ages[-1] + step * np.array([1, 2]))[:rows], alive[:rows]
 
+    def notes(self) -> list[str]:
+        """What the table lists but cannot mean."""
+        if self.mortality is None:
+            return []
+        rates, ages = self._column("mortality"), self._listed_ages()
+        certain = np.flatnonzero(rates == 1)
+        if not len(certain) or (rates[certain[0] :] == 1).all():
+            return []
+        return [
+            f"the mortality is 1 at age {ages[certain[0]]:g}, so nobody lives to the later ages "
+            f"of the table, up to {ages[-1]:g}, and their rates are not used"
+        ]
+
+    def _kinks(self) -> Array:
+        return self._table[0][1:-1]
+
     def steps(self) -> Array:
         """The ages at which the density jumps."""
         return self.times * self._table[0]

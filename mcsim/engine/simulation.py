@@ -14,6 +14,7 @@ from mcsim.engine.workers import Workers, keep_heap
 from mcsim.errors import WorkersDied
 from mcsim.measures.estimate import Estimate
 from mcsim.measures.evaluation import estimate_measures
+from mcsim.measures.reach import Reach
 from mcsim.measures.tally import Tally, Totals
 from mcsim.measures.tree import Expression
 from mcsim.numerics.arrays import Array
@@ -62,7 +63,9 @@ class Simulation:
         self.effective_paths = float(sampler.layout.paths)
 
     def estimate(self, measures: Sequence[Expression]) -> list[Estimate]:
-        return estimate_measures(measures, self.pilot, self.sampler.layout.paths, self._sweep)
+        paths = self.sampler.layout.paths
+        reach = Reach(self.sampler.model, self.pilot, paths, self.sampler.name)
+        return estimate_measures(measures, self.pilot, paths, self._sweep, reach)
 
     def _sweep(self, tallies: Sequence[Tally]) -> list[Totals]:
         plan = _Plan(self.sampler, tallies)

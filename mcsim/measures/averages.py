@@ -132,7 +132,7 @@ class MomentTally(Tally):
     """A central moment, from the powers about a typical value."""
 
     def __init__(self, statistic: tree.CentralMoment, pilot: Chunk) -> None:
-        self.statistic, self.width = statistic, statistic.order + 2
+        self.statistic, self.width = statistic, statistic.order + 3
         self._centre = _typical(pilot.values(statistic.variable))
 
     def add(self, chunk: Chunk, sums: Array, peaks: Array) -> None:
@@ -142,23 +142,33 @@ class MomentTally(Tally):
         for index in range(1, self.statistic.order):
             power = power * offsets
             sums[index] += chunk.total(power)
+        if self.statistic.order % 2:
+            sums[-3] += chunk.total(np.abs(power))
 
     def estimates(self, totals: Totals) -> dict[Statistic, Estimate]:
         order = self.statistic.order
         raw = [np.ones_like(totals.weight), *(totals.sums[:, :order].T / totals.weight)]
         terms = [math.comb(order, k) * raw[k] * (-raw[1]) ** (order - k) for k in range(order + 1)]
         estimate = Estimate(np.sum(terms, axis=0), _events(*totals.sums[0, -2:]))
-        if order % 2 == 0 and estimate.stderr > 0:
-            # Kish's count of the powers, discounted: a sample short of large values overstates it.
-            ratio = estimate.value / estimate.stderr
-            estimate = replace(estimate, events=min(estimate.events, ratio * ratio / 6))
-        return {self.statistic: estimate}
+        size = totals.sums[0, -3] / totals.weight[0] if order % 2 else estimate.value
+        return {self.statistic: _counted_by_size(estimate, size)}
+
+
+def _counted_by_size(estimate: Estimate, size: float) -> Estimate:
+    """With Kish's count of terms whose mean absolute value is `size`.
+
+    The count is discounted, because a sample that is short of large values overstates it.
+    """
+    if not estimate.stderr > 0:
+        return estimate
+    ratio = float(size) / estimate.stderr
+    return replace(estimate, events=min(estimate.events, ratio * ratio / 6))
 
 
 class CovarianceTally(Tally):
     """A covariance, from the products about typical values."""
 
-    width = 5
+    width = 6
 
     def __init__(self, statistic: tree.Covariance, pilot: Chunk) -> None:
         self.statistic = statistic
@@ -168,8 +178,12 @@ class CovarianceTally(Tally):
         x = chunk.values(self.statistic.first) - self._centres[0]
         y = chunk.values(self.statistic.second) - self._centres[1]
         product = x * y
-        sums += (*map(chunk.total, (x, y, product)), *_evidence(chunk, product != 0))
+        sums += (
+            *map(chunk.total, (x, y, product, np.abs(product))),
+            *_evidence(chunk, product != 0),
+        )
 
     def estimates(self, totals: Totals) -> dict[Statistic, Estimate]:
-        x, y, product = totals.sums[:, :3].T / totals.weight
-        return {self.statistic: Estimate(product - x * y, _events(*totals.sums[0, 3:]))}
+        x, y, product, size = totals.sums[:, :4].T / totals.weight
+        estimate = Estimate(product - x * y, _events(*totals.sums[0, 4:]))
+        return {self.statistic: _counted_by_size(estimate, size[0])}

@@ -11,7 +11,11 @@ from scipy import special
 from mcsim.measures.algebra import OPERATIONS
 from mcsim.numerics.arrays import Array
 
+LEAST_EVENTS = 100
+"""With fewer paths that count than this, Student's limits cannot be trusted."""
+
 _ROUNDING = 1e-12
+_THIN_ERRORS = 6  # in standard errors, how far off an estimate from very few paths may be
 
 ExactInterval = Callable[[float], tuple[float, float]]
 """The ends of an interval, given the chance that it misses."""
@@ -36,6 +40,23 @@ class Estimate:
     is_torn: bool = False
     """Whether a quantile may lie on either side of an atom. The interval then needs the slack."""
 
+    unseen: tuple[float, float] = (0.0, 0.0)
+    """How far below and above values too rare to have been drawn could put the truth."""
+
+    knows_reach: bool = False
+    """Whether `unseen` comes from the model's laws or bounds, and is not merely absent."""
+
+    is_out_of_reach: bool = False
+    """Whether so much is unseen that the sample's own error means nothing."""
+
+    one_path: float = 0.0
+    """Where the sample has no spread: what one different path would change."""
+
+    @property
+    def is_thin(self) -> bool:
+        """Whether it rests on too little to be judged alone."""
+        return self.events < LEAST_EVENTS or self.is_out_of_reach
+
     @property
     def value(self) -> float:
         return float(self.replicates[0])
@@ -54,12 +75,12 @@ class Estimate:
     def stderr(self) -> float:
         """The jackknife's standard error; NaN where a replicate has no value."""
         error = math.sqrt(1 - 1 / self.sections) * math.hypot(*self.deviations)
-        return 0.0 if error <= _ROUNDING * abs(self.value) else error
+        return self.one_path if error <= _ROUNDING * abs(self.value) else error
 
     @cached_property
     def _shares(self) -> Array:
         """The deviations, scaled so that their squares add up to 1."""
-        if not 0 < self.stderr < math.inf:
+        if self.one_path or not 0 < self.stderr < math.inf:
             return np.zeros(self.sections)
         return self.deviations / math.hypot(*self.deviations)
 
@@ -88,36 +109,61 @@ class Estimate:
         shift = self.skewness * (2 * t * t + 1) / 6
         # The skewness is itself noisy, so the shorter arm gives up only half of it.
         below, above = (t + max(side * shift, side * shift / 2) for side in (-1, 1))
-        slack = self.slack * self.is_torn
-        return self.value - below * self.stderr - slack, self.value + above * self.stderr + slack
+        lower, upper = (self.slack * self.is_torn + x * self.is_out_of_reach for x in self.unseen)
+        return self.value - below * self.stderr - lower, self.value + above * self.stderr + upper
 
     def change_from(self, base: "Estimate") -> "Estimate":
         """The difference from an estimate on the same random numbers."""
         change = calculate("-", self, base)
-        return change if change.is_torn else replace(change, slack=abs(self.slack - base.slack))
+        if change.is_torn:
+            return change
+        unseen = max(abs(own - other) for own, other in zip(self.unseen, base.unseen, strict=True))
+        return replace(change, slack=abs(self.slack - base.slack), unseen=(unseen, unseen))
 
 
 def calculate(symbol: str, left: Estimate | float, right: Estimate | float) -> Estimate:
     """Arithmetic in which at least one side is an estimate."""
-    operation = OPERATIONS[symbol]
-    estimates = [side for side in (left, right) if isinstance(side, Estimate)]
-    (a, slack_a), (b, slack_b) = (
-        (side.replicates, side.slack) if isinstance(side, Estimate) else (np.array([side]), 0.0)
-        for side in (left, right)
-    )
+    operation, sides = OPERATIONS[symbol], (left, right)
+    estimates = [side for side in sides if isinstance(side, Estimate)]
+    a, b = (side.replicates if isinstance(side, Estimate) else np.array([side]) for side in sides)
     if symbol == "**":
         a = np.maximum(a, 0)  # only variances are raised, and rounding can take one below zero
     with np.errstate(all="ignore"):
-        replicates = operation(a, b)
-        moved = (operation(a[0] + slack_a, b[0]), operation(a[0], b[0] + slack_b))
-        slack = float(sum(abs(value - replicates[0]) for value in moved))
-    events, is_torn = min(e.events for e in estimates), any(e.is_torn for e in estimates)
-    result = Estimate(replicates, events, slack, is_torn=is_torn)
+        result = Estimate(operation(a, b), knows_reach=True)
+        if isinstance(left, Estimate):
+            result = _with_doubts(result, left, lambda step: operation(a[0] + step, b[0]))
+        if isinstance(right, Estimate):
+            result = _with_doubts(result, right, lambda step: operation(a[0], b[0] + step))
     inner = estimates[0].exact_interval
     is_affine = symbol in ("+", "-", "*") or (symbol == "/" and not isinstance(right, Estimate))
     if len(estimates) > 1 or inner is None or not is_affine:
         return result
     return replace(result, exact_interval=_Mapped(inner, symbol, left, right))
+
+
+def _with_doubts(result: Estimate, part: Estimate, moved: Callable[[Array], Array]) -> Estimate:
+    """Carry over what the replicates do not, given the result when the part is `moved`."""
+
+    def shifts(*steps: float) -> Array:
+        return np.nan_to_num(moved(np.array(steps)) - result.value, nan=0.0, posinf=math.inf)
+
+    slack = result.slack + abs(float(shifts(part.slack)[0]))
+    if part.is_thin and part.knows_reach:
+        doubt = _THIN_ERRORS * part.stderr + max(part.unseen)
+        effect = float(np.abs(shifts(-doubt, doubt)).max())
+        # A rare part too small to matter, as a remote reinstatement is, need not spoil the rest.
+        if effect <= result.stderr:
+            return replace(result, slack=slack + effect)
+    unseen = shifts(-part.unseen[0], part.unseen[1], 0.0)
+    return replace(
+        result,
+        events=min(result.events, part.events),
+        slack=slack,
+        is_torn=result.is_torn or part.is_torn,
+        unseen=(result.unseen[0] - float(unseen.min()), result.unseen[1] + float(unseen.max())),
+        knows_reach=result.knows_reach and part.knows_reach,
+        is_out_of_reach=result.is_out_of_reach or part.is_out_of_reach,
+    )
 
 
 class _Mapped:

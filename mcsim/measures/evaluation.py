@@ -10,6 +10,7 @@ from mcsim.measures import averages, tree
 from mcsim.measures.estimate import Estimate, calculate
 from mcsim.measures.quantiles import QuantileTally, TailStatistic, pilot_edges
 from mcsim.measures.ranks import RankTally
+from mcsim.measures.reach import Reach
 from mcsim.measures.tally import Chunk, Tally, Totals
 from mcsim.measures.tree import Expression, Statistic, Variable
 
@@ -21,7 +22,7 @@ _MOST_REFINEMENTS = 8
 
 
 def estimate_measures(
-    measures: Sequence[Expression], pilot: Chunk, paths: int, sweep: Sweep
+    measures: Sequence[Expression], pilot: Chunk, paths: int, sweep: Sweep, reach: Reach
 ) -> list[Estimate]:
     """Estimate measures on shared paths.
 
@@ -30,30 +31,25 @@ def estimate_measures(
     on the same paths from thresholds two standard errors to either side.
     """
     known: dict[Statistic, Estimate] = {}
-    waiting = list(dict.fromkeys(s for measure in measures for s in _inner_first(measure)))
+    waiting = list(dict.fromkeys(s for measure in measures for s in tree.inner_first(measure)))
     while waiting:
         ready = [
             _Variants(statistic, known)
             for statistic in waiting
-            if all(inner in known for inner in _inner_first(statistic) if inner != statistic)
+            if all(inner in known for inner in tree.inner_first(statistic) if inner != statistic)
         ]
         needed = dict.fromkeys(concrete for variants in ready for concrete in variants.concrete())
         tallied = _run(_tallies(needed, pilot, paths), sweep)
-        known |= {variants.statistic: variants.combine(tallied) for variants in ready}
+        known |= {v.statistic: reach.of_statistic(v.statistic, v.combine(tallied)) for v in ready}
         waiting = [statistic for statistic in waiting if statistic not in known]
-    return [_estimate_of(measure, known) for measure in measures]
-
-
-def _inner_first(measure: Expression) -> Iterable[Statistic]:
-    for statistic in tree.find(measure, Statistic):
-        for threshold in tree.thresholds(statistic):
-            yield from _inner_first(threshold)
-        yield statistic
+    return [reach.of_measure(measure, _estimate_of(measure, known)) for measure in measures]
 
 
 def _estimate_of(measure: Expression, known: dict[Statistic, Estimate]) -> Estimate:
     if isinstance(measure, Statistic):
         return known[measure]
+    if isinstance(measure, tree.Premium):
+        return _estimate_of(measure.simulated, known)
     assert isinstance(measure, tree.Arithmetic)
     left, right = (
         side.value if isinstance(side, tree.Constant) else _estimate_of(side, known)
@@ -100,8 +96,14 @@ class _Variants:
             # A step in the statistic near the threshold shows as a bend.
             slack += abs(slope) * inner.slack + abs(up + down - 2 * base.value) / 2
             events = min(events, inner.events)
-        is_torn = any(threshold.is_torn for threshold in self._thresholds.values())
-        return Estimate(replicates, events, slack, is_torn=is_torn)
+        inners = self._thresholds.values()
+        return Estimate(
+            replicates,
+            events,
+            slack,
+            is_torn=any(inner.is_torn for inner in inners),
+            is_out_of_reach=any(inner.is_out_of_reach for inner in inners),
+        )
 
 
 def _tallies(statistics: Iterable[Statistic], pilot: Chunk, paths: int) -> list[Tally]:

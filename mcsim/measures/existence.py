@@ -5,62 +5,84 @@ from collections.abc import Mapping
 
 from mcsim.measures import tree
 from mcsim.measures.tree import Event, Expression, Statistic, Variable
-from mcsim.models.base import Output
+from mcsim.models.outputs import Output, term_indices
+
+Outputs = Mapping[str, Output]
+_LOWER, _UPPER = -1, 1
 
 
-def _caps(event: Event, variable: Variable) -> bool:
-    """Whether the event keeps the variable below some threshold."""
+def _index(variable: Variable, outputs: Outputs, *sides: int) -> float:
+    indices = (
+        i for side in sides for i in term_indices(dict(variable.terms), side, outputs).values()
+    )
+    return min(indices, default=math.inf)
+
+
+def _open_sides(event: Event, variable: Variable, outputs: Outputs) -> set[int]:
+    """The tails of the variable that the event does not cut off."""
+
+    def bounded_on(name: str) -> bool:
+        return all(name in outputs[output].bounded_on for output, _ in variable.terms)
+
     match event:
-        case tree.Not(tree.Exceeds(compared)):
-            return compared == variable
+        case tree.Exceeds(compared) if compared == variable:
+            return {_UPPER}
+        case tree.Not(tree.Exceeds(compared)) if compared == variable:
+            return {_LOWER}
+        case tree.Flag(name) if bounded_on(name):
+            return set()
+        case tree.Not(tree.Flag(name)) if bounded_on(f"not {name}"):
+            return set()
         case tree.Both(left, right):
-            return _caps(left, variable) or _caps(right, variable)
-    return False
+            return _open_sides(left, variable, outputs) & _open_sides(right, variable, outputs)
+    return {_LOWER, _UPPER}
 
 
-def _tail_index(statistic: Statistic, outputs: Mapping[str, Output]) -> float:
-    def index(variable: Variable) -> float:
-        return min(outputs[name].tail_index for name, _ in variable.terms)
-
-    inner = min((tail_index(t, outputs) for t in tree.thresholds(statistic)), default=math.inf)
+def _own_index(statistic: Statistic, outputs: Outputs) -> float:
     match statistic:
-        case tree.PartialMean(variable, event) if _caps(event, variable):
-            own = math.inf
-        case tree.PartialMean(variable, tree.Flag(flag)) if all(
-            outputs[name].bounded_on == flag for name, _ in variable.terms
-        ):
-            own = math.inf
-        case tree.Mean(x) | tree.PartialMean(x) | tree.StopLoss(x) | tree.TailMean(x):
-            own = index(x)
-        case tree.TailShare(part):
-            own = index(part)
+        case tree.PartialMean(variable, event):
+            return _index(variable, outputs, *_open_sides(event, variable, outputs))
+        case tree.StopLoss(variable) | tree.TailMean(variable):
+            return _index(variable, outputs, _UPPER)
+        case tree.Mean(variable) | tree.TailShare(variable):
+            return _index(variable, outputs, _LOWER, _UPPER)
         case tree.CentralMoment(variable, order):
-            own = index(variable) / order
-        case tree.Covariance(first, second):
-            inverse = 1 / index(first) + 1 / index(second)  # Hoelder's inequality
-            own = 1 / inverse if inverse else math.inf
-        case _:
-            own = math.inf
-    return min(own, inner)
+            return _index(variable, outputs, _LOWER, _UPPER) / order
+        case tree.Covariance(first, second):  # by Hoelder's inequality
+            inverse = sum(1 / _index(x, outputs, _LOWER, _UPPER) for x in (first, second))
+            return 1 / inverse if inverse else math.inf
+    return math.inf
 
 
-def tail_index(measure: Expression, outputs: Mapping[str, Output]) -> float:
+def tail_index(measure: Expression, outputs: Outputs) -> float:
     """The tail index of one path's contribution to the measure.
 
     Up to 1 the measure does not exist; up to 2 its estimate has no variance.
     """
-    statistics = tree.find(measure, Statistic)
-    return min((_tail_index(statistic, outputs) for statistic in statistics), default=math.inf)
+    statistics = tree.inner_first(measure)
+    return min((_own_index(statistic, outputs) for statistic in statistics), default=math.inf)
 
 
-def why_missing(measure: Expression, outputs: Mapping[str, Output]) -> str | None:
+def why_missing(measure: Expression, outputs: Outputs) -> str | None:
     """Why the measure has no value, if it has none."""
-    for statistic in tree.find(measure, Statistic):
-        if _tail_index(statistic, outputs) <= 1:
-            name = min(sorted(tree.outputs_in(statistic)), key=lambda n: outputs[n].tail_index)
-            joint = isinstance(statistic, tree.Covariance | tree.PartialMean)
-            return (
-                f"{'may not' if joint else 'does not'} exist: {name} has moments only below "
-                f"order {outputs[name].tail_index:g}; use VaR, a probability or a limited layer"
-            )
+    for statistic in tree.inner_first(measure):
+        if _own_index(statistic, outputs) > 1:
+            continue
+        variables = list(tree.find(statistic, Variable))
+        subjects = variables if isinstance(statistic, tree.Covariance) else variables[:1]
+        heaviest = min(subjects, key=lambda x: _index(x, outputs, _LOWER, _UPPER))
+        lower, upper = (
+            term_indices(dict(heaviest.terms), side, outputs) for side in (_LOWER, _UPPER)
+        )
+        index = _index(heaviest, outputs, _LOWER, _UPPER)
+        # Terms that pull opposite ways may cancel, as two comonotone risks do.
+        may_cancel = any(
+            up != down and upper[up] == lower[down] == index for up in upper for down in lower
+        )
+        is_joint = isinstance(statistic, tree.Covariance | tree.PartialMean | tree.TailShare)
+        subject = f"a term of {heaviest}" if may_cancel else heaviest
+        return (
+            f"{'may not' if is_joint or may_cancel else 'does not'} exist: {subject} has moments "
+            f"only below order {index:g}; use VaR, a probability or a limited layer"
+        )
     return None

@@ -189,8 +189,13 @@ class _Parser:
         def spelt_out(name: str, argument: str | float, tail: bool = False) -> Expression:
             return _Parser(self._model.define(name, argument, tail=tail), self._model).measure()
 
+        def premium(layer: str) -> Expression:
+            meaning = spelt_out("premium", layer)
+            may_be_reinstated = f"{layer}.reinstated" in self._outputs
+            return tree.Premium(layer, meaning) if may_be_reinstated else meaning
+
         return {
-            "premium": lambda layer: spelt_out("premium", layer),
+            "premium": premium,
             "risk_margin": lambda p, tail=False: spelt_out("risk_margin", p, tail),
             "economic_capital": lambda p, tail=False: spelt_out("economic_capital", p, tail),
         }

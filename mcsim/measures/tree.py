@@ -53,6 +53,14 @@ class Arithmetic(Expression):
 
 
 @dataclass(frozen=True)
+class Premium(Expression):
+    """The base premium of a layer. `simulated` defines it for paths; formulas derive their own."""
+
+    layer: str
+    simulated: Expression
+
+
+@dataclass(frozen=True)
 class Event(Node):
     """Something that happens on some paths."""
 
@@ -220,6 +228,23 @@ def with_thresholds(node: AnyNode, value_of: Callable[[Expression], float]) -> A
         elif not isinstance(child, Constant):
             changes[name] = Constant(value_of(child))
     return replace(node, **changes)
+
+
+def with_variables(node: AnyNode, change: Callable[[Variable], Variable]) -> AnyNode:
+    """A node with each of its variables changed."""
+    changes: dict[str, Any] = {
+        name: change(child) if isinstance(child, Variable) else with_variables(child, change)
+        for name, child in _children(node)
+    }
+    return replace(node, **changes)
+
+
+def inner_first(measure: Expression) -> Iterator[Statistic]:
+    """Every statistic of a measure, each after those that its thresholds need."""
+    for statistic in find(measure, Statistic):
+        for threshold in thresholds(statistic):
+            yield from inner_first(threshold)
+        yield statistic
 
 
 def number(threshold: Expression) -> float:

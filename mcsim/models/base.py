@@ -1,31 +1,19 @@
 """What the engine needs from a model."""
 
-import math
 from abc import abstractmethod
 from collections.abc import Mapping, Set
-from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mcsim.dependence import Joint
-from mcsim.errors import InputError
+from mcsim.distributions import LifeTable
+from mcsim.errors import InputError, Place, dotted
+from mcsim.models.outputs import Output, Source
 from mcsim.models.source import Inputs, UniformSource
 from mcsim.numerics.arrays import BLOCK, Array
-from mcsim.spec import Tagged
-
-
-@dataclass(frozen=True)
-class Output:
-    """What is known of an output before any path is drawn."""
-
-    tail_index: float = math.inf
-    """Moments exist for the orders below this one."""
-    is_flag: bool = False
-    """A yes/no output, simulated as booleans."""
-    bounded_on: str | None = None
-    """A yes/no output on whose paths this one is bounded, whatever its tail."""
+from mcsim.spec import Tagged, find_within
 
 
 class Paths(NamedTuple):
@@ -45,6 +33,18 @@ class Model(Tagged):
     @abstractmethod
     def outputs(self) -> Mapping[str, Output]:
         """Every output, by name."""
+
+    def all_outputs(self) -> Mapping[str, Output]:
+        """Those, and the inner ones that their `split`s name. `simulate` gives any of them."""
+        return self.outputs()
+
+    def sources(self) -> Mapping[str, Source]:
+        """The laws that the outputs' `responses` name."""
+        return {}
+
+    def depends_on(self, outputs: Set[str], place: Place) -> bool:
+        """Whether the law at a place in the model can move any of these outputs."""
+        return True
 
     @abstractmethod
     def simulate(self, rng: np.random.Generator, n: int, wanted: Set[str]) -> Paths:
@@ -88,6 +88,20 @@ class Model(Tagged):
     def notes(self) -> list[str]:
         """What a reader of any result for this model must be told."""
         return []
+
+    def all_notes(self) -> list[str]:
+        """Those, and the notes on the model's life tables."""
+        tables = find_within(self, LifeTable)
+        own = [f"In {dotted(place)}, {note}." for place, law in tables for note in law.notes()]
+        return self.notes() + own
+
+    def caveat(self, outputs: Set[str]) -> str | None:
+        """What a reader of any figure on these outputs must be told."""
+        return None
+
+    def doubt(self, outputs: Set[str]) -> str | None:
+        """Why the paths of these outputs can support no verdict, if they cannot."""
+        return None
 
     def define(self, measure: str, argument: str | float, *, tail: bool) -> str:
         """Spell out a measure that only some models have, in terms of the general ones.

@@ -7,11 +7,12 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 
 from mcsim.errors import InputError, shown
-from mcsim.models.base import Model, Output, Paths
+from mcsim.models.base import Model, Paths
+from mcsim.models.outputs import Output
 from mcsim.numerics.arrays import as_generator
 from mcsim.spec import check_name
 
-_PROBE_PATHS = 16
+_PROBE_PATHS, _CONFIRMING_PATHS = 16, 1_024
 
 
 class FunctionModel(Model):
@@ -27,14 +28,57 @@ class FunctionModel(Model):
         return cls(function=value) if callable(value) else None
 
     @cached_property
-    def _outputs(self) -> dict[str, Output]:
+    def _probes(self) -> list[dict[str, Any]]:
+        """A few paths from one seed, from the same seed again, and from another."""
         try:
-            arrays = self._call(as_generator(0), _PROBE_PATHS)
+            return [self._call(as_generator(seed), _PROBE_PATHS) for seed in (0, 0, 1)]
         except InputError:
             raise
         except Exception as error:
             raise InputError(f"the model raised {type(error).__name__}: {error}") from error
-        return {check_name(name): Output(is_flag=a.dtype == bool) for name, a in arrays.items()}
+
+    @cached_property
+    def _outputs(self) -> dict[str, Output]:
+        return {
+            check_name(name): Output(is_flag=array.dtype == bool)
+            for name, array in self._probes[0].items()
+        }
+
+    def _is_repeated(self, name: str, probe: int) -> bool:
+        first, other = self._probes[0][name], self._probes[probe].get(name, [])
+        return np.array_equal(first, other, equal_nan=True)
+
+    def notes(self) -> list[str]:
+        unrepeatable = [name for name in self._outputs if not self._is_repeated(name, 1)]
+        if not unrepeatable:
+            return []
+        return [
+            f"The function does not draw {', '.join(unrepeatable)} from the rng that it is given, "
+            "so the seed cannot repeat this run, and workers may draw the same paths."
+        ]
+
+    @cached_property
+    def _ignoring_seed(self) -> list[str]:
+        """The outputs that vary from path to path, but not from one seed to another."""
+        # A few counts or flags can be the same by chance, so more paths must confirm it.
+        suspects = [name for name in self._outputs if self._is_repeated(name, 2)]
+        if not suspects:
+            return []
+        first, second = (self._call(as_generator(seed), _CONFIRMING_PATHS) for seed in (2, 3))
+        return [
+            name
+            for name in suspects
+            if len(np.unique(first[name])) > 1 and np.array_equal(first[name], second[name])
+        ]
+
+    def doubt(self, outputs: Set[str]) -> str | None:
+        names = [name for name in self._ignoring_seed if name in outputs]
+        if not names:
+            return None
+        return (
+            f"the function gives the same {', '.join(names)} whatever rng it is given, so every "
+            "chunk repeats the same paths; draw all random numbers from that rng"
+        )
 
     def outputs(self) -> Mapping[str, Output]:
         return self._outputs

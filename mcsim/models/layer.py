@@ -1,12 +1,14 @@
 """The terms of a reinsurance layer."""
 
 import math
+from collections.abc import Mapping
 from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from mcsim.errors import InputError
+from mcsim.models.outputs import Output, Response, Source
 from mcsim.numerics.arrays import Array
 from mcsim.spec import NonNegative, Probability, Spec, Unlimited
 
@@ -57,6 +59,26 @@ class Layer(Spec):
     def has_aggregate_terms(self) -> bool:
         """Whether the year's recovery can differ from the sum over its claims."""
         return self.aggregate_deductible > 0 or self.yearly_cover < math.inf
+
+    def response(self, sources: tuple[str, ...]) -> Response:
+        """How one large loss moves the layer's recovery."""
+        low = self.deductible + (self.aggregate_deductible if self.limit == math.inf else 0.0)
+        return Response(sources, self.share, low, low + min(self.limit, self.yearly_cover))
+
+    def outputs(
+        self, name: str, covered: tuple[str, ...], sources: Mapping[str, Source]
+    ) -> dict[str, Output]:
+        """Its output and, if it has no limit, `NAME.rest`: that less its share of the loss."""
+        response = self.response(covered)
+        expenses = [Response((self.pro_rata,), self.share, 0.0)] if self.pro_rata else []
+        if response.high < math.inf:
+            return {name: Output.responding(sources, [response, *expenses])}
+        below = Response(covered, -self.share, high=response.low)
+        split = {self.on or "total": self.share, f"{name}.rest": 1.0}
+        return {
+            name: Output.responding(sources, [response, *expenses], split=split),
+            f"{name}.rest": Output.responding(sources, [below, *expenses]),
+        }
 
     def excess(self, x: Array) -> Array:
         """min(limit, (x - deductible)+), as a new array."""

@@ -1,9 +1,8 @@
 """Dependent risks, groups of them, and layers on either."""
 
-import math
-from collections.abc import Iterable, Mapping, Sequence, Set
+from collections.abc import Iterable, Mapping, Set
+from dataclasses import replace
 from functools import cached_property
-from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -13,10 +12,12 @@ from mcsim import limits
 from mcsim.dependence import Dependence, Independent, Joint, Sarmanov
 from mcsim.dependence.base import Draws
 from mcsim.distributions import Distribution
-from mcsim.errors import InputError, located, unknown
-from mcsim.models.base import Model, Output, Paths
+from mcsim.errors import InputError, Place, located, unknown
+from mcsim.models.base import Model, Paths
 from mcsim.models.layer import Layer
+from mcsim.models.outputs import Output, Response, Source
 from mcsim.models.source import Inputs, UniformSource
+from mcsim.models.towers import Covers, overlap_note, retained
 from mcsim.numerics.arrays import BLOCK, Array, on_decimals
 from mcsim.spec import Name
 
@@ -90,24 +91,47 @@ class Portfolio(Model):
             return tuple(self.risks)
         return self.groups.get(name, (name,))
 
+    @cached_property
+    def _covers(self) -> Covers:
+        return {name: (layer, self.risks_in(layer.on)) for name, layer in self.layers.items()}
+
+    def sources(self) -> Mapping[str, Source]:
+        return {name: Source(law) for name, law in self.risks.items()}
+
     def outputs(self) -> Mapping[str, Output]:
-        index = {name: law.tail_index for name, law in self.risks.items()}
-        if isinstance(self.dependence, Sarmanov) and self.dependence.kernel == "moment":
-            # The squared weight of a signed path grows like x^(2t).
-            loss = 2 * self.dependence.t if self.joint.is_signed else 0
-            index = {name: max(value - loss, min(value, 1.5)) for name, value in index.items()}
+        return {name: known for name, known in self._outputs.items() if "." not in name}
+
+    def all_outputs(self) -> Mapping[str, Output]:
+        return self._outputs
+
+    @cached_property
+    def _outputs(self) -> Mapping[str, Output]:
+        sources = self.sources()
+        outputs = {name: Output.responding(sources, [Response((name,))]) for name in self.risks}
         for name in [*self.groups, "total"]:
-            index[name] = min(index[risk] for risk in self.risks_in(name))
-        passed_on = dict.fromkeys(self.risks, 0.0)
-        for name, layer in self.layers.items():
-            unlimited = layer.limit == math.inf and layer.share > 0
-            index[name] = index[layer.on or "total"] if unlimited else math.inf
-            for risk in self.risks_in(layer.on):
-                passed_on[risk] += layer.share * unlimited
-        index["ceded"] = min((index[name] for name in self.layers), default=math.inf)
-        kept = [risk for risk, share in passed_on.items() if not math.isclose(share, 1)]
-        index["net"] = min((index[risk] for risk in kept), default=math.inf)
-        return {name: Output(value) for name, value in index.items()}
+            outputs[name] = Output.sum_of(dict.fromkeys(self.risks_in(name), 1.0), outputs)
+        for name, (layer, covered) in self._covers.items():
+            outputs |= layer.outputs(name, covered, sources)
+        outputs["ceded"] = Output.sum_of(dict.fromkeys(self.layers, 1.0), outputs)
+        outputs["net"] = Output.sum_of({"total": 1.0, "ceded": -1.0}, outputs)
+        family = self.dependence
+        if isinstance(family, Sarmanov) and family.kernel == "moment" and self.joint.is_signed:
+            # The squared weight of a signed path grows like x^(2t).
+            for name, known in outputs.items():
+                index = max(known.upper_index - 2 * family.t, min(known.upper_index, 1.5))
+                outputs[name] = replace(known, upper_index=index)
+        return outputs
+
+    def depends_on(self, outputs: Set[str], place: Place) -> bool:
+        subjects = (self.layers[name].on if name in self.layers else name for name in outputs)
+        return any(s in ("ceded", "net") or place[1] in self.risks_in(s) for s in subjects)
+
+    @cached_property
+    def _overlap(self) -> str | None:
+        return overlap_note(self.risks, self._covers)
+
+    def caveat(self, outputs: Set[str]) -> str | None:
+        return self._overlap if outputs & {"ceded", "net"} else None
 
     def chunk_paths(self) -> int:
         return min(BLOCK, _CHUNK_VALUES // len(self.risks))
@@ -143,7 +167,7 @@ class Portfolio(Model):
     def _output(self, name: str, known: dict[str, Array]) -> Array:
         if name not in known:
             values = self._derive(name, known)
-            may_be_atom = self._has_atoms or name in self.layers or name in ("ceded", "net")
+            may_be_atom = self._has_atoms or name not in (*self.groups, "total")
             known[name] = on_decimals(values) if may_be_atom else values
         return known[name]
 
@@ -155,8 +179,12 @@ class Portfolio(Model):
         if name in self.layers:
             layer = self.layers[name]
             return layer.share * layer.excess(self._output(layer.on or "total", known))
+        if name.endswith(".rest"):
+            layer = self.layers[name.removesuffix(".rest")]
+            loss = self._output(layer.on or "total", known)
+            return -layer.share * np.minimum(loss, layer.deductible)
         if name == "net":
-            return self._net(known)
+            return retained({risk: known[risk] for risk in self.risks}, self._covers)
         return self._sum(self.layers if name == "ceded" else self.risks_in(name), known)
 
     def _sum(self, names: Iterable[str], known: dict[str, Array]) -> Array:
@@ -164,29 +192,3 @@ class Portfolio(Model):
         for name in names:
             total += self._output(name, known)
         return total
-
-    def _net(self, known: dict[str, Array]) -> Array:
-        """Added up from what is kept: the total less the ceded would blur a full retention."""
-        towers: dict[frozenset[str], list[Layer]] = {}
-        for layer in self.layers.values():
-            towers.setdefault(frozenset(self.risks_in(layer.on)), []).append(layer)
-        covered = frozenset().union(*towers)
-        if len(covered) < sum(map(len, towers)):  # layers overlap, so there is no such sum
-            return self._output("total", known) - self._output("ceded", known)
-        net = self._sum((risk for risk in self.risks if risk not in covered), known)
-        for tower in towers.values():
-            net += _retained(self._output(tower[0].on or "total", known), tower)
-        return net
-
-
-def _retained(loss: Array, tower: Sequence[Layer]) -> Array:
-    """What layers on one loss leave of it, band by band."""
-    ends = sorted(
-        {*(k.deductible for k in tower), *(k.deductible + k.limit for k in tower), math.inf}
-    )
-    kept = np.minimum(loss, ends[0])
-    for low, high in pairwise(ends):
-        share = 1 - sum(k.share for k in tower if k.deductible <= low < k.deductible + k.limit)
-        if abs(share) > 1e-14:
-            kept += share * np.clip(loss - low, 0, high - low)
-    return kept

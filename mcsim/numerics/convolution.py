@@ -9,7 +9,7 @@ digits of a small tail. Tilting by exp(-tilt k / n) damps what would wrap around
 import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -30,9 +30,12 @@ class Cells(NamedTuple):
     first: int
     tails: Array
 
-    def coarser(self) -> "Cells":
-        """The same law on a lattice of twice the span; `first` and the length must be even."""
-        return Cells(self.first // 2, (self.tails[::2] + self.tails[1::2]) / 2)
+    def coarser(self, factor: int = 2) -> "Cells":
+        """The same law at `factor` times the span, which must divide `first` and the length."""
+        if factor == 1:
+            return self
+        halved = Cells(self.first // 2, (self.tails[::2] + self.tails[1::2]) / 2)
+        return halved.coarser(factor // 2)
 
 
 class Summand(NamedTuple):
@@ -41,6 +44,9 @@ class Summand(NamedTuple):
     parts: Sequence[Cells]
     log_pgf: Callable[[Complex], Complex] | None
     """w -> log E (1 + w)^N of the number of claims, or None for exactly one."""
+
+    def coarser(self, factor: int = 2) -> "Summand":
+        return Summand([cells.coarser(factor) for cells in self.parts], self.log_pgf)
 
 
 def complex_log1p(w: Complex) -> Complex:
@@ -100,6 +106,22 @@ def sum_tails(summands: Sequence[Summand], first: int, length: int, tilt: float)
             log_transform += log_pgf(_complex_expm1(np.asarray(log_claim)))
     tilted = fft.irfft(_complex_expm1(log_transform + shift * log_z) / z_less_one, n)
     return np.asarray(tilted[:length] * np.exp(tilt / n * np.arange(length)))
+
+
+def extrapolated_tails(tails_at: Callable[[int], Array]) -> tuple[Array, Array, Array]:
+    """Places in spans, a tail at each with the error of order span^2 removed, and what is left.
+
+    `tails_at(factor)` gives the lattice of `factor` times the span. The error is the gap to the
+    same reading from lattices twice as coarse, so it covers straight lines between the places too.
+    """
+    narrow, wide, widest = map(tails_at, (1, 2, 4))
+    tails, rough = ((2 * (a[::2] + a[1::2]) - b) / 3 for a, b in ((narrow, wide), (wide, widest)))
+    places = 1 + 2 * np.arange(len(tails), dtype=np.float64)
+    gaps = np.abs(tails - np.interp(places, 2 + 4 * np.arange(len(rough)), rough))
+    gaps[[0, -1]] = gaps[[1, -2]]  # the coarse reading does not reach the two ends
+    # A gap can pass through zero where the error does not.
+    neighbours = np.lib.stride_tricks.sliding_window_view(np.pad(gaps, 3, "edge"), 7)
+    return places, tails, reduce(np.maximum, neighbours.T)
 
 
 def off_lattice(points: Array, unit: float) -> NDArray[np.bool_]:

@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from copy import copy
 from typing import Any
 
 from mcsim.errors import InputError, shown, unknown
-from mcsim.spec import Spec
+from mcsim.spec import Spec, SubclassKeys
 
 _STEP = re.compile(r"""\.?(?:"([^"]*)"|'([^']*)'|\[(\d+)\]|([^.\["']+))""")
 _DEEPEST = 40
@@ -52,11 +53,11 @@ def _with(table: Any, path: list[str], value: Any, place: tuple[str, ...]) -> An
     if rest and table and step not in table and place[-1:] in _NAMED:
         # A slip in a name would otherwise add a layer, in silence.
         raise InputError(f"{unknown('name', step, table)}. To add one, set its whole table", *place)
-    copy = dict(table)
-    copy[step] = _with(table.get(step, {}), rest, value, (*place, step))
-    if copy[step] is None:
-        del copy[step]
-    return copy
+    copied = copy(table) if isinstance(table, SubclassKeys) else dict(table)
+    copied[step] = _with(table.get(step, {}), rest, value, (*place, step))
+    if copied[step] is None:
+        del copied[step]
+    return copied
 
 
 def flattened(changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import Field, PrivateAttr, model_validator
+from pydantic import BaseModel, Field, PrivateAttr, model_validator
 
 from mcsim import limits
 from mcsim.data.source import reading_from
@@ -46,6 +46,8 @@ class Scenario(Spec):
 
     _folder: Path = PrivateAttr(default_factory=Path)
     _stored: StoredData = PrivateAttr(default_factory=dict)
+
+    model_copy = BaseModel.model_copy  # it keeps the folder and the stored data
 
     @model_validator(mode="after")
     def _check(self) -> Self:

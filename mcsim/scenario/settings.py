@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from mcsim import limits
 from mcsim.errors import InputError, shown
 from mcsim.scenario.keys import flattened
-from mcsim.spec import NonNegative, Number, PositiveWhole, Spec, Whole
+from mcsim.spec import NonNegative, Number, Positive, PositiveWhole, Spec, Whole
 
 DEFAULT_PATHS = 1_000_000
 _DECIMAL = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?")
@@ -50,13 +50,17 @@ Changes = Annotated[dict[str, Any], AfterValidator(flattened)]
 
 
 class RunSettings(Spec):
-    """How to simulate. With a `precision`, `paths` is the most that may be used."""
+    """How to simulate. With a `precision`, `paths` is the most that may be used.
+
+    `budget` is the work that formulas may spend on each measure, as a multiple of the usual.
+    """
 
     paths: Annotated[Whole, Field(ge=limits.LEAST_PATHS, le=limits.PATHS)] | None = None
     seed: Annotated[Whole, Field(ge=0)] | None = None
     method: Literal["plain", "sobol", "importance", "auto"] = "plain"
     precision: Annotated[Number, Field(gt=0, lt=1), BeforeValidator(_percentage)] | None = None
     formula: str | None = None
+    budget: Positive = 1.0
 
 
 class Expected(Spec):

@@ -43,14 +43,21 @@ def _findings(
     try:
         model = order.scenario.model_with(changes)
         if order.routes.simulation:
-            found = simulate(model, order.texts, order.sampling, workers or Workers(1), store)
+            found = simulate(
+                model,
+                order.texts,
+                order.sampling,
+                workers or Workers(1),
+                store,
+                checks_tables=order.routes.formula,
+            )
             findings = found.measures
         else:
             findings = open_findings(model, order.texts)
     except InputError as error:
         return error
     if order.routes.formula:
-        solver, formula = Solver(model), order.scenario.run.formula
+        solver, formula = Solver(model, order.scenario.run.budget), order.scenario.run.formula
         try:
             solve(solver, findings, formula)
         except InputError:  # the selected formula suits the base, but need not suit a variant

@@ -10,7 +10,8 @@ from mcsim.dependence import Joint
 from mcsim.measures import tree
 from mcsim.measures.tally import Chunk
 from mcsim.measures.tree import Constant, Variable
-from mcsim.models.base import Model, Output, Paths
+from mcsim.models.base import Model, Paths
+from mcsim.models.outputs import Output
 
 _BODY_TAILS = (0.999, 0.99, 0.95, 0.9, 0.8, 0.7, 0.6, 0.4, 0.3)
 _PILOT_EVENTS = 8

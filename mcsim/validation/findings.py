@@ -5,23 +5,30 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from mcsim.closed_form.base import NotApplicable
+from mcsim.closed_form.budget import OverBudget, allowing
 from mcsim.closed_form.solver import Solution, Solver
+from mcsim.distributions import Compound
 from mcsim.engine.checkpoint import Checkpoints
 from mcsim.engine.layout import Layout
 from mcsim.engine.methods import make_sampler
 from mcsim.engine.sampler import Sampler
 from mcsim.engine.simulation import Simulation
 from mcsim.engine.workers import Workers
-from mcsim.errors import InputError
+from mcsim.errors import InputError, Place, dotted
 from mcsim.measures import existence, tree
 from mcsim.measures.estimate import Estimate
+from mcsim.measures.expansion import without_cancellation
 from mcsim.measures.parser import parse_question
+from mcsim.measures.quantiles import TailStatistic
 from mcsim.measures.tree import Expression, Variable
 from mcsim.models import Model
+from mcsim.spec import find_within
 from mcsim.validation.curves import Rosenblatt, tail_points
+from mcsim.validation.tables import TableCheck, check_table
 from mcsim.validation.verdict import doubt
 
 _MOST_CURVES = 2
+_MOST_LEVELS = 8  # of a run, at which a table is checked besides its own points
 
 
 @dataclass(frozen=True)
@@ -48,8 +55,27 @@ class Finding:
     solution: Solution | None = None
     approximation: Solution | None = None
     no_formula: str | None = None
+    is_over_budget: bool = False
+    caveat: str | None = None
+    """What a reader must be told, whatever the verdict."""
+
+    flaw: str | None = None
+    """Why the model's paths can support no verdict."""
+
+    tables: list[TableCheck] = field(default_factory=list)
+    """The checks of the tables on which both routes rest."""
+
     could_tilt: bool = False
     """Whether importance sampling is open to a run that could not tell."""
+
+    @property
+    def rarity(self) -> float:
+        """The chance of the rarest upper tail that the measure is about; 1 if there is none."""
+        if isinstance(self.expression, tree.Prob) and self.estimate:
+            is_upper = not any(tree.find(self.expression, tree.Not))
+            return self.estimate.value if is_upper and 0 < self.estimate.value < 1 else 1.0
+        statistics = tree.inner_first(self.expression) if self.expression else ()
+        return min((1 - s.level for s in statistics if isinstance(s, TailStatistic)), default=1.0)
 
 
 @dataclass
@@ -66,15 +92,16 @@ class Findings:
 
 def open_findings(model: Model, texts: Sequence[str]) -> list[Finding]:
     """A finding for each measure, with only what is known before either route is taken."""
-    findings, outputs = [], model.outputs()
+    findings, outputs = [], model.all_outputs()
     for text in texts:
         question = parse_question(text, model)
-        if isinstance(question, tree.Law):
-            findings.append(Finding(text))
-        else:
-            index = existence.tail_index(question, outputs)
-            missing = existence.why_missing(question, outputs)
-            findings.append(Finding(text, question, tail_index=index, missing=missing))
+        names = tree.outputs_in(question)
+        finding = Finding(text, caveat=model.caveat(names), flaw=model.doubt(names))
+        if not isinstance(question, tree.Law):
+            finding.expression = question
+            finding.tail_index = existence.tail_index(question, outputs)
+            finding.missing = existence.why_missing(question, outputs)
+        findings.append(finding)
     return findings
 
 
@@ -86,18 +113,28 @@ def simulate(
     checkpoints: Checkpoints | None = None,
     *,
     with_curves: bool = False,
+    checks_tables: bool = True,
 ) -> Findings:
-    """Estimate measures on shared paths; `with_curves`, the tails behind them too."""
+    """Estimate measures on shared paths; `with_curves`, the tails behind them too.
+
+    A search that passes no verdict can do without `checks_tables`.
+    """
     findings = open_findings(model, texts)
     questions = [f.expression or parse_question(f.text, model) for f in findings]
-    measures = [f.expression for f in findings if f.expression and not f.missing]
-    wanted = set().union(*map(tree.outputs_in, questions))
+    stable = [without_cancellation(question, model.all_outputs()) for question in questions]
+    pairs = zip(stable, findings, strict=True)
+    measures = [m for m, finding in pairs if isinstance(m, Expression) and not finding.missing]
+    wanted = set().union(*map(tree.outputs_in, stable))
     layout = Layout(sampling.paths, sampling.largest_chunk)
     sampler = make_sampler(sampling.method, model, layout, sampling.seed, wanted, measures)
     simulation = Simulation(sampler, workers, checkpoints)
 
     def points(variable: Variable, *, body: bool) -> list[Finding]:
-        probabilities = tail_points(simulation.pilot, variable, sampler.layout.paths, body=body)
+        drawn = without_cancellation(tree.Mean(variable), model.all_outputs()).variable
+        probabilities = [
+            tree.with_variables(probability, lambda _: variable)
+            for probability in tail_points(simulation.pilot, drawn, sampler.layout.paths, body=body)
+        ]
         return [Finding(_describe(probability.event), probability) for probability in probabilities]
 
     on_these_paths = [f for f in findings if f.expression and not f.missing]
@@ -115,8 +152,36 @@ def simulate(
         for finding in doubtful:
             finding.could_tilt = True
     effective = None if simulation.pilot.weights is None else simulation.effective_paths
-    notes = [*model.notes(), *sampler.notes]
+    notes = [*model.all_notes(), *sampler.notes]
+    if checks_tables:
+        used = Sampling(sampler.layout.paths, sampling.seed, sampler.name, sampling.largest_chunk)
+        _check_tables(model, list(zip(questions, findings, strict=True)), used, workers)
     return Findings(findings, curves, sampler.layout.paths, sampler.name, effective, notes)
+
+
+def _check_tables(
+    model: Model, asked: Sequence[tuple[tree.Node, Finding]], sampling: Sampling, workers: Workers
+) -> None:
+    """Give each finding the check of every compound law that it rests on."""
+    places: dict[Compound, list[Place]] = {}
+    for place, law in find_within(model, Compound):
+        places.setdefault(law, []).append(place)
+    for law, own in places.items():
+        resting = [
+            (question, finding)
+            for question, finding in asked
+            if not finding.missing
+            and any(model.depends_on(tree.outputs_in(question), place) for place in own)
+        ]
+        if not resting:
+            continue
+        tails = sorted({f.rarity for _, f in resting} - {1.0})[:_MOST_LEVELS]
+        events = (e for question, _ in resting for e in tree.find(question, tree.Exceeds))
+        thresholds = [e.threshold.value for e in events if isinstance(e.threshold, tree.Constant)]
+        run = sampling.paths, sampling.seed, sampling.method
+        check = check_table(dotted(own[0]), law, tails, thresholds[:_MOST_LEVELS], run, workers)
+        for _, finding in resting:
+            finding.tables.append(check)
 
 
 def _can_tilt(model: Model, layout: Layout, wanted: set[str]) -> bool:
@@ -128,7 +193,9 @@ def _can_tilt(model: Model, layout: Layout, wanted: set[str]) -> bool:
 
 
 def _estimate(simulation: Simulation, findings: list[Finding]) -> None:
-    estimates = simulation.estimate([f.expression for f in findings if f.expression])
+    outputs = simulation.sampler.model.all_outputs()
+    measures = [without_cancellation(f.expression, outputs) for f in findings if f.expression]
+    estimates = simulation.estimate(measures)
     for finding, estimate in zip(findings, estimates, strict=True):
         finding.estimate = estimate
 
@@ -181,7 +248,8 @@ def solve(solver: Solver, findings: Sequence[Finding], formula: str | None = Non
     selected, refusal = False, None
     for finding in findings:
         if finding.points:
-            solve(solver, [point for point in finding.points if point.solution is None])
+            with allowing(solver.budget):  # the points of a law share the budget of one measure
+                solve(solver, [point for point in finding.points if point.solution is None])
             finding.no_formula = finding.points[0].no_formula
         if finding.expression is None or finding.missing:
             continue
@@ -197,6 +265,6 @@ def solve(solver: Solver, findings: Sequence[Finding], formula: str | None = Non
         try:
             finding.solution = solver.solve(finding.expression)
         except NotApplicable as reason:
-            finding.no_formula = str(reason)
+            finding.no_formula, finding.is_over_budget = str(reason), isinstance(reason, OverBudget)
     if refusal and not selected:
         raise InputError(refusal)

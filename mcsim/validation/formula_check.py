@@ -8,6 +8,7 @@ from itertools import product
 import numpy as np
 from pydantic import Field
 
+from mcsim import limits
 from mcsim.closed_form.solver import Solver
 from mcsim.engine.layout import fresh_seed
 from mcsim.engine.workers import Workers
@@ -16,8 +17,9 @@ from mcsim.models import Model
 from mcsim.numerics.arrays import Array
 from mcsim.scenario.settings import Expected
 from mcsim.validation import rows
-from mcsim.validation.findings import Sampling, simulate, solve
+from mcsim.validation.findings import Finding, Sampling, simulate, solve
 from mcsim.validation.result import MeasureResult, Record
+from mcsim.validation.verdict import margins
 
 Parameters = dict[str, float]
 
@@ -27,7 +29,7 @@ _ROUNDS = 3
 
 
 class CheckPoint(Record):
-    """One point of a search. The formula `holds` where nothing contradicts it."""
+    """One point of a search. The formula `holds` where its verdict is `agrees`."""
 
     parameters: Parameters
     formula: float
@@ -58,6 +60,7 @@ class Checker:
     tolerance: float
     sampling: Sampling
     workers: Workers
+    budget: float = 1.0
 
     def at(self, model: Model, value: float | str, tests: int = 1) -> Check:
         """One comparison, as one of `tests` that share the false-alarm rate."""
@@ -66,10 +69,12 @@ class Checker:
         [finding] = found.measures
         if finding.expression is None:
             raise InputError("a formula gives one number, so it cannot be checked against law(X)")
-        solve(Solver(model), [finding])
+        solve(Solver(model, self.budget), [finding])
         expected = Expected(value=value, tolerance=self.tolerance * abs(float(value)))
         miss = rows.miss_for(tests * rows.comparisons(finding, expected))
         row = rows.measure_result(finding, expected, found.paths, miss)
+        if self.tolerance and row.verdict == "agrees":
+            row = row.model_copy(update=_within_tolerance(finding, expected, found.paths, miss))
         return Check(**row.to_dict(), seed=sampling.seed, paths=found.paths)
 
     def search(
@@ -121,7 +126,7 @@ class Checker:
                 formula=row.expected or 0.0,
                 estimate=row.estimate,
                 stderr=row.stderr,
-                holds=row.verdict != "differs",
+                holds=row.verdict == "agrees",
             )
             for unit, row in sorted(tried.items())
         )
@@ -129,7 +134,9 @@ class Checker:
         notes = [check.note] if check.note else []
         notes += [f"{unclear} of {len(tried)} points were inconclusive"] if unclear else []
         notes += [f"{len(refusals)} points have no model, as {refusals[0]}"] if refusals else []
-        update = {"where": where, "points": points, "region": _region(points)}
+        update: dict[str, object] = {"where": where, "points": points, "region": _region(points)}
+        if self.tolerance and unclear and check.verdict == "agrees":
+            update |= {"verdict": "inconclusive", "resolution": None}
         return check.model_copy(
             update=update | {"seed": self.sampling.seed, "note": "; ".join(notes) or None}
         )
@@ -142,6 +149,33 @@ class Checker:
         excess = abs(row.expected - truth) - self.tolerance * abs(row.expected)
         errors = excess / max(row.stderr or 0.0, 1e-12 * abs(truth), 1e-300)
         return row.verdict == "differs", -math.inf if row.verdict == "inconclusive" else errors
+
+
+def _within_tolerance(
+    finding: Finding, expected: Expected, paths: int, miss: float
+) -> dict[str, object]:
+    """The changes to a row that agrees, unless the run showed the value to be that close."""
+    estimate, solution = finding.estimate, finding.solution
+    assert estimate is not None
+    reference = rows.expected_reference(expected, paths)
+    least, most = reference.value - reference.error, reference.value + reference.error
+    below, above = margins(estimate, finding.tail_index, miss)
+    shown = [(estimate.value - below, estimate.value + above)]
+    if solution:  # which the simulation has just confirmed
+        shown.append((solution.value - solution.error, solution.value + solution.error))
+    if any(least <= low and high <= most for low, high in shown):
+        return {}
+    if solution and abs(solution.value - reference.value) > reference.error + solution.error:
+        return {"verdict": "differs", "note": "it is further from the formula than the tolerance"}
+    needed = paths * (2 * max(below, above) / max(reference.error, 1e-300)) ** 2
+    advice = f"about {needed:.0e} could show it" if paths < needed < limits.PATHS else "more may"
+    return {
+        "verdict": "inconclusive",
+        "resolution": None,
+        "note": f"the run places the truth only between {shown[0][0]:.6g} and {shown[0][1]:.6g}, "
+        f"which is not within the tolerance of {reference.value:.6g}; {paths:,} paths cannot "
+        f"tell, and {advice}",
+    }
 
 
 def _first_points(dimensions: int) -> Array:
@@ -158,8 +192,8 @@ def _first_points(dimensions: int) -> Array:
 def _border(tried: Mapping[tuple[float, ...], Check]) -> list[Array]:
     """The middle of the widest gap between a point that fails and its nearest that holds."""
     fails, holds = (
-        np.array([unit for unit, row in tried.items() if (row.verdict == "differs") == side])
-        for side in (True, False)
+        np.array([unit for unit, row in tried.items() if (row.verdict == "agrees") == side])
+        for side in (False, True)
     )
     if not (len(fails) and len(holds)):
         return []

@@ -4,7 +4,7 @@ import html
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import BaseModel, Field
 
 from mcsim.errors import printable, unknown
 from mcsim.spec import Spec
@@ -19,6 +19,8 @@ Verdict = Literal["agrees", "differs", "inconclusive", "unchecked"]
 
 class Record(Spec):
     """Part of a result. Its extras, hidden from `repr`, are stored only when they hold anything."""
+
+    model_copy = BaseModel.model_copy  # a record derives nothing, so a plain copy serves
 
     def to_dict(self) -> dict[str, Any]:
         """In the types of strict JSON; an absent value is None."""

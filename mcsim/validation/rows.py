@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from mcsim.closed_form.solver import Solution
 from mcsim.measures.estimate import Estimate
@@ -21,6 +22,10 @@ from mcsim.validation.verdict import (
 _FORMULA_ACCURACY = 1e-6  # what is granted to a number of unknown origin, against our formula
 
 
+_TABLE_BLUR = 1e-4  # the most that is granted to draws from a table for its own error
+_DEPTH_SLACK = 3.0  # the points of a table's check are about this far apart
+
+
 def finite(value: float | None) -> float | None:
     """None in place of NaN or infinity."""
     return float(value) if value is not None and math.isfinite(value) else None
@@ -29,7 +34,7 @@ def finite(value: float | None) -> float | None:
 def comparisons(finding: Finding, expected: Expected | None = None) -> int:
     """How many statistical tests a finding takes."""
     has_formula = finding.solution is not None or any(p.solution for p in finding.points)
-    return has_formula + (expected is not None)
+    return has_formula + (expected is not None) + len(finding.tables)
 
 
 def miss_for(tests: int) -> float:
@@ -80,11 +85,15 @@ def measure_result(
 ) -> MeasureResult:
     """Both routes and the verdict, for one measure."""
     if finding.expression is None:
-        return _law_result(finding, miss)
+        return _law_result(finding, paths, miss)
     estimate, solution = finding.estimate, finding.solution
-    judgement = _judgement(finding, expected, paths, miss)
-    could_tilt = finding.could_tilt and (judgement.note or "").endswith(MORE_PATHS)
-    interval = estimate.interval() if estimate and finding.tail_index > 2 else None
+    judgement = _on_sound_ground(_judgement(finding, expected, paths, miss), finding, paths, miss)
+    note = judgement.note
+    if finding.could_tilt and (note or "").endswith(MORE_PATHS):
+        note = f"{note}, or --method importance"
+    declined = finding.no_formula if finding.is_over_budget and estimate else None
+    is_measured = finding.tail_index > 2 and not finding.flaw
+    interval = estimate.interval() if estimate and is_measured else None
     has_error = estimate and interval and math.isfinite(estimate.stderr + sum(interval))
     return MeasureResult(
         measure=finding.text,
@@ -97,9 +106,34 @@ def measure_result(
         expected=float(expected.value) if expected else None,
         verdict=judgement.verdict,
         resolution=judgement.resolution,
-        note=f"{judgement.note}, or --method importance" if could_tilt else judgement.note,
+        note=joined(note, declined, finding.caveat),
         methods=(as_exact(finding.approximation, solution),) if finding.approximation else (),
     )
+
+
+def joined(*notes: str | None) -> str | None:
+    """Several notes as one."""
+    return "; ".join(filter(None, notes)) or None
+
+
+def _on_sound_ground(judgement: Judgement, finding: Finding, paths: int, miss: float) -> Judgement:
+    """The verdict, unless the paths themselves or a table under both routes are in doubt."""
+    if finding.flaw and (finding.estimate or finding.points):
+        return Judgement("inconclusive", note=finding.flaw)
+    if fault := next(filter(None, (table.fault(miss) for table in finding.tables)), None):
+        return fault
+    if judgement.verdict != "agrees" or not finding.tables:
+        return judgement
+    for table in finding.tables:
+        if table.depth > _DEPTH_SLACK * finding.rarity:
+            return Judgement(
+                "inconclusive",
+                note=f"both routes rest on the table of {table.place}, which years drawn claim by "
+                f"claim confirm only down to a tail of {table.depth:.2g}; {MORE_PATHS}",
+            )
+    # A fault in a table shows only as sharply as the years drawn for it can show one.
+    blunting = math.sqrt(max(paths / min(table.paths for table in finding.tables), 1.0))
+    return replace(judgement, resolution=judgement.resolution and blunting * judgement.resolution)
 
 
 def _judgement(finding: Finding, expected: Expected | None, paths: int, miss: float) -> Judgement:
@@ -116,6 +150,8 @@ def _judgement(finding: Finding, expected: Expected | None, paths: int, miss: fl
     if not references:
         reason = doubt(estimate, finding.tail_index)
         return Judgement("inconclusive" if reason else "unchecked", note=reason)
+    if blur := min(max((table.accuracy for table in finding.tables), default=0.0), _TABLE_BLUR):
+        estimate = replace(estimate, slack=estimate.slack + blur * abs(estimate.value))
     judgement = strictest(judge(estimate, finding.tail_index, r, miss) for r in references)
     if solution and judgement.verdict == "agrees" and _is_vague(solution, estimate):
         note = f"the formula's own error, {solution.error:.2g}, is too large for it to be checked"
@@ -129,12 +165,12 @@ def _is_vague(solution: Solution, estimate: Estimate) -> bool:
     return solution.error > max(10 * estimate.stderr, 0.1 * abs(estimate.value)) > 0
 
 
-def _law_result(finding: Finding, miss: float) -> MeasureResult:
+def _law_result(finding: Finding, paths: int, miss: float) -> MeasureResult:
     """The estimate is the widest gap between the simulated and the exact probabilities."""
     points = [(p.text, p.estimate, p.solution) for p in finding.points if p.estimate and p.solution]
     if not points:
         reason = finding.no_formula or "a whole law can be checked only by simulation"
-        return MeasureResult(measure=finding.text, note=reason)
+        return MeasureResult(measure=finding.text, note=joined(reason, finding.caveat))
     judged = [judge(e, math.inf, formula_reference(s), miss / len(points)) for _, e, s in points]
     told = [
         (j, *point) for j, point in zip(judged, points, strict=True) if j.verdict != "inconclusive"
@@ -147,6 +183,8 @@ def _law_result(finding: Finding, miss: float) -> MeasureResult:
     elif overall.verdict == "agrees":
         smallest = min((s.value for _, _, _, s in told if s.value > 0), default=0.0)
         note = f"compared at {len(told)} of its probabilities, down to {smallest:.2g}"
+    resolution = max((j.resolution for j, *_ in told if j.resolution), default=None)
+    final = _on_sound_ground(Judgement(overall.verdict, resolution, note), finding, paths, miss)
     _, widest, exact = max(points, key=lambda point: abs(point[1].value - point[2].value))
     return MeasureResult(
         measure=finding.text,
@@ -155,9 +193,9 @@ def _law_result(finding: Finding, miss: float) -> MeasureResult:
         exact=0.0,
         exact_error=exact.error,
         exact_method=exact.method,
-        verdict=overall.verdict,
-        resolution=max((j.resolution for j, *_ in told if j.resolution), default=None),
-        note=note,
+        verdict=final.verdict,
+        resolution=final.resolution,
+        note=joined(final.note, finding.caveat),
     )
 
 

@@ -3,6 +3,7 @@
 import time
 from dataclasses import replace
 
+from mcsim.closed_form.budget import allowing
 from mcsim.closed_form.solver import Solution, Solver
 from mcsim.engine.checkpoint import Checkpoints
 from mcsim.engine.layout import new_seed
@@ -15,6 +16,8 @@ from mcsim.validation.findings import Finding, Findings, Sampling, open_findings
 from mcsim.validation.pictures import pictures
 from mcsim.validation.precision import to_precision
 from mcsim.validation.result import MeasureResult, Result
+
+_CURVE_BUDGET = 0.3  # of one measure's, for all the exact curves that a report draws
 
 
 def asked(scenario: Scenario) -> tuple[list[str], list[Expected | None]]:
@@ -36,7 +39,7 @@ def sampling_of(scenario: Scenario) -> Sampling:
 
 def solver_of(scenario: Scenario) -> Solver:
     """Refuses at once a formula that the model does not have."""
-    solver, formula = Solver(scenario.model), scenario.run.formula
+    solver, formula = Solver(scenario.model, scenario.run.budget), scenario.run.formula
     if formula is not None and formula not in solver.methods:
         raise InputError(unknown("formula", formula, solver.methods), "run", "formula")
     return solver
@@ -59,7 +62,8 @@ def simulate_scenario(
         findings = with_paths(sampling.paths)
     solve(solver, findings.measures, scenario.run.formula)
     if any(finding.solution or finding.points for finding in findings.measures):
-        solve(solver, findings.curves)
+        with allowing(solver.budget * _CURVE_BUDGET):
+            solve(solver, findings.curves)
     return findings, replace(sampling, paths=findings.paths, method=findings.method)
 
 
@@ -119,7 +123,7 @@ def exact_scenario(scenario: Scenario, *, every_method: bool = False) -> Result:
         seconds=round(time.perf_counter() - start, 3),
         results=results,
         command="exact",
-        notes=tuple(scenario.model.notes()),
+        notes=tuple(scenario.model.all_notes()),
     )
 
 

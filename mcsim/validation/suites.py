@@ -105,7 +105,7 @@ def _judge_group(
             findings, paths = simulated.measures, simulated.paths
         else:
             findings = open_findings(model, texts)
-        solver, results = Solver(model), {}
+        solver, results = Solver(model, scenario.run.budget), {}
         for position, suite, file, figure, expected in group.claims:
             result = FigureResult(
                 suite=suite,

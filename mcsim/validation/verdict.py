@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from mcsim.measures.estimate import Estimate
+from mcsim.measures.estimate import LEAST_EVENTS, Estimate
 from mcsim.validation.result import Verdict
 
 FALSE_ALARM = 1e-3
@@ -12,7 +12,6 @@ FALSE_ALARM = 1e-3
 
 _POWER_ERRORS = 1.8  # standard errors beyond the limit at which over 90% of errors are caught
 _SAMPLER_ACCURACY = 1e-8  # of the quantile tables
-_LEAST_EVENTS = 100
 _LEAST_EXACT_EVENTS = 10
 _MOST_DOMINANCE = 0.5
 MORE_PATHS = "use more --paths"
@@ -47,7 +46,9 @@ def doubt(estimate: Estimate, tail_index: float) -> str | None:
         )
     if estimate.events == 0 and estimate.stderr == 0 and estimate.exact_interval is None:
         return f"all paths gave one value, and the run is too small to see rarer ones; {MORE_PATHS}"
-    least = _LEAST_EXACT_EVENTS if estimate.exact_interval else _LEAST_EVENTS
+    if estimate.is_out_of_reach and estimate.events >= LEAST_EVENTS:
+        return f"much of it lies in values too rare for this run to draw; {MORE_PATHS}"
+    least = _LEAST_EXACT_EVENTS if estimate.exact_interval else LEAST_EVENTS
     if estimate.events < least or not math.isfinite(estimate.stderr):
         return f"the run is too small: it rests on {estimate.events:.0f} of its paths; {MORE_PATHS}"
     if estimate.exact_interval is None and estimate.dominance > _most_dominance(estimate):
@@ -71,9 +72,14 @@ def margins(estimate: Estimate, tail_index: float, miss: float) -> tuple[float, 
         return estimate.value - low, high - estimate.value
     t = estimate.student(miss)
     shift = estimate.skewness * (2 * t * t + 1) / 3
-    unseen = 3 * math.sqrt(estimate.dominance) if tail_index <= 4 else 0.0
-    below, above = (t + unseen + max(side * shift, 0) for side in (-1, 1))
-    return below * estimate.stderr + estimate.slack, above * estimate.stderr + estimate.slack
+    wild = 3 * math.sqrt(estimate.dominance) if tail_index <= 4 else 0.0
+    below, above = (
+        t * estimate.stderr
+        + max((wild + max(side * shift, 0)) * estimate.stderr, unseen)
+        + estimate.slack
+        for side, unseen in zip((-1, 1), estimate.unseen, strict=True)
+    )
+    return below, above
 
 
 def judge(estimate: Estimate, tail_index: float, reference: Reference, miss: float) -> Judgement:
@@ -96,7 +102,11 @@ def judge(estimate: Estimate, tail_index: float, reference: Reference, miss: flo
         known = resolution if reason is None and math.isfinite(resolution) else None
         return Judgement("differs", known, f"{note} the simulation{errors}")
     is_constant = estimate.events == 0 and estimate.stderr == 0 and math.isfinite(resolution)
-    if is_constant and abs(gap) <= (0 if estimate.exact_interval else allowance):
+    if (
+        is_constant
+        and not estimate.is_out_of_reach
+        and abs(gap) <= (0 if estimate.exact_interval else allowance)
+    ):
         return Judgement("agrees", resolution, "every path that counts has the same value")
     if reason or not math.isfinite(resolution):
         return Judgement(

@@ -28,7 +28,7 @@ class LargestLaw(QuantileLaw):
         if not claim.is_discrete:
             values = np.append(values, np.nextafter(values, -np.inf))
         logs = self._log_none_above(np.append(claim.sf(values), 1.0))
-        super().__init__(self._quantile, logs - log1mexp(logs), claim.accuracy)
+        super().__init__(self._quantile, logs - log1mexp(logs), [claim])
 
     def _log_none_above(self, tails: Array) -> Array:
         """log P(no claim is above x), from P(X > x)."""

@@ -33,7 +33,8 @@ class Means(Method[Collective]):
         if name == "total":
             if any(law.tail_index <= 1 for law in model.laws.values()):
                 raise NotApplicable("the mean claim is infinite")
-            return model.count.mean() * Bounded.relative(sum(x.mean() for x in model.laws.values()))
+            means = (Bounded(law.mean(), law.moment_error(1)) for law in model.laws.values())
+            return model.count.mean() * sum(means, Bounded(0.0))
         if name == "ceded":
             return sum(map(self._mean, model.layers), Bounded(0.0))
         if name == "net":

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mcsim.closed_form.bounded import Bounded
+from mcsim.closed_form.budget import spend
 from mcsim.distributions import Distribution
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.quadrature import panels
@@ -12,11 +13,13 @@ from mcsim.numerics.quadrature import panels
 REACH = 200.0
 _RIGHT_EDGES = np.concatenate([np.arange(0, 12), np.arange(12, 40, 2), np.arange(40, 201, 8)])
 EDGES = np.union1d(-_RIGHT_EDGES, _RIGHT_EDGES).astype(np.float64)
-_MOST_PANELS = 20_000
+_MANY_PANELS = 200
+_QUANTILE_WORK = 5  # with what is done at each quantile, in evaluations of the law
 
 
 def risk_at(law: Distribution, z: Array) -> Array:
     """The quantile at logit z, kept finite."""
+    spend(z.size * _QUANTILE_WORK * law.evaluation_work)
     with np.errstate(over="ignore"):
         return np.clip(law.at_odds(np.exp(-z)), -1e300, 1e300)
 
@@ -45,7 +48,7 @@ def integrate(
     """
     edges = np.union1d(EDGES, breaks[np.abs(breaks) < EDGES[-3]])
     low, high = edges[:-1], edges[1:]
-    total = size = error = 0.0
+    total = size = error = last_gap = 0.0
     for attempt in range(30):
         fine, coarse = _gauss(function, low, high)
         if attempt == 0:
@@ -54,7 +57,10 @@ def integrate(
                 if last > 0:
                     error += 2 * last * last / (before - last) if last < before else np.inf
         gaps = np.abs(fine - coarse)
-        split = (gaps > accuracy * size / 16) & (attempt < 29) & (len(low) < _MOST_PANELS)
+        # Halving many panels without halving their error means that it is only rounding.
+        is_noise = attempt > 1 and len(low) > _MANY_PANELS and gaps.sum() > last_gap / 2
+        split = (gaps > accuracy * size / 16) & (attempt < 29 and not is_noise)
+        last_gap = gaps[split].sum()
         total, error = total + fine[~split].sum(), error + gaps[~split].sum()
         if not split.any():
             break

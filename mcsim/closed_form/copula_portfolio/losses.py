@@ -78,6 +78,8 @@ def multiple(some: Separate, other: Separate, laws: Mapping[str, Distribution]) 
         points = np.append(points, points[-1] + 1)
         left.extend(some[name](points))
         right.extend(other[name](points))
+    if not np.any(right):
+        return None if np.any(left) else 0.0
     factor = float(np.dot(left, right) / np.dot(right, right))
     same = np.allclose(left, factor * np.array(right), rtol=1e-12, atol=0)
     return float(f"{factor:.14g}") if same else None

@@ -115,7 +115,7 @@ class ComonotoneSums(LawMethod[Portfolio]):
             for knot in function.knots
         ]
         breaks = np.concatenate([kinks, *(jumps(laws[name]) for name in losses.risks)])
-        return QuantileLaw(at_logit, breaks, max(laws[name].accuracy for name in losses.risks))
+        return QuantileLaw(at_logit, breaks, [laws[name] for name in losses.risks])
 
     def evaluate(self, statistic: Statistic) -> Bounded:
         if isinstance(statistic, tree.TailShare) and isinstance(self.model.dependence, Comonotone):
@@ -158,9 +158,10 @@ class TwoRisks(LawMethod[Portfolio]):
         left, right = (
             law.part_above(which[0], quantile.value + k * quantile.error) for k in (-1, 1)
         )
+        # The share lies between those of the two tails, whether or not an atom parts them.
         gap = abs(left.value - right.value)
-        if gap > 1e-4 * abs(left.value):
-            raise NotApplicable("the sum has an atom at its quantile")
+        if gap > 0.1 * abs(left.value):
+            raise NotApplicable("too much of the tail lies within the error of its quantile")
         return ((left + right) / 2 + Bounded(0.0, gap / 2)) / (1 - share.level)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
+from mcsim.closed_form.budget import spend
 from mcsim.closed_form.copula_portfolio.levels import EDGES, integrate, jumps, logit_of, risk_at
 from mcsim.closed_form.lattice import Amount, LimitedLaw
 from mcsim.dependence import Copula
@@ -43,6 +44,7 @@ def mean_product(
     def over(weights: Array) -> Bounded:
         def integrand(z: Array) -> Array:
             log_u, levels = np.broadcast_arrays(-softplus(-z)[:, None], log_w)
+            spend(log_u.size * (500 + 3 * second.claim.evaluation_work))
             log_v = copula.log_conditional_inverse(log_u[None], levels)
             odds = np.expm1(np.clip(-log_v, 1e-150, 200.0))
             given = second.function(second.claim.at_odds(odds)) @ weights
@@ -71,6 +73,7 @@ class PairSum(LimitedLaw):
             if len(amount.claim.atoms()[0]) > _MOST_ATOMS:
                 raise NotApplicable(f"a risk has more than {_MOST_ATOMS:,} atoms")
         self._accuracy = max(amount.claim.accuracy for amount in self._amounts)
+        self._absolute_accuracy = sum(amount.claim.absolute_accuracy for amount in self._amounts)
 
     def _at_logit(self, which: int, z: Array) -> Array:
         return self._amounts[which].function(risk_at(self._amounts[which].claim, z))
@@ -94,7 +97,8 @@ class PairSum(LimitedLaw):
         turns = np.append(own.function.last_at_most(x - marks), own.function.knots)
         breaks = np.append(logit_of(own.claim, turns), jumps(own.claim))
         result = integrate(integrand, breaks, max(self._accuracy, 1e-10))
-        return result + Bounded(0.0, 10 * self._accuracy * abs(result.value))
+        floor = self._absolute_accuracy * (abs(x) if weighted else 1.0)
+        return result + Bounded(0.0, 10 * self._accuracy * abs(result.value) + floor)
 
     def tail(self, x: float, *, strict: bool) -> Bounded:
         slack = _SAME * abs(x) + 1e-300

@@ -1,14 +1,16 @@
 """A law that is known by its quantile function."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 
+from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.copula_portfolio.levels import REACH, integrate
 from mcsim.closed_form.law import ExactLaw
+from mcsim.distributions import Distribution
 from mcsim.numerics.arrays import Array
 
 _SAME = 1e-13  # values this close are one atom
@@ -27,17 +29,30 @@ def crossing(rising: Callable[[Array], Array], x: float) -> float:
 class QuantileLaw(ExactLaw):
     """The law of `at_logit`(logit U), which rises and is smooth between the `breaks`."""
 
-    def __init__(self, at_logit: Callable[[Array], Array], breaks: Array, accuracy: float) -> None:
-        self._at_logit, self._breaks, self._accuracy = at_logit, breaks, 10 * accuracy
+    def __init__(
+        self, at_logit: Callable[[Array], Array], breaks: Array, laws: Sequence[Distribution]
+    ) -> None:
+        self._at_logit, self._breaks = at_logit, breaks
+        self._accuracy = 10 * max(law.accuracy for law in laws)
+        self._least_error = sum(law.absolute_accuracy for law in laws)
 
     def tail(self, x: float, *, strict: bool) -> Bounded:
         slack = _SAME * abs(x) + 1e-300
         z = crossing(self._at_logit, x + slack if strict else x - slack)
-        return Bounded(1 / (1 + math.exp(z)), 100 * self._accuracy / (1 + math.exp(z)) + 1e-80)
+        tail = 1 / (1 + math.exp(z))
+        # A table states the error of its tail; a quantile function, that of a place.
+        share = self._accuracy * (1 if self._least_error else 100)
+        return Bounded(tail, share * tail + self._least_error + 1e-80)
 
     def quantile(self, level: float) -> Bounded:
         z = math.log(level) - math.log1p(-level)
         value = float(self._at_logit(np.array([z]))[0])
+        if doubt := self._least_error:
+            doubt = self._accuracy / 10 + doubt / (1 - level)
+            if doubt > 0.25:
+                raise NotApplicable("the level is beyond what the table of a law resolves")
+            ends = self._at_logit(z + 1.5 * doubt / level * np.array([-1, 1]))
+            return Bounded(value, float(np.abs(ends - value).max()) + 1e-12 * abs(value))
         return Bounded.relative(value, 1e-14 if self._is_flat(z, value) else self._accuracy)
 
     def _is_flat(self, z: float, value: float) -> bool:

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim.closed_form.base import NotApplicable
+from mcsim.closed_form.budget import OverBudget, current_budget
 from mcsim.closed_form.couples import schedule
 from mcsim.closed_form.couples.interpolation import Integrals, interpolated
 from mcsim.closed_form.couples.schedule import Schedule
@@ -88,8 +89,8 @@ def _settled(model: Couples, ages: Array, kind: _Kind, order: int, couples: int)
         return int(dates.times.shape[1] ** kind.dimensions)
 
     def sums(own: Array, dates: Schedule) -> Array:
-        if points(dates) * couples > _MOST_POINTS:
-            raise NotApplicable("the book has too many different ages and payment dates")
+        if points(dates) * couples > _MOST_POINTS * current_budget():
+            raise OverBudget("the book has too many different ages and payment dates")
         return kind.sums(model, own, dates)
 
     if model.timing != "continuous":

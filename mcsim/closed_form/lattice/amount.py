@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from mcsim.closed_form.bounded import Bounded
+from mcsim.closed_form.budget import spend
 from mcsim.distributions import Distribution
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.convolution import Cells
@@ -94,6 +95,8 @@ class Amount:
         """The lattice law of min(Y, cap) that keeps its mean. It can be made coarser twice."""
         first = 4 * math.floor(min(self.low, cap) / span / 4)
         last = max(4 * math.ceil(min(self.high, cap) / span / 4), first + 4)
+        sloping = sum(bool(piece.slope) for piece, _, _ in self._pieces)
+        spend((last - first) * (10 + sloping * self.claim.evaluation_work))
         return Cells(first, self.mean_tails(span * np.arange(first, last + 1.0)))
 
     @cached_property
@@ -147,7 +150,8 @@ class Amount:
         ends = []
         for x in (piece.low, piece.high):
             if math.isinf(x):
-                ends.append(Bounded.relative(self.claim.moment(order) if x > 0 else 0.0))
+                whole = self.claim.moment(order), self.claim.moment_error(order)
+                ends.append(Bounded(*whole) if x > 0 else Bounded(0.0))
             else:
                 limited = Bounded.relative(self.claim.limited_moment(x, order), self.claim.accuracy)
                 ends.append(limited - Bounded.relative(x**order * self.claim.sf(x)))

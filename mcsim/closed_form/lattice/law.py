@@ -8,6 +8,7 @@ import numpy as np
 
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
+from mcsim.closed_form.budget import OverBudget, spend
 from mcsim.closed_form.lattice.amount import NEGLIGIBLE
 from mcsim.closed_form.lattice.mapped import LimitedLaw
 from mcsim.closed_form.lattice.term import Term, chernoff_start
@@ -17,9 +18,11 @@ from mcsim.numerics.convolution import Summand, sum_tails
 
 _TILT = 18.0
 _ACCURACY = 1e-6  # of a quantile or a limited mean; ten times that of a tail or a stop-loss
+_ROUGHEST = 1e-3  # of an answer that stands when the budget allows no finer lattice
 _MANY_CLAIMS = 50  # from here on a lattice that starts at 0 is mostly empty
 _SCOUT_CELLS = 256
 _WINDOWS_KEPT = 24
+_TRANSFORM_WORK = 120  # for each point and each law
 
 
 class LatticeLaw(LimitedLaw):
@@ -36,12 +39,16 @@ class LatticeLaw(LimitedLaw):
         self._floor = math.fsum(term.floor for term in terms)
         self._claims = sum(term.claims * len(term.parts) for term in terms)
         self._accuracy = max(part.claim.accuracy for term in terms for part in term.parts)
+        self._least_error = NEGLIGIBLE + sum(
+            term.claims * part.claim.absolute_accuracy for term in terms for part in term.parts
+        )
         self._windows: dict[tuple[float, float, Layout], Window] = {}
         self._quantiles: dict[float, Bounded] = {}
         self._layouts: dict[tuple[float, int], Layout] = {}
 
     def convolve(self, summands: Sequence[Summand], first: int, length: int) -> Array:
         """The tails of the sum at `length` lattice points from `first` on."""
+        spend(_TRANSFORM_WORK * length * (1 + sum(len(summand.parts) for summand in summands)))
         return sum_tails(summands, first, length, _TILT)
 
     @cached_property
@@ -89,7 +96,12 @@ class LatticeLaw(LimitedLaw):
         """A reading at x, or one that `is_place` near x, on ever finer lattices."""
         best, accuracy = Bounded(math.nan, math.inf), max(accuracy, 3 * self._accuracy)
         for cells in self.cells:
-            window = self._window(x, cells)
+            try:
+                window = self._window(x, cells)
+            except OverBudget:
+                if best.error > _ROUGHEST * abs(best.value) or math.isnan(best.value):
+                    raise
+                break
             answer = read(window)
             place = answer.value if is_place else x
             if not math.isfinite(place) or window.is_too_coarse_at(
@@ -108,7 +120,7 @@ class LatticeLaw(LimitedLaw):
         """What rounding, magnified by the tilt, can add to a tail at x."""
         growth = math.exp(_TILT / 2 * min((x - window.start) / window.width, 1.0))
         size = min(float(np.abs(window.grids[0].tails[:4]).max()), 1.0)
-        return 4e-16 * (4 + math.sqrt(self._claims)) * growth * size + NEGLIGIBLE
+        return 4e-16 * (4 + math.sqrt(self._claims)) * growth * size + self._least_error
 
     def _tail(self, window: Window, x: float, *, strict: bool) -> Bounded:
         tail = window.read(lambda grid: grid.tail(x, strict=strict))

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from mcsim.closed_form.base import NotApplicable
+from mcsim.closed_form.budget import spend
 from mcsim.closed_form.lattice.law import LatticeLaw
 from mcsim.closed_form.lattice.term import Term
 from mcsim.numerics.arrays import Array
@@ -43,6 +44,7 @@ class PanjerLaw(LatticeLaw):
         claim = -np.diff(tails)[:length]
         kernel = np.array([self._a * claim, self._b * claim * np.arange(len(claim))])
         kernel = kernel[:, :0:-1] / (1 - self._a * claim[0])
+        spend(length * (4_000 + len(claim)))
         masses = np.zeros(length)
         masses[0] = math.exp(log_pgf(np.array([-tails[1] + 0j]))[0].real)
         reach = kernel.shape[1]

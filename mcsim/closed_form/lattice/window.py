@@ -83,7 +83,7 @@ class Window:
         self.grids = []
         for factor in (1, 2, 4) if checked and block > 1 else (1,):
             if factor > 1:
-                summands = [Summand([c.coarser() for c in s.parts], s.log_pgf) for s in summands]
+                summands = [summand.coarser() for summand in summands]
             tails = convolve(summands, first // factor, length // factor)
             self.grids.append(Grid(span * factor, first // factor, tails, block // factor))
 

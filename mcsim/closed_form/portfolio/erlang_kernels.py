@@ -14,12 +14,13 @@ import numpy as np
 from scipy import special
 
 from mcsim.closed_form.base import NotApplicable
+from mcsim.closed_form.budget import spend
 from mcsim.closed_form.portfolio.phases import MOST_PHASES, NEGLIGIBLE, Phases
 from mcsim.dependence import Sarmanov
 from mcsim.distributions import Distribution, Exponential, Gamma, MixedErlang
 from mcsim.numerics.arrays import Array
 
-_MOST_TERMS = 5e7
+_TERM_WORK = 60
 
 
 class ErlangMargin:
@@ -51,7 +52,7 @@ class ErlangMargin:
             return rate, np.append(np.zeros(int(t)), weights * special.poch(k, t) / rate**t)
         # 1 - 2F is twice the survival function, less a constant.
         other = weights if family.kernel == "density" else 2 * np.cumsum(weights[::-1])[::-1] / rate
-        _check_cost(len(np.flatnonzero(weights)) * len(weights))
+        spend(_TERM_WORK * len(np.flatnonzero(weights)) * len(weights))
         product, j = np.zeros(2 * len(weights)), k[1:]
         for shape in np.flatnonzero(weights):
             ways = _log_choose(shape + j - 2, shape - 1) - (shape + j - 1) * np.log(2)
@@ -77,7 +78,7 @@ def _at_rate(weights: Array, own_rate: float, rate: float) -> Phases:
     extra = 64
     while special.betainc(extra, len(weights), 1 - chance) > NEGLIGIBLE and extra < 2 * MOST_PHASES:
         extra += extra // 4
-    _check_cost(len(shapes) * extra)
+    spend(_TERM_WORK * len(shapes) * extra)
     fast, more = np.zeros(len(weights) + extra), np.arange(extra)
     for shape in shapes:
         logs = _log_choose(shape + more - 1, shape - 1) + more * np.log1p(-chance)
@@ -89,8 +90,3 @@ def _at_rate(weights: Array, own_rate: float, rate: float) -> Phases:
 
 def _log_choose(n: Array | np.intp, k: Array | np.intp) -> Array:
     return np.asarray(special.gammaln(n + 1) - special.gammaln(k + 1) - special.gammaln(n - k + 1))
-
-
-def _check_cost(terms: float) -> None:
-    if terms > _MOST_TERMS:
-        raise NotApplicable("the margins have too many Erlang shapes")

@@ -14,6 +14,8 @@ from mcsim.measures.tree import Statistic, Variable
 from mcsim.models import Layer, Portfolio
 from mcsim.numerics.arrays import on_decimals
 
+_ROUNDING = 1e-11
+
 
 class Margins(LawMethod[Portfolio]):
     """Reads one risk, or one layer on it, from that risk's own distribution."""
@@ -42,7 +44,7 @@ class _MarginLaw(ExactLaw):
     """factor * (X clipped to [low, high], less the deductible)."""
 
     def __init__(self, law: Distribution, factor: float, layer: Layer | None) -> None:
-        self._law, self._accuracy = law, max(law.accuracy, 1e-11)
+        self._law, self._accuracy = law, max(law.accuracy, _ROUNDING)
         self._factor = factor * layer.share if layer else factor
         self._origin = layer.deductible if layer else 0.0
         self._low = layer.deductible if layer else -math.inf
@@ -64,15 +66,29 @@ class _MarginLaw(ExactLaw):
             return Bounded(1.0)
         if claim > self._high or (claim == self._high and strict):
             return Bounded(0.0)
-        return Bounded.relative(
-            self._law.sf(claim if strict else _just_below(claim)), self._accuracy
-        )
+        claim = claim if strict else _just_below(claim)
+        tail = float(self._law.sf(claim))
+        return Bounded(tail, self._law.sf_error(claim) + _ROUNDING * tail)
 
     def quantile(self, level: float) -> Bounded:
         claim = float(self._law.ppf(level))
-        value = min(_decimal(self._factor * (max(claim, self._low) - self._origin)), self._most)
+        value = self._at(claim)
+        if self._law.absolute_accuracy:  # a table: the doubt about its tail moves the place
+            return Bounded(value, self._doubt_about(claim, 1 - level))
         on_atom = not self._low < claim < self._high or self._law.is_discrete
         return Bounded(value, 0.0 if on_atom else self._accuracy * self._factor * abs(claim))
+
+    def _at(self, claim: float) -> float:
+        return min(_decimal(self._factor * (max(claim, self._low) - self._origin)), self._most)
+
+    def _doubt_about(self, claim: float, tail: float) -> float:
+        doubt = max(map(self._law.sf_error, (claim, _just_below(claim))))
+        if doubt > tail / 4:
+            raise NotApplicable("the level is beyond what the table of the law resolves")
+        if self._law.is_discrete and abs(self._law.sf(claim) - tail) <= doubt < 1e-6 * tail:
+            return 0.0  # a level that misses a step by rounding alone is on that step
+        ends = self._law.isf([min(tail + doubt, 1.0), tail - doubt])
+        return max(abs(self._at(float(end)) - self._at(claim)) for end in ends)
 
     def stop_loss(self, x: float) -> Bounded:
         claim = self._claim(x)
@@ -82,21 +98,30 @@ class _MarginLaw(ExactLaw):
 
     def _between(self, low: float, high: float) -> Bounded:
         """The integral of the survival function; from the tail's side where the mean exists."""
-        if self._law.tail_index > 1:
-            larger, smaller = self._law.stop_loss([low, high])
-        else:
-            larger, smaller = self._law.limited_moment([high, low])
-        return Bounded.relative(larger, self._accuracy) - Bounded.relative(smaller, self._accuracy)
+        law = self._law
+        if law.tail_indices[1] <= 1:
+            larger, smaller = (
+                Bounded.relative(x, self._accuracy) for x in law.limited_moment([high, low])
+            )
+            return larger - smaller
+        larger, smaller = (
+            Bounded(
+                float(excess), law.stop_loss_error(x) + _ROUNDING * excess if x < math.inf else 0.0
+            )
+            for x, excess in zip((low, high), law.stop_loss([low, high]), strict=True)
+        )
+        return larger - smaller
 
     def mean(self) -> Bounded:
         if self._low == -math.inf:
-            return self._factor * Bounded.relative(self._law.mean())
+            return self._factor * Bounded(self._law.mean(), self._law.moment_error(1))
         return self._factor * self._between(self._low, self._high)
 
     def central_moment(self, order: int) -> Bounded:
         def clipped(k: int) -> Bounded:
-            accuracy = 1e-13 if self._high == math.inf else self._accuracy
-            upper = Bounded.relative(self._law.limited_moment(self._high, k), accuracy)
+            upper = Bounded.relative(self._law.limited_moment(self._high, k), self._accuracy)
+            if self._high == math.inf:
+                upper = Bounded(upper.value, self._law.moment_error(k))
             if self._low == -math.inf:
                 return upper
             lower = Bounded.relative(self._law.limited_moment(self._low, k), self._accuracy)

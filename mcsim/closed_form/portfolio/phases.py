@@ -14,17 +14,20 @@ from scipy import special
 
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
+from mcsim.closed_form.budget import spend
 from mcsim.numerics.arrays import Array
 
 MOST_PHASES = 30_000
 NEGLIGIBLE = 1e-45
 """The share of a mixture's weight that may be cut from its end."""
 _MOST_SHIFTS = 200
+_PRODUCT_WORK = 1.0  # of a pair of weights in a convolution
 _CUTS = 1e6  # more than any computation here makes
 
 
 def poisson_terms(mean: float, count: int) -> Array:
     """P(N = 0), ..., P(N = count - 1)."""
+    spend(60 * count)
     j = np.arange(count)
     return np.asarray(np.exp(special.xlogy(j, mean) - mean - special.gammaln(j + 1)))
 
@@ -33,9 +36,7 @@ def _trimmed(weights: Array) -> Array:
     later = np.cumsum(weights[1, ::-1])
     length = max(int(np.count_nonzero(later > NEGLIGIBLE * later[-1])), 1)
     if length > MOST_PHASES:
-        raise NotApplicable(
-            f"the rates lie too far apart: it would take over {MOST_PHASES:,} Erlang phases"
-        )
+        raise NotApplicable(f"it would take over {MOST_PHASES:,} Erlang phases of one rate")
     return weights[:, :length]
 
 
@@ -89,6 +90,8 @@ class Phases:
 
     def convolve(self, other: "Phases") -> "Phases":
         """The measure of a sum. Direct, since an FFT would lose the far tail."""
+        mine, theirs = (sum(w.shape[1] + 100 for w in x.parts.values()) for x in (self, other))
+        spend(_PRODUCT_WORK * mine * theirs)
         return self._with(
             (s + t, _trimmed(np.array([np.convolve(a[0], b[0]), np.convolve(a[1], b[1])])))
             for s, a in self.parts.items()
@@ -105,6 +108,7 @@ class Phases:
                 length = weights.shape[1]
                 passed = np.trim_zeros(poisson_terms(self.rate * (threshold - shift), length), "b")
                 left = np.zeros_like(weights)
+                spend(_PRODUCT_WORK * length * len(passed))
                 if len(passed):
                     left[:] = [np.convolve(row[::-1], passed)[:length][::-1] for row in weights]
                 left[:, 0] = 0

@@ -143,7 +143,7 @@ class SarmanovPairs(Method[Portfolio]):
         for name in x:
             if name in y:
                 law = self.model.risks[name]
-                total += x[name] * y[name] * Bounded(law.variance(), 1e-13 * law.moment(2))
+                total += x[name] * y[name] * Bounded(law.variance(), 3 * law.moment_error(2))
         for (a, b), alpha in self._alphas.items():
             if factor := x.get(a, 0) * y.get(b, 0) + x.get(b, 0) * y.get(a, 0):
                 total += factor * alpha * self._kernels[a].with_value * self._kernels[b].with_value

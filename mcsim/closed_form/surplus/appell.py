@@ -82,7 +82,7 @@ class IgnatovKaishev(SurplusMethod):
         if law.is_discrete and not is_independent(model):
             raise NotApplicable("it needs claims that are independent, or continuous")
         # A premium given as a function has to be inverted by bisection at every node.
-        slow = any(isinstance(income, Rule) for income in model.incomes.values())
+        slow = any(isinstance(party_of(model, role).income, Rule) for role in model.incomes)
         self._most_nodes = _MOST_NODES // (50 if slow else 1)
         self._solved: dict[tuple[Role, ...], list[Bounded]] = {}
 

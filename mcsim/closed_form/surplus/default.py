@@ -9,12 +9,13 @@ import numpy as np
 
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
+from mcsim.closed_form.budget import OverBudget, current_budget
 from mcsim.closed_form.surplus.axis import TINY, reachable_totals
 from mcsim.closed_form.surplus.extrapolation import FINENESS, extrapolate
 from mcsim.closed_form.surplus.gaps import gaps_of, spread_of
 from mcsim.closed_form.surplus.lattice import Resolution, expected_count, solve_both, solve_one
 from mcsim.closed_form.surplus.mixtures import Mixture, claims_of, plain_claim
-from mcsim.closed_form.surplus.problem import Claim, Party
+from mcsim.closed_form.surplus.problem import Claim, Party, remainder
 from mcsim.closed_form.surplus.questions import (
     SurplusMethod,
     finite_horizon,
@@ -35,7 +36,9 @@ _WORST_ERROR = 0.01
 def party_of(model: Surplus, role: Role) -> Party:
     if role == "whole" or model.reinsurance is None:
         return Party(model.incomes["whole"])
-    return Party(model.incomes[role], role, model.reinsurance.deductible, model.reinsurance.limit)
+    whole, ceded = model.incomes["whole"], model.incomes["reinsurer"]
+    income = ceded if role == "reinsurer" else remainder(whole, ceded)
+    return Party(income, role, model.reinsurance.deductible, model.reinsurance.limit)
 
 
 class Lattice(SurplusMethod):
@@ -167,10 +170,9 @@ class Lattice(SurplusMethod):
             cells = np.where(wanted > 0, np.ceil(least + density * wanted / coarsening), 0)
             sides = np.maximum(cells * FINENESS[-1], 4) + listed
             work = steps * sides.prod() * (100 + sides.sum()) * len(parties)
-            if work <= _WORK and cells.max() <= _MOST_CELLS:
+            if work <= _WORK * current_budget() and cells.max() <= _MOST_CELLS:
                 time, *claims = (int(count) for count in cells)
                 return lambda m: Resolution(m * time, tuple(max(m * n, 3) for n in claims))
             coarsening *= 1.1
-        raise NotApplicable(
-            "it would take too long: the horizon or the capital holds too many claims"
-        )
+        refusal = OverBudget if cells.max() <= _MOST_CELLS else NotApplicable
+        raise refusal("it would take too long: the horizon or the capital holds too many claims")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim.closed_form.surplus.axis import Band, Curve, Step
-from mcsim.models.surplus.income import Income
+from mcsim.models.surplus.income import Income, Line, Polyline, Rule
 from mcsim.models.surplus.model import Role
 from mcsim.numerics.arrays import Array
 
@@ -112,3 +112,15 @@ class Party:
         if amount == 0 or mass == 0:
             return Step(bands), nothing + mass
         return Step(bands, np.array([amount]), np.array([mass])), nothing
+
+
+def remainder(whole: Income, part: Income) -> Income:
+    """The cedent's income, in the simplest form that holds it. The sampler subtracts for itself."""
+    if isinstance(whole, Line) and isinstance(part, Line):
+        return Line(whole.initial - part.initial, whole.rate - part.rate, whole.horizon)
+    if isinstance(whole, Rule) or isinstance(part, Rule):
+        return Rule(lambda times: whole(times) - part(times), whole.horizon)
+    times = np.repeat(np.union1d(whole.breaks(), part.breaks()), 2)
+    sides = times.copy()
+    sides[::2] = np.nextafter(times[::2], 0.0)
+    return Polyline(times, whole(sides) - part(sides), whole.horizon)

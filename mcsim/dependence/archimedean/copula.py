@@ -13,7 +13,7 @@ from mcsim import limits
 from mcsim.dependence.archimedean.generator import LARGEST_THETA, Generator
 from mcsim.dependence.copula import Copula, TailDependence
 from mcsim.dependence.kernels import GREATEST_LEVEL
-from mcsim.errors import InputError
+from mcsim.errors import InputError, RunError
 from mcsim.numerics.arrays import Array, open_uniforms
 from mcsim.numerics.logscale import log1mexp, log_sum
 from mcsim.spec import Number, Switch
@@ -58,8 +58,16 @@ class Archimedean(Copula):
     @cached_property
     def generator(self) -> Generator:
         """The family's kernels at this theta, which is `generator.theta` however it was given."""
-        theta = self.theta_from_tau(self.tau or 0.0) if self.theta is None else self.theta
-        return self.family(theta)
+        if self.theta is not None or self.tau is None:
+            return self.family(0.0 if self.theta is None else self.theta)
+        generator = self.family(self.theta_from_tau(self.tau))
+        # Both routes will use this theta, so neither could show that it is wrong.
+        if not abs(generator.kendall() - self.tau) < 1e-7:
+            raise RunError(
+                f"tau = {self.tau:g} gave a theta whose tau is {generator.kendall():g}; "
+                "this is a fault in mcsim, which giving theta avoids"
+            )
+        return generator
 
     def with_thetas(self, thetas: ArrayLike) -> Self:
         """A copula of pairs with one theta a point: `thetas` broadcasts against the points.

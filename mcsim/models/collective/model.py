@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Set
+from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, ClassVar, Literal, Self
 
@@ -12,12 +13,14 @@ from mcsim import limits
 from mcsim.dependence import Dependence, Independent, Joint
 from mcsim.distributions import Count, Distribution
 from mcsim.errors import InputError, located, unknown
-from mcsim.models.base import Model, Output, Paths
+from mcsim.models.base import Model, Paths
 from mcsim.models.collective.claims import Block, blocks, descending_counts
 from mcsim.models.collective.steered import MOST_MEAN_CLAIMS, SteeredYears
 from mcsim.models.collective.years import Years
 from mcsim.models.layer import Layer
+from mcsim.models.outputs import Output, Response, Source
 from mcsim.models.source import Inputs, UniformSource
+from mcsim.models.towers import Covers, overlap_note
 from mcsim.numerics.arrays import BLOCK, Array
 from mcsim.spec import Name
 
@@ -95,33 +98,50 @@ class Collective(Model):
         """The joint law of the parts of one claim."""
         return self.dependence.join(self.laws)
 
+    @cached_property
+    def _covers(self) -> Covers:
+        return {name: (layer, self.covered(layer)) for name, layer in self.layers.items()}
+
+    def sources(self) -> Mapping[str, Source]:
+        claims = {name: Source(law, self.count) for name, law in self.laws.items()}
+        return claims | {"count": Source(self.count)}
+
     def outputs(self) -> Mapping[str, Output]:
+        return {name: known for name, known in self._outputs.items() if not name.endswith(".rest")}
+
+    def all_outputs(self) -> Mapping[str, Output]:
         return self._outputs
 
     @cached_property
     def _outputs(self) -> Mapping[str, Output]:
-        most_claims = np.count_nonzero(self.count.sf([0, 1]))  # 2 stands for more
-        own = {name: law.tail_index if most_claims else math.inf for name, law in self.laws.items()}
-        heaviest = min(own.values())
-        index = {"count": math.inf, "total": heaviest, "largest": heaviest}
+        sources, parts = self.sources(), tuple(self.laws)
+        whole = Output.responding(sources, [Response(parts)])
         # It takes two large claims to leave one behind.
-        index["without_largest"] = 2 * heaviest if most_claims > 1 else math.inf
+        second = 2 * whole.upper_index if self.count.sf(1) > 0 else math.inf
+        outputs = {
+            "count": Output.responding(sources, [Response(("count",))]),
+            "total": replace(whole, terms=dict.fromkeys(parts, 1.0)) if self.parts else whole,
+            "largest": whole,
+            "without_largest": Output(second, whole.lower_index),
+        }
+        if len(parts) == 1:
+            outputs["largest"] = replace(whole, split={"total": 1.0, "without_largest": -1.0})
         for name in self.parts or ():
-            index[name] = index[f"{name}.largest"] = own[name]
-        passed_on = dict.fromkeys(own, 0.0)
-        for name, layer in self.layers.items():
-            unlimited = layer.limit == layer.yearly_cover == math.inf
-            exposed = list(self.covered(layer)) if unlimited else []
-            for part in exposed:
-                passed_on[part] += layer.share
-            if layer.pro_rata is not None:
-                exposed.append(layer.pro_rata)
-            index[name] = min((own[part] for part in exposed if layer.share), default=math.inf)
-            index[f"{name}.reinstated"] = math.inf
-        index["ceded"] = min((index[name] for name in self.layers), default=math.inf)
-        kept = [part for part, share in passed_on.items() if not math.isclose(share, 1)]
-        index["net"] = min((own[part] for part in kept), default=math.inf)
-        return {name: Output(value) for name, value in index.items()}
+            own = Output.responding(sources, [Response((name,))])
+            outputs[name] = outputs[f"{name}.largest"] = own
+        for name, (layer, covered) in self._covers.items():
+            outputs |= layer.outputs(name, covered, sources)
+            outputs[f"{name}.reinstated"] = Output(span=sum(layer.reinstatements or ()))
+        outputs["ceded"] = Output.sum_of(dict.fromkeys(self.layers, 1.0), outputs)
+        outputs["net"] = Output.sum_of({"total": 1.0, "ceded": -1.0}, outputs)
+        return outputs
+
+    @cached_property
+    def _overlap(self) -> str | None:
+        return overlap_note(self.laws, self._covers)
+
+    def caveat(self, outputs: Set[str]) -> str | None:
+        return self._overlap if outputs & {"ceded", "net"} else None
 
     def chunk_paths(self) -> int:
         """In few, wide steps: a stress that changed it would lose its common random numbers."""
@@ -162,7 +182,7 @@ class Collective(Model):
         self, counts: Array, claims: Iterable[Block], wanted: Set[str]
     ) -> dict[str, Array]:
         """The outputs of years in descending order of their counts."""
-        years = Years(self.laws, self.layers, counts, wanted)
+        years = Years(self.laws, self._covers, counts, wanted)
         for block in claims:
             years.add(block)
         return {name: years.output(name) for name in wanted}

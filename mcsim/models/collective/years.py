@@ -8,7 +8,7 @@ import numpy as np
 from mcsim.distributions import Distribution
 from mcsim.models.collective.claims import Block
 from mcsim.models.collective.ledger import YearlyLargest, YearlySum
-from mcsim.models.layer import Layer
+from mcsim.models.towers import Covers, retained
 from mcsim.numerics.arrays import Array, on_decimals
 
 
@@ -18,17 +18,18 @@ class Years:
     def __init__(
         self,
         laws: Mapping[str, Distribution],
-        layers: Mapping[str, Layer],
+        covers: Covers,
         counts: Array,
         wanted: Set[str],
     ) -> None:
-        self._laws, self._counts = laws, counts
+        self._laws, self._covers, self._counts = laws, covers, counts
         self._layers = {
             name: layer
-            for name, layer in layers.items()
-            if {name, f"{name}.reinstated", "ceded", "net"} & set(wanted)
+            for name, (layer, _) in covers.items()
+            if {name, f"{name}.reinstated", f"{name}.rest", "ceded", "net"} & set(wanted)
         }
-        summed = {*self._layers, *({"total", "net", *laws} & set(wanted))}
+        rests = (f"{name}.rest" for name in self._layers)
+        summed = {*self._layers, *({"total", "net", *laws, *rests} & set(wanted))}
         self._sums = {name: YearlySum(len(counts)) for name in summed}
         with_rest = "without_largest" in wanted
         watched = {name for name in laws if with_rest or f"{name}.largest" in wanted}
@@ -39,16 +40,20 @@ class Years:
 
     def add(self, block: Block) -> None:
         """Book some claims."""
-        amounts = dict(zip(self._laws, block.parts, strict=True))
-        amounts["total"] = reduce(np.add, block.parts)
-        for name, layer in self._layers.items():
-            loss = amounts[layer.on or "total"]
-            amounts[name] = paid = layer.excess(loss)
-            if layer.pro_rata is not None:
-                paid += paid / np.maximum(loss, 1e-300) * amounts[layer.pro_rata]
+        parts = dict(zip(self._laws, block.parts, strict=True))
+        amounts = parts | {"total": reduce(np.add, block.parts)}
         if "net" in self._sums:
-            ceded = sum(layer.share * amounts[name] for name, layer in self._layers.items())
-            amounts["net"] = amounts["total"] - ceded
+            amounts["net"] = retained(parts, self._covers)
+        for name, layer in self._layers.items():
+            loss, rest = amounts[layer.on or "total"], f"{name}.rest"
+            amounts[name] = paid = layer.excess(loss)
+            if rest in self._sums:
+                amounts[rest] = -np.minimum(loss, layer.deductible)
+            if layer.pro_rata is not None:
+                expenses = paid / np.maximum(loss, 1e-300) * amounts[layer.pro_rata]
+                for output, factor in ((name, 1.0), (rest, 1.0), ("net", -layer.share)):
+                    if output in amounts:
+                        amounts[output] += factor * expenses
         for name, yearly in self._sums.items():
             yearly.add(block, amounts[name])
         for name, largest in self._largest.items():
@@ -63,6 +68,9 @@ class Years:
             return self._largest[subject if aspect else "total"].values
         if aspect == "reinstated":
             return on_decimals(self._layers[subject].reinstated(self._recovery(subject)))
+        if aspect == "rest":
+            rest = self._layers[subject].share * self._sums[name].values
+            return on_decimals(rest - self._handed_back(subject))
         if name in self._layers:
             return self._recovered(name)
         if name == "ceded":

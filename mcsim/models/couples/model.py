@@ -14,10 +14,11 @@ from mcsim.dependence.kernels import GREATEST_LEVEL
 from mcsim.distributions import Distribution
 from mcsim.distributions.life_table import LifeTable
 from mcsim.errors import InputError, located
-from mcsim.models.base import Model, Output, Paths
+from mcsim.models.base import Model, Paths
 from mcsim.models.couples.age_gap import AgeGap, LivesDependence
 from mcsim.models.couples.book import MOST_COUPLES, BookFile, Couple, Rows, listed_rows
 from mcsim.models.couples.lives import Lives, Timing, present_values
+from mcsim.models.outputs import Output
 from mcsim.models.source import Inputs, UniformSource
 from mcsim.numerics.arrays import BLOCK, Array, Indices, on_decimals
 from mcsim.spec import Number, Probability

@@ -10,6 +10,7 @@ from mcsim.dependence import Independent
 from mcsim.models.collective.claims import blocks, descending_counts
 from mcsim.models.collective.ledger import YearlySum
 from mcsim.models.collective.steered import SteeredYears
+from mcsim.models.outputs import Response
 from mcsim.models.runoff.treaty import Treaty
 from mcsim.models.source import UniformSource
 from mcsim.numerics.arrays import Array
@@ -54,10 +55,30 @@ def valuations(treaty: Treaty) -> dict[str, list[Valuation]]:
     return {account: years[treaty.developed :] for account, years in accounts.items()}
 
 
-def tail_index(treaty: Treaty, now: Valuation, before: Valuation) -> float:
-    """That of the difference of two valuations: bounded, unless it grows with the claim."""
-    unbounded = treaty.limit == math.inf and now.worth != before.worth
-    return treaty.claim.tail_index if unbounded and treaty.count.listed_range[1] else math.inf
+Movement = tuple[Valuation, Valuation]
+"""A treaty's part of an output is its cost at the first valuation less that at the second."""
+
+WHOLE_CLAIMS = Valuation(1.0, 0.0, math.inf)
+
+
+def responses(treaty: str, movement: Movement) -> list[Response]:
+    """How one large claim moves the difference of two valuations."""
+    bands = [
+        Response((treaty,), sign * worth, deductible / worth, (deductible + limit) / worth)
+        for sign, (worth, deductible, limit) in zip((1, -1), movement, strict=True)
+        if worth
+    ]
+    if not bands or bands[0].high < math.inf:
+        return bands
+    top = max(band.low for band in bands)
+    beyond = Response((treaty,), sum(band.factor for band in bands), top)
+    return [*(band._replace(high=top) for band in bands), beyond]
+
+
+def bounded_part(movement: Movement) -> Movement:
+    """A movement without a limit, less its change of worth on the whole claims."""
+    now, before = (Valuation(own.worth, 0.0, own.deductible) for own in movement)
+    return before, now
 
 
 def simulate_costs(

@@ -9,14 +9,18 @@ import numpy as np
 from pydantic import Field
 
 from mcsim import limits
-from mcsim.models.base import Model, Output, Paths
+from mcsim.models.base import Model, Paths
 from mcsim.models.collective.steered import MOST_MEAN_CLAIMS
+from mcsim.models.outputs import Output, Source
 from mcsim.models.runoff.development import (
     NOTHING,
+    WHOLE_CLAIMS,
+    Movement,
     Valuation,
+    bounded_part,
+    responses,
     simulate_costs,
     steered_costs,
-    tail_index,
     valuations,
 )
 from mcsim.models.runoff.treaty import Rate, Treaty
@@ -26,8 +30,9 @@ from mcsim.spec import Name, Probability
 
 _MOST_TREATIES = 100
 
-Movement = tuple[Valuation, Valuation]
-"""A treaty's part of an output is its cost at the first valuation less that at the second."""
+
+def _has_no_limit(treaty: Treaty) -> bool:
+    return treaty.limit == math.inf and treaty.claim.support()[0] >= 0
 
 
 class Runoff(Model):
@@ -64,19 +69,50 @@ class Runoff(Model):
                     ("paid", (accounts["paid"][now], NOTHING)),
                     ("change", (accounts["incurred"][now], accounts["incurred"][before])),
                 ):
+                    if _has_no_limit(treaty) and movement[0].worth == movement[1].worth:
+                        movement = bounded_part(movement)  # which keeps its digits on a huge claim
                     totals.setdefault(f"{kind}_{year}", {})[name] = movement
                     own[f"{name}.{kind}_{year}"] = {name: movement}
         return totals | own
 
     @cached_property
-    def _outputs(self) -> dict[str, Output]:
-        return {
-            output: Output(min(tail_index(self.treaties[name], *m) for name, m in parts.items()))
-            for output, parts in self._movements.items()
-        }
+    def _all_movements(self) -> dict[str, dict[str, Movement]]:
+        """Those, and the two parts into which a movement without a limit is split."""
+        inner: dict[str, dict[str, Movement]] = {}
+        for output, parts in self._movements.items():
+            for name, movement in parts.items() if "." in output else ():
+                if _has_no_limit(self.treaties[name]) and movement[0].limit == math.inf:
+                    inner[f"{name}.claims"] = {name: (WHOLE_CLAIMS, NOTHING)}
+                    inner[f"{output}.rest"] = {name: bounded_part(movement)}
+        return self._movements | inner
+
+    def sources(self) -> Mapping[str, Source]:
+        return {name: Source(treaty.claim, treaty.count) for name, treaty in self.treaties.items()}
 
     def outputs(self) -> Mapping[str, Output]:
+        return {name: self._outputs[name] for name in self._movements}
+
+    def all_outputs(self) -> Mapping[str, Output]:
         return self._outputs
+
+    @cached_property
+    def _outputs(self) -> dict[str, Output]:
+        sources, outputs = self.sources(), {}
+        for output, parts in self._all_movements.items():
+            if "." not in output:
+                continue
+            [(name, (now, before))] = parts.items()
+            split = {f"{name}.claims": now.worth - before.worth, f"{output}.rest": 1.0}
+            outputs[output] = Output.responding(
+                sources,
+                responses(name, (now, before)),
+                split=split if f"{output}.rest" in self._all_movements else None,
+            )
+        for output, parts in self._movements.items():
+            if "." not in output:
+                terms = {f"{name}.{output}": 1.0 for name in parts}
+                outputs[output] = Output.sum_of(terms, outputs)
+        return outputs
 
     def chunk_paths(self) -> int:
         """In few, wide steps: a stress that changed it would lose its common random numbers."""
@@ -115,7 +151,8 @@ class Runoff(Model):
 
     def _moving(self, treaty: str, wanted: Set[str]) -> dict[str, Movement]:
         """The wanted outputs that a treaty adds to."""
-        parts = {o: self._movements[o][treaty] for o in wanted if treaty in self._movements[o]}
+        movements = self._all_movements
+        parts = {o: movements[o][treaty] for o in wanted if treaty in movements[o]}
         return {output: (now, then) for output, (now, then) in parts.items() if now != then}
 
     def _valuations(self, wanted: Set[str]) -> list[set[Valuation]]:

@@ -129,22 +129,11 @@ class Rule(Income):
 
 
 @dataclass(frozen=True)
-class _Difference:
+class Difference:
+    """What is left of one income after a part of it."""
+
     whole: Income
     part: Income
 
     def __call__(self, times: Array) -> Array:
         return self.whole(times) - self.part(times)
-
-
-def remainder(whole: Income, part: Income) -> Income:
-    """What is left of `whole` after `part`, in the simplest form that holds it."""
-    if isinstance(whole, Line) and isinstance(part, Line):
-        return Line(whole.initial - part.initial, whole.rate - part.rate, whole.horizon)
-    difference = _Difference(whole, part)
-    if isinstance(whole, Rule) or isinstance(part, Rule):
-        return Rule(difference, whole.horizon)
-    times = np.repeat(np.union1d(whole.breaks(), part.breaks()), 2)
-    sides = times.copy()
-    sides[::2] = np.nextafter(times[::2], 0.0)
-    return Polyline(times, difference(sides), whole.horizon)

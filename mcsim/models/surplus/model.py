@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Set
+from dataclasses import replace
 from functools import cached_property
 from typing import ClassVar, Literal, Self
 
@@ -13,10 +14,12 @@ from mcsim.arrivals.streams import path_keys
 from mcsim.dependence import Independent
 from mcsim.distributions import Distribution
 from mcsim.errors import InputError, located
-from mcsim.models.base import Model, Output, Paths
+from mcsim.models.base import Model, Paths
+from mcsim.models.outputs import Output, Response
+from mcsim.models.outputs import Source as Draws
 from mcsim.models.source import Inputs, UniformSource
 from mcsim.models.surplus.claims import ClaimDependence, check_dependence, claim_sampler
-from mcsim.models.surplus.income import Income, Line, remainder
+from mcsim.models.surplus.income import Difference, Income, Line, Rule
 from mcsim.models.surplus.premium import PremiumField, Reinsurance, check_income
 from mcsim.models.surplus.tilt import Steering, TiltedSource, steer
 from mcsim.models.surplus.walk import LedSource, Source, Terms, walk
@@ -68,39 +71,45 @@ class Surplus(Model):
             return {"whole": whole}
         with located("reinsurance", "premium"):
             ceded = self.reinsurance.premium.until(self.horizon)
-            kept = remainder(whole, ceded)
-            if not isinstance(kept, Line):
+            kept = Rule(Difference(whole, ceded), self.horizon)
+            if isinstance(whole, Line) and isinstance(ceded, Line):
+                _check_part_of_line(whole, ceded)
+            else:
+                times = np.union1d(whole.probes(), ceded.probes())
                 rounding = 1e-12 * whole.at(self.horizon)
-                check_income(kept, "is part of the total premium, but what it leaves", rounding)
-        for key in ("initial", "rate") if isinstance(kept, Line) else ():
-            if getattr(kept, key) < 0:
-                raise InputError(
-                    f"{getattr(ceded, key):g} is above the total premium's "
-                    f"{getattr(whole, key):g}, of which it is a part",
-                    *("reinsurance", "premium", key),
-                )
+                whose = "is part of the total premium, but what it leaves"
+                check_income(kept, times, whose, rounding)
         return {"whole": whole, "cedent": kept, "reinsurer": ceded}
 
+    def sources(self) -> Mapping[str, Draws]:
+        return {"claim": Draws(self.claim, self.arrivals.rough_count(self.horizon))}
+
     def outputs(self) -> Mapping[str, Output]:
-        index, flag = self.claim.tail_index, Output(is_flag=True)
+        def paying(*bands: tuple[float, float], survives: tuple[str, ...]) -> Output:
+            responses = [Response(("claim",), -1.0, *band) for band in bands]
+            return Output.responding({"claim": Draws(self.claim)}, responses, bounded_on=survives)
+
+        flag = Output(is_flag=True, span=1.0)
+        beyond_means = Response(("claim",), low=self.incomes["whole"].at(0.0))
         outputs = {
             "ruin": flag,
-            "ruin_time": Output(),
-            "deficit": Output(index),
+            "ruin_time": Output(span=self.horizon),
+            "deficit": Output(self.claim.tail_indices[1], responses=(beyond_means,)),
             "count": Output(),
-            "surplus": Output(index),
+            "surplus": paying((-math.inf, math.inf), survives=("not ruin", "joint_survival")),
         }
         if self.reinsurance is not None:
-            unlimited = self.reinsurance.limit == math.inf
+            low, high = self.reinsurance.deductible, self.reinsurance.limit
+            kept = [(-math.inf, low), *([(low + high, math.inf)] if high < math.inf else [])]
+            parties = {"cedent_surplus": 1.0, "reinsurer_surplus": 1.0}
             outputs |= {
+                "surplus": replace(outputs["surplus"], terms=parties),
                 "cedent_ruin": flag,
                 "reinsurer_ruin": flag,
                 "joint_survival": flag,
-                "cedent_surplus": Output(
-                    math.inf if unlimited else index, bounded_on="joint_survival"
-                ),
-                "reinsurer_surplus": Output(
-                    index if unlimited else math.inf, bounded_on="joint_survival"
+                "cedent_surplus": paying(*kept, survives=("joint_survival", "not cedent_ruin")),
+                "reinsurer_surplus": paying(
+                    (low, low + high), survives=("joint_survival", "not reinsurer_ruin")
                 ),
             }
         return outputs
@@ -182,3 +191,13 @@ class Surplus(Model):
         if len(parties) > 1 and wanted.isdisjoint({"ruin", "ruin_time", "deficit", "surplus"}):
             del parties[""]
         return parties
+
+
+def _check_part_of_line(whole: Line, part: Line) -> None:
+    for key in ("initial", "rate"):
+        if getattr(part, key) > getattr(whole, key):
+            raise InputError(
+                f"{getattr(part, key):g} is above the total premium's "
+                f"{getattr(whole, key):g}, of which it is a part",
+                key,
+            )

@@ -62,7 +62,7 @@ class Premium(Spec):
             raise InputError("must be given by initial and rate when the horizon is infinite")
         if self.function is not None:
             income = Rule(_on_arrays(self.function, horizon), horizon)
-            check_income(income, "the premium")
+            check_income(income, income.probes(), "the premium")
             return income
         times, levels = np.array(self.points).T
         if times[-1] < horizon:
@@ -89,9 +89,8 @@ class Reinsurance(Spec):
         return np.clip(excess, 0.0, self.limit, out=excess)
 
 
-def check_income(income: Income, whose: str, slack: float = 0.0) -> None:
+def check_income(income: Income, times: Array, whose: str, slack: float = 0.0) -> None:
     """Refuse an income that is not finite, is negative, or falls by more than rounding."""
-    times = income.probes()
     with np.errstate(all="ignore"):
         levels = income(times)
     if not np.isfinite(levels).all():

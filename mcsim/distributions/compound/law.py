@@ -9,7 +9,7 @@ from pydantic import model_validator
 
 from mcsim import limits
 from mcsim.distributions.base import Distribution
-from mcsim.distributions.compound_table import tabulate
+from mcsim.distributions.compound.table import tabulate
 from mcsim.distributions.count import Count
 from mcsim.errors import InputError
 from mcsim.numerics.arrays import Array
@@ -46,7 +46,21 @@ class Compound(Distribution):
 
     @property
     def accuracy(self) -> float:
-        return 1e-9 if self.is_discrete else 1e-5
+        return self._law.accuracy
+
+    @property
+    def absolute_accuracy(self) -> float:
+        return self._law.absolute_accuracy
+
+    def moment_error(self, order: int) -> float:
+        """Whole orders come from the claim's own moments, not from the table."""
+        return order * self.claim.accuracy * self.moment(order)
+
+    def sf_error(self, x: float) -> float:
+        return self._law.sf_error(float(self._unscaled(np.array(x))))
+
+    def stop_loss_error(self, x: float) -> float:
+        return self.times * self._law.stop_loss_error(x / self.times)
 
     @property
     def is_discrete(self) -> bool:

@@ -1,0 +1,176 @@
+"""Trace both routes over every bundled scenario, and fail on work that they share unannounced.
+
+A fault in a function that the sampler and the formulas both execute is on both sides of a
+verdict, where it cancels. Each such function must be in `SHARED`, beside the test that pins it to
+a value from outside the package.
+"""
+
+import inspect
+import sys
+from fnmatch import fnmatchcase
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+from unittest import mock
+
+from freeze import with_measures
+
+import mcsim
+from mcsim.closed_form.solver import Solver
+from mcsim.engine.workers import Workers
+from mcsim.spec import Spec, find_within
+from mcsim.validation.findings import Sampling, open_findings, simulate, solve
+
+PACKAGE = Path(mcsim.__file__).parent
+PINS = "tests/validation/test_shared_work.py"
+PATHS = 1_024
+
+
+class Shared(NamedTuple):
+    what: str
+    functions: tuple[str, ...]
+    """Patterns of module:name."""
+
+    test: str
+
+
+SHARED = [
+    Shared(
+        "the table of a compound law, which each run also checks claim by claim",
+        ("distributions.compound.*", "numerics.convolution:*", "*.log_pgf"),
+        f"{PINS}::test_a_compound_table",
+    ),
+    Shared(
+        "one-dimensional laws",
+        ("distributions.*", "numerics.solve:*", "numerics.quadrature:*", "numerics.refinement:*"),
+        "tests/distributions/test_contract.py::test_matches_scipy",
+    ),
+    Shared(
+        "what a measure means, and whether it exists",
+        (
+            *("measures.parser:*", "measures.definitions:*", "measures.algebra:*"),
+            *("measures.tree:*", "measures.existence:*", "measures.expansion:*"),
+            *("validation.findings:open_findings", "*.caveat", "*.doubt"),
+            *("*:Collective.define", "*:Runoff.define", "*:Runoff.years"),
+        ),
+        f"{PINS}::test_what_measures_mean",
+    ),
+    Shared(
+        "reading parameters",
+        ("spec:*", "errors:*", "limits:*", "numerics.arrays:on_decimals"),
+        f"{PINS}::test_parameters_are_read_as_written",
+    ),
+    Shared(
+        "a copula's parameter from Kendall's tau",
+        (
+            *("*.theta_from_tau", "*Generator.kendall", "*:Generator.__init__", "*:Copula.pair"),
+            *("*:Archimedean.generator", "*:Archimedean.rank_correlation", "*:Copula.kendall"),
+            *("*:Archimedean._check", "*:Archimedean.check_dimension", "*:lower_factor"),
+            *("*:Elliptical._asked", "*:Elliptical._given", "*:Elliptical._linear"),
+            *("*:Elliptical.fixed_dimension", "*:Elliptical.matrix", "*:Elliptical._factor*"),
+        ),
+        f"{PINS}::test_parameters_from_tau",
+    ),
+    Shared(
+        "which risks and parts a term is on",
+        (
+            *("*:Sarmanov.terms", "*:Portfolio.risks_in", "*:Collective.covered"),
+            *("*:Collective.laws", "*:Layer.has_aggregate_terms", "*:Layer.yearly_cover"),
+        ),
+        f"{PINS}::test_what_terms_are_on",
+    ),
+    Shared(
+        "a run-off treaty's yearly patterns",
+        ("*:Treaty.patterns", "*:Treaty.years_left"),
+        f"{PINS}::test_a_treatys_patterns",
+    ),
+    Shared(
+        "the premium of the whole business and of the reinsurer by time",
+        (
+            *("*:Surplus.incomes", "*:_check_part_of_line", "*:Premium.until", "*:Income.at"),
+            *("*:Line.__call__", "*:Polyline.__init__", "*:Polyline.__call__", "*.rough_count"),
+        ),
+        f"{PINS}::test_premium_by_time",
+    ),
+    Shared(
+        "a book of couples, its interest, and theta by age gap",
+        (
+            *("*:AgeGap.*", "*:Archimedean.with_thetas", "*:listed_rows", "*:Couples.rows"),
+            *("*:Couples.copula", "*:Couples.force", "*:Couples.laws"),
+        ),
+        f"{PINS}::test_a_book_of_couples",
+    ),
+]
+
+
+def entry_of(function):
+    """The entry that allows a function, given as module:name, or None."""
+    allowing = (e for e in SHARED if any(fnmatchcase(function, p) for p in e.functions))
+    return next(allowing, None)
+
+
+def name_of(file, qualified_name):
+    module = ".".join(Path(file).relative_to(PACKAGE).with_suffix("").parts)
+    return f"{module}:{qualified_name.split('.<locals>')[0]}"
+
+
+def executed(route, scenario):
+    """The functions that a route runs, with nothing that building the model worked out for it."""
+    model, seen = scenario.model, set()
+    # What is known of the outputs decides only whether a measure is asked for at all.
+    known = {name: getattr(model, name)() for name in ("outputs", "all_outputs", "sources")}
+    for part in [model, *(inner for _, inner in find_within(model, Spec))]:
+        for name in list(vars(part)):
+            if isinstance(getattr(type(part), name, None), cached_property):
+                del vars(part)[name]
+
+    def note(frame, event, _):
+        if event == "call":
+            seen.add(frame.f_code)
+
+    fixed = {name: lambda _, value=value: value for name, value in known.items()}
+    with mock.patch.multiple(type(model), **fixed):
+        sys.setprofile(note)
+        try:
+            route(model, scenario.measures)
+        finally:
+            sys.setprofile(None)
+    return {
+        name_of(code.co_filename, code.co_qualname)
+        for code in seen
+        if code.co_flags & inspect.CO_OPTIMIZED and Path(code.co_filename).is_relative_to(PACKAGE)
+    }
+
+
+def by_simulation(model, measures):
+    for method in ("plain", "sobol"):
+        sampling = Sampling(PATHS, 1, method, model.chunk_paths())
+        simulate(model, measures, sampling, Workers(1), checks_tables=False)
+
+
+def by_formula(model, measures):
+    solve(Solver(model), open_findings(model, measures))
+
+
+def overlap(scenarios):
+    """The functions that the sampler of one scenario and the formulas of any both execute."""
+    sampled, computed = (
+        set().union(*(executed(route, scenario) for scenario in scenarios))
+        for route in (by_simulation, by_formula)
+    )
+    return sorted(sampled & computed)
+
+
+def main():
+    shared = overlap([with_measures(name) for name in mcsim.list()])
+    print("| Both routes execute | Functions | Pinned by |\n|---|--:|---|")
+    for entry in SHARED:
+        count = sum(entry_of(function) is entry for function in shared)
+        print(f"| {entry.what} | {count} | `{entry.test.split('::')[1]}` |")
+    unlisted = [function for function in shared if entry_of(function) is None]
+    print(*(f"\nNot on the list: {function}" for function in unlisted), sep="")
+    return int(bool(unlisted))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,320 @@
+"""Run ordinary scenarios, made at random from a seed, and report whatever goes wrong.
+
+They use every law, count, copula and treaty term, at parameters that an actuary might choose and
+in units from 1 to a million. None may crash, warn or take long. Each run raises a false alarm at
+most once in 1,000, so a few may differ: each of those is run again on fresh and more paths.
+"""
+
+import argparse
+import json
+import math
+import random
+import sys
+import time
+import warnings
+from collections import Counter
+
+import mcsim
+from mcsim.engine.workers import Workers
+
+PATHS = 200_000
+MOST_SECONDS = 10
+LEVELS = (0.9, 0.95, 0.99, 0.995)
+CONTINUOUS = (
+    *("exponential", "gamma", "lognormal", "weibull", "pareto", "lomax", "gpd", "uniform"),
+    *("mixed_erlang", "beta_prime", "gompertz", "scipy", "spliced"),
+)
+CLAIMS = (*CONTINUOUS, "discrete", "empirical")
+COUNTS = (
+    *("poisson", "negative_binomial", "binomial", "discrete"),
+    *("shifted_geometric", "shifted_poisson", "truncated_poisson"),
+)
+ARCHIMEDEAN = ("clayton", "gumbel", "frank", "joe")
+SCIPY_LAWS = (
+    {"name": "invgauss", "mu": 0.6},
+    {"name": "fisk", "c": 4.5},
+    {"name": "burr12", "c": 2, "d": 2.5},
+    {"name": "beta", "a": 0.7, "b": 2},
+    {"name": "triang", "c": 0.3},
+    {"name": "invgamma", "a": 5},
+)
+
+
+class Author:
+    """Writes the scenario of one seed."""
+
+    def __init__(self, seed):
+        self.rng = random.Random(seed)
+        self.unit = self.rng.choice([1, 1, 10, 1_000, 1e5, 1e6])
+
+    def number(self, low, high):
+        """Even on the log scale, and with three digits, as a person would type it."""
+        return float(f"{math.exp(self.rng.uniform(math.log(low), math.log(high))):.3g}")
+
+    def amount(self, low=0.3, high=3.0):
+        return float(f"{self.unit * self.number(low, high):.3g}")
+
+    def shares(self, count):
+        cuts = sorted(self.rng.sample(range(1, 100), count - 1))
+        return [(high - low) / 100 for low, high in zip([0, *cuts], [*cuts, 100], strict=True)]
+
+    def law(self, kinds=CLAIMS):
+        kind = self.rng.choice(kinds)
+        return {"type": kind} | self._keys(kind, self.amount())
+
+    def _keys(self, kind, size):
+        rng, number = self.rng, self.number
+        match kind:
+            case "exponential":
+                return {"mean": size}
+            case "gamma":
+                return {"shape": rng.choice([2, number(0.4, 8)]), "scale": size / 2}
+            case "lognormal":
+                return {"mean": size, "sd": size * number(0.05, 3)}
+            case "weibull":
+                return {"shape": number(0.5, 3), "scale": size}
+            case "pareto":
+                return {"shape": number(1.3, 6), "minimum": size / 2}
+            case "lomax":
+                return {"shape": number(1.5, 8), "scale": 2 * size}
+            case "gpd":
+                return {"shape": round(rng.uniform(-0.3, 0.5), 2), "scale": size}
+            case "uniform":
+                return {"low": rng.choice([0, size / 2]), "high": 2 * size}
+            case "normal":
+                return {"mean": size, "sd": size * number(0.1, 1)}
+            case "mixed_erlang":
+                return {"rate": 2 / size, "weights": self.shares(rng.randint(2, 5))}
+            case "beta_prime":
+                return {"shape1": number(0.8, 4), "shape2": number(2, 8), "times": size}
+            case "gompertz":
+                return {"mode": size, "dispersion": size * number(0.1, 0.5)}
+            case "scipy":
+                return rng.choice(SCIPY_LAWS) | {"scale": size}
+            case "spliced":
+                limit = {"type": "discrete", "values": [4 * size], "probabilities": [1]}
+                power = {"type": "pareto", "shape": number(2, 5), "minimum": 2 * size}
+                body = {"type": "lognormal", "mean": size, "sd": size}
+                return {"body": body, "tail": rng.choice([limit, power]), "threshold": 2 * size}
+            case "discrete":
+                values = sorted({0, *(self.amount(0.05, 20) for _ in range(rng.randint(1, 4)))})
+                return {"values": values, "probabilities": self.shares(len(values))}
+            case "empirical":
+                draws = (size * rng.lognormvariate(0, 1) for _ in range(rng.choice([12, 60, 400])))
+                return {"values": [float(f"{x:.4g}") for x in draws]}
+            case "compound":
+                return {"count": self.count(0.2, 30), "claim": self.law()}
+
+    def count(self, low=0.3, high=40):
+        kind, mean = self.rng.choice(COUNTS), self.number(low, high)
+        keys = {
+            "poisson": {"mean": mean},
+            "negative_binomial": {"mean": mean, "variance": mean * self.number(1.2, 5)},
+            "binomial": {"trials": math.ceil(4 * mean), "probability": 0.25},
+            "discrete": {"values": [0, 1, 2, 5], "probabilities": self.shares(4)},
+            "shifted_geometric": {"theta": round(1 / (1 + mean), 3)},
+        }
+        return {"type": kind} | keys.get(kind, {"theta": mean})
+
+    def copula(self, risks):
+        kind = self.rng.choice(
+            ["independent"] * 3 + ["gaussian", "student", "comonotone", "maxima", *ARCHIMEDEAN]
+        )
+        tau = round(self.rng.uniform(0.05, 0.7), 3)
+        if risks == 2 and kind in ("gaussian", "frank") and self.rng.random() < 0.3:
+            tau = -tau
+        keys = {
+            "gaussian": {"tau": tau},
+            "student": {"tau": tau, "df": self.rng.choice([3, 5, 10])},
+            "maxima": {
+                "base": {"type": "clayton", "tau": tau},
+                "count": {"type": "shifted_poisson", "theta": self.number(0.5, 10)},
+            },
+        }
+        rotation = {"tau": tau, "rotated": self.rng.random() < 0.3}
+        return {"type": kind} | keys.get(kind, rotation if kind in ARCHIMEDEAN else {})
+
+    def sarmanov(self):
+        if self.rng.random() < 0.5:
+            return {"type": "sarmanov", "kernel": "fgm", "alpha": round(self.rng.uniform(-1, 1), 2)}
+        keys = {"kernel": "laplace", "t": 1 / self.unit, "alpha": round(self.rng.random(), 2)}
+        return {"type": "sarmanov"} | keys
+
+    def layer(self, scale=1.0):
+        layer = {"deductible": self.amount(0.3 * scale, 4 * scale)}
+        if self.rng.random() < 0.75:
+            layer["limit"] = self.amount(0.5 * scale, 6 * scale)
+        return layer | self.rng.choice([{}, {}, {"share": self.rng.choice([0.25, 0.5, 0.9])}])
+
+    def measures(self, outputs, shares, count=4):
+        """About the `outputs`; `shares` are parts of the total."""
+        x, y, p = self.rng.choice(outputs), self.rng.choice(outputs), self.rng.choice(LEVELS)
+        whole, threshold = outputs[0], self.amount(1, 8)
+        pool = [f"mean({x})", f"sd({y})", f"VaR({x}, {p})", f"TVaR({y}, {p})", f"scr({whole}, {p})"]
+        pool += [f"prob({x} > {threshold})", f"stop_loss({y}, {threshold})", f"TVaR({whole}, {p})"]
+        pool += [f"skewness({x})", f"mean({y}, given={y} > {threshold})", f"law({whole})"]
+        if len(shares) > 1:
+            a, b = self.rng.sample(shares, 2)
+            pool += [f"tvar_share({a}, total, {p})", f"cov_share({a}, total, {p})"]
+            pool += [f"kendall({a}, {b})", f"pearson({a}, {b})", f"spearman({a}, {b})"]
+            pool += [f"diversification([{a}, {b}], {p})", f"unpaid({a}, total, 0.9)"]
+        return list(dict.fromkeys(self.rng.sample(pool, count)))
+
+    def portfolio(self):
+        names = list("abcdefghij"[: self.rng.choice([1, 2, 2, 2, 3, 4, 10])])
+        dependence = self.copula(len(names))
+        kinds = (*CLAIMS, "normal", "compound", "compound")
+        if len(names) == 2 and self.rng.random() < 0.2:
+            dependence, kinds = self.sarmanov(), (*CLAIMS, "mixed_erlang", "mixed_erlang")
+        model = {"type": "portfolio", "risks": {name: self.law(kinds) for name in names}}
+        model |= {"dependence": dependence} if len(names) > 1 else {}
+        outputs = ["total", self.rng.choice(names)]
+        if self.rng.random() < 0.5:
+            on = self.rng.choice(["total", *names])
+            model["layers"] = {"xl": self.layer(len(names) if on == "total" else 1) | {"on": on}}
+            outputs += ["xl", "net"]
+        return model, self.measures(outputs, names)
+
+    def collective(self):
+        model, outputs = {"type": "collective", "count": self.count()}, ["total", "largest"]
+        layer, parts = self.layer(), []
+        if self.rng.random() < 0.25:
+            parts = ["loss", "expenses"]
+            model |= {"parts": {part: self.law() for part in parts}, "dependence": self.copula(2)}
+            layer |= self.rng.choice([{}, {"on": "loss"}, {"on": "loss", "pro_rata": "expenses"}])
+        else:
+            model["claim"] = self.law()
+        terms = [
+            {},
+            {"aggregate_deductible": self.amount()},
+            {"aggregate_limit": self.amount(2, 9)},
+        ]
+        if "limit" in layer:
+            prices = self.rng.choice([[], [0], [1], [0, 1], [1, 0.5, 0.5]])
+            terms += [{"reinstatements": prices}] * 2
+        model["layers"] = {"xl": layer | ({} if "pro_rata" in layer else self.rng.choice(terms))}
+        return model, [*self.measures([*outputs, "xl", "xl", "net"], parts, 3), "premium(xl)"]
+
+    def surplus(self):
+        rate, gaps = self.number(0.5, 3), {"type": "gamma", "shape": 1.5, "scale": 0.5}
+        arrivals = self.rng.choice(
+            [{"type": "poisson", "rate": rate}] * 3
+            + [
+                {"type": "erlang", "rate": 2 * rate, "shapes": [2]},
+                {"type": "renewal", "gap": gaps},
+            ]
+        )
+        premium = {"initial": self.amount(0.5, 6), "rate": self.amount(rate, 3 * rate)}
+        model = {"type": "surplus", "horizon": self.rng.choice([1, 2, 5]), "premium": premium}
+        model |= {"arrivals": arrivals, "claim": self.law()}
+        if self.rng.random() < 0.35:
+            treaty = {"deductible": self.amount(0.5, 2), "limit": self.amount()}
+            model["reinsurance"] = treaty | {"premium": {k: v / 4 for k, v in premium.items()}}
+            return model, ["prob(joint_survival)", "prob(cedent_ruin)", "mean(reinsurer_surplus)"]
+        if self.rng.random() < 0.2:
+            model["claim_dependence"] = {"type": "clayton", "tau": 0.3}
+        return model, ["prob(ruin)", "mean(surplus)", "mean(ruin_time, given=ruin)"]
+
+    def runoff(self):
+        years = self.rng.randint(2, 5)
+        treaty = {"count": self.count(0.5, 15), "claim": self.law(), "payments": self.shares(years)}
+        treaty |= {key: value for key, value in self.layer().items() if key != "share"}
+        treaty |= {"reserving": [round(self.rng.uniform(0.9, 1.3), 2) for _ in range(years)]}
+        treaty |= {"inflation": 0.02, "claims_inflation": self.rng.choice([0.02, 0.05])}
+        model = {"type": "runoff", "interest": 0.02, "treaties": {"book": treaty}}
+        return model, ["mean(paid_2)", "sd(incurred_1)", "scr(change_2, 0.99)", "risk_margin(0.99)"]
+
+    def couples(self):
+        rng = self.rng
+        rates = [round(min(0.0005 * 1.1**age, 0.9), 5) for age in range(71)]
+        table = {"type": "life_table", "first_age": 45, "mortality": [*rates, 1]}
+        first, second = (
+            rng.choice([table, {"type": "gompertz", "mode": mode, "dispersion": 9}])
+            for mode in (85, 90)
+        )
+        book = [
+            {"ages": [rng.randint(55, 80), rng.randint(55, 80)], "benefit": self.amount()}
+            for _ in range(rng.randint(1, 4))
+        ]
+        model = {"type": "couples", "first": first, "second": second, "book": book}
+        model |= {"dependence": self.copula(2), "interest": rng.choice([0, 0.03])}
+        model |= {"timing": rng.choice(["continuous", "due", "immediate"])}
+        return model, ["mean(joint_life)", "mean(reversionary)", "sd(last_survivor)"]
+
+    def scenario(self):
+        writers = [self.portfolio, self.collective, self.surplus, self.runoff, self.couples]
+        [write] = self.rng.choices(writers, [50, 33, 7, 6, 4])
+        model, measures = write()
+        return {"measures": measures, "model": model}
+
+
+def scenario(seed):
+    """The tables of one ordinary scenario."""
+    return Author(seed).scenario()
+
+
+def trial(paths, seed):
+    """What became of one scenario. A warning counts as a crash."""
+    start = time.process_time()
+    outcome = {"seed": seed, "crash": None, "rows": []}
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")
+            subject = mcsim.Scenario.from_dict(scenario(seed))
+            result = mcsim.run(subject, paths=paths, seed=seed, workers=1, progress=False)
+        outcome["rows"] = result.to_dict()["results"]
+    except Exception as error:
+        outcome["crash"] = f"{type(error).__name__}: {error}"
+    return outcome | {"seconds": time.process_time() - start}
+
+
+def second_opinion(seed, row):
+    """A false alarm goes away on other paths, and a fault grows clearer on more."""
+    subject = mcsim.Scenario.from_dict(scenario(seed))
+    [again] = mcsim.run(subject, row["measure"], paths=10 * PATHS, seed=seed + 10**6, workers=1)
+    return again.verdict
+
+
+def report(outcomes):
+    """Prints the totals and each mishap, and says whether all was well."""
+    rows = [(outcome["seed"], row) for outcome in outcomes for row in outcome["rows"]]
+    crashed = [outcome for outcome in outcomes if outcome["crash"]]
+    seconds = sorted((outcome["seconds"], outcome["seed"]) for outcome in outcomes)
+    differing = [(s, row, second_opinion(s, row)) for s, row in rows if row["verdict"] == "differs"]
+    verdicts = Counter(row["verdict"] for _, row in rows)
+    with_formula = sum(row["exact"] is not None for _, row in rows)
+    print(f"{len(outcomes):,} scenarios, {len(rows):,} figures, {with_formula:,} with a formula")
+    print(", ".join(f"{count:,} {verdict}" for verdict, count in verdicts.most_common()))
+    slowest = ", ".join(f"{taken:.1f} (seed {seed})" for taken, seed in seconds[:-6:-1])
+    print(f"seconds: median {seconds[len(seconds) // 2][0]:.2f}; slowest {slowest}")
+    for outcome in crashed:
+        print(f"seed {outcome['seed']} crashed: {outcome['crash']}")
+    for seed, row, again in differing:
+        print(f"seed {seed}, {row['measure']}: {row['note']}; on fresh paths: {again}")
+    alarms = len({seed for seed, *_ in differing})
+    explained = all(again != "differs" for *_, again in differing)
+    few = alarms <= math.ceil(3 * len(outcomes) / 1000)
+    return not crashed and seconds[-1][0] < MOST_SECONDS and few and explained
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--scenarios", type=int, default=1000)
+    parser.add_argument("--first", type=int, default=0, help="the seed of the first scenario")
+    parser.add_argument("--workers", type=int)
+    parser.add_argument("--show", type=int, metavar="SEED", help="print that scenario and stop")
+    parser.add_argument("--log", type=argparse.FileType("w"), help="for a line of JSON a scenario")
+    options = parser.parse_args()
+    if options.show is not None:
+        return print(json.dumps(scenario(options.show), indent=1))
+    outcomes, seeds = [], range(options.first, options.first + options.scenarios)
+    with Workers(options.workers) as workers:
+        for outcome in workers.map(trial, PATHS, seeds):
+            outcomes.append(outcome)
+            if options.log:
+                print(json.dumps(outcome), file=options.log, flush=True)
+    return int(not report(outcomes))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
