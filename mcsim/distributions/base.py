@@ -130,13 +130,14 @@ class Distribution(Tagged):
         return self._on_levels(self._isf, q, *self._support()[::-1])
 
     def moment(self, order: float) -> float:
-        """E X^order; infinite where it does not exist."""
+        """E X^order; infinite where it does not exist, and NaN if it is so with both signs."""
         if order >= self.tail_index:
-            return math.inf
+            lower, upper = self.tail_indices
+            return _divergence_below(order, lower) + (math.inf if order >= upper else 0.0)
         return float(self.times**order * self._moment(order))
 
     def mean(self) -> float:
-        """E X; infinite where it does not exist."""
+        """E X; infinite where it does not exist, and NaN if both tails are that heavy."""
         return self.moment(1)
 
     def variance(self) -> float:
@@ -150,23 +151,33 @@ class Distribution(Tagged):
     def limited_moment(self, limit: ArrayLike, order: float = 1) -> Any:
         """E min(X, limit)^order."""
         limit = np.asarray(limit, dtype=np.float64)
+        if divergence := _divergence_below(order, self.tail_indices[0]):
+            return np.where(limit == math.inf, self.moment(order), divergence)[()]
         inside = self._on_support(lambda x: self._limited_moment(x, order), limit, 0.0, 0.0)
         low, high = self.support()
         moments = np.where(limit < low, np.minimum(limit, low) ** order, inside * self.times**order)
         return np.where(limit >= high, self.moment(order), moments)[()]
 
+    def layer_moment(self, start: float, ends: Array, order: float = 1) -> Array:
+        """E min(X, end)^order - min(X, start)^order, finite however heavy the lower tail is."""
+        moments = self.limited_moment(np.append(ends, start), order)
+        return np.asarray(moments[:-1] - moments[-1])
+
     def stop_loss(self, deductible: ArrayLike) -> Any:
         """E (X - deductible)+, accurate far into the tail."""
         deductible = np.asarray(deductible, dtype=np.float64)
-        if self.tail_index <= 1:
+        if self.tail_indices[1] <= 1:
             return np.where(deductible == math.inf, 0.0, math.inf)[()]
-        inside = self.times * self._on_support(self._stop_loss, deductible, 0.0, 0.0)
-        return np.where(deductible < self.support()[0], self.mean() - deductible, inside)[()]
+        inside = self.times * self._on_support(self._stop_loss, deductible, math.inf, 0.0)
+        below = deductible < self.support()[0]
+        return np.where(below, self.mean() - deductible, inside)[()] if below.any() else inside
 
     def sf_integrals(self, edges: Array) -> Array:
         """The integral of `sf` between each of the ascending, finite `edges` and the next."""
-        if self.tail_index > 1.2:  # small differences of small numbers keep their digits
+        if self.tail_indices[1] > 1.2:  # small differences of small numbers keep their digits
             return np.asarray(-np.diff(self.stop_loss(edges)))
+        if self.tail_indices[0] <= 1:
+            return np.diff(self.layer_moment(edges[0], edges))
         return np.asarray(np.diff(self.limited_moment(edges)))
 
     def sample(self, n: int, rng: Seed = None) -> Array:
@@ -277,6 +288,13 @@ class Distribution(Tagged):
         if floor := self.absolute_accuracy:
             error += 2 * floor * max(float(self.isf(floor)), 0.0)
         return error
+
+
+def _divergence_below(order: float, lower_index: float) -> float:
+    """The infinity that the lower tail adds to a moment, or 0 if it adds none."""
+    if order < lower_index:
+        return 0.0
+    return -math.inf if order % 2 == 1 else math.inf
 
 
 def _between(

@@ -12,6 +12,8 @@ from mcsim.numerics.arrays import Array
 from mcsim.numerics.quadrature import panels
 
 _KNOT_LEVELS = 2.0 ** -np.concatenate([np.arange(1, 8, 0.25), np.arange(8, 64), range(64, 999, 6)])
+_POWERS = 2.0 ** np.arange(-100, 1024)
+_OCTAVES = np.concatenate([-_POWERS[::-1], [0.0], _POWERS])
 
 
 class ContinuousLaw(Distribution):
@@ -25,14 +27,11 @@ class ContinuousLaw(Distribution):
 
     @cached_property
     def _knots(self) -> Array:
-        """Points between which the tails are smooth: quantiles, and powers of 2 among them."""
+        """Points between which the tails are smooth: quantiles and kinks."""
         with np.errstate(all="ignore"):
             knots = np.concatenate([self._ppf(_KNOT_LEVELS), self._isf(_KNOT_LEVELS)])
-        knots = np.append(knots, self._support())
-        knots = knots[np.abs(knots) < 1e70]
-        powers = 2.0 ** np.arange(-100, 233)
-        more = np.concatenate([-powers, [0.0], powers])
-        return np.union1d(knots, more[(more > knots.min()) & (more < knots.max())])
+        knots = np.concatenate([knots, self._support(), self._kinks()])
+        return np.unique(knots[np.abs(knots) < 1e70])
 
     def _running_integral(
         self, integrand: Callable[[Array], Array], start: float, ends: Array
@@ -41,7 +40,8 @@ class ContinuousLaw(Distribution):
         if not len(ends):
             return ends
         low, high = min(start, ends.min()), max(start, ends.max())
-        inner = self._knots[(self._knots > low) & (self._knots < high)]
+        inner = np.append(self._knots, _OCTAVES)  # a power of x is smooth within an octave
+        inner = inner[(inner > low) & (inner < high)]
         edges = np.unique(np.concatenate([[start], ends, inner]))
         nodes, weights = panels(edges[:-1], edges[1:], 10)
         with np.errstate(over="ignore", divide="ignore"):
@@ -52,9 +52,27 @@ class ContinuousLaw(Distribution):
 
     def _power_remainder(self, x: Array, order: float) -> Array:
         """The integral of order y^(order - 1) P(X > y) beyond x, far out in a power tail."""
-        if self.tail_index == math.inf:
-            return np.zeros_like(x)
-        return np.asarray(x**order * self._sf(x) * order / (self.tail_index - order))
+        return _remainder(x, self._sf, order, self.tail_indices[1])
+
+    def layer_moment(self, start: float, ends: Array, order: float = 1) -> Array:
+        if order < self.tail_indices[0]:
+            return super().layer_moment(start, ends, order)
+
+        def slope(x: Array) -> Array:
+            return np.asarray(order * x ** (order - 1) * self.sf(x * self.times))
+
+        start, ends = start / self.times, ends / self.times
+        last = np.array([max(self._knots[-1], start)])
+        is_open, is_down = ends == math.inf, ends < start
+        rises = np.empty_like(ends)
+        rises[is_down] = -self._running_integral(slope, start, ends[is_down])
+        rises[~is_down] = self._running_integral(
+            slope, start, np.where(is_open, last, ends)[~is_down]
+        )
+        if is_open.any():
+            exists = order < self.tail_indices[1]
+            rises[is_open] += self._power_remainder(last, order) if exists else math.inf
+        return np.asarray(self.times**order * rises)
 
     def _limited_moment(self, limit: Array, order: float) -> Array:
         """By parts, outward from the point of the support nearest 0, so that nothing cancels."""
@@ -63,7 +81,8 @@ class ContinuousLaw(Distribution):
         first = min(self._knots[0], lower.min(initial=pivot))
         below = self._running_integral(lambda x: x ** (order - 1) * self._cdf(x), first, lower)
         above = self._running_integral(lambda x: x ** (order - 1) * self._sf(x), pivot, upper)
-        return np.asarray(lower**order + order * (above - below))
+        far_below = _remainder(np.array([first]), self._cdf, order, self.tail_indices[0])
+        return np.asarray(lower**order + order * (above - below) + far_below)
 
     def _moment(self, order: float) -> float:
         last = self._knots[-1:]
@@ -73,6 +92,13 @@ class ContinuousLaw(Distribution):
         last = deductible.max(initial=self._knots[-1], keepdims=True)
         within = self._running_integral(self._sf, float(last[0]), deductible)
         return within + self._power_remainder(last, 1)
+
+
+def _remainder(x: Array, tail: Callable[[Array], Array], order: float, index: float) -> Array:
+    """What a power tail beyond x adds to a moment, over what it would add if it stopped at x."""
+    if index == math.inf:
+        return np.zeros_like(x)
+    return np.asarray(x ** (order - 1) * tail(x) * x * order / (index - order))
 
 
 class HazardLaw(ContinuousLaw):

@@ -89,6 +89,14 @@ class Count(FiniteLaw):
         mass = np.where(at_most < 0.5, at_most - self._at_most(before), from_above)
         return np.where(x == k, np.where(k == first, at_most, mass), 0.0)
 
+    def _logpdf(self, x: Array) -> Array:
+        k = np.floor(x)
+        return np.where(x == k, self._log_mass(k), -math.inf)
+
+    def _log_mass(self, k: Array) -> Array:
+        """log P(N = k) for whole k within the support. Override so that it cannot underflow."""
+        return np.log(self._pdf(k))
+
     def _ppf(self, p: Array) -> Array:
         return self._least(lambda k: self._at_most(k) >= p * (1 - _ROUNDING), len(p))
 
@@ -160,6 +168,20 @@ class ListedCount(Count):
 
     def _support(self) -> tuple[float, float]:
         return self.law.support()
+
+    @property
+    def tail_index(self) -> float:
+        return self.law.tail_index
+
+    @property
+    def accuracy(self) -> float:
+        return self.law.accuracy
+
+    def _moment(self, order: float) -> float:
+        return self.law.moment(order)
+
+    def _log_mass(self, k: Array) -> Array:
+        return np.asarray(self.law.logpdf(k))
 
     def _at_most(self, k: Array) -> Array:
         return np.asarray(self.law.cdf(k))

@@ -1,5 +1,6 @@
 """The exponential law."""
 
+import math
 from typing import Literal, Self
 
 import numpy as np
@@ -35,6 +36,9 @@ class Exponential(Distribution):
 
     def _pdf(self, x: Array) -> Array:
         return self._sf(x) / self._scale
+
+    def _logpdf(self, x: Array) -> Array:
+        return -x / self._scale - math.log(self._scale)
 
     def _ppf(self, p: Array) -> Array:
         return -self._scale * np.log1p(-p)

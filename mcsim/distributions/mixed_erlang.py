@@ -1,5 +1,6 @@
 """Mixtures of Erlang laws with one rate."""
 
+import math
 from functools import cached_property
 from typing import Literal, Self
 
@@ -11,10 +12,10 @@ from mcsim import limits
 from mcsim.distributions.base import Distribution
 from mcsim.errors import InputError
 from mcsim.numerics.arrays import Array
+from mcsim.numerics.poisson import log_poisson, log_poisson_sum
 from mcsim.numerics.solve import solve_increasing
 from mcsim.spec import Positive, PositiveWhole, Shares
 
-_MATRIX_CELLS = 2**16
 _GAMMA_COST = 30  # an incomplete gamma function costs about as much as this many Poisson terms
 
 
@@ -54,21 +55,19 @@ class MixedErlang(Distribution):
         return shapes.astype(np.float64), self.weight_by_shape[shapes]
 
     @property
-    def _is_sparse(self) -> bool:
-        return len(self._components[0]) * _GAMMA_COST < len(self.weight_by_shape)
+    def accuracy(self) -> float:
+        """Far out, a large shape magnifies the rounding of x."""
+        return max(super().accuracy, 1e-14 * len(self.weight_by_shape))
 
-    def _poisson_sum(self, x: Array, terms: Array) -> Array:
-        """The sum over j of terms[j] P(N = j)."""
-        counts = np.flatnonzero(terms)
-        offsets = np.log(terms[counts]) - special.gammaln(counts + 1)
-        y = np.clip(self.rate * x, 1e-320, 1e300)
-        sums = np.empty_like(y)
-        rows = max(_MATRIX_CELLS // max(len(counts), 1), 1)
-        for start in range(0, len(y), rows):
-            block = y[start : start + rows]
-            logs = counts[:, None] * np.log(block) + offsets[:, None] - block
-            sums[start : start + rows] = np.exp(logs, out=logs).sum(axis=0)
-        return sums
+    @property
+    def _is_sparse(self) -> bool:
+        phases = len(self.weight_by_shape)
+        mattering = min(phases, 20 * math.sqrt(phases))  # terms of a Poisson sum
+        return len(self._components[0]) * _GAMMA_COST < mattering
+
+    def _poisson_sum(self, x: Array, terms: Array, shift: float = 0.0) -> Array:
+        """The sum over j of terms[j] P(N = j + shift)."""
+        return np.exp(log_poisson_sum(terms, self.rate * x, shift))
 
     def _gamma_sum(self, function: np.ufunc, x: Array, order: float = 0) -> Array:
         """E X^order over the side of x that the incomplete gamma `function` stands for."""
@@ -91,6 +90,10 @@ class MixedErlang(Distribution):
 
     def _pdf(self, x: Array) -> Array:
         return self.rate * self._poisson_sum(x, self.weight_by_shape[1:])
+
+    def _logpdf(self, x: Array) -> Array:
+        logs = math.log(self.rate) + log_poisson_sum(self.weight_by_shape[1:], self.rate * x)
+        return np.where(x > 0, logs, np.log(self.rate * self.weight_by_shape[1]))
 
     def _ppf(self, p: Array) -> Array:
         return self._quantile(p, 1 - p)
@@ -129,8 +132,35 @@ class MixedErlang(Distribution):
         return float(weights @ special.poch(shapes, order) / self.rate**order)
 
     def _limited_moment(self, limit: Array, order: float) -> Array:
-        return self._gamma_sum(special.gammainc, limit, order) + limit**order * self._sf(limit)
+        at_limit = limit**order * self._sf(limit)
+        if self._is_sparse or len(self._components[0]) < _GAMMA_COST:
+            return self._gamma_sum(special.gammainc, limit, order) + at_limit
+        shapes = np.arange(len(self.weight_by_shape))
+        reached = np.cumsum(self.weight_by_shape * special.poch(np.maximum(shapes, 1), order))
+        beyond = reached[-1] * special.gammainc(len(reached) + order, self.rate * limit)
+        below = (self._poisson_sum(limit, reached, order) + beyond) / self.rate**order
+        return np.asarray(np.where(limit > 0, below, 0.0) + at_limit)
 
     def _stop_loss(self, deductible: Array) -> Array:
+        if self._is_sparse:
+            y, parts = (
+                np.minimum(self.rate * deductible, 1e300),
+                zip(*self._components, strict=True),
+            )
+            return np.asarray(sum(w * _erlang_stop_loss(k, y) for k, w in parts) / self.rate)
         phases_left = np.cumsum(np.cumsum(self.weight_by_shape[:0:-1]))[::-1]
         return self._poisson_sum(deductible, phases_left) / self.rate
+
+
+def _erlang_stop_loss(shape: float, y: Array) -> Array:
+    """E (X - y)+ at rate 1, which is (shape - y) P(X > y) + shape P(N = shape)."""
+    values = shape * np.exp(log_poisson(shape, y))
+    far = y > shape + 4 * math.sqrt(shape)
+    values[~far] += (shape - y[~far]) * special.gammaincc(shape, y[~far])
+    # Far out the two terms cancel. Legendre's continued fraction gives what is left of them.
+    far &= values > 0
+    gap, fraction = y[far] - shape, np.zeros_like(y[far])
+    for n in range(min(int(shape) - 1, 60), 0, -1):
+        fraction = n * (shape - n) / (gap + 2 * n + 1 + fraction)
+    values[far] *= (1 + fraction) / (gap + 1 + fraction)
+    return np.asarray(values)

@@ -11,6 +11,7 @@ from mcsim.distributions.count import LARGEST_MEAN, Count
 from mcsim.errors import InputError, located
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.convolution import Complex, complex_log1p
+from mcsim.numerics.poisson import log_binomial, log_poisson
 from mcsim.spec import NonNegative, Positive, PositiveWhole, Probability
 
 
@@ -25,6 +26,9 @@ class Poisson(Count):
 
     def _more_than(self, k: Array) -> Array:
         return np.asarray(special.pdtrc(k, self.mean_))
+
+    def _log_mass(self, k: Array) -> Array:
+        return log_poisson(k, self.mean_)
 
     def log_pgf(self, w: Complex) -> Complex:
         return self.mean_ * w
@@ -72,6 +76,10 @@ class NegativeBinomial(Count):
     def _more_than(self, k: Array) -> Array:
         return np.asarray(special.betainc(k + 1, self._size, self._odds / (1 + self._odds)))
 
+    def _log_mass(self, k: Array) -> Array:
+        p, q = 1 / (1 + self._odds), self._odds / (1 + self._odds)
+        return np.asarray(log_binomial(self._size, k, p, q) - np.log1p(k / self._size))
+
     def log_pgf(self, w: Complex) -> Complex:
         return -self._size * complex_log1p(-self._odds * w)
 
@@ -103,6 +111,9 @@ class Binomial(Count):
     def _more_than(self, k: Array) -> Array:
         left = np.maximum(self.trials - k, 1)
         return np.where(k < self.trials, special.betainc(k + 1, left, self.probability), 0.0)
+
+    def _log_mass(self, k: Array) -> Array:
+        return log_binomial(k, self.trials - k, self.probability, 1 - self.probability)
 
     def log_pgf(self, w: Complex) -> Complex:
         return self.trials * complex_log1p(self.probability * w)

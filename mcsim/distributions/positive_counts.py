@@ -12,6 +12,7 @@ from mcsim.distributions.count import LARGEST_MEAN, Count
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.convolution import Complex, complex_log1p
 from mcsim.numerics.logscale import log1mexp, log_blend, softplus
+from mcsim.numerics.poisson import log_poisson
 from mcsim.spec import NonNegative, Number, Positive
 
 
@@ -56,6 +57,9 @@ class ShiftedGeometric(PositiveCount):
     def _from_tail(self, q: Array) -> Array:
         return np.floor(np.log(q) / self._log_failure) + 1
 
+    def _log_mass(self, k: Array) -> Array:
+        return np.asarray(math.log(self.theta) + special.xlog1py(k - 1, -self.theta))
+
     def log_pgf(self, w: Complex) -> Complex:
         return complex_log1p(w) - complex_log1p((1 - 1 / self.theta) * w)
 
@@ -84,6 +88,9 @@ class ShiftedPoisson(PositiveCount):
 
     def _more_than(self, k: Array) -> Array:
         return np.asarray(special.pdtrc(k - 1, self.theta))
+
+    def _log_mass(self, k: Array) -> Array:
+        return log_poisson(k - 1, self.theta)
 
     def log_pgf(self, w: Complex) -> Complex:
         return complex_log1p(w) + self.theta * w
@@ -128,6 +135,9 @@ class TruncatedPoisson(PositiveCount):
 
     def _more_than(self, k: Array) -> Array:
         return np.asarray(special.pdtrc(k, self.theta) / self._kept)
+
+    def _log_mass(self, k: Array) -> Array:
+        return log_poisson(k, self.theta) - math.log(self._kept)
 
     def log_pgf(self, w: Complex) -> Complex:
         if self.theta > 700:  # P(0) of the Poisson law underflows

@@ -1,27 +1,35 @@
 """Any law of `scipy.stats`."""
 
 import math
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from mcsim import limits
 from mcsim.distributions.continuous import ContinuousLaw
 from mcsim.distributions.discrete import Discrete
-from mcsim.errors import InputError, unknown
+from mcsim.distributions.scipy_continuous import StandardLaw, named_law, quietly
+from mcsim.distributions.scipy_discrete import discrete_tail_indices, listed_values
+from mcsim.errors import InputError, prefixed, unknown
 from mcsim.numerics.arrays import Array
 from mcsim.spec import Number
 
-_MOST_VALUES = 10**6
+_BEST_ACCURACY = 1e-8  # no more is claimed of a density that others wrote
 
 
 def _argument_names(family: Any) -> list[str]:
     shapes = family.shapes.replace(",", " ").split() if family.shapes else []
     return [*shapes, "loc"] if hasattr(family, "pmf") else [*shapes, "loc", "scale"]
+
+
+def _arguments_of(frozen: Any) -> dict[str, Any]:
+    given: dict[str, Any] = dict(zip(_argument_names(frozen.dist), frozen.args, strict=False))
+    given |= frozen.kwds
+    if any(np.ndim(number) for number in given.values()):
+        raise InputError("a frozen law must have single numbers as its arguments")
+    return given
 
 
 class Scipy(ContinuousLaw):
@@ -48,24 +56,30 @@ class Scipy(ContinuousLaw):
 
     @classmethod
     def adopt(cls, value: Any) -> Self | None:
-        if not type(value).__module__.startswith("scipy.stats") or not hasattr(value, "dist"):
+        if not any(kind.__module__.startswith("scipy.stats") for kind in type(value).__mro__):
             return None
         from scipy import stats
 
-        family = value.dist
-        if not isinstance(getattr(stats, family.name, None), type(family)):
+        if isinstance(value, stats.rv_continuous | stats.rv_discrete):
+            if value.shapes:
+                raise InputError(f"the law {value.name} needs its arguments: {value.shapes}")
+            value = value()
+        if not hasattr(value, "dist"):
+            return None
+        family, given = value.dist, _arguments_of(value)
+        is_named = type(getattr(stats, family.name, None)) is type(family)
+        if not is_named or np.isinf(list(given.values())).any():  # no key takes an infinity
             return cls(name=f"{family.name} at {id(value):#x}", custom=value)
-        given = dict(zip(_argument_names(family), value.args, strict=False)) | value.kwds
-        if any(np.ndim(number) for number in given.values()):
-            raise InputError("a frozen law must have single numbers as its arguments")
         return cls(name=family.name, arguments={key: float(x) for key, x in given.items()})
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if np.isnan(self._law.support()).any():
-            given = ", ".join(f"{key} = {value:g}" for key, value in self.arguments.items())
+            given = ", ".join(f"{key} = {value:g}" for key, value in self._given.items())
             raise InputError(f"scipy.stats.{self.name} does not allow {given}")
-        _ = self._listed
+        own = f"scipy.stats.{self.name}"
+        with prefixed(own if self.custom is None else f"the law {type(self._law.dist).__name__}"):
+            _ = self._listed or self._standard
         return self
 
     def to_dict(self) -> dict[str, Any]:
@@ -99,25 +113,45 @@ class Scipy(ContinuousLaw):
         return families[self.name](**self.arguments)
 
     @cached_property
+    def _given(self) -> dict[str, Any]:
+        return _arguments_of(self._law)
+
+    @property
+    def _loc(self) -> float:
+        return float(self._given.get("loc", 0.0))
+
+    @property
+    def _scale(self) -> float:
+        return float(self._given.get("scale", 1.0))
+
+    @cached_property
+    def _standard(self) -> StandardLaw:
+        family = self._law.dist
+        shapes = tuple(self._given[key] for key in _argument_names(family)[:-2])
+        return named_law(self.name, shapes) if self.custom is None else StandardLaw(family, shapes)
+
+    def _score(self, x: Array) -> Array:
+        low, high = self._standard.support
+        return np.clip((x - self._loc) / self._scale, max(low, -1e308), min(high, 1e308))
+
+    def _placed(self, scores: Array) -> Array:
+        return np.clip(self._loc + self._scale * scores, *self._support())
+
+    @cached_property
     def _listed(self) -> Discrete | None:
-        """The values of a discrete law, as far out as they have any probability to speak of."""
         if not self.is_discrete:
             return None
-        low, high = self._law.support()
-        middle, reach = self._law.median(), 16
-        while (
-            reach <= _MOST_VALUES and self._law.pmf([middle - reach, middle + reach]).max() > 1e-30
-        ):
-            reach *= 2
-        limits.at_most(reach, _MOST_VALUES, "possible values")
-        values = getattr(self._law.dist, "xk", None)
-        if values is None:
-            values = np.arange(max(low, middle - reach), min(high, middle + reach) + 1)
-        return Discrete(values=tuple(values.tolist()), probabilities=self._law.pmf(values).tolist())
+        with quietly():
+            return listed_values(self._law, self._loc, self.tail_index)
 
     @property
     def accuracy(self) -> float:
-        return 1e-8
+        if self.is_discrete:
+            return _BEST_ACCURACY
+        # A law far from 0 for its width has fewer floats to stand on.
+        spread = self._scale * float(np.ptp(self._standard.table.quartiles))
+        graininess = 1e-14 * abs(self._loc) / spread if spread else 0.0
+        return max(_BEST_ACCURACY, self._standard.error + graininess)
 
     @property
     def is_discrete(self) -> bool:
@@ -125,59 +159,91 @@ class Scipy(ContinuousLaw):
 
     @property
     def tail_index(self) -> float:
-        return self._tail_index
+        return min(self.tail_indices)
+
+    @property
+    def tail_indices(self) -> tuple[float, float]:
+        return self._tail_indices
 
     @cached_property
-    def _tail_index(self) -> float:
-        """Read off the density: a power tail is a straight line on log-log scales."""
-        if self.is_discrete:
-            return math.inf
-        lower, middle, upper = self._law.ppf([0.25, 0.5, 0.75])
-        return min(self._power_of_tail(middle, side * (upper - lower)) for side in (1, -1))
+    def _tail_indices(self) -> tuple[float, float]:
+        if not self.is_discrete:
+            return self._standard.tail_indices
+        with quietly():
+            return discrete_tail_indices(self._law)
 
-    def _power_of_tail(self, middle: float, spread: float) -> float:
-        for decades in (20.0, 8.0, 3.0):
-            logs = _quietly(self._law.logpdf, middle + spread * 10 ** (decades * np.arange(1, 4)))
-            if np.isfinite(logs).all():
-                near, far = -np.diff(logs) / (decades * math.log(10)) - 1
-                return round(float(far), 6) if abs(far - near) < 1e-2 * abs(far) else math.inf
-        return math.inf
+    @cached_property
+    def _ends(self) -> tuple[float, float]:
+        low, high = (
+            self._law.support()
+            if self.is_discrete
+            else (end * self._scale + self._loc for end in self._standard.support)
+        )
+        return float(low), float(high)
 
     def _support(self) -> tuple[float, float]:
-        low, high = self._law.support()
-        return float(low), float(high)
+        return self._ends
 
     def _atoms(self) -> tuple[Array, Array]:
         return self._listed.atoms() if self._listed else super()._atoms()
 
+    def _kinks(self) -> Array:
+        return super()._kinks() if self._listed else np.unique(self._placed(self._standard.kinks))
+
+    @cached_property
+    def _knots(self) -> Array:
+        ends = [end for end in self._ends if math.isfinite(end)]
+        return np.union1d(self._placed(self._standard.table.edges), ends)
+
     def _cdf(self, x: Array) -> Array:
-        return _quietly(self._law.cdf, x)
+        if self._listed:
+            return np.asarray(self._listed.cdf(x))
+        return self._standard.table.cdf(self._score(x))
 
     def _sf(self, x: Array) -> Array:
-        """Some laws take 1 - cdf, which loses a far power tail; there the density still has it."""
-        tail = _quietly(self._law.sf, x)
-        far = (tail < 1e-7) & (x > 0) & (x < 1e100) & (self.tail_index < math.inf)
-        if far.any():
-            nodes, weights = np.polynomial.laguerre.laggauss(16)
-            y = x[far, None] * np.exp(nodes / self.tail_index)
-            terms = np.exp(self._logpdf(y) + nodes) * y / self.tail_index
-            tail[far] = np.nan_to_num(terms) @ weights
-        return tail
+        if self._listed:
+            return np.asarray(self._listed.sf(x))
+        return self._standard.table.sf(self._score(x))
 
     def _logpdf(self, x: Array) -> Array:
-        return _quietly(self._law.logpmf if self.is_discrete else self._law.logpdf, x)
+        if self._listed:
+            with quietly():
+                return np.asarray(self._law.logpmf(x), dtype=np.float64)
+        return self._standard.logpdf(self._score(x)) - math.log(self._scale)
 
     def _ppf(self, p: Array) -> Array:
-        return _quietly((self._listed or self._law).ppf, p)
+        if self._listed:
+            return np.asarray(self._listed.ppf(p))
+        return self._placed(self._standard.table.quantile(p, 1 - p))
 
     def _isf(self, q: Array) -> Array:
-        return _quietly((self._listed or self._law).isf, q)
+        if self._listed:
+            return np.asarray(self._listed.isf(q))
+        return self._placed(self._standard.table.quantile(1 - q, q))
 
     def _from_tail(self, q: Array) -> Array:
         return self._listed.from_tail(q) if self._listed else super()._from_tail(q)
 
+    def variance(self) -> float:
+        if self._listed or self.tail_index <= 2:
+            return super().variance()
+        return (self.times * self._scale) ** 2 * self._standard.table.variance
+
     def _moment(self, order: float) -> float:
-        return self._listed.moment(order) if self._listed else super()._moment(order)
+        if self._listed:
+            return self._listed.moment(order) + self._unlisted_moment(order)
+        if order == 1:
+            return self._loc + self._scale * self._standard.table.mean
+        return super()._moment(order)
+
+    def _unlisted_moment(self, order: float) -> float:
+        """What a power tail adds beyond the listed values, by the midpoint rule."""
+        total, ends = 0.0, self._atoms()[0][[0, -1]]
+        for end, index, outward in zip(ends, self.tail_indices, (-0.5, 0.5), strict=True):
+            if index < math.inf:
+                last = self._pdf(np.array([end]))[0] * end**order * abs(end)
+                total += last * (1 + outward / end) ** (order - index) / (index - order)
+        return float(total)
 
     def _limited_moment(self, limit: Array, order: float) -> Array:
         if self._listed:
@@ -187,11 +253,4 @@ class Scipy(ContinuousLaw):
     def _stop_loss(self, deductible: Array) -> Array:
         if self._listed:
             return np.asarray(self._listed.stop_loss(deductible))
-        return super()._stop_loss(deductible)
-
-
-def _quietly(function: Callable[[Array], Any], x: Array) -> Array:
-    """SciPy warns of underflow and lost digits far out in a tail, where nothing is left to add."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)
-        return np.asarray(function(x), dtype=np.float64)
+        return self._scale * self._standard.table.stop_loss(self._score(deductible))

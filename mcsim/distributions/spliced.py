@@ -1,5 +1,6 @@
 """One law up to a threshold and another beyond it."""
 
+import math
 from functools import cached_property
 from typing import Annotated, Literal, NamedTuple, Self
 
@@ -51,7 +52,15 @@ class Spliced(Distribution):
 
     @property
     def tail_index(self) -> float:
-        return self.tail.tail_index
+        return min(self.tail_indices)
+
+    @property
+    def tail_indices(self) -> tuple[float, float]:
+        return self.body.tail_indices[0], self.tail.tail_indices[1]
+
+    @property
+    def accuracy(self) -> float:
+        return max(self.body.accuracy, self.tail.accuracy)
 
     @property
     def is_discrete(self) -> bool:
@@ -65,6 +74,12 @@ class Spliced(Distribution):
         below, above = low <= self.threshold, high > self.threshold
         masses = self._seam.body_factor * low_mass[below], self._seam.tail_factor * high_mass[above]
         return np.append(low[below], high[above]), np.concatenate(masses)
+
+    def _kinks(self) -> Array:
+        below, above = (np.append(law.kinks(), law.support()) for law in (self.body, self.tail))
+        own = [*below[below < self.threshold], self.threshold, *above[above > self.threshold]]
+        kinks, (low, high) = np.unique(own), self._support()
+        return np.asarray(kinks[(kinks > low) & (kinks < high)])
 
     def _cdf(self, x: Array) -> Array:
         below = self._seam.body_factor * self.body.cdf(x)
@@ -82,6 +97,11 @@ class Spliced(Distribution):
         return np.asarray(
             np.where(x <= self.threshold, below, self._seam.tail_factor * self.tail.pdf(x))
         )
+
+    def _logpdf(self, x: Array) -> Array:
+        below = math.log(self._seam.body_factor) + self.body.logpdf(x)
+        above = math.log(self._seam.tail_factor) + self.tail.logpdf(x)
+        return np.asarray(np.where(x <= self.threshold, below, above))
 
     def _body_level(self, q: Array) -> Array:
         seam = self._seam
@@ -105,20 +125,28 @@ class Spliced(Distribution):
         return values
 
     def _moment(self, order: float) -> float:
-        seam, at = self._seam, np.array([self.threshold])
-        rise = self.tail.moment(order) - self.tail.limited_moment(self.threshold, order)
-        return float(self._limited_moment(at, order)[0] + seam.tail_factor * rise)
+        return float(self._limited_moment(np.array([math.inf]), order)[0])
 
     def _limited_moment(self, limit: Array, order: float) -> Array:
         seam = self._seam
         lower, upper = np.minimum(limit, self.threshold), np.maximum(limit, self.threshold)
         body = self.body.limited_moment(lower, order) - seam.body_beyond * lower**order
-        tail = self.tail.limited_moment(np.append(upper, self.threshold), order)
-        rise = seam.tail_factor * (tail[:-1] - tail[-1])
+        rise = seam.tail_factor * self.tail.layer_moment(self.threshold, upper, order)
         return np.asarray(seam.body_factor * body + seam.beyond * lower**order + rise)
 
+    def _from_threshold(self, x: Array, order: float) -> Array:
+        """`layer_moment` from the threshold to each x, without `times`."""
+        seam, at = self._seam, self.threshold
+        lower, upper = np.minimum(x, at), np.maximum(x, at)
+        flat = (seam.beyond - seam.body_factor * seam.body_beyond) * (lower**order - at**order)
+        body = seam.body_factor * self.body.layer_moment(at, lower, order)
+        return np.asarray(flat + body + seam.tail_factor * self.tail.layer_moment(at, upper, order))
+
+    def layer_moment(self, start: float, ends: Array, order: float = 1) -> Array:
+        rises = self._from_threshold(np.append(ends, start) / self.times, order)
+        return np.asarray(self.times**order * (rises[:-1] - rises[-1]))
+
     def _stop_loss(self, deductible: Array) -> Array:
-        lower = np.append(np.minimum(deductible, self.threshold), self.threshold)
-        limited = self._limited_moment(lower, 1)
+        within = -self._from_threshold(np.minimum(deductible, self.threshold), 1)
         beyond = self.tail.stop_loss(np.maximum(deductible, self.threshold))
-        return np.asarray(limited[-1] - limited[:-1] + self._seam.tail_factor * beyond)
+        return np.asarray(within + self._seam.tail_factor * beyond)
