@@ -46,7 +46,7 @@ def _kstwobign(x: Array) -> Array:
     w, odd = (math.pi / x) ** 2 / 8, (2 * k - 1) ** 2
     small = np.sum((2 * odd * w - 1) * np.exp(-(odd - 1) * w), axis=0)
     near = _LOG_ROOT_TWO_PI - 2 * np.log(x) - w + np.log(small)
-    return np.where(x > 1, np.log(8 * x * large) - 2 * x**2, near)
+    return np.asarray(np.where(x > 1, np.log(8 * x * large) - 2 * x**2, near))
 
 
 def _ncf(x: Array, dfn: float, dfd: float, nc: float) -> Array:

@@ -26,7 +26,7 @@ def log_poisson(count: ArrayLike, mean: ArrayLike) -> Array:
         gap = mean - k
         log_ratio = np.where(np.abs(gap) < k / 2, np.log1p(gap / k), np.log(mean) - np.log(k))
         large = k * log_ratio - gap - stirling - (np.log(k) + math.log(2 * math.pi)) / 2
-    return np.where(k < 16, direct, large)
+    return np.asarray(np.where(k < 16, direct, large))
 
 
 def log_binomial(successes: ArrayLike, failures: ArrayLike, p: float, q: float) -> Array:

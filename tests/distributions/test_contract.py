@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
+import mcsim
 from mcsim import InputError
 from mcsim import distributions as d
 
@@ -97,6 +98,25 @@ def test_quantiles_invert_the_tails(law):
 @pytest.mark.parametrize("law", [law for law, _ in LAWS[:10]] + [LAWS[13][0], LAWS[14][0]])
 def test_far_tail_keeps_its_digits(law):
     assert law.sf(law.isf(1e-100)) == pytest.approx(1e-100, rel=1e-9, abs=0)
+
+
+@pytest.mark.parametrize(("law", "peer"), [row for row in LAWS if row[0].type != "compound"])
+def test_log_density_does_not_underflow(law, peer):
+    x = law.isf(LEVELS)
+    np.testing.assert_allclose(np.exp(law.logpdf(x)), law.pdf(x), rtol=1e-9)
+    if law.support()[1] == math.inf:
+        # The first of these points at which the density itself is 0.
+        far = next(x for x in (4e3, 1e6, 1e30, 1e200) if law.pdf(x) == 0)
+        assert -math.inf < law.logpdf(far) < -700
+        if peer is not None and law.is_discrete:
+            assert law.logpdf(far) == pytest.approx(peer.logpmf(far), rel=1e-12)
+
+
+def test_an_exponential_fit_survives_one_very_large_claim():
+    assert d.Exponential(mean=1).logpdf(800) == -800
+    claims = np.append(np.random.default_rng(1).exponential(size=2000), 1e7)
+    best = mcsim.fit(claims, family="exponential")["x"].best
+    assert best.parameters["mean"] == pytest.approx(claims.mean(), rel=1e-4)
 
 
 @every_law
