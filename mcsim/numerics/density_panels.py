@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from mcsim.numerics.arrays import Array, Indices, Mask
+from mcsim.numerics.arrays import BLOCK, Array, Indices, Mask
 
 NEGLIGIBLE = 1e-280
 """A probability so near underflow that its digits are not worth any work."""
@@ -67,6 +67,9 @@ class Panels(NamedTuple):
 
 def evaluate(terms: Array, rows: Indices, t: Array) -> Array:
     """The series terms[:, row] at each t, by Clenshaw's recurrence."""
+    if len(t) > BLOCK:
+        blocks = (slice(start, start + BLOCK) for start in range(0, len(t), BLOCK))
+        return np.concatenate([evaluate(terms, rows[block], t[block]) for block in blocks])
     twice, last, before = 2 * t, np.zeros_like(t), np.zeros_like(t)
     for term in terms[:0:-1]:
         last, before = term.take(rows) + twice * last - before, last

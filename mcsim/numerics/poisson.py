@@ -21,12 +21,18 @@ def log_poisson(count: ArrayLike, mean: ArrayLike) -> Array:
     """
     k, mean = np.asarray(count, dtype=np.float64), np.asarray(mean, dtype=np.float64)
     with np.errstate(all="ignore"):
-        direct = special.xlogy(k, mean) - mean - special.gammaln(k + 1)
         stirling = np.polyval([1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12], k**-2.0) / k
-        gap = mean - k
+        peak = -stirling - (np.log(k) + math.log(2 * math.pi)) / 2
+        plain = special.xlogy(k, mean) - mean - special.gammaln(k + 1)
+    return np.asarray(np.where(k < 16, plain, peak + _below_peak(k, mean)))
+
+
+def _below_peak(k: Array, mean: Array) -> Array:
+    """log P(N = k), less what it would be if the mean were k."""
+    gap = mean - k
+    with np.errstate(all="ignore"):
         log_ratio = np.where(np.abs(gap) < k / 2, np.log1p(gap / k), np.log(mean) - np.log(k))
-        large = k * log_ratio - gap - stirling - (np.log(k) + math.log(2 * math.pi)) / 2
-    return np.asarray(np.where(k < 16, direct, large))
+        return np.asarray(np.where(k > 0, k * log_ratio, 0.0) - gap)
 
 
 def log_binomial(successes: ArrayLike, failures: ArrayLike, p: float, q: float) -> Array:
@@ -47,34 +53,39 @@ def log_poisson_sum(terms: Array, means: Array, shift: float = 0.0) -> Array:
         rows = [log + log_poisson(count, means) for count, log in zip(counts, logs, strict=True)]
         return log_sum(np.array(rows))
     sums, order = np.empty_like(means), np.argsort(means)
-    sums[order] = _over_terms_that_matter(counts, logs, means[order])
+    sums[order] = _over_terms_that_matter(counts, logs + log_poisson(counts, counts), means[order])
     return sums
 
 
-def _over_terms_that_matter(counts: Array, logs: Array, means: Array) -> Array:
-    """For ascending means. The terms that matter move up with the mean, so halve both lists."""
+def _over_terms_that_matter(counts: Array, peaks: Array, means: Array) -> Array:
+    """For ascending means, given the logarithm of each term at the mean that favours it most.
+
+    The terms that matter move up with the mean, so both lists can be halved.
+    """
     if not len(means):
         return means
     half = len(means) // 2
     centre = means[half]
-    at_centre = logs + log_poisson(counts, centre)
-    reach = means[-1] - means[0]
-    if reach <= min(4 * math.sqrt(centre), centre / 2) or len(means) == 1:
+    at_centre = peaks + _below_peak(counts, centre)
+    if means[-1] - means[0] <= min(4 * math.sqrt(centre), centre / 2):
         # About a nearby mean the logarithms are small, and keep their digits.
         slopes = np.log1p((means - centre) / centre)
         first, last = (_mattering(at_centre + counts * slopes[end])[end] for end in (0, -1))
         kept = slice(first, last + 1)
         return _in_blocks(counts[kept], at_centre[kept], slopes, means - centre)
     first, last = _mattering(at_centre)
-    if counts[last] <= _FEW_TERMS:
-        small = counts[: last + 1], logs[: last + 1] - special.gammaln(counts[: last + 1] + 1)
-        below = _in_blocks(*small, np.log(means[:half]), means[:half])
-    else:
-        below = _over_terms_that_matter(counts[: last + 1], logs[: last + 1], means[:half])
-    if means[half] > 2 * counts[-1]:  # far beyond every count, nothing cancels
-        large = counts[first:], logs[first:] - special.gammaln(counts[first:] + 1)
-        return np.append(below, _in_blocks(*large, np.log(means[half:]), means[half:]))
-    return np.append(below, _over_terms_that_matter(counts[first:], logs[first:], means[half:]))
+    # With small counts, or means far beyond every count, nothing cancels in the plain sum.
+    below = _plain_sum if counts[last] <= _FEW_TERMS else _over_terms_that_matter
+    above = _plain_sum if centre > 2 * counts[-1] else _over_terms_that_matter
+    return np.append(
+        below(counts[: last + 1], peaks[: last + 1], means[:half]),
+        above(counts[first:], peaks[first:], means[half:]),
+    )
+
+
+def _plain_sum(counts: Array, peaks: Array, means: Array) -> Array:
+    offsets = peaks + counts - special.xlogy(counts, counts)
+    return _in_blocks(counts, offsets, np.log(means), means)
 
 
 def _mattering(logs: Array) -> tuple[int, int]:

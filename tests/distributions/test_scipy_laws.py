@@ -218,7 +218,7 @@ def test_histograms_frozen_or_not(seed):
     peer = stats.rv_histogram((counts, edges), density=False)
     law = adopt(peer)
     np.testing.assert_array_equal(law.kinks(), edges[1:-1])
-    check_against(law, lambda y: peer.pdf(float(y)), edges, law.ppf([0.301, 0.9991])[:1])
+    check_against(law, lambda y: peer.pdf(float(y)), edges, law.ppf([0.301, 0.9991]))
     moved = adopt(peer(loc=5, scale=2))
     assert (moved.mean(), moved.sd()) == pytest.approx((5 + 2 * peer.mean(), 2 * peer.std()))
     np.testing.assert_allclose(moved.kinks(), 5 + 2 * edges[1:-1])
