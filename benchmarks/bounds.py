@@ -161,7 +161,7 @@ def trial(_, seed):
                 size = corners[-1] if "prob" not in measure else 1
                 held = abs(value - truths[measure]) <= error + REFERENCE_ERROR * size
             else:
-                error += 1e-13 * value  # an atom's place is a rounded sum
+                error += 1e-13 * value + 1e-15  # an atom's place is a rounded sum
                 before, after = excess(value - error, 0), excess(value + error, 0)
                 held = after - REFERENCE_ERROR <= 1 - levels[measure] <= before + REFERENCE_ERROR
             found.append((method, measure, held))
@@ -186,4 +186,6 @@ def main():
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    import bounds  # workers then import this file too: they cannot be sent mpmath itself
+
+    sys.exit(bounds.main())

@@ -24,5 +24,9 @@ class Gompertz(HazardLaw):
     def _from_log_sf(self, log_q: Array) -> Array:
         return self.dispersion * softplus(np.log(-log_q) + self.mode / self.dispersion)
 
+    @property
+    def evaluation_work(self) -> float:
+        return 500.0  # its stop-loss values come from quadrature
+
     def _logpdf(self, x: Array) -> Array:
         return (x - self.mode) / self.dispersion - math.log(self.dispersion) - self._hazard(x)

@@ -127,6 +127,10 @@ class LifeTable(ContinuousLaw, DataFile):
         ages, alive = self._table
         return np.asarray(np.interp(x, ages, 1 - alive))
 
+    @property
+    def evaluation_work(self) -> float:
+        return 500.0  # its stop-loss values come from quadrature
+
     def _logpdf(self, x: Array) -> Array:
         ages, alive = self._table
         step = np.minimum(ages.searchsorted(x, side="right"), len(ages) - 1) - 1

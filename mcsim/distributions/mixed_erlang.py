@@ -60,6 +60,12 @@ class MixedErlang(Distribution):
         return max(super().accuracy, 1e-14 * len(self.weight_by_shape))
 
     @property
+    def evaluation_work(self) -> float:
+        phases = len(self.weight_by_shape)
+        terms = min(len(self._components[0]) * _GAMMA_COST, phases, 20 * math.sqrt(phases))
+        return 100.0 + 20 * terms
+
+    @property
     def _is_sparse(self) -> bool:
         phases = len(self.weight_by_shape)
         mattering = min(phases, 20 * math.sqrt(phases))  # terms of a Poisson sum

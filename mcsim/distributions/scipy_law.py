@@ -48,8 +48,10 @@ class Scipy(ContinuousLaw):
 
         def __init__(self, /, **keys):
             own = {key: keys.pop(key) for key in self.key_names() if key in keys}
+            if keys and isinstance(given := own.get("arguments", {}), dict):
+                own["arguments"] = given | keys  # a stress or a copy gives some beside the rest
             try:
-                super().__init__(**({"arguments": keys} if keys else {}) | own)
+                super().__init__(**own)
             except InputError as error:
                 place = [step for step in error.place if step != "arguments"]
                 raise InputError(error.cause, *place) from None
@@ -152,6 +154,10 @@ class Scipy(ContinuousLaw):
         spread = self._scale * float(np.ptp(self._standard.table.quartiles))
         graininess = 1e-14 * abs(self._loc) / spread if spread else 0.0
         return max(_BEST_ACCURACY, self._standard.error + graininess)
+
+    @property
+    def evaluation_work(self) -> float:
+        return 100.0 if self.is_discrete else 400.0
 
     @property
     def is_discrete(self) -> bool:

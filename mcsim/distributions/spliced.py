@@ -63,6 +63,18 @@ class Spliced(Distribution):
         return max(self.body.accuracy, self.tail.accuracy)
 
     @property
+    def absolute_accuracy(self) -> float:
+        seam = self._seam
+        return (
+            seam.body_factor * self.body.absolute_accuracy
+            + seam.tail_factor * self.tail.absolute_accuracy
+        )
+
+    @property
+    def evaluation_work(self) -> float:
+        return 2 * self.body.evaluation_work + self.tail.evaluation_work
+
+    @property
     def is_discrete(self) -> bool:
         return self.body.is_discrete and self.tail.is_discrete
 

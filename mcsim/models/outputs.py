@@ -83,9 +83,9 @@ class Output:
                 law, count = sources[name]
                 if isinstance(count, Count) and not count.mean():
                     continue
-                for is_upper, end, index in zip(
-                    (False, True), (low, high), law.tail_indices, strict=True
-                ):
+                lower, upper = law.tail_indices
+                upper = min(upper, count.tail_index) if isinstance(count, Count) else upper
+                for is_upper, end, index in ((False, low, lower), (True, high, upper)):
                     if math.isinf(end):
                         side = is_upper == (factor > 0)
                         indices[side] = min(indices[side], index)

@@ -100,7 +100,7 @@ def test_far_tail_keeps_its_digits(law):
     assert law.sf(law.isf(1e-100)) == pytest.approx(1e-100, rel=1e-9, abs=0)
 
 
-@pytest.mark.parametrize(("law", "peer"), [row for row in LAWS if row[0].type != "compound"])
+@pytest.mark.parametrize(("law", "peer"), LAWS)
 def test_log_density_does_not_underflow(law, peer):
     x = law.isf(LEVELS)
     np.testing.assert_allclose(np.exp(law.logpdf(x)), law.pdf(x), rtol=1e-9)

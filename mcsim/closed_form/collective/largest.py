@@ -26,7 +26,7 @@ class LargestLaw(QuantileLaw):
         self._count, self._claim = count, claim
         values = claim.atoms()[0]
         if not claim.is_discrete:
-            values = np.append(values, np.nextafter(values, -np.inf))
+            values = np.concatenate([values, np.nextafter(values, -np.inf), claim.kinks()])
         logs = self._log_none_above(np.append(claim.sf(values), 1.0))
         super().__init__(self._quantile, logs - log1mexp(logs), [claim])
 

@@ -31,10 +31,10 @@ def logit_of(law: Distribution, x: Array) -> Array:
 
 
 def jumps(law: Distribution) -> Array:
-    """The logits at which the quantile comes to an atom or leaves it."""
+    """The logits at which the quantile comes to an atom or leaves it, bends, or leaps a gap."""
     values = law.atoms()[0]
     if not law.is_discrete:
-        values = np.append(values, np.nextafter(values, -np.inf))
+        values = np.concatenate([values, np.nextafter(values, -np.inf), law.kinks()])
     return logit_of(law, values)
 
 

@@ -19,6 +19,7 @@ from mcsim.numerics.tanh_sinh import tanh_sinh
 
 _SAME = 1e-12  # sums this close are one atom
 _MOST_ATOMS = 5_000
+_NARROW = 30  # a law is narrow if it lies this many of its spreads from 0
 _GUIDE_LOGITS = EDGES[np.abs(EDGES) <= 36][::2]
 
 
@@ -102,7 +103,12 @@ class PairSum(LimitedLaw):
 
     def tail(self, x: float, *, strict: bool) -> Bounded:
         slack = _SAME * abs(x) + 1e-300
-        return self._over(0, x + slack if strict else x - slack, weighted=False)
+        step = slack if strict else -slack
+        tail = self._over(0, x + step, weighted=False)
+        if all(abs(x) < _NARROW * amount.spread for amount in self._amounts):
+            return tail
+        further = self._over(0, x + 3 * step, weighted=False)  # in a narrow peak the step shows
+        return tail + Bounded(0.0, abs(further.value - tail.value))
 
     def part_above(self, which: int, x: float) -> Bounded:
         """E[Y_which; S > x]."""

@@ -38,11 +38,11 @@ class QuantileLaw(ExactLaw):
 
     def tail(self, x: float, *, strict: bool) -> Bounded:
         slack = _SAME * abs(x) + 1e-300
-        z = crossing(self._at_logit, x + slack if strict else x - slack)
-        tail = 1 / (1 + math.exp(z))
+        step = slack if strict else -slack
+        tail, further = (1 / (1 + math.exp(crossing(self._at_logit, x + k * step))) for k in (1, 3))
         # A table states the error of its tail; a quantile function, that of a place.
         share = self._accuracy * (1 if self._least_error else 100)
-        return Bounded(tail, share * tail + self._least_error + 1e-80)
+        return Bounded(tail, share * tail + abs(further - tail) + self._least_error + 1e-80)
 
     def quantile(self, level: float) -> Bounded:
         z = math.log(level) - math.log1p(-level)

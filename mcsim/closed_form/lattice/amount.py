@@ -52,7 +52,8 @@ class Amount:
     def landmarks(self) -> tuple[Array, Array]:
         """Where the law is not smooth, and the probability of each such point."""
         values, masses = self.claim.atoms()
-        points, weights = [self._corners], [np.zeros_like(self._corners)]
+        bends = np.append(self._corners, self.function(self.claim.kinks()))
+        points, weights = [bends], [np.zeros_like(bends)]
         for piece, before, after in self._pieces:
             inside = (values > piece.low) & (values <= piece.high)
             points.append(self.function(values[inside]) if piece.slope else np.array([piece.value]))

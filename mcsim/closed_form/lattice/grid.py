@@ -13,6 +13,9 @@ _POWERS = np.arange(1, 5)
 _TO_CUBIC = np.linalg.inv(np.diff(np.arange(5.0)[:, None] ** _POWERS / _POWERS, axis=0))
 
 
+_ROUGH_CELLS = 6  # to either side
+
+
 class Grid:
     """The mean of a survival function over each cell of a lattice, from cell `first` on.
 
@@ -46,6 +49,22 @@ class Grid:
         position = self._position(x)
         cell = math.floor(position) if strict else math.ceil(position) - 1
         return self._in_cell(cell, position) if cell >= self.first else 1.0
+
+    def roughness(self, x: float) -> float:
+        """How far the cells around x are from a cubic, which a hidden kink or peak makes large.
+
+        Lattices of several spans can misread such a place alike, so their gaps need not show it.
+        """
+        if self.block == 1:
+            return 0.0
+        position, largest = self._position(x), 0.0
+        for cell in {math.floor(position), math.ceil(position) - 1}:
+            block_start = cell - cell % self.block
+            start = max(cell - _ROUGH_CELLS, block_start, self.first) - self.first
+            stop = min(cell + _ROUGH_CELLS + 1, block_start + self.block) - self.first
+            differences = np.diff(self.tails[start : max(stop, 0)], 4)
+            largest = max(largest, float(np.abs(differences).max(initial=0.0)))
+        return largest
 
     @cached_property
     def _areas(self) -> Array:

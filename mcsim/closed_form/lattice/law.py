@@ -126,6 +126,7 @@ class LatticeLaw(LimitedLaw):
         tail = window.read(lambda grid: grid.tail(x, strict=strict))
         wrapped = abs(window.grids[0].tails[-1]) * math.exp(-_TILT)
         error = tail.error + wrapped + 8 * self._noise(window, x) + self._accuracy * abs(tail.value)
+        error += window.grids[0].roughness(x)
         if blur := window.layout.blur:
             ends = max(x - blur, window.start), min(x + blur, window.start + 0.99 * window.width)
             left, right = (window.grids[0].tail(end, strict=True) for end in ends)
@@ -147,6 +148,7 @@ class LatticeLaw(LimitedLaw):
         mean = window.read(lambda grid: grid.limited_mean(x))
         wrapped = abs(window.grids[0].tails[-1]) * math.exp(-_TILT)
         error = (wrapped + self._noise(window, x)) * (x - window.start)
+        error += window.layout.span * window.grids[0].roughness(x)
         if blur := window.layout.blur:
             error += blur * window.pile_at(x, blur)[1]
         return mean + Bounded(0.0, error + self._accuracy * abs(mean.value))
@@ -234,6 +236,10 @@ class LatticeLaw(LimitedLaw):
             spread = 0.0 if is_tie else finest.quantile(tail - doubt) - on_step
             return Bounded(on_step, spread + 1e-13 * abs(on_step))
         spread = finest.quantile(tail - doubt) - finest.quantile(tail + doubt)
+        if rough := finest.roughness(x):
+            # However flat the tail is there, a hidden kink moves the place by a few cells at most.
+            moved = finest.quantile(tail - rough) - finest.quantile(tail + rough)
+            spread += min(moved, 8 * finest.span)
         place = window.read(lambda grid: grid.quantile(tail))
         return place + Bounded(0.0, spread + window.layout.blur + 1e-13 * abs(x))
 

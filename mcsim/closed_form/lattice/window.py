@@ -52,7 +52,10 @@ def choose_layout(terms: Sequence[Term], width: float, cells: int, most_cells: i
     stray = strays.max(initial=0.0)
     claims = sum(term.claims for term, _ in parts)
     blur = 2 * unit / block * (1 + math.sqrt(claims * stray)) if stray else 0.0
-    return Layout(unit / block, block, blur, len(strays) > 0)
+    # Two kinks within one cell can hold a peak between them, which would pass for an atom.
+    offsets = np.abs(points - unit * np.rint(points / unit))[off_lattice(points, unit)]
+    hidden = offsets[offsets < unit / block].max(initial=0.0)
+    return Layout(unit / block, block, max(blur, hidden * min(1 + claims, 4)), len(strays) > 0)
 
 
 class Window:

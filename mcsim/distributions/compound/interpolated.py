@@ -36,7 +36,7 @@ class Interpolated(HazardLaw):
         """From tails at ascending points, which their errors may keep from falling steadily."""
         falling = np.minimum.accumulate(tails)
         falling[falling > falling[0] * (1 - 1e-10)] = falling[0]  # what little is there is rounding
-        errors = errors + np.abs(tails - falling)
+        errors = errors + np.abs(tails - falling) + log_scale_sag(falling, _is_atom(points))
         falls = np.diff(falling) < 0
         needed = np.append(True, falls) | np.append(falls, False)
         in_table = falling > LEAST_TAIL
@@ -201,6 +201,13 @@ class Interpolated(HazardLaw):
         if (uneven := np.isnan(draws)).any():
             draws[uneven] = self._isf(q[uneven])
         return draws
+
+
+def log_scale_sag(tails: Array, is_jump: Mask | bool = False) -> Array:
+    """At each point, how far a line to either neighbour on the log scale is from a straight one."""
+    left, right = np.maximum(tails[:-1], 0.0), np.maximum(tails[1:], 0.0)
+    sags = np.where(is_jump, 0.0, (np.sqrt(left) - np.sqrt(right)) ** 2)
+    return np.asarray(np.maximum(np.append(sags, 0.0), np.append(0.0, sags)))
 
 
 def _is_atom(points: Array) -> Mask:

@@ -42,7 +42,7 @@ class Compound(Distribution):
 
     @property
     def tail_index(self) -> float:
-        return self.claim.tail_index
+        return min(self.claim.tail_index, self.count.tail_index)
 
     @property
     def accuracy(self) -> float:
@@ -77,6 +77,9 @@ class Compound(Distribution):
 
     def _pdf(self, x: Array) -> Array:
         return np.asarray(self._law.pdf(x))
+
+    def _logpdf(self, x: Array) -> Array:
+        return np.asarray(self._law.logpdf(x))
 
     def _ppf(self, p: Array) -> Array:
         return np.asarray(self._law.ppf(p))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim.distributions.base import Distribution
-from mcsim.distributions.compound.interpolated import LEAST_TAIL, Interpolated
+from mcsim.distributions.compound.interpolated import LEAST_TAIL, Interpolated, log_scale_sag
 from mcsim.distributions.compound.sharp_years import SharpYears
 from mcsim.distributions.count import Count
 from mcsim.distributions.finite import FiniteLaw
@@ -88,7 +88,7 @@ def tabulate(count: Count, claim: Distribution) -> Distribution:
         # Straight on the log scale, as the table itself will be.
         logs = np.log(np.maximum(np.append(at_zero, smooth.smooth), 1e-300))
         tails += np.exp(np.interp(points, known, logs))
-        errors += np.interp(points, smooth.points, smooth.errors)
+        errors += np.interp(points, smooth.points, smooth.errors + log_scale_sag(smooth.smooth))
     tails[0] = some
     return Interpolated.through(points, tails, errors, claim.tail_index)
 
