@@ -15,8 +15,17 @@ from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
 from mcsim.closed_form.solver import Solver
-from mcsim.dependence import Sarmanov
-from mcsim.distributions import Discrete, Exponential, Lognormal, Lomax, MixedErlang, Poisson
+from mcsim.dependence import Clayton, Sarmanov
+from mcsim.distributions import (
+    Compound,
+    Discrete,
+    Exponential,
+    Gamma,
+    Lognormal,
+    Lomax,
+    MixedErlang,
+    Poisson,
+)
 from mcsim.engine.workers import Workers
 from mcsim.models import Collective, Portfolio, Surplus
 from mcsim.validation import rows
@@ -57,6 +66,22 @@ RUIN = Surplus(
     arrivals={"type": "poisson", "rate": 1},
     claim=Exponential(mean=1),
 )
+NEVER_DRAWN = Portfolio(
+    risks={"x": Exponential(mean=1), "y": Discrete(values=[0, 1e4], probabilities=[1 - 2e-5, 2e-5])}
+)
+ONE_VALUE = Portfolio(
+    risks={
+        "a": Discrete(values=[0, 447_000, 3_129_000], probabilities=[0.7, 0.25, 0.05]),
+        "b": Gamma(shape=6.46, scale=501_000),
+    },
+    dependence=Clayton(tau=0.402, rotated=True),
+)
+REMOTE = Collective(
+    count=Poisson(mean=1),
+    claim=Lomax(shape=1.5, scale=1),
+    layers={"xl": {"deductible": 2, "limit": 5, "reinstatements": [0, 0, 1]}},
+)
+STORM = alone(Compound(count=Poisson(mean=3), claim=Gamma(shape=2, scale=1)))
 TAIL = ("VaR(total, 0.99)", "TVaR(total, 0.99)")
 ONE_RISK = ("mean(x)", "VaR(x, 0.99)", "TVaR(x, 0.99)")
 SETTINGS = [
@@ -83,6 +108,29 @@ SETTINGS = [
     ),
     Setting("lognormal, sdlog 1", alone(Lognormal(meanlog=0, sdlog=1)), ("sd(x)",), paths=2**18),
     Setting("lognormal, sdlog 1.5", alone(Lognormal(meanlog=0, sdlog=1.5)), (*ONE_RISK, "sd(x)")),
+    Setting(
+        "lognormal, skewness",
+        alone(Lognormal(meanlog=0, sdlog=1.5)),
+        ("skewness(x)",),
+        paths=400_000,
+    ),
+    Setting(
+        "lognormal, sdlog 0.5",
+        alone(Lognormal(meanlog=0, sdlog=0.5)),
+        ("skewness(x)",),
+        paths=2**18,
+    ),
+    Setting(
+        "lognormal, sdlog 3", alone(Lognormal(meanlog=0, sdlog=3)), ("mean(x)", "TVaR(x, 0.99)")
+    ),
+    Setting("a value never drawn", NEVER_DRAWN, ("mean(total)", "sd(total)")),
+    Setting(
+        "one value in the tail",
+        ONE_VALUE,
+        ("tvar_share(a, total, 0.99)", "mean(a, given=total > 1.1e7)"),
+    ),
+    Setting("a remote reinstatement", REMOTE, ("premium(xl)",)),
+    Setting("a compound table", STORM, ("mean(x)", "VaR(x, 0.99)", "TVaR(x, 0.99)"), paths=2**15),
     Setting("Lomax, shape 2.2", alone(Lomax(shape=2.2, scale=1)), ONE_RISK),
     Setting("Lomax, shape 3.5", alone(Lomax(shape=3.5, scale=1)), ONE_RISK),
     Setting(

@@ -21,3 +21,13 @@ def timeless(result):
     """A result's content, times aside."""
     content = result if isinstance(result, dict) else result.to_dict()
     return {key: value for key, value in content.items() if key != "seconds"}
+
+
+def assert_methods_agree(result):
+    """Each measure has several exact values, and their error bounds have a point in common."""
+    for row in result:
+        assert len(row.methods) > 1, row
+        ends = [
+            (method.value - method.error, method.value + method.error) for method in row.methods
+        ]
+        assert max(low for low, _ in ends) <= min(high for _, high in ends), row

@@ -25,6 +25,10 @@ class BetaPrime(ContinuousLaw):
     def tail_index(self) -> float:
         return self.shape2
 
+    @property
+    def evaluation_work(self) -> float:
+        return 900.0
+
     def _cdf(self, x: Array) -> Array:
         return _upper_tail(self.shape2, self.shape1, 1 / x)
 
@@ -36,12 +40,11 @@ class BetaPrime(ContinuousLaw):
         return np.asarray(special.xlogy(a - 1, x) - (a + b) * np.log1p(x) - special.betaln(a, b))
 
     def _ppf(self, p: Array) -> Array:
-        a, b = self.shape1, self.shape2
-        return np.asarray(special.betaincinv(a, b, p) / special.betainccinv(b, a, p))
+        with np.errstate(divide="ignore"):
+            return 1 / _upper_quantile(self.shape2, self.shape1, p)
 
     def _isf(self, q: Array) -> Array:
-        a, b = self.shape1, self.shape2
-        return np.asarray(special.betainccinv(a, b, q) / special.betaincinv(b, a, q))
+        return _upper_quantile(self.shape1, self.shape2, q)
 
     def _moment(self, order: float) -> float:
         return float(special.poch(self.shape1, order) * special.poch(self.shape2, -order))
@@ -55,6 +58,15 @@ class BetaPrime(ContinuousLaw):
     def _stop_loss(self, deductible: Array) -> Array:
         share = _upper_tail(self.shape1 + 1, self.shape2 - 1, deductible)
         return self._moment(1) * share - deductible * self._sf(deductible)
+
+
+def _upper_quantile(a: float, b: float, q: Array) -> Array:
+    """Far out, where SciPy's inverse gives 0 or NaN, the tail is a power to every digit."""
+    with np.errstate(over="ignore"):
+        values: Array = np.exp(-(np.log(q * b) + special.betaln(a, b)) / b)
+    near = values < 1e17 * (a + b)
+    values[near] = special.betainccinv(a, b, q[near]) / special.betaincinv(b, a, q[near])
+    return values
 
 
 def _upper_tail(a: float, b: float, x: Array) -> Array:

@@ -28,6 +28,10 @@ class Gamma(Distribution):
     def _scale(self) -> float:
         return self.scale or 1 / (self.rate or 1)
 
+    @property
+    def evaluation_work(self) -> float:
+        return 200.0
+
     def _cdf(self, x: Array) -> Array:
         return np.asarray(special.gammainc(self.shape, x / self._scale))
 

@@ -26,7 +26,7 @@ class Gompertz(HazardLaw):
 
     @property
     def evaluation_work(self) -> float:
-        return 500.0  # its stop-loss values come from quadrature
+        return 1_000.0  # its stop-loss values come from quadrature
 
     def _logpdf(self, x: Array) -> Array:
         return (x - self.mode) / self.dispersion - math.log(self.dispersion) - self._hazard(x)

@@ -129,7 +129,7 @@ class LifeTable(ContinuousLaw, DataFile):
 
     @property
     def evaluation_work(self) -> float:
-        return 500.0  # its stop-loss values come from quadrature
+        return 1_000.0  # its stop-loss values come from quadrature
 
     def _logpdf(self, x: Array) -> Array:
         ages, alive = self._table

@@ -157,7 +157,7 @@ class Scipy(ContinuousLaw):
 
     @property
     def evaluation_work(self) -> float:
-        return 100.0 if self.is_discrete else 400.0
+        return 100.0 if self.is_discrete else 200.0
 
     @property
     def is_discrete(self) -> bool:

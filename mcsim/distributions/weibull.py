@@ -18,6 +18,10 @@ class Weibull(HazardLaw):
     shape: Annotated[Number, Field(ge=0.05)]
     scale: Positive
 
+    @property
+    def evaluation_work(self) -> float:
+        return 600.0
+
     def _hazard(self, x: Array) -> Array:
         return np.asarray((x / self.scale) ** self.shape)
 

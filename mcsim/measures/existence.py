@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 from mcsim.measures import tree
 from mcsim.measures.tree import Event, Expression, Statistic, Variable
-from mcsim.models.outputs import Output, term_indices
+from mcsim.models.outputs import Output, may_cancel, term_indices
 
 Outputs = Mapping[str, Output]
 _LOWER, _UPPER = -1, 1
@@ -71,18 +71,12 @@ def why_missing(measure: Expression, outputs: Outputs) -> str | None:
         variables = list(tree.find(statistic, Variable))
         subjects = variables if isinstance(statistic, tree.Covariance) else variables[:1]
         heaviest = min(subjects, key=lambda x: _index(x, outputs, _LOWER, _UPPER))
-        lower, upper = (
-            term_indices(dict(heaviest.terms), side, outputs) for side in (_LOWER, _UPPER)
-        )
         index = _index(heaviest, outputs, _LOWER, _UPPER)
-        # Terms that pull opposite ways may cancel, as two comonotone risks do.
-        may_cancel = any(
-            up != down and upper[up] == lower[down] == index for up in upper for down in lower
-        )
+        is_unsure = may_cancel(dict(heaviest.terms), outputs)
         is_joint = isinstance(statistic, tree.Covariance | tree.PartialMean | tree.TailShare)
-        subject = f"a term of {heaviest}" if may_cancel else heaviest
+        subject = f"a term of {heaviest}" if is_unsure else heaviest
         return (
-            f"{'may not' if is_joint or may_cancel else 'does not'} exist: {subject} has moments "
+            f"{'may not' if is_joint or is_unsure else 'does not'} exist: {subject} has moments "
             f"only below order {index:g}; use VaR, a probability or a limited layer"
         )
     return None

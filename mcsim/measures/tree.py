@@ -30,7 +30,7 @@ class Variable(Node):
 
     def __str__(self) -> str:
         parts = (name if factor == 1 else f"{factor:g} * {name}" for name, factor in self.terms)
-        return " + ".join(parts).replace("+ -1 * ", "- ") or "0"
+        return " + ".join(parts).replace("+ -1 * ", "- ").replace("+ -", "- ") or "0"
 
 
 @dataclass(frozen=True)

@@ -125,6 +125,15 @@ def expanded(terms: Terms, outputs: Mapping[str, Output]) -> dict[str, float]:
     return _gathered(terms, outputs, worthwhile)
 
 
+def may_cancel(terms: Terms, outputs: Mapping[str, Output]) -> bool:
+    """Whether different terms make the two heaviest tails of a sum, as comonotone risks can."""
+    parts = _gathered(terms, outputs, {name for name in outputs if outputs[name].split})
+    upper, lower = (term_indices(parts, side, outputs) for side in (1, -1))
+    index = min([*upper.values(), *lower.values()], default=math.inf)
+    rising, falling = ({name for name in side if side[name] == index} for side in (upper, lower))
+    return bool(rising and falling) and len(rising | falling) > 1
+
+
 def term_indices(terms: Terms, side: int, outputs: Mapping[str, Output]) -> dict[str, float]:
     """The index that each simplest term gives to the upper (1) or lower (-1) tail of a sum."""
     return {

@@ -127,22 +127,34 @@ def test_compound_law_against_the_collective_simulator():
         assert share == pytest.approx(tail, abs=4.5 * (tail / len(totals)) ** 0.5)
 
 
-@pytest.mark.parametrize(
-    ("example", "values"),
-    [
-        ("xl-layer", [585.7864, 1233.31, 1327.96, 296.101, 147.132, 0.1401125]),
-        ("danish-year", [666.862]),
-    ],
-)
-def test_examples_agree_throughout(shared, example, values):
-    scenario = mcsim.load(shared / "examples" / f"{example}.toml")
+def test_two_layers_agree_throughout():
+    rows = mcsim.run("xl-layer", paths=50_000, seed=1, workers=1).results
+    assert {row.verdict for row in rows} == {"agrees"}
+    values = [585.7864, 1233.31, 1327.96, 296.101, 147.132, 0.1401125]
+    assert [row.exact for row in rows] == pytest.approx(values, rel=3e-6)
+
+
+@pytest.mark.parametrize("data", ["made up", "danish"])
+def test_a_year_of_listed_claims_agrees_throughout(data, request):
+    if data == "danish":
+        scenario = mcsim.load(request.getfixturevalue("shared") / "examples/danish-year.toml")
+        mean = 666.862
+    else:
+        claims = np.round(1 + np.random.default_rng(1).pareto(1.3, 2000), 3)
+        layers, mean = {"cover": Layer(deductible=20, limit=80)}, 200 * claims.mean()
+        model = Collective(
+            count=d.Poisson(mean=200), claim=d.Empirical(values=claims.tolist()), layers=layers
+        )
+        measures = ["mean(total)", "VaR(total, 0.995)", "TVaR(net, 0.99)", "mean(largest)"]
+        scenario = mcsim.Scenario(model=model, measures=measures)
     rows = mcsim.run(scenario, paths=50_000, seed=1, workers=1).results
     assert {row.verdict for row in rows} == {"agrees"}
-    assert [row.exact for row in rows[: len(values)]] == pytest.approx(values, rel=3e-6)
+    assert rows[0].exact == pytest.approx(mean, rel=3e-6)
 
 
-def test_table_5_6_of_the_thesis(shared):
-    scenario = mcsim.load(shared / "examples" / "largest-claims.toml")
+def test_table_5_6_of_the_thesis():
+    measures = ["mean(total)", "mean(without_largest)", "VaR(total, 0.99)"]
+    scenario = mcsim.load("largest-claims").with_changes({"measures": measures})
     rows = mcsim.run(scenario, paths=10_000, seed=1, workers=1).results
     assert [row.exact for row in rows[:2]] == pytest.approx([101.77, 100.21], abs=0.005)
     assert rows[2].estimate == pytest.approx(112.75, abs=4 * rows[2].stderr)

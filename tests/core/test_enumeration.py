@@ -2,6 +2,7 @@ import mcsim
 from mcsim.dependence import Sarmanov
 from mcsim.distributions import Discrete, Empirical
 from mcsim.models import Portfolio
+from tests.books import assert_methods_agree
 
 MEASURES = [
     *("law(net)", "TVaR(total, 0.9)", "tvar_share(a, total, 0.9)", "cov(top, c)", "sd(ceded)"),
@@ -31,5 +32,4 @@ def test_it_agrees_with_the_simulation_and_a_wrong_alpha_would_not():
 
 def test_it_agrees_with_the_other_formulas():
     result = mcsim.exact(book(0.5), ["variance(total)", "TVaR(b, 0.7)", "cov(ab, c)"], all=True)
-    assert all(len(row.methods) > 1 for row in result)
-    assert not result.differs
+    assert_methods_agree(result)

@@ -191,3 +191,9 @@ def test_compound_of_lattice_claims_keeps_its_atoms():
 def test_bad_parameters_are_named(table, words):
     with pytest.raises(InputError, match=words):
         d.Distribution.from_dict(table)
+
+
+def test_beta_prime_quantiles_beyond_scipys_reach():
+    law, levels = d.BetaPrime(shape1=0.974, shape2=5), 10.0 ** -np.arange(1, 290, 8)
+    np.testing.assert_allclose(law.sf(law.isf(levels)), levels, rtol=1e-9)
+    np.testing.assert_allclose(law.cdf(law.ppf(levels)), levels, rtol=1e-9)

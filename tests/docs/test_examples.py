@@ -43,7 +43,9 @@ def run_toml(code):
     path.write_text(code)
     if "model" in read_toml(path) and (scenario := mcsim.load(path)).measures and not named:
         quick = mcsim.run(scenario, paths=2000, seed=1) if scenario.model.is_simulable() else None
-        assert not (quick or mcsim.exact(scenario)).differs
+        result = quick or mcsim.exact(scenario)
+        assert not result.differs
+        assert any(row.exact is not None for row in result), "nothing in it is checked"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))

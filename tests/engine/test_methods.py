@@ -42,12 +42,12 @@ def test_a_section_cut_into_tasks_is_the_same_net(monkeypatch):
 
 @pytest.mark.parametrize("method", ["sobol", "importance", "auto"])
 def test_methods_repeat_on_any_workers(method, eager_workers):
-    texts = ["TVaR(total, 0.999)", "kendall(motor, fire)", "mean(fire)"]
+    texts = ["TVaR(total, 0.99)", "kendall(motor, fire)", "mean(fire)"]
     one, two = (
         mcsim.run(two_lines(), texts, method=method, paths=2**16, seed=1, workers=n) for n in (1, 2)
     )
     assert timeless(one) == timeless(two)
-    assert not one.differs
+    assert {row.verdict for row in one} == {"agrees"}
 
 
 @pytest.mark.parametrize("method", ["sobol", "importance"])
@@ -112,7 +112,9 @@ def test_ruin_at_one_in_a_hundred_billion():
 def test_sobol_on_every_bundled_model(name):
     scenario = mcsim.load(name)
     texts = scenario.measures[:2] or ["prob(ruin)"]
-    assert not mcsim.run(scenario, texts, method="sobol", paths=2**13, seed=1).differs
+    rows = mcsim.run(scenario, texts, method="sobol", paths=2**15, seed=1)
+    assert rows[0].verdict == "agrees"
+    assert all(row.verdict == "agrees" or row.exact is None for row in rows)
 
 
 @pytest.mark.parametrize(

@@ -13,12 +13,18 @@ from tests.books import two_lines
 
 HOSTILE = "<script>alert(1)</script><img src=x> $\\frac{ & \x1b[31m " + "w" * 90
 QUICK = {"paths": 20_000, "seed": 1}
-EXAMPLES = {"stress": "stress", "ruin": "stress"}
 
 
-def test_every_example_gives_the_same_report_from_its_json(cli, shared, monkeypatch):
-    for example in sorted((shared / "examples").glob("*.toml")):
-        result = getattr(mcsim, EXAMPLES.get(example.stem, "run"))(example, paths=3000, seed=1)
+@pytest.mark.parametrize(
+    ("command", "names"),
+    [
+        ("run", ["two-lines", "xl-layer", "copula-book", "runoff", "couples", "ruin-erlang"]),
+        ("stress", ["inflation-stress", "ruin"]),
+    ],
+)
+def test_a_report_is_the_same_from_its_json(command, names, cli, monkeypatch):
+    for name in names:
+        result = getattr(mcsim, command)(name, paths=3000, seed=1)
         mcsim.save(result, "direct.html")
         mcsim.save(result, "stored.json")
         with monkeypatch.context() as patch:

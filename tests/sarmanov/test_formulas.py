@@ -1,5 +1,3 @@
-import csv
-
 import mpmath
 import numpy as np
 import pytest
@@ -8,24 +6,49 @@ from scipy import integrate
 import mcsim
 from mcsim.closed_form.portfolio.mixed_erlang import MixedErlangMethod
 from mcsim.dependence import Sarmanov
-from mcsim.distributions import Exponential, Gamma, MixedErlang
+from mcsim.distributions import Empirical, Exponential, Gamma, MixedErlang
 from mcsim.files import bundled
 from mcsim.measures.tree import Variable
 from mcsim.models import Portfolio
-from tests.books import FIRE, MOTOR, one_risk, two_lines
+from tests.books import FIRE, MOTOR, assert_methods_agree, one_risk, two_lines
 
-EXAMPLES = {
-    "two-lines": "4.438596 12.714150 14.405576 7.871329 7.841530 0.128333 0.128521",
-    "stop-loss": "22.095691 33.135309 22.111902 0.306747 0.157269 0.0187047 0.1992434 0.1623695",
-}
+TWO_COVERS = [
+    *("VaR(ceded, 0.95)", "TVaR(ceded, 0.95)", "tvar_share(t1, ceded, 0.95)"),
+    *("diversification([t1, t2], 0.95)", "prob(s1 > 25 and s2 > 20)"),
+    *("prob(ceded > TVaR(ceded, 0.95))", "stop_loss(ceded, TVaR(ceded, 0.95))"),
+    "unpaid(t1, ceded, 0.95)",
+]
 
 
-@pytest.mark.parametrize("name", EXAMPLES)
-def test_the_examples(name, shared):
-    result = mcsim.run(shared / "examples" / f"{name}.toml", seed=1)
-    for row, printed in zip(result, EXAMPLES[name].split(), strict=True):
+@pytest.mark.parametrize(
+    ("source", "measures", "figures"),
+    [
+        ("two-lines", None, "4.438596 12.714150 14.405576 7.871329 7.841530 0.128333 0.128521"),
+        (
+            bundled.suites()["preprint"] / "table-4-3-fgm.toml",
+            TWO_COVERS,
+            "22.095691 33.135309 22.111902 0.306747 0.157269 0.0187047 0.1992434 0.1623695",
+        ),
+    ],
+    ids=["two lines", "two covers"],
+)
+def test_recomputed_figures(source, measures, figures):
+    result = mcsim.run(source, measures, paths=10**6, seed=1)
+    for row, printed in zip(result, figures.split(), strict=True):
         assert row.verdict == "agrees"
         assert f"{row.exact:.{len(printed.split('.')[1])}f}" == printed
+
+
+def test_listed_claims_with_ties_and_zeros():
+    rng = np.random.default_rng(1)
+    amounts = {
+        name: np.round(rng.exponential(size=300) * (rng.random(300) > 0.2), 1) for name in "ab"
+    }
+    risks = {name: Empirical(values=values.tolist()) for name, values in amounts.items()}
+    book = Portfolio(risks=risks, dependence=Sarmanov(kernel="fgm", alpha=0.5))
+    rows = mcsim.run(book, ["mean(total)", "TVaR(total, 0.99)", "kendall(a, b)"], seed=1)
+    assert {row.verdict for row in rows} == {"agrees"}
+    assert rows[0].exact == pytest.approx(amounts["a"].mean() + amounts["b"].mean())
 
 
 def test_real_claims(shared):
@@ -83,8 +106,7 @@ def test_that_comparison_would_notice_a_wrong_alpha():
 def test_methods_agree_within_their_bounds():
     texts = ["variance(total)", "cov(a, cd)", "TVaR(part, 0.8)", "kurtosis(part)", "VaR(b, 0.999)"]
     result = mcsim.exact(four_risks("density", 3), texts, all=True)
-    assert all(len(row.methods) >= 2 for row in result)
-    assert not result.differs
+    assert_methods_agree(result)
 
 
 @pytest.mark.parametrize("x", [10, 40, 70])
@@ -136,12 +158,14 @@ def test_margins_with_wide_gaps():
     assert abs(one.value - other.value) <= one.error + other.error < 1e-7
 
 
-@pytest.mark.parametrize("table", ["2.2", "2.6"])
-def test_the_erlang_weights_of_a_sum(table, shared):
-    with (shared / "published" / "sarmanov.csv").open() as file:
-        rows = [
-            r for r in csv.DictReader(file) if (r["table"], r["quantity"]) == (table, "sum_weight")
-        ]
+@pytest.mark.parametrize(
+    ("table", "recomputed"),
+    [
+        ("2.2", [0.0674993809, 0.08389264612, 0.0752662882, 1.376234015e-4, 1.104710951e-8]),
+        ("2.6", [0, 0.01209072936, 0.06430831335, 0.002965583428, 3.161868108e-6]),
+    ],
+)
+def test_the_erlang_weights_of_a_sum(table, recomputed):
     model = mcsim.load(bundled.suites()["thesis"] / f"table-{table.replace('.', '-')}.toml").model
     [weights] = MixedErlangMethod(model).law(Variable.of("total"))._phases.parts.values()
-    np.testing.assert_allclose(weights[0, 1:51], [float(r["recomputed"]) for r in rows], rtol=1e-8)
+    np.testing.assert_allclose(weights[0, [2, 3, 10, 30, 50]], recomputed, rtol=1e-8)

@@ -13,12 +13,16 @@ INFLATION = {"inflation": {"model.risks.motor.times": 1.05}}
 ALPHA = "model.dependence.alpha"
 
 
-def test_the_example(cli, shared):
+def test_stresses_and_a_sweep_on_the_command_line(cli):
+    changes = (
+        'stress.motor_inflation={"model.risks.motor.times" = 1.05}',
+        f'sweep={{"{ALPHA}" = [-1, 0, 1]}}',
+    )
     status, out, _ = cli(
-        "stress", shared / "examples/stress.toml", "--json", "--seed", 1, "--paths", 1e5
+        "stress", "two-lines", "--set", changes[0], "--set", changes[1], "--json", "--paths", 1e5
     )
     cases = {case["name"]: case["results"][0] for case in json.loads(out)["cases"]}
-    assert (status, len(cases)) == (0, 6)
+    assert (status, len(cases)) == (0, 4)
     inflation = cases["motor_inflation"]
     assert round(inflation["exact_change"], 6) == 0.116667
     assert abs(inflation["change"] - 0.116667) < 4 * inflation["change_stderr"]
@@ -123,6 +127,6 @@ def test_a_level_outside_the_range_gives_both_ends():
         mcsim.stress(one_risk(Exponential(mean=1)), reverse=REVERSE | {"between": [1, 2]}, **QUICK)
 
 
-def test_the_capital_for_a_ruin_probability(shared):
-    result = mcsim.stress(shared / "examples/ruin.toml", **QUICK).to_dict()
+def test_the_capital_for_a_ruin_probability():
+    result = mcsim.stress("ruin", **QUICK).to_dict()
     assert round(result["reverse"]["model.premium.initial"], 5) == 14.49778

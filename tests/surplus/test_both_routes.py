@@ -113,8 +113,9 @@ def test_two_claims_have_their_copula(copula):
         ("joint-survival", [0.4492545, 1.684354, 0.848932], 5e-6),
     ],
 )
-def test_the_examples(shared, name, values, tolerance):
-    rows = run(shared / "examples" / f"{name}.toml")
+def test_values_from_elsewhere(name, values, tolerance):
+    surpluses = [f"mean({x}_surplus, given=joint_survival)" for x in ("cedent", "reinsurer")]
+    rows = run(name, ["prob(joint_survival)", *surpluses] if "joint" in name else ["prob(ruin)"])
     assert verdicts(rows) == {"agrees"}
     assert [row.exact for row in rows[: len(values)]] == pytest.approx(values, abs=tolerance)
 

@@ -25,3 +25,9 @@ def test_both_routes_show_the_errata(file, printed):
     found = mcsim.validate(file, paths=2**20, seed=1)
     [figure] = [figure for figure in found.figures if figure.printed == printed]
     assert (figure.status, figure.contradicted_by) == ("erratum", ("formula", "simulation"))
+
+
+def test_the_example_files_agree_wherever_there_is_a_formula(shared):
+    for example in sorted((shared / "examples").glob("*.toml")):
+        for row in mcsim.run(example, paths=30_000, seed=1):
+            assert row.verdict == "agrees" or row.exact is None, (example.name, row)

@@ -11,7 +11,7 @@ from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.budget import spend
 from mcsim.closed_form.copula_portfolio.levels import EDGES, integrate, jumps, logit_of, risk_at
 from mcsim.closed_form.lattice import Amount, LimitedLaw
-from mcsim.dependence import Copula
+from mcsim.dependence import Copula, Maxima
 from mcsim.distributions import Distribution
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.logscale import softplus
@@ -39,13 +39,14 @@ def mean_product(
         raise NotApplicable("the second variable must be a risk without atoms")
     if len(first.atoms()[0]) > _MOST_ATOMS // 10:
         raise NotApplicable("the first variable has too many atoms")
+    inverse_work = 15_000 if isinstance(copula, Maxima) else 500  # by a search, or a formula
     rule = tanh_sinh(6, 4.0)
     log_w = -np.log1p(rule.complements / rule.nodes)
 
     def over(weights: Array) -> Bounded:
         def integrand(z: Array) -> Array:
             log_u, levels = np.broadcast_arrays(-softplus(-z)[:, None], log_w)
-            spend(log_u.size * (500 + 3 * second.claim.evaluation_work))
+            spend(log_u.size * (inverse_work + 2 * second.claim.evaluation_work))
             log_v = copula.log_conditional_inverse(log_u[None], levels)
             odds = np.expm1(np.clip(-log_v, 1e-150, 200.0))
             given = second.function(second.claim.at_odds(odds)) @ weights

@@ -32,6 +32,7 @@ _MOST_CLAIMS = 5_000
 _MOST_CLAIMS_BESIDE_LATTICE = 400  # each one costs a pass over every lattice
 _MOST_SUMS = 3_000_000  # formed in all
 _MOST_ATOMS, _MOST_BUMPS = 400_000, 1_200
+_STRAIGHT = 5e-6  # the relative error of a line between two knots
 _BUMP_CELLS = 1_024
 _BASE = _MOST_CLAIMS + 1
 
@@ -185,7 +186,7 @@ class SharpYears:
         return points[(points > 0) & (points < 1e150)]
 
     def _claim_knots(self) -> Array:
-        """Halved wherever the hazard of one claim is not straight, as at a kink or a gap."""
+        """Halved wherever the tail of one claim, or its logarithm, is not straight."""
         claim = self._claim
         points = np.concatenate([claim.at_odds(SCAN_ODDS), claim.kinks(), claim.support()])
         points = np.unique(points[points < 1e150])
@@ -193,7 +194,8 @@ class SharpYears:
         for _ in range(40):
             middle = (low + high) / 2
             left, centre, right = claim.sf(np.array([low, middle, np.nextafter(high, 0.0)]))
-            bends = np.abs(np.sqrt(left * right) - centre) > 1e-6 * centre + 1e-15
+            gaps = np.abs(np.array([np.sqrt(left * right), (left + right) / 2]) - centre)
+            bends = gaps.max(axis=0) > _STRAIGHT * centre + 1e-15
             bends &= high - low > 1e-12 * high
             if not 0 < bends.sum() < 50_000:
                 break
@@ -208,7 +210,7 @@ class SharpYears:
         errors = np.zeros_like(tails)
         if self._single and not self._claim.is_discrete:
             single = self._single * self._sharp.smooth_tail(points)
-            tails, errors = tails + single, (2e-6 + self._claim.accuracy) * np.abs(single)
+            tails, errors = tails + single, (2 * _STRAIGHT + self._claim.accuracy) * np.abs(single)
         ahead = np.zeros(len(points) + 1)  # the masses of the bumps, by the point where each begins
         for bump in self._bumps:
             start, stop = points.searchsorted(bump.points[[0, -1]])
