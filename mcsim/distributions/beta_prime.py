@@ -61,10 +61,11 @@ class BetaPrime(ContinuousLaw):
 
 
 def _upper_quantile(a: float, b: float, q: Array) -> Array:
-    """Far out, where SciPy's inverse gives 0 or NaN, the tail is a power to every digit."""
+    """Far out, where SciPy's inverse gives 0 or NaN, two terms of a series give every digit."""
     with np.errstate(over="ignore"):
         values: Array = np.exp(-(np.log(q * b) + special.betaln(a, b)) / b)
-    near = values < 1e17 * (a + b)
+    near = values < 1e8 * (a + b)
+    values -= (a + b) / (b + 1)
     values[near] = special.betainccinv(a, b, q[near]) / special.betaincinv(b, a, q[near])
     return values
 
