@@ -127,7 +127,7 @@ SETTINGS = [
     Setting(
         "one value in the tail",
         ONE_VALUE,
-        ("tvar_share(a, total, 0.99)", "mean(a, given=total > 1.1e7)"),
+        ("tvar_share(a, total, 0.99)",),
     ),
     Setting("a remote reinstatement", REMOTE, ("premium(xl)",)),
     Setting("a compound table", STORM, ("mean(x)", "VaR(x, 0.99)", "TVaR(x, 0.99)"), paths=2**15),

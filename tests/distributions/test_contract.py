@@ -194,6 +194,9 @@ def test_bad_parameters_are_named(table, words):
 
 
 def test_beta_prime_quantiles_beyond_scipys_reach():
-    law, levels = d.BetaPrime(shape1=0.974, shape2=5), np.append(10.0 ** -np.arange(1, 290, 8), 3.29040988e-89)
+    law, levels = (
+        d.BetaPrime(shape1=0.974, shape2=5),
+        np.append(10.0 ** -np.arange(1, 290, 8), 3.29040988e-89),
+    )
     np.testing.assert_allclose(law.sf(law.isf(levels)), levels, rtol=1e-9)
     np.testing.assert_allclose(law.cdf(law.ppf(levels)), levels, rtol=1e-9)
