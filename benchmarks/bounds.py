@@ -17,8 +17,8 @@ from scipy import stats
 
 import mcsim
 from mcsim.distributions import Binomial, Compound, Discrete, Scipy, Spliced, Uniform
-from mcsim.engine.workers import Workers
 from mcsim.models import Collective, Portfolio
+from mcsim.simulation.workers import Workers
 
 mpmath.mp.dps = 20
 REFERENCE_ERROR = 1e-11

@@ -14,7 +14,6 @@ import numpy as np
 from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
-from mcsim.closed_form.solver import Solver
 from mcsim.dependence import Clayton, Sarmanov
 from mcsim.distributions import (
     Compound,
@@ -26,11 +25,13 @@ from mcsim.distributions import (
     MixedErlang,
     Poisson,
 )
-from mcsim.engine.workers import Workers
 from mcsim.models import Collective, Portfolio, Surplus
-from mcsim.validation import rows
-from mcsim.validation.findings import Sampling, simulate, solve
-from mcsim.validation.verdict import FALSE_ALARM, judge
+from mcsim.pipeline import rows
+from mcsim.pipeline.by_formula import solve, solver_for
+from mcsim.pipeline.by_simulation import simulate
+from mcsim.pipeline.plan import Plan, Sampling, questions_on
+from mcsim.pipeline.verdict import FALSE_ALARM, judge
+from mcsim.simulation.workers import Workers
 
 
 @dataclass(frozen=True)
@@ -182,25 +183,26 @@ SETTINGS = [
 
 def trials(setting, seeds):
     """For each measure, how many of the seeds' runs had each outcome."""
-    solver, counts = Solver(setting.model), [Counter() for _ in setting.measures]
+    plan = Plan(setting.model, questions_on(setting.model, setting.measures))
+    solver, counts = solver_for(plan), [Counter() for _ in setting.measures]
     for seed in seeds:
         sampling = Sampling(setting.paths, seed, setting.method, setting.model.chunk_paths())
-        findings = simulate(setting.model, setting.measures, sampling, Workers(1)).measures
-        solve(solver, findings)
-        for finding, count in zip(findings, counts, strict=True):
-            row = rows.measure_result(finding, None, setting.paths, FALSE_ALARM)
+        answers = simulate(plan, sampling, Workers(1))
+        solve(plan, solver, answers)  # one solver, which remembers its answers
+        for answer, count in zip(answers.measures, counts, strict=True):
+            row = rows.measure_result(answer, None, setting.paths, FALSE_ALARM)
             assert row.verdict != "unchecked", row
             count.update(runs=1, alarms=row.verdict == "differs")
             count.update(conclusive=row.verdict != "inconclusive")
-            if row.verdict == "inconclusive" or finding.estimate is None:
+            if row.verdict == "inconclusive" or answer.estimate is None:
                 continue
-            truth = rows.formula_reference(finding.solution)
+            truth = rows.formula_reference(answer.solution)
             low, high = row.interval or (-np.inf, np.inf)
             wrong = replace(truth, value=truth.value + (-1) ** seed * (row.resolution or np.inf))
-            caught = judge(finding.estimate, finding.tail_index, wrong, FALSE_ALARM).verdict
+            caught = judge(answer.estimate, answer.tail_index, wrong, FALSE_ALARM).verdict
             count.update(judged=1, caught=caught == "differs")
             count.update(covered=low - truth.error <= truth.value <= high + truth.error)
-            count.update(exact=bool(finding.estimate.exact_interval or finding.estimate.is_torn))
+            count.update(exact=bool(answer.estimate.exact_interval or answer.estimate.is_torn))
     return counts
 
 

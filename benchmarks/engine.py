@@ -1,7 +1,7 @@
 """The engine: cost a path, memory, scaling, common random numbers, batches and clusters.
 
 Each figure is a ratio of two measurements made in this run. Those of scaling are by the clock,
-so they need two idle cores. Name some sections to run only those.
+so they need two idle cores. Name some replicates to run only those.
 """
 
 import timing  # isort: skip
@@ -18,11 +18,11 @@ import numpy as np
 from scipy import integrate, optimize, special
 
 import mcsim
-from mcsim.engine.checkpoint import Checkpoints
-from mcsim.engine.layout import Layout
-from mcsim.engine.workers import Workers
-from mcsim.files import bundled
-from mcsim.validation.running import run_scenario
+from mcsim.io import bundled
+from mcsim.pipeline.run import run_scenario
+from mcsim.simulation.checkpoint import Checkpoints
+from mcsim.simulation.layout import Layout
+from mcsim.simulation.workers import Workers
 
 SCENARIO = mcsim.load("two-lines")
 QUIET = {"seed": 1, "progress": False}
@@ -187,8 +187,8 @@ def servers():
 
 
 def _parent_cost(**where):
-    """CPU seconds in this process for each extra task, when a section is cut into many."""
-    from mcsim.engine import layout
+    """CPU seconds in this process for each extra task, when a replicate is cut into many."""
+    from mcsim.simulation import layout
 
     def run(chunks_a_task):
         usual, layout._CHUNKS_A_TASK = layout._CHUNKS_A_TASK, chunks_a_task
@@ -223,9 +223,11 @@ def studies():
     show("A grid of 100 cases against 100 runs", f"{grid / singly:.2f} times the cost", "at most 1")
 
 
-SECTIONS = {section.__name__: section for section in (speed, memory, scaling, servers, studies)}
+REPLICATES = {
+    replicate.__name__: replicate for replicate in (speed, memory, scaling, servers, studies)
+}
 
 if __name__ == "__main__":
     print("| What | Measured | Target |\n|---|---|---|")
-    for section in sys.argv[1:] or SECTIONS:
-        SECTIONS[section]()
+    for replicate in sys.argv[1:] or REPLICATES:
+        REPLICATES[replicate]()

@@ -16,10 +16,9 @@ from unittest import mock
 from freeze import with_measures
 
 import mcsim
-from mcsim.closed_form.solver import Solver
-from mcsim.engine.workers import Workers
+from mcsim.pipeline.plan import Plan, Sampling, questions_on
+from mcsim.pipeline.run import answer
 from mcsim.spec import Spec, find_within
-from mcsim.validation.findings import Sampling, open_findings, simulate, solve
 
 PACKAGE = Path(mcsim.__file__).parent
 PINS = "tests/validation/test_shared_work.py"
@@ -50,7 +49,7 @@ SHARED = [
         (
             *("measures.parser:*", "measures.definitions:*", "measures.algebra:*"),
             *("measures.tree:*", "measures.existence:*", "measures.expansion:*"),
-            *("validation.findings:open_findings", "*.caveat", "*.doubt"),
+            *("pipeline.*", "*.caveat", "*.doubt"),
             *("*:Collective.define", "*:Runoff.define", "*:Runoff.years"),
         ),
         f"{PINS}::test_what_measures_mean",
@@ -145,11 +144,11 @@ def executed(route, scenario):
 def by_simulation(model, measures):
     for method in ("plain", "sobol"):
         sampling = Sampling(PATHS, 1, method, model.chunk_paths())
-        simulate(model, measures, sampling, Workers(1), checks_tables=False)
+        answer(Plan(model, questions_on(model, measures), with_formulas=False), sampling)
 
 
 def by_formula(model, measures):
-    solve(Solver(model), open_findings(model, measures))
+    answer(Plan(model, questions_on(model, measures)))
 
 
 def overlap(scenarios):

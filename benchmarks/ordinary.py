@@ -15,7 +15,7 @@ import warnings
 from collections import Counter
 
 import mcsim
-from mcsim.engine.workers import Workers
+from mcsim.simulation.workers import Workers
 
 PATHS = 200_000
 MOST_SECONDS = 10

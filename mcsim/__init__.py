@@ -11,26 +11,25 @@ from mcsim.version import __version__
 
 if TYPE_CHECKING:
     from mcsim.api.batches import Batch, batch
-    from mcsim.api.bundled import new
     from mcsim.api.checking import check, validate
     from mcsim.api.core import adjustment_coefficient, attainable, exact, run
     from mcsim.api.fitting import Fit, fit
     from mcsim.api.sampling import Sample, sample
     from mcsim.api.saving import plots, report, save
+    from mcsim.api.scenarios import load, new
     from mcsim.api.studies import optimise, stress
     from mcsim.errors import InputError, RunError
-    from mcsim.files.results import load_result
-    from mcsim.files.scenarios import load
+    from mcsim.pipeline.records import Exact, MeasureResult
+    from mcsim.pipeline.result import Result, load_result
     from mcsim.scenario import Scenario
     from mcsim.scenario.schema import schema
     from mcsim.validation.formula_check import Check
-    from mcsim.validation.result import Exact, MeasureResult, Result
     from mcsim.validation.suite_result import Validation
 
 # Imported on first use, so that `mcsim --help` need not wait for NumPy.
 _HOMES = {
     "api.batches": ("Batch", "batch"),
-    "api.bundled": ("new",),
+    "api.scenarios": ("load", "new"),
     "api.checking": ("check", "validate"),
     "api.core": ("adjustment_coefficient", "attainable", "exact", "run"),
     "api.fitting": ("Fit", "fit"),
@@ -38,12 +37,11 @@ _HOMES = {
     "api.saving": ("plots", "report", "save"),
     "api.studies": ("optimise", "stress"),
     "errors": ("InputError", "RunError"),
-    "files.results": ("load_result",),
-    "files.scenarios": ("load",),
     "scenario": ("Scenario",),
     "scenario.schema": ("schema",),
     "validation.formula_check": ("Check",),
-    "validation.result": ("Exact", "MeasureResult", "Result"),
+    "pipeline.records": ("Exact", "MeasureResult"),
+    "pipeline.result": ("Result", "load_result"),
     "validation.suite_result": ("Validation",),
 }
 _PACKAGES = ("arrivals", "dependence", "distributions", "models", "testing")
@@ -87,7 +85,7 @@ if not TYPE_CHECKING:
         if name in _PACKAGES:
             return importlib.import_module(f"mcsim.{name}")
         if name == "list":  # kept out of __all__, where it would hide the built-in
-            return importlib.import_module("mcsim.api.bundled").list_scenarios
+            return importlib.import_module("mcsim.api.scenarios").list_scenarios
         for home, names in _HOMES.items():
             if name in names:
                 return getattr(importlib.import_module(f"mcsim.{home}"), name)

@@ -40,7 +40,7 @@ def cli(capsys, monkeypatch, tmp_path):
 @pytest.fixture
 def eager_workers(monkeypatch):
     """Sends even the shortest run to worker processes."""
-    from mcsim.engine import workers
+    from mcsim.simulation import workers
 
     monkeypatch.setattr(workers, "START_SECONDS", 0)
     monkeypatch.setattr(workers, "_WARM_SECONDS", 0)

@@ -110,7 +110,7 @@ def _function(name, function):
 SEAMS = {
     "adopt",
     "at_odds",
-    "from_tail",
+    "fast_isf",
     "sf_integrals",
     "from_tails",
     "to_tails",

@@ -8,12 +8,13 @@ import numpy as np
 from pydantic import Field
 
 from mcsim import limits
-from mcsim.engine.workers import Workers
+from mcsim.api.scenarios import load
 from mcsim.errors import InputError, shown
-from mcsim.files.scenarios import PathLike, load
+from mcsim.io.scenarios import PathLike
 from mcsim.models import Model
 from mcsim.scenario import Scenario
 from mcsim.scenario.settings import RunSettings
+from mcsim.simulation.workers import Workers
 from mcsim.spec import Spec, Whole
 
 Subject = Scenario | Model | Callable[[np.random.Generator, int], Mapping[str, Any]] | PathLike

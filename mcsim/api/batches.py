@@ -10,11 +10,10 @@ from typing import Any
 from mcsim.api.arguments import Seed, run_changes, workers_of
 from mcsim.batches.folder import opened
 from mcsim.batches.runner import Entry, Runner
-from mcsim.engine.progress import Progress, in_terminal
 from mcsim.errors import printable
-from mcsim.files.results import load_result
-from mcsim.files.scenarios import PathLike, scenario_files
-from mcsim.validation.result import Result
+from mcsim.io.scenarios import PathLike, scenario_files
+from mcsim.pipeline.result import Result, load_result
+from mcsim.simulation.progress import Progress, in_terminal
 
 
 @dataclass(frozen=True)

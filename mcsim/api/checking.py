@@ -8,17 +8,17 @@ from pathlib import Path
 from typing import Any
 
 from mcsim.api.arguments import Seed, Subject, run_changes, scenario_of, workers_of
-from mcsim.engine.layout import new_seed
+from mcsim.api.scenarios import load
 from mcsim.errors import InputError, prefixed, shown, unknown
-from mcsim.files import bundled
-from mcsim.files.scenarios import PathLike, load, scenario_files
+from mcsim.io import bundled
+from mcsim.io.scenarios import PathLike, scenario_files
 from mcsim.models import Model
+from mcsim.pipeline.plan import Sampling
 from mcsim.scenario import keys
 from mcsim.scenario.settings import DEFAULT_PATHS, Expected, Ranges
+from mcsim.simulation.layout import new_seed
 from mcsim.spec import NonNegative, Spec
-from mcsim.validation.findings import Sampling
 from mcsim.validation.formula_check import Check, Checker, Parameters
-from mcsim.validation.running import sampling_of
 from mcsim.validation.suite_result import Validation
 from mcsim.validation.suites import SuiteFile, validate_files
 
@@ -65,7 +65,7 @@ def check(
         model_at, budget = partial(_build, subject), 1.0
     else:
         scenario = scenario_of(subject, [measure], **run)  # type: ignore[arg-type]
-        sampling, model_at, budget = sampling_of(scenario), scenario.model_with, scenario.run.budget
+        sampling, model_at, budget = Sampling.of(scenario), scenario.model_with, scenario.run.budget
     with workers_of(workers, scheduler, progress) as pool:
         checker = Checker(measure, search.tolerance, sampling, pool, budget)
         if search.ranges:

@@ -7,8 +7,9 @@ from mcsim.api.arguments import Measures, Seed, Subject, scenario_of, workers_of
 from mcsim.closed_form.portfolio.ranges import attainable_ranges
 from mcsim.errors import InputError
 from mcsim.models import Portfolio, Surplus
-from mcsim.validation.result import Exact, Result
-from mcsim.validation.running import exact_scenario, run_scenario
+from mcsim.pipeline.records import Exact
+from mcsim.pipeline.result import Result
+from mcsim.pipeline.run import exact_scenario, run_scenario
 
 
 def run(

@@ -7,19 +7,19 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from mcsim.api.arguments import workers_of
-from mcsim.data.atomic import check_writable, write_atomically
-from mcsim.data.form import FileForm
-from mcsim.data.frames import table_of
-from mcsim.data.table import Table, read_table
 from mcsim.errors import InputError, prefixed, printable
-from mcsim.files.results import to_json
-from mcsim.files.scenarios import PathLike
-from mcsim.files.toml_writer import to_toml
 from mcsim.fitting.claims import fit_claims
 from mcsim.fitting.couples import fit_couples
 from mcsim.fitting.ranking import doubts
 from mcsim.fitting.records import Fit
 from mcsim.fitting.request import Request
+from mcsim.io.atomic import check_writable, write_atomically
+from mcsim.io.results import to_json
+from mcsim.io.scenarios import PathLike
+from mcsim.io.tables.form import FileForm
+from mcsim.io.tables.frames import table_of
+from mcsim.io.tables.table import Table, read_table
+from mcsim.io.toml_writer import to_toml
 from mcsim.reporting.fits import scenario_comments
 from mcsim.reporting.report import to_html
 from mcsim.spec import Spec

@@ -10,18 +10,17 @@ from pydantic import Field
 
 from mcsim import limits
 from mcsim.api.arguments import Seed, Subject, scenario_of, workers_of
-from mcsim.data.atomic import check_writable, replacing
-from mcsim.engine.layout import Layout
-from mcsim.engine.methods import make_sampler
-from mcsim.engine.sample import sample_chunks
 from mcsim.errors import InputError, unknown
-from mcsim.files import samples
-from mcsim.files.scenarios import PathLike
+from mcsim.io import samples
+from mcsim.io.atomic import check_writable, replacing
+from mcsim.io.scenarios import PathLike
 from mcsim.measures.expansion import without_cancellation
-from mcsim.measures.parser import parse_question
 from mcsim.measures.tree import Expression
+from mcsim.pipeline.plan import Sampling
+from mcsim.simulation.layout import Layout
+from mcsim.simulation.methods import make_sampler
+from mcsim.simulation.sample import sample_chunks
 from mcsim.spec import Spec, Whole
-from mcsim.validation.running import sampling_of
 
 _WRITERS = {".csv": samples.write_csv, ".parquet": samples.write_parquet}
 
@@ -56,7 +55,7 @@ def sample(
     .parquet file, they are written there a chunk at a time and none is kept in memory.
     """
     scenario = scenario_of(subject, seed=seed, method=method)
-    model, sampling = scenario.model, sampling_of(scenario)
+    model, sampling = scenario.model, Sampling.of(scenario)
     count = sampling.paths if paths is None else _Size.checked(paths=paths).paths
     names = list(model.outputs()) if outputs is None else list(outputs)
     for name in names:
@@ -68,7 +67,7 @@ def sample(
         raise InputError(f"cannot write {out}: a sample's file ends in {' or '.join(_WRITERS)}")
     else:
         check_writable(Path(out))
-    questions = [parse_question(text, model) for text in scenario.measures]
+    questions = [question for _, question, _ in scenario.asked[: len(scenario.measures)]]
     measures = [
         without_cancellation(question, model.all_outputs())
         for question in questions

@@ -6,16 +6,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mcsim.batches.index import index_page, summary_rows
-from mcsim.data.atomic import check_writable, write_atomically
 from mcsim.errors import InputError, prefixed, shown
-from mcsim.files.results import load_result, read_stored, to_json
-from mcsim.files.scenarios import PathLike
 from mcsim.fitting.records import Fit
+from mcsim.io.atomic import check_writable, write_atomically
+from mcsim.io.results import read_stored, to_json
+from mcsim.io.scenarios import PathLike
+from mcsim.pipeline.result import Result, load_result, tidy_rows
 from mcsim.reporting.spreadsheet import to_csv
 from mcsim.reporting.suites import figure_rows
-from mcsim.validation.result import Result
 from mcsim.validation.suite_result import Validation
-from mcsim.validation.tidy import tidy_rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

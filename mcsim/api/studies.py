@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from mcsim.api.arguments import Measures, Seed, Subject, scenario_of, workers_of
+from mcsim.pipeline.result import Result
 from mcsim.studies.study import SEARCHES, STRESSES, only, run_study
-from mcsim.validation.result import Result
 
 
 def stress(

@@ -29,7 +29,7 @@ class ErlangArrivals(Arrivals):
     def gap_sampler(self, rng: np.random.Generator, n: int) -> GapSampler:
         def gap(index: int, uniforms: Array, paths: Indices) -> Array:
             shape = self.shapes[min(index, len(self.shapes) - 1)]
-            return _unit_gap(shape).from_tail(uniforms) / self.rate
+            return _unit_gap(shape).fast_isf(uniforms) / self.rate
 
         return gap
 
@@ -50,11 +50,11 @@ class RandomErlangArrivals(Arrivals):
 
         def gap(index: int, uniforms: Array, paths: Indices) -> Array:
             if index >= len(drawn):
-                return _unit_gap(1).from_tail(uniforms) / self.rate
+                return _unit_gap(1).fast_isf(uniforms) / self.rate
             shapes, gaps = drawn[index, paths], np.empty_like(uniforms)
             for shape in np.flatnonzero(np.bincount(shapes)):
                 alike = np.flatnonzero(shapes == shape)
-                gaps[alike] = _unit_gap(int(shape)).from_tail(uniforms[alike])
+                gaps[alike] = _unit_gap(int(shape)).fast_isf(uniforms[alike])
             return gaps / self.rate
 
         return gap

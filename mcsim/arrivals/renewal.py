@@ -45,7 +45,7 @@ class RenewalArrivals(Arrivals):
         return self
 
     def gap_sampler(self, rng: np.random.Generator, n: int) -> GapSampler:
-        return lambda index, uniforms, paths: self.gap.from_tail(uniforms)
+        return lambda index, uniforms, paths: self.gap.fast_isf(uniforms)
 
     def rough_count(self, time: float) -> float:
         """By Wald's identity, for gaps cut off at `time`."""

@@ -9,12 +9,11 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from mcsim.data.atomic import PARTIAL_SUFFIX, write_atomically
-from mcsim.engine.checkpoint import Checkpoints
-from mcsim.engine.layout import new_seed
 from mcsim.errors import InputError, RunError
-from mcsim.files.results import load_result
-from mcsim.validation.result import Result
+from mcsim.io.atomic import PARTIAL_SUFFIX, write_atomically
+from mcsim.pipeline.result import Result, load_result
+from mcsim.simulation.checkpoint import Checkpoints
+from mcsim.simulation.layout import new_seed
 
 
 def digest(text: str) -> str:

@@ -10,12 +10,12 @@ from typing import Any, Literal
 from mcsim.batches.folder import Folder
 from mcsim.batches.index import index_page
 from mcsim.batches.work import Outcome, Work, perform, perform_if_short, prepare
-from mcsim.data.atomic import replacing, write_atomically
-from mcsim.engine.progress import Progress
-from mcsim.engine.workers import Workers
 from mcsim.errors import InputError, WorkersDied
+from mcsim.io.atomic import replacing, write_atomically
+from mcsim.pipeline.result import tidy_rows
 from mcsim.reporting.spreadsheet import csv_lines
-from mcsim.validation.tidy import tidy_rows
+from mcsim.simulation.progress import Progress
+from mcsim.simulation.workers import Workers
 
 _ROUND = 256  # scenarios held at once, at least
 _SHORT_SECONDS = 3.0

@@ -7,15 +7,15 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from mcsim.batches.folder import digest
-from mcsim.engine.checkpoint import Checkpoints
-from mcsim.engine.workers import Impatient, TooLong, Workers
 from mcsim.errors import InputError, RunError, prefixed
-from mcsim.files.results import to_json
-from mcsim.files.scenarios import read_toml
+from mcsim.io.results import to_json
+from mcsim.io.scenarios import read_toml
+from mcsim.pipeline.run import run_scenario
 from mcsim.scenario import Scenario
+from mcsim.simulation.checkpoint import Checkpoints
+from mcsim.simulation.workers import TimeLimitedWorkers, TooLong, Workers
 from mcsim.studies.cases import variants_of
 from mcsim.studies.study import SEARCHES, STRESSES, has_any, run_study
-from mcsim.validation.running import run_scenario
 from mcsim.version import __version__
 
 
@@ -86,4 +86,4 @@ def perform(work: Work, workers: Workers, checkpoints: Checkpoints | None = None
 
 def perform_if_short(seconds: float, work: Work) -> Outcome:
     """The job of one worker: a whole scenario, unless it proves long."""
-    return perform(work, Impatient(seconds))
+    return perform(work, TimeLimitedWorkers(seconds))

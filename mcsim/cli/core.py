@@ -4,7 +4,7 @@ import json
 from argparse import Namespace
 
 import mcsim
-from mcsim.api import bundled
+from mcsim.api.scenarios import list_scenarios as list_bundled
 from mcsim.cli import shared
 from mcsim.closed_form.portfolio.ranges import attainable_ranges
 from mcsim.errors import printable
@@ -42,7 +42,7 @@ def sample(options: Namespace) -> int:
 
 
 def list_scenarios(options: Namespace) -> int:
-    titles = bundled.list_scenarios()
+    titles = list_bundled()
     width = max(map(len, titles))
     lines = (f"{name:{width}}  {title}" for name, title in titles.items())
     print(json.dumps(titles, indent=1) if options.json else "\n".join(lines))

@@ -5,7 +5,7 @@ from argparse import Namespace
 
 import mcsim
 from mcsim.cli import shared
-from mcsim.files.results import to_json
+from mcsim.io.results import to_json
 from mcsim.reporting.fits import fit_closing, fit_subtitle, fit_tables
 from mcsim.reporting.terminal import page
 

@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from mcsim.cli.parser import add_output, add_workers, count
+from mcsim.cli.flags import add_output, add_workers, count
 
 
 def _number_or_column(text: str) -> float | str:

@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from mcsim.api.saving import check_destination, save
+from mcsim.api.scenarios import load
 from mcsim.errors import InputError, prefixed, printable, shown
-from mcsim.files.results import to_json
-from mcsim.files.scenarios import load
+from mcsim.io.results import to_json
+from mcsim.pipeline.result import Result
 from mcsim.reporting.tables import remarks
 from mcsim.reporting.terminal import result_text
 from mcsim.scenario import Scenario
-from mcsim.validation.result import Result
 
 # The first = that is outside quotes and brackets, since a measure may hold its own.
 _ASSIGNMENT = re.compile(

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import mcsim
 from mcsim.cli import shared
-from mcsim.data.atomic import check_writable, write_atomically
-from mcsim.files.results import to_json
+from mcsim.io.atomic import check_writable, write_atomically
+from mcsim.io.results import to_json
 from mcsim.reporting import suites
 from mcsim.reporting.terminal import page
 

@@ -14,6 +14,10 @@ class NotApplicable(Exception):
     """A method cannot answer. The message says which of its assumptions fails."""
 
 
+class NoFormula(NotApplicable):
+    """No method of the model takes a measure of this kind."""
+
+
 class Method(ABC, Generic[AnyModel]):
     """One way to compute statistics of one model.
 

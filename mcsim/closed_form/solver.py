@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from mcsim.closed_form.base import Method, NotApplicable
+from mcsim.closed_form.base import Method, NoFormula, NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.budget import OverBudget, allowing
 from mcsim.errors import InputError, unknown
@@ -201,6 +201,6 @@ class _Attempt:
             terms = statistic.variable.terms
             means = (k * self._statistic(tree.Mean(Variable.of(name))) for name, k in terms)
             return sum(means, Bounded(0.0))
-        raise over_budget or NotApplicable(
+        raise over_budget or NoFormula(
             "no formula applies" + "; mcsim exact --all says why" * bool(self._order)
         )

@@ -52,7 +52,7 @@ def _risk_map(copula: CopulaKernels, law: Distribution) -> Callable[[Array], Arr
 
 
 def _through_tails(copula: CopulaKernels, law: Distribution, latent: Array) -> Array:
-    return law.from_tail(copula.tails(latent))
+    return law.fast_isf(copula.tails(latent))
 
 
 def _exactly(copula: CopulaKernels, law: Distribution, latent: Array) -> Array:

@@ -49,7 +49,7 @@ class IndependentJoint(Joint):
     """The product of the margins."""
 
     def from_tails(self, uniforms: Array) -> Draws:
-        return Draws([law.from_tail(q) for law, q in zip(self.margins, uniforms, strict=True)])
+        return Draws([law.fast_isf(q) for law, q in zip(self.margins, uniforms, strict=True)])
 
     def to_tails(self, values: Array, rng: np.random.Generator) -> Array:
         pairs = zip(self.margins, values, strict=True)

@@ -184,22 +184,26 @@ class Distribution(Tagged):
         """`n` independent draws, by inversion: nearby laws give nearby draws from one stream."""
         generator = as_generator(rng)
         if n <= 2 * BLOCK:
-            return self.from_tail(open_uniforms(generator, n))
+            return self.fast_isf(open_uniforms(generator, n))
         draws = np.empty(n)
         for start in range(0, n, BLOCK):
             block = draws[start : start + BLOCK]
-            block[:] = self.from_tail(open_uniforms(generator, len(block)))
+            block[:] = self.fast_isf(open_uniforms(generator, len(block)))
         return draws
 
-    def from_tail(self, q: Array) -> Array:
+    def fast_isf(self, q: Array) -> Array:
         """The samplers' `isf`: unchecked, for float arrays within (0, 1), to 1e-8 relative."""
-        return self._scaled(self._from_tail(q))
+        return self._scaled(self._fast_isf(q))
+
+    def from_tail(self, q: Array) -> Array:
+        """Another name for `fast_isf`."""
+        return self.fast_isf(q)
 
     def at_odds(self, odds: Array) -> Array:
         """The x with P(X > x) / P(X <= x) = odds: a quantile that resolves both tails."""
         return self._scaled(self._quantile_at_odds(odds))
 
-    def _from_tail(self, q: Array) -> Array:
+    def _fast_isf(self, q: Array) -> Array:
         """A new array of quantiles. Override where a formula beats the table."""
         odds = 1 - q
         return self._quantile_table(np.divide(q, odds, out=odds))

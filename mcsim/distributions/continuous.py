@@ -123,5 +123,5 @@ class HazardLaw(ContinuousLaw):
     def _isf(self, q: Array) -> Array:
         return self._from_log_sf(np.log(q))
 
-    def _from_tail(self, q: Array) -> Array:
+    def _fast_isf(self, q: Array) -> Array:
         return self._isf(q)

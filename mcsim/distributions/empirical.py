@@ -5,9 +5,9 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from mcsim.data.source import DataFile
 from mcsim.distributions.finite import FiniteLaw
 from mcsim.errors import InputError
+from mcsim.io.tables.source import DataFile
 from mcsim.numerics.arrays import Array
 from mcsim.spec import Number
 

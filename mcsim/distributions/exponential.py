@@ -48,7 +48,7 @@ class Exponential(Distribution):
         values *= -self._scale
         return values
 
-    def _from_tail(self, q: Array) -> Array:
+    def _fast_isf(self, q: Array) -> Array:
         return self._isf(q)
 
     def _moment(self, order: float) -> float:

@@ -71,7 +71,7 @@ class FiniteLaw(Distribution):
         larger = np.searchsorted(self._above[1:-1], q * (1 + _ROUNDING), side="right")
         return self._table[0][::-1][larger]
 
-    def _from_tail(self, q: Array) -> Array:
+    def _fast_isf(self, q: Array) -> Array:
         values = self._table[0]
         return values.take(len(values) - 1 - self._steps(q))
 

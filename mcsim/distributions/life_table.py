@@ -6,9 +6,9 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from mcsim.data.source import DataFile
 from mcsim.distributions.continuous import ContinuousLaw
 from mcsim.errors import InputError
+from mcsim.io.tables.source import DataFile
 from mcsim.numerics.arrays import Array
 from mcsim.spec import NonNegative, Number
 
@@ -144,7 +144,7 @@ class LifeTable(ContinuousLaw, DataFile):
         ages, alive = self._table
         return _first_reached(-q, -alive, ages)
 
-    def _from_tail(self, q: Array) -> Array:
+    def _fast_isf(self, q: Array) -> Array:
         intercepts, slopes = self._lines
         cells = (q * _CELLS).astype(np.intp)
         values: Array = slopes.take(cells, mode="clip")

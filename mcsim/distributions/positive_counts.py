@@ -54,7 +54,7 @@ class ShiftedGeometric(PositiveCount):
     def _more_than(self, k: Array) -> Array:
         return np.exp(k * self._log_failure)
 
-    def _from_tail(self, q: Array) -> Array:
+    def _fast_isf(self, q: Array) -> Array:
         return np.floor(np.log(q) / self._log_failure) + 1
 
     def _log_mass(self, k: Array) -> Array:

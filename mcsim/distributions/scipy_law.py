@@ -227,8 +227,8 @@ class Scipy(ContinuousLaw):
             return np.asarray(self._listed.isf(q))
         return self._placed(self._standard.table.quantile(1 - q, q))
 
-    def _from_tail(self, q: Array) -> Array:
-        return self._listed.from_tail(q) if self._listed else super()._from_tail(q)
+    def _fast_isf(self, q: Array) -> Array:
+        return self._listed.fast_isf(q) if self._listed else super()._fast_isf(q)
 
     def variance(self) -> float:
         if self._listed or self.tail_index <= 2:

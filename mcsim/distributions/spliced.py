@@ -131,9 +131,9 @@ class Spliced(Distribution):
         values[~far] = np.minimum(self.body.isf(self._body_level(q[~far])), self.threshold)
         return values
 
-    def _from_tail(self, q: Array) -> Array:
-        values, far = self.body.from_tail(self._body_level(q)), q < self._seam.beyond
-        values[far] = self.tail.from_tail(q[far] / self._seam.tail_factor)
+    def _fast_isf(self, q: Array) -> Array:
+        values, far = self.body.fast_isf(self._body_level(q)), q < self._seam.beyond
+        values[far] = self.tail.fast_isf(q[far] / self._seam.tail_factor)
         return values
 
     def _moment(self, order: float) -> float:

@@ -47,7 +47,7 @@ class Uniform(ContinuousLaw):
     def _isf(self, q: Array) -> Array:
         return self.high - q * self._width
 
-    def _from_tail(self, q: Array) -> Array:
+    def _fast_isf(self, q: Array) -> Array:
         return self._isf(q)
 
     def variance(self) -> float:

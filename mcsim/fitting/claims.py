@@ -8,11 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mcsim.data.dates import Dates
-from mcsim.data.table import Table
 from mcsim.distributions import Distribution
-from mcsim.engine.progress import Progress
-from mcsim.engine.workers import Workers
 from mcsim.errors import InputError
 from mcsim.fitting import margins, structures
 from mcsim.fitting.counts import rank_counts
@@ -20,14 +16,18 @@ from mcsim.fitting.dependence import rank_structures, with_tests
 from mcsim.fitting.observations import Observations
 from mcsim.fitting.ranking import rounded
 from mcsim.fitting.records import Ranking
-from mcsim.fitting.request import Findings, Request, amounts, first_of_each
+from mcsim.fitting.request import Fitted, Request, amounts, first_of_each
+from mcsim.io.tables.dates import Dates
+from mcsim.io.tables.table import Table
+from mcsim.simulation.progress import Progress
+from mcsim.simulation.workers import Workers
 from mcsim.spec import RESERVED_WORDS
 
 _OUTPUTS = ("total", "count", "largest", "without_largest", "ceded", "net")
 _MEASURES = ("mean(total)", "VaR(total, 0.99)", "TVaR(total, 0.99)")
 
 
-def fit_claims(table: Table, request: Request, workers: Workers) -> Findings:
+def fit_claims(table: Table, request: Request, workers: Workers) -> Fitted:
     names = request.columns
     families = margins.family_names(request.family) or margins.USUAL
     joints = structures.structure_names(request.dependence) or structures.USUAL
@@ -65,7 +65,7 @@ def fit_claims(table: Table, request: Request, workers: Workers) -> Findings:
     seen = _share_seen(laws[names[0]], columns[0])
     notes += _remarks(rankings, laws, seen, is_yearly=count is not None)
     scenario = {"measures": list(_MEASURES), "model": _model(rankings, dependence, count, seen)}
-    return Findings(len(columns[0]), rankings, dependence, count, scenario, notes, seed)
+    return Fitted(len(columns[0]), rankings, dependence, count, scenario, notes, seed)
 
 
 def _read(table: Table, request: Request) -> tuple[list[Observations], Dates | None, list[str]]:

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from mcsim.data.dates import Dates
 from mcsim.errors import InputError, shown
 from mcsim.fitting.ranking import candidate, failure, ranked
 from mcsim.fitting.records import Candidate, Ranking
 from mcsim.fitting.search import Axis, Maximum, maximise
+from mcsim.io.tables.dates import Dates
 from mcsim.numerics.arrays import Array
 
 _LEAST_YEARS = 3  # to tell a variance

@@ -9,9 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from mcsim.data.table import Table
 from mcsim.distributions import Distribution, Gompertz
-from mcsim.engine.progress import Progress
 from mcsim.errors import InputError
 from mcsim.fitting import structures
 from mcsim.fitting.dependence import fit_structure, ranking_of
@@ -21,17 +19,19 @@ from mcsim.fitting.pairs import ABOVE, EXACT, PairsByRow
 from mcsim.fitting.pseudo import Levels, estimate
 from mcsim.fitting.ranking import candidate
 from mcsim.fitting.records import Candidate
-from mcsim.fitting.request import Findings, Request, amounts, first_of_each
+from mcsim.fitting.request import Fitted, Request, amounts, first_of_each
 from mcsim.fitting.search import Axis
+from mcsim.io.tables.table import Table
 from mcsim.models.couples.age_gap import AgeGap
 from mcsim.numerics.arrays import Array
+from mcsim.simulation.progress import Progress
 
 _USUAL = ("independent", *structures.ARCHIMEDEAN)
 _OLDEST = 130
 _MEASURES = ("mean(joint_life)", "mean(last_survivor)", "scr(last_survivor, 0.995)")
 
 
-def fit_couples(table: Table, request: Request, *, progress: bool) -> Findings:
+def fit_couples(table: Table, request: Request, *, progress: bool) -> Fitted:
     families = structures.structure_names(request.dependence) or _USUAL
     if any(family.startswith("sarmanov") for family in families):
         raise InputError("must name copulas for couples, and sarmanov is none", "dependence")
@@ -70,7 +70,7 @@ def fit_couples(table: Table, request: Request, *, progress: bool) -> Findings:
         "book": [{"ages": typical.tolist(), "count": 100}],
     }
     scenario = {"measures": list(_MEASURES), "model": model, "run": {"paths": 100_000}}
-    return Findings(levels.rows, rankings, dependence, None, scenario, notes)
+    return Fitted(levels.rows, rankings, dependence, None, scenario, notes)
 
 
 def _read(table: Table, request: Request) -> tuple[Array, list[Observations], list[str]]:

@@ -6,8 +6,6 @@ import numpy as np
 
 from mcsim.dependence import Dependence
 from mcsim.distributions import Distribution
-from mcsim.engine.progress import Progress
-from mcsim.engine.workers import Workers
 from mcsim.errors import InputError
 from mcsim.fitting.goodness import cramer_von_mises
 from mcsim.fitting.observations import Observations
@@ -16,6 +14,8 @@ from mcsim.fitting.pseudo import Levels, estimate
 from mcsim.fitting.ranking import candidate, failure, ranked
 from mcsim.fitting.records import Candidate, Ranking
 from mcsim.fitting.structures import structure_of
+from mcsim.simulation.progress import Progress
+from mcsim.simulation.workers import Workers
 
 _POINTS_STORED = 500
 

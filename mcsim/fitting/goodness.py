@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcsim.engine.workers import Workers
 from mcsim.fitting.observations import Observations
 from mcsim.fitting.pairs import PairLaw
 from mcsim.fitting.pseudo import Levels, maximum_of
 from mcsim.fitting.structures import Structure
 from mcsim.numerics.arrays import Array
+from mcsim.simulation.workers import Workers
 
 _SAMPLES_IN_JOB = 10
 

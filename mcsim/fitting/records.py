@@ -6,8 +6,8 @@ from pydantic import Field
 
 from mcsim.errors import unknown
 from mcsim.models import Model
+from mcsim.pipeline.records import Record
 from mcsim.scenario import Scenario
-from mcsim.validation.result import Record
 from mcsim.version import __version__
 
 Status = Literal["ok", "on a bound", "not converged", "failed"]

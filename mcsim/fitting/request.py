@@ -7,10 +7,10 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from mcsim.data.dates import DateOrder
-from mcsim.data.table import Table
 from mcsim.errors import InputError, shown
 from mcsim.fitting.records import Ranking
+from mcsim.io.tables.dates import DateOrder
+from mcsim.io.tables.table import Table
 from mcsim.numerics.arrays import Array, Mask
 from mcsim.spec import NonNegative, Positive, Spec, Switch, Whole
 
@@ -82,7 +82,7 @@ class Request(Spec):
 
 
 @dataclass(frozen=True)
-class Findings:
+class Fitted:
     """A fit, short of its title and its time."""
 
     rows: int

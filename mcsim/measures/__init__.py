@@ -1,1 +1,1 @@
-"""The measure language and the estimators behind it. Internal."""
+"""The measure language: from text to statistics, which either route can answer. Internal."""

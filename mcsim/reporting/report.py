@@ -4,13 +4,13 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-from mcsim.files.toml_writer import Comments, to_toml
 from mcsim.fitting.records import Fit
+from mcsim.io.toml_writer import Comments, to_toml
+from mcsim.pipeline.result import Result
 from mcsim.reporting import fits, markup, suites, tables
 from mcsim.reporting.markup import banner, element
 from mcsim.reporting.numbers import counted
 from mcsim.reporting.studies import all_tables
-from mcsim.validation.result import Result
 from mcsim.validation.suite_result import Validation
 
 _HOW_TO_READ = (

@@ -4,9 +4,10 @@ import json
 from collections.abc import Iterator, Mapping
 from itertools import groupby
 
+from mcsim.pipeline.records import Case, CaseMeasure, Search
+from mcsim.pipeline.result import Result
 from mcsim.reporting.numbers import counted, rounded_to, significant
 from mcsim.reporting.tables import Table, main_tables, measure_cells
-from mcsim.validation.result import Case, CaseMeasure, Result, Search
 
 _BLANK = CaseMeasure(measure="")  # keeps the columns in order when the first case has no results
 

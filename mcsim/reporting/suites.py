@@ -7,11 +7,11 @@ from typing import Any, Literal
 from xml.etree import ElementTree
 
 from mcsim.errors import printable
+from mcsim.pipeline.records import MeasureResult
+from mcsim.pipeline.result import measure_row
 from mcsim.reporting.numbers import counted, rounded_to, significant
 from mcsim.reporting.tables import Table, half_width
-from mcsim.validation.result import MeasureResult
 from mcsim.validation.suite_result import FigureResult, Validation
-from mcsim.validation.tidy import measure_row
 
 _COLUMNS = {
     "agrees": "agree",

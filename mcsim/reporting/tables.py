@@ -4,8 +4,9 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from mcsim.pipeline.records import CaseMeasure, MeasureResult
+from mcsim.pipeline.result import Result
 from mcsim.reporting.numbers import counted, rounded_to, significant
-from mcsim.validation.result import CaseMeasure, MeasureResult, Result
 
 TEXT_COLUMNS = (
     "measure",

@@ -3,9 +3,9 @@
 import unicodedata
 
 from mcsim.errors import printable
+from mcsim.pipeline.result import Result
 from mcsim.reporting.studies import all_tables
 from mcsim.reporting.tables import TEXT_COLUMNS, Table, closing_line, subtitle
-from mcsim.validation.result import Result
 
 _COLOURS = {"agrees": 32, "differs": 31, "inconclusive": 33, "erratum": 36}
 

@@ -1,15 +1,17 @@
 """The content of a scenario file."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
 from pydantic import BaseModel, Field, PrivateAttr, model_validator
 
 from mcsim import limits
-from mcsim.data.source import reading_from
 from mcsim.errors import InputError, located, shown
+from mcsim.io.tables.source import reading_from
 from mcsim.measures.parser import parse_question
+from mcsim.measures.tree import Expression, Law
 from mcsim.models import Model
 from mcsim.scenario import keys
 from mcsim.scenario.settings import (
@@ -47,14 +49,17 @@ class Scenario(Spec):
     _folder: Path = PrivateAttr(default_factory=Path)
     _stored: StoredData = PrivateAttr(default_factory=dict)
 
-    model_copy = BaseModel.model_copy  # it keeps the folder and the stored data
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """A copy with some tables replaced whole. It keeps the folder and the stored data."""
+        copy = BaseModel.model_copy(self, update=update, deep=deep)
+        if update:
+            vars(copy).pop("asked", None)
+        return copy
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         limits.at_most(len(self.measures) + len(self.expect), limits.MEASURES, "measures")
-        for text in self.measures:
-            parse_question(text, self.model)
-        self.expectations()
+        _ = self.asked  # a measure that cannot be parsed is refused now
         return self
 
     @classmethod
@@ -68,26 +73,25 @@ class Scenario(Spec):
         scenario._folder, scenario._stored = folder or Path(), stored
         return scenario
 
-    def expectations(self) -> list[tuple[str, Expected | None]]:
-        """Each measure with its expected value; then those that only `expect` names."""
-        if not self.expect:
-            return [(text, None) for text in self.measures]
-        expected = {}
+    @cached_property
+    def asked(self) -> list[tuple[str, Expression | Law, Expected | None]]:
+        """Each measure, parsed, with its expected value; then those that only `expect` names."""
+        listed = [(text, parse_question(text, self.model)) for text in self.measures]
+        texts, values = {}, {}
         for text, value in self.expect.items():
             with located("expect"):
                 question = parse_question(text, self.model)
-                if question in expected:
+                if question in values:
                     raise InputError(f"{shown(text)} is given twice")
-            expected[question] = (
-                text,
-                value if isinstance(value, Expected) else Expected(value=value),
-            )
-        questions = [parse_question(text, self.model) for text in self.measures]
-        listed = [
-            (text, expected[question][1] if question in expected else None)
-            for text, question in zip(self.measures, questions, strict=True)
-        ]
-        return listed + [pair for question, pair in expected.items() if question not in questions]
+            texts[question] = text
+            values[question] = value if isinstance(value, Expected) else Expected(value=value)
+        known = {question for _, question in listed}
+        listed += [(text, question) for question, text in texts.items() if question not in known]
+        return [(text, question, values.get(question)) for text, question in listed]
+
+    def expectations(self) -> list[tuple[str, Expected | None]]:
+        """Each measure with its expected value; then those that only `expect` names."""
+        return [(text, expected) for text, _, expected in self.asked]
 
     def with_changes(self, changes: Mapping[str, Any]) -> Self:
         """A copy with new values at dotted keys, such as {"model.dependence.alpha": 1}.

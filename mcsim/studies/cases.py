@@ -11,14 +11,14 @@ import numpy as np
 from mcsim import limits
 from mcsim.errors import InputError, located, prefixed, shown
 from mcsim.measures.parser import parse_question
+from mcsim.pipeline import rows
+from mcsim.pipeline.answers import Answer
+from mcsim.pipeline.records import Case, CaseMeasure
+from mcsim.pipeline.verdict import Reference, judge
 from mcsim.scenario import Scenario
 from mcsim.scenario.scenario import strict
 from mcsim.scenario.settings import Steps
-from mcsim.studies.bench import BOTH, Bench, Changes, check_keys
-from mcsim.validation import rows
-from mcsim.validation.findings import Finding
-from mcsim.validation.result import Case, CaseMeasure
-from mcsim.validation.verdict import Reference, judge
+from mcsim.studies.experiment import BOTH, Changes, Experiment, check_keys
 
 _UNSEEN_EVENTS = 10
 
@@ -70,42 +70,44 @@ def _axis(values: Any) -> list[Any]:
 
 
 def run_cases(
-    bench: Bench, variants: Sequence[Variant], base: Sequence[Finding], miss: float
+    experiment: Experiment, variants: Sequence[Variant], base: Sequence[Answer], significance: float
 ) -> Iterator[Case]:
-    """Each case by both routes. `miss` is the false-alarm rate of one comparison."""
-    found = bench.many([variant.changes for variant in variants], [f.text for f in base], BOTH)
-    for variant, findings in zip(variants, found, strict=True):
+    """Each case by both routes. `significance` is the false-alarm rate of one comparison."""
+    found = experiment.many([variant.changes for variant in variants], [f.text for f in base], BOTH)
+    for variant, answers in zip(variants, found, strict=True):
         case = Case(name=variant.name, kind=variant.kind, set=strict(variant.changes))
-        if not isinstance(findings, InputError):
-            pairs = zip(findings, base, strict=True)
-            results = tuple(_against(*pair, bench.sampling.paths, miss) for pair in pairs)
+        if not isinstance(answers, InputError):
+            pairs = zip(answers, base, strict=True)
+            results = tuple(
+                _against(*pair, experiment.sampling.paths, significance) for pair in pairs
+            )
             yield case.model_copy(update={"results": results})
         elif variant.kind == "sweep":
-            yield case.model_copy(update={"note": str(findings)})
+            yield case.model_copy(update={"note": str(answers)})
         else:
-            raise InputError(f"stress.{variant.name}: {findings}")
+            raise InputError(f"stress.{variant.name}: {answers}")
 
 
-def _against(finding: Finding, base: Finding, paths: int, miss: float) -> CaseMeasure:
+def _against(answer: Answer, base: Answer, paths: int, significance: float) -> CaseMeasure:
     """A measure in one case. Its verdict covers the change too, which is the sharper test."""
-    row = rows.measure_result(finding, None, paths, miss).to_dict()
-    if finding.solution and base.solution:
-        row["exact_change"] = finding.solution.change_from(base.solution)
-    if finding.estimate is None or base.estimate is None:
+    row = rows.measure_result(answer, None, paths, significance).to_dict()
+    if answer.solution and base.solution:
+        row["exact_change"] = answer.solution.change_from(base.solution)
+    if answer.estimate is None or base.estimate is None:
         return CaseMeasure(**row)
-    change = finding.estimate.change_from(base.estimate)
-    tail_index = min(finding.tail_index, base.tail_index)
+    change = answer.estimate.change_from(base.estimate)
+    tail_index = min(answer.tail_index, base.tail_index)
     row["change"] = rows.finite(change.value)
     row["change_stderr"] = rows.finite(change.stderr) if tail_index > 2 else None
-    if finding.solution and base.solution and row["verdict"] != "differs":
+    if answer.solution and base.solution and row["verdict"] != "differs":
         # A small stress may alter only a few paths, or none, so allow for a few more.
         one_event = max(
-            e.stderr / math.sqrt(max(e.events, 1)) for e in (base.estimate, finding.estimate)
+            e.stderr / math.sqrt(max(e.events, 1)) for e in (base.estimate, answer.estimate)
         )
-        change = replace(change, slack=change.slack + _UNSEEN_EVENTS * one_event)
-        error = finding.solution.error + base.solution.error + 1e-8 * abs(base.solution.value)
+        change = replace(change, extra_error=change.extra_error + _UNSEEN_EVENTS * one_event)
+        error = answer.solution.error + base.solution.error + 1e-8 * abs(base.solution.value)
         judgement = judge(
-            change, tail_index, Reference("exact change", row["exact_change"], error), miss
+            change, tail_index, Reference("exact change", row["exact_change"], error), significance
         )
         if judgement.verdict == "differs":
             row |= {"verdict": "differs", "note": judgement.note}

@@ -9,11 +9,11 @@ import numpy as np
 from mcsim import limits
 from mcsim.errors import InputError, located
 from mcsim.numerics.arrays import Array
+from mcsim.pipeline.answers import Answer
+from mcsim.pipeline.records import FrontierPoint, Search
 from mcsim.scenario.settings import Frontier, Optimise
-from mcsim.studies.bench import Bench
+from mcsim.studies.experiment import Experiment
 from mcsim.studies.surface import Condition, Point, Surface, error_of, value_of
-from mcsim.validation.findings import Finding
-from mcsim.validation.result import FrontierPoint, Search
 
 _GRID_STEPS = {1: 11, 2: 6, 3: 4, 4: 3}
 _SCATTERED_POINTS = 128
@@ -60,7 +60,7 @@ class _Constrained:
 
     def __init__(
         self,
-        bench: Bench,
+        experiment: Experiment,
         box: _Box,
         goals: Sequence[str],
         subject_to: Sequence[str],
@@ -70,18 +70,16 @@ class _Constrained:
             self.conditions = [Condition.parse(text) for text in subject_to]
         self._texts, self._goals = subject_to, len(goals)
         self.surface = Surface(
-            bench, box.keys, [*goals, *(c.measure for c in self.conditions)], first
+            experiment, box.keys, [*goals, *(c.measure for c in self.conditions)], first
         )
         values = np.array([list(map(value_of, found)) for found in self.surface.found.values()])
         spread = np.subtract(*np.percentile(values, [90, 10], axis=0))
         self.scales = np.where(spread > 0, spread, np.maximum(np.abs(values).max(axis=0), 1e-300))
 
-    def gaps(self, findings: Sequence[Finding]) -> list[float]:
+    def gaps(self, answers: Sequence[Answer]) -> list[float]:
         """How far each condition's measure is above its level, in its own scale."""
-        rest = zip(
-            self.conditions, findings[self._goals :], self.scales[self._goals :], strict=True
-        )
-        return [(value_of(finding) - c.level) / scale for c, finding, scale in rest]
+        rest = zip(self.conditions, answers[self._goals :], self.scales[self._goals :], strict=True)
+        return [(value_of(answer) - c.level) / scale for c, answer, scale in rest]
 
     def violation(self, point: Point) -> float:
         """Zero at a feasible point. An equation need only hold to the accuracy of the search."""
@@ -111,7 +109,7 @@ class _Constrained:
         return points
 
 
-def optimise(bench: Bench, problem: Optimise) -> tuple[dict[str, float], Search]:
+def optimise(experiment: Experiment, problem: Optimise) -> tuple[dict[str, float], Search]:
     """The optimum, and how it was found.
 
     A coarse grid picks the start for COBYQA, which needs no derivatives and keeps to the bounds.
@@ -121,16 +119,16 @@ def optimise(bench: Bench, problem: Optimise) -> tuple[dict[str, float], Search]
 
     goal, sign = (problem.maximise, -1) if problem.maximise else (problem.minimise or "", 1)
     box = _Box(problem.vary)
-    task = _Constrained(bench, box, [goal], problem.subject_to, box.coarse())
+    task = _Constrained(experiment, box, [goal], problem.subject_to, box.coarse())
     surface = task.surface
 
     def cost(point: Point) -> float:
-        findings = surface.at(point)
-        return sign * value_of(findings[0]) / task.scales[0] if findings else math.inf
+        answers = surface.at(point)
+        return sign * value_of(answers[0]) / task.scales[0] if answers else math.inf
 
     def gaps(unit: Array) -> list[float]:
-        findings = surface.at(box.point(unit))
-        return task.gaps(findings) if findings else [math.nan] * len(task.conditions)
+        answers = surface.at(box.point(unit))
+        return task.gaps(answers) if answers else [math.nan] * len(task.conditions)
 
     def best() -> Point:
         return min(surface.found, key=lambda point: (task.violation(point), cost(point)))
@@ -186,7 +184,7 @@ def _remarks(task: _Constrained, box: _Box, optimum: Point) -> Iterator[str]:
             yield f"The constraint on {condition.measure} binds."
 
 
-def _is_level(one: Finding, other: Finding) -> bool:
+def _is_level(one: Answer, other: Answer) -> bool:
     if one.estimate and other.estimate:
         error = 2 * other.estimate.change_from(one.estimate).stderr
     else:
@@ -195,11 +193,11 @@ def _is_level(one: Finding, other: Finding) -> bool:
 
 
 def frontier(
-    bench: Bench, problem: Frontier
+    experiment: Experiment, problem: Frontier
 ) -> tuple[list[FrontierPoint], list[FrontierPoint], list[str]]:
     """The grid's feasible points that no other beats on both measures; the rest; and notes."""
     box, texts = _Box(problem.vary), [*problem.maximise, *problem.minimise]
-    task = _Constrained(bench, box, texts, problem.subject_to, box.grid(problem.steps))
+    task = _Constrained(experiment, box, texts, problem.subject_to, box.grid(problem.steps))
     signs = [-1] * len(problem.maximise) + [1] * len(problem.minimise)
 
     def costs(point: Point) -> list[float]:
@@ -209,11 +207,11 @@ def frontier(
 
     efficient, dominated, least = [], [], math.inf
     for point in sorted(task.feasible(), key=costs):
-        findings = task.surface.found[point][:2]
+        answers = task.surface.found[point][:2]
         record = FrontierPoint(
             set=dict(task.surface.changes(point)),
-            values={f.text: value_of(f) for f in findings},
-            errors={f.text: error_of(f) if math.isfinite(error_of(f)) else 0.0 for f in findings},
+            values={f.text: value_of(f) for f in answers},
+            errors={f.text: error_of(f) if math.isfinite(error_of(f)) else 0.0 for f in answers},
         )
         if costs(point)[1] < least:
             efficient.append(record)

@@ -4,31 +4,31 @@ import math
 from itertools import pairwise
 
 from mcsim.errors import InputError
+from mcsim.pipeline.records import Search
+from mcsim.pipeline.verdict import doubt
 from mcsim.scenario.settings import Reverse
-from mcsim.studies.bench import Bench
+from mcsim.studies.experiment import Experiment
 from mcsim.studies.surface import Condition, Surface, error_of, value_of
-from mcsim.validation.result import Search
-from mcsim.validation.verdict import doubt
 
 _SCAN = 5
 _TOLERANCES = {True: 1e-10, False: 1e-5}  # as a share of the range: by formula, by simulation
 
 
-def solve_reverse(bench: Bench, reverse: Reverse) -> tuple[dict[str, float], Search]:
+def solve_reverse(experiment: Experiment, reverse: Reverse) -> tuple[dict[str, float], Search]:
     """The solution, and how it was found."""
     condition = Condition.parse(reverse.where)
     if condition.relation != "=":
         raise InputError("must be an equation, as in prob(ruin) = 0.005", "where")
     low, high = reverse.between
     scan = [(low + (high - low) * step / (_SCAN - 1),) for step in range(_SCAN)]
-    surface = Surface(bench, [reverse.find], [condition.measure], scan)
+    surface = Surface(experiment, [reverse.find], [condition.measure], scan)
     tolerance = _TOLERANCES[surface.by_formula] * (high - low)
 
     def value(x: float) -> float:
-        findings = surface.at((x,))
-        if findings is None:
+        answers = surface.at((x,))
+        if answers is None:
             raise InputError(f"at {reverse.find} = {x:g}, {surface.skipped[x,]}")
-        return value_of(findings[0])
+        return value_of(answers[0])
 
     def crossings(level: float) -> list[tuple[float, float]]:
         known = sorted(x for (x,) in surface.found)
@@ -60,19 +60,19 @@ def solve_reverse(bench: Bench, reverse: Reverse) -> tuple[dict[str, float], Sea
             f"{last:g}, so the range does not bracket {condition.level:g}",
             "between",
         )
-    reached, [finding] = value(solution), surface.found[solution,]
+    reached, [answer] = value(solution), surface.found[solution,]
     interval = None
-    if finding.estimate and (reason := doubt(finding.estimate, finding.tail_index)):
-        notes.append(f"The solution has no interval: {reason}.")
-    elif finding.estimate:
+    if answer.estimate and (reason := doubt(answer.estimate, answer.tail_index)):
+        notes.append(f"The solution has no interval: {reason.note}.")
+    elif answer.estimate:
         ends = [
-            root(condition.level + reached - end, solution) for end in finding.estimate.interval()
+            root(condition.level + reached - end, solution) for end in answer.estimate.interval()
         ]
         if ends[0] is None or ends[1] is None:
             notes.append("The solution's interval reaches beyond the range.")
         else:
             interval = min(ends[0], ends[1]), max(ends[0], ends[1])
-    if abs(reached - condition.level) > 4 * error_of(finding) + 1e-4 * abs(condition.level or 1):
+    if abs(reached - condition.level) > 4 * error_of(answer) + 1e-4 * abs(condition.level or 1):
         notes.append(f"The measure jumps over the level here: it is {reached:.6g}.")
     search = Search(
         route="formula" if surface.by_formula else "simulation",

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from mcsim.errors import InputError
-from mcsim.measures.estimate import calculate
+from mcsim.pipeline.answers import Answer
+from mcsim.pipeline.records import Sensitivity
+from mcsim.pipeline.rows import finite
 from mcsim.scenario import Scenario, keys
-from mcsim.studies.bench import BOTH, Bench, Changes
-from mcsim.validation.findings import Finding
-from mcsim.validation.result import Sensitivity
-from mcsim.validation.rows import finite
+from mcsim.simulation.estimate import calculate
+from mcsim.studies.experiment import BOTH, Changes, Experiment
 
 
 class _Parameter(NamedTuple):
@@ -55,17 +55,17 @@ def _rebalanced(scenario: Scenario, key: str, share: float) -> Changes:
     return {".".join(path): moved}
 
 
-def sensitivities(bench: Bench, base: Sequence[Finding], step: float) -> list[Sensitivity]:
+def sensitivities(experiment: Experiment, base: Sequence[Answer], step: float) -> list[Sensitivity]:
     """By measure, and within each from the largest elasticity down."""
-    scenario = bench.scenario
-    base = [finding for finding in base if finding.estimate]
+    scenario = experiment.scenario
+    base = [answer for answer in base if answer.estimate]
     parameters = [
         _parameter(scenario, key, value, step)
         for key, value in keys.numbers_in(scenario.model.to_dict(), "model")
         if math.isfinite(value)
     ]
     variants = [changes for parameter in parameters for changes in parameter.moves.values()]
-    found = iter(list(bench.many(variants, [finding.text for finding in base], BOTH)))
+    found = iter(list(experiment.many(variants, [answer.text for answer in base], BOTH)))
     by_parameter = []
     for parameter in parameters:
         moved = {share: next(found) for share in parameter.moves}
@@ -79,7 +79,7 @@ def sensitivities(bench: Bench, base: Sequence[Finding], step: float) -> list[Se
 
 
 def _elasticities(
-    parameter: _Parameter, sides: Mapping[float, Sequence[Finding]]
+    parameter: _Parameter, sides: Mapping[float, Sequence[Answer]]
 ) -> Iterator[Sensitivity]:
     low, high = min(sides), max(sides)
     for base, down, up in zip(sides[0.0], sides[low], sides[high], strict=True):

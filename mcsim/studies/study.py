@@ -5,21 +5,24 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from mcsim.engine.checkpoint import Checkpoints
-from mcsim.engine.workers import Workers
 from mcsim.errors import InputError, located, prefixed, shown
 from mcsim.measures import tree
 from mcsim.measures.parser import parse
+from mcsim.pipeline import rows
+from mcsim.pipeline.plan import Plan, Sampling
+from mcsim.pipeline.precision import Precision
+from mcsim.pipeline.records import MeasureResult
+from mcsim.pipeline.result import Result
+from mcsim.pipeline.run import answer, result_of
 from mcsim.scenario import Scenario
 from mcsim.scenario.settings import Frontier, Optimise, Reverse
+from mcsim.simulation.checkpoint import Checkpoints
+from mcsim.simulation.workers import Workers
 from mcsim.studies import cases, optimum
-from mcsim.studies.bench import BOTH, Bench, Changes, check_keys
+from mcsim.studies.experiment import BOTH, Changes, Experiment, check_keys
 from mcsim.studies.reverse import solve_reverse
 from mcsim.studies.sensitivity import sensitivities
 from mcsim.studies.surface import Condition
-from mcsim.validation import rows
-from mcsim.validation.result import MeasureResult, Result
-from mcsim.validation.running import asked, result_of, simulate_scenario
 
 STRESSES = ("stress", "sweep", "reverse", "tail", "sensitivity")
 SEARCHES = ("optimise", "frontier")
@@ -45,49 +48,55 @@ def run_study(
     """The base run, then each study on its paths. Searches are confirmed on fresh ones."""
     start = time.perf_counter()
     scenario = _with_measures(scenario)
-    texts, expected = asked(scenario)
+    plan = Plan.of(scenario)
+    texts = [question.text for question in plan.questions]
     variants, tail = cases.variants_of(scenario, texts), _tail_measures(scenario)
     _check_searches(scenario)
-    base, sampling = simulate_scenario(scenario, workers, checkpoints)
-    bench = Bench(scenario, sampling, workers, checkpoints)
+    base = answer(plan, Sampling.of(scenario), workers, checkpoints, Precision.of(scenario))
+    sampling = base.sampling
+    assert sampling is not None
+    experiment = Experiment(scenario, sampling, workers, checkpoints)
     # Two tests a measure at most, in the base, each case and the two searches' checks.
-    miss = rows.miss_for(2 * (len(texts) + 1) * (len(variants) + 3) + len(tail))
+    significance = rows.significance_for(2 * (len(texts) + 1) * (len(variants) + 3) + len(tail))
 
-    def judged(bench: Bench, changes: Changes, texts: Sequence[str]) -> tuple[MeasureResult, ...]:
-        findings = bench.one(changes, list(dict.fromkeys(texts)), BOTH)
-        return tuple(rows.measure_result(f, None, sampling.paths, miss) for f in findings)
+    def judged(
+        experiment: Experiment, changes: Changes, texts: Sequence[str]
+    ) -> tuple[MeasureResult, ...]:
+        answers = experiment.one(changes, list(dict.fromkeys(texts)), BOTH)
+        return tuple(rows.measure_result(f, None, sampling.paths, significance) for f in answers)
 
-    pairs = zip(base.measures, expected, strict=True)
-    results = tuple(rows.measure_result(*pair, sampling.paths, miss) for pair in pairs)
+    results = rows.measure_results(plan, base, significance)
     found: dict[str, Any] = {"command": "stress" if has_any(scenario, STRESSES) else "optimise"}
     notes: list[str] = []
     if scenario.reverse:
         with located("reverse"):
-            point, search = solve_reverse(bench, scenario.reverse)
-        checks = judged(bench.on_fresh_paths(), point, _own_measures(scenario.reverse))
+            point, search = solve_reverse(experiment, scenario.reverse)
+        checks = judged(experiment.on_fresh_paths(), point, _own_measures(scenario.reverse))
         found |= {"reverse": point, "reverse_search": search.model_copy(update={"results": checks})}
-    found["cases"] = tuple(cases.run_cases(bench, variants, base.measures, miss))
+    found["cases"] = tuple(cases.run_cases(experiment, variants, base.measures, significance))
     if tail:
-        found["tail"] = judged(bench, {}, tail)
+        found["tail"] = judged(experiment, {}, tail)
     if scenario.sensitivity:
         found["sensitivities"] = tuple(
-            sensitivities(bench, base.measures, scenario.sensitivity.step)
+            sensitivities(experiment, base.measures, scenario.sensitivity.step)
         )
     if scenario.frontier:
         with located("frontier"):
-            efficient, dominated, notes = optimum.frontier(bench, scenario.frontier)
+            efficient, dominated, notes = optimum.frontier(experiment, scenario.frontier)
         found |= {"frontier": tuple(efficient), "dominated": tuple(dominated)}
     if scenario.optimise:
         with located("optimise"):
-            point, search = optimum.optimise(bench, scenario.optimise)
-        checks = judged(bench.on_fresh_paths(), point, [*texts, *_own_measures(scenario.optimise)])
+            point, search = optimum.optimise(experiment, scenario.optimise)
+        checks = judged(
+            experiment.on_fresh_paths(), point, [*texts, *_own_measures(scenario.optimise)]
+        )
         if found["command"] == "optimise":
             found |= {"results": checks, "tails": (), "convergence": (), "surplus_paths": None}
         else:
             search = search.model_copy(update={"results": checks})
         found |= {"optimum": point, "optimum_search": search}
     base = replace(base, notes=[*base.notes, *notes])
-    return result_of(scenario, base, sampling, results, start).model_copy(update=found)
+    return result_of(scenario, base, results, start).model_copy(update=found)
 
 
 def _check_searches(scenario: Scenario) -> None:

@@ -6,23 +6,23 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from mcsim.errors import InputError, shown
-from mcsim.studies.bench import FORMULA, SIMULATION, Bench
-from mcsim.validation.findings import Finding
+from mcsim.pipeline.answers import Answer
+from mcsim.studies.experiment import FORMULA, SIMULATION, Experiment
 
 Point = tuple[float, ...]
 
 
-def value_of(finding: Finding) -> float:
+def value_of(answer: Answer) -> float:
     """By whichever route was taken; NaN where it gave nothing."""
-    answer = finding.solution or finding.estimate
-    return answer.value if answer else math.nan
+    found = answer.solution or answer.estimate
+    return found.value if found else math.nan
 
 
-def error_of(finding: Finding) -> float:
+def error_of(answer: Answer) -> float:
     """A formula's error bound, or a simulation's standard error."""
-    if finding.solution:
-        return finding.solution.error
-    return finding.estimate.stderr if finding.estimate else math.nan
+    if answer.solution:
+        return answer.solution.error
+    return answer.estimate.stderr if answer.estimate else math.nan
 
 
 class Condition(NamedTuple):
@@ -67,10 +67,14 @@ class Surface:
     """
 
     def __init__(
-        self, bench: Bench, keys: Sequence[str], texts: Sequence[str], first: Sequence[Point]
+        self,
+        experiment: Experiment,
+        keys: Sequence[str],
+        texts: Sequence[str],
+        first: Sequence[Point],
     ) -> None:
-        self._bench, self._keys, self._texts = bench, keys, texts
-        self.found: dict[Point, list[Finding]] = {}
+        self._experiment, self._keys, self._texts = experiment, keys, texts
+        self.found: dict[Point, list[Answer]] = {}
         self.skipped: dict[Point, str] = {}
         self.by_formula = True
         self._lacks_formula = False
@@ -92,18 +96,20 @@ class Surface:
         """Evaluate the points that are new, in parallel."""
         new = [p for p in dict.fromkeys(points) if p not in self.found and p not in self.skipped]
         routes = FORMULA if self.by_formula else SIMULATION
-        answers = self._bench.many([self.changes(point) for point in new], self._texts, routes)
-        for point, findings in zip(new, answers, strict=True):
-            if isinstance(findings, InputError):
-                self.skipped[point] = str(findings)
-            elif lacking := [f for f in findings if not math.isfinite(value_of(f))]:
+        outcomes = self._experiment.many(
+            [self.changes(point) for point in new], self._texts, routes
+        )
+        for point, answers in zip(new, outcomes, strict=True):
+            if isinstance(answers, InputError):
+                self.skipped[point] = str(answers)
+            elif lacking := [f for f in answers if not math.isfinite(value_of(f))]:
                 reason = lacking[0].missing or lacking[0].no_formula or "it has no value"
-                self._lacks_formula |= reason.startswith("no formula")
+                self._lacks_formula |= lacking[0].lacks_formula
                 self.skipped[point] = f"{lacking[0].text}: {reason}"
             else:
-                self.found[point] = findings
+                self.found[point] = answers
 
-    def at(self, point: Point) -> list[Finding] | None:
+    def at(self, point: Point) -> list[Answer] | None:
         self.visit([point])
         return self.found.get(point)
 

@@ -1,1 +1,1 @@
-"""Where the two routes meet: verdicts, suites, and checks of a user's formula. Internal."""
+"""Figures from elsewhere, judged by both routes: suites, and a user's formula. Internal."""

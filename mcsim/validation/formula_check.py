@@ -9,17 +9,18 @@ import numpy as np
 from pydantic import Field
 
 from mcsim import limits
-from mcsim.closed_form.solver import Solver
-from mcsim.engine.layout import fresh_seed
-from mcsim.engine.workers import Workers
 from mcsim.errors import InputError
+from mcsim.measures import tree
 from mcsim.models import Model
 from mcsim.numerics.arrays import Array
+from mcsim.pipeline import rows, run
+from mcsim.pipeline.answers import Answer
+from mcsim.pipeline.plan import Plan, Sampling, questions_on
+from mcsim.pipeline.records import MeasureResult, Record
+from mcsim.pipeline.verdict import margins
 from mcsim.scenario.settings import Expected
-from mcsim.validation import rows
-from mcsim.validation.findings import Finding, Sampling, simulate, solve
-from mcsim.validation.result import MeasureResult, Record
-from mcsim.validation.verdict import margins
+from mcsim.simulation.layout import fresh_seed
+from mcsim.simulation.workers import Workers
 
 Parameters = dict[str, float]
 
@@ -65,16 +66,18 @@ class Checker:
     def at(self, model: Model, value: float | str, tests: int = 1) -> Check:
         """One comparison, as one of `tests` that share the false-alarm rate."""
         sampling = replace(self.sampling, largest_chunk=model.chunk_paths())
-        found = simulate(model, [self.measure], sampling, self.workers)
-        [finding] = found.measures
-        if finding.expression is None:
+        plan = Plan(model, questions_on(model, [self.measure]), self.budget)
+        if isinstance(plan.questions[0].parsed, tree.Law):
             raise InputError("a formula gives one number, so it cannot be checked against law(X)")
-        solve(Solver(model, self.budget), [finding])
+        found = run.answer(plan, sampling, self.workers)
+        [answer] = found.measures
         expected = Expected(value=value, tolerance=self.tolerance * abs(float(value)))
-        miss = rows.miss_for(tests * rows.comparisons(finding, expected))
-        row = rows.measure_result(finding, expected, found.paths, miss)
+        significance = rows.significance_for(tests * rows.comparisons(answer, expected))
+        row = rows.measure_result(answer, expected, found.paths, significance)
         if self.tolerance and row.verdict == "agrees":
-            row = row.model_copy(update=_within_tolerance(finding, expected, found.paths, miss))
+            row = row.model_copy(
+                update=_within_tolerance(answer, expected, found.paths, significance)
+            )
         return Check(**row.to_dict(), seed=sampling.seed, paths=found.paths)
 
     def search(
@@ -152,14 +155,14 @@ class Checker:
 
 
 def _within_tolerance(
-    finding: Finding, expected: Expected, paths: int, miss: float
+    answer: Answer, expected: Expected, paths: int, significance: float
 ) -> dict[str, object]:
     """The changes to a row that agrees, unless the run showed the value to be that close."""
-    estimate, solution = finding.estimate, finding.solution
+    estimate, solution = answer.estimate, answer.solution
     assert estimate is not None
     reference = rows.expected_reference(expected, paths)
     least, most = reference.value - reference.error, reference.value + reference.error
-    below, above = margins(estimate, finding.tail_index, miss)
+    below, above = margins(estimate, answer.tail_index, significance)
     shown = [(estimate.value - below, estimate.value + above)]
     if solution:  # which the simulation has just confirmed
         shown.append((solution.value - solution.error, solution.value + solution.error))

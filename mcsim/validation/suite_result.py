@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import Literal
 
-from mcsim.validation.result import MeasureResult, Record
+from mcsim.pipeline.records import MeasureResult, Record
 from mcsim.version import __version__
 
 Status = Literal["agrees", "erratum", "unreproducible", "inconclusive", "unchecked", "fails"]

@@ -2,22 +2,20 @@
 
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
-from mcsim.closed_form.solver import Solver
-from mcsim.engine.layout import fresh_seed
-from mcsim.engine.progress import Progress
-from mcsim.engine.workers import Workers
 from mcsim.errors import InputError, prefixed
+from mcsim.pipeline import rows
+from mcsim.pipeline.answers import Answer
+from mcsim.pipeline.plan import Plan, Sampling, questions_on
+from mcsim.pipeline.run import answer
+from mcsim.pipeline.verdict import Judgement, judge
 from mcsim.scenario import Scenario
 from mcsim.scenario.settings import Expected, Figure
-from mcsim.validation import rows
-from mcsim.validation.findings import Finding, open_findings, simulate, solve
-from mcsim.validation.running import sampling_of
+from mcsim.simulation.layout import fresh_seed
+from mcsim.simulation.workers import Workers
 from mcsim.validation.suite_result import FigureResult, Status, Validation
-from mcsim.validation.verdict import Judgement, judge
 
 Route = Literal["formula", "simulation"]
 
@@ -75,75 +73,71 @@ def validate_files(files: Sequence[SuiteFile], seed: int, workers: Workers) -> V
             by_model[key].claims.append(_Claim(count, suite, name, figure, expected))
             count += 1
     groups = list(by_model.values())
-    miss, found = rows.miss_for(2 * count), {}
-    if len(groups) < 4 * workers.count:
-        answers = (_judge_group(miss, group, workers) for group in groups)
-    else:
-        answers = workers.map(_judge_group, miss, groups)
-    with closing(answers), Progress(count, "figures", wanted=workers.progress) as bar:
-        for results in answers:
-            found.update(results)
-            bar.advance(len(results))
+    significance, found = rows.significance_for(2 * count), {}
+    for results in workers.share(_judge_group, significance, groups, "models"):
+        found.update(results)
     figures = tuple(found[position] for position in range(count))
     return Validation(seed=seed, seconds=round(time.perf_counter() - start, 3), figures=figures)
 
 
 def _judge_group(
-    miss: float, group: _Group, workers: Workers | None = None
+    significance: float, group: _Group, workers: Workers | None = None
 ) -> dict[int, FigureResult]:
     scenario, first = group.scenario, group.claims[0].figure
-    texts = list(dict.fromkeys(c.figure.measure for c in group.claims if c.figure.measure))
-    findings: list[Finding] = []
-    paths = 0
+    asked = list(dict.fromkeys((c.figure.measure, c.figure.formula) for c in group.claims))
     with prefixed(f"{group}, {first.label}"):
         model = scenario.model_with(first.set)
-        if texts and model.is_simulable():
-            sampling = replace(
-                sampling_of(scenario), seed=group.seed, largest_chunk=model.chunk_paths()
-            )
-            simulated = simulate(model, texts, sampling, workers or Workers(1))
-            findings, paths = simulated.measures, simulated.paths
-        else:
-            findings = open_findings(model, texts)
-        solver, results = Solver(model, scenario.run.budget), {}
-        for position, suite, file, figure, expected in group.claims:
-            result = FigureResult(
-                suite=suite,
-                file=file,
-                label=figure.label,
-                printed=str(expected.value) if expected else None,
-                status="unreproducible",
-                note=figure.unreproducible,
-            )
-            if figure.measure:
-                finding = replace(findings[texts.index(figure.measure)])
-                solve(solver, [finding], figure.formula)
-                result = _judged(result, figure, _Trial(finding, paths, miss), expected)
-            results[position] = result
+        questions = [q for text, name in asked if text for q in questions_on(model, [text], name)]
+        sampling = None
+        if questions and model.is_simulable():
+            chunk = model.chunk_paths()
+            sampling = replace(Sampling.of(scenario), seed=group.seed, largest_chunk=chunk)
+        answers = answer(Plan(model, tuple(questions), scenario.run.budget), sampling, workers)
+        if refused := [found.refusal for found in answers.measures if found.refusal]:
+            raise InputError(refused[0])
+    trials = {
+        (question.text, question.formula): _Trial(found, answers.paths, significance)
+        for question, found in zip(questions, answers.measures, strict=True)
+    }
+    results = {}
+    for position, suite, file, figure, expected in group.claims:
+        result = FigureResult(
+            suite=suite,
+            file=file,
+            label=figure.label,
+            printed=str(expected.value) if expected else None,
+            status="unreproducible",
+            note=figure.unreproducible,
+        )
+        if figure.measure:
+            result = _judged(result, figure, trials[figure.measure, figure.formula], expected)
+        results[position] = result
     return results
 
 
 class _Trial(NamedTuple):
-    finding: Finding
+    answer: Answer
     paths: int
-    miss: float
+    significance: float
 
     def of(self, expected: Expected) -> dict[Route, Judgement]:
         """What each route that can says of a figure. An approximation answers for itself."""
-        finding, said = self.finding, dict[Route, Judgement]()
-        solution = finding.approximation or finding.solution
+        answer, said = self.answer, dict[Route, Judgement]()
+        solution = answer.approximation or answer.solution
         if solution and not expected.paths:
             said["formula"] = rows.against_formula(solution, expected)
-        if finding.estimate and not finding.approximation:
+        if answer.estimate and not answer.approximation:
             reference = rows.expected_reference(expected, self.paths)
-            said["simulation"] = judge(finding.estimate, finding.tail_index, reference, self.miss)
+            said["simulation"] = judge(
+                answer.estimate, answer.tail_index, reference, self.significance
+            )
         return said
 
 
 def _judged(
     result: FigureResult, figure: Figure, trial: _Trial, expected: Expected | None
 ) -> FigureResult:
-    routes = rows.measure_result(trial.finding, None, trial.paths, trial.miss)
+    routes = rows.measure_result(trial.answer, None, trial.paths, trial.significance)
     said = trial.of(expected) if expected else {}
     against = tuple(route for route, judgement in said.items() if judgement.verdict == "differs")
     status: Status

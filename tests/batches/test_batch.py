@@ -13,7 +13,8 @@ import pytest
 
 import mcsim
 from mcsim.batches import runner
-from mcsim.engine import checkpoint, simulation
+from mcsim.simulation import checkpoint
+from mcsim.simulation import sweep as simulation
 from tests.books import timeless
 
 SCENARIO = """

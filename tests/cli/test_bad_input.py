@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mcsim
-from mcsim.files import bundled
-from mcsim.files.scenarios import read_toml
+from mcsim.io import bundled
+from mcsim.io.scenarios import read_toml
 
 GOOD = bundled.scenarios()["two-lines"].read_text()
 FIRE = '{ type = "mixed_erlang", rate = 0.95, weights = [0.3, 0.5, 0.1, 0.1] }'

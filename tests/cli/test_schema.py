@@ -4,8 +4,8 @@ import jsonschema
 import pytest
 
 import mcsim
-from mcsim.files import bundled
-from mcsim.files.scenarios import read_toml, scenario_files
+from mcsim.io import bundled
+from mcsim.io.scenarios import read_toml, scenario_files
 
 
 @pytest.fixture(scope="module")

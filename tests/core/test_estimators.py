@@ -7,9 +7,9 @@ from statsmodels.stats.proportion import proportion_confint
 
 import mcsim
 from mcsim.distributions import Discrete, Exponential, Lomax, Poisson
-from mcsim.measures import evaluation
-from mcsim.measures.binomial import count_interval, proportion_interval
 from mcsim.models import Portfolio
+from mcsim.simulation import estimation as evaluation
+from mcsim.simulation.binomial import count_interval, proportion_interval
 from tests.books import one_risk, two_lines
 
 BOOK = two_lines(layers={"top": {"deductible": 6, "limit": 4}})

@@ -24,7 +24,7 @@ def test_a_quantile_is_the_least_age_that_reaches_it():
 @pytest.mark.parametrize("survivors", [[100, 80, 80, 40, 0], [8, 8, 4, 4, 1], [1]])
 def test_the_samplers_quantile_is_the_same(survivors):
     table, tails = LifeTable(survivors=survivors), np.arange(1, 2**15) / 2**15
-    np.testing.assert_allclose(table.from_tail(tails), table.isf(tails), atol=1e-10)
+    np.testing.assert_allclose(table.fast_isf(tails), table.isf(tails), atol=1e-10)
 
 
 def test_rates_survivors_and_files_give_one_law(tmp_path):

@@ -92,7 +92,7 @@ def test_quantiles_invert_the_tails(law):
     assert np.all(law.sf(x) <= LEVELS * (1 + 1e-5))
     assert np.all(law.sf(x - 1e-4 * np.abs(x) - 1e-9) > LEVELS)
     np.testing.assert_allclose(law.ppf(1 - LEVELS[2:]), x[2:], rtol=1e-9)
-    np.testing.assert_allclose(law.from_tail(LEVELS), x, rtol=max(law.accuracy, 1e-8))
+    np.testing.assert_allclose(law.fast_isf(LEVELS), x, rtol=max(law.accuracy, 1e-8))
 
 
 @pytest.mark.parametrize("law", [law for law, _ in LAWS[:10]] + [LAWS[13][0], LAWS[14][0]])

@@ -12,8 +12,8 @@ import pytest
 import mcsim
 from mcsim import limits
 from mcsim.cli.parser import build_parser
-from mcsim.files import bundled
-from mcsim.files.scenarios import read_toml, scenario_files
+from mcsim.io import bundled
+from mcsim.io.scenarios import read_toml, scenario_files
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

@@ -4,9 +4,9 @@ import pytest
 import mcsim
 from mcsim.dependence import Clayton, Gumbel, Student
 from mcsim.distributions import Gamma, Lognormal, Lomax, Poisson
-from mcsim.engine import layout
-from mcsim.engine.importance.mixture import Tilt
 from mcsim.models import Collective, Portfolio, Runoff
+from mcsim.simulation import layout
+from mcsim.simulation.importance.mixture import Tilt
 from tests.books import timeless, two_lines
 
 WILD = Collective(count=Poisson(mean=10), claim=Lomax(shape=1.5, scale=1))
@@ -32,7 +32,7 @@ def test_sobol_announces_rounding_and_keeps_every_point():
     assert (strata == np.arange(32)).all()
 
 
-def test_a_section_cut_into_tasks_is_the_same_net(monkeypatch):
+def test_a_replicate_cut_into_tasks_is_the_same_net(monkeypatch):
     whole = one(two_lines(), "mean(total)", "sobol", 2**21)
     monkeypatch.setattr(layout, "_CHUNKS_A_TASK", 3)
     assert one(two_lines(), "mean(total)", "sobol", 2**21).estimate == pytest.approx(
@@ -173,10 +173,10 @@ def test_weights_stay_right_when_only_the_count_is_asked_for():
     assert abs(row.estimate - TAME.count.sf(30)) < 4 * row.stderr < 0.2 * row.estimate
 
 
-def test_sections_that_all_count_the_same_raise_no_false_alarm():
+def test_replicates_that_all_count_the_same_raise_no_false_alarm():
     """An event on the first coordinate gets k or k + 1 points of every net."""
     book = Portfolio(risks={"u": {"type": "uniform", "low": 0, "high": 1}})
     level = 1 - 100.01 / 1024
     row = one(book, f"prob(u > {level})", "sobol", 2**15)
     assert (row.stderr, row.verdict) == (0, "agrees")
-    assert row.resolution < 1 / 1024  # one path in each section would have been caught
+    assert row.resolution < 1 / 1024  # one path in each replicate would have been caught

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mcsim
-from mcsim.engine import progress
-from mcsim.engine.layout import Layout
+from mcsim.simulation import progress
+from mcsim.simulation.layout import Layout
 from tests.books import timeless, two_lines
 
 MEASURES = ["mean(total)", "unpaid(motor, total, 0.99)", "spearman(motor, fire)"]

@@ -10,7 +10,7 @@ import pandas
 import pytest
 
 import mcsim
-from mcsim.validation import running
+from mcsim.pipeline import run as running
 
 RELEASES = sorted(freeze.RELEASES.iterdir())
 SLOW_TO_TUNE = ("largest-claims", "loss-and-expenses", "couples", "longevity-stress")

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import mcsim
-from mcsim.engine.sampler import Sampler
+from mcsim.simulation.sampler import Sampler
 from tests.books import two_lines
 
 HOSTILE = "<script>alert(1)</script><img src=x> $\\frac{ & \x1b[31m " + "w" * 90

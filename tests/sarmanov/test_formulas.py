@@ -7,7 +7,7 @@ import mcsim
 from mcsim.closed_form.portfolio.mixed_erlang import MixedErlangMethod
 from mcsim.dependence import Sarmanov
 from mcsim.distributions import Empirical, Exponential, Gamma, MixedErlang
-from mcsim.files import bundled
+from mcsim.io import bundled
 from mcsim.measures.tree import Variable
 from mcsim.models import Portfolio
 from tests.books import FIRE, MOTOR, assert_methods_agree, one_risk, two_lines

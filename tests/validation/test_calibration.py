@@ -5,7 +5,7 @@ from dataclasses import replace
 import calibration
 import pytest
 
-from mcsim.measures.estimate import Estimate
+from mcsim.simulation.estimate import Estimate
 
 SETTINGS = {setting.name: setting for setting in calibration.SETTINGS}
 SMALL = replace(calibration.SETTINGS[0], measures=("mean(total)", "scr(total, 0.9)"), paths=4096)

@@ -53,7 +53,7 @@ def test_a_rare_event_can_still_contradict_a_gross_error():
 def test_a_whole_law_check_sees_a_fault_that_only_the_tail_has(monkeypatch):
     book = one_risk(Exponential(mean=1))
     assert mcsim.run(book, "law(x)", seed=1)[0].verdict == "agrees"
-    monkeypatch.setattr(Exponential, "_from_tail", lambda law, q: np.minimum(-np.log(q), 9))
+    monkeypatch.setattr(Exponential, "_fast_isf", lambda law, q: np.minimum(-np.log(q), 9))
     law, mean = mcsim.run(book, ["law(x)", "mean(x)"], seed=1)
     assert (law.verdict, mean.verdict) == ("differs", "agrees")
     assert "prob(x > 9" in law.note or "prob(x > 10" in law.note

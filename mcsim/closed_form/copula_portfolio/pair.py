@@ -103,8 +103,8 @@ class PairSum(LimitedLaw):
         return result + Bounded(0.0, 10 * self._accuracy * abs(result.value) + floor)
 
     def tail(self, x: float, *, strict: bool) -> Bounded:
-        slack = _SAME * abs(x) + 1e-300
-        step = slack if strict else -slack
+        nudge = _SAME * abs(x) + 1e-300
+        step = nudge if strict else -nudge
         tail = self._over(0, x + step, weighted=False)
         if all(abs(x) < _NARROW * amount.spread for amount in self._amounts):
             return tail

@@ -37,8 +37,8 @@ class QuantileLaw(ExactLaw):
         self._least_error = sum(law.absolute_accuracy for law in laws)
 
     def tail(self, x: float, *, strict: bool) -> Bounded:
-        slack = _SAME * abs(x) + 1e-300
-        step = slack if strict else -slack
+        nudge = _SAME * abs(x) + 1e-300
+        step = nudge if strict else -nudge
         tail, further = (1 / (1 + math.exp(crossing(self._at_logit, x + k * step))) for k in (1, 3))
         # A table states the error of its tail; a quantile function, that of a place.
         share = self._accuracy * (1 if self._least_error else 100)

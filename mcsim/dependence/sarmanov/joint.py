@@ -43,7 +43,7 @@ class SarmanovJoint(Joint):
                 q = self.kernels[risk].solve(q, bracket.tilt(factor))
             if self.is_signed or risk < len(self.margins) - 1:
                 bracket.extend(risk, q, factor)
-            values.append(law.from_tail(q))
+            values.append(law.fast_isf(q))
         return Draws(values, bracket.value if self.is_signed else None)
 
     def to_tails(self, values: Array, rng: np.random.Generator) -> Array:

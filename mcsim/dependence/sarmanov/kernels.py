@@ -148,14 +148,14 @@ class SmoothKernel(Kernel):
         self.low, self.high = (value - self._mean for value in self._extremes())
 
     def _raw(self, q: Array) -> Array:
-        return self._shape(self._shape.law.from_tail(np.clip(q, 1e-300, _BELOW_ONE)))
+        return self._shape(self._shape.law.fast_isf(np.clip(q, 1e-300, _BELOW_ONE)))
 
     def _area(self, low: Array, high: Array) -> Array:
         return areas(self._raw, low, high, 6)
 
     def _extremes(self) -> tuple[float, float]:
         law = self._shape.law
-        x = np.unique(np.append(law.from_tail(self._edges[1:]), law.support()))
+        x = np.unique(np.append(law.fast_isf(self._edges[1:]), law.support()))
         heights = self._shape(x)
         low, high = float(heights.min()), float(heights.max())
         # A density's peak lies between grid points: close in on it.

@@ -190,7 +190,7 @@ class Interpolated(HazardLaw):
         steps[bends | ((passed > 0) & (steps != 0))] = np.nan
         return values, np.append(steps, 0.0)
 
-    def _from_tail(self, q: Array) -> Array:
+    def _fast_isf(self, q: Array) -> Array:
         room = math.exp(-self.hazards[0]) - q
         place = np.log(np.maximum(room, 1e-300) / q).clip(_DRAW_LOGITS[0], _DRAW_LOGITS[-1])
         place -= _DRAW_LOGITS[0]

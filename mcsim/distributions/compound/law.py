@@ -87,8 +87,8 @@ class Compound(Distribution):
     def _isf(self, q: Array) -> Array:
         return np.asarray(self._law.isf(q))
 
-    def _from_tail(self, q: Array) -> Array:
-        return self._law.from_tail(q)
+    def _fast_isf(self, q: Array) -> Array:
+        return self._law.fast_isf(q)
 
     def _moment(self, order: float) -> float:
         if order != round(order):

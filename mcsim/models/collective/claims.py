@@ -33,7 +33,7 @@ def descending_counts(count: Count, rng: np.random.Generator, n: int) -> Array:
     """The counts of `n` years by rank. Spacings give sorted uniforms without a sort."""
     spacings = np.log(open_uniforms(rng, n + 1))
     arrivals = np.cumsum(spacings, out=spacings)
-    return count.from_tail(np.clip(arrivals[:-1] / arrivals[-1], 1e-30, 1 - 2.0**-53))
+    return count.fast_isf(np.clip(arrivals[:-1] / arrivals[-1], 1e-30, 1 - 2.0**-53))
 
 
 def blocks(joint: Joint, counts: Array, rng: np.random.Generator) -> Iterator[Block]:

@@ -15,7 +15,7 @@ from mcsim.distributions import Count, Distribution
 from mcsim.errors import InputError, located, unknown
 from mcsim.models.base import Model, Paths
 from mcsim.models.collective.claims import Block, blocks, descending_counts
-from mcsim.models.collective.steered import MOST_MEAN_CLAIMS, SteeredYears
+from mcsim.models.collective.steered import MOST_MEAN_CLAIMS, RankedYears
 from mcsim.models.collective.years import Years
 from mcsim.models.layer import Layer
 from mcsim.models.outputs import Output, Response, Source
@@ -174,7 +174,7 @@ class Collective(Model):
         return Inputs(fixed=1, repeated=self.joint.dimensions) if is_small else None
 
     def simulate_from(self, source: UniformSource, wanted: Set[str]) -> Paths:
-        steered = SteeredYears(self.count.from_tail(source.fixed()[0]), source)
+        steered = RankedYears(self.count.fast_isf(source.fixed()[0]), source)
         outputs = self._by_rank(steered.counts, steered.blocks(self.joint), wanted)
         return Paths({name: values.take(steered.ranks) for name, values in outputs.items()})
 

@@ -13,7 +13,7 @@ MOST_MEAN_CLAIMS = 4_000
 """Beyond this, one claim number at a time is slow, and the methods have little to gain."""
 
 
-class SteeredYears:
+class RankedYears:
     """Counts in descending order, as the ledger keeps them, and the claims of those years."""
 
     def __init__(self, counts: Array, source: UniformSource) -> None:

@@ -6,8 +6,8 @@ from typing import Annotated, NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from mcsim.data.source import DataFile, FileName
 from mcsim.errors import InputError
+from mcsim.io.tables.source import DataFile, FileName
 from mcsim.numerics.arrays import Array
 from mcsim.spec import NonNegative, Spec, Whole
 

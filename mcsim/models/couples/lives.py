@@ -39,7 +39,7 @@ class Lives:
             times *= self._law.times * self._law.dispersion
             return times
         tails *= self._alive
-        times = self._law.from_tail(tails.clip(1e-300, 1 - 2.0**-53, out=tails).ravel())
+        times = self._law.fast_isf(tails.clip(1e-300, 1 - 2.0**-53, out=tails).ravel())
         times = times.reshape(tails.shape) - self._ages
         return np.maximum(times, 0.0, out=times)
 

@@ -31,7 +31,7 @@ LEAST_ALIVE = 1e-200
 
 _LARGEST_ANNUITY = 1e5
 _AT_ONCE = BLOCK // 2  # couples, each with a handful of numbers in flight
-_LED_COUPLES = 32  # whose uniforms a sampling method may choose
+_SUPPLIED_COUPLES = 32  # whose uniforms a sampling method may choose
 
 Chance = np.random.Generator | Array
 """A stream, or uniforms by input of the copula, path and couple."""
@@ -158,10 +158,12 @@ class Couples(Model):
         return self._paths(self._drawn_sums(0, rng, n), wanted)
 
     def inputs(self) -> Inputs | None:
-        return Inputs(min(self.size, _LED_COUPLES) * self.copula(np.zeros(1)).uniforms_needed(2))
+        return Inputs(
+            min(self.size, _SUPPLIED_COUPLES) * self.copula(np.zeros(1)).uniforms_needed(2)
+        )
 
     def simulate_from(self, source: UniformSource, wanted: Set[str]) -> Paths:
-        led, n = min(self.size, _LED_COUPLES), source.paths
+        led, n = min(self.size, _SUPPLIED_COUPLES), source.paths
         levels = np.clip(1 - source.fixed(), 2.0**-55, GREATEST_LEVEL)
         levels = levels.reshape(led, -1, n).transpose(1, 2, 0)
         sums = self._drawn_sums(led, source.rng, n)

@@ -9,7 +9,7 @@ import numpy as np
 from mcsim.dependence import Independent
 from mcsim.models.collective.claims import blocks, descending_counts
 from mcsim.models.collective.ledger import YearlySum
-from mcsim.models.collective.steered import SteeredYears
+from mcsim.models.collective.steered import RankedYears
 from mcsim.models.outputs import Response
 from mcsim.models.runoff.treaty import Treaty
 from mcsim.models.source import UniformSource
@@ -104,7 +104,7 @@ def simulate_costs(
     return {valuation: yearly.values[ranks] for valuation, yearly in sums.items()}
 
 
-def steered_costs(
+def supplied_costs(
     treaties: Sequence[Treaty], wanted: Sequence[Iterable[Valuation]], source: UniformSource
 ) -> list[dict[Valuation, Array]]:
     """As `simulate_costs` for each treaty, from one row of inputs for its count and one a claim.
@@ -112,14 +112,14 @@ def steered_costs(
     A path takes inputs until its longest treaty has no more claims; the others ignore theirs.
     """
     rows = zip(treaties, source.fixed(), strict=True)
-    counts = np.array([treaty.count.from_tail(row) for treaty, row in rows])
-    years = SteeredYears(counts.max(axis=0), source)
+    counts = np.array([treaty.count.fast_isf(row) for treaty, row in rows])
+    years = RankedYears(counts.max(axis=0), source)
     counts = counts[:, years.order]
     sums = [{valuation: np.zeros(source.paths) for valuation in own} for own in wanted]
     for index, uniforms in enumerate(years.claim_inputs()):
         active = uniforms.shape[1]
         for treaty, own, count, row in zip(treaties, sums, counts, uniforms, strict=True):
-            claims = np.where(count[:active] > index, treaty.claim.from_tail(row), 0.0)
+            claims = np.where(count[:active] > index, treaty.claim.fast_isf(row), 0.0)
             for valuation, costs in own.items():
                 costs[:active] += valuation.cost(claims)
     return [{v: costs.take(years.ranks) for v, costs in own.items()} for own in sums]

@@ -20,7 +20,7 @@ from mcsim.models.runoff.development import (
     bounded_part,
     responses,
     simulate_costs,
-    steered_costs,
+    supplied_costs,
     valuations,
 )
 from mcsim.models.runoff.treaty import Rate, Treaty
@@ -146,7 +146,7 @@ class Runoff(Model):
         return Inputs(len(self.treaties), len(self.treaties)) if most <= MOST_MEAN_CLAIMS else None
 
     def simulate_from(self, source: UniformSource, wanted: Set[str]) -> Paths:
-        costs = steered_costs(list(self.treaties.values()), self._valuations(wanted), source)
+        costs = supplied_costs(list(self.treaties.values()), self._valuations(wanted), source)
         return self._paths(costs, source.paths, wanted)
 
     def _moving(self, treaty: str, wanted: Set[str]) -> dict[str, Movement]:

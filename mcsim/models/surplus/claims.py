@@ -69,7 +69,7 @@ def claim_sampler(
 ) -> ClaimSampler:
     """The claims of `n` paths. `rng` gives only each path's common factor."""
     if isinstance(dependence, Independent):
-        return lambda uniforms, paths: claim.from_tail(uniforms)
+        return lambda uniforms, paths: claim.fast_isf(uniforms)
     if isinstance(dependence, InvertedDirichlet):
         assert isinstance(claim, BetaPrime)
         shape = claim.shape1
@@ -77,7 +77,7 @@ def claim_sampler(
         scales = claim.times / common
         return lambda uniforms, paths: gamma_variates(shape, 1 - uniforms) * scales[paths]
     tails = _tail_sampler(dependence, rng, n)
-    return lambda uniforms, paths: claim.from_tail(tails(uniforms, paths))
+    return lambda uniforms, paths: claim.fast_isf(tails(uniforms, paths))
 
 
 def _tail_sampler(

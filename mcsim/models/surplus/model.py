@@ -21,8 +21,8 @@ from mcsim.models.source import Inputs, UniformSource
 from mcsim.models.surplus.claims import ClaimDependence, check_dependence, claim_sampler
 from mcsim.models.surplus.income import Difference, Income, Line, Rule
 from mcsim.models.surplus.premium import PremiumField, Reinsurance, check_income
-from mcsim.models.surplus.tilt import Steering, TiltedSource, steer
-from mcsim.models.surplus.walk import LedSource, Source, Terms, walk
+from mcsim.models.surplus.tilt import TiltedLaws, TiltedSource, tilted_laws
+from mcsim.models.surplus.walk import Source, SuppliedSource, Terms, walk
 from mcsim.numerics.arrays import BLOCK, Array
 from mcsim.spec import Unlimited
 
@@ -134,7 +134,7 @@ class Surplus(Model):
         return Inputs(fixed=0, repeated=2)
 
     def simulate_from(self, source: UniformSource, wanted: Set[str]) -> Paths:
-        led = LedSource(self._source(source.rng, source.paths), source)
+        led = SuppliedSource(self._source(source.rng, source.paths), source)
         return Paths(walk(led, self._parties(wanted), wanted))
 
     def tilted(
@@ -146,19 +146,19 @@ class Surplus(Model):
         By default the tilt is the one whose average path is just ruined by the horizon.
         """
         plain = self._source(rng, n)
-        steering = self._steering if tilt is None else self._steer(tilt)
-        source = TiltedSource(plain, steering, rng)
+        laws = self._tilted_laws if tilt is None else self._steer(tilt)
+        source = TiltedSource(plain, laws, rng)
         parties = {"": Terms(self.incomes["whole"])} | self._parties(wanted)
         return Paths(walk(source, parties, wanted), source.weights())
 
     @cached_property
-    def _steering(self) -> Steering:
+    def _tilted_laws(self) -> TiltedLaws:
         return self._steer(None)
 
-    def _steer(self, tilt: float | None) -> Steering:
+    def _steer(self, tilt: float | None) -> TiltedLaws:
         if not isinstance(self.claim_dependence, Independent):
             raise InputError("its claims depend on each other")
-        return steer(self.claim, self.arrivals, self.incomes["whole"], tilt)
+        return tilted_laws(self.claim, self.arrivals, self.incomes["whole"], tilt)
 
     def _source(self, rng: np.random.Generator, n: int) -> Source:
         self.check_simulable()

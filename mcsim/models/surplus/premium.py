@@ -89,7 +89,7 @@ class Reinsurance(Spec):
         return np.clip(excess, 0.0, self.limit, out=excess)
 
 
-def check_income(income: Income, times: Array, whose: str, slack: float = 0.0) -> None:
+def check_income(income: Income, times: Array, whose: str, rounding: float = 0.0) -> None:
     """Refuse an income that is not finite, is negative, or falls by more than rounding."""
     with np.errstate(all="ignore"):
         levels = income(times)
@@ -97,10 +97,10 @@ def check_income(income: Income, times: Array, whose: str, slack: float = 0.0) -
         raise InputError(
             f"{whose} is not a finite number at time {times[~np.isfinite(levels)][0]:g}"
         )
-    slack += 1e-12 * float(np.abs(levels).max())
-    if levels.min() < -slack:
+    rounding += 1e-12 * float(np.abs(levels).max())
+    if levels.min() < -rounding:
         raise InputError(f"{whose} is negative at time {times[levels.argmin()]:g}")
-    falls = np.flatnonzero(np.maximum.accumulate(levels) - levels > slack)
+    falls = np.flatnonzero(np.maximum.accumulate(levels) - levels > rounding)
     if len(falls):
         raise InputError(f"{whose} falls before time {times[falls[0]]:g}; it must never decrease")
 

@@ -59,12 +59,14 @@ class Reweighting:
         return np.where(tilted, moved, uniforms), self._log_ratios[bins]
 
 
-class Steering(NamedTuple):
+class TiltedLaws(NamedTuple):
     gaps: Reweighting
     claims: Reweighting
 
 
-def steer(claim: Distribution, arrivals: Arrivals, income: Income, tilt: float | None) -> Steering:
+def tilted_laws(
+    claim: Distribution, arrivals: Arrivals, income: Income, tilt: float | None
+) -> TiltedLaws:
     """Scale claims by exp(tilt w), and gaps by exp(-s t) with E exp(tilt W) E exp(-s gap) = 1.
 
     A path's likelihood ratio then depends only on its claims so far and the time. With Poisson
@@ -98,7 +100,7 @@ def steer(claim: Distribution, arrivals: Arrivals, income: Income, tilt: float |
 
     if tilt is None:
         tilt = _least(reaches_ruin, 1 / max(float(claims.max()), 1e-300))
-    return Steering(*map(Reweighting, laws(tilt)))
+    return TiltedLaws(*map(Reweighting, laws(tilt)))
 
 
 def _least(holds: Callable[[float], bool], scale: float) -> float:
@@ -115,9 +117,9 @@ def _least(holds: Callable[[float], bool], scale: float) -> float:
 class TiltedSource(Source):
     """A mixture of plain and tilted paths. After ruin or the horizon, every path is plain."""
 
-    def __init__(self, plain: Source, steering: Steering, rng: np.random.Generator) -> None:
+    def __init__(self, plain: Source, laws: TiltedLaws, rng: np.random.Generator) -> None:
         super().__init__(plain.keys, plain.gap, plain.claim)
-        self._steering = steering
+        self._tilted_laws = laws
         self._tilted = rng.random(len(plain.keys)) >= PLAIN_SHARE
         self._log_ratio = np.zeros(len(plain.keys))
 
@@ -126,8 +128,8 @@ class TiltedSource(Source):
     ) -> tuple[Array, Array]:
         going = due & solvent
         uniforms, tilted = uniforms_at(keys, index), going & self._tilted[paths]
-        for_gaps, gap_ratio = self._steering.gaps.apply(uniforms[0], tilted)
-        for_claims, claim_ratio = self._steering.claims.apply(uniforms[1], tilted)
+        for_gaps, gap_ratio = self._tilted_laws.gaps.apply(uniforms[0], tilted)
+        for_claims, claim_ratio = self._tilted_laws.claims.apply(uniforms[1], tilted)
         self._log_ratio[paths] += (gap_ratio + claim_ratio) * going
         return self.gap(index, for_gaps, paths), self.claim(for_claims, paths)
 

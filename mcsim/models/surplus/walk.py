@@ -38,7 +38,7 @@ class Source:
         return self.gap(index, uniforms[0], paths), self.claim(uniforms[1], paths)
 
 
-class LedSource(Source):
+class SuppliedSource(Source):
     """Gaps and claims from the uniforms of a sampling method."""
 
     def __init__(self, plain: Source, uniforms: UniformSource) -> None:

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from mcsim.fitting.records import Fit
+from mcsim.pipeline.result import Result
 from mcsim.reporting.plots import fits, runs, studies
 from mcsim.reporting.plots.canvas import Plot, style
-from mcsim.validation.result import Result
 
 
 def plots_of(record: Result | Fit) -> list[Plot]:

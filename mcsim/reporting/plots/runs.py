@@ -5,6 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mcsim.pipeline.records import Convergence, MeasureResult, SurplusPaths, TailCurve
+from mcsim.pipeline.result import Result
 from mcsim.reporting.plots.canvas import (
     EXACT,
     MOST_ROWS,
@@ -17,7 +19,6 @@ from mcsim.reporting.plots.canvas import (
     label_rows,
     log_scale,
 )
-from mcsim.validation.result import Convergence, MeasureResult, Result, SurplusPaths, TailCurve
 
 _MOST_TRACES = 2
 _SHARE = re.compile(r"\s*(tvar_share|cov_share)\s*\(([^,()]+),([^,()]+),([^,()]+)\)\s*")

@@ -5,6 +5,8 @@ from itertools import cycle
 
 import numpy as np
 
+from mcsim.pipeline.records import Case
+from mcsim.pipeline.result import Result
 from mcsim.reporting.plots.canvas import (
     EXACT,
     MOST_ROWS,
@@ -16,7 +18,6 @@ from mcsim.reporting.plots.canvas import (
     label,
     label_rows,
 )
-from mcsim.validation.result import Case, Result
 
 _MOST_MEASURES = 4
 _MOST_TICKS = 8

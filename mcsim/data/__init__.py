@@ -1,1 +1,0 @@
-"""Columns of users' data files. Internal."""

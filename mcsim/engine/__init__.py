@@ -1,1 +1,0 @@
-"""Streams, chunks, sampling methods, workers and checkpoints. Knows nothing of insurance."""

@@ -1,1 +1,0 @@
-"""Scenario files, stored results and samples on disk. Internal."""

@@ -1,0 +1,1 @@
+"""Every file that mcsim reads or writes, as plain tables of data. Internal."""

@@ -1,0 +1,1 @@
+"""Columns of numbers and dates from CSV files, workbooks and data frames."""

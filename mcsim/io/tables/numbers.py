@@ -1,0 +1,166 @@
+"""Numbers as people and spreadsheets write them."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from decimal import Decimal
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mcsim.io.tables.form import BadCell
+from mcsim.numerics.arrays import Array
+
+_CURRENCY = (
+    r"[A-Z]{0,2}[$¢-¥₠-₿]|kr\.?|s?fr\.?|zł|kč|ft|rs\.?|\u0440\u0443\u0431\.?|"
+    r"AUD|BRL|CAD|CHF|CNY|CZK|DKK|EUR|GBP|HKD|HUF|INR|JPY|KRW|MXN|NOK|NZD|PLN|SEK|SGD|USD|ZAR"
+)
+_AMOUNT = re.compile(
+    rf"(?P<lead>[-+(]?) ?(?P<before>{_CURRENCY})? ?(?P<sign>[-+(]?) ?"
+    r"(?P<digits>[0-9.,](?:[0-9.,' ]*[0-9.,])?)(?P<exponent>e[-+]?[0-9]+)?(?P<close>\)?)"
+    rf" ?(?P<after>{_CURRENCY}|%)?(?P<trail>[-)]?)",
+    re.IGNORECASE,
+)
+_SIGNS = {"": 1, "+": 1, "-": -1, "()": -1}
+_ACCOUNTANTS_ZERO = re.compile(rf"(?:{_CURRENCY}) ?-|- ?(?:{_CURRENCY})", re.IGNORECASE)
+_EITHER = re.compile(r"\s*[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}\s*")
+_WHOLE = r"[0-9]*|[1-9][0-9]{0,2}(?P<gap>[%s' ])(?:[0-9]{2,3}(?P=gap))*[0-9]{3}"
+_DIGITS = {
+    ".": re.compile(rf"({_WHOLE % ','})(?:\.(?P<fraction>[0-9]*))?"),
+    ",": re.compile(rf"({_WHOLE % '.'})(?:,(?P<fraction>[0-9]*))?"),
+}
+_PLAIN_MARKS = str.maketrans(
+    {"\u2212": "-", "\u2013": "-", "\u2019": "'", "\u200b": "", "\u200e": "", "\ufeff": ""}
+)
+_LONGEST = 400
+
+
+class _Written(NamedTuple):
+    sign: int
+    digits: str
+    exponent: str
+    unit: str
+
+
+def plain_text(cell: str) -> str:
+    """Without odd spaces, full-width forms, or the marks by which a spreadsheet keeps text."""
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).translate(_PLAIN_MARKS)
+    text = " ".join(cell.split())
+    return text[2:-1] if text.startswith('="') and text.endswith('"') else text.strip("'")
+
+
+def is_blank(cell: Any) -> bool:
+    return cell is None or (isinstance(cell, str) and not cell.strip())
+
+
+def looks_like_number(cell: Any) -> bool:
+    return not isinstance(cell, str) or _written(cell) is not None
+
+
+def _written(cell: str) -> _Written | None:
+    text = plain_text(cell[: _LONGEST + 1])
+    parts = _AMOUNT.fullmatch(text) if len(cell) <= _LONGEST else None
+    if parts is None:
+        return _Written(1, "0", "", "") if _ACCOUNTANTS_ZERO.fullmatch(text) else None
+    sign = _SIGNS.get("".join(parts.group("lead", "sign", "close", "trail")))
+    if sign is None or not parts["digits"].strip(".,' ") or (parts["before"] and parts["after"]):
+        return None
+    unit = (parts["before"] or parts["after"] or "").upper().rstrip(".")
+    return _Written(sign, parts["digits"], parts["exponent"] or "", unit)
+
+
+def _shown_mark(amounts: Iterable[_Written | None]) -> str | None:
+    """The decimal mark of the first amount that can be read in one way only."""
+    for amount in filter(None, amounts):
+        fitting = [mark for mark, form in _DIGITS.items() if form.fullmatch(amount.digits)]
+        if len(fitting) == 1:
+            return fitting[0]
+        if amount.exponent and (marks := set(amount.digits) & set(_DIGITS)):
+            return min(marks)
+    return None
+
+
+def _decimal_mark(amounts: dict[str, _Written], neighbours: Sequence[str], separator: str) -> str:
+    """From the column, else from the other columns, else from habit where that is safe."""
+    if mark := _shown_mark(amounts.values()):
+        return mark
+    doubtful = {cell: a for cell, a in amounts.items() if _EITHER.fullmatch(a.digits)}
+    if not doubtful:
+        return "."
+    # Whoever pads 12.5 to 12.500 would not leave 567 bare, so such a mark groups thousands.
+    grouping = any(a.digits.endswith("0") for a in doubtful.values()) and any(
+        a.digits.isdigit() and a.digits != "0" for a in amounts.values()
+    )
+    cell, amount = next(iter(doubtful.items()))
+    used = amount.digits[-4]
+    if len({a.digits[-4] for a in doubtful.values()}) == 1:
+        mark = _shown_mark(map(_written, neighbours))
+        if mark and not (grouping and mark == used):
+            return mark
+        if used == "," and not mark and (amount.unit in ("$", "£") or grouping):
+            return "."
+        if used == "." and not (grouping or amount.unit or separator == ";"):
+            return "."
+    small, large = float(amount.digits.replace(",", ".")), amount.digits.replace(used, "")
+    raise BadCell(
+        cell, f'may be {small:g} or {large}; say which with decimal = "." or "," (flag --decimal)'
+    )
+
+
+def _value(cell: str, amount: _Written, mark: str) -> float:
+    parts = _DIGITS[mark].fullmatch(amount.digits)
+    if parts is None:
+        raise BadCell(cell, f"is not a number, given the decimal mark {mark!r}")
+    whole = parts[1].replace(parts["gap"], "") if parts["gap"] else parts[1]
+    text = f"{whole}.{parts['fraction'] or 0}{amount.exponent}"
+    return amount.sign * float(text) / (100 if amount.unit == "%" else 1)
+
+
+def _plain_numbers(cells: Sequence[Any]) -> Array | None:
+    """The usual column, at the speed of `float`; None if any cell needs a closer look."""
+    with suppress(ValueError, TypeError):
+        text, values = "".join(cells), np.fromiter(map(float, cells), np.float64, len(cells))
+        if "_" not in text and np.isfinite(values).all():
+            is_clear = "." not in text or any("." in c and not _EITHER.fullmatch(c) for c in cells)
+            return values if is_clear else None
+    return None
+
+
+def to_numbers(
+    cells: Sequence[Any],
+    *,
+    decimal: str | None = None,
+    blank: float | None = None,
+    neighbours: Sequence[str] = (),
+    separator: str = "",
+) -> Array:
+    """A column's values. An empty cell is `blank`, or is refused like any that is no number."""
+    if decimal != "," and (plain := _plain_numbers(cells)) is not None:
+        return plain
+    values: dict[Any, float] = {}
+    amounts: dict[str, _Written] = {}
+    for cell in dict.fromkeys(cells):
+        if is_blank(cell):
+            if blank is None:
+                raise BadCell(cell, "is empty; fill it in or remove the row")
+            values[cell] = blank
+        elif isinstance(cell, str) and (amount := _written(cell)):
+            amounts[cell] = amount
+        elif isinstance(cell, Real | Decimal) and abs(float(cell)) < math.inf:
+            values[cell] = float(cell)
+        else:
+            raise BadCell(cell, "is not a finite number")
+    units = {a.unit: cell for cell, a in amounts.items() if a.unit}
+    if len(units) > 1:
+        first, second = list(units)[:2]
+        raise BadCell(units[second], f"is in {second}, but other rows are in {first}")
+    mark = decimal or _decimal_mark(amounts, neighbours, separator)
+    for cell, amount in amounts.items():
+        values[cell] = _value(cell, amount, mark)
+        if math.isinf(values[cell]):
+            raise BadCell(cell, "is not a finite number")
+    return np.fromiter(map(values.__getitem__, cells), np.float64, len(cells))

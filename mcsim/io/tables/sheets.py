@@ -1,0 +1,121 @@
+"""The rows of cells in a file, in each way that it might be read."""
+
+import codecs
+import csv
+import io
+import itertools
+import warnings
+import zipfile
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+from mcsim import limits
+from mcsim.errors import InputError, unknown
+from mcsim.io.tables.form import FileForm
+from mcsim.io.text import unicode_encoding
+
+Row = tuple[int, Sequence[Any]]
+"""A row's number, as an editor shows it, and its cells."""
+
+NO_SEPARATOR = "\x1f"
+_SEPARATORS = (",", ";", "\t", "|", NO_SEPARATOR, " ")
+# Digits are the same in all of them, so the one that spells the wanted column will do.
+_CODE_PAGES = (
+    *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
+    *("cp932", "gbk", "cp949", "cp950", "mac_roman", "cp850"),
+)
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
+    b"\x1f\x8b": "a compressed file",
+    b"PAR1": "a Parquet file",
+    b"%PDF": "a PDF file",
+}
+_WORKBOOK_ROWS = 2**20
+
+
+class Sheet(NamedTuple):
+    """One reading of a file. `separator` is empty for a sheet of a workbook."""
+
+    rows: Callable[[], Iterator[Row]]
+    name: str = ""
+    separator: str = ""
+
+
+def sheets_of(content: bytes, form: FileForm) -> list[Sheet]:
+    """The sheets of a workbook; or a text under each likely encoding and separator."""
+    for mark, kind in _OTHER_FORMATS.items():
+        if content.startswith(mark):
+            raise InputError(f"this is {kind}; save it as CSV or xlsx")
+    if content.startswith(b"PK\x03\x04"):
+        return _workbook_sheets(content, form.sheet)
+    if form.sheet is not None:
+        raise InputError("this is a text file, which has no sheets; leave out sheet")
+    return [
+        Sheet(partial(_text_rows, content, encoding, separator), separator=separator)
+        for encoding in ([form.encoding] if form.encoding else _encodings(content))
+        for separator in ([form.separator] if form.separator else _SEPARATORS)
+    ]
+
+
+def _encodings(content: bytes) -> Sequence[str]:
+    encoding = unicode_encoding(content)
+    if encoding != "utf-8-sig" or content.startswith(codecs.BOM_UTF8) or content.isascii():
+        return [encoding]
+    try:
+        content.decode(encoding)
+    except UnicodeDecodeError:
+        return _CODE_PAGES
+    return [encoding]
+
+
+def _text_rows(content: bytes, encoding: str, separator: str) -> Iterator[Row]:
+    text = io.TextIOWrapper(io.BytesIO(content), encoding, errors="replace", newline=None)
+    reader = csv.reader(text, delimiter=separator, skipinitialspace=True)
+    before = 0
+    try:
+        for cells in reader:
+            if reader.line_num > before + 1 and _swallows_rows(cells, separator):
+                raise csv.Error("a quotation mark opens a cell and takes in the rows below")
+            yield before + 1, cells
+            before = reader.line_num
+    except (csv.Error, UnicodeError) as error:
+        raise InputError(f"row {before + 1} cannot be read: {error}") from None
+
+
+def _swallows_rows(cells: list[str], separator: str) -> bool:
+    """Whether a cell of several lines is more likely rows of data than a remark."""
+    later = [line for cell in cells for line in cell.split("\n")[1:] if line]
+    rows = [line for line in later if line.count(separator) >= max(len(cells) - 1, 1)]
+    return any(any(map(str.isdigit, line)) for line in rows)
+
+
+def _workbook_sheets(content: bytes, wanted: str | None) -> list[Sheet]:
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            # zipfile never unpacks more than the size that a member declares.
+            size = sum(member.file_size for member in archive.infolist())
+        book = None if size > limits.DATA_BYTES else _workbook(content)
+    except Exception as error:  # a damaged archive can fail anywhere in its parsers
+        raise InputError(f"not an xlsx workbook that can be read ({error})") from None
+    if book is None:
+        raise InputError(f"too large once unpacked: the limit is {limits.DATA_BYTES // 2**20} MB")
+    found = [s for s in book.worksheets if wanted is None or s.title.lower() == wanted.lower()]
+    if not found:
+        raise InputError(unknown("sheet", wanted, book.sheetnames))
+    return [Sheet(partial(_sheet_rows, sheet), sheet.title) for sheet in found]
+
+
+def _workbook(content: bytes) -> Any:
+    import openpyxl
+
+    with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
+        return openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+
+
+def _sheet_rows(sheet: Any) -> Iterator[Row]:
+    sheet.reset_dimensions()  # some writers declare fewer rows than they store
+    try:
+        yield from enumerate(itertools.islice(sheet.values, _WORKBOOK_ROWS), 1)
+    except Exception as error:
+        raise InputError(f"the sheet {sheet.title!r} is damaged ({error})") from None

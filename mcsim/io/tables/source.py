@@ -1,0 +1,76 @@
+"""Where a scenario's data files are found, and the record of what was read from them."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator, PrivateAttr
+
+from mcsim.errors import InputError, located
+from mcsim.io.tables.form import FileForm
+from mcsim.io.tables.table import read_table
+from mcsim.numerics.arrays import Array
+from mcsim.spec import StoredData
+
+FileName = Annotated[
+    str, BeforeValidator(lambda name: str(name) if isinstance(name, Path) else name)
+]
+
+_SOURCE: ContextVar[tuple[Path, StoredData] | None] = ContextVar("source", default=None)
+
+
+@contextmanager
+def reading_from(folder: Path, stored: StoredData) -> Iterator[None]:
+    """Within this, a column comes from `stored` or else from a file relative to `folder`."""
+    token = _SOURCE.set((folder, stored))
+    try:
+        yield
+    finally:
+        _SOURCE.reset(token)
+
+
+class DataFile(FileForm):
+    """Base of the specs that read a file.
+
+    They read it when built and keep the columns, so that a worker needs no shared disk and a
+    stored result holds all that it takes to run again.
+    """
+
+    file: FileName | None = None
+
+    _columns: dict[str, Array] = PrivateAttr(default_factory=dict)
+
+    @property
+    def _stored_name(self) -> str:
+        """Two sheets of one file may have columns of the same name, so the form is part of it."""
+        keys = {key: getattr(self, key) for key in FileForm.model_fields}
+        form = "".join(f", {key} {value}" for key, value in keys.items() if value is not None)
+        return f"{self.file}{form}"
+
+    def read_numbers(self, column: str) -> Array:
+        """A column of finite numbers."""
+        if self.file is None:
+            raise InputError("the key file is missing")
+        if column not in self._columns:
+            folder, stored = _SOURCE.get() or (Path(), {})
+            if column in stored.get(self._stored_name, {}):
+                self._columns[column] = np.array(stored[self._stored_name][column], np.float64)
+            else:
+                with located("file"):
+                    table = read_table(folder / self.file, [column], self)
+                self._columns[column] = table.numbers(column)
+        return self._columns[column]
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        with reading_from(Path(), self.data_used()):
+            return super().model_copy(update=update, deep=deep)
+
+    def data_used(self) -> StoredData:
+        data = super().data_used()
+        if self.file is not None:
+            columns = {name: values.tolist() for name, values in self._columns.items()}
+            data.setdefault(self._stored_name, {}).update(columns)
+        return data

@@ -1,0 +1,1 @@
+"""From a scenario to its result: the plan, both routes, and the verdicts. Internal."""

@@ -1,0 +1,78 @@
+"""What a run is asked: a model, and its measures parsed."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+from mcsim.errors import InputError
+from mcsim.measures import tree
+from mcsim.measures.parser import parse_question
+from mcsim.models import Model
+from mcsim.scenario import Scenario
+from mcsim.scenario.settings import DEFAULT_PATHS, Expected
+from mcsim.simulation.layout import new_seed
+
+
+class Question(NamedTuple):
+    """One measure, as it was written and as it was parsed."""
+
+    text: str
+    parsed: tree.Expression | tree.Law
+    expected: Expected | None = None
+    formula: str | None = None
+    """The closed-form method that was selected for it."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The questions on one model, and what their formulas may do."""
+
+    model: Model
+    questions: tuple[Question, ...]
+    budget: float = 1.0
+    with_formulas: bool = True
+    with_curves: bool = False
+    """Whether to trace the tails behind the measures, for a report."""
+
+    with_every_method: bool = False
+    """Whether to ask each closed-form method, and not only the first that applies."""
+
+    needs_selected_formula: bool = False
+    """Whether a selected formula that answers no question is an error, or is passed over."""
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> Self:
+        """A scenario's own measures, with their expected values."""
+        model, formula = scenario.model, scenario.run.formula
+        questions = tuple(Question(*asked, formula) for asked in scenario.asked)
+        if not questions:
+            example = next(iter(model.outputs()))
+            hint = "; its figures are for mcsim validate" if scenario.figures else ""
+            raise InputError(f"give at least one, such as mean({example}){hint}", "measures")
+        return cls(
+            model, questions, scenario.run.budget, with_curves=True, needs_selected_formula=True
+        )
+
+
+def questions_on(
+    model: Model, texts: Iterable[str], formula: str | None = None
+) -> tuple[Question, ...]:
+    """Measures parsed for a model that is not a scenario's own, such as a stressed one."""
+    return tuple(Question(text, parse_question(text, model), None, formula) for text in texts)
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """Which paths to draw. Two models with the same `Sampling` see the same random numbers."""
+
+    paths: int
+    seed: int
+    method: str
+    largest_chunk: int
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> Self:
+        """The scenario's settings, with a fresh seed if it has none."""
+        run = scenario.run
+        seed = new_seed() if run.seed is None else run.seed
+        return cls(run.paths or DEFAULT_PATHS, seed, run.method, scenario.model.chunk_paths())

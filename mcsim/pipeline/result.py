@@ -1,0 +1,163 @@
+"""Results, as Python sees them and as JSON stores them (format 1)."""
+
+import html
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from pydantic import Field
+
+from mcsim.errors import prefixed, printable
+from mcsim.io.results import read_stored
+from mcsim.io.scenarios import PathLike
+from mcsim.pipeline.records import (
+    Case,
+    Convergence,
+    FrontierPoint,
+    MeasureResult,
+    Record,
+    Search,
+    Sensitivity,
+    SurplusPaths,
+    TailCurve,
+    optional,
+    optional_rows,
+    row_of,
+)
+from mcsim.version import __version__
+
+if TYPE_CHECKING:
+    import pandas
+
+
+class Result(Record):
+    """All that a run or a study found. Index it by measure: `result["mean(total)"]`."""
+
+    format: Literal[1] = 1
+    version: str = __version__
+    title: str = ""
+    scenario: dict[str, Any]
+    seed: int | None = None
+    paths: int | None = None
+    method: str | None = None
+    seconds: float
+    results: Annotated[tuple[MeasureResult, ...], Field(min_length=1)]
+    command: Literal["run", "exact", "stress", "optimise"] = "run"
+    notes: tuple[str, ...] = ()
+    effective_paths: float | None = optional()
+    cases: tuple[Case, ...] = optional_rows()
+    sensitivities: tuple[Sensitivity, ...] = optional_rows()
+    tail: tuple[MeasureResult, ...] = optional_rows()
+    reverse: dict[str, float] | None = optional()
+    reverse_search: Search | None = optional()
+    optimum: dict[str, float] | None = optional()
+    optimum_search: Search | None = optional()
+    frontier: tuple[FrontierPoint, ...] = optional_rows()
+    dominated: tuple[FrontierPoint, ...] = optional_rows()
+    tails: tuple[TailCurve, ...] = optional_rows()
+    convergence: tuple[Convergence, ...] = optional_rows()
+    surplus_paths: SurplusPaths | None = optional()
+    work_key: str | None = optional()
+
+    def __getitem__(self, measure: str | int) -> MeasureResult:
+        result: MeasureResult = row_of(self.results, measure)
+        return result
+
+    def __iter__(self) -> Iterator[MeasureResult]:  # type: ignore[override]
+        return iter(self.results)
+
+    def __len__(self) -> int:
+        return len(self.results)
+
+    def all_results(self) -> list[MeasureResult]:
+        """Every measure that has a verdict, those of a study's cases included."""
+        parts = [*self.cases, self.reverse_search, self.optimum_search]
+        return [*self.results, *self.tail, *(row for part in parts if part for row in part.results)]
+
+    @property
+    def differs(self) -> bool:
+        """Whether any verdict is `differs`."""
+        return any(result.verdict == "differs" for result in self.all_results())
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """A row for each measure, and in a study for each case and measure."""
+        import pandas
+
+        return pandas.DataFrame(tidy_rows(self))
+
+    def __str__(self) -> str:
+        table: str = self.to_frame().dropna(axis=1, how="all").to_string(index=False, na_rep="")
+        return "\n".join(map(printable, [self.title, *table.split("\n")])).strip("\n")
+
+    def _repr_html_(self) -> str:
+        """What a notebook shows."""
+        table: str = self.to_frame().dropna(axis=1, how="all").to_html(index=False, na_rep="")
+        return f"<p><b>{html.escape(self.title)}</b></p>{table}"
+
+
+def load_result(path: PathLike) -> Result:
+    """A result that `--json`, `--out` or `mcsim.batch` stored."""
+    content = read_stored(Path(path))
+    with prefixed(str(path)):
+        return Result(**content)
+
+
+def measure_row(result: MeasureResult) -> dict[str, Any]:
+    """The fields of one measure, with the interval as two columns."""
+    row: dict[str, Any] = {}
+    for name, value in result.to_dict().items():
+        if name == "interval":
+            row["low"], row["high"] = value or (None, None)
+        elif name not in ("methods", "refusals"):
+            row[name] = value
+    return row
+
+
+def tidy_rows(result: Result) -> list[dict[str, Any]]:
+    """A row for each case and measure, all with the same columns.
+
+    A study adds the column `case` and one for each key that it varies. Notes on the whole model,
+    such as that it is a signed measure, stand on every row.
+    """
+    groups: list[tuple[str, dict[str, Any], list[dict[str, Any]]]] = []
+
+    def add(name: str, keys: dict[str, Any], results: tuple[MeasureResult, ...]) -> None:
+        groups.append((name, keys, [measure_row(measure) for measure in results]))
+
+    if result.command == "optimise":
+        add("optimum" if result.optimum else "base", result.optimum or {}, result.results)
+    else:
+        add("base", {}, result.results)
+    for case in result.cases:
+        add(case.name, case.set, case.results)
+        if not case.results:
+            groups[-1][2].extend({"measure": r.measure, "note": case.note} for r in result.results)
+    add("tail", {}, result.tail)
+    if result.reverse and result.reverse_search:
+        add("reverse", result.reverse, result.reverse_search.results)
+    if result.optimum and result.optimum_search:
+        add("optimum", result.optimum, result.optimum_search.results)
+    for item in result.sensitivities:
+        row = {"measure": item.measure, "elasticity": item.elasticity, "note": item.note}
+        row |= {"elasticity_stderr": item.stderr, "exact_elasticity": item.exact}
+        groups.append((f"sensitivity to {item.key}", {}, [row]))
+    for point in result.frontier:
+        rows = [{"measure": text, "value": value} for text, value in point.values.items()]
+        groups.append(("frontier", point.set, rows))
+
+    is_study = result.command in ("stress", "optimise")
+    varied = list(dict.fromkeys(key for _, keys, _ in groups for key in keys))
+    columns = list(dict.fromkeys(column for *_, rows in groups for row in rows for column in row))
+    columns.sort(key=lambda column: column == "note")
+    return [
+        ({"case": name} | {key: _cell(keys.get(key)) for key in varied} if is_study else {})
+        | {column: row.get(column) for column in columns}
+        | ({"model_note": " ".join(result.notes)} if result.notes else {})
+        for name, keys, rows in groups
+        for row in rows
+    ]
+
+
+def _cell(value: Any) -> Any:
+    return json.dumps(value) if isinstance(value, dict | list) else value

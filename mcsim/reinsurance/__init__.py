@@ -1,0 +1,3 @@
+"""The terms of reinsurance."""
+
+__all__: list[str] = []

@@ -1,0 +1,1 @@
+"""The first route: paths, drawn in chunks on any number of workers, and estimates. Internal."""

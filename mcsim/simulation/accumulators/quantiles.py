@@ -1,0 +1,275 @@
+"""VaR, TVaR and its allocation from a histogram around the quantile.
+
+A pilot places the edges. Each edge is a cell of its own, so an atom on one is exact, and each
+cell remembers its least and greatest value. A cell that holds too many different values where
+it matters, as when the pilot's bracket missed, is split, and the same paths are run again.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from mcsim.measures import tree
+from mcsim.measures.tree import Statistic, Variable
+from mcsim.numerics.arrays import Array, Indices
+from mcsim.simulation.accumulators.base import Accumulator, Chunk, Totals
+from mcsim.simulation.binomial import count_interval
+from mcsim.simulation.estimate import Estimate
+
+TailStatistic = tree.Quantile | tree.TailMean | tree.TailShare
+
+_PILOT_ERRORS = 5.0  # half the bracket, in the pilot's standard errors
+_REACH = 5.5  # the widest interval that a verdict asks for, in the run's standard errors
+_LADDER = 1.15 ** np.arange(1, 65) / 32
+
+
+def pilot_edges(pilot: Chunk, variable: Variable, level: float, paths: int) -> Array:
+    """Edges across the values that the pilot cannot rule out as the quantile."""
+    values = pilot.values(variable)
+    if pilot.weights is None:
+        values, weights = np.sort(values), np.ones(pilot.size)
+    else:
+        order = np.argsort(values)
+        values, weights = values[order], pilot.weights[order]
+    above, squares = (np.cumsum(terms[::-1])[::-1] for terms in (weights, weights * weights))
+    # The variance of a self-normalised tail weight, where that weight is 1 - level.
+    error = np.sqrt(level**2 * squares + (1 - level) ** 2 * (squares[0] - squares))
+    distance = above - (1 - level) * above[0]
+    first = max(int(np.count_nonzero(distance > _PILOT_ERRORS * error)) - 3, 0)
+    last = min(int(np.count_nonzero(distance >= -_PILOT_ERRORS * error)) + 2, pilot.size - 1)
+    bracket = values[first : last + 1]
+    count = int(np.clip(80 * math.sqrt(paths / pilot.size), 64, 2048))
+    # Values of the pilot itself are kept as they are: any of them may be an atom.
+    stride = max(len(bracket) // count, 1)
+    steps = np.linspace(0, 1, max(count // len(bracket), 1), endpoint=False)
+    knots = np.append(bracket[::stride], bracket[-1])
+    edges = [knots, (knots[:-1, None] + np.diff(knots)[:, None] * steps).ravel()]
+    span = bracket[-1] - bracket[0]
+    if last == pilot.size - 1:
+        edges.append(bracket[-1] + span * _LADDER)
+    if first == 0:
+        edges.append(bracket[0] - span * _LADDER)
+    return np.unique(np.concatenate(edges))
+
+
+class QuantileAccumulator(Accumulator):
+    """Serves every statistic of one variable at one level.
+
+    Cell 2k holds the values between edges k - 1 and k, and cell 2k + 1 those at edge k. For each
+    the sums hold the paths, their weight, and the weighted variable and parts.
+    """
+
+    def __init__(self, statistics: Sequence[TailStatistic], edges: Array) -> None:
+        self.statistics, self.edges = statistics, edges
+        self.variable, self.level = statistics[0].variable, statistics[0].level
+        parts = (s.part for s in statistics if isinstance(s, tree.TailShare))
+        self.summed = list(dict.fromkeys([self.variable, *parts]))
+        self.cells = 2 * len(edges) + 1
+        self.width, self.peak_width = self.cells * (2 + len(self.summed)), 2 * self.cells
+
+    def add(self, chunk: Chunk, sums: Array, peaks: Array) -> None:
+        values = chunk.values(self.variable)
+        kept = np.flatnonzero(values >= self.edges[0])
+        x = values[kept]
+        cell = np.full(len(x), self.cells - 1)
+        inside = np.flatnonzero(x <= self.edges[-1])
+        near = x[inside]
+        edge = np.searchsorted(self.edges, near)
+        cell[inside] = 2 * edge + (self.edges[edge] == near)
+
+        rows = sums.reshape(-1, self.cells)
+        weights = None if chunk.weights is None else chunk.weights[kept]
+        counts = np.bincount(cell, minlength=self.cells)
+        rows[0] += counts
+        rows[1] += counts if weights is None else np.bincount(cell, weights, self.cells)
+        for row, variable in zip(rows[2:], self.summed, strict=True):
+            terms = chunk.values(variable)[kept]
+            row += np.bincount(cell, terms if weights is None else terms * weights, self.cells)
+
+        highest, negated_lowest = peaks.reshape(2, self.cells)
+        np.maximum.at(highest, cell, x)
+        np.maximum.at(negated_lowest, cell, -x)
+        if len(kept) < chunk.size:
+            highest[0] = self.edges[0]
+            negated_lowest[0] = max(negated_lowest[0], -values.min())
+
+    def _histogram(self, totals: Totals) -> "_Histogram":
+        sums = totals.sums.reshape(len(totals.sums), -1, self.cells).copy()
+        sums[0, 0, 0] = totals.paths - sums[0, 0].sum()
+        sums[:, 1, 0] = totals.weight - sums[:, 1].sum(axis=1)
+        filled = sums[0, 0] > 0
+        highest, negated_lowest = totals.peaks.reshape(2, self.cells)[:, filled]
+        sums = sums[:, :, filled]
+        ranks = _Ranks(sums[0, 0].copy(), -negated_lowest, highest, 1 - self.level)
+        return _Histogram(ranks, sums[:, 1], sums[:, 2:], totals.weight)
+
+    def refined(self, totals: Totals) -> "QuantileAccumulator | None":
+        histogram = self._histogram(totals)
+        ranks = histogram.ranks
+        first, middle, last = (histogram.cut(step)[0] for step in (_REACH, 0, -_REACH))
+        beyond = min(ranks.counts[:middle].sum(), ranks.counts[middle + 1 :].sum())
+        # The quantile's own cell should be small beside its error; the others, not huge.
+        allowed = np.full(len(ranks.counts), 3 * math.sqrt(beyond) + 24)
+        allowed[middle] /= 3
+        coarse = (ranks.counts > allowed) & (ranks.lowest < ranks.highest)
+        if first == 0 and ranks.lowest[0] < self.edges[0]:
+            coarse[0] = True  # nothing is summed below the first edge
+        cells = first + np.flatnonzero(coarse[first : last + 1])
+        if not len(cells):
+            return None
+        splits = np.linspace(ranks.lowest[cells], ranks.highest[cells], max(2048 // len(cells), 8))
+        known = [ends[first : last + 1] for ends in (ranks.lowest, ranks.highest)]
+        return QuantileAccumulator(
+            self.statistics, np.unique(np.concatenate([splits.ravel(), *known]))
+        )
+
+    def estimates(self, totals: Totals) -> dict[Statistic, Estimate]:
+        histogram = self._histogram(totals)
+        estimates: dict[Statistic, Estimate] = {}
+        for statistic in self.statistics:
+            if isinstance(statistic, tree.Quantile):
+                estimates[statistic] = histogram.quantile(is_plain=totals.is_plain)
+            elif isinstance(statistic, tree.TailMean):
+                estimates[statistic] = histogram.tail_mean()
+            else:
+                estimates[statistic] = histogram.tail_share(self.summed.index(statistic.part))
+        return estimates
+
+
+@dataclass(frozen=True)
+class _Ranks:
+    """The cells that hold any path, in order. Called, it gives the quantile's exact interval."""
+
+    counts: Array
+    lowest: Array
+    highest: Array
+    tail: float
+
+    def __call__(self, significance: float) -> tuple[float, float]:
+        """Between two order statistics, each rounded outward to the end of its cell."""
+        paths = int(self.counts.sum())
+        fewest, most = count_interval(paths, self.tail, significance)
+        reached = np.cumsum(self.counts)
+        low, high = np.searchsorted(reached, [paths - most, paths - fewest + 1])
+        return (
+            float(self.lowest[low]) if most < paths else -math.inf,
+            float(self.highest[high]) if fewest else math.inf,
+        )
+
+
+class _Histogram:
+    """The cells' weights and sums, with a row for each jackknife value."""
+
+    def __init__(self, ranks: _Ranks, weights: Array, sums: Array, total: Array) -> None:
+        self.ranks, self._weights, self._sums, self._total = ranks, weights, sums, total
+        self._above = _sums_above(weights)
+        self._rows = np.arange(len(total))
+        self._cell, self._share = self._cuts(self._rows, ranks.tail)
+
+    def _cuts(self, rows: Indices, tail: float) -> tuple[Indices, Array]:
+        """The cell in which the top `tail` of the weight ends, and its share of that cell."""
+        target = tail * self._total[rows]
+        # Signed weights can cross the target more than once: take the highest crossing.
+        too_much = self._above[rows] > target[:, None] * (1 + 1e-12)
+        cell = (too_much * np.arange(1, too_much.shape[1] + 1)).max(axis=1)
+        weight = self._weights[rows, cell]
+        share = (target - self._above[rows, cell]) / np.where(weight == 0, np.inf, weight)
+        return cell, np.clip(share, 0, 1)
+
+    @cached_property
+    def _tail_weight(self) -> Estimate:
+        """The share of the weight beyond the estimated quantile, which moves it."""
+        cell = self._cell[0]
+        beyond = self._above[:, cell] + self._share[0] * self._weights[:, cell]
+        return Estimate(beyond / self._total)
+
+    @cached_property
+    def _level_error(self) -> float:
+        """Never less than three paths' worth, so that there is always a slope to measure."""
+        cell = self._cell[0]
+        one_path = abs(self._weights[0, cell]) / self.ranks.counts[cell] / self._total[0]
+        return max(self._tail_weight.stderr, 3 * float(one_path))
+
+    def cut(self, errors: float) -> tuple[int, float]:
+        """The cell and the value where the tail weighs `errors` standard errors more."""
+        tail = float(np.clip(self.ranks.tail + errors * self._level_error, 0, 1))
+        [cell], [share] = self._cuts(self._rows[:1], tail)
+        count, low, high = (
+            a[cell] for a in (self.ranks.counts, self.ranks.lowest, self.ranks.highest)
+        )
+        skipped = min(math.floor(share * count + 1e-6), count - 1)
+        return int(cell), float(high - (high - low) * skipped / max(count - 1, 1))
+
+    @cached_property
+    def _paths_in_tail(self) -> float:
+        cell = self._cell[0]
+        return float(self.ranks.counts[cell + 1 :].sum() + self._share[0] * self.ranks.counts[cell])
+
+    @cached_property
+    def _leap(self) -> float:
+        """How far the quantile could move, if an atom begins or ends within its error; else 0."""
+        (first, low), (last, high) = self.cut(4), self.cut(-4)
+        near = slice(first, last + 1)
+        is_atom = (self.ranks.lowest == self.ranks.highest)[near] & (self.ranks.counts[near] > 2)
+        is_heavy = self._weights[0, near] > self._level_error * self._total[0]
+        return high - low if (is_atom & is_heavy).any() else 0.0
+
+    def _with_kink(self, estimate: Estimate, size: float) -> Estimate:
+        """A tail mean bends where the level crosses the end of an atom."""
+        if not self._leap:
+            return estimate
+        return replace(
+            estimate, extra_error=size * 4 * self._level_error / self.ranks.tail, is_torn=True
+        )
+
+    def quantile(self, *, is_plain: bool) -> Estimate:
+        """Jackknife values by Woodruff's linearisation, as a quantile's own are erratic."""
+        far_low, low, value, high, far_high = (self.cut(step)[1] for step in (4, 2, 0, -2, -4))
+        slope = (high - low) / (4 * self._level_error)
+        shifts = self._tail_weight.jackknife - self._tail_weight.value
+        # Sobol points can make this less than a few paths' worth. `extra_error` makes up for it.
+        error = slope * self._tail_weight.stderr
+        return Estimate(
+            value + slope * shifts,
+            events=min(self._paths_in_tail, self.ranks.counts.sum() - self._paths_in_tail),
+            extra_error=self._leap or max(max(far_high - value, value - far_low) - 4 * error, 0.0),
+            is_torn=self._leap > 0,
+            exact_interval=self.ranks if is_plain else None,
+        )
+
+    def _mean_in_tail(self, sums: Array) -> Array:
+        at_cut = self._rows, self._cell
+        in_tail = _sums_above(sums)[at_cut] + self._share * sums[at_cut]
+        return np.asarray(in_tail / (self.ranks.tail * self._total))
+
+    def tail_mean(self) -> Estimate:
+        """Measured from the quantile, so that a tail of one atom gives exactly that atom."""
+        cell, value = self.cut(0)
+        excess = self._sums[:, 0] - value * self._weights
+        on_atom = self.ranks.lowest[cell] == self.ranks.highest[cell]
+        if on_atom:
+            excess[:, cell] = 0
+        events = self.ranks.counts[cell + 1 :].sum() if on_atom else self._paths_in_tail
+        estimate = Estimate(value + self._mean_in_tail(excess), float(events), only_rises=True)
+        return self._with_kink(estimate, self._leap)
+
+    def tail_share(self, part: int) -> Estimate:
+        """Where the part is mostly zero in the tail, few cells hold any of it."""
+        sums = self._sums[:, part]
+        replicates_with_any = np.count_nonzero(
+            (sums[0] != sums[1:])[:, self._cell[0] :].any(axis=1)
+        )
+        rare = replicates_with_any < 0.8 * (len(sums) - 1)
+        events = min(self._paths_in_tail, float(replicates_with_any) if rare else math.inf)
+        estimate = Estimate(self._mean_in_tail(sums), events)
+        return self._with_kink(estimate, abs(estimate.value))
+
+
+def _sums_above(cells: Array) -> Array:
+    """For each cell, the sum over the cells after it."""
+    sums = np.zeros_like(cells)
+    sums[:, :-1] = np.cumsum(cells[:, :0:-1], axis=1)[:, ::-1]
+    return sums

@@ -1,0 +1,76 @@
+"""Paths drawn where the measures need them, with weights of at most 10."""
+
+from collections.abc import Sequence, Set
+from functools import partial
+
+import numpy as np
+
+from mcsim.errors import InputError
+from mcsim.measures import tree
+from mcsim.measures.tree import Expression
+from mcsim.models import Model
+from mcsim.models.base import Paths
+from mcsim.simulation.accumulators.base import Chunk
+from mcsim.simulation.importance.mixture import Component, TiltedUniforms
+from mcsim.simulation.importance.targets import targets_of
+from mcsim.simulation.importance.tuning import tune, with_plain
+from mcsim.simulation.layout import Layout, Purpose, stream
+from mcsim.simulation.sampler import Sampler
+
+_PLAIN_SHARE = {False: 0.1, True: 0.4}  # by whether a measure rests on the body of the law
+_TRIAL_PATHS = 8_192
+
+
+class OwnTiltSampler(Sampler):
+    """For a model that brings its own change of measure."""
+
+    name = "importance"
+
+    def __init__(self, model: Model, layout: Layout, seed: int, wanted: Set[str]) -> None:
+        super().__init__(model, layout, seed, wanted)
+        self.draw(stream(seed, Purpose.TUNING, 0), 1)  # it refuses now if it does not suit
+
+    def draw(self, rng: np.random.Generator, n: int) -> Paths:
+        return self.model.tilted(rng, n, self.wanted)
+
+
+class ImportanceSampler(Sampler):
+    """For a model that is built from uniforms."""
+
+    name = "importance"
+    is_independent = False  # the paths of a chunk stand in order of their component
+
+    def __init__(
+        self,
+        model: Model,
+        layout: Layout,
+        seed: int,
+        wanted: Set[str],
+        measures: Sequence[Expression],
+    ) -> None:
+        super().__init__(model, layout, seed, wanted)
+        inputs = model.inputs()
+        if inputs is None:
+            raise InputError("it is not built from a known number of uniforms")
+        self._inputs = inputs
+        targets, in_body = targets_of(measures)
+        tuned = [tune(target, partial(self._trial, target)) for target in targets]
+        if not all(tuned):
+            self.notes.append("The pilot could not reach the event of every measure.")
+        self._mixture = with_plain([c for one in tuned for c in one], _PLAIN_SHARE[in_body])
+
+    def _trial(
+        self, target: tree.Statistic, mixture: Sequence[Component], round_number: int
+    ) -> tuple[Chunk, TiltedUniforms]:
+        size = min(_TRIAL_PATHS, max(self.layout.largest_chunk, 1024))
+        rng = stream(self.seed, Purpose.TUNING, round_number)
+        source = TiltedUniforms(mixture, self._inputs, rng, size, keeps_largest=True)
+        wanted = tree.outputs_in(target) | ({"total"} & set(self.model.outputs()))
+        return Chunk(self._weighted(source, wanted), size), source
+
+    def _weighted(self, source: TiltedUniforms, wanted: Set[str]) -> Paths:
+        outputs, own = self.model.simulate_from(source, wanted)
+        return Paths(outputs, source.weights() if own is None else source.weights() * own)
+
+    def draw(self, rng: np.random.Generator, n: int) -> Paths:
+        return self._weighted(TiltedUniforms(self._mixture, self._inputs, rng, n), self.wanted)

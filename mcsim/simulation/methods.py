@@ -1,0 +1,107 @@
+"""The choice of a sampling method."""
+
+import math
+from collections.abc import Sequence, Set
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+from mcsim.errors import InputError
+from mcsim.measures.tree import Expression
+from mcsim.models import Model
+from mcsim.simulation.estimate import Estimate
+from mcsim.simulation.importance.sampler import ImportanceSampler, OwnTiltSampler
+from mcsim.simulation.layout import Layout, fresh_seed
+from mcsim.simulation.sampler import Sampler
+from mcsim.simulation.sobol import SobolSampler
+from mcsim.simulation.sweep import Simulation
+from mcsim.simulation.workers import Workers
+
+# A path's cost beside a plain one. Fixed, since a choice by the clock would not repeat.
+_COSTS = {"plain": 1.0, "sobol": 1.5, "importance": 2.5}
+_TRIAL_SHARE = 16
+_TRIAL_PATHS = (2**12, 2**16)
+_LEAST_EVENTS = 30
+
+
+@dataclass(frozen=True)
+class _Request:
+    model: Model
+    layout: Layout
+    seed: int
+    wanted: Set[str]
+    measures: Sequence[Expression]
+
+    def sampler(self, method: str) -> Sampler:
+        common = self.model, self.layout, self.seed, self.wanted
+        if method == "plain":
+            return Sampler(*common)
+        if method == "sobol":
+            return SobolSampler(*common)
+        if self.model.has_own_tilt:
+            return OwnTiltSampler(*common)
+        return ImportanceSampler(*common, self.measures)
+
+    def suitable(self) -> dict[str, Sampler]:
+        samplers = {}
+        for method in _COSTS:
+            with suppress(InputError):
+                samplers[method] = self.sampler(method)
+        return samplers
+
+
+def make_sampler(
+    method: str,
+    model: Model,
+    layout: Layout,
+    seed: int,
+    wanted: Set[str],
+    measures: Sequence[Expression],
+) -> Sampler:
+    """A sampler of the `wanted` outputs, suited to `measures`."""
+    model.check_simulable()
+    request = _Request(model, layout, seed, wanted, measures)
+    if method == "auto":
+        sampler = request.sampler(_best(request))
+        sampler.notes.insert(0, f"Method auto chose {sampler.name}, from a pilot.")
+        return sampler
+    try:
+        return request.sampler(method)
+    except InputError as error:
+        others = " or ".join(replace(request, measures=()).suitable())
+        raise InputError(
+            f"method {method} does not suit this model: {error.cause}; use {others}"
+        ) from None
+
+
+def _best(request: _Request) -> str:
+    """The method whose worst measure is least far behind, in variance times cost."""
+    least, most = _TRIAL_PATHS
+    paths = 2 ** round(math.log2(min(max(request.layout.paths / _TRIAL_SHARE, least), most)))
+    trial = replace(
+        request, layout=replace(request.layout, paths=paths), seed=fresh_seed(request.seed, 1)
+    )
+    prices = {
+        method: [
+            _COSTS[method] * _variance(estimate)
+            for estimate in Simulation(sampler, Workers(1)).estimate(request.measures)
+        ]
+        for method, sampler in trial.suitable().items()
+    }
+    cheapest = [min(by_method) for by_method in zip(*prices.values(), strict=True)]
+
+    def regret(method: str) -> tuple[int, float]:
+        ratios = [
+            own / low for own, low in zip(prices[method], cheapest, strict=True) if low < math.inf
+        ]
+        return ratios.count(math.inf), max((r for r in ratios if r < math.inf), default=1.0)
+
+    return min(prices, key=regret)
+
+
+def _variance(estimate: Estimate) -> float:
+    """Infinite where the trial saw too little to tell."""
+    return (
+        estimate.stderr**2
+        if estimate.events >= _LEAST_EVENTS and estimate.stderr > 1e-150
+        else math.inf
+    )

@@ -1,0 +1,177 @@
+"""How much of a moment lies in values too rare for a run to draw.
+
+A sample without its rarest values has a low mean and a low spread at once, so its own error bar
+cannot show what is missing. The one-dimensional laws can. With x* the value that ten of the run's
+draws pass on average, a mean is E min(X, x*) + E (X - x*)+. The run has surely seen the first
+part, and may have missed all of the second.
+"""
+
+import math
+from collections import defaultdict
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mcsim.distributions import Count, Distribution
+from mcsim.measures import tree
+from mcsim.measures.expansion import simplest_terms
+from mcsim.measures.tree import Expression, Statistic, Variable
+from mcsim.models import Model
+from mcsim.models.outputs import Response
+from mcsim.numerics.arrays import Array
+from mcsim.simulation.accumulators.base import Chunk
+from mcsim.simulation.estimate import LEAST_EVENTS, Estimate
+
+_SURE_DRAWS = 10  # an event with this mean count is missed once in 22,000 runs
+_HALVINGS = 2.0 ** -np.arange(56.0)
+_BODY_LEVELS = (np.arange(15) + 0.5) / 15
+_MOST_ERRORS = 4  # a part beyond reach that is larger than this many standard errors dominates
+_LEAST_SHARE = 0.005  # unless it is below this share of the statistic
+
+
+class _Tail(NamedTuple):
+    """A variable's distance from its ordinary value at ever rarer draws, and their chances."""
+
+    moves: Array
+    chances: Array
+
+    def beyond_reach(self, powers: Array) -> Array:
+        """What the draws after the first take from the mean of `powers`, and what they add."""
+        excess = (powers[1:] + powers[:-1]) / 2 - powers[0]
+        terms = excess * -np.diff(self.chances)
+        return np.array([-terms[terms < 0].sum(), terms[terms > 0].sum()])
+
+
+class Reach:
+    """Adds to the estimates of a run what its paths may have missed."""
+
+    def __init__(self, model: Model, pilot: Chunk, paths: int, method: str) -> None:
+        self._outputs, self._sources = model.all_outputs(), model.sources()
+        self._pilot, self._paths, self._method = pilot, paths, method
+        self._quantiles: dict[tuple[int, float], tuple[Array, Array, list[Array]]] = {}
+        self._tails: dict[Variable, dict[tuple[str, int], _Tail]] = {}
+
+    def of_statistic(self, statistic: Statistic, estimate: Estimate) -> Estimate:
+        """The estimate with the part of the statistic that lies beyond the run's reach."""
+        with np.errstate(all="ignore"):
+            unseen = self._unseen(statistic, estimate)
+            if unseen is None or not math.isfinite(estimate.value):
+                return estimate
+            below, above = np.nan_to_num(unseen, nan=0.0, posinf=1e300).tolist()
+            estimate = replace(estimate, unseen=(below, above), knows_reach=True)
+            largest = max(below, above)
+            if isinstance(statistic, tree.Prob) or largest <= _MOST_ERRORS * estimate.stderr:
+                return estimate
+            if largest > _LEAST_SHARE * self._size(statistic, estimate):
+                return replace(estimate, is_out_of_reach=True)
+        if self._method == "sobol":  # whose errors are always small beside the rarest draws
+            return estimate
+        return replace(
+            estimate, unseen=(0.0, 0.0), extra_error=estimate.extra_error + largest, is_torn=True
+        )
+
+    def of_measure(self, measure: Expression, estimate: Estimate) -> Estimate:
+        """Allow for a spread of zero: a few of the paths that count could have been different."""
+        if estimate.stderr != 0 or estimate.exact_interval or not 0 < estimate.events < math.inf:
+            return estimate
+        averaged = [
+            next(tree.find(statistic, Variable))
+            for statistic in tree.find(measure, Statistic)
+            if isinstance(statistic, tree.TailShare | tree.PartialMean)
+        ]
+        if not averaged:
+            return estimate
+        size = max(abs(estimate.value), *(np.ptp(self._pilot.values(x)) for x in averaged))
+        one_path = float(size / estimate.events)
+        extra_error = estimate.extra_error + _SURE_DRAWS * one_path
+        return replace(estimate, extra_error=extra_error, is_torn=True, one_path=one_path)
+
+    def _size(self, statistic: Statistic, estimate: Estimate) -> float:
+        """The statistic, or what it would be if its positive and negative parts did not cancel."""
+        if not isinstance(statistic, tree.Mean | tree.CentralMoment):
+            return abs(estimate.value)
+        values = self._pilot.values(statistic.variable)
+        order = statistic.order if isinstance(statistic, tree.CentralMoment) else 1
+        spread = self._pilot.total(np.abs(values - np.median(values)) ** order) / self._pilot.size
+        return max(abs(estimate.value), spread)
+
+    def _unseen(self, statistic: Statistic, estimate: Estimate) -> Array | None:
+        """How far below and above the estimate the missed values could put the statistic."""
+        is_aimed = self._method == "importance"  # at the tails, which it then reaches
+        match statistic:
+            case tree.Prob() if self._method == "plain" and estimate.events < LEAST_EVENTS:
+                return np.full(2, _SURE_DRAWS / self._paths)
+            case tree.Mean(variable):
+                return self._of_power(variable, 1, estimate)
+            case tree.CentralMoment(variable, order):
+                return self._of_power(variable, order, estimate)
+            case tree.Covariance(first, second):
+                one, other = self._tails_of(first), self._tails_of(second)
+                shared = [(tail, other[key]) for key, tail in one.items() if key in other]
+                parts = [x.beyond_reach(x.moves * y.moves) for x, y in shared]
+                return np.sum(parts, axis=0) if parts else None
+            case tree.StopLoss(variable) | tree.TailMean(variable) if not is_aimed:
+                rise = self._of_power(variable, 1, estimate)
+                tail = 1 - statistic.level if isinstance(statistic, tree.TailMean) else 1.0
+                return None if rise is None else rise * [0, 1] / tail
+            case tree.TailShare(part, _, level) if not is_aimed:
+                moved = self._of_power(part, 1, estimate)
+                return None if moved is None else moved / (1 - level)
+            case tree.PartialMean(variable, event) if not is_aimed:
+                compared = tree.find(event, tree.Not)
+                if not any(variable in tree.find(side, Variable) for side in compared):
+                    return self._of_power(variable, 1, estimate)
+        return None
+
+    def _of_power(self, variable: Variable, order: int, estimate: Estimate) -> Array | None:
+        if tails := self._tails_of(variable):
+            return np.asarray(sum(t.beyond_reach(t.moves**order) for t in tails.values()))
+        terms = simplest_terms(variable, self._outputs).items()
+        span = sum(abs(factor) * self._outputs[name].span for name, factor in terms)
+        if span == math.inf or estimate.events >= LEAST_EVENTS or self._method == "importance":
+            return None
+        return np.full(2, _SURE_DRAWS * span**order / self._paths)
+
+    def _tails_of(self, variable: Variable) -> dict[tuple[str, int], _Tail]:
+        """By source; and then its lower tail, its upper tail, and the two tails of its count."""
+        if variable not in self._tails:
+            by_source: dict[str, list[Response]] = defaultdict(list)
+            for output, factor in simplest_terms(variable, self._outputs).items():
+                for response in self._outputs[output].responses:
+                    for name in response.sources:
+                        by_source[name].append(response._replace(factor=factor * response.factor))
+            self._tails[variable] = {
+                (name, index): tail
+                for name, responses in by_source.items()
+                for index, tail in enumerate(self._source_tails(name, responses))
+            }
+        return self._tails[variable]
+
+    def _source_tails(self, name: str, responses: list[Response]) -> list[_Tail]:
+        def moved(x: Array) -> Array:
+            return np.asarray(sum(r.factor * np.clip(x, r.low, r.high) for r in responses))
+
+        law, count = self._sources[name]
+        draws = count.mean() if isinstance(count, Count) else count
+        if not draws:
+            return []
+        body, chances, ends = self._rare_values(law, draws)
+        is_single = not isinstance(count, Count) and count == 1
+        ordinary = moved(body[len(body) // 2 :][:1] if is_single else np.zeros(1))
+        if draws * self._paths <= 2 * _SURE_DRAWS:  # the run may see no claim at all
+            ends, chances = [np.append(0.0, x) for x in ends], np.append(chances[0], chances)
+        tails = [_Tail(moved(x) - ordinary, chances) for x in ends]
+        if isinstance(count, Count):
+            each = (moved(body) - ordinary).mean()
+            _, chances, ends = self._rare_values(count, 1.0)
+            tails += [_Tail(each * (numbers - draws), chances) for numbers in ends]
+        return tails
+
+    def _rare_values(self, law: Distribution, draws: float) -> tuple[Array, Array, list[Array]]:
+        """Ordinary values; and, from the edge of reach outward, chances and each tail's values."""
+        if (id(law), draws) not in self._quantiles:
+            levels = min(_SURE_DRAWS / (self._paths * draws), 0.5) * _HALVINGS
+            ends = [np.clip(quantile(levels), -1e70, 1e70) for quantile in (law.ppf, law.isf)]
+            self._quantiles[id(law), draws] = law.ppf(_BODY_LEVELS), draws * levels, ends
+        return self._quantiles[id(law), draws]

@@ -1,0 +1,93 @@
+"""Scrambled Sobol points, one scramble to a replicate."""
+
+import math
+from collections.abc import Iterator, Set
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from mcsim.errors import InputError
+from mcsim.models import Model
+from mcsim.models.source import Inputs, UniformSource
+from mcsim.numerics.arrays import Array, Indices, open_uniforms
+from mcsim.simulation.accumulators.base import Chunk
+from mcsim.simulation.layout import LEAST_CHUNK, Layout, Purpose, stream
+from mcsim.simulation.sampler import Sampler
+
+_REPLICATES = 32  # fewer than usual, since each net gains from being larger
+_BITS = 30
+_LEAST_PATHS = 512
+_MOST_DIMENSIONS = 64
+_SOBOL_CLAIMS = 16
+
+
+class _Points(UniformSource):
+    """Sobol points in the leading dimensions, and plain uniforms after them."""
+
+    def __init__(self, points: Array, inputs: Inputs, rng: np.random.Generator) -> None:
+        super().__init__(rng, points.shape[1])
+        self._points, self._inputs = points, inputs
+
+    def _rows(self, first: int, count: int, paths: Indices | slice, width: int) -> Array:
+        led = self._points[first : first + count, paths]
+        if len(led) == count:
+            return led
+        return np.vstack([led, open_uniforms(self.rng, (count - len(led), width))])
+
+    def fixed(self) -> Array:
+        return self._rows(0, self._inputs.fixed, slice(None), self.paths)
+
+    def repeated(self, index: int, paths: Indices) -> Array:
+        fixed, repeated = self._inputs
+        return self._rows(fixed + index * repeated, repeated, paths, len(paths))
+
+
+class SobolSampler(Sampler):
+    """Each replicate is a whole net, its first point included, so the paths are a power of two."""
+
+    name = "sobol"
+    is_independent = False
+
+    def __init__(self, model: Model, layout: Layout, seed: int, wanted: Set[str]) -> None:
+        inputs = model.inputs()
+        if inputs is None:
+            raise InputError("it is not built from a known number of uniforms")
+        paths = max(2 ** math.ceil(math.log2(layout.paths)), _LEAST_PATHS)
+        if paths > _REPLICATES * 2**_BITS:
+            raise InputError(f"it can give at most {_REPLICATES * 2**_BITS:,} paths")
+        chunk = 2 ** math.floor(math.log2(max(layout.largest_chunk, LEAST_CHUNK)))
+        super().__init__(
+            model,
+            replace(layout, paths=paths, largest_chunk=chunk, most_replicates=_REPLICATES),
+            seed,
+            wanted,
+        )
+        self._inputs = inputs
+        if paths != layout.paths:
+            self.notes.append(
+                f"Sobol points need a power of two: {layout.paths:,} paths became {paths:,}."
+            )
+
+    def chunks(self, indices: range) -> Iterator[Chunk]:
+        from scipy.stats import qmc
+
+        replicate, skipped = divmod(indices.start, self.layout.chunks_a_replicate)
+        dimensions = min(
+            self._inputs.fixed + _SOBOL_CLAIMS * self._inputs.repeated, _MOST_DIMENSIONS
+        )
+        net = qmc.Sobol(dimensions, bits=_BITS, rng=stream(self.seed, Purpose.SCRAMBLE, replicate))
+        if skipped:
+            net.fast_forward(skipped * self.layout.chunk_size(0))
+        for index in indices:
+            yield self._checked(partial(self._next, net, index), f"chunk {index}")
+
+    def _next(self, net: Any, index: int) -> Chunk:
+        rng, size = stream(self.seed, Purpose.PATHS, index), self.layout.chunk_size(index)
+        # Random digits below the net's own: the far tail is reached, and 0 is not.
+        points = open_uniforms(rng, (net.d, size))
+        points *= 2.0**-_BITS * (1 - 2.0**-22)
+        points += net.random(size).T
+        paths = self.model.simulate_from(_Points(points, self._inputs, rng), self.wanted)
+        return Chunk(paths, size, shuffler=rng)

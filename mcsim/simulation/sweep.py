@@ -1,0 +1,115 @@
+"""A run: sweep accumulators over the chunks, merge their summaries in order, and estimate."""
+
+from collections.abc import Sequence
+from contextlib import closing
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from mcsim.errors import WorkersDied
+from mcsim.measures.tree import Expression
+from mcsim.numerics.arrays import Array
+from mcsim.simulation.accumulators.base import Accumulator, Totals
+from mcsim.simulation.checkpoint import Checkpoints, Merged
+from mcsim.simulation.estimate import Estimate
+from mcsim.simulation.estimation import estimate_measures
+from mcsim.simulation.layout import Task
+from mcsim.simulation.progress import Progress
+from mcsim.simulation.reach import Reach
+from mcsim.simulation.sampler import Sampler
+from mcsim.simulation.workers import Workers, keep_heap
+
+_LONG_RUN_CHUNKS = 4096
+_WEIGHT, _SQUARED_WEIGHT, _SHARED_COLUMNS = 0, 1, 2
+
+
+class _Plan:
+    """What a worker needs for one sweep: the sampler, the accumulators and their columns."""
+
+    def __init__(self, sampler: Sampler, accumulators: Sequence[Accumulator]) -> None:
+        self.sampler = sampler
+        sums = list(
+            accumulate((accumulator.width for accumulator in accumulators), initial=_SHARED_COLUMNS)
+        )
+        peaks = list(
+            accumulate((accumulator.peak_width for accumulator in accumulators), initial=0)
+        )
+        self.width, self.peak_width = sums[-1], peaks[-1]
+        self.columns = [
+            (accumulator, slice(*own_sums), slice(*own_peaks))
+            for accumulator, own_sums, own_peaks in zip(
+                accumulators, pairwise(sums), pairwise(peaks), strict=True
+            )
+        ]
+
+
+def _summarise(plan: _Plan, task: Task) -> tuple[Array, Array]:
+    sums, peaks = np.zeros(plan.width), np.full(plan.peak_width, -np.inf)
+    for chunk in plan.sampler.chunks(task.chunks):
+        weights = chunk.weights
+        sums[_WEIGHT] += chunk.size if weights is None else weights.sum()
+        sums[_SQUARED_WEIGHT] += chunk.size if weights is None else (weights * weights).sum()
+        with np.errstate(over="ignore", invalid="ignore"):  # overflow is reported with the measure
+            for accumulator, own_sums, own_peaks in plan.columns:
+                accumulator.add(chunk, sums[own_sums], peaks[own_peaks])
+    return sums, peaks
+
+
+class Simulation:
+    """Estimates measures on the paths of one sampler."""
+
+    def __init__(
+        self, sampler: Sampler, workers: Workers, checkpoints: Checkpoints | None = None
+    ) -> None:
+        keep_heap()
+        self.sampler, self._workers, self._checkpoints = sampler, workers, checkpoints
+        self.pilot = sampler.pilot()
+        self.effective_paths = float(sampler.layout.paths)
+
+    def estimate(self, measures: Sequence[Expression]) -> list[Estimate]:
+        paths = self.sampler.layout.paths
+        reach = Reach(self.sampler.model, self.pilot, paths, self.sampler.name)
+        return estimate_measures(measures, self.pilot, paths, self._sweep, reach)
+
+    def _sweep(self, accumulators: Sequence[Accumulator]) -> list[Totals]:
+        plan = _Plan(self.sampler, accumulators)
+        merged = self._merge(plan)
+        with np.errstate(invalid="ignore"):
+            total = merged.sums.sum(axis=0)
+            rows = np.vstack([total, total - merged.sums])
+        self.effective_paths = float(total[_WEIGHT] ** 2 / total[_SQUARED_WEIGHT])
+        is_plain = self.sampler.is_independent and self.pilot.weights is None
+        paths = self.sampler.layout.paths
+        return [
+            Totals(rows[:, own_sums], merged.peaks[own_peaks], rows[:, _WEIGHT], paths, is_plain)
+            for _, own_sums, own_peaks in plan.columns
+        ]
+
+    def _merge(self, plan: _Plan) -> Merged:
+        layout, store = self.sampler.layout, self._checkpoints
+        empty = np.zeros((layout.replicates, plan.width)), np.full(plan.peak_width, -np.inf)
+        merged = store.next_sweep(Merged(0, *empty)) if store else Merged(0, *empty)
+        tasks = list(layout.tasks())[merged.tasks :]
+        done = layout.paths - sum(layout.size(task.chunks) for task in tasks)
+        is_long = layout.chunks > _LONG_RUN_CHUNKS
+        whole = True  # false while a summary is half merged, when it must not be saved
+        try:
+            with (
+                closing(self._workers.map(_summarise, plan, tasks, is_long=is_long)) as summaries,
+                Progress(layout.paths, "paths", wanted=self._workers.progress, done=done) as bar,
+            ):
+                for task, (sums, peaks) in zip(tasks, summaries, strict=True):
+                    whole = False
+                    merged.sums[task.replicate] += sums
+                    np.maximum(merged.peaks, peaks, out=merged.peaks)
+                    merged.tasks += 1
+                    whole = True
+                    bar.advance(layout.size(task.chunks))
+                    if store:
+                        store.save_if_due(merged)
+        except WorkersDied as error:
+            raise WorkersDied(f"{error.args[0]} of seed {self.sampler.seed}") from error
+        finally:
+            if store and tasks and whole:
+                store.save(merged)
+        return merged

@@ -1,0 +1,234 @@
+"""Where jobs run: in this process, in worker processes, or on a Dask cluster."""
+
+import os
+import pickle
+import signal
+import threading
+import time
+import uuid
+import warnings
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing
+from functools import cache, partial
+from types import TracebackType
+from typing import Any, Self, TypeVar
+
+import numpy as np
+
+from mcsim.errors import RunError, WorkersDied
+from mcsim.simulation.progress import Progress
+
+Shared = TypeVar("Shared")
+Job = TypeVar("Job")
+Answer = TypeVar("Answer")
+
+START_SECONDS = 2.0
+"""Work that takes less than this in one process does not repay starting workers."""
+MOST_DEATHS = 3
+_WARM_SECONDS = 0.25
+_RUNS_A_WORKER = 4
+
+
+class Workers:
+    """Runs jobs and gives back their answers in order, wherever they ran.
+
+    `count` defaults to the cores that this process may use. `scheduler` is the address of a
+    Dask scheduler, or a `distributed.Client`.
+    """
+
+    _started = False  # joblib keeps its processes from one use to the next
+
+    def __init__(
+        self, count: int | None = None, scheduler: Any = None, *, progress: bool = False
+    ) -> None:
+        self.progress = progress
+        self._count = count
+        self._cluster = None
+        if scheduler is not None:
+            from mcsim.simulation.cluster import Cluster
+
+            self._cluster = Cluster(scheduler)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: object, trace: TracebackType | None
+    ) -> None:
+        if self._cluster is not None:
+            self._cluster.close()
+
+    @property
+    def count(self) -> int:
+        """How many jobs can run at once."""
+        if self._cluster is not None:
+            return self._cluster.slots()
+        if self._count is None:
+            import joblib
+
+            self._count = int(joblib.cpu_count())
+        return self._count
+
+    def map(
+        self,
+        function: Callable[[Shared, Job], Answer],
+        shared: Shared,
+        jobs: Sequence[Job],
+        *,
+        is_long: bool = False,
+    ) -> Generator[Answer, None, None]:
+        """`function(shared, job)` for each job.
+
+        Unless the work `is_long`, it starts here, and moves to workers once its pace shows
+        that they would repay their start.
+        """
+        keep_heap()
+        if self._cluster is not None:
+            yield from self._cluster.map(partial(_call, function), _payload(shared), jobs)
+            return
+        done, first, spent = 0, 0.0, 0.0
+        while done < len(jobs):
+            # The first job also pays for imports and tables, so it counts only if it is long.
+            pace = (spent - first) / (done - 1) if done > 1 else first * (first > START_SECONDS / 2)
+            enough = _WARM_SECONDS if Workers._started else START_SECONDS
+            left = len(jobs) - done
+            self.check_pace(pace * left, is_long=is_long)
+            if (is_long or pace * left >= enough) and left > 1 and self.count > 1:
+                yield from self._in_processes(function, _payload(shared), jobs[done:])
+                return
+            start = time.perf_counter()
+            answer = function(shared, jobs[done])
+            done, spent = done + 1, spent + time.perf_counter() - start
+            first = first or spent
+            yield answer
+
+    def share(
+        self,
+        function: Callable[..., Answer],
+        shared: object,
+        runs: Sequence[object],
+        unit: str,
+        *,
+        in_turn: bool = False,
+    ) -> Iterator[Answer]:
+        """`function(shared, run)` for jobs that are whole runs, counted in a bar of `unit`.
+
+        Enough runs to go round get a worker each. A few, or those taken `in_turn`, are given
+        these workers as a third argument, to share out their chunks.
+        """
+        if in_turn or len(runs) < _RUNS_A_WORKER * self.count:
+            for run in runs:
+                self.check_pace(0.0)
+                yield function(shared, run, self)
+            return
+        with (
+            closing(self.map(function, shared, runs)) as answers,
+            Progress(len(runs), unit, wanted=self.progress) as bar,
+        ):
+            for answer in answers:
+                bar.advance()
+                yield answer
+
+    def check_pace(self, seconds_left: float, *, is_long: bool = False) -> None:
+        """Hear how much work is left; a subclass may refuse to go on."""
+
+    def _in_processes(
+        self, function: Callable[[Any, Job], Answer], payload: "Payload", jobs: Sequence[Job]
+    ) -> Iterator[Answer]:
+        from concurrent.futures.process import BrokenProcessPool
+
+        import joblib
+
+        Workers._started = True
+        done = deaths = 0
+        while done < len(jobs):
+            with joblib.parallel_config("loky", inner_max_num_threads=1):
+                parallel = joblib.Parallel(
+                    self.count, return_as="generator", batch_size=1, max_nbytes=None
+                )
+                call = joblib.delayed(partial(_call_in_child, os.getpid(), function, payload))
+                answers = parallel(call(job) for job in jobs[done:])
+            try:
+                for answer in answers:
+                    done, deaths = done + 1, 0
+                    yield answer
+            except BrokenProcessPool as error:
+                deaths += 1
+                if deaths == MOST_DEATHS:
+                    cause = f"a worker died {deaths} times running, at or after {jobs[done]}"
+                    raise WorkersDied(cause) from error
+            finally:
+                with warnings.catch_warnings(action="ignore"):  # that unfinished jobs are dropped
+                    answers.close()
+
+
+class TooLong(Exception):
+    """Work that deserves workers and checkpoints of its own."""
+
+
+class TimeLimitedWorkers(Workers):
+    """Runs jobs in this process, but gives up on work that would end after `seconds`."""
+
+    def __init__(self, seconds: float) -> None:
+        super().__init__(1)
+        self._deadline = time.perf_counter() + seconds
+
+    def check_pace(self, seconds_left: float, *, is_long: bool = False) -> None:
+        if is_long or time.perf_counter() + seconds_left > self._deadline:
+            raise TooLong
+
+
+Payload = tuple[str, bytes]
+"""What jobs share, pickled once, under a name by which a worker knows that it has opened it."""
+
+_opened: dict[str, Any] = {}
+
+
+def _payload(shared: object) -> Payload:
+    import cloudpickle
+
+    try:
+        return uuid.uuid4().hex, cloudpickle.dumps(shared)
+    except (pickle.PicklingError, TypeError) as error:
+        raise RunError(f"the model cannot be sent to workers ({error}); use one worker") from error
+
+
+def _call(function: Callable[[Any, Job], Answer], payload: Payload, job: Job) -> Answer:
+    keep_heap()
+    name, content = payload
+    shared = _opened.get(name)
+    if shared is None:
+        _opened.clear()
+        shared = _opened[name] = pickle.loads(content)
+    return function(shared, job)
+
+
+def _call_in_child(
+    parent: int, function: Callable[[Any, Job], Answer], payload: Payload, job: Job
+) -> Answer:
+    if os.getpid() != parent:
+        _follow(parent)
+    return _call(function, payload, job)
+
+
+@cache
+def _follow(parent: int) -> None:
+    """Leave Ctrl-C to the parent, and end with it even if it is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
+
+
+@cache
+def keep_heap() -> None:
+    """Stop glibc from handing each chunk's memory back and faulting it in again.
+
+    Freeing one large block raises its thresholds for doing so (see `man mallopt`).
+    """
+    np.empty(30 * 2**20, dtype=np.uint8)
