@@ -41,15 +41,20 @@ SHARED = [
     ),
     Shared(
         "one-dimensional laws",
-        ("distributions.*", "numerics.solve:*", "numerics.quadrature:*", "numerics.refinement:*"),
+        ("distributions.*", "numerics.solve:*", "numerics.quadrature:*", "numerics.poisson:*"),
         "tests/distributions/test_contract.py::test_matches_scipy",
+    ),
+    Shared(
+        "integrals of a one-dimensional law, as in the mean of a Sarmanov kernel",
+        ("numerics.refinement:*",),
+        f"{PINS}::test_integrals_of_one_law",
     ),
     Shared(
         "what a measure means, and whether it exists",
         (
             *("measures.parser:*", "measures.definitions:*", "measures.algebra:*"),
             *("measures.tree:*", "measures.existence:*", "measures.expansion:*"),
-            *("pipeline.*", "*.caveat", "*.doubt"),
+            *("models.outputs:*", "pipeline.*", "*.caveat", "*.doubt"),
             *("*:Collective.define", "*:Runoff.define", "*:Runoff.years"),
         ),
         f"{PINS}::test_what_measures_mean",

@@ -40,6 +40,18 @@ def test_a_compound_table(count):
     assert d.Compound(count=ours, claim=claim).sf(999_999) == pytest.approx(at_least_one_large)
 
 
+def test_integrals_of_one_law():
+    """E exp(-X) of a lognormal, by SciPy's own quadrature, is what the Laplace kernel subtracts."""
+    peer = stats.lognorm(1.5)
+    laplace, tilted = (peer.expect(lambda x, k=k: x**k * math.exp(-x)) for k in (0, 1))
+    law, family = (
+        d.Lognormal(meanlog=0, sdlog=1.5),
+        copulas.Sarmanov(kernel="laplace", t=1, alpha=1),
+    )
+    model = models.Portfolio(risks={"x": law, "y": law}, dependence=family)
+    assert exact(model, "cov(x, y)") == pytest.approx((tilted - laplace * peer.mean()) ** 2, 1e-6)
+
+
 def test_what_measures_mean():
     """On six equally likely outcomes, by NumPy and by hand."""
     risks = {"x": d.Empirical(values=[0, 1, 8]), "y": d.Empirical(values=[2, 4])}
