@@ -55,7 +55,7 @@ SHARED = [
             *("measures.parser:*", "measures.definitions:*", "measures.algebra:*"),
             *("measures.tree:*", "measures.existence:*", "measures.expansion:*"),
             *("models.outputs:*", "pipeline.*", "*.caveat", "*.doubt"),
-            *("*:Collective.define", "*:Runoff.define", "*:Runoff.years"),
+            *("*:LayeredModel.define", "*:Runoff.define", "*:Runoff.years"),
         ),
         f"{PINS}::test_what_measures_mean",
     ),

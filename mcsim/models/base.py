@@ -1,19 +1,26 @@
-"""What the engine needs from a model."""
+"""What a run needs from a model."""
 
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Mapping, Set
-from typing import Any, ClassVar, NamedTuple
+from functools import cached_property
+from pkgutil import resolve_name
+from typing import Annotated, Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import Field
 
+from mcsim import limits
 from mcsim.dependence import Joint
-from mcsim.distributions import LifeTable
+from mcsim.distributions import Count, LifeTable
 from mcsim.errors import InputError, Place, dotted
 from mcsim.models.outputs import Output, Source
 from mcsim.models.source import Inputs, UniformSource
 from mcsim.numerics.arrays import BLOCK, Array
-from mcsim.spec import Tagged, find_within
+from mcsim.spec import Number, Tagged, find_within
+
+Rate = Annotated[Number, Field(ge=-0.5, le=1)]
+"""A yearly rate. The bounds catch a percentage given as 3 for 0.03."""
 
 
 class Paths(NamedTuple):
@@ -28,7 +35,7 @@ class Model(Tagged):
 
     has_own_tilt: ClassVar[bool] = False
     orders_paths: ClassVar[bool] = False
-    """Whether `simulate` gives its paths sorted. The engine shuffles them where that matters."""
+    """Whether `simulate` gives its paths sorted. A run shuffles them where that matters."""
 
     @abstractmethod
     def outputs(self) -> Mapping[str, Output]:
@@ -111,3 +118,57 @@ class Model(Tagged):
         """
         needs = "a model with layers" if measure == "premium" else "a runoff model"
         raise InputError(f"{measure} needs {needs}")
+
+
+AnyModel = TypeVar("AnyModel", bound=Model)
+
+
+class ModelSampler(ABC, Generic[AnyModel]):
+    """Draws the paths of one kind of model. Its methods are those of `Model`."""
+
+    def __init__(self, model: AnyModel) -> None:
+        self.model = model
+
+    @abstractmethod
+    def simulate(self, rng: np.random.Generator, n: int, wanted: Set[str]) -> Paths: ...
+
+    @abstractmethod
+    def inputs(self) -> Inputs | None: ...
+
+    @abstractmethod
+    def simulate_from(self, source: UniformSource, wanted: Set[str]) -> Paths: ...
+
+
+class BuiltInModel(Model):
+    """Parameters and their checks only. The paths come from `mcsim.simulation.samplers`."""
+
+    _sampler_name: ClassVar[str]
+    """As module:class. It is loaded on first use, so importing a model imports no sampler."""
+
+    @cached_property
+    def _sampler(self) -> ModelSampler[Any]:
+        sampler: ModelSampler[Any] = resolve_name(self._sampler_name)(self)
+        return sampler
+
+    def simulate(self, rng: np.random.Generator, n: int, wanted: Set[str]) -> Paths:
+        return self._sampler.simulate(rng, n, wanted)
+
+    def inputs(self) -> Inputs | None:
+        return self._sampler.inputs()
+
+    def simulate_from(self, source: UniformSource, wanted: Set[str]) -> Paths:
+        return self._sampler.simulate_from(source, wanted)
+
+
+def check_claim_count(count: Count) -> None:
+    """Refuse a frequency whose worst year has more claims than can be drawn."""
+    count.check_listable()
+    limits.at_most(count.listed_range[1], limits.CLAIMS_A_YEAR, "claims in the worst year")
+
+
+def stepped_chunk(work: float, small: float = 4_000, medium: float = 70_000) -> int:
+    """The paths of a chunk, given the claims or lives that each one takes.
+
+    It falls in few, wide steps: a stress that changed it would lose its common random numbers.
+    """
+    return BLOCK if work <= small else BLOCK // 16 if work <= medium else BLOCK // 256

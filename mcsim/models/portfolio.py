@@ -1,24 +1,21 @@
 """Dependent risks, groups of them, and layers on either."""
 
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Mapping, Set
 from dataclasses import replace
 from functools import cached_property
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
 from mcsim import limits
 from mcsim.dependence import Dependence, Independent, Joint, Sarmanov
-from mcsim.dependence.base import Draws
 from mcsim.distributions import Distribution
 from mcsim.errors import InputError, Place, located, unknown
-from mcsim.models.base import Model, Paths
-from mcsim.models.layer import Layer
+from mcsim.models.layered import LayeredModel
 from mcsim.models.outputs import Output, Response, Source
-from mcsim.models.source import Inputs, UniformSource
-from mcsim.models.towers import Covers, overlap_note, retained
-from mcsim.numerics.arrays import BLOCK, Array, on_decimals
+from mcsim.numerics.arrays import BLOCK
+from mcsim.reinsurance.layer import Layer
+from mcsim.reinsurance.towers import Covers, overlap_note
 from mcsim.spec import Name
 
 _TOTALS = ("total", "ceded", "net")
@@ -26,11 +23,13 @@ _LAYER_KEYS = ("on", "deductible", "limit", "share")
 _CHUNK_VALUES = 2**21
 
 
-class Portfolio(Model):
+class Portfolio(LayeredModel):
     """One period's loss on each of several `risks`.
 
     Outputs: each risk, group and layer; `total`; `ceded`, the sum of the layers; and `net`.
     """
+
+    _sampler_name: ClassVar[str] = "mcsim.simulation.samplers.portfolio:PortfolioSampler"
 
     type: Literal["portfolio"] = "portfolio"
     risks: Annotated[dict[Name, Distribution], Field(min_length=1)]
@@ -50,12 +49,7 @@ class Portfolio(Model):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        taken = set(_TOTALS)
-        for table in ("risks", "groups", "layers"):
-            for name in getattr(self, table):
-                if name in taken:
-                    raise InputError("another output has this name; choose a new one", table, name)
-                taken.add(name)
+        self._check_names(_TOTALS, "risks", "groups", "layers")
         for name, members in self.groups.items():
             for member in members:
                 if member not in self.risks:
@@ -92,29 +86,21 @@ class Portfolio(Model):
         return self.groups.get(name, (name,))
 
     @cached_property
-    def _covers(self) -> Covers:
+    def covers(self) -> Covers:
         return {name: (layer, self.risks_in(layer.on)) for name, layer in self.layers.items()}
 
     def sources(self) -> Mapping[str, Source]:
         return {name: Source(law) for name, law in self.risks.items()}
 
-    def outputs(self) -> Mapping[str, Output]:
-        return {name: known for name, known in self._outputs.items() if "." not in name}
-
-    def all_outputs(self) -> Mapping[str, Output]:
-        return self._outputs
-
-    @cached_property
-    def _outputs(self) -> Mapping[str, Output]:
+    def _gross_outputs(self) -> dict[str, Output]:
         sources = self.sources()
         outputs = {name: Output.responding(sources, [Response((name,))]) for name in self.risks}
         for name in [*self.groups, "total"]:
             outputs[name] = Output.sum_of(dict.fromkeys(self.risks_in(name), 1.0), outputs)
-        for name, (layer, covered) in self._covers.items():
-            outputs |= layer.outputs(name, covered, sources)
-        outputs["ceded"] = Output.sum_of(dict.fromkeys(self.layers, 1.0), outputs)
-        outputs["net"] = Output.sum_of({"total": 1.0, "ceded": -1.0}, outputs)
-        family = self.dependence
+        return outputs
+
+    def _all_outputs(self) -> dict[str, Output]:
+        outputs, family = super()._all_outputs(), self.dependence
         if isinstance(family, Sarmanov) and family.kernel == "moment" and self.joint.is_signed:
             # The squared weight of a signed path grows like x^(2t).
             for name, known in outputs.items():
@@ -128,10 +114,7 @@ class Portfolio(Model):
 
     @cached_property
     def _overlap(self) -> str | None:
-        return overlap_note(self.risks, self._covers)
-
-    def caveat(self, outputs: Set[str]) -> str | None:
-        return self._overlap if outputs & {"ceded", "net"} else None
+        return overlap_note(self.risks, self.covers)
 
     def chunk_paths(self) -> int:
         return min(BLOCK, _CHUNK_VALUES // len(self.risks))
@@ -143,52 +126,3 @@ class Portfolio(Model):
         if self.joint.is_signed:
             return ["Signed measure: the density is negative in places, so paths carry weights."]
         return self.dependence.notes()
-
-    def define(self, measure: str, argument: str | float, *, tail: bool) -> str:
-        if measure != "premium":
-            return super().define(measure, argument, tail=tail)
-        if argument not in self.layers:
-            raise InputError(unknown("layer", argument, self.layers))
-        return f"mean({argument})"
-
-    def simulate(self, rng: np.random.Generator, n: int, wanted: Set[str]) -> Paths:
-        return self._paths(self.joint.draw(rng, n), wanted)
-
-    def inputs(self) -> Inputs | None:
-        return Inputs(self.joint.dimensions)
-
-    def simulate_from(self, source: UniformSource, wanted: Set[str]) -> Paths:
-        return self._paths(self.joint.from_tails(source.fixed()), wanted)
-
-    def _paths(self, draws: Draws, wanted: Set[str]) -> Paths:
-        known = dict(zip(self.risks, draws.values, strict=True))
-        return Paths({name: self._output(name, known) for name in wanted}, draws.weights)
-
-    def _output(self, name: str, known: dict[str, Array]) -> Array:
-        if name not in known:
-            values = self._derive(name, known)
-            may_be_atom = self._has_atoms or name not in (*self.groups, "total")
-            known[name] = on_decimals(values) if may_be_atom else values
-        return known[name]
-
-    @cached_property
-    def _has_atoms(self) -> bool:
-        return any(len(law.atoms()[0]) for law in self.risks.values())
-
-    def _derive(self, name: str, known: dict[str, Array]) -> Array:
-        if name in self.layers:
-            layer = self.layers[name]
-            return layer.share * layer.excess(self._output(layer.on or "total", known))
-        if name.endswith(".rest"):
-            layer = self.layers[name.removesuffix(".rest")]
-            loss = self._output(layer.on or "total", known)
-            return -layer.share * np.minimum(loss, layer.deductible)
-        if name == "net":
-            return retained({risk: known[risk] for risk in self.risks}, self._covers)
-        return self._sum(self.layers if name == "ceded" else self.risks_in(name), known)
-
-    def _sum(self, names: Iterable[str], known: dict[str, Array]) -> Array:
-        total = np.zeros_like(next(iter(known.values())))
-        for name in names:
-            total += self._output(name, known)
-        return total

@@ -8,12 +8,12 @@ import numpy as np
 
 from mcsim.measures import tree
 from mcsim.models import Model, Surplus
-from mcsim.models.surplus import sketch
 from mcsim.numerics.arrays import Array
 from mcsim.pipeline.answers import Answer, Answers
 from mcsim.pipeline.plan import Sampling
 from mcsim.pipeline.records import Convergence, MeasureResult, SurplusPaths, TailCurve
 from mcsim.simulation.layout import Purpose, stream
+from mcsim.simulation.samplers.surplus import sketch
 
 _MOST_TRACES = 12
 _SKETCHED_PATHS = 16

@@ -1,3 +1,5 @@
-"""The terms of reinsurance."""
+"""The terms of reinsurance, and what they make of a loss."""
 
-__all__: list[str] = []
+from mcsim.reinsurance.layer import Layer
+
+__all__ = ["Layer"]

@@ -11,8 +11,7 @@ from mcsim.closed_form.base import NotApplicable
 from mcsim.distributions import Distribution
 from mcsim.distributions.life_table import LifeTable
 from mcsim.models.couples import Couples
-from mcsim.models.couples.lives import SAME_MOMENT
-from mcsim.models.couples.model import RAREST
+from mcsim.models.couples.model import RAREST, SAME_MOMENT
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.quadrature import panels
 

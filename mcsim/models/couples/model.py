@@ -1,27 +1,29 @@
 """A book of annuities on two lives."""
 
 import math
-from collections.abc import Mapping, Set
+from collections.abc import Mapping
 from functools import cached_property
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from mcsim import limits
 from mcsim.dependence import Copula, Independent
-from mcsim.dependence.kernels import GREATEST_LEVEL
 from mcsim.distributions import Distribution
 from mcsim.distributions.life_table import LifeTable
 from mcsim.errors import InputError, located
-from mcsim.models.base import Model, Paths
+from mcsim.models.base import BuiltInModel, Rate, stepped_chunk
 from mcsim.models.couples.age_gap import AgeGap, LivesDependence
 from mcsim.models.couples.book import MOST_COUPLES, BookFile, Couple, Rows, listed_rows
-from mcsim.models.couples.lives import Lives, Timing, present_values
 from mcsim.models.outputs import Output
-from mcsim.models.source import Inputs, UniformSource
-from mcsim.numerics.arrays import BLOCK, Array, Indices, on_decimals
-from mcsim.spec import Number, Probability
+from mcsim.numerics.arrays import Array
+from mcsim.spec import Probability
+
+Timing = Literal["continuous", "due", "immediate"]
+
+SAME_MOMENT = 1e-10
+"""A death this close after a payment date is on it: 70.1 - 65.1 is five years."""
 
 RAREST = 1e-16
 """A lifetime that is outlived with this chance is the longest that needs a thought."""
@@ -30,16 +32,9 @@ LEAST_ALIVE = 1e-200
 """An age that is reached with less than this chance is beyond the law."""
 
 _LARGEST_ANNUITY = 1e5
-_AT_ONCE = BLOCK // 2  # couples, each with a handful of numbers in flight
-_SUPPLIED_COUPLES = 32  # whose uniforms a sampling method may choose
-
-Chance = np.random.Generator | Array
-"""A stream, or uniforms by input of the copula, path and couple."""
-
-Rate = Annotated[Number, Field(ge=-0.5, le=1)]
 
 
-class Couples(Model):
+class Couples(BuiltInModel):
     """Annuities on a `book` of independent couples (Ratovomirija's thesis, chapter 4).
 
     `first` and `second` are laws of the age at death. The copula joins the distribution functions
@@ -48,6 +43,8 @@ class Couples(Model):
     `survivor_share` at the first death; `reversionary`, paid to the second after the death of the
     first; and `first_life` and `second_life`, paid while that one lives.
     """
+
+    _sampler_name: ClassVar[str] = "mcsim.simulation.samplers.couples:CouplesSampler"
 
     type: Literal["couples"] = "couples"
     first: Distribution
@@ -84,12 +81,12 @@ class Couples(Model):
         if isinstance(law, LifeTable) and ages.min() < youngest:
             cause = f"the {life} age, {ages.min():g}, is below {youngest:g}, where its table starts"
             raise self._refusal(int(ages.argmin()), cause)
-        longest = np.max(law.isf(RAREST * alive) - ages, keepdims=True)
-        with np.errstate(over="ignore"):
-            value = present_values(longest.copy(), self.force, "continuous")[0]
+        longest = np.max(law.isf(RAREST * alive) - ages)
+        with np.errstate(over="ignore", invalid="ignore"):
+            value = -np.expm1(-self.force * longest) / self.force if self.force else longest
         if not value <= _LARGEST_ANNUITY:
             raise InputError(
-                f"allows {longest[0]:.3g} more years of life, for which an annuity of 1 is worth "
+                f"allows {longest:.3g} more years of life, for which an annuity of 1 is worth "
                 f"over {_LARGEST_ANNUITY:,.0f}; give a lighter tail or more interest",
                 life,
             )
@@ -137,8 +134,7 @@ class Couples(Model):
         }
 
     def chunk_paths(self) -> int:
-        """In few, wide steps: a stress that changed it would lose its common random numbers."""
-        return BLOCK if self.size <= 500 else BLOCK // 16 if self.size <= 8_000 else BLOCK // 256
+        return stepped_chunk(self.size, 500, 8_000)
 
     def notes(self) -> list[str]:
         notes = [] if isinstance(self.dependence, AgeGap) else self.dependence.notes()
@@ -149,80 +145,3 @@ class Couples(Model):
                     f"they are taken to die by age {law.support()[1]:g}."
                 )
         return notes
-
-    @cached_property
-    def _couples_up_to(self) -> Array:
-        return np.cumsum(self.rows.counts)
-
-    def simulate(self, rng: np.random.Generator, n: int, wanted: Set[str]) -> Paths:
-        return self._paths(self._drawn_sums(0, rng, n), wanted)
-
-    def inputs(self) -> Inputs | None:
-        return Inputs(
-            min(self.size, _SUPPLIED_COUPLES) * self.copula(np.zeros(1)).uniforms_needed(2)
-        )
-
-    def simulate_from(self, source: UniformSource, wanted: Set[str]) -> Paths:
-        led, n = min(self.size, _SUPPLIED_COUPLES), source.paths
-        levels = np.clip(1 - source.fixed(), 2.0**-55, GREATEST_LEVEL)
-        levels = levels.reshape(led, -1, n).transpose(1, 2, 0)
-        sums = self._drawn_sums(led, source.rng, n)
-        self._add_couples(np.arange(led), levels, sums)
-        return self._paths(sums, wanted)
-
-    def _drawn_sums(self, skipped: int, rng: np.random.Generator, n: int) -> Array:
-        """The annuities on the first life, the second and both, of all but the first couples."""
-        sums, size = np.zeros((3, n)), self.size - skipped
-        slabs = math.ceil(size / _AT_ONCE)
-        for k, stream in enumerate(rng.spawn(slabs)):
-            couples = np.arange(k * size // slabs, (k + 1) * size // slabs)
-            self._add_couples(skipped + couples, stream, sums)
-        return sums
-
-    def _paths(self, sums: Array, wanted: Set[str]) -> Paths:
-        first, second, both = sums
-        either = first + second - both
-        outputs = {
-            "joint_life": both,
-            "last_survivor": either,
-            "joint_and_survivor": both + self.survivor_share * (either - both),
-            "reversionary": second - both,
-            "first_life": first,
-            "second_life": second,
-        }
-        return Paths({name: on_decimals(outputs[name]) for name in wanted})
-
-    def _add_couples(self, couples: Indices, chance: Chance, sums: Array) -> None:
-        """Add their annuities to every path's `sums`."""
-        rows = self._couples_up_to.searchsorted(couples, side="right")
-        ages, benefits = self.rows.ages[:, rows], self.rows.benefits[rows]
-        copula = self.copula(ages[0] - ages[1])
-        lives = [Lives(law, own) for law, own in zip(self.laws, ages, strict=True)]
-        step = _AT_ONCE // len(rows)
-        for start in range(0, sums.shape[1], step):
-            block = sums[:, start : start + step]
-            paths = slice(start, start + block.shape[1])
-            tails = copula.tails(self._latent(copula, chance, paths, len(rows)))
-            first, second = (
-                present_values(life.remaining(own), self.force, self.timing)
-                for life, own in zip(lives, tails, strict=True)
-            )
-            # Not by BLAS, whose order of addition depends on its threads.
-            for total, values in zip(
-                block, (first, second, np.minimum(first, second)), strict=True
-            ):
-                total += np.einsum("pc,c->p", values, benefits)
-
-    def _latent(self, copula: Copula, chance: Chance, paths: slice, couples: int) -> Array:
-        shape = paths.stop - paths.start, couples
-        is_shared = not isinstance(self.dependence, AgeGap)
-        if isinstance(chance, np.ndarray):
-            levels = chance[:, paths].copy()
-        elif is_shared:
-            return copula.draw_latent(chance, 2, math.prod(shape)).reshape(2, *shape)
-        else:
-            levels = chance.random((copula.uniforms_needed(2), *shape))
-            np.subtract(1.0, levels, out=levels)
-        if is_shared:
-            levels = levels.reshape(len(levels), -1)
-        return copula.latent(levels, 2).reshape(2, *shape)

@@ -1,19 +1,10 @@
 """A treaty's claims followed through the years, as its accounts would show them."""
 
 import math
-from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-import numpy as np
-
-from mcsim.dependence import Independent
-from mcsim.models.collective.claims import blocks, descending_counts
-from mcsim.models.collective.ledger import YearlySum
-from mcsim.models.collective.steered import RankedYears
 from mcsim.models.outputs import Response
 from mcsim.models.runoff.treaty import Treaty
-from mcsim.models.source import UniformSource
-from mcsim.numerics.arrays import Array
 
 
 class Valuation(NamedTuple):
@@ -22,11 +13,6 @@ class Valuation(NamedTuple):
     worth: float
     deductible: float
     limit: float
-
-    def cost(self, claims: Array) -> Array:
-        loss = self.worth * claims
-        loss -= self.deductible
-        return loss.clip(0.0, self.limit, out=loss)
 
 
 NOTHING = Valuation(0.0, 0.0, 0.0)
@@ -79,47 +65,3 @@ def bounded_part(movement: Movement) -> Movement:
     """A movement without a limit, less its change of worth on the whole claims."""
     now, before = (Valuation(own.worth, 0.0, own.deductible) for own in movement)
     return before, now
-
-
-def simulate_costs(
-    treaty: Treaty,
-    wanted: Iterable[Valuation],
-    rng: np.random.Generator,
-    n: int,
-    *,
-    shuffled: bool,
-) -> dict[Valuation, Array]:
-    """The cost of all the claims of each of `n` paths, at each valuation.
-
-    Unless `shuffled`, the paths are in descending order of their counts.
-    """
-    for_counts, for_claims = rng.spawn(2)
-    counts = descending_counts(treaty.count, for_counts, n)
-    sums = {valuation: YearlySum(n) for valuation in wanted}
-    for block in blocks(Independent().join({"claim": treaty.claim}), counts, for_claims):
-        for valuation, yearly in sums.items():
-            if valuation.worth:
-                yearly.add(block, valuation.cost(block.parts[0]))
-    ranks = for_counts.permutation(n) if shuffled else slice(None)
-    return {valuation: yearly.values[ranks] for valuation, yearly in sums.items()}
-
-
-def supplied_costs(
-    treaties: Sequence[Treaty], wanted: Sequence[Iterable[Valuation]], source: UniformSource
-) -> list[dict[Valuation, Array]]:
-    """As `simulate_costs` for each treaty, from one row of inputs for its count and one a claim.
-
-    A path takes inputs until its longest treaty has no more claims; the others ignore theirs.
-    """
-    rows = zip(treaties, source.fixed(), strict=True)
-    counts = np.array([treaty.count.fast_isf(row) for treaty, row in rows])
-    years = RankedYears(counts.max(axis=0), source)
-    counts = counts[:, years.order]
-    sums = [{valuation: np.zeros(source.paths) for valuation in own} for own in wanted]
-    for index, uniforms in enumerate(years.claim_inputs()):
-        active = uniforms.shape[1]
-        for treaty, own, count, row in zip(treaties, sums, counts, uniforms, strict=True):
-            claims = np.where(count[:active] > index, treaty.claim.fast_isf(row), 0.0)
-            for valuation, costs in own.items():
-                costs[:active] += valuation.cost(claims)
-    return [{v: costs.take(years.ranks) for v, costs in own.items()} for own in sums]

@@ -1,31 +1,24 @@
 """Independent long-tail treaties, and the capital that their run-off needs."""
 
 import math
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Annotated, ClassVar, Literal
 
-import numpy as np
 from pydantic import Field
 
 from mcsim import limits
-from mcsim.models.base import Model, Paths
-from mcsim.models.collective.steered import MOST_MEAN_CLAIMS
+from mcsim.models.base import BuiltInModel, Rate, stepped_chunk
 from mcsim.models.outputs import Output, Source
 from mcsim.models.runoff.development import (
     NOTHING,
     WHOLE_CLAIMS,
     Movement,
-    Valuation,
     bounded_part,
     responses,
-    simulate_costs,
-    supplied_costs,
     valuations,
 )
-from mcsim.models.runoff.treaty import Rate, Treaty
-from mcsim.models.source import Inputs, UniformSource
-from mcsim.numerics.arrays import BLOCK, Array, on_decimals
+from mcsim.models.runoff.treaty import Treaty
 from mcsim.spec import Name, Probability
 
 _MOST_TREATIES = 100
@@ -35,7 +28,7 @@ def _has_no_limit(treaty: Treaty) -> bool:
     return treaty.limit == math.inf and treaty.claim.support()[0] >= 0
 
 
-class Runoff(Model):
+class Runoff(BuiltInModel):
     """Excess-of-loss `treaties` with a stability clause, each at its own stage (Huerlimann).
 
     Outputs, for the future years J = 1, 2, ...: `paid_J`, all paid by the end of that year;
@@ -44,6 +37,7 @@ class Runoff(Model):
     """
 
     orders_paths: ClassVar[bool] = True  # by the count of the first treaty
+    _sampler_name: ClassVar[str] = "mcsim.simulation.samplers.runoff:RunoffSampler"
 
     type: Literal["runoff"] = "runoff"
     treaties: Annotated[dict[Name, Treaty], Field(min_length=1, max_length=_MOST_TREATIES)]
@@ -76,7 +70,7 @@ class Runoff(Model):
         return totals | own
 
     @cached_property
-    def _all_movements(self) -> dict[str, dict[str, Movement]]:
+    def all_movements(self) -> dict[str, dict[str, Movement]]:
         """Those, and the two parts into which a movement without a limit is split."""
         inner: dict[str, dict[str, Movement]] = {}
         for output, parts in self._movements.items():
@@ -98,7 +92,7 @@ class Runoff(Model):
     @cached_property
     def _outputs(self) -> dict[str, Output]:
         sources, outputs = self.sources(), {}
-        for output, parts in self._all_movements.items():
+        for output, parts in self.all_movements.items():
             if "." not in output:
                 continue
             [(name, (now, before))] = parts.items()
@@ -106,7 +100,7 @@ class Runoff(Model):
             outputs[output] = Output.responding(
                 sources,
                 responses(name, (now, before)),
-                split=split if f"{output}.rest" in self._all_movements else None,
+                split=split if f"{output}.rest" in self.all_movements else None,
             )
         for output, parts in self._movements.items():
             if "." not in output:
@@ -115,9 +109,7 @@ class Runoff(Model):
         return outputs
 
     def chunk_paths(self) -> int:
-        """In few, wide steps: a stress that changed it would lose its common random numbers."""
-        claims = math.fsum(treaty.count.mean() for treaty in self.treaties.values())
-        return BLOCK if claims <= 4_000 else BLOCK // 16 if claims <= 70_000 else BLOCK // 256
+        return stepped_chunk(math.fsum(treaty.count.mean() for treaty in self.treaties.values()))
 
     def define(self, measure: str, argument: str | float, *, tail: bool) -> str:
         """With v = 1 / (1 + interest), the risk margin is cost_of_capital times the sum of
@@ -131,36 +123,3 @@ class Runoff(Model):
         term = "scr({!r} * change_{}, {})" if is_long else "{!r} * scr(change_{}, {})"
         level = f"{argument!r}, tail={str(tail).lower()}"
         return " + ".join(term.format(w, j, level) for j, w in (weights or {1: 0.0}).items())
-
-    def simulate(self, rng: np.random.Generator, n: int, wanted: Set[str]) -> Paths:
-        streams = rng.spawn(len(self.treaties))
-        parts = zip(self.treaties.values(), self._valuations(wanted), streams, strict=True)
-        costs = (
-            simulate_costs(treaty, needed, stream, n, shuffled=k > 0) if needed else {}
-            for k, (treaty, needed, stream) in enumerate(parts)
-        )
-        return self._paths(costs, n, wanted)
-
-    def inputs(self) -> Inputs | None:
-        most = max(treaty.count.mean() for treaty in self.treaties.values())
-        return Inputs(len(self.treaties), len(self.treaties)) if most <= MOST_MEAN_CLAIMS else None
-
-    def simulate_from(self, source: UniformSource, wanted: Set[str]) -> Paths:
-        costs = supplied_costs(list(self.treaties.values()), self._valuations(wanted), source)
-        return self._paths(costs, source.paths, wanted)
-
-    def _moving(self, treaty: str, wanted: Set[str]) -> dict[str, Movement]:
-        """The wanted outputs that a treaty adds to."""
-        movements = self._all_movements
-        parts = {o: movements[o][treaty] for o in wanted if treaty in movements[o]}
-        return {output: (now, then) for output, (now, then) in parts.items() if now != then}
-
-    def _valuations(self, wanted: Set[str]) -> list[set[Valuation]]:
-        return [set().union(*self._moving(name, wanted).values()) for name in self.treaties]
-
-    def _paths(self, costs: Iterable[Mapping[Valuation, Array]], n: int, wanted: Set[str]) -> Paths:
-        outputs = {output: np.zeros(n) for output in wanted}
-        for name, own in zip(self.treaties, costs, strict=True):
-            for output, (now, then) in self._moving(name, wanted).items():
-                outputs[output] += own[now] - own[then]
-        return Paths({output: on_decimals(values) for output, values in outputs.items()})

@@ -8,15 +8,14 @@ from pydantic import Field, model_validator
 from mcsim import limits
 from mcsim.distributions import Count, Distribution
 from mcsim.errors import InputError, located
-from mcsim.spec import NonNegative, Number, Shares, Spec, Unlimited, Whole
+from mcsim.models.base import Rate, check_claim_count
+from mcsim.reinsurance.layer import ExcessOfLoss
+from mcsim.spec import NonNegative, Shares, Whole
 
 _MOST_YEARS = 100
 
-Rate = Annotated[Number, Field(ge=-0.5, le=1)]
-"""A yearly rate. The bounds catch a percentage given as 3 for 0.03."""
 
-
-class Treaty(Spec):
+class Treaty(ExcessOfLoss):
     """A layer on each of `count` claims, which are paid over several years.
 
     A `claim` is in the money of the treaty's start. The share `payments[j]` of it is paid at the
@@ -27,8 +26,6 @@ class Treaty(Spec):
 
     count: Count
     claim: Distribution
-    deductible: NonNegative = 0.0
-    limit: Unlimited = math.inf
     payments: Shares
     reserving: tuple[Annotated[NonNegative, Field(le=100)], ...] | None = None
     inflation: Rate | tuple[Rate, ...] = 0.0
@@ -51,10 +48,7 @@ class Treaty(Spec):
                 "developed",
             )
         with located("count"):
-            self.count.check_listable()
-            limits.at_most(
-                self.count.listed_range[1], limits.CLAIMS_A_YEAR, "claims in the worst year"
-            )
+            check_claim_count(self.count)
         return self
 
     @property

@@ -10,20 +10,15 @@ import numpy as np
 from pydantic import model_validator
 
 from mcsim.arrivals import Arrivals, RandomErlangArrivals
-from mcsim.arrivals.streams import path_keys
 from mcsim.dependence import Independent
 from mcsim.distributions import Distribution
 from mcsim.errors import InputError, located
-from mcsim.models.base import Model, Paths
-from mcsim.models.outputs import Output, Response
-from mcsim.models.outputs import Source as Draws
-from mcsim.models.source import Inputs, UniformSource
-from mcsim.models.surplus.claims import ClaimDependence, check_dependence, claim_sampler
+from mcsim.models.base import BuiltInModel, Paths
+from mcsim.models.outputs import Output, Response, Source
+from mcsim.models.surplus.claims import ClaimDependence, check_dependence
 from mcsim.models.surplus.income import Difference, Income, Line, Rule
 from mcsim.models.surplus.premium import PremiumField, Reinsurance, check_income
-from mcsim.models.surplus.tilt import TiltedLaws, TiltedSource, tilted_laws
-from mcsim.models.surplus.walk import Source, SuppliedSource, Terms, walk
-from mcsim.numerics.arrays import BLOCK, Array
+from mcsim.numerics.arrays import BLOCK
 from mcsim.spec import Unlimited
 
 Role = Literal["whole", "cedent", "reinsurer"]
@@ -34,7 +29,7 @@ _LEAST_CHUNK = 1024
 _LARGEST_CHUNK = 4 * BLOCK
 
 
-class Surplus(Model):
+class Surplus(BuiltInModel):
     """Capital and `premium` less the claims so far. Ruin is a surplus below zero by the `horizon`.
 
     Outputs: `ruin`; `ruin_time`, the horizon if there is none; `deficit` at ruin, else 0; and the
@@ -44,6 +39,7 @@ class Surplus(Model):
     """
 
     has_own_tilt: ClassVar[bool] = True
+    _sampler_name: ClassVar[str] = "mcsim.simulation.samplers.surplus.sampler:SurplusSampler"
 
     type: Literal["surplus"] = "surplus"
     horizon: Unlimited
@@ -81,13 +77,13 @@ class Surplus(Model):
                 check_income(kept, times, whose, rounding)
         return {"whole": whole, "cedent": kept, "reinsurer": ceded}
 
-    def sources(self) -> Mapping[str, Draws]:
-        return {"claim": Draws(self.claim, self.arrivals.rough_count(self.horizon))}
+    def sources(self) -> Mapping[str, Source]:
+        return {"claim": Source(self.claim, self.arrivals.rough_count(self.horizon))}
 
     def outputs(self) -> Mapping[str, Output]:
         def paying(*bands: tuple[float, float], survives: tuple[str, ...]) -> Output:
             responses = [Response(("claim",), -1.0, *band) for band in bands]
-            return Output.responding({"claim": Draws(self.claim)}, responses, bounded_on=survives)
+            return Output.responding({"claim": Source(self.claim)}, responses, bounded_on=survives)
 
         flag = Output(is_flag=True, span=1.0)
         beyond_means = Response(("claim",), low=self.incomes["whole"].at(0.0))
@@ -127,70 +123,16 @@ class Surplus(Model):
         most = BLOCK if isinstance(self.arrivals, RandomErlangArrivals) else _LARGEST_CHUNK
         return int(min(max(_CHUNK_CLAIMS / claims, _LEAST_CHUNK), most))
 
-    def simulate(self, rng: np.random.Generator, n: int, wanted: Set[str]) -> Paths:
-        return Paths(walk(self._source(rng, n), self._parties(wanted), wanted))
-
-    def inputs(self) -> Inputs | None:
-        return Inputs(fixed=0, repeated=2)
-
-    def simulate_from(self, source: UniformSource, wanted: Set[str]) -> Paths:
-        led = SuppliedSource(self._source(source.rng, source.paths), source)
-        return Paths(walk(led, self._parties(wanted), wanted))
-
     def tilted(
         self, rng: np.random.Generator, n: int, wanted: Set[str], tilt: float | None = None
     ) -> Paths:
-        """As `simulate`, but steered towards `ruin`, with weights of at most 10 that undo it.
+        """As `simulate`, but tilted towards `ruin`, with weights of at most 10 that undo it.
 
         Until ruin, a claim w is made exp(`tilt` w) times as likely, and gaps shorter to match.
         By default the tilt is the one whose average path is just ruined by the horizon.
         """
-        plain = self._source(rng, n)
-        laws = self._tilted_laws if tilt is None else self._steer(tilt)
-        source = TiltedSource(plain, laws, rng)
-        parties = {"": Terms(self.incomes["whole"])} | self._parties(wanted)
-        return Paths(walk(source, parties, wanted), source.weights())
-
-    @cached_property
-    def _tilted_laws(self) -> TiltedLaws:
-        return self._steer(None)
-
-    def _steer(self, tilt: float | None) -> TiltedLaws:
-        if not isinstance(self.claim_dependence, Independent):
-            raise InputError("its claims depend on each other")
-        return tilted_laws(self.claim, self.arrivals, self.incomes["whole"], tilt)
-
-    def _source(self, rng: np.random.Generator, n: int) -> Source:
-        self.check_simulable()
-        keys = path_keys(rng, n)
-        independent = isinstance(self.claim_dependence, Independent)
-        for_claims = rng if independent else rng.spawn(1)[0]  # independent ones draw nothing
-        return Source(
-            keys,
-            self.arrivals.gap_sampler(rng, n),
-            claim_sampler(self.claim, self.claim_dependence, for_claims, n),
-        )
-
-    def _parties(self, wanted: Set[str]) -> dict[str, Terms]:
-        """The accounts that the wanted outputs need, by the prefix of their outputs."""
-        parties = {"": Terms(self.incomes["whole"])}
-        treaty = self.reinsurance
-        if treaty is None:
-            return parties
-
-        top = treaty.deductible + treaty.limit
-
-        def kept(claims: Array) -> Array:
-            # Not the claim less the ceded part, which a huge claim would swamp.
-            return np.minimum(claims, treaty.deductible) + np.maximum(claims - top, 0.0)
-
-        if any(name.startswith(("cedent", "joint")) for name in wanted):
-            parties["cedent_"] = Terms(self.incomes["cedent"], kept)
-        if any(name.startswith(("reinsurer", "joint")) for name in wanted):
-            parties["reinsurer_"] = Terms(self.incomes["reinsurer"], treaty.ceded)
-        if len(parties) > 1 and wanted.isdisjoint({"ruin", "ruin_time", "deficit", "surplus"}):
-            del parties[""]
-        return parties
+        paths: Paths = self._sampler.tilted(rng, n, wanted, tilt)  # type: ignore[attr-defined]
+        return paths
 
 
 def _check_part_of_line(whole: Line, part: Line) -> None:

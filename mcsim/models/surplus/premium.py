@@ -12,7 +12,8 @@ from pydantic.json_schema import SkipJsonSchema
 from mcsim.errors import InputError
 from mcsim.models.surplus.income import Income, Line, Polyline, Rule
 from mcsim.numerics.arrays import Array
-from mcsim.spec import NonNegative, Spec, Unlimited
+from mcsim.reinsurance.layer import ExcessOfLoss
+from mcsim.spec import NonNegative, Spec
 
 
 class Premium(Spec):
@@ -77,16 +78,14 @@ PremiumField = Annotated[
 ]
 
 
-class Reinsurance(Spec):
+class Reinsurance(ExcessOfLoss):
     """The reinsurer pays min(limit, (claim - deductible)+), for its part of the `premium`."""
 
-    deductible: NonNegative = 0.0
-    limit: Unlimited = math.inf
     premium: PremiumField
 
     def ceded(self, claims: Array) -> Array:
-        excess = claims - self.deductible
-        return np.clip(excess, 0.0, self.limit, out=excess)
+        """The reinsurer's part of each claim."""
+        return self.excess(claims)
 
 
 def check_income(income: Income, times: Array, whose: str, rounding: float = 0.0) -> None:

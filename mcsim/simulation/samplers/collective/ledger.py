@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mcsim.models.collective.claims import Block
 from mcsim.numerics.arrays import Array
+from mcsim.simulation.samplers.collective.claims import Block
 
 
 class YearlySum:

@@ -6,10 +6,11 @@ from functools import reduce
 import numpy as np
 
 from mcsim.distributions import Distribution
-from mcsim.models.collective.claims import Block
-from mcsim.models.collective.ledger import YearlyLargest, YearlySum
-from mcsim.models.towers import Covers, retained
 from mcsim.numerics.arrays import Array, on_decimals
+from mcsim.reinsurance.payoff import outside_layer
+from mcsim.reinsurance.towers import Covers, retained
+from mcsim.simulation.samplers.collective.claims import Block
+from mcsim.simulation.samplers.collective.ledger import YearlyLargest, YearlySum
 
 
 class Years:
@@ -103,5 +104,4 @@ class Years:
         layer, losses = self._layers[name], self._sums[name].values
         if not layer.has_aggregate_terms:
             return np.zeros_like(losses)
-        beyond = np.maximum(losses - layer.aggregate_deductible - layer.yearly_cover, 0.0)
-        return np.asarray(layer.share * (np.minimum(losses, layer.aggregate_deductible) + beyond))
+        return layer.share * outside_layer(losses, layer.aggregate_deductible, layer.yearly_cover)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mcsim.models.surplus.claims import claim_sampler
 from mcsim.models.surplus.model import Surplus
 from mcsim.numerics.arrays import Array, open_uniforms
+from mcsim.simulation.samplers.surplus.claims import claim_sampler
 
 MOST_CLAIMS = 200
 """With more claims to expect than this, paths are too long to store."""

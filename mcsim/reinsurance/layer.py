@@ -1,27 +1,35 @@
 """The terms of a reinsurance layer."""
 
 import math
-from collections.abc import Mapping
 from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from mcsim.errors import InputError
-from mcsim.models.outputs import Output, Response, Source
 from mcsim.numerics.arrays import Array
+from mcsim.reinsurance.payoff import in_layer
 from mcsim.spec import NonNegative, Probability, Spec, Unlimited
 
 
-class Layer(Spec):
+class ExcessOfLoss(Spec):
+    """The terms that every layer has. It attaches at `deductible`, and is `limit` wide."""
+
+    deductible: NonNegative = 0.0
+    limit: Unlimited = math.inf
+
+    def excess(self, x: Array) -> Array:
+        """min(limit, (x - deductible)+), as a new array."""
+        return in_layer(x, self.deductible, self.limit)
+
+
+class Layer(ExcessOfLoss):
     """Pays `share` of min(limit, (x - deductible)+), where x is what it is `on`.
 
     The aggregate terms, `reinstatements` and `pro_rata` belong to the collective model.
     """
 
     on: str | None = None
-    deductible: NonNegative = 0.0
-    limit: Unlimited = math.inf
     share: Probability = 1.0
     aggregate_deductible: NonNegative = 0.0
     aggregate_limit: Unlimited = math.inf
@@ -60,34 +68,9 @@ class Layer(Spec):
         """Whether the year's recovery can differ from the sum over its claims."""
         return self.aggregate_deductible > 0 or self.yearly_cover < math.inf
 
-    def response(self, sources: tuple[str, ...]) -> Response:
-        """How one large loss moves the layer's recovery."""
-        low = self.deductible + (self.aggregate_deductible if self.limit == math.inf else 0.0)
-        return Response(sources, self.share, low, low + min(self.limit, self.yearly_cover))
-
-    def outputs(
-        self, name: str, covered: tuple[str, ...], sources: Mapping[str, Source]
-    ) -> dict[str, Output]:
-        """Its output and, if it has no limit, `NAME.rest`: that less its share of the loss."""
-        response = self.response(covered)
-        expenses = [Response((self.pro_rata,), self.share, 0.0)] if self.pro_rata else []
-        if response.high < math.inf:
-            return {name: Output.responding(sources, [response, *expenses])}
-        below = Response(covered, -self.share, high=response.low)
-        split = {self.on or "total": self.share, f"{name}.rest": 1.0}
-        return {
-            name: Output.responding(sources, [response, *expenses], split=split),
-            f"{name}.rest": Output.responding(sources, [below, *expenses]),
-        }
-
-    def excess(self, x: Array) -> Array:
-        """min(limit, (x - deductible)+), as a new array."""
-        loss = x - self.deductible
-        return loss.clip(0.0, self.limit, out=loss)
-
     def recovery(self, losses: Array) -> Array:
         """What the aggregate terms leave of a year's `losses` to the layer, before the share."""
-        return np.clip(losses - self.aggregate_deductible, 0.0, self.yearly_cover)
+        return in_layer(losses, self.aggregate_deductible, self.yearly_cover)
 
     def reinstated(self, recovery: Array) -> Array:
         """The extra premium for a year's `recovery`, as a multiple of the base premium."""

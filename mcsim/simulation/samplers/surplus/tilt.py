@@ -16,9 +16,9 @@ from mcsim.arrivals.streams import Keys, uniforms_at
 from mcsim.distributions import Distribution
 from mcsim.errors import InputError
 from mcsim.models.surplus.income import Income
-from mcsim.models.surplus.walk import Source
 from mcsim.numerics.arrays import Array, Indices, Mask
 from mcsim.numerics.steps import Steps
+from mcsim.simulation.samplers.surplus.walk import ClaimStream
 
 PLAIN_SHARE = 0.1
 """Of paths that are not tilted. It bounds every weight by its inverse."""
@@ -114,10 +114,10 @@ def _least(holds: Callable[[float], bool], scale: float) -> float:
     return high
 
 
-class TiltedSource(Source):
+class TiltedStream(ClaimStream):
     """A mixture of plain and tilted paths. After ruin or the horizon, every path is plain."""
 
-    def __init__(self, plain: Source, laws: TiltedLaws, rng: np.random.Generator) -> None:
+    def __init__(self, plain: ClaimStream, laws: TiltedLaws, rng: np.random.Generator) -> None:
         super().__init__(plain.keys, plain.gap, plain.claim)
         self._tilted_laws = laws
         self._tilted = rng.random(len(plain.keys)) >= PLAIN_SHARE

@@ -23,7 +23,7 @@ _FEW_PATHS = 600
 
 
 @dataclass
-class Source:
+class ClaimStream:
     """Where the gaps and claims of a block of paths come from."""
 
     keys: Keys
@@ -38,10 +38,10 @@ class Source:
         return self.gap(index, uniforms[0], paths), self.claim(uniforms[1], paths)
 
 
-class SuppliedSource(Source):
+class SuppliedStream(ClaimStream):
     """Gaps and claims from the uniforms of a sampling method."""
 
-    def __init__(self, plain: Source, uniforms: UniformSource) -> None:
+    def __init__(self, plain: ClaimStream, uniforms: UniformSource) -> None:
         super().__init__(plain.keys, plain.gap, plain.claim)
         self._uniforms = uniforms
 
@@ -100,7 +100,9 @@ def _rows(kept: Indices, *arrays: NDArray[Any]) -> list[NDArray[Any]]:
     return [array.take(kept, mode="wrap") for array in arrays]  # the mode that checks least
 
 
-def walk(source: Source, parties: Mapping[str, Terms], wanted: Set[str]) -> dict[str, NDArray[Any]]:
+def walk(
+    source: ClaimStream, parties: Mapping[str, Terms], wanted: Set[str]
+) -> dict[str, NDArray[Any]]:
     """The wanted outputs. `parties` has the prefix of each account's outputs as its keys."""
     n = len(source.keys)
     detailed = not wanted.isdisjoint({"ruin_time", "deficit"})

@@ -7,8 +7,9 @@ from itertools import pairwise
 import numpy as np
 
 from mcsim.distributions import Distribution
-from mcsim.models.layer import Layer
 from mcsim.numerics.arrays import Array
+from mcsim.reinsurance.layer import Layer
+from mcsim.reinsurance.payoff import in_layer
 
 Covers = Mapping[str, tuple[Layer, tuple[str, ...]]]
 """Each layer by name, with the losses whose sum it is on."""
@@ -47,7 +48,7 @@ def _left_by(tower: Sequence[Layer], loss: Array, start: float) -> Array:
     for low, high in pairwise(ends):
         share = start - sum(k.share for k in tower if k.deductible <= low < k.deductible + k.limit)
         if abs(share) > 1e-14:
-            kept += share * np.clip(loss - low, 0, high - low)
+            kept += share * in_layer(loss, low, high - low)
     return kept
 
 
@@ -72,7 +73,7 @@ def overlap_note(laws: Mapping[str, Distribution], covers: Covers) -> str | None
         own = [place[name] for name in direction]
         spreads = np.array([1, len(own)])[:, None, None]
         losses = np.minimum(tops[:, None] / spreads, largest[own]).reshape(-1, len(own))
-        ceded = shares * np.clip(losses @ inside[:, own].T - deductibles, 0, limits)
+        ceded = shares * in_layer(losses @ inside[:, own].T, deductibles, limits)
         too_much = ceded.sum(axis=1) > losses.sum(axis=1) * (1 + 1e-9)
         if too_much.any():
             *others, last = np.array(list(covers))[ceded[too_much.argmax()] > 0]

@@ -14,7 +14,8 @@ import numpy as np
 from mcsim.dependence import Joint, Maxima
 from mcsim.dependence.copula_joint import CopulaJoint
 from mcsim.distributions import Count
-from mcsim.numerics.arrays import BLOCK, Array, Mask, open_uniforms
+from mcsim.models.source import UniformSource
+from mcsim.numerics.arrays import BLOCK, Array, Indices, Mask, open_uniforms
 
 _SINGLE_CLAIMS = 16  # dealt one at a time, if there are years enough to repay the calls
 _MANY_YEARS = 1_024
@@ -91,3 +92,31 @@ def _next(streams: list[np.random.Generator], size: int) -> Array:
         stream.random(out=row)
     uniforms += 2.0**-55  # as in open_uniforms
     return uniforms
+
+
+MOST_MEAN_CLAIMS = 4_000
+"""Beyond this, one claim number at a time is slow, and the methods have little to gain."""
+
+
+class RankedYears:
+    """Counts in descending order, as the ledger keeps them, and the claims of those years."""
+
+    def __init__(self, counts: Array, source: UniformSource) -> None:
+        source.expect(counts)
+        self._source = source
+        keys = counts.max() - counts  # short integers are sorted by radix, several times faster
+        self.order = np.argsort(keys.astype(np.min_scalar_type(int(keys.max()))), kind="stable")
+        self.counts: Array = counts[self.order]
+        self.ranks: Indices = np.empty_like(self.order)
+        self.ranks[self.order] = np.arange(len(counts))
+
+    def claim_inputs(self) -> Iterator[Array]:
+        """Those of each claim number, for the first years. The weights need all to be taken."""
+        ascending = self.counts[::-1].copy()
+        for index in range(int(self.counts[0])):
+            active = len(ascending) - int(ascending.searchsorted(index, side="right"))
+            yield self._source.repeated(index, self.order[:active])
+
+    def blocks(self, joint: Joint) -> Iterator[Block]:
+        for uniforms in self.claim_inputs():
+            yield Block(slice(0, uniforms.shape[1]), joint.from_tails(uniforms).values, None)

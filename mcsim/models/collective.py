@@ -1,27 +1,21 @@
 """A random number of claims, and layers on each of them."""
 
 import math
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, ClassVar, Literal, Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
-from mcsim import limits
 from mcsim.dependence import Dependence, Independent, Joint
 from mcsim.distributions import Count, Distribution
 from mcsim.errors import InputError, located, unknown
-from mcsim.models.base import Model, Paths
-from mcsim.models.collective.claims import Block, blocks, descending_counts
-from mcsim.models.collective.steered import MOST_MEAN_CLAIMS, RankedYears
-from mcsim.models.collective.years import Years
-from mcsim.models.layer import Layer
+from mcsim.models.base import check_claim_count, stepped_chunk
+from mcsim.models.layered import LayeredModel
 from mcsim.models.outputs import Output, Response, Source
-from mcsim.models.source import Inputs, UniformSource
-from mcsim.models.towers import Covers, overlap_note
-from mcsim.numerics.arrays import BLOCK, Array
+from mcsim.reinsurance.layer import Layer
+from mcsim.reinsurance.towers import Covers, overlap_note
 from mcsim.spec import Name
 
 _OWN_OUTPUTS = ("count", "total", "largest", "without_largest", "ceded", "net")
@@ -29,7 +23,7 @@ _MOST_PARTS = 100
 _MOST_LAYERS = 100
 
 
-class Collective(Model):
+class Collective(LayeredModel):
     """A year of `count` independent claims: each one `claim`, or `parts` with a `dependence`.
 
     Outputs: `count`, `total`; `largest`, the largest whole claim; each part's total and
@@ -38,6 +32,7 @@ class Collective(Model):
     """
 
     orders_paths: ClassVar[bool] = True
+    _sampler_name: ClassVar[str] = "mcsim.simulation.samplers.collective.sampler:CollectiveSampler"
 
     type: Literal["collective"] = "collective"
     count: Count
@@ -53,21 +48,13 @@ class Collective(Model):
         self.require_one_of("claim", "parts")
         if len(self.laws) == 1 and not isinstance(self.dependence, Independent):
             raise InputError("joins the parts of one claim; give two or more parts", "dependence")
-        taken = set(_OWN_OUTPUTS)
-        for table in ("parts", "layers"):
-            for name in getattr(self, table) or ():
-                if name in taken:
-                    raise InputError("another output has this name; choose a new one", table, name)
-                taken.add(name)
+        self._check_names(_OWN_OUTPUTS, "parts", "layers")
         for name, layer in self.layers.items():
             with located("layers", name):
                 self._check_layer(layer)
         if self.count.sf(10**6) > 0:
             with located("count"):
-                self.count.check_listable()
-                limits.at_most(
-                    self.count.listed_range[1], limits.CLAIMS_A_YEAR, "claims in the worst year"
-                )
+                check_claim_count(self.count)
         with located("dependence"):
             if self.joint.is_signed:
                 raise InputError("a signed law cannot join the parts of a claim", "signed")
@@ -99,21 +86,14 @@ class Collective(Model):
         return self.dependence.join(self.laws)
 
     @cached_property
-    def _covers(self) -> Covers:
+    def covers(self) -> Covers:
         return {name: (layer, self.covered(layer)) for name, layer in self.layers.items()}
 
     def sources(self) -> Mapping[str, Source]:
         claims = {name: Source(law, self.count) for name, law in self.laws.items()}
         return claims | {"count": Source(self.count)}
 
-    def outputs(self) -> Mapping[str, Output]:
-        return {name: known for name, known in self._outputs.items() if not name.endswith(".rest")}
-
-    def all_outputs(self) -> Mapping[str, Output]:
-        return self._outputs
-
-    @cached_property
-    def _outputs(self) -> Mapping[str, Output]:
+    def _gross_outputs(self) -> dict[str, Output]:
         sources, parts = self.sources(), tuple(self.laws)
         whole = Output.responding(sources, [Response(parts)])
         # It takes two large claims to leave one behind.
@@ -129,60 +109,21 @@ class Collective(Model):
         for name in self.parts or ():
             own = Output.responding(sources, [Response((name,))])
             outputs[name] = outputs[f"{name}.largest"] = own
-        for name, (layer, covered) in self._covers.items():
-            outputs |= layer.outputs(name, covered, sources)
-            outputs[f"{name}.reinstated"] = Output(span=sum(layer.reinstatements or ()))
-        outputs["ceded"] = Output.sum_of(dict.fromkeys(self.layers, 1.0), outputs)
-        outputs["net"] = Output.sum_of({"total": 1.0, "ceded": -1.0}, outputs)
         return outputs
+
+    def _layer_outputs(self, name: str) -> dict[str, Output]:
+        reinstated = Output(span=sum(self.layers[name].reinstatements or ()))
+        return super()._layer_outputs(name) | {f"{name}.reinstated": reinstated}
 
     @cached_property
     def _overlap(self) -> str | None:
-        return overlap_note(self.laws, self._covers)
-
-    def caveat(self, outputs: Set[str]) -> str | None:
-        return self._overlap if outputs & {"ceded", "net"} else None
+        return overlap_note(self.laws, self.covers)
 
     def chunk_paths(self) -> int:
-        """In few, wide steps: a stress that changed it would lose its common random numbers."""
-        claims = self.count.mean() * len(self.laws)
-        return BLOCK if claims <= 4_000 else BLOCK // 16 if claims <= 70_000 else BLOCK // 256
+        return stepped_chunk(self.count.mean() * len(self.laws))
 
     def dependent_risks(self) -> Joint | None:
         return self.joint if len(self.laws) > 1 else None
 
     def notes(self) -> list[str]:
         return self.dependence.notes()
-
-    def define(self, measure: str, argument: str | float, *, tail: bool) -> str:
-        if measure != "premium":
-            return super().define(measure, argument, tail=tail)
-        if argument not in self.layers:
-            raise InputError(unknown("layer", argument, self.layers))
-        if not self.layers[str(argument)].reinstatements:
-            return f"mean({argument})"
-        return f"mean({argument}) / (1 + mean({argument}.reinstated))"
-
-    def simulate(self, rng: np.random.Generator, n: int, wanted: Set[str]) -> Paths:
-        for_counts, for_claims = rng.spawn(2)
-        counts = descending_counts(self.count, for_counts, n)
-        claims = blocks(self.joint, counts, for_claims) if set(wanted) - {"count"} else ()
-        return Paths(self._by_rank(counts, claims, wanted))
-
-    def inputs(self) -> Inputs | None:
-        is_small = self.count.mean() <= MOST_MEAN_CLAIMS
-        return Inputs(fixed=1, repeated=self.joint.dimensions) if is_small else None
-
-    def simulate_from(self, source: UniformSource, wanted: Set[str]) -> Paths:
-        steered = RankedYears(self.count.fast_isf(source.fixed()[0]), source)
-        outputs = self._by_rank(steered.counts, steered.blocks(self.joint), wanted)
-        return Paths({name: values.take(steered.ranks) for name, values in outputs.items()})
-
-    def _by_rank(
-        self, counts: Array, claims: Iterable[Block], wanted: Set[str]
-    ) -> dict[str, Array]:
-        """The outputs of years in descending order of their counts."""
-        years = Years(self.laws, self._covers, counts, wanted)
-        for block in claims:
-            years.add(block)
-        return {name: years.output(name) for name in wanted}

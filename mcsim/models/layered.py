@@ -1,0 +1,86 @@
+"""What the portfolio and collective models have in common: named layers on their losses."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Iterable, Mapping, Set
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from mcsim.errors import InputError, unknown
+from mcsim.models.base import BuiltInModel
+from mcsim.models.outputs import Output, Response
+from mcsim.reinsurance.layer import Layer
+from mcsim.reinsurance.towers import Covers
+
+
+class LayeredModel(BuiltInModel):
+    """A model whose `layers` each give an output, and together give `ceded` and `net`."""
+
+    if TYPE_CHECKING:  # each model declares the key itself, in its own place among the others
+        layers: dict[str, Layer] = {}
+
+    @property
+    @abstractmethod
+    def covers(self) -> Covers:
+        """Each layer, with the losses whose sum it is on."""
+
+    @property
+    @abstractmethod
+    def _overlap(self) -> str | None: ...
+
+    @abstractmethod
+    def _gross_outputs(self) -> dict[str, Output]:
+        """The outputs before any layer, `total` among them."""
+
+    def _check_names(self, own: Iterable[str], *tables: str) -> None:
+        taken = set(own)
+        for table in tables:
+            for name in getattr(self, table) or ():
+                if name in taken:
+                    raise InputError("another output has this name; choose a new one", table, name)
+                taken.add(name)
+
+    def outputs(self) -> Mapping[str, Output]:
+        return {name: known for name, known in self._outputs.items() if not name.endswith(".rest")}
+
+    def all_outputs(self) -> Mapping[str, Output]:
+        return self._outputs
+
+    @cached_property
+    def _outputs(self) -> Mapping[str, Output]:
+        return self._all_outputs()
+
+    def _all_outputs(self) -> dict[str, Output]:
+        outputs = self._gross_outputs()
+        for name in self.layers:
+            outputs |= self._layer_outputs(name)
+        outputs["ceded"] = Output.sum_of(dict.fromkeys(self.layers, 1.0), outputs)
+        outputs["net"] = Output.sum_of({"total": 1.0, "ceded": -1.0}, outputs)
+        return outputs
+
+    def _layer_outputs(self, name: str) -> dict[str, Output]:
+        """Its recovery and, if it has no limit, `NAME.rest`: that less its share of the loss."""
+        (layer, covered), sources = self.covers[name], self.sources()
+        low = layer.deductible + (layer.aggregate_deductible if layer.limit == math.inf else 0.0)
+        paid = Response(covered, layer.share, low, low + min(layer.limit, layer.yearly_cover))
+        expenses = [Response((layer.pro_rata,), layer.share, 0.0)] if layer.pro_rata else []
+        if paid.high < math.inf:
+            return {name: Output.responding(sources, [paid, *expenses])}
+        below = Response(covered, -layer.share, high=low)
+        split = {layer.on or "total": layer.share, f"{name}.rest": 1.0}
+        return {
+            name: Output.responding(sources, [paid, *expenses], split=split),
+            f"{name}.rest": Output.responding(sources, [below, *expenses]),
+        }
+
+    def caveat(self, outputs: Set[str]) -> str | None:
+        return self._overlap if outputs & {"ceded", "net"} else None
+
+    def define(self, measure: str, argument: str | float, *, tail: bool) -> str:
+        if measure != "premium":
+            return super().define(measure, argument, tail=tail)
+        if argument not in self.layers:
+            raise InputError(unknown("layer", argument, self.layers))
+        if not self.layers[str(argument)].reinstatements:
+            return f"mean({argument})"
+        return f"mean({argument}) / (1 + mean({argument}.reinstated))"

@@ -1,0 +1,1 @@
+"""The sampler of each model: from random numbers to paths."""

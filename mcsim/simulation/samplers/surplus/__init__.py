@@ -1,0 +1,1 @@
+"""Paths of the surplus: the `walk`, its `claims`, and a `tilt` towards ruin."""
