@@ -7,6 +7,7 @@ import numpy as np
 
 from mcsim.distributions.discrete import Discrete
 from mcsim.errors import InputError
+from mcsim.numerics.arrays import on_decimals
 from mcsim.numerics.tail_index import read_tail_index
 
 _MOST_VALUES = 10**6
@@ -30,7 +31,7 @@ def discrete_tail_indices(law: Any) -> tuple[float, float]:
 
 
 def listed_values(law: Any, loc: float, tail_index: float) -> Discrete:
-    """The values as far out as they have any probability to speak of."""
+    """The values as far out as they have any probability to speak of, shifted by `loc`."""
     if hasattr(law.dist, "xk"):
         return Discrete(
             values=tuple((law.dist.xk + loc).tolist()), probabilities=law.dist.pk.tolist()
@@ -44,7 +45,8 @@ def listed_values(law: Any, loc: float, tail_index: float) -> Discrete:
         if law.pmf([middle - reach, middle + reach]).max() <= _LEAST_PROBABILITY:
             probabilities = law.pmf(values)
             if probabilities.sum() > 1 - 1e-6:
-                return Discrete(values=tuple(values.tolist()), probabilities=probabilities.tolist())
+                shifted = tuple(on_decimals(values + loc).tolist())
+                return Discrete(values=shifted, probabilities=probabilities.tolist())
         reach *= 2
     why = f"its tail has the index {tail_index:g}, so " if tail_index < math.inf else ""
     raise InputError(

@@ -32,6 +32,13 @@ def _arguments_of(frozen: Any) -> dict[str, Any]:
     return given
 
 
+def _frozen(family: Any, **arguments: Any) -> Any:
+    """SciPy freezes a rebuilt copy of the family, which loses what the instance was given."""
+    frozen = family(**arguments)
+    frozen.dist = family
+    return frozen
+
+
 class Scipy(ContinuousLaw):
     """The law `name` of `scipy.stats`, with its own arguments: `Scipy(name="fisk", c=3)`.
 
@@ -65,7 +72,7 @@ class Scipy(ContinuousLaw):
         if isinstance(value, stats.rv_continuous | stats.rv_discrete):
             if value.shapes:
                 raise InputError(f"the law {value.name} needs its arguments: {value.shapes}")
-            value = value()
+            value = _frozen(value)
         if not hasattr(value, "dist"):
             return None
         family, given = value.dist, _arguments_of(value)
@@ -139,12 +146,17 @@ class Scipy(ContinuousLaw):
     def _placed(self, scores: Array) -> Array:
         return np.clip(self._loc + self._scale * scores, *self._support())
 
+    @property
+    def _unshifted(self) -> Any:
+        """A discrete law at loc 0, since SciPy finds no mass at k + 0.1 - 0.1."""
+        return _frozen(self._law.dist, **self._given | {"loc": 0})
+
     @cached_property
     def _listed(self) -> Discrete | None:
         if not self.is_discrete:
             return None
         with quietly():
-            return listed_values(self._law, self._loc, self.tail_index)
+            return listed_values(self._unshifted, self._loc, self.tail_index)
 
     @property
     def accuracy(self) -> float:
@@ -176,7 +188,7 @@ class Scipy(ContinuousLaw):
         if not self.is_discrete:
             return self._standard.tail_indices
         with quietly():
-            return discrete_tail_indices(self._law)
+            return discrete_tail_indices(self._unshifted)
 
     @cached_property
     def _ends(self) -> tuple[float, float]:

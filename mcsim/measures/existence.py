@@ -18,30 +18,38 @@ def _index(variable: Variable, outputs: Outputs, *sides: int) -> float:
     return min(indices, default=math.inf)
 
 
-def _open_sides(event: Event, variable: Variable, outputs: Outputs) -> set[int]:
-    """The tails of the variable that the event does not cut off."""
+def _index_within(event: Event, variable: Variable, outputs: Outputs, side: int) -> float:
+    """The index of one tail of the variable, once the event has cut off what it can."""
 
     def bounded_on(name: str) -> bool:
         return all(name in outputs[output].bounded_on for output, _ in variable.terms)
 
+    def beside(bounded: Variable) -> float:
+        """Where another variable is bounded on this side, only their difference is free."""
+        terms = dict(variable.terms)
+        for name, factor in bounded.terms:
+            terms[name] = terms.get(name, 0.0) - factor
+        return _index(Variable(tuple(sorted(terms.items()))), outputs, side)
+
+    own = _index(variable, outputs, side)
     match event:
-        case tree.Exceeds(compared) if compared == variable:
-            return {_UPPER}
-        case tree.Not(tree.Exceeds(compared)) if compared == variable:
-            return {_LOWER}
+        case tree.Exceeds(compared) if side == _LOWER:
+            return max(own, beside(compared))
+        case tree.Not(tree.Exceeds(compared)) if side == _UPPER:
+            return max(own, beside(compared))
         case tree.Flag(name) if bounded_on(name):
-            return set()
+            return math.inf
         case tree.Not(tree.Flag(name)) if bounded_on(f"not {name}"):
-            return set()
+            return math.inf
         case tree.Both(left, right):
-            return _open_sides(left, variable, outputs) & _open_sides(right, variable, outputs)
-    return {_LOWER, _UPPER}
+            return max(_index_within(part, variable, outputs, side) for part in (left, right))
+    return own
 
 
 def _own_index(statistic: Statistic, outputs: Outputs) -> float:
     match statistic:
         case tree.PartialMean(variable, event):
-            return _index(variable, outputs, *_open_sides(event, variable, outputs))
+            return min(_index_within(event, variable, outputs, side) for side in (_LOWER, _UPPER))
         case tree.StopLoss(variable) | tree.TailMean(variable):
             return _index(variable, outputs, _UPPER)
         case tree.Mean(variable) | tree.TailShare(variable):

@@ -9,10 +9,11 @@ import numpy as np
 from mcsim.errors import InputError, shown
 from mcsim.models.base import Model, Paths
 from mcsim.models.outputs import Output
-from mcsim.numerics.arrays import as_generator
+from mcsim.numerics.arrays import Array, as_generator
 from mcsim.spec import check_name
 
-_PROBE_PATHS, _CONFIRMING_PATHS = 16, 1_024
+_PROBE_PATHS, _COMPARED_PATHS = 16, 1_024
+_MOST_LIKENESS = 0.15  # four standard errors of the correlation of two independent samples
 
 
 class FunctionModel(Model):
@@ -29,9 +30,9 @@ class FunctionModel(Model):
 
     @cached_property
     def _probes(self) -> list[dict[str, Any]]:
-        """A few paths from one seed, from the same seed again, and from another."""
+        """A few paths from one seed, and from the same seed again."""
         try:
-            return [self._call(as_generator(seed), _PROBE_PATHS) for seed in (0, 0, 1)]
+            return [self._call(as_generator(seed), _PROBE_PATHS) for seed in (0, 0)]
         except InputError:
             raise
         except Exception as error:
@@ -44,12 +45,12 @@ class FunctionModel(Model):
             for name, array in self._probes[0].items()
         }
 
-    def _is_repeated(self, name: str, probe: int) -> bool:
-        first, other = self._probes[0][name], self._probes[probe].get(name, [])
+    def _is_repeated(self, name: str) -> bool:
+        first, other = self._probes[0][name], self._probes[1].get(name, [])
         return np.array_equal(first, other, equal_nan=True)
 
     def notes(self) -> list[str]:
-        unrepeatable = [name for name in self._outputs if not self._is_repeated(name, 1)]
+        unrepeatable = [name for name in self._outputs if not self._is_repeated(name)]
         if not unrepeatable:
             return []
         return [
@@ -59,25 +60,21 @@ class FunctionModel(Model):
 
     @cached_property
     def _ignoring_seed(self) -> list[str]:
-        """The outputs that vary from path to path, but not from one seed to another."""
-        # A few counts or flags can be the same by chance, so more paths must confirm it.
-        suspects = [name for name in self._outputs if self._is_repeated(name, 2)]
-        if not suspects:
-            return []
-        first, second = (self._call(as_generator(seed), _CONFIRMING_PATHS) for seed in (2, 3))
-        return [
-            name
-            for name in suspects
-            if len(np.unique(first[name])) > 1 and np.array_equal(first[name], second[name])
-        ]
+        """The outputs whose paths are alike, place by place, from one seed to another."""
+        names = list(self._outputs)
+        for seeds in ((2, 3), (4, 5)):  # a rare flag can match by chance, but hardly twice
+            if names:
+                first, second = (self._call(as_generator(s), _COMPARED_PATHS) for s in seeds)
+                names = [name for name in names if _are_alike(first[name], second[name])]
+        return names
 
     def doubt(self, outputs: Set[str]) -> str | None:
         names = [name for name in self._ignoring_seed if name in outputs]
         if not names:
             return None
         return (
-            f"the function gives the same {', '.join(names)} whatever rng it is given, so every "
-            "chunk repeats the same paths; draw all random numbers from that rng"
+            f"the function gives the same {', '.join(names)}, wholly or in part, whatever rng "
+            "it is given, so chunks repeat the same draws; draw all random numbers from that rng"
         )
 
     def outputs(self) -> Mapping[str, Output]:
@@ -98,3 +95,11 @@ class FunctionModel(Model):
                     f"not {array.dtype} of shape {array.shape}"
                 )
         return arrays
+
+
+def _are_alike(first: Array, second: Array) -> bool:
+    """Whether ranks move together from path to path, which sorting alone does not bring about."""
+    steps = [np.diff(np.sort(values).searchsorted(values)) for values in (first, second)]
+    if not all(step.std() for step in steps):
+        return bool(steps[0].any()) and np.array_equal(first, second)
+    return bool(np.corrcoef(np.array(steps))[0, 1] > _MOST_LIKENESS)

@@ -112,10 +112,12 @@ def judge(
         known = resolution if reason is None and math.isfinite(resolution) else None
         return Judgement("differs", known, f"{note} the simulation{errors}")
     is_constant = estimate.events == 0 and estimate.stderr == 0 and math.isfinite(resolution)
+    # A run that saw no event cannot confirm a chance that is merely small.
+    saw_nothing = estimate.exact_interval or (estimate.value == 0 and not estimate.knows_reach)
     if (
         is_constant
         and not estimate.is_out_of_reach
-        and abs(gap) <= (0 if estimate.exact_interval else allowance)
+        and abs(gap) <= (0 if saw_nothing else allowance)
     ):
         return Judgement("agrees", resolution, "every path that counts has the same value")
     if reason or not math.isfinite(resolution):

@@ -54,26 +54,29 @@ def _left_by(tower: Sequence[Layer], loss: Array, start: float) -> Array:
 
 def overlap_note(laws: Mapping[str, Distribution], covers: Covers) -> str | None:
     """Names the layers that can together cede more than the loss, if any can."""
-    subjects = list(dict.fromkeys(frozenset(names) for _, names in covers.values()))
-    place = {name: index for index, name in enumerate(laws)}
-    inside = np.zeros((len(covers), len(laws)))
-    for row, (_, names) in zip(inside, covers.values(), strict=True):
-        row[[place[name] for name in names]] = 1
-    contested = inside.T @ [layer.share for layer, _ in covers.values()] > 1 + 1e-9
+    layers = [layer for layer, _ in covers.values()]
+    covered = np.array([[name in names for name in laws] for _, names in covers.values()], float)
+    expenses = np.array([[name == layer.pro_rata for name in laws] for layer in layers], float)
+    shares = _shares_in_force(covers)
+    contested = (covered + expenses).T @ shares > 1 + 1e-9 if layers else np.zeros(0)
     if not contested.any():
         return None
-    layers = [layer for layer, _ in covers.values()]
-    deductibles, limits, shares = np.array([(k.deductible, k.limit, k.share) for k in layers]).T
+    deductibles, limits = np.array([(layer.deductible, layer.limit) for layer in layers]).T
     largest = np.array([max(law.support()[1], 0.0) for law in laws.values()])
     # The excess of what is ceded over the loss peaks where a layer is exhausted, or without end.
     tops = np.unique((deductibles + limits)[limits < math.inf])
     tops = np.append(tops, 1e6 * (1 + deductibles.max() + tops.max(initial=0)))
-    directions = [frozenset([name]) for name in laws if contested[place[name]]] + subjects
-    for direction in dict.fromkeys(directions):
-        own = [place[name] for name in direction]
+    directions = [tuple(place) for place in np.argwhere(contested)]
+    directions += [tuple(np.flatnonzero(row)) for row in (*covered, *(covered + expenses))]
+    for own in map(list, dict.fromkeys(directions)):
         spreads = np.array([1, len(own)])[:, None, None]
         losses = np.minimum(tops[:, None] / spreads, largest[own]).reshape(-1, len(own))
-        ceded = shares * in_layer(losses @ inside[:, own].T, deductibles, limits)
+        if expenses[:, own].any():  # which may be large beside a loss that just fills a layer
+            huge = np.where(expenses[:, own].any(axis=0), tops[-1], losses)
+            losses = np.vstack([losses, np.minimum(huge, largest[own])])
+        subject = losses @ covered[:, own].T
+        ceded = shares * in_layer(subject, deductibles, limits)
+        ceded += ceded / np.maximum(subject, 1e-300) * (losses @ expenses[:, own].T)
         too_much = ceded.sum(axis=1) > losses.sum(axis=1) * (1 + 1e-9)
         if too_much.any():
             *others, last = np.array(list(covers))[ceded[too_much.argmax()] > 0]
@@ -83,3 +86,23 @@ def overlap_note(laws: Mapping[str, Distribution], covers: Covers) -> str | None
                 "ask about each alone"
             )
     return None
+
+
+def _shares_in_force(covers: Covers) -> Array:
+    """Each layer's share at the worst moment of a year.
+
+    Layers on one band of one loss whose aggregate terms make them take turns do not overlap.
+    """
+    bands: dict[object, list[tuple[int, Layer]]] = {}
+    for index, (layer, names) in enumerate(covers.values()):
+        bands.setdefault((frozenset(names), layer.deductible, layer.limit), []).append(
+            (index, layer)
+        )
+    shares = np.zeros(len(covers))
+    for band in bands.values():
+        starts = np.array([layer.aggregate_deductible for _, layer in band])
+        ends = starts + [layer.yearly_cover for _, layer in band]
+        paying = (starts <= starts[:, None]) & (starts[:, None] < ends)
+        moments = paying * [layer.share for _, layer in band]
+        shares[[index for index, _ in band]] = moments[moments.sum(axis=1).argmax()]
+    return shares

@@ -9,6 +9,7 @@ part, and may have missed all of the second.
 import math
 from collections import defaultdict
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -43,6 +44,10 @@ class _Tail(NamedTuple):
         return np.array([-terms[terms < 0].sum(), terms[terms > 0].sum()])
 
 
+def _moved(responses: list[Response], draws: Array) -> Array:
+    return np.asarray(sum(r.factor * np.clip(draws, r.low, r.high) for r in responses))
+
+
 class Reach:
     """Adds to the estimates of a run what its paths may have missed."""
 
@@ -55,6 +60,8 @@ class Reach:
     def of_statistic(self, statistic: Statistic, estimate: Estimate) -> Estimate:
         """The estimate with the part of the statistic that lies beyond the run's reach."""
         with np.errstate(all="ignore"):
+            if self._method == "sobol":
+                estimate = self._allowing_for_jumps(statistic, estimate)
             unseen = self._unseen(statistic, estimate)
             if unseen is None or not math.isfinite(estimate.value):
                 return estimate
@@ -119,10 +126,47 @@ class Reach:
                 moved = self._of_power(part, 1, estimate)
                 return None if moved is None else moved / (1 - level)
             case tree.PartialMean(variable, event) if not is_aimed:
-                compared = tree.find(event, tree.Not)
-                if not any(variable in tree.find(side, Variable) for side in compared):
+                capped = (
+                    x for side in tree.find(event, tree.Not) for x in tree.find(side, Variable)
+                )
+                if not any(self._is_part(variable, whole) for whole in capped):
                     return self._of_power(variable, 1, estimate)
         return None
+
+    def _is_part(self, variable: Variable, whole: Variable) -> bool:
+        """Whether the whole grows with each term of the variable."""
+        own, others = (simplest_terms(x, self._outputs) for x in (variable, whole))
+        return all(factor * others.get(name, 0.0) > 0 for name, factor in own.items() if factor)
+
+    def _allowing_for_jumps(self, statistic: Statistic, estimate: Estimate) -> Estimate:
+        """Sobol points can give every replicate the same number of draws beyond a gap in a law.
+
+        The truth may then be a few draws away, and the noise of other risks hides the steps.
+        """
+        match statistic:
+            case tree.Mean(variable) | tree.StopLoss(variable) | tree.PartialMean(variable):
+                one_draw = self._largest_jump(variable)
+            case tree.CentralMoment(variable, order):
+                one_draw = self._largest_jump(variable) ** order
+            case tree.TailMean(variable, level) | tree.TailShare(variable, _, level):
+                one_draw = self._largest_jump(variable) / (1 - level)
+            case _:
+                return estimate
+        allowance = _SURE_DRAWS * one_draw / self._paths
+        if not allowance > max(estimate.extra_error, estimate.stderr):
+            return estimate
+        return replace(estimate, extra_error=allowance)
+
+    def _largest_jump(self, variable: Variable) -> float:
+        """The most that the variable moves between two atoms of a source, within reach."""
+        largest = 0.0
+        for name, responses in self._responses_of(variable).items():
+            law, count = self._sources[name]
+            if not isinstance(count, Count) and count == 1:
+                _, _, (lowest, highest) = self._rare_values(law, 1.0)
+                atoms = np.clip(law.atoms()[0], lowest[0], highest[0])
+                largest = np.abs(np.diff(_moved(responses, atoms))).max(initial=largest)
+        return float(largest)
 
     def _of_power(self, variable: Variable, order: int, estimate: Estimate) -> Array | None:
         if tails := self._tails_of(variable):
@@ -136,22 +180,23 @@ class Reach:
     def _tails_of(self, variable: Variable) -> dict[tuple[str, int], _Tail]:
         """By source; and then its lower tail, its upper tail, and the two tails of its count."""
         if variable not in self._tails:
-            by_source: dict[str, list[Response]] = defaultdict(list)
-            for output, factor in simplest_terms(variable, self._outputs).items():
-                for response in self._outputs[output].responses:
-                    for name in response.sources:
-                        by_source[name].append(response._replace(factor=factor * response.factor))
             self._tails[variable] = {
                 (name, index): tail
-                for name, responses in by_source.items()
+                for name, responses in self._responses_of(variable).items()
                 for index, tail in enumerate(self._source_tails(name, responses))
             }
         return self._tails[variable]
 
-    def _source_tails(self, name: str, responses: list[Response]) -> list[_Tail]:
-        def moved(x: Array) -> Array:
-            return np.asarray(sum(r.factor * np.clip(x, r.low, r.high) for r in responses))
+    def _responses_of(self, variable: Variable) -> dict[str, list[Response]]:
+        by_source: dict[str, list[Response]] = defaultdict(list)
+        for output, factor in simplest_terms(variable, self._outputs).items():
+            for response in self._outputs[output].responses:
+                for name in response.sources:
+                    by_source[name].append(response._replace(factor=factor * response.factor))
+        return by_source
 
+    def _source_tails(self, name: str, responses: list[Response]) -> list[_Tail]:
+        moved = partial(_moved, responses)
         law, count = self._sources[name]
         draws = count.mean() if isinstance(count, Count) else count
         if not draws:

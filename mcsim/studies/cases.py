@@ -18,9 +18,11 @@ from mcsim.pipeline.verdict import Reference, judge
 from mcsim.scenario import Scenario
 from mcsim.scenario.scenario import strict
 from mcsim.scenario.settings import Steps
+from mcsim.simulation.estimate import Estimate
 from mcsim.studies.experiment import BOTH, Changes, Experiment, check_keys
 
 _UNSEEN_EVENTS = 10
+_ROUNDING = 1e-11
 
 
 class Variant(NamedTuple):
@@ -99,12 +101,11 @@ def _against(answer: Answer, base: Answer, paths: int, significance: float) -> C
     tail_index = min(answer.tail_index, base.tail_index)
     row["change"] = rows.finite(change.value)
     row["change_stderr"] = rows.finite(change.stderr) if tail_index > 2 else None
-    if answer.solution and base.solution and row["verdict"] != "differs":
-        # A small stress may alter only a few paths, or none, so allow for a few more.
-        one_event = max(
-            e.stderr / math.sqrt(max(e.events, 1)) for e in (base.estimate, answer.estimate)
-        )
-        change = replace(change, extra_error=change.extra_error + _UNSEEN_EVENTS * one_event)
+    # Where no path changed, the run knows nothing of how much one could.
+    has_changed = max(abs(change.value), change.stderr) > _ROUNDING * abs(base.estimate.value)
+    if answer.solution and base.solution and row["verdict"] != "differs" and has_changed:
+        step = _one_altered_path(change, base.estimate, answer.estimate)
+        change = replace(change, extra_error=change.extra_error + _UNSEEN_EVENTS * step)
         error = answer.solution.error + base.solution.error + 1e-8 * abs(base.solution.value)
         judgement = judge(
             change, tail_index, Reference("exact change", row["exact_change"], error), significance
@@ -112,3 +113,11 @@ def _against(answer: Answer, base: Answer, paths: int, significance: float) -> C
         if judgement.verdict == "differs":
             row |= {"verdict": "differs", "note": judgement.note}
     return CaseMeasure(**row)
+
+
+def _one_altered_path(change: Estimate, *levels: Estimate) -> float:
+    """What one more altered path could add to a change. A small stress alters only a few."""
+    typical = max(level.stderr / math.sqrt(max(level.events, 1)) for level in levels)
+    steps = np.abs(change.deviations - np.median(change.deviations))
+    is_in_few_replicates = np.median(steps) < steps.max() / 10
+    return max(typical, float(steps.max())) if is_in_few_replicates else typical

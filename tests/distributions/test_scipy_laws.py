@@ -272,3 +272,23 @@ def test_each_tail_decides_its_own_moments():
 
 def test_moments_count_the_far_end_of_a_heavy_lower_tail():
     assert d.Scipy(name="t", df=2.01).moment(2) == pytest.approx(201, rel=1e-8)
+
+
+def test_a_law_keeps_what_its_instance_was_given():
+    class Waiting(stats.rv_continuous):
+        def __init__(self, rate=1.0, **keys):
+            super().__init__(**keys)
+            self.rate = rate
+
+        def _pdf(self, x):
+            return self.rate * np.exp(-self.rate * x)
+
+    law = d.Distribution.from_dict(Waiting(rate=5.0, a=0))
+    assert (law.mean(), law.ppf(0.99)) == pytest.approx((0.2, np.log(100) / 5), rel=1e-6)
+
+
+@pytest.mark.parametrize("frozen", [stats.binom(10, 0.3, loc=0.1), stats.poisson(3, loc=0.1)])
+def test_a_discrete_law_shifted_by_a_decimal(frozen):
+    law = d.Distribution.from_dict(frozen)
+    assert law.mean() == pytest.approx(3.1)
+    assert law.cdf(2.1) == pytest.approx(frozen.cdf(2.5))

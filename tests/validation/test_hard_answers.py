@@ -275,3 +275,75 @@ class TestBudget:
         assert mcsim.exact("xl-layer", budget=2).scenario["run"]["budget"] == 2
         with pytest.raises(mcsim.InputError, match="budget: must be greater than 0"):
             mcsim.exact("xl-layer", budget=0)
+
+
+class TestLayersThatShareExpensesOrTakeTurns:
+    @pytest.mark.parametrize(("share", "overlap"), [(1.0, True), (0.0, False)])
+    def test_expenses_ceded_twice(self, share, overlap):
+        layers = {
+            "a": {"on": "loss", "deductible": 1, "pro_rata": "alae"},
+            "b": {"on": "alae", "deductible": 1, "share": share},
+        }
+        parts = dict.fromkeys(["loss", "alae"], d.Exponential(mean=10))
+        model = Collective(count=d.Poisson(mean=2), parts=parts, layers=layers)
+        assert bool(model.caveat({"net"})) == overlap
+        assert (mcsim.sample(model, 5_000, seed=1)["net"].min() < 0) == overlap
+
+    @pytest.mark.parametrize(("start", "overlap"), [(20, False), (5, True)])
+    def test_aggregate_terms(self, start, overlap):
+        first, then = {"aggregate_limit": 20}, {"aggregate_deductible": start}
+        model = year(d.Exponential(mean=10), first=first | {"limit": 20}, then=then | {"limit": 20})
+        assert bool(model.caveat({"net"})) == overlap
+        assert (mcsim.sample(model, 5_000, seed=1)["net"].min() < -1e-9) == overlap
+
+
+class TestFewPathsCount:
+    @pytest.mark.parametrize("method", ["plain", "sobol"])
+    def test_a_stress_that_alters_few_paths_or_none(self, method):
+        rare = d.Discrete(values=[0, 50], probabilities=[0.998, 0.002])
+        model = Portfolio(risks={"x": rare, "y": d.Exponential(mean=1)})
+        cases = {
+            f"by {extra}": {"model.risks.x.probabilities": [0.998 - extra, 0.002 + extra]}
+            for extra in (1e-4, 3e-4)
+        }
+        for seed in range(20):
+            options = {"paths": 16_384, "seed": seed, "method": method, "workers": 1}
+            assert not mcsim.stress(model, ["mean(total)"], cases=cases, **options).differs
+
+    @pytest.mark.parametrize("correlation", [0.9999, -0.9999])
+    def test_ranks_that_are_almost_always_in_order(self, correlation):
+        risks = dict.fromkeys("xy", d.Exponential(mean=1))
+        model = Portfolio(risks=risks, dependence={"type": "gaussian", "correlation": correlation})
+        measures = ["spearman(x, y)", "kendall(x, y)"]
+        assert not any(mcsim.run(model, measures, paths=2_000, seed=s).differs for s in range(30))
+        wrong = math.copysign(0.98, correlation)
+        assert mcsim.check(model, measures[0], wrong, paths=2_000, seed=1).verdict == "differs"
+
+    def test_weighted_paths_that_never_reach_the_event(self):
+        model = one_risk(d.Compound(count=d.Poisson(mean=2), claim=d.Exponential(mean=1)))
+        [row] = mcsim.run(model, ["prob(x > 60)"], paths=8_192, seed=1, method="importance")
+        assert row.verdict == "inconclusive"
+
+
+def test_a_heavy_risk_is_light_where_the_total_is_small():
+    model = Portfolio(risks={"x": d.Pareto(shape=1.5, minimum=1), "y": d.Exponential(mean=1)})
+    below, above = mcsim.run(
+        model, ["mean(x, given=total < 10)", "mean(x, given=total > 10)"], **QUICK
+    )
+    assert below.stderr is not None
+    assert below.verdict in ("agrees", "unchecked")
+    assert "infinite variance" in above.note
+
+
+@pytest.mark.parametrize(
+    ("function", "is_doubted"),
+    [
+        (lambda rng, n: rng.poisson(3, n) * np.random.default_rng(3).lognormal(size=n), True),
+        (lambda rng, n: np.sort(rng.lognormal(size=n)), False),
+        (lambda rng, n: (np.arange(n) + rng.random(n)) / n, False),
+        (lambda rng, n: rng.random(n) < 0.002, False),
+    ],
+)
+def test_a_function_with_a_fixed_seed_for_some_of_its_draws(function, is_doubted):
+    [row] = mcsim.run(lambda rng, n: {"x": function(rng, n)}, ["mean(x)"], **QUICK)
+    assert ("whatever rng" in (row.note or "")) == is_doubted

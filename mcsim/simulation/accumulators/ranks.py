@@ -5,6 +5,9 @@ correlation of s(X - X') and s(Y - Y'), and Spearman's rho that of s(X - X') and
 where the primes are further independent paths. They need no sort, and they merge.
 """
 
+import math
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,6 +18,7 @@ from mcsim.simulation.accumulators.base import Accumulator, Chunk, Totals
 from mcsim.simulation.estimate import Estimate
 
 _NEIGHBOURS = 4  # on each side; a chunk always has more than twice as many paths
+_UNSEEN_DISORDER = 60.0  # about a dozen paths out of order, in the units of the sums
 
 Signs = NDArray[np.int8]
 
@@ -65,7 +69,12 @@ class RankAccumulator(Accumulator):
             jackknife = both / np.sqrt(first * second)
         # Points of one Sobol net avoid each other, which inflates the value by up to 3 / size.
         bias = 0.0 if totals.is_plain else 3 * abs(jackknife[0]) * chunks[0] / totals.paths
-        return {self.statistic: Estimate(jackknife, float(events[0]), float(bias))}
+        estimate = Estimate(jackknife, float(events[0]), float(bias))
+        # Near 1 or -1 the value rests on the few paths that are out of order, if on any.
+        unseen = _UNSEEN_DISORDER / math.sqrt(max(first[0] * second[0], 1.0))
+        if estimate.stderr < unseen:
+            estimate = replace(estimate, extra_error=float(bias) + unseen, is_torn=True)
+        return {self.statistic: estimate}
 
 
 def _rank(signs: Signs, weights: Array | None, side: int) -> Signs:
