@@ -20,7 +20,14 @@ from functools import partial
 from pathlib import Path
 
 PACKAGE = Path(importlib.util.find_spec("mcsim").origin).parent
-PLANTED_IN = ("closed_form", "models", "dependence", "arrivals")
+PLANTED_IN = (
+    "closed_form/",
+    "simulation/samplers/",
+    "models/",
+    "reinsurance/",
+    "dependence/",
+    "arrivals/",
+)
 SCENARIOS = {
     "portfolio": "two-lines",
     "collective": "xl-layer",
@@ -41,7 +48,7 @@ CHOSEN = {
         *("1.02 * log_pgf(less_one(0, parts[0]))", "copula-book", STORM),
     ),
     "premium in the sampler": (
-        *("models/collective/model.py", "/ (1 + mean(", "/ (1 + 1.1 * mean(", "xl-layer", {}),
+        *("models/layered.py", "/ (1 + mean(", "/ (1 + 1.1 * mean(", "xl-layer", {}),
     ),
     "premium in the formula": (
         *("closed_form/solver.py", "income = Bounded(1.0)", "income = Bounded(1.02)"),
@@ -153,7 +160,7 @@ def candidates(lines):
     executed, sides = {(file, line): function for file, line, function in lines}, ([], [])
     for path in sorted({Path(file) for file, _ in executed}):
         file = path.relative_to(PACKAGE)
-        if file.parts[0] in PLANTED_IN:
+        if file.as_posix().startswith(PLANTED_IN):
             for number, (node, kind) in enumerate(sites(ast.parse(path.read_text()))):
                 if function := executed.get((str(path), node.lineno)):
                     label, entry = (

@@ -90,12 +90,12 @@ def fit(
     table, request = _table(data, request, form)
     with workers_of(workers, scheduler, progress) as pool:
         if request.ages:
-            findings = fit_couples(table, request, progress=progress)
+            fitted = fit_couples(table, request, progress=progress)
         else:
-            findings = fit_claims(table, request, pool)
+            fitted = fit_claims(table, request, pool)
     title = printable(f"Fitted to {Path(table.source).name}")
-    parts: dict[str, Any] = vars(findings) | {"scenario": {"title": title} | findings.scenario}
-    parts["notes"] += doubts([*findings.margins, findings.dependence], request.criterion)
+    parts: dict[str, Any] = vars(fitted) | {"scenario": {"title": title} | fitted.scenario}
+    parts["notes"] += doubts([*fitted.margins, fitted.dependence], request.criterion)
     found = Fit(
         title=title, criterion=request.criterion, seconds=time.perf_counter() - start, **parts
     )

@@ -24,8 +24,8 @@ def summary_rows(folder: Path) -> Iterator[dict[str, str]]:
                 rows = list(group)
                 counts = Counter(row["verdict"] or row["status"] for row in rows)
                 status = min(counts, key=_WORST_FIRST.index)
-                tally = ", ".join(f"{count} {verdict}" for verdict, count in counts.most_common())
-                note = tally if rows[0]["status"] == "done" else rows[0]["note"]
+                summary = ", ".join(f"{count} {verdict}" for verdict, count in counts.most_common())
+                note = summary if rows[0]["status"] == "done" else rows[0]["note"]
                 own = name if (folder / f"{name}.json").exists() else name.removeprefix("'")
                 yield {"scenario": own, "status": status, "note": note}
     except (OSError, KeyError, ValueError, csv.Error):
@@ -36,7 +36,7 @@ def index_page(folder: Path, home: Path, ending: str) -> str:
     """The worst first, each linked to the file in `home` that has its name and this ending."""
     rows = sorted(summary_rows(folder), key=lambda row: _WORST_FIRST.index(row["status"]))
     counts = Counter(row["status"] for row in rows)
-    tally = ", ".join(f"{count:,} {status}" for status, count in counts.items())
+    summary = ", ".join(f"{count:,} {status}" for status, count in counts.items())
     links = {
         row["scenario"]: f"./{quote(row['scenario'], errors='replace')}{ending}"
         for row in rows
@@ -44,6 +44,6 @@ def index_page(folder: Path, home: Path, ending: str) -> str:
         and (home / f"{row['scenario']}{ending}").exists()
     }
     tone = markup.TONES[rows[0]["status"]] if rows else "neutral"
-    body = [markup.banner(f"{counted(len(rows), 'scenario')}: {tally}.", tone)]
+    body = [markup.banner(f"{counted(len(rows), 'scenario')}: {summary}.", tone)]
     body += markup.table(Table(rows), links)
     return markup.document("Batch", "Each scenario by its worst verdict", body, __version__)

@@ -43,13 +43,13 @@ def build_parser() -> Parser:
         added.set_defaults(handler=handler)
         return added
 
-    run = command("run", "core:run", "simulate, compute and compare")
+    run = command("run", "commands:run", "simulate, compute and compare")
     add_scenario(run)
     add_sampling(run)
     run.add_argument("--formula", metavar="NAME", help="one of those in mcsim exact --all")
     add_output(run)
 
-    exact = command("exact", "core:exact", "formulas only")
+    exact = command("exact", "commands:exact", "formulas only")
     add_scenario(exact)
     exact.add_argument("--all", action="store_true", help="list every method that applies")
     exact.add_argument("--formula", "--method", metavar="NAME", help="use this one")
@@ -57,7 +57,7 @@ def build_parser() -> Parser:
     for flag in ("--paths", "--precision", "--seed", "--workers", "--scheduler"):
         exact.add_argument(flag, help=argparse.SUPPRESS)  # so that one set of flags serves both
 
-    sample = command("sample", "core:sample", "write the paths themselves")
+    sample = command("sample", "commands:sample", "write the paths themselves")
     add_scenario(sample)
     add_sampling(sample, precision=False)
     sample.add_argument("--out", required=True, metavar="F", help="a .csv or .parquet file")
@@ -65,7 +65,7 @@ def build_parser() -> Parser:
     sample.add_argument("--json", action="store_true", help="print the paths and seed as JSON")
     add_quiet(sample)
 
-    validate = command("validate", "suites:validate", "judge published figures, or your own")
+    validate = command("validate", "commands:validate", "judge published figures, or your own")
     validate.add_argument(
         "suites", nargs="*", metavar="SUITE", help="a bundled suite, SUITE/FILE, a folder or a file"
     )
@@ -74,19 +74,19 @@ def build_parser() -> Parser:
     validate.add_argument("--junit", metavar="F", help="also write JUnit XML, for CI servers")
     add_output(validate)
 
-    stress = command("stress", "studies:stress", "stresses, sweeps and reverse stress")
+    stress = command("stress", "commands:stress", "stresses, sweeps and reverse stress")
     add_scenario(stress)
     add_sampling(stress)
     stress.add_argument("--sensitivity", action="store_true", help="rank every parameter")
     stress.add_argument("--tail", metavar="VAR", help="describe the paths beyond 'VaR(X, p)'")
     add_output(stress)
 
-    optimise = command("optimise", "studies:optimise", "the best parameters, or a frontier")
+    optimise = command("optimise", "commands:optimise", "the best parameters, or a frontier")
     add_scenario(optimise)
     add_sampling(optimise)
     add_output(optimise)
 
-    batch = command("batch", "studies:batch", "many scenarios; run it again to resume")
+    batch = command("batch", "commands:batch", "many scenarios; run it again to resume")
     batch.add_argument("sources", nargs="+", metavar="PATH", help="scenario files and folders")
     batch.add_argument("--out", required=True, metavar="DIR", help="for NAME.json and summary.csv")
     add_changes(batch)
@@ -96,17 +96,17 @@ def build_parser() -> Parser:
 
     add_flags(command("fit", "fit:fit", "fit a model to data and write a scenario"))
 
-    report = command("report", "core:report", "the HTML report of a stored result")
+    report = command("report", "commands:report", "the HTML report of a stored result")
     report.add_argument("source", metavar="RESULT", help="a JSON file, or a batch's folder")
     report.add_argument("--out", metavar="F", help="default: its name with .html, or index.html")
     add_quiet(report)
 
-    command("schema", "core:schema", "the JSON Schema of scenario files, for editors")
+    command("schema", "commands:schema", "the JSON Schema of scenario files, for editors")
 
-    listing = command("list", "core:list_scenarios", "the bundled scenarios")
+    listing = command("list", "commands:list_scenarios", "the bundled scenarios")
     listing.add_argument("--json", action="store_true", help="print JSON in place of the table")
 
-    new = command("new", "core:new", "copy a bundled scenario to edit")
+    new = command("new", "commands:new", "copy a bundled scenario to edit")
     new.add_argument("name", metavar="NAME")
     new.add_argument("--out", metavar="F", help="default: NAME.toml")
     return parser

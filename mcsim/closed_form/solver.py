@@ -13,6 +13,7 @@ import numpy as np
 from mcsim.closed_form.base import Method, NoFormula, NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.budget import OverBudget, allowing
+from mcsim.closed_form.known_terms import require_known_terms
 from mcsim.errors import InputError, unknown
 from mcsim.measures import existence, tree
 from mcsim.measures.algebra import OPERATIONS
@@ -65,6 +66,7 @@ class Solver:
             raise InputError(unknown("formula", method, self.methods))
         if missing := existence.why_missing(measure, self.model.all_outputs()):
             raise NotApplicable(missing)
+        require_known_terms(self.model, measure)
         attempt = _Attempt(self, method)
         try:
             with allowing(self.budget):

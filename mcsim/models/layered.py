@@ -48,9 +48,9 @@ class LayeredModel(BuiltInModel):
 
     @cached_property
     def _outputs(self) -> Mapping[str, Output]:
-        return self._all_outputs()
+        return self._describe_outputs()
 
-    def _all_outputs(self) -> dict[str, Output]:
+    def _describe_outputs(self) -> dict[str, Output]:
         outputs = self._gross_outputs()
         for name in self.layers:
             outputs |= self._layer_outputs(name)

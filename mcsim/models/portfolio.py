@@ -19,7 +19,7 @@ from mcsim.reinsurance.towers import Covers, overlap_note
 from mcsim.spec import Name
 
 _TOTALS = ("total", "ceded", "net")
-_LAYER_KEYS = ("on", "deductible", "limit", "share")
+_COLLECTIVE_TERMS = ("aggregate_deductible", "aggregate_limit", "reinstatements", "pro_rata")
 _CHUNK_VALUES = 2**21
 
 
@@ -65,9 +65,10 @@ class Portfolio(LayeredModel):
 
     def _check_layer(self, layer: Layer) -> None:
         for key in layer.to_dict():
-            if key not in _LAYER_KEYS:
+            if key in _COLLECTIVE_TERMS:
+                allowed = (name for name in layer.key_names() if name not in _COLLECTIVE_TERMS)
                 raise InputError(
-                    f"needs a collective model; a portfolio's layer takes {', '.join(_LAYER_KEYS)}",
+                    f"needs a collective model; a portfolio's layer takes {', '.join(allowed)}",
                     key,
                 )
         subjects = [*self.risks, *self.groups, "total"]
@@ -99,8 +100,8 @@ class Portfolio(LayeredModel):
             outputs[name] = Output.sum_of(dict.fromkeys(self.risks_in(name), 1.0), outputs)
         return outputs
 
-    def _all_outputs(self) -> dict[str, Output]:
-        outputs, family = super()._all_outputs(), self.dependence
+    def _describe_outputs(self) -> dict[str, Output]:
+        outputs, family = super()._describe_outputs(), self.dependence
         if isinstance(family, Sarmanov) and family.kernel == "moment" and self.joint.is_signed:
             # The squared weight of a signed path grows like x^(2t).
             for name, known in outputs.items():

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from mcsim.errors import InputError
 from mcsim.numerics.arrays import Array
-from mcsim.reinsurance.payoff import in_layer
+from mcsim.reinsurance.payoff import in_layer, outside_layer
 from mcsim.spec import NonNegative, Probability, Spec, Unlimited
 
 
@@ -68,9 +68,17 @@ class Layer(ExcessOfLoss):
         """Whether the year's recovery can differ from the sum over its claims."""
         return self.aggregate_deductible > 0 or self.yearly_cover < math.inf
 
+    def excess_less_loss(self, x: Array) -> Array:
+        """excess(x) - x for a layer without a limit, without the rounding of a huge loss."""
+        return -np.minimum(x, self.deductible)
+
     def recovery(self, losses: Array) -> Array:
         """What the aggregate terms leave of a year's `losses` to the layer, before the share."""
         return in_layer(losses, self.aggregate_deductible, self.yearly_cover)
+
+    def unrecovered(self, losses: Array) -> Array:
+        """The rest of those `losses`, which goes back to the cedent."""
+        return outside_layer(losses, self.aggregate_deductible, self.yearly_cover)
 
     def reinstated(self, recovery: Array) -> Array:
         """The extra premium for a year's `recovery`, as a multiple of the base premium."""

@@ -135,8 +135,8 @@ def closing_line(results: Iterable[MeasureResult]) -> str:
         "inconclusive": ("is inconclusive", "are inconclusive"),
         "unchecked": ("has no formula to check", "have no formula to check"),
     }
-    tally = {str(verdict): count for verdict, count in counts.items()}
-    parts = [f"{tally[v]:,} {words[tally[v] > 1]}" for v, words in wording.items() if v in tally]
+    found = {str(verdict): count for verdict, count in counts.items()}
+    parts = [f"{found[v]:,} {words[found[v] > 1]}" for v, words in wording.items() if v in found]
     return f"Of {counted(total, 'measure')}, {', '.join(parts)}."
 
 

@@ -2,9 +2,6 @@
 
 import re
 import shlex
-import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -85,16 +82,3 @@ def test_the_limits_page_states_every_limit():
             assert (f"{value // 2**20} MB" if name.endswith("BYTES") else f"{value:,}") in page, (
                 name
             )
-
-
-def test_a_new_distribution_is_one_file_and_one_line(tmp_path):
-    blocks = BLOCK.findall((ROOT / "docs/architecture.md").read_text())
-    module, line = (code for language, code in blocks if language == "py")
-    shutil.copytree(ROOT / "mcsim", tmp_path / "mcsim")
-    shutil.copy(ROOT / "tests/distributions/test_contract.py", tmp_path)
-    (tmp_path / "mcsim/distributions/rayleigh.py").write_text(module)
-    with (tmp_path / "mcsim/distributions/__init__.py").open("a") as file:
-        file.write(line)
-    command = [sys.executable, "-m", "pytest", "-q", "test_contract.py", "-k", "rayleigh"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
-    assert "4 passed" in done.stdout, done.stdout

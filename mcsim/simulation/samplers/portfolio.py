@@ -47,7 +47,7 @@ class PortfolioSampler(ModelSampler[Portfolio]):
         if name.endswith(".rest"):
             layer = self.model.layers[name.removesuffix(".rest")]
             loss = self._output(layer.on or "total", known)
-            return -layer.share * np.minimum(loss, layer.deductible)
+            return layer.share * layer.excess_less_loss(loss)
         if name == "net":
             return retained({risk: known[risk] for risk in self.model.risks}, self.model.covers)
         return self._sum(self.model.layers if name == "ceded" else self.model.risks_in(name), known)

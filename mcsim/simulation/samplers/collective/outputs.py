@@ -7,7 +7,6 @@ import numpy as np
 
 from mcsim.distributions import Distribution
 from mcsim.numerics.arrays import Array, on_decimals
-from mcsim.reinsurance.payoff import outside_layer
 from mcsim.reinsurance.towers import Covers, retained
 from mcsim.simulation.samplers.collective.claims import Block
 from mcsim.simulation.samplers.collective.ledger import YearlyLargest, YearlySum
@@ -49,7 +48,7 @@ class Years:
             loss, rest = amounts[layer.on or "total"], f"{name}.rest"
             amounts[name] = paid = layer.excess(loss)
             if rest in self._sums:
-                amounts[rest] = -np.minimum(loss, layer.deductible)
+                amounts[rest] = layer.excess_less_loss(loss)
             if layer.pro_rata is not None:
                 expenses = paid / np.maximum(loss, 1e-300) * amounts[layer.pro_rata]
                 for output, factor in ((name, 1.0), (rest, 1.0), ("net", -layer.share)):
@@ -104,4 +103,4 @@ class Years:
         layer, losses = self._layers[name], self._sums[name].values
         if not layer.has_aggregate_terms:
             return np.zeros_like(losses)
-        return layer.share * outside_layer(losses, layer.aggregate_deductible, layer.yearly_cover)
+        return layer.share * layer.unrecovered(losses)

@@ -1,0 +1,124 @@
+"""Each command: its flags to the function of the same name, and the result to the screen."""
+
+import json
+import sys
+from argparse import Namespace
+from collections import Counter
+from dataclasses import asdict
+from pathlib import Path
+
+import mcsim
+from mcsim.api.scenarios import list_scenarios as list_bundled
+from mcsim.cli import shared
+from mcsim.closed_form.portfolio.ranges import attainable_ranges
+from mcsim.errors import printable
+from mcsim.io.atomic import check_writable, write_atomically
+from mcsim.io.results import to_json
+from mcsim.models import Portfolio
+from mcsim.reporting import suites
+from mcsim.reporting.numbers import counted
+from mcsim.reporting.terminal import page
+
+
+def run(options: Namespace) -> int:
+    shared.check_out(options)
+    scenario = shared.scenario(options)
+    result = mcsim.run(scenario, formula=options.formula, **shared.sampling(options))
+    return shared.deliver(result, options)
+
+
+def exact(options: Namespace) -> int:
+    shared.check_out(options)
+    scenario = shared.scenario(options)
+    result = mcsim.exact(scenario, method=options.formula, all=options.all)
+    model = scenario.model
+    if options.all and isinstance(model, Portfolio) and (ranges := attainable_ranges(model)):
+        spans = ", ".join(f"{name} {low:.4g} to {high:.4g}" for name, (low, high) in ranges.items())
+        result = result.model_copy(update={"notes": (*result.notes, f"Attainable: {spans}.")})
+    return shared.deliver(result, options)
+
+
+def sample(options: Namespace) -> int:
+    outputs = [name.strip() for name in options.outputs.split(",")] if options.outputs else None
+    scenario = shared.scenario(options)
+    drawn = mcsim.sample(scenario, outputs=outputs, out=options.out, **shared.sampling(options))
+    facts = {"out": options.out, "paths": drawn.paths, "seed": drawn.seed, "notes": drawn.notes}
+    line = f"Wrote {counted(drawn.paths, 'path')} to {options.out}, seed {drawn.seed}."
+    print(json.dumps(facts) if options.json else printable(line))
+    shared.tell(options, drawn.notes)
+    return 0
+
+
+def list_scenarios(options: Namespace) -> int:
+    titles = list_bundled()
+    width = max(map(len, titles))
+    lines = (f"{name:{width}}  {title}" for name, title in titles.items())
+    print(json.dumps(titles, indent=1) if options.json else "\n".join(lines))
+    return 0
+
+
+def new(options: Namespace) -> int:
+    path = mcsim.new(options.name, options.out)
+    print(printable(f"Wrote {path}. Edit it, then: mcsim run {path}"))
+    return 0
+
+
+def schema(options: Namespace) -> int:
+    print(json.dumps(mcsim.schema(), indent=1, allow_nan=False))
+    return 0
+
+
+def report(options: Namespace) -> int:
+    print(printable(f"Wrote {mcsim.report(options.source, options.out)}."))
+    return 0
+
+
+def stress(options: Namespace) -> int:
+    shared.check_out(options)
+    extras = {"sensitivity": options.sensitivity, "tail": options.tail}
+    result = mcsim.stress(shared.scenario(options), **extras, **shared.sampling(options))
+    return shared.deliver(result, options)
+
+
+def optimise(options: Namespace) -> int:
+    shared.check_out(options)
+    result = mcsim.optimise(shared.scenario(options), **shared.sampling(options))
+    return shared.deliver(result, options)
+
+
+def batch(options: Namespace) -> int:
+    changes = shared.changes(options)
+    done = mcsim.batch(options.sources, options.out, changes=changes, **shared.sampling(options))
+    for entry in done.entries:
+        if entry.message:
+            print(f"mcsim: {printable(entry.message)}", file=sys.stderr)
+    if options.json:
+        print(json.dumps([asdict(entry) for entry in done.entries], indent=1))
+        return done.exit_status
+    for entry in done.entries:
+        if entry.differs:
+            print(printable(f"{entry.name}: something differs"))
+    wording = {"done": "run", "kept": "already done", "bad input": "bad", "failed": "failed"}
+    counts = Counter(wording[entry.status] for entry in done.entries)
+    summary = ", ".join(f"{counts[word]:,} {word}" for word in wording.values() if counts[word])
+    total = counted(len(done.entries), "scenario")
+    print(printable(f"{total}: {summary}. See {done.folder / 'summary.csv'}."))
+    return done.exit_status
+
+
+def validate(options: Namespace) -> int:
+    shared.check_out(options)
+    if options.junit:
+        check_writable(Path(options.junit))
+    found = mcsim.validate(*options.suites, **shared.sampling(options))
+    if options.json:
+        sys.stdout.write(to_json(found))
+    else:
+        tables = suites.figure_tables(found, every_figure=options.all or bool(options.suites))
+        tables.append(suites.count_table(found))
+        sys.stdout.write(page([], tables, suites.closing_line(found), colour=shared.in_colour()))
+    if options.out:
+        mcsim.save(found, options.out)
+    if options.junit:
+        write_atomically(Path(options.junit), suites.junit(found))
+    return 0 if found.passed else 1
