@@ -60,6 +60,12 @@ def alone(law):
 
 LIGHT, SIGNED = two_lines(2.87), two_lines(9)
 YEAR = Collective(count=Poisson(mean=3), claim=Exponential(mean=1))
+JUMP = {"type": "discrete", "values": [0, 50], "probabilities": [0.99804, 0.00196]}
+RARE_JUMP = Portfolio(risks={"x": JUMP, "y": Exponential(mean=1)})
+IN_STEP = Portfolio(
+    risks=dict.fromkeys("xy", Exponential(mean=1)),
+    dependence={"type": "gaussian", "correlation": 0.9999},
+)
 WILD_YEAR = Collective(count=Poisson(mean=3), claim=Lomax(shape=1.5, scale=1))
 RUIN = Surplus(
     horizon=2,
@@ -166,6 +172,8 @@ SETTINGS = [
     Setting(
         "Sobol, atoms", alone(Poisson(mean=2)), ("mean(x)", "sd(x)", "TVaR(x, 0.9)"), "sobol", 2**15
     ),
+    Setting("Sobol, a rare jump", RARE_JUMP, ("mean(total)",), "sobol", 2**17),
+    Setting("ranks almost in order", IN_STEP, ("spearman(x, y)", "kendall(x, y)"), paths=2**12),
     Setting("Sobol, a year", YEAR, ("mean(total)", *TAIL), "sobol", 2**15),
     Setting(
         "importance",
