@@ -155,7 +155,7 @@ class Reach:
         allowance = _SURE_DRAWS * one_draw / self._paths
         if not allowance > max(estimate.extra_error, estimate.stderr):
             return estimate
-        return replace(estimate, extra_error=allowance)
+        return replace(estimate, extra_error=allowance, is_torn=True)
 
     def _largest_jump(self, variable: Variable) -> float:
         """The most that the variable moves between two atoms of a source, within reach."""
