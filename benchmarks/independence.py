@@ -21,7 +21,7 @@ from mcsim.pipeline.run import answer
 from mcsim.spec import Spec, find_within
 
 PACKAGE = Path(mcsim.__file__).parent
-PINS = "tests/validation/test_shared_work.py"
+PINS = "tests/pipeline/test_shared_work.py"
 PATHS = 1_024
 
 

@@ -15,7 +15,7 @@ import mcsim
 from mcsim.batches import runner
 from mcsim.simulation import checkpoint
 from mcsim.simulation import sweep as simulation
-from tests.books import timeless
+from tests.cases.portfolios import timeless
 
 SCENARIO = """
 measures = ["mean(x)", "stop_loss(x, VaR(x, 0.9))"]

@@ -11,7 +11,7 @@ from mcsim import distributions as d
 from mcsim.dependence import Gumbel
 from mcsim.distributions.compound import table
 from mcsim.models import Portfolio
-from tests.books import one_risk
+from tests.cases.portfolios import one_risk
 
 TOTAL_LOSS = d.Discrete(values=[12347, 1e6], probabilities=[0.8, 0.2])
 FIRE = d.Compound(count=d.Poisson(mean=0.5), claim=TOTAL_LOSS)

@@ -9,7 +9,7 @@ import pytest
 
 import mcsim
 from mcsim.simulation.sampler import Sampler
-from tests.books import two_lines
+from tests.cases.portfolios import two_lines
 
 HOSTILE = "<script>alert(1)</script><img src=x> $\\frac{ & \x1b[31m " + "w" * 90
 QUICK = {"paths": 20_000, "seed": 1}

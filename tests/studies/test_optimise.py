@@ -4,7 +4,7 @@ import pytest
 
 import mcsim
 from mcsim.distributions import Exponential
-from tests.books import one_risk, two_lines
+from tests.cases.portfolios import one_risk, two_lines
 
 QUICK = {"paths": 100_000, "seed": 1}
 BOOK = one_risk(Exponential(mean=1), layers={"cover": {"deductible": 1}})

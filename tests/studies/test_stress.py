@@ -6,7 +6,7 @@ import pytest
 import mcsim
 from mcsim.closed_form.solver import Solution
 from mcsim.distributions import Exponential
-from tests.books import one_risk, timeless, two_lines
+from tests.cases.portfolios import one_risk, timeless, two_lines
 
 QUICK = {"paths": 100_000, "seed": 1}
 INFLATION = {"inflation": {"model.risks.motor.times": 1.05}}

@@ -1,0 +1,51 @@
+"""The samplers' arithmetic on a layer, against exact fractions."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from mcsim.models import Reinsurance, Treaty
+from mcsim.reinsurance import Layer
+from mcsim.reinsurance.towers import retained
+
+amounts = st.integers(0, 1000)
+layers = st.builds(
+    Layer,
+    deductible=amounts,
+    limit=amounts | st.just(math.inf),
+    share=st.sampled_from([0.25, 0.5, 1.0]),
+)
+
+
+@given(st.lists(layers, max_size=4), amounts | st.just(2**200))
+def test_the_retention_keeps_its_digits_beside_any_loss(tower, loss):
+    ceded = sum(
+        Fraction(k.share) * min(max(loss - int(k.deductible), 0), int(min(k.limit, 2.0**300)))
+        for k in tower
+    )
+    covers = {str(index): (layer, ("x",)) for index, layer in enumerate(tower)}
+    [kept] = retained({"x": np.array([float(loss)])}, covers)
+    assert kept == pytest.approx(float(loss - ceded), rel=1e-14)
+
+
+@given(amounts, amounts, amounts)
+def test_aggregate_terms_divide_the_year_without_loss(deductible, limit, losses):
+    layer = Layer(aggregate_deductible=deductible, aggregate_limit=limit)
+    year = np.array([float(losses)])
+    assert layer.recovery(year) == min(max(losses - deductible, 0), limit)
+    assert layer.recovery(year) + layer.unrecovered(year) == losses
+
+
+def test_every_spelling_of_a_layer_pays_the_same():
+    terms, claims = {"deductible": 2, "limit": 5}, np.array([1.0, 4.0, 9.0])
+    one_claim = {"type": "empirical", "values": [1]}
+    for layer in (
+        Layer(**terms),
+        Reinsurance(**terms, premium={"rate": 1}),
+        Treaty(**terms, count={"type": "poisson", "mean": 1}, claim=one_claim, payments=[1]),
+    ):
+        assert layer.excess(claims).tolist() == [0, 2, 5]

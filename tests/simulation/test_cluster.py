@@ -1,0 +1,77 @@
+"""Against a real scheduler and worker processes, on loopback."""
+
+import socket
+
+import pytest
+
+import mcsim
+from tests.cases.portfolios import timeless, two_lines
+from tests.simulation.test_workers import MEASURES, dying_model
+
+distributed = pytest.importorskip("distributed")
+
+
+@pytest.fixture(scope="module")
+def client():
+    with (
+        distributed.LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            silence_logs=50,
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def test_a_cluster_gives_the_same_digits(client):
+    here = timeless(mcsim.run(two_lines(), MEASURES, paths=100_003, seed=1))
+    for scheduler in (client, client.scheduler.address):
+        there = mcsim.run(two_lines(), MEASURES, paths=100_003, seed=1, scheduler=scheduler)
+        assert timeless(there) == here
+
+
+def test_data_travels_with_the_task(client, tmp_path):
+    (tmp_path / "claims.csv").write_text("loss\n1\n2\n9\n")
+    book = mcsim.models.Portfolio(
+        risks={"x": {"type": "empirical", "file": str(tmp_path / "claims.csv"), "column": "loss"}}
+    )
+    (tmp_path / "claims.csv").unlink()
+    sweep = {"model.risks.x.times": list(range(1, 10))}
+    result = mcsim.stress(book, "mean(x)", sweep=sweep, paths=1e4, seed=1, scheduler=client)
+    assert [case[0].exact for case in result.cases] == pytest.approx(range(4, 40, 4))
+
+
+def test_a_dead_worker_changes_no_digit(client, tmp_path):
+    model = dying_model(tmp_path / "died", once=True)
+    disturbed = mcsim.run(model, "VaR(x, 0.9)", paths=1e5, seed=1, scheduler=client)
+    assert (tmp_path / "died").exists()
+    assert timeless(disturbed) == timeless(
+        mcsim.run(model, "VaR(x, 0.9)", paths=1e5, seed=1, workers=1)
+    )
+
+
+def test_another_version_is_refused(client):
+    def pretend(version):
+        import mcsim
+
+        mcsim.__version__ = version
+
+    client.wait_for_workers(2)
+    client.run(pretend, "0.0.0")
+    try:
+        with pytest.raises(mcsim.RunError, match="has mcsim 0.0.0"):
+            mcsim.run("two-lines", scheduler=client)
+    finally:
+        client.run(pretend, mcsim.__version__)
+
+
+def test_an_unreachable_scheduler_is_named(cli):
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))  # ours, and not listening
+        address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
+        status, out, err = cli("run", "two-lines", "--scheduler", address)
+    assert (status, out) == (3, "")
+    assert address in err

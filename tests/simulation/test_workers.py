@@ -1,0 +1,93 @@
+import os
+import signal
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import mcsim
+from mcsim.simulation import progress
+from mcsim.simulation.layout import Layout
+from tests.cases.portfolios import timeless, two_lines
+
+MEASURES = ["mean(total)", "unpaid(motor, total, 0.99)", "spearman(motor, fire)"]
+
+
+@given(st.integers(1, 10**10), st.integers(1, 2**17))
+def test_a_layout_covers_every_path_once(paths, largest):
+    layout = Layout(paths, max(largest, paths // 10**6))
+    tasks = list(layout.tasks())
+    assert [task.chunks.start for task in tasks[1:]] == [task.chunks.stop for task in tasks[:-1]]
+    assert sum(layout.size(task.chunks) for task in tasks) == paths
+    assert 0 < layout.chunk_size(layout.chunks - 1) <= max(layout.largest_chunk, 64)
+
+
+def test_no_two_chunks_share_a_stream():
+    drawn = mcsim.sample(lambda rng, n: {"x": rng.random(n)}, 100_003)
+    assert len(np.unique(drawn["x"])) == 100_003
+
+
+def test_results_do_not_depend_on_the_workers(eager_workers):
+    one, two, three = (
+        timeless(mcsim.run(two_lines(), MEASURES, paths=100_003, seed=1, workers=count))
+        for count in (1, 2, 3)
+    )
+    assert one == two == three
+    assert one != timeless(mcsim.run(two_lines(), MEASURES, paths=100_003, seed=2, workers=1))
+
+
+def test_only_a_long_run_leaves_the_process(request):
+    def where(rng, n):
+        return {"pid": np.full(n, os.getpid())}
+
+    assert set(mcsim.sample(where, 10_000, workers=2)["pid"]) == {os.getpid()}
+    request.getfixturevalue("eager_workers")
+    assert os.getpid() not in set(mcsim.sample(where, 10_000, workers=2)["pid"])
+
+
+def dying_model(marker, *, once):
+    """Kills the worker that runs it, about one chunk in eight."""
+    parent = os.getpid()
+
+    def model(rng, n):
+        x = rng.random(n)
+        if os.getpid() != parent and x[0] < 1 / 8 and not (once and marker.exists()):
+            marker.touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return {"x": x}
+
+    return model
+
+
+def test_a_dead_worker_changes_no_digit(eager_workers, tmp_path):
+    model = dying_model(tmp_path / "died", once=True)
+    calm, disturbed = (
+        mcsim.run(model, "VaR(x, 0.9)", paths=1e5, seed=1, workers=n) for n in (1, 2)
+    )
+    assert (tmp_path / "died").exists()
+    assert timeless(calm) == timeless(disturbed)
+
+
+def test_a_chunk_that_always_kills_ends_the_run(eager_workers, tmp_path):
+    with pytest.raises(mcsim.RunError, match="worker died 3 times.*chunk.*seed 1"):
+        mcsim.run(
+            dying_model(tmp_path / "died", once=False), "mean(x)", paths=1e5, seed=1, workers=2
+        )
+
+
+def test_a_chunk_that_raises_is_named(eager_workers):
+    def model(rng, n):
+        return {"x": rng.random(n) if n != 1563 else [][0]}
+
+    with pytest.raises(mcsim.RunError, match=r"chunk \d+ of seed 7 failed: IndexError"):
+        mcsim.run(model, "mean(x)", paths=1e5, seed=7, workers=2)
+
+
+def test_the_bar_counts_finished_paths_and_changes_nothing(monkeypatch, capsys):
+    quiet = mcsim.run(two_lines(), "mean(total)", paths=1e5, seed=1)
+    assert capsys.readouterr().err == ""
+    monkeypatch.setattr(progress, "in_terminal", lambda: True)
+    monkeypatch.setattr(progress, "_DELAY", 0)
+    assert timeless(mcsim.run(two_lines(), "mean(total)", paths=1e5, seed=1)) == timeless(quiet)
+    assert "1.56k/100k" in capsys.readouterr().err
