@@ -2,6 +2,7 @@
 
 A check across fields is a pydantic `model_validator(mode="after")` that raises `InputError`.
 A key that is also a method (`mean`) is a field `mean_` with that alias.
+A key is documented once, by the class that declares it: subclasses inherit the entry.
 """
 
 import math
@@ -23,6 +24,7 @@ from pydantic import (
 from pydantic_core import CoreSchema, ErrorDetails, core_schema
 
 from mcsim.errors import InputError, Place, shown, unknown
+from mcsim.introspection import SelfDescribing
 
 RESERVED_WORDS = ("and", "or", "not", "true", "false")
 _SUM_TOLERANCE = 1e-6
@@ -100,7 +102,7 @@ class SubclassKeys(dict[str, Any]):
         return copied
 
 
-class Spec(BaseModel):
+class Spec(BaseModel, metaclass=SelfDescribing):
     """An immutable set of parameters. Bad ones raise `InputError` when it is built."""
 
     model_config = ConfigDict(
@@ -149,7 +151,7 @@ class Spec(BaseModel):
         return {key: _plain(value) for key, value in self._stated_keys().items()}
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
-        """A copy with other values for some keys. It is checked, and keeps nothing derived."""
+        """A copy with the new values in `update`, by key. It is checked, and derives all anew."""
         if not update:
             return super().model_copy(deep=deep)
         key_of = {name: field.alias or name for name, field in type(self).model_fields.items()}
@@ -192,6 +194,9 @@ class Spec(BaseModel):
 
     def __str__(self) -> str:
         return repr(self)
+
+    def __dir__(self) -> list[str]:
+        return [*dir(type(self)), *type(self).model_fields]
 
 
 _TAGGED: list[type["Tagged"]] = []

@@ -5,14 +5,20 @@ import importlib
 import inspect
 import json
 import re
+import textwrap
+from functools import cached_property
+from itertools import groupby
 
+import griffe
 from mkdocs.structure.files import File
 
 import mcsim
 from mcsim.cli.parser import build_parser
-from mcsim.spec import Spec
+from mcsim.introspection import public_names
+from mcsim.pipeline.records import Record
+from mcsim.spec import Spec, Tagged
 
-PACKAGES = ("", ".models", ".distributions", ".dependence", ".arrivals", ".testing")
+PACKAGES = ("", ".models", ".distributions", ".dependence", ".arrivals", ".reinsurance", ".testing")
 BOUNDS = {"minimum": ">=", "exclusiveMinimum": ">", "maximum": "<=", "exclusiveMaximum": "<"}
 WORDS = {"integer": "whole number", "boolean": "true or false", "string": "text"}
 
@@ -55,8 +61,8 @@ def _kind(node):
 
 
 def _prose(text):
-    """Docstrings hold plain-text maths, whose stars are no emphasis."""
-    return re.sub(r"(`[^`]*`)|\*", lambda found: found[1] or "&#42;", text or "")
+    """Docstrings hold plain-text maths, whose stars and brackets are no markup."""
+    return re.sub(r"(`[^`]*`|(?m:^    .*))|[*\[]", lambda m: m[1] or f"&#{ord(m[0])};", text or "")
 
 
 def keys():
@@ -72,11 +78,12 @@ def keys():
         if "properties" not in node:
             yield f"One of {_kind(node)}."
             continue
-        rows = ["| key | value | default |", "|---|---|---|"]
+        rows = ["| key | value | default | meaning |", "|---|---|---|---|"]
         for key, value in node["properties"].items():
             default = f"`{json.dumps(value['default'])}`" if "default" in value else ""
             default = "required" if key in node.get("required", ()) else default
-            rows.append(f"| `{key}` | {_kind(value)} | {default} |")
+            meaning = _prose(value.get("description")).replace("|", "&#124;")
+            rows.append(f"| `{key}` | {_kind(value)} | {default} | {meaning} |")
         yield "\n".join(rows)
 
 
@@ -89,47 +96,81 @@ def _signature(function):
 def python():
     yield "# Python"
     yield (
-        "These names are the public interface, which later releases keep; `mcsim.list()` gives "
-        "the bundled scenarios. Any other module, and any method not listed here, is internal."
+        "These names are the public interface, which later releases keep. Any other module, and "
+        "any method not listed here, is internal. `help()` shows the same text at the prompt. "
+        "A method that a whole family has is listed once, under the family's base class."
     )
+    objects = public_objects()
+    for module, names in groupby(objects, lambda name: name.rpartition(".")[0]):
+        yield f"## {module}"
+        for name in names:
+            value, short = objects[name], name.rpartition(".")[2]
+            yield f"### {short}"
+            if is_called(value):
+                yield f"```python\n{_call(short, value)}\n```"
+            yield from _docstring(value)
+            if inspect.isclass(value):
+                yield from _members(value, objects.values())
+
+
+def public_objects():
+    """Every public class and function, by its full name."""
+    objects = {"mcsim.list": mcsim.list}
     for package in PACKAGES:
         module = importlib.import_module(f"mcsim{package}")
-        yield f"## {module.__name__}"
-        for name in module.__all__:
-            if callable(value := getattr(module, name)):
-                yield f"### {name}"
-                yield from _class(value) if inspect.isclass(value) else _function(name, value)
+        objects |= {f"{module.__name__}.{name}": getattr(module, name) for name in module.__all__}
+    return {name: value for name, value in objects.items() if callable(value)}
 
 
-def _function(name, function):
-    yield f"`{name}{_signature(function)}`"
-    yield _prose(inspect.getdoc(function))
+def is_called(value):
+    """Whether users call it themselves, unlike a record, an error or the base of a family."""
+    if not inspect.isclass(value):
+        return True
+    is_family = issubclass(value, Tagged) and "type" not in value.model_fields
+    return issubclass(value, Spec) and not is_family and not issubclass(value, Record)
 
 
-# What the engine and the formulas ask of a class, which users need not call.
-SEAMS = {
-    "adopt",
-    "at_odds",
-    "fast_isf",
-    "sf_integrals",
-    "from_tails",
-    "to_tails",
-    "draw",
-    "stored",
-}
+def _call(name, function):
+    return textwrap.fill(f"{name}{_signature(function)}", 80, subsequent_indent="    ")
 
 
-def _class(cls):
-    yield _prose(inspect.getdoc(cls))
-    if issubclass(cls, Spec) and cls.key_names():
-        yield "Fields: " + ", ".join(f"`{key}`" for key in cls.key_names()) + "."
-    if cls.__module__.startswith("mcsim.models"):
-        return
-    methods = [
-        f"- `{name}{_signature(getattr(cls, name)) if callable(getattr(cls, name)) else ''}`: "
-        + _prose(inspect.cleandoc(member.__doc__).split("\n\n")[0].replace("\n", " "))
-        for name, member in vars(cls).items()
-        if not name.startswith(("_", "model_")) and name not in SEAMS
-        if (inspect.isroutine(member) or isinstance(member, property)) and member.__doc__
-    ]
-    yield "\n".join(methods)
+def parsed(value):
+    """The sections of an object's docstring."""
+    return griffe.Docstring(inspect.getdoc(value) or "").parse("numpy", warnings=False)
+
+
+def _docstring(value):
+    for section in parsed(value):
+        kind = section.kind.value
+        if kind == "text":
+            yield _prose(section.value)
+        elif kind == "admonition":
+            yield f"**{section.title}**\n\n{_prose(section.value.description)}"
+        elif kind == "examples":
+            yield "**Examples**"
+            for part, text in section.value:
+                yield _prose(text) if part.value == "text" else f"```pycon\n{text}\n```"
+        else:
+            yield f"**{kind.capitalize()}**"
+            yield "\n".join(map(_entry, section.value))
+
+
+def _entry(entry):
+    name, kind = getattr(entry, "name", ""), entry.annotation
+    label = f"`{name}` ({_prose(str(kind))})" if name and kind else f"`{name or kind}`"
+    return f"- {label}: {_prose(' '.join(entry.description.split()))}"
+
+
+def _members(cls, public):
+    """Its methods and properties, less those that a public base class has."""
+    inherited = {n for base in cls.__mro__[1:] if base in public for n in public_names(base)}
+    for name in public_names(cls):
+        member = getattr(cls, name)
+        is_property = isinstance(member, property | cached_property)
+        if name in inherited or not (is_property or inspect.isroutine(member)):
+            continue
+        if name not in vars(cls) and name in vars(Spec) | vars(Tagged):
+            continue
+        if inspect.getdoc(member):
+            yield f"#### `{cls.__name__}.{name}{'' if is_property else _signature(member)}`"
+            yield from _docstring(member)

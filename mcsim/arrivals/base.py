@@ -26,7 +26,15 @@ The uniforms may be overwritten.
 
 
 class Arrivals(Tagged):
-    """The times of claims, as the sums of the gaps between them."""
+    """The times of claims, as sums of the gaps between them: the base of every arrival process.
+
+    Examples
+    --------
+    >>> arrivals = Arrivals.from_dict({"type": "poisson", "rate": 2})
+    >>> times = arrivals.sample_times(5, claims=3, rng=1)
+    >>> times.shape, bool((times[:, 0] < times[:, 1]).all())
+    ((5, 3), True)
+    """
 
     @abstractmethod
     def gap_sampler(self, rng: np.random.Generator, n: int) -> GapSampler:
@@ -41,7 +49,22 @@ class Arrivals(Tagged):
         limits.at_most(self.rough_count(time), CLAIMS_A_PATH, "claims a path")
 
     def sample_times(self, n: int, claims: int, rng: Seed = None) -> Array:
-        """The times of the first `claims` claims on `n` paths, a row a path."""
+        """Draw the times of the first claims.
+
+        Parameters
+        ----------
+        n : int
+            The number of paths.
+        claims : int
+            The number of claims on each path.
+        rng : int or numpy.random.Generator, optional
+            A seed or a generator. By default the draws are fresh each time.
+
+        Returns
+        -------
+        numpy.ndarray
+            The times, of shape (n, claims).
+        """
         _check_size(n=n, claims=claims)
         limits.at_most(claims, CLAIMS_A_PATH, "claims a path")
         limits.at_most(n * claims, limits.SAMPLE_VALUES, "values")
@@ -54,7 +77,22 @@ class Arrivals(Tagged):
         return np.cumsum(gaps, axis=0, out=gaps).T
 
     def sample_counts(self, n: int, time: float, rng: Seed = None) -> Indices:
-        """The number of claims by `time` on `n` paths; one seed gives those of `sample_times`."""
+        """Draw the number of claims by a given time. One seed gives the paths of `sample_times`.
+
+        Parameters
+        ----------
+        n : int
+            The number of paths.
+        time : float
+            The end of the period, which starts at 0. A claim at that very time is counted.
+        rng : int or numpy.random.Generator, optional
+            A seed or a generator. By default the draws are fresh each time.
+
+        Returns
+        -------
+        numpy.ndarray
+            The `n` counts.
+        """
         _check_size(n=n)
         if not (isinstance(time, Real) and 0 <= float(time) < math.inf):
             raise InputError(f"must be a finite number, at least 0, not {shown(time)}", "time")

@@ -20,7 +20,23 @@ def _unit_gap(shape: int) -> Distribution:
 
 
 class ErlangArrivals(Arrivals):
-    """Gap i is the sum of `shapes[i]` exponentials of one `rate`; the last shape repeats."""
+    """Arrivals whose gaps are independent and Erlang, each with a shape of its own.
+
+    Gap i is the sum of shapes[i] exponential phases (Dimitrova 2007, chapter 5).
+
+    Parameters
+    ----------
+    rate : float
+        The rate of every phase, so that gap i has the mean shapes[i] / rate.
+    shapes : sequence of int
+        The shapes of the first gaps, in order. The last one repeats for all later gaps.
+
+    Examples
+    --------
+    >>> times = ErlangArrivals(rate=1, shapes=[3, 1]).sample_times(50_000, claims=3, rng=1)
+    >>> times.mean(axis=0).round(1).tolist()
+    [3.0, 4.0, 5.0]
+    """
 
     type: Literal["erlang"] = "erlang"
     rate: Positive
@@ -39,7 +55,25 @@ class ErlangArrivals(Arrivals):
 
 
 class RandomErlangArrivals(Arrivals):
-    """Erlang gaps whose `shapes` are random, and so dependent. Later gaps have shape 1."""
+    """Arrivals with Erlang gaps whose shapes are random, which makes the gaps dependent.
+
+    Each path draws the shapes of its first gaps together (Dimitrova 2007, chapter 5).
+
+    Parameters
+    ----------
+    rate : float
+        The rate of every exponential phase.
+    shapes : MultinomialShapes or ShapeTable
+        The joint law of the shapes of the first gaps. Later gaps have shape 1.
+
+    Examples
+    --------
+    >>> from mcsim.arrivals import ShapeTable
+    >>> shapes = ShapeTable(values=[[1, 1], [3, 3]], probabilities=[0.5, 0.5])
+    >>> times = RandomErlangArrivals(rate=2, shapes=shapes).sample_times(50_000, claims=3, rng=1)
+    >>> times.mean(axis=0).round(1).tolist()
+    [1.0, 2.0, 2.5]
+    """
 
     type: Literal["random_erlang"] = "random_erlang"
     rate: Positive

@@ -13,7 +13,19 @@ from mcsim.spec import Positive
 
 
 class PoissonArrivals(Arrivals):
-    """A Poisson process: `rate` claims a unit of time."""
+    """A Poisson process, whose gaps are independent and exponential.
+
+    Parameters
+    ----------
+    rate : float
+        The expected number of claims in a unit of time.
+
+    Examples
+    --------
+    >>> counts = PoissonArrivals(rate=2).sample_counts(50_000, time=3, rng=1)
+    >>> print(f"{counts.mean():.1f}")
+    6.0
+    """
 
     type: Literal["poisson"] = "poisson"
     rate: Positive
@@ -31,7 +43,20 @@ class PoissonArrivals(Arrivals):
 
 
 class RenewalArrivals(Arrivals):
-    """Independent gaps with the law `gap`; the first starts at time 0."""
+    """A renewal process, whose gaps are independent and have one law. The first starts at time 0.
+
+    Parameters
+    ----------
+    gap : Distribution
+        The law of the time between claims. It must never be negative, nor always be 0.
+
+    Examples
+    --------
+    >>> from mcsim.distributions import Uniform
+    >>> arrivals = RenewalArrivals(gap=Uniform(low=0.9, high=1.1))
+    >>> arrivals.sample_counts(4, time=2.5, rng=1).tolist()
+    [2, 2, 2, 2]
+    """
 
     type: Literal["renewal"] = "renewal"
     gap: Distribution

@@ -26,10 +26,26 @@ class ShapeLaw(Tagged):
 
 
 class MultinomialShapes(ShapeLaw):
-    """Shape i is 1 + the count in cell i of `trials` draws, with the cells' `probabilities`.
+    """Erlang shapes from a multinomial law, which makes the gaps negatively correlated.
 
-    What the probabilities leave over is a last cell that no gap uses. With d for them and m for
-    the trials, two gaps have covariance -m d_i d_j / rate^2 (Dimitrova 2007, section 5.3.1).
+    Shape i is 1 plus the count in cell i. With d for the probabilities and m for the trials, two
+    gaps have the covariance -m d_i d_j / rate^2 (Dimitrova 2007, section 5.3.1).
+
+    Parameters
+    ----------
+    trials : int
+        The number of multinomial trials.
+    probabilities : sequence of float
+        The probability of each cell, one for each of the first gaps. They add up to at most 1, and
+        what they leave over is a last cell that no gap uses.
+
+    Examples
+    --------
+    >>> from mcsim.arrivals import RandomErlangArrivals
+    >>> shapes = MultinomialShapes(trials=4, probabilities=[0.5, 0.25])
+    >>> times = RandomErlangArrivals(rate=1, shapes=shapes).sample_times(50_000, claims=2, rng=1)
+    >>> times.mean(axis=0).round(1).tolist()
+    [3.0, 5.0]
     """
 
     type: Literal["multinomial"] = "multinomial"
@@ -49,7 +65,23 @@ class MultinomialShapes(ShapeLaw):
 
 
 class ShapeTable(ShapeLaw):
-    """The shapes are the row `values[k]` with probability `probabilities[k]`."""
+    """Erlang shapes from a table: they are the row values[k] with probability probabilities[k].
+
+    Parameters
+    ----------
+    values : sequence of sequences of int
+        The possible rows, all of one length, with a shape for each of the first gaps.
+    probabilities : sequence of float
+        The probability of each row. They must add up to 1.
+
+    Examples
+    --------
+    >>> from mcsim.arrivals import RandomErlangArrivals
+    >>> shapes = ShapeTable(values=[[1, 5], [3, 1]], probabilities=[0.5, 0.5])
+    >>> times = RandomErlangArrivals(rate=1, shapes=shapes).sample_times(50_000, claims=2, rng=1)
+    >>> times.mean(axis=0).round(1).tolist()
+    [2.0, 5.0]
+    """
 
     type: Literal["table"] = "table"
     values: tuple[Annotated[tuple[Shape, ...], Field(min_length=1, max_length=RANDOM_SHAPES)], ...]

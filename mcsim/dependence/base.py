@@ -21,10 +21,26 @@ class Draws(NamedTuple):
 
 
 class Joint(ABC):
-    """The joint law of several risks.
+    """The joint law of several risks, as `Dependence.join` returns it.
 
-    Samplers work with tail probabilities, small for a large loss: doubles are dense near 0, so
-    the far tail keeps its digits. Arrays inside have a row a risk; the public ones, a row a path.
+    Attributes
+    ----------
+    margins : tuple of Distribution
+        The marginal law of each risk, in order.
+
+    Notes
+    -----
+    Samplers work with tail probabilities, which are small for a large loss: doubles are dense near
+    0, so the far tail keeps its digits. Internal arrays have a row for each risk, and the public
+    ones have a row for each path.
+
+    Examples
+    --------
+    >>> from mcsim.dependence import Independent
+    >>> from mcsim.distributions import Uniform
+    >>> joint = Independent().join({"a": Uniform(low=0, high=10), "b": Uniform(low=0, high=2)})
+    >>> joint.from_uniforms([[0.9, 0.5]]).round(6).tolist()
+    [[9.0, 1.0]]
     """
 
     is_signed = False
@@ -54,7 +70,18 @@ class Joint(ABC):
         return self.from_tails(open_uniforms(rng, (self.dimensions, n)))
 
     def from_uniforms(self, uniforms: ArrayLike) -> Array:
-        """Risks from independent uniforms, a row a path."""
+        """Turn independent uniforms into dependent risks.
+
+        Parameters
+        ----------
+        uniforms : array_like
+            Numbers between 0 and 1, of shape (paths, `dimensions`).
+
+        Returns
+        -------
+        numpy.ndarray
+            The risks, of shape (paths, risks).
+        """
         self._require_probability_law()
         levels = _columns(uniforms, self.dimensions)
         if not np.all((levels >= 0) & (levels <= 1)):
@@ -62,7 +89,20 @@ class Joint(ABC):
         return np.column_stack(self.from_tails(np.clip(1 - levels, 2.0**-55, 1 - 2.0**-53)).values)
 
     def to_uniforms(self, values: ArrayLike, rng: Seed = None) -> Array:
-        """Independent uniforms from risks, a row a path: the Rosenblatt transform."""
+        """Turn dependent risks into independent uniforms: the Rosenblatt transform.
+
+        Parameters
+        ----------
+        values : array_like
+            The risks, of shape (paths, risks).
+        rng : int or numpy.random.Generator, optional
+            A seed or a generator, to spread a value that lies on an atom over that atom.
+
+        Returns
+        -------
+        numpy.ndarray
+            The uniforms, of the same shape.
+        """
         self._require_probability_law()
         return 1 - self.to_tails(_columns(values, len(self.margins)), as_generator(rng)).T
 
@@ -72,11 +112,28 @@ class Joint(ABC):
 
 
 class Dependence(Tagged):
-    """How risks move together, whatever their own laws."""
+    """How risks move together, whatever their marginals: the base of copulas and of `Sarmanov`.
+
+    Examples
+    --------
+    >>> Dependence.from_dict({"type": "gumbel", "tau": 0.5})
+    Gumbel(tau=0.5)
+    """
 
     @abstractmethod
     def join(self, margins: Mapping[str, Distribution]) -> Joint:
-        """The joint law of the named risks, in their order. Refuses margins that do not suit."""
+        """Make the joint law of some risks. Marginals that do not suit are refused.
+
+        Parameters
+        ----------
+        margins : dict of Distribution
+            The marginal law of each risk, by its name.
+
+        Returns
+        -------
+        Joint
+            The joint law of the risks, in the order given.
+        """
 
     def notes(self) -> list[str]:
         """What a reader of any result under this dependence must be told."""

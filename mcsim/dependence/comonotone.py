@@ -11,7 +11,15 @@ from mcsim.numerics.logscale import log1mexp
 
 
 class Comonotone(Copula):
-    """Every risk is at the same level of its own law: C(u) = min(u)."""
+    """Perfect positive dependence: every risk is at the same quantile of its own marginal.
+
+    The copula is C(u) = min(u_1, ..., u_d). It has no parameters and no density.
+
+    Examples
+    --------
+    >>> print(f"{Comonotone().cdf([0.3, 0.8]):.2f}")
+    0.30
+    """
 
     type: Literal["comonotone"] = "comonotone"
 

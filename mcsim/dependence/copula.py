@@ -25,9 +25,20 @@ class TailDependence(NamedTuple):
 
 
 class Copula(Dependence, CopulaKernels):
-    """A joint law of uniforms. Points have their coordinates along the last axis.
+    """A joint law of uniform marginals: the base of every copula.
 
-    The dimension is that of the points or of the risks joined, unless a matrix fixes it.
+    Points have their coordinates along the last axis, so `u` in the methods is one point of shape
+    (d,) or many of shape (n, d). The dimension d is that of the points or of the risks joined,
+    unless a matrix fixes it.
+
+    Examples
+    --------
+    >>> copula = Copula.from_dict({"type": "clayton", "theta": 2})
+    >>> points = copula.sample(1000, 3, rng=1)
+    >>> points.shape, copula.logpdf(points).shape
+    ((1000, 3), (1000,))
+    >>> round(copula.kendall(), 6)
+    0.5
     """
 
     @property
@@ -44,7 +55,7 @@ class Copula(Dependence, CopulaKernels):
         """Refuse a dimension in which the parameters make no copula."""
 
     def pair(self, first: int = 0, second: int = 1) -> Self:
-        """The copula of two different coordinates."""
+        """The copula of two different coordinates, which are numbered from 0."""
         return self
 
     def join(self, margins: Mapping[str, Distribution]) -> Joint:
@@ -91,7 +102,22 @@ class Copula(Dependence, CopulaKernels):
         return np.moveaxis(np.clip(points, LEAST_LEVEL, GREATEST_LEVEL), 0, -1)
 
     def sample(self, n: int, dimension: int | None = None, *, rng: Seed = None) -> Array:
-        """`n` points, a row each, strictly inside the unit cube. The dimension defaults to 2."""
+        """Draw points of the copula, strictly inside the unit cube.
+
+        Parameters
+        ----------
+        n : int
+            The number of points.
+        dimension : int, optional
+            The number of coordinates. By default it is 2, unless a matrix fixes it.
+        rng : int or numpy.random.Generator, optional
+            A seed or a generator. By default the draws are fresh each time.
+
+        Returns
+        -------
+        numpy.ndarray
+            The points, of shape (n, dimension).
+        """
         if dimension is None:
             dimension = self.fixed_dimension or 2
         if n < 0 or dimension < 1:

@@ -23,10 +23,20 @@ Correlation = Annotated[Number, Field(ge=-1, le=1)] | tuple[tuple[Number, ...], 
 
 
 class Elliptical(Copula):
-    """Give one of `correlation` (the linear parameter), Kendall's `tau` or `spearman`'s rho.
+    """What the Gaussian and Student copulas share: a matrix of linear correlations.
 
-    Each is a number for all pairs, or a matrix in the order of the risks. `repair` replaces a
-    matrix that is no correlation matrix by the nearest one that is.
+    Parameters
+    ----------
+    correlation : float or matrix, optional
+        The linear correlation parameter: one number for all pairs, or a matrix in the order of the
+        risks. Give exactly one of `correlation`, `tau` and `spearman`.
+    tau : float or matrix, optional
+        Kendall's tau, in the same form. The linear correlation is then sin(pi tau / 2).
+    spearman : float or matrix, optional
+        Spearman's rho, in the same form.
+    repair : bool, default False
+        Whether to replace a matrix that is no correlation matrix by the nearest one that is
+        (Higham, 2002). Otherwise it is refused.
     """
 
     correlation: Correlation | None = None

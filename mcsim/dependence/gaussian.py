@@ -13,7 +13,18 @@ from mcsim.numerics.arrays import Array
 
 
 class Gaussian(Elliptical):
-    """The copula of a multivariate normal law. Extremes are independent in the limit."""
+    """The copula of a multivariate normal law.
+
+    It has no tail dependence: short of perfect correlation, extremes are independent in the limit.
+
+    Examples
+    --------
+    >>> copula = Gaussian(tau=0.5)
+    >>> copula.matrix().round(4).tolist()
+    [[1.0, 0.7071], [0.7071, 1.0]]
+    >>> copula.tail_dependence()
+    TailDependence(lower=0.0, upper=0.0)
+    """
 
     type: Literal["gaussian"] = "gaussian"
 

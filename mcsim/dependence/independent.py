@@ -13,7 +13,13 @@ from mcsim.numerics.logscale import log1mexp
 
 
 class Independent(Copula):
-    """The risks are independent."""
+    """Independent risks, whose copula is C(u) = u_1 u_2 ... u_d. It has no parameters.
+
+    Examples
+    --------
+    >>> print(f"{Independent().cdf([0.5, 0.8]):.2f}")
+    0.40
+    """
 
     type: Literal["independent"] = "independent"
 

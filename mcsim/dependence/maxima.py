@@ -22,9 +22,25 @@ _MOST_CLAIMS_DRAWN = 10_000
 
 
 class Maxima(Copula):
-    """The copula of each part's largest claim among `count` claims whose parts follow `base`.
+    """The copula of the largest claims: each part's maximum over a random number of claims.
 
-    With P the count's generating function and Q the base, C(u) = P(Q(v)) where P(v_i) = u_i.
+    With P the probability generating function of the count and Q the base copula, C(u) = P(Q(v)),
+    where P(v_i) = u_i (Ratovomirija, 2016, chapter 5).
+
+    Parameters
+    ----------
+    base : Copula
+        The dependence between the parts of one claim, such as the loss and its expenses.
+    count : ShiftedGeometric, ShiftedPoisson or TruncatedPoisson
+        The frequency: the law of the number of claims, which is at least 1.
+
+    Examples
+    --------
+    >>> from mcsim.dependence import Clayton
+    >>> from mcsim.distributions import ShiftedPoisson
+    >>> largest = Maxima(base=Clayton(theta=10), count=ShiftedPoisson(theta=10))
+    >>> round(largest.base.kendall(), 2), round(largest.kendall(), 2)
+    (0.83, 0.35)
     """
 
     type: Literal["maxima"] = "maxima"

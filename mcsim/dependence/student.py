@@ -34,7 +34,21 @@ def _lower_quantile(df: float, log_p: Array) -> Array:
 
 
 class Student(Elliptical):
-    """The copula of a multivariate t law with `df` degrees of freedom: extremes come together."""
+    """The copula of a multivariate t law, under which extremes come together in both tails.
+
+    With linear correlation r, each coefficient of tail dependence is 2 P(T > c), where T has a t
+    law with df + 1 degrees of freedom and c^2 = (df + 1) (1 - r) / (1 + r).
+
+    Parameters
+    ----------
+    df : float
+        The degrees of freedom, from 0.2 to a million. Fewer give more tail dependence.
+
+    Examples
+    --------
+    >>> round(Student(df=4, correlation=0.5).tail_dependence().upper, 4)
+    0.2532
+    """
 
     type: Literal["student"] = "student"
     df: Annotated[Number, Field(ge=0.2, le=1e6)]

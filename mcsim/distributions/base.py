@@ -18,10 +18,30 @@ _TABLE_OCTAVES = (-44, 24)  # of the odds of exceeding a value
 
 
 class Distribution(Tagged):
-    """A law on the line, with SciPy's habits: numbers or arrays in, the same out.
+    """The law of one claim, count or lifetime: the base of every distribution.
 
-    A subclass writes the methods that start with an underscore, on flat arrays and without
-    `times`. They are only asked about points within the support and levels within (0, 1).
+    As in SciPy, the methods take numbers or arrays and return the same.
+
+    Parameters
+    ----------
+    times : float, default 1
+        A positive factor on every value: 1.05 is 5% of claims inflation.
+
+    Notes
+    -----
+    A subclass writes the methods that start with an underscore, on flat arrays and without `times`.
+    They are only asked about points within the support and levels within (0, 1).
+
+    Examples
+    --------
+    >>> claim = Distribution.from_dict({"type": "pareto", "shape": 2, "minimum": 100})
+    >>> claim.sf([200, 1000]).round(4).tolist()
+    [0.25, 0.01]
+
+    The expected cost of the layer 100 xs 100 is a difference of limited expected values:
+
+    >>> print(f"{claim.limited_moment(200) - claim.limited_moment(100):.2f}")
+    50.00
     """
 
     example: ClassVar[dict[str, Any] | None] = None
@@ -104,11 +124,11 @@ class Distribution(Tagged):
         return self._scaled(self._kinks())
 
     def cdf(self, x: ArrayLike) -> Any:
-        """P(X <= x)."""
+        """The distribution function, P(X <= x)."""
         return np.minimum(self._on_support(self._cdf, x, below=0.0, above=1.0), 1.0)
 
     def sf(self, x: ArrayLike) -> Any:
-        """P(X > x), accurate far into the tail."""
+        """The survival function, P(X > x). It stays accurate far into the tail."""
         return np.minimum(self._on_support(self._sf, x, below=1.0, above=0.0), 1.0)
 
     def pdf(self, x: ArrayLike) -> Any:
@@ -122,11 +142,11 @@ class Distribution(Tagged):
         return logs if self.is_discrete else logs - math.log(self.times)
 
     def ppf(self, p: ArrayLike) -> Any:
-        """The least x with P(X <= x) >= p."""
+        """The quantile, or VaR, at level p: the least x with P(X <= x) >= p."""
         return self._on_levels(self._ppf, p, *self._support())
 
     def isf(self, q: ArrayLike) -> Any:
-        """The least x with P(X > x) <= q."""
+        """The inverse survival function: the least x with P(X > x) <= q."""
         return self._on_levels(self._isf, q, *self._support()[::-1])
 
     def moment(self, order: float) -> float:
@@ -149,7 +169,7 @@ class Distribution(Tagged):
         return math.sqrt(self.variance())
 
     def limited_moment(self, limit: ArrayLike, order: float = 1) -> Any:
-        """E min(X, limit)^order."""
+        """E min(X, limit)^order. At order 1 this is the limited expected value."""
         limit = np.asarray(limit, dtype=np.float64)
         if divergence := _divergence_below(order, self.tail_indices[0]):
             return np.where(limit == math.inf, self.moment(order), divergence)[()]
@@ -159,12 +179,16 @@ class Distribution(Tagged):
         return np.where(limit >= high, self.moment(order), moments)[()]
 
     def layer_moment(self, start: float, ends: Array, order: float = 1) -> Array:
-        """E min(X, end)^order - min(X, start)^order, finite however heavy the lower tail is."""
+        """E min(X, end)^order - E min(X, start)^order, for each of the `ends`.
+
+        At order 1 this is the expected loss to the layer from `start` to each end. It is finite
+        however heavy the lower tail is.
+        """
         moments = self.limited_moment(np.append(ends, start), order)
         return np.asarray(moments[:-1] - moments[-1])
 
     def stop_loss(self, deductible: ArrayLike) -> Any:
-        """E (X - deductible)+, accurate far into the tail."""
+        """The stop-loss premium, E max(X - deductible, 0). It stays accurate far into the tail."""
         deductible = np.asarray(deductible, dtype=np.float64)
         if self.tail_indices[1] <= 1:
             return np.where(deductible == math.inf, 0.0, math.inf)[()]
@@ -181,7 +205,20 @@ class Distribution(Tagged):
         return np.asarray(np.diff(self.limited_moment(edges)))
 
     def sample(self, n: int, rng: Seed = None) -> Array:
-        """`n` independent draws, by inversion: nearby laws give nearby draws from one stream."""
+        """Draw independent values by inversion: nearby laws give nearby draws from one seed.
+
+        Parameters
+        ----------
+        n : int
+            The number of draws.
+        rng : int or numpy.random.Generator, optional
+            A seed or a generator. By default the draws are fresh each time.
+
+        Returns
+        -------
+        numpy.ndarray
+            The `n` draws.
+        """
         generator = as_generator(rng)
         if n <= 2 * BLOCK:
             return self.fast_isf(open_uniforms(generator, n))

@@ -12,9 +12,22 @@ from mcsim.spec import Positive
 
 
 class BetaPrime(ContinuousLaw):
-    """Density proportional to x^(shape1 - 1) (1 + x)^(-shape1 - shape2).
+    """The beta prime law, a heavy-tailed severity that is the ratio of two gamma variates.
 
-    It is a ratio of two gamma variates, and the margin of the inverted Dirichlet law.
+    Its density is proportional to x^(shape1 - 1) (1 + x)^(-shape1 - shape2) for x > 0. It is the
+    marginal of the inverted Dirichlet law.
+
+    Parameters
+    ----------
+    shape1 : float
+        The positive shape of the numerator, which governs small values.
+    shape2 : float
+        The shape of the denominator, at least 0.1. Moments exist for the orders below it.
+
+    Examples
+    --------
+    >>> round(BetaPrime(shape1=2, shape2=5).mean(), 6)
+    0.5
     """
 
     type: Literal["beta_prime"] = "beta_prime"

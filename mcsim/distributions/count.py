@@ -25,11 +25,25 @@ _ROUNDING = 1e-13
 
 
 class Count(FiniteLaw):
-    """A law on 0, 1, 2, ...
+    """A claim frequency, which is a law on 0, 1, 2, ...: the base of every count.
 
-    Tails and quantiles come from formulas; draws and limited moments from a list of the values,
-    cut off where a tail is below 1e-30. A `discrete` or `empirical` law of whole numbers may
-    stand wherever a count is expected.
+    A `discrete` or `empirical` law of whole numbers may stand wherever a count is expected.
+
+    Parameters
+    ----------
+    times : float, default 1
+        A factor on every value. It must stay 1 where the law serves as a number of claims.
+
+    Notes
+    -----
+    Tails and quantiles come from formulas. Draws and limited moments come from a list of the
+    values, which is cut off where a tail is below 1e-30.
+
+    Examples
+    --------
+    >>> count = Count.from_dict({"type": "discrete", "values": [0, 2], "probabilities": [0.5, 0.5]})
+    >>> count.mean(), count.factorial_moment(2)
+    (1.0, 1.0)
     """
 
     @abstractmethod

@@ -12,7 +12,21 @@ from mcsim.spec import Number, Shares
 
 
 class Discrete(FiniteLaw):
-    """P(X = values[k]) = probabilities[k]."""
+    """A law given value by value: P(X = values[k]) = probabilities[k].
+
+    Parameters
+    ----------
+    values : sequence of float
+        The possible values, in any order.
+    probabilities : sequence of float
+        The probability of each value. They must add up to 1.
+
+    Examples
+    --------
+    >>> loss = Discrete(values=[0, 100, 1000], probabilities=[0.9, 0.08, 0.02])
+    >>> round(loss.mean(), 6), float(loss.ppf(0.95))
+    (28.0, 100.0)
+    """
 
     type: Literal["discrete"] = "discrete"
     values: tuple[Number, ...]

@@ -13,7 +13,38 @@ from mcsim.spec import Number
 
 
 class Empirical(FiniteLaw, DataFile):
-    """Every observation is equally likely. Give a `file` and its `column`, or the `values`."""
+    """The law of a sample, in which every observation is equally likely.
+
+    Give a `file` and its `column`, or the `values`. The keys from `sheet` to `encoding` are needed
+    only for a file that could be read in two ways.
+
+    Parameters
+    ----------
+    values : sequence of float, optional
+        The observations themselves.
+    file : str or path, optional
+        A CSV, TSV or xlsx file. In a scenario file it is named relative to that file.
+    column : str, optional
+        The column of `file` that holds the observations.
+    sheet : str, optional
+        The sheet of a workbook, where several have the column.
+    header_row : int, optional
+        The row of the column names, numbered as an editor shows it.
+    last_row : int, optional
+        The last row of the table, numbered in the same way.
+    separator : str, optional
+        The character between columns, or "tab".
+    decimal : {".", ","}, optional
+        The decimal mark.
+    encoding : str, optional
+        The encoding of a text file, such as "cp1250".
+
+    Examples
+    --------
+    >>> claims = Empirical(values=[1, 2, 2, 7])
+    >>> claims.mean(), float(claims.sf(2))
+    (3.0, 0.25)
+    """
 
     type: Literal["empirical"] = "empirical"
     column: str | None = None

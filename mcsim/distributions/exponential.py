@@ -13,7 +13,22 @@ from mcsim.spec import Positive
 
 
 class Exponential(Distribution):
-    """P(X > x) = exp(-rate x). Give `mean` or `rate`, which is 1 / mean."""
+    """The exponential law: P(X > x) = exp(-rate x) for x >= 0.
+
+    Give either `mean` or `rate`.
+
+    Parameters
+    ----------
+    mean : float, optional
+        The mean, which is positive.
+    rate : float, optional
+        The hazard rate, 1 / mean.
+
+    Examples
+    --------
+    >>> print(f"{Exponential(mean=10).sf(10):.4f}")
+    0.3679
+    """
 
     type: Literal["exponential"] = "exponential"
     mean_: Positive | None = Field(default=None, alias="mean")

@@ -12,7 +12,27 @@ from mcsim.spec import Positive
 
 
 class Gamma(Distribution):
-    """Density proportional to x^(shape - 1) exp(-rate x). Give `rate` or `scale` = 1 / rate."""
+    """The gamma law, whose density is proportional to x^(shape - 1) exp(-rate x) for x > 0.
+
+    Give either `rate` or `scale`. The mean is shape / rate and the variance is shape / rate^2.
+
+    Parameters
+    ----------
+    shape : float
+        The shape, which is positive. A shape of 1 gives the exponential law.
+    rate : float, optional
+        The rate, which is positive.
+    scale : float, optional
+        The scale, 1 / rate.
+
+    Examples
+    --------
+    >>> claim = Gamma(shape=2, scale=500)
+    >>> round(claim.mean(), 6)
+    1000.0
+    >>> print(f"{claim.ppf(0.995):.0f}")
+    3715
+    """
 
     type: Literal["gamma"] = "gamma"
     shape: Positive

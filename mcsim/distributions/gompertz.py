@@ -12,7 +12,25 @@ from mcsim.spec import Number, Positive
 
 
 class Gompertz(HazardLaw):
-    """The force of mortality at age x is exp((x - mode) / dispersion) / dispersion."""
+    """The Gompertz law of the age at death, whose force of mortality grows exponentially.
+
+    At age x >= 0 the force of mortality is exp((x - mode) / dispersion) / dispersion.
+
+    Parameters
+    ----------
+    mode : float
+        The most likely age at death.
+    dispersion : float
+        The number of years in which the force of mortality grows by a factor of e.
+
+    Examples
+    --------
+    The probability that a life aged 65 reaches 85:
+
+    >>> life = Gompertz(mode=85, dispersion=10)
+    >>> print(f"{life.sf(85) / life.sf(65):.4f}")
+    0.4212
+    """
 
     type: Literal["gompertz"] = "gompertz"
     mode: Number

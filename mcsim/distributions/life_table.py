@@ -20,11 +20,42 @@ _CELLS = 2**13
 
 
 class LifeTable(ContinuousLaw, DataFile):
-    """Give `survivors` (l_x) or `mortality` (q_x, the chance of dying before the next age).
+    """The law of the age at death, from a life table.
 
-    Either is a list or a column of `file`. So is `ages`; without it the ages go up by 1 from
-    `first_age`. Deaths are spread evenly between two ages. Whoever is alive where the table
-    ends dies within one more step.
+    Give either `survivors` or `mortality`. Deaths are spread evenly between two ages, and whoever
+    is alive where the table ends dies within one more step.
+
+    Parameters
+    ----------
+    survivors : sequence of float or str, optional
+        The number alive at each age, l_x, as a list or as the name of a column of `file`.
+    mortality : sequence of float or str, optional
+        The probability of dying before the next age, q_x, as a list or a column of `file`.
+    ages : sequence of float or str, optional
+        The rising ages of the rows, as a list or a column of `file`.
+    first_age : float, optional
+        Without `ages`, the ages go up by 1 from this one, which is 0 by default.
+    file : str or path, optional
+        A CSV, TSV or xlsx file. In a scenario file it is named relative to that file. The keys from
+        `sheet` to `encoding` are needed only if it could be read in two ways.
+    sheet : str, optional
+        The sheet of a workbook, where several have the column.
+    header_row : int, optional
+        The row of the column names, numbered as an editor shows it.
+    last_row : int, optional
+        The last row of the table, numbered in the same way.
+    separator : str, optional
+        The character between columns, or "tab".
+    decimal : {".", ","}, optional
+        The decimal mark.
+    encoding : str, optional
+        The encoding of a text file, such as "cp1250".
+
+    Examples
+    --------
+    >>> life = LifeTable(ages=[60, 70, 80, 90], survivors=[1000, 800, 400, 0])
+    >>> print(f"{life.sf(75):.2f} {life.mean():.1f}")
+    0.60 77.0
     """
 
     type: Literal["life_table"] = "life_table"

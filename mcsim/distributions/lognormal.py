@@ -16,7 +16,26 @@ _LARGEST_SDLOG = 15
 
 
 class Lognormal(ContinuousLaw):
-    """log X is normal. Give `meanlog` and `sdlog`, those of log X; or `mean` and `sd`, of X."""
+    """The lognormal law: log X is normal.
+
+    Give either `meanlog` and `sdlog`, or `mean` and `sd`. The mean is exp(meanlog + sdlog^2 / 2).
+
+    Parameters
+    ----------
+    meanlog : float, optional
+        The mean of log X, between -300 and 300.
+    sdlog : float, optional
+        The standard deviation of log X, above 0 and at most 15.
+    mean : float, optional
+        The mean of X itself.
+    sd : float, optional
+        The standard deviation of X itself.
+
+    Examples
+    --------
+    >>> print(f"{Lognormal(mean=1000, sd=2000).ppf(0.5):.1f}")
+    447.2
+    """
 
     type: Literal["lognormal"] = "lognormal"
     meanlog: Annotated[Number, Field(ge=-300, le=300)] | None = None

@@ -20,10 +20,28 @@ _GAMMA_COST = 30  # an incomplete gamma function costs about as much as this man
 
 
 class MixedErlang(Distribution):
-    """Erlang(shapes[k], rate) with probability weights[k]; the shapes default to 1, 2, ...
+    """A mixture of Erlang laws, which are gamma laws of whole shapes, with one common rate.
 
-    With N ~ Poisson(rate x) and K the random shape, P(X > x) = P(N < K): a sum of positive
-    terms, each taken from its logarithm, so that no shape overflows.
+    With probability weights[k], X is Erlang with shape shapes[k].
+
+    Parameters
+    ----------
+    rate : float
+        The rate that all the components share, which is positive.
+    weights : sequence of float
+        The probability of each component. They must add up to 1.
+    shapes : sequence of int, optional
+        The shape of each component. By default they are 1, 2, 3, ...
+
+    Notes
+    -----
+    With N a Poisson count of mean rate x, and K the random shape, P(X > x) = P(N < K). This is a
+    sum of positive terms, each taken from its logarithm, so that no shape overflows.
+
+    Examples
+    --------
+    >>> round(MixedErlang(rate=0.5, weights=[0.4, 0.6], shapes=[1, 6]).mean(), 6)
+    8.0
     """
 
     type: Literal["mixed_erlang"] = "mixed_erlang"

@@ -13,7 +13,20 @@ from mcsim.spec import Number, Positive
 
 
 class Normal(ContinuousLaw):
-    """The normal law of a given `mean` and `sd`."""
+    """The normal law. Its values may be negative.
+
+    Parameters
+    ----------
+    mean : float
+        The mean.
+    sd : float
+        The standard deviation, which is positive.
+
+    Examples
+    --------
+    >>> print(f"{Normal(mean=100, sd=10).ppf(0.995):.2f}")
+    125.76
+    """
 
     type: Literal["normal"] = "normal"
     mean_: Number = Field(alias="mean")

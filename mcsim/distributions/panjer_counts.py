@@ -16,7 +16,18 @@ from mcsim.spec import NonNegative, Positive, PositiveWhole, Probability
 
 
 class Poisson(Count):
-    """P(N = k) = exp(-mean) mean^k / k!."""
+    """The Poisson frequency: P(N = k) = exp(-mean) mean^k / k! for k = 0, 1, 2, ...
+
+    Parameters
+    ----------
+    mean : float
+        The expected number of claims, from 0 to ten million. It is also the variance.
+
+    Examples
+    --------
+    >>> Poisson(mean=2).pdf([0, 1, 2]).round(4).tolist()
+    [0.1353, 0.2707, 0.2707]
+    """
 
     type: Literal["poisson"] = "poisson"
     mean_: Annotated[NonNegative, Field(le=LARGEST_MEAN)] = Field(alias="mean")
@@ -44,7 +55,25 @@ class Poisson(Count):
 
 
 class NegativeBinomial(Count):
-    """A Poisson count whose mean is itself gamma, by its `mean` and its larger `variance`."""
+    """The negative binomial frequency: a Poisson count whose mean is itself gamma distributed.
+
+    In the other usual parameters, the size is mean^2 / (variance - mean) and the probability of
+    success is mean / variance.
+
+    Parameters
+    ----------
+    mean : float
+        The expected number of claims, above 0 and at most ten million.
+    variance : float
+        The variance, which must be above the mean.
+
+    Examples
+    --------
+    With size 4 and probability 0.25, a year without claims has the probability 0.25^4:
+
+    >>> print(f"{NegativeBinomial(mean=12, variance=48).pdf(0):.6f}")
+    0.003906
+    """
 
     type: Literal["negative_binomial"] = "negative_binomial"
     mean_: Annotated[Positive, Field(le=LARGEST_MEAN)] = Field(alias="mean")
@@ -95,7 +124,22 @@ class NegativeBinomial(Count):
 
 
 class Binomial(Count):
-    """How many of `trials` independent policies claim, each with the same `probability`."""
+    """The binomial frequency: how many of several independent policies have a claim.
+
+    With n trials and probability p, P(N = k) = C(n, k) p^k (1 - p)^(n - k).
+
+    Parameters
+    ----------
+    trials : int
+        The number of policies, from 1 to ten million.
+    probability : float
+        The probability that any one policy has a claim.
+
+    Examples
+    --------
+    >>> print(f"{Binomial(trials=10, probability=0.1).sf(0):.4f}")
+    0.6513
+    """
 
     type: Literal["binomial"] = "binomial"
     trials: Annotated[PositiveWhole, Field(le=LARGEST_MEAN)]

@@ -73,7 +73,23 @@ class _ParetoLaw(HazardLaw):
 
 
 class Pareto(_ParetoLaw):
-    """P(X > x) = (minimum / x)^shape from `minimum` on: Pareto's first kind."""
+    """The Pareto law of the first kind: P(X > x) = (minimum / x)^shape for x >= minimum.
+
+    This is the single-parameter Pareto law of large losses. `Lomax` is the one that starts at 0.
+
+    Parameters
+    ----------
+    shape : float
+        The tail index, at least 0.1. Moments exist for the orders below it.
+    minimum : float
+        The least possible value, which is positive.
+
+    Examples
+    --------
+    >>> claim = Pareto(shape=1.5, minimum=100)
+    >>> round(claim.mean(), 6), claim.variance()
+    (300.0, inf)
+    """
 
     type: Literal["pareto"] = "pareto"
     shape: TailIndex
@@ -103,7 +119,20 @@ class Pareto(_ParetoLaw):
 
 
 class Lomax(_ParetoLaw):
-    """P(X > x) = (scale / (scale + x))^shape from 0 on: Pareto's second kind."""
+    """The Pareto law of the second kind: P(X > x) = (scale / (scale + x))^shape for x >= 0.
+
+    Parameters
+    ----------
+    shape : float
+        The tail index, at least 0.1. Moments exist for the orders below it.
+    scale : float
+        The scale, which is positive. For a shape above 1 the mean is scale / (shape - 1).
+
+    Examples
+    --------
+    >>> print(f"{Lomax(shape=3, scale=200).sf(200):.3f}")
+    0.125
+    """
 
     type: Literal["lomax"] = "lomax"
     shape: TailIndex
@@ -119,9 +148,25 @@ class Lomax(_ParetoLaw):
 
 
 class GPD(_ParetoLaw):
-    """P(X > threshold + y) = (1 + shape y / scale)^(-1 / shape).
+    """The generalised Pareto law of the losses above a threshold.
 
-    A `shape` of 0 is the exponential law, and a negative one has a greatest value.
+    For y >= 0, P(X > threshold + y) = (1 + shape y / scale)^(-1 / shape).
+
+    Parameters
+    ----------
+    shape : float
+        The extreme value index, at most 10. If it is positive, moments exist for the orders below 1
+        / shape. A shape of 0 gives the exponential law, and a negative one gives a law with a
+        greatest value.
+    scale : float
+        The scale, which is positive.
+    threshold : float, default 0
+        The least possible value.
+
+    Examples
+    --------
+    >>> print(f"{GPD(shape=0.5, scale=5, threshold=10).sf(20):.2f}")
+    0.25
     """
 
     type: Literal["gpd"] = "gpd"

@@ -39,7 +39,20 @@ class PositiveCount(Count):
 
 
 class ShiftedGeometric(PositiveCount):
-    """P(N = k) = theta (1 - theta)^(k - 1), with mean 1 / theta."""
+    """The geometric frequency from 1 on: P(N = k) = theta (1 - theta)^(k - 1).
+
+    It is one of the three counts that `Maxima` takes (Ratovomirija, 2016, chapter 5).
+
+    Parameters
+    ----------
+    theta : float
+        The probability of exactly one claim, from 1e-7 to 1. The mean is 1 / theta.
+
+    Examples
+    --------
+    >>> round(ShiftedGeometric(theta=0.25).mean(), 6)
+    4.0
+    """
 
     type: Literal["shifted_geometric"] = "shifted_geometric"
     theta: Annotated[Number, Field(ge=1 / LARGEST_MEAN, le=1)]
@@ -78,7 +91,20 @@ class ShiftedGeometric(PositiveCount):
 
 
 class ShiftedPoisson(PositiveCount):
-    """One more than a Poisson count of mean `theta`."""
+    """The shifted Poisson frequency: one more than a Poisson count.
+
+    It is one of the three counts that `Maxima` takes (Ratovomirija, 2016, chapter 5).
+
+    Parameters
+    ----------
+    theta : float
+        The mean of the Poisson count, from 0 to ten million. The mean of N is theta + 1.
+
+    Examples
+    --------
+    >>> round(ShiftedPoisson(theta=2).mean(), 6)
+    3.0
+    """
 
     type: Literal["shifted_poisson"] = "shifted_poisson"
     theta: Annotated[NonNegative, Field(le=LARGEST_MEAN)]
@@ -119,7 +145,21 @@ class ShiftedPoisson(PositiveCount):
 
 
 class TruncatedPoisson(PositiveCount):
-    """A Poisson count of mean `theta`, given that it is not 0."""
+    """The zero-truncated Poisson frequency: a Poisson count, given that it is not 0.
+
+    Its mean is theta / (1 - exp(-theta)). It is one of the three counts that `Maxima` takes
+    (Ratovomirija, 2016, chapter 5).
+
+    Parameters
+    ----------
+    theta : float
+        The mean of the Poisson count before truncation, above 0 and at most ten million.
+
+    Examples
+    --------
+    >>> round(TruncatedPoisson(theta=1).mean(), 4)
+    1.582
+    """
 
     type: Literal["truncated_poisson"] = "truncated_poisson"
     theta: Annotated[Positive, Field(le=LARGEST_MEAN)]

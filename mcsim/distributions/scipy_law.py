@@ -40,9 +40,26 @@ def _frozen(family: Any, **arguments: Any) -> Any:
 
 
 class Scipy(ContinuousLaw):
-    """The law `name` of `scipy.stats`, with its own arguments: `Scipy(name="fisk", c=3)`.
+    """A law of `scipy.stats`, by its name and with its own arguments.
 
-    A frozen law may also stand wherever a distribution is expected.
+    In Python a frozen law, such as `scipy.stats.fisk(3)`, may also stand wherever a distribution is
+    expected.
+
+    Parameters
+    ----------
+    name : str
+        The name of the law in `scipy.stats`.
+    arguments : dict of float, optional
+        The law's shapes, `loc` and `scale`, by the names that SciPy gives them.
+    custom : frozen law, optional
+        A frozen law that `scipy.stats` does not know by name. No file can hold it.
+    **keys : float
+        The same arguments given one by one, which is the usual way.
+
+    Examples
+    --------
+    >>> print(f"{Scipy(name='fisk', c=3, scale=2).sf(4):.4f}")
+    0.1111
     """
 
     type: Literal["scipy"] = "scipy"

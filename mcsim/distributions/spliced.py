@@ -21,10 +21,29 @@ class _Seam(NamedTuple):
 
 
 class Spliced(Distribution):
-    """`body` given that it is at most `threshold`, or else `tail` given that it is above.
+    """A severity that follows one law up to a threshold and another beyond it.
 
-    The tail has the probability that the body leaves beyond the threshold, unless
-    `tail_probability` says otherwise.
+    X is the `body` given that it is at most the threshold, or else the `tail` given that it is
+    above.
+
+    Parameters
+    ----------
+    body : Distribution
+        The law of the attritional claims, up to the threshold.
+    tail : Distribution
+        The law of the large claims, above the threshold.
+    threshold : float
+        The value at which the two laws meet.
+    tail_probability : float, optional
+        P(X > threshold). By default it is the probability that the body leaves there.
+
+    Examples
+    --------
+    >>> from mcsim.distributions import Lognormal, Pareto
+    >>> body, tail = Lognormal(mean=3, sd=2), Pareto(shape=2, minimum=10)
+    >>> claim = Spliced(body=body, tail=tail, threshold=10, tail_probability=0.04)
+    >>> claim.sf([10, 20]).round(4).tolist()
+    [0.04, 0.01]
     """
 
     type: Literal["spliced"] = "spliced"

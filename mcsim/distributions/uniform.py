@@ -13,7 +13,20 @@ from mcsim.spec import Number
 
 
 class Uniform(ContinuousLaw):
-    """Every value between `low` and `high` is equally likely."""
+    """The uniform law: every value between two ends is equally likely.
+
+    Parameters
+    ----------
+    low : float
+        The least value.
+    high : float
+        The greatest value, which must be above `low`.
+
+    Examples
+    --------
+    >>> print(f"{Uniform(low=0, high=10).stop_loss(8):.2f}")
+    0.20
+    """
 
     type: Literal["uniform"] = "uniform"
     low: Number

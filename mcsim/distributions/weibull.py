@@ -12,7 +12,21 @@ from mcsim.spec import Number, Positive
 
 
 class Weibull(HazardLaw):
-    """P(X > x) = exp(-(x / scale)^shape)."""
+    """The Weibull law: P(X > x) = exp(-(x / scale)^shape) for x >= 0.
+
+    Parameters
+    ----------
+    shape : float
+        The shape, at least 0.05. Below 1 the tail is heavier than an exponential one, though every
+        moment exists.
+    scale : float
+        The scale, which is positive.
+
+    Examples
+    --------
+    >>> round(Weibull(shape=0.5, scale=100).mean(), 6)
+    200.0
+    """
 
     type: Literal["weibull"] = "weibull"
     shape: Annotated[Number, Field(ge=0.05)]

@@ -6,6 +6,7 @@ from typing import Any
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue, models_json_schema
 from pydantic_core import core_schema
 
+from mcsim.introspection import key_descriptions, sections
 from mcsim.scenario.scenario import Scenario
 from mcsim.spec import Spec, Tagged
 
@@ -26,6 +27,16 @@ class _FileSchema(GenerateJsonSchema):
 
     def nullable_schema(self, schema: core_schema.NullableSchema) -> JsonSchemaValue:
         return self.generate_inner(schema["schema"])  # TOML has no null
+
+    def model_schema(self, schema: core_schema.ModelSchema) -> JsonSchemaValue:
+        """A table has the opening text of its docstring, and each key its own entry."""
+        table = super().model_schema(schema)
+        if "description" in table:
+            table["description"] = sections(table["description"])[""]
+        for key, description in key_descriptions(schema["cls"]).items():
+            if key in table.get("properties", ()):
+                table["properties"][key]["description"] = description
+        return table
 
     def field_title_should_be_set(self, schema: Any) -> bool:
         return False
@@ -61,7 +72,8 @@ def schema() -> dict[str, Any]:
             return {key: resolved(value) for key, value in node.items()}
         choices = [references[m, "validation"] for m in families[name].members().values()]
         unions[f"Any{name}"] = {"oneOf": choices}
-        return {"$ref": f"#/$defs/Any{name}"}
+        described = {key: node[key] for key in node.keys() & {"description"}}
+        return {"$ref": f"#/$defs/Any{name}", **described}
 
     unions: dict[str, Any] = {}
     definitions = resolved(definitions)

@@ -103,9 +103,23 @@ class ClaytonGenerator(Generator):
 
 
 class Clayton(Archimedean):
-    """C(u) = (u_1^-theta + ... + u_d^-theta - d + 1)^(-1 / theta).
+    """The Clayton copula, under which small values come together.
 
-    `theta` is above -1; below 0 it joins two risks only.
+        C(u) = (u_1^-theta + ... + u_d^-theta - d + 1)^(-1 / theta)
+
+    Kendall's tau is theta / (theta + 2). For a positive theta the lower tail dependence is 2^(-1 /
+    theta); rotate the copula to join large losses instead.
+
+    Parameters
+    ----------
+    theta : float, optional
+        From -0.9999 to 10,000, where 0 is independence. Below 0 it joins two risks only.
+
+    Examples
+    --------
+    >>> copula = Clayton(theta=2)
+    >>> round(copula.kendall(), 4), round(copula.tail_dependence().lower, 4)
+    (0.5, 0.7071)
     """
 
     type: Literal["clayton"] = "clayton"

@@ -22,7 +22,25 @@ _MOST_SURVIVAL_DIMENSIONS = 16
 
 
 class Archimedean(Copula):
-    """Give `theta`, or Kendall's `tau`. `rotated` turns U into 1 - U: the survival copula."""
+    """The base of the copulas C(u) = psi(t_1 + ... + t_d), where psi(t_i) = u_i.
+
+    Each family has its own generator psi, with one parameter.
+
+    Parameters
+    ----------
+    theta : float, optional
+        The parameter of the family, at most 10,000.
+    tau : float, optional
+        Kendall's tau, from which theta is found. Give either `theta` or `tau`.
+    rotated : bool, default False
+        Whether to turn U into 1 - U. That gives the survival copula, which exchanges the tails.
+
+    Examples
+    --------
+    >>> copula = Archimedean.from_dict({"type": "clayton", "theta": 1, "rotated": True})
+    >>> round(copula.tail_dependence().upper, 6)
+    0.5
+    """
 
     theta: Number | None = None
     tau: Number | None = None

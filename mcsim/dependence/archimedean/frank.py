@@ -115,9 +115,19 @@ class FrankGenerator(Generator):
 
 
 class Frank(Archimedean):
-    """C(u) = -log(1 + prod(e^(-theta u_i) - 1) / (e^-theta - 1)^(d - 1)) / theta.
+    """The Frank copula, which has no tail dependence.
 
-    A `theta` below 0 joins two risks only.
+        C(u) = -log(1 + prod(e^(-theta u_i) - 1) / (e^-theta - 1)^(d - 1)) / theta
+
+    Parameters
+    ----------
+    theta : float, optional
+        From -10,000 to 10,000, where 0 is independence. Below 0 it joins two risks only.
+
+    Examples
+    --------
+    >>> round(Frank(theta=5).kendall(), 4), round(Frank(theta=-5).kendall(), 4)
+    (0.4567, -0.4567)
     """
 
     type: Literal["frank"] = "frank"

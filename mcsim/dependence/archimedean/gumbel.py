@@ -129,7 +129,22 @@ class GumbelGenerator(Generator):
 
 
 class Gumbel(Archimedean):
-    """C(u) = exp(-((-log u_1)^theta + ... + (-log u_d)^theta)^(1 / theta)), `theta` from 1."""
+    """The Gumbel copula, under which large values come together.
+
+        C(u) = exp(-((-log u_1)^theta + ... + (-log u_d)^theta)^(1 / theta))
+
+    Kendall's tau is 1 - 1 / theta, and the upper tail dependence is 2 - 2^(1 / theta).
+
+    Parameters
+    ----------
+    theta : float, optional
+        From 1, which is independence, to 10,000.
+
+    Examples
+    --------
+    >>> round(Gumbel(tau=0.5).tail_dependence().upper, 4)
+    0.5858
+    """
 
     type: Literal["gumbel"] = "gumbel"
 

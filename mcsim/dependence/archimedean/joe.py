@@ -104,7 +104,23 @@ class JoeGenerator(Generator):
 
 
 class Joe(Archimedean):
-    """C(u) = 1 - (1 - prod(1 - (1 - u_i)^theta))^(1 / theta), `theta` from 1."""
+    """The Joe copula, under which large values come together more than under Gumbel's at one tau.
+
+        C(u) = 1 - (1 - prod(1 - (1 - u_i)^theta))^(1 / theta)
+
+    The upper tail dependence is 2 - 2^(1 / theta).
+
+    Parameters
+    ----------
+    theta : float, optional
+        From 1, which is independence, to 10,000.
+
+    Examples
+    --------
+    >>> copula = Joe(theta=2)
+    >>> round(copula.kendall(), 4), round(copula.tail_dependence().upper, 4)
+    (0.3551, 0.5858)
+    """
 
     type: Literal["joe"] = "joe"
 

@@ -18,11 +18,35 @@ _SIGNED_HINT = "Set signed = true to accept a signed measure"
 
 
 class Sarmanov(Dependence):
-    """Density f_1 ... f_n (1 + the sum over terms of alpha times the kernels of its risks).
+    """Sarmanov dependence, which multiplies the independent density by a factor of mean 1.
 
-    Each kernel is taken less its mean: `fgm` is 1 - 2F, `laplace` exp(-t x), `moment` x^t and
-    `density` f. `alpha` is a number for two risks, else a table such as {"a,b": 0.6}.
-    Source: Lee (1996); Ratovomirija's thesis (2016), chapters 2 and 3.
+    For two risks with marginal densities f_i and kernels phi_i of mean 0, the joint density is
+
+        f_1(x_1) f_2(x_2) (1 + alpha phi_1(x_1) phi_2(x_2))
+
+    For more risks the bracket holds a sum of such terms, each an alpha times the kernels of its
+    risks. Source: Lee (1996); Ratovomirija's thesis (2016), chapters 2 and 3.
+
+    Parameters
+    ----------
+    kernel : {"fgm", "laplace", "moment", "density"}
+        The kernel before its mean is taken off: "fgm" is 1 - 2 F(x), "laplace" is exp(-t x),
+        "moment" is x^t and "density" is f(x).
+    alpha : float or dict of float
+        A number for two risks. Otherwise a table that names the risks of each term, such as {"a,b":
+        0.6, "a,b,c": 0.1}.
+    t : float, default 1
+        The positive parameter of the "laplace" and "moment" kernels.
+    signed : bool, default False
+        Whether to accept alphas that make the density negative somewhere. The law is then a signed
+        measure, and its paths carry weights.
+
+    Examples
+    --------
+    >>> from mcsim.distributions import Exponential
+    >>> dependence = Sarmanov(kernel="laplace", alpha=2)
+    >>> [round(end, 4) for end in dependence.alpha_range(Exponential(mean=1), Exponential(mean=1))]
+    [-4.0, 4.0]
     """
 
     type: Literal["sarmanov"] = "sarmanov"

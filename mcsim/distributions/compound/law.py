@@ -18,9 +18,23 @@ _LARGEST_MEAN_COUNT = 10**5
 
 
 class Compound(Distribution):
-    """The sum of `count` independent claims, none negative.
+    """The aggregate loss S = X_1 + ... + X_N of a random number of independent claims.
 
     Moments of whole orders are exact. The rest is read from a table made by FFT.
+
+    Parameters
+    ----------
+    count : Count
+        The frequency: the law of the number of claims N, with a mean of at most 100,000.
+    claim : Distribution
+        The severity: the law of each claim, which must never be negative.
+
+    Examples
+    --------
+    >>> from mcsim.distributions import Exponential, Poisson
+    >>> year = Compound(count=Poisson(mean=3), claim=Exponential(mean=10))
+    >>> round(year.mean(), 6), round(year.variance(), 6)
+    (30.0, 600.0)
     """
 
     type: Literal["compound"] = "compound"

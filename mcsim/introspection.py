@@ -1,0 +1,169 @@
+"""What `help`, `inspect.signature` and tab completion show of a parameter class."""
+
+import inspect
+import re
+from keyword import iskeyword
+from types import NoneType, UnionType
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Union, get_args, get_origin
+
+from pydantic import BaseModel
+
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass
+else:
+    ModelMetaclass = type(BaseModel)
+
+_HEADING = re.compile(r"^([A-Z][a-z]+(?: [A-Z][a-z]+)?)\n-{3,}\n", re.MULTILINE)
+_ENTRY = re.compile(r"^(\*{0,2}\w+)(?: :.*)?(?:\n+ +.*)*", re.MULTILINE)
+_KEY_SECTIONS = ("Parameters", "Attributes")
+
+# What the samplers and the formulas ask of a class. It can be called, but is not advertised.
+_INTERNAL = re.compile(
+    r"""
+    adopt | asked | checked | check_\w+ | data_used | example | in_files | key_names | members
+    | model_(?!copy$|with$)\w+ | read_numbers | require_one_of | stored
+    | absolute_accuracy | at_odds | evaluation_work | fast_isf | from_tail | sf_integrals
+    | can_invert | draw\w* | family | generator | latent\w* | levels | log_(?!pgf$)\w+
+    | from_tails | tails | to_tails | uniforms_needed | gap_sampler
+    """,
+    re.VERBOSE,
+)
+
+
+def sections(docstring: str | None) -> dict[str, str]:
+    """The parts of a NumPy-style docstring by their headings; the opening text is under ""."""
+    opening, *rest = _HEADING.split(inspect.cleandoc(docstring or ""))
+    parts = {"": opening} | dict(zip(rest[::2], rest[1::2], strict=True))
+    return {heading: text.strip("\n") for heading, text in parts.items()}
+
+
+def _entries(cls: type) -> dict[str, str]:
+    """The lines that document each key of a class, by the key."""
+    parts = sections(cls.__doc__)
+    text = "\n".join(parts.get(heading, "") for heading in _KEY_SECTIONS)
+    return {entry[1]: entry[0] for entry in _ENTRY.finditer(text)}
+
+
+def key_descriptions(cls: type) -> dict[str, str]:
+    """What the docstring of a class says of each key, on one line."""
+    return {key: " ".join(text.partition("\n")[2].split()) for key, text in _entries(cls).items()}
+
+
+def _is_public(owner: type, name: str) -> bool:
+    if owner in BaseModel.__mro__ or name.startswith("_") or name == "model_config":
+        return False
+    return not (owner.__module__.startswith("mcsim.") and _INTERNAL.fullmatch(name))
+
+
+def public_names(cls: type) -> list[str]:
+    """The methods and properties of a class that are meant for its users."""
+    return sorted({name for base in cls.__mro__ for name in vars(base) if _is_public(base, name)})
+
+
+class _TypeName(str):
+    """An annotation that a signature prints as it is, without quotes or module paths."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def _type_name(annotation: Any) -> str:
+    """A type without the constraints on its values."""
+    origin, arguments = get_origin(annotation), get_args(annotation)
+    if origin is Annotated:
+        return _type_name(arguments[0])
+    if origin is Literal:
+        return f"Literal[{', '.join(map(repr, arguments))}]"
+    if origin in (Union, UnionType):
+        return " | ".join(dict.fromkeys(map(_type_name, arguments)))
+    if origin in (tuple, list, dict):
+        return f"{origin.__name__}[{', '.join(map(_type_name, arguments))}]"
+    if annotation is NoneType:
+        return "None"
+    return "..." if annotation is ... else getattr(annotation, "__name__", str(annotation))
+
+
+def _shorten_signature(method: Any) -> None:
+    """Name the types of a method briefly: spelt out, `ArrayLike` alone fills three lines."""
+    if not method.__module__.startswith("mcsim."):
+        return
+
+    def short(annotation: Any) -> Any:
+        if annotation is inspect.Parameter.empty:
+            return annotation
+        is_array_like = annotation is method.__globals__.get("ArrayLike", ...)
+        return _TypeName("ArrayLike" if is_array_like else _type_name(annotation))
+
+    full = inspect.signature(method)
+    method.__signature__ = full.replace(
+        parameters=[p.replace(annotation=short(p.annotation)) for p in full.parameters.values()],
+        return_annotation=short(full.return_annotation),
+    )
+
+
+def _keys(cls: Any) -> dict[str, Any]:
+    """The fields by their keys, but for `type`, which the class itself settles."""
+    return {
+        field.alias or name: field for name, field in cls.model_fields.items() if name != "type"
+    }
+
+
+def _completed_docstring(cls: Any) -> str:
+    """The docstring of a class, with its `type` and the keys that its bases document."""
+    parts, entries, keys = sections(cls.__doc__), _entries(cls), _keys(cls)
+    if "type" in cls.model_fields and getattr(cls, "in_files", False):
+        parts[""] += f'\n\nIn a scenario file it has `type = "{cls.model_fields["type"].default}"`.'
+    heading = "Attributes" if "Attributes" in parts else "Parameters"
+    for base in cls.__mro__[1:]:
+        if isinstance(base, SelfDescribing):
+            entries |= {k: v for k, v in _entries(base).items() if k in keys and k not in entries}
+    opening = parts.pop("")
+    if entries:
+        parts = {heading: ""} | parts | {heading: "\n".join(entries.values())}
+    titled = (f"{title}\n{'-' * len(title)}\n{text}" for title, text in parts.items())
+    return "\n\n".join([opening, *titled])
+
+
+class SelfDescribing(ModelMetaclass):
+    """The type of the parameter classes: they show their own keys and methods, not pydantic's."""
+
+    def __init__(cls, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        if not cls.__module__.startswith("mcsim."):
+            return
+        if cls.__doc__:
+            cls.__doc__ = _completed_docstring(cls)
+        for name, member in vars(cls).items():
+            if inspect.isfunction(member) and _is_public(cls, name):
+                _shorten_signature(member)
+
+    def __dir__(cls) -> list[str]:
+        return public_names(cls)
+
+    @property
+    def __signature__(cls) -> inspect.Signature:
+        """The keys in the order of the docstring. It needs no validator, so none is built."""
+        owners = [base for base in cls.__mro__ if "__init__" in vars(base)]
+        _, *own = inspect.signature(vars(owners[0])["__init__"]).parameters.values()
+        if any(parameter.kind is not parameter.VAR_KEYWORD for parameter in own):
+            return inspect.Signature(own)
+        fields = _keys(cls)
+        named = [key for key in _entries(cls) | fields if key in fields]
+        # A key that Python reserves, such as `from`, can only be passed through **keys.
+        parameters = [_parameter(key, fields[key]) for key in named if not iskeyword(key)]
+        takes_more = sum(isinstance(base, SelfDescribing) for base in owners) > 1
+        return inspect.Signature(parameters + own * (takes_more or len(parameters) < len(named)))
+
+    @__signature__.setter
+    def __signature__(cls, signature: object) -> None:
+        """Ignore the one that pydantic offers when it builds the validator."""
+
+
+def _parameter(key: str, field: Any) -> inspect.Parameter:
+    default = field.get_default(call_default_factory=True, validated_data={})
+    return inspect.Parameter(
+        key,
+        inspect.Parameter.KEYWORD_ONLY,
+        default=inspect.Parameter.empty if field.is_required() else default,
+        annotation=_TypeName(_type_name(field.annotation)),
+    )
