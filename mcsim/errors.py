@@ -10,7 +10,24 @@ _MOST_NAMES_LISTED = 30
 
 
 class InputError(ValueError):
-    """Input that cannot be used: the message names the place, the cause and what is allowed."""
+    """Input that cannot be used. The message names the place, the cause and what is allowed.
+
+    Attributes
+    ----------
+    cause : str
+        What is wrong, without the place.
+    place : tuple of str and int
+        The keys and positions that lead to the fault. It may be empty.
+
+    Examples
+    --------
+    >>> from mcsim.distributions import Gamma
+    >>> try:
+    ...     Gamma(shape=-1, rate=1)
+    ... except InputError as error:
+    ...     print(error.place, error.cause)
+    ('shape',) must be greater than 0, not -1
+    """
 
     def __init__(self, cause: str, *place: str | int) -> None:
         super().__init__(cause, *place)
@@ -22,7 +39,16 @@ class InputError(ValueError):
 
 
 class RunError(RuntimeError):
-    """A run on good input could not be finished."""
+    """A run on good input could not be finished, for example because its workers kept dying.
+
+    Examples
+    --------
+    >>> import mcsim
+    >>> try:
+    ...     result = mcsim.run("two-lines", "mean(total)", paths=5000, workers=1, progress=False)
+    ... except RunError as error:
+    ...     print(f"try again: {error}")
+    """
 
 
 class WorkersDied(RunError):

@@ -2,6 +2,7 @@
 
 import inspect
 import re
+from functools import cache
 from keyword import iskeyword
 from types import NoneType, UnionType
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Union, get_args, get_origin
@@ -24,10 +25,12 @@ _INTERNAL = re.compile(
     | model_(?!copy$|with$)\w+ | read_numbers | require_one_of | stored
     | absolute_accuracy | at_odds | evaluation_work | fast_isf | from_tail | sf_integrals
     | can_invert | draw\w* | family | generator | latent\w* | levels | log_(?!pgf$)\w+
-    | from_tails | tails | to_tails | uniforms_needed | gap_sampler
+    | from_tails | tails | to_tails | uniforms_needed | \w*frailty\w* | gap_sampler
     """,
     re.VERBOSE,
 )
+# A model's members nearly all serve the two routes, so there the public ones are listed instead.
+_PUBLIC_ON_MODELS = ("joint", "outputs", "simulate")
 
 
 def sections(docstring: str | None) -> dict[str, str]:
@@ -39,7 +42,12 @@ def sections(docstring: str | None) -> dict[str, str]:
 
 def _entries(cls: type) -> dict[str, str]:
     """The lines that document each key of a class, by the key."""
-    parts = sections(cls.__doc__)
+    return _entries_in(cls.__doc__)
+
+
+@cache
+def _entries_in(docstring: str | None) -> dict[str, str]:
+    parts = sections(docstring)
     text = "\n".join(parts.get(heading, "") for heading in _KEY_SECTIONS)
     return {entry[1]: entry[0] for entry in _ENTRY.finditer(text)}
 
@@ -50,14 +58,22 @@ def key_descriptions(cls: type) -> dict[str, str]:
 
 
 def _is_public(owner: type, name: str) -> bool:
-    if owner in BaseModel.__mro__ or name.startswith("_") or name == "model_config":
+    if owner is BaseModel or owner.__module__ == "builtins":
         return False
+    if name.startswith("_") or name == "model_config":
+        return False
+    if owner.__module__.startswith("mcsim.models."):
+        return name in _PUBLIC_ON_MODELS
     return not (owner.__module__.startswith("mcsim.") and _INTERNAL.fullmatch(name))
 
 
 def public_names(cls: type) -> list[str]:
     """The methods and properties of a class that are meant for its users."""
-    return sorted({name for base in cls.__mro__ for name in vars(base) if _is_public(base, name)})
+    names = {name for base in cls.__mro__ for name in vars(base) if _is_public(base, name)}
+    # A class may take one of pydantic's own methods back.
+    return sorted(
+        n for n in names if inspect.getattr_static(cls, n) is not vars(BaseModel).get(n, ...)
+    )
 
 
 class _TypeName(str):
@@ -102,10 +118,9 @@ def _shorten_signature(method: Any) -> None:
 
 
 def _keys(cls: Any) -> dict[str, Any]:
-    """The fields by their keys, but for `type`, which the class itself settles."""
-    return {
-        field.alias or name: field for name, field in cls.model_fields.items() if name != "type"
-    }
+    """The fields by their keys, but for a `type` that the class itself settles."""
+    fields = {field.alias or name: field for name, field in cls.model_fields.items()}
+    return {key: field for key, field in fields.items() if key != "type" or field.is_required()}
 
 
 def _completed_docstring(cls: Any) -> str:
@@ -116,7 +131,8 @@ def _completed_docstring(cls: Any) -> str:
     heading = "Attributes" if "Attributes" in parts else "Parameters"
     for base in cls.__mro__[1:]:
         if isinstance(base, SelfDescribing):
-            entries |= {k: v for k, v in _entries(base).items() if k in keys and k not in entries}
+            missing = keys.keys() - entries
+            entries = entries | {k: v for k, v in _entries(base).items() if k in missing}
     opening = parts.pop("")
     if entries:
         parts = {heading: ""} | parts | {heading: "\n".join(entries.values())}

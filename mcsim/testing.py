@@ -18,9 +18,40 @@ def assert_agrees(
     seed: int = 0,
     **options: Any,
 ) -> Check:
-    """As `mcsim.check`, but any verdict other than `agrees` raises `AssertionError`.
+    """Assert, in a test, that your value or formula agrees with the simulation.
 
-    The seed is fixed by default, so that a test gives the same answer each time.
+    It is `mcsim.check`, with any verdict other than "agrees" as a failure.
+
+    Parameters
+    ----------
+    subject : Model, Scenario, callable, str or path
+        The model, in any form that `mcsim.check` takes.
+    measure : str
+        The measure that the formula is for.
+    formula : float, str or callable
+        A number, a string that is exact to its last digit, or a function of the model.
+    ranges : dict, optional
+        The ends of each dotted key over which to seek the point where the formula does worst.
+    seed : int, default 0
+        It is fixed by default, so that a test gives the same answer each time.
+    **options : dict
+        Other arguments of `mcsim.check`, such as `paths` and `tolerance`. Progress is not shown
+        unless it is asked for.
+
+    Returns
+    -------
+    Check
+        The comparison, if it agrees.
+
+    Raises
+    ------
+    AssertionError
+        If it does not. The message gives the numbers, and how to repeat the run.
+
+    Examples
+    --------
+    >>> assert_agrees("two-lines", "TVaR(total, 0.99)", "14.41", paths=50_000, workers=1).verdict
+    'agrees'
     """
     __tracebackhide__ = True  # pytest then points at the caller
     options.setdefault("progress", False)

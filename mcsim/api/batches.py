@@ -18,9 +18,24 @@ from mcsim.simulation.progress import Progress, in_terminal
 
 @dataclass(frozen=True)
 class Batch:
-    """What became of each file: `name`, `source`, `status`, `message` and `differs`.
+    """What became of each scenario of a batch. Index it by name to load that scenario's `Result`.
 
-    Index it by name to load a result.
+    Attributes
+    ----------
+    folder : pathlib.Path
+        The folder that holds the results.
+    entries : list
+        An entry for each file, with its `name`, its `source`, its `status` ("done", "kept", "bad
+        input" or "failed"), any `message`, and whether any of its verdicts `differs`.
+
+    Examples
+    --------
+    >>> import mcsim, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     file = mcsim.new("two-lines", f"{folder}/book.toml")
+    ...     done = mcsim.batch(file, f"{folder}/out", paths=5000, workers=1, progress=False)
+    ...     done["book"].paths, done.exit_status
+    (5000, 0)
     """
 
     folder: Path
@@ -49,10 +64,51 @@ def batch(
     scheduler: Any = None,
     progress: bool = True,
 ) -> Batch:
-    """Run files and folders of scenarios, with their studies, into NAME.json and summary.csv.
+    """Run files and folders of scenarios, with their studies, into one folder of results.
 
-    Call it again to resume: only what is missing, damaged or edited is run. A scenario that is
-    bad or fails is recorded, and the others go on. `changes` are dotted keys set in every one.
+    Call it again to resume: only what is missing, damaged or edited is run. A scenario that is bad
+    or fails is recorded, and the others go on.
+
+    Parameters
+    ----------
+    sources : str, path or list of them
+        Scenario files, or folders of them.
+    out : str or path
+        The folder that receives NAME.json for each scenario, and summary.csv.
+    changes : dict, optional
+        New values by dotted key, which are set in every scenario.
+    paths : int, optional
+        The number of paths to simulate. By default that of the scenario, or else a million.
+    precision : float or str, optional
+        A relative precision, such as 0.001 or "0.1%". The run grows until every 95% interval is
+        that close to its estimate, up to `paths` if that is given.
+    seed : int or numpy.random.SeedSequence, optional
+        The root of the random numbers. By default that of the scenario, or else a fresh one, which
+        the result records.
+    method : {"plain", "sobol", "importance", "auto"}, optional
+        The sampling method. By default that of the scenario, or else "plain".
+    workers : int, optional
+        The number of processes; by default one for each core. It does not affect the numbers.
+    scheduler : str or distributed.Client, optional
+        The address of a Dask scheduler, or a client, to run on a cluster.
+    progress : bool, default True
+        Whether to show progress on standard error.
+
+    Returns
+    -------
+    Batch
+        What became of each file.
+
+    Examples
+    --------
+    >>> import mcsim, tempfile
+    >>> quick = dict(paths=5000, workers=1, progress=False)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     file = mcsim.new("two-lines", f"{folder}/book.toml")
+    ...     for _ in range(2):
+    ...         print(mcsim.batch(file, f"{folder}/out", **quick).entries[0].status)
+    done
+    kept
     """
     files = scenario_files([sources] if isinstance(sources, str | os.PathLike) else sources)
     settings = run_changes(paths=paths, precision=precision, seed=seed, method=method)

@@ -42,14 +42,54 @@ def check(
     scheduler: Any = None,
     progress: bool = True,
 ) -> Check:
-    """Judge your own value of a measure, or your own formula for it.
+    """Judge your own value of a measure, or your own formula for it, against the simulation.
 
-    `formula` is a number, a string that is exact to its last digit, or a function of the model.
-    With `ranges`, such as {"model.dependence.alpha": (0, 4)}, the point where it does worst is
-    sought and then confirmed on fresh paths. The function may then take the keys by their last
-    names (`alpha`), and `subject` may be a function that builds a model from named parameters.
-    `tolerance` is the share of its value by which an approximation may be off. It then agrees
-    only where the run has shown it to be that close, and is otherwise inconclusive.
+    Parameters
+    ----------
+    subject : Model, Scenario, callable, str or path
+        Anything that `run` takes. With `ranges`, a function here builds a model from the named
+        parameters.
+    measure : str
+        The measure that the formula is for, such as "TVaR(total, 0.99)".
+    formula : float, str or callable
+        A number, a string that is exact to its last digit, or a function of the model. With
+        `ranges` the function may instead take the keys by their last names, such as `alpha`.
+    ranges : dict, optional
+        The ends of each key to vary, such as {"model.dependence.alpha": (0, 4)}. The point where
+        the formula does worst is sought, and then confirmed on fresh paths.
+    tolerance : float, default 0
+        The share of its value by which an approximation may be off. It then agrees only where the
+        run has shown it to be that close, and is otherwise inconclusive.
+    paths : int, optional
+        The number of paths to simulate. By default that of the scenario, or else a million.
+    seed : int or numpy.random.SeedSequence, optional
+        The root of the random numbers. By default that of the scenario, or else a fresh one, which
+        the result records.
+    method : {"plain", "sobol", "importance", "auto"}, optional
+        The sampling method. By default that of the scenario, or else "plain".
+    workers : int, optional
+        The number of processes; by default one for each core. It does not affect the numbers.
+    scheduler : str or distributed.Client, optional
+        The address of a Dask scheduler, or a client, to run on a cluster.
+    progress : bool, default True
+        Whether to show progress on standard error.
+
+    Returns
+    -------
+    Check
+        The verdict, with the numbers behind it.
+
+    Examples
+    --------
+    >>> import mcsim
+    >>> from mcsim.distributions import Exponential
+    >>> from mcsim.models import Portfolio
+    >>> book = Portfolio(risks={"fire": Exponential(mean=2)})
+    >>> quick = dict(paths=20_000, seed=1, workers=1, progress=False)
+    >>> mcsim.check(book, "VaR(fire, 0.9)", "4.605", **quick).verdict
+    'agrees'
+    >>> mcsim.check(book, "VaR(fire, 0.9)", "5.605", **quick).verdict
+    'differs'
     """
     search = _Search.checked(ranges=ranges, tolerance=tolerance)
     run = {"paths": paths, "seed": seed, "method": method}
@@ -119,9 +159,37 @@ def validate(
     scheduler: Any = None,
     progress: bool = True,
 ) -> Validation:
-    """Judge the figures of bundled suites (all by default), or of your own folders and files.
+    """Judge the printed figures of the bundled published studies, or of your own suites.
 
-    A bundled suite is named as `thesis`, and one of its files as `thesis/table-2-7`.
+    Parameters
+    ----------
+    *suites : str or path
+        A bundled suite such as "thesis", one of its files such as "thesis/table-2-7", or your own
+        folders and files. By default, all the bundled suites.
+    paths : int, optional
+        The number of paths for each model, in place of the number that its file gives.
+    seed : int or numpy.random.SeedSequence, optional
+        The root from which each model's own seed is derived.
+    method : {"plain", "sobol", "importance", "auto"}, optional
+        The sampling method. By default that of the scenario, or else "plain".
+    workers : int, optional
+        The number of processes; by default one for each core. It does not affect the numbers.
+    scheduler : str or distributed.Client, optional
+        The address of a Dask scheduler, or a client, to run on a cluster.
+    progress : bool, default True
+        Whether to show progress on standard error.
+
+    Returns
+    -------
+    Validation
+        The status of every figure.
+
+    Examples
+    --------
+    >>> import mcsim
+    >>> quick = dict(paths=10_000, seed=1, workers=1, progress=False)
+    >>> mcsim.validate("thesis/example-2-3-1", **quick).passed
+    True
     """
     changes = run_changes(paths=paths, seed=seed, method=method)
     root_seed = changes.get("run.seed", new_seed())

@@ -70,19 +70,93 @@ def fit(
     scheduler: Any = None,
     progress: bool = True,
 ) -> Fit:
-    """Rank the candidate models for some data, and make a scenario of the best.
+    """Fit candidate models to data by maximum likelihood, and make a scenario of the best.
 
-    `data` is a CSV, TSV or xlsx file, a data frame, a dict of columns, or an array.
+    For claims, name the `columns`. For couples, name the `ages`, the `deaths` and the years
+    `observed`. Several names are a list, or one string with commas. The arguments from `sheet` to
+    `date_order` settle a file that could be read in two ways.
 
-    For claims, name the `columns`. `censored` (a column), `deductible` and `limit` (a column or a
-    number) concern the first of them. With `dates` the scenario is a year of claims. `family` and
-    `dependence` name the candidates; `bootstrap` samples test each dependence.
+    Parameters
+    ----------
+    data : str, path, DataFrame, dict or array
+        A CSV, TSV or xlsx file, a data frame, a dict of columns, or an array.
+    columns : str or list of str, optional
+        Up to 10 columns of claim amounts. By default all the columns of data in Python, or the only
+        column of a file.
+    censored : str, optional
+        A column that is true where the first of the `columns` is only a lower bound.
+    deductible : float or str, optional
+        A number or a column: the first of the `columns` is from the ground up, but was recorded
+        only from here.
+    limit : float or str, optional
+        A number or a column: a value in the first of the `columns` that equals it is censored.
+    dates : str, optional
+        A column of claim dates. With it a frequency is fitted too, and the scenario is a year of
+        claims.
+    zeros : {"atom", "drop"}, default "atom"
+        Whether zeros are an atom of the law, or their rows are left out.
+    distinct : bool, default False
+        Whether to count rows once if they are equal in the columns used.
+    family : str or list of str, optional
+        The candidate severities, such as "lognormal,gamma", or "all". By default, the usual ones.
+    threshold : float, optional
+        Where a spliced tail starts. By default, at the 90% quantile.
+    dependence : str or list of str, optional
+        The candidate dependences, such as "gumbel,student". By default, the usual copulas.
+    criterion : {"aic", "bic"}, default "aic"
+        The information criterion that ranks the candidates.
+    bootstrap : int, default 0
+        The number of bootstrap samples that test the fit of each dependence, for two columns.
+    ages : str or list of str, optional
+        For couples, the two columns of ages at entry.
+    deaths : str or list of str, optional
+        For couples, the two columns of years from entry to death, with 0 or nothing for no death.
+    observed : float or str, optional
+        For couples, the years of observation, as a number or a column.
+    method : {"ifm", "omnibus"}, optional
+        For couples, whether the copula is fitted on the fitted Gompertz marginals ("ifm", the
+        default) or on Kaplan-Meier estimates ("omnibus").
+    age_gap : bool, default False
+        For couples, whether to try copulas whose parameter depends on the age gap too.
+    sheet : str, optional
+        The sheet of a workbook, where several have the column.
+    header_row : int, optional
+        The row of the column names, numbered as an editor shows it.
+    last_row : int, optional
+        The last row of the table, numbered in the same way.
+    separator : str, optional
+        The character between columns, or "tab".
+    decimal : {".", ","}, optional
+        The decimal mark.
+    encoding : str, optional
+        The encoding of a text file, such as "cp1250".
+    date_order : {"dmy", "mdy", "ymd"}, optional
+        How to read a date such as 01/02/2024.
+    out : str or path, optional
+        A .toml file for the scenario, a .json file for the whole fit, or an .html file for its
+        report.
+    seed : int, optional
+        The seed of the bootstrap.
+    workers : int, optional
+        The number of processes; by default one for each core. It does not affect the numbers.
+    scheduler : str or distributed.Client, optional
+        The address of a Dask scheduler, or a client, to run on a cluster.
+    progress : bool, default True
+        Whether to show progress on standard error.
 
-    For couples, name two columns of `ages` at entry and two of years to the `deaths`, and the
-    years `observed`. `method` is "ifm" (the default) or "omnibus".
+    Returns
+    -------
+    Fit
+        The ranked candidates, and the scenario made of the best.
 
-    `sheet` to `date_order` settle a file that could be read in two ways. `out` is a .toml file
-    for the scenario, a .json file for the whole fit, or an .html file for its report.
+    Examples
+    --------
+    >>> import mcsim
+    >>> from mcsim.distributions import Lognormal
+    >>> claims = {"loss": Lognormal(meanlog=8, sdlog=1.2).sample(500, rng=1)}
+    >>> found = mcsim.fit(claims, family="lognormal,gamma", workers=1, progress=False)
+    >>> found["loss"].best.family
+    'lognormal'
     """
     given, start = dict(locals()), time.perf_counter()
     request, form = _own_keys(Request, given), _own_keys(FileForm, given)

@@ -26,7 +26,24 @@ _WRITERS = {".csv": samples.write_csv, ".parquet": samples.write_parquet}
 
 
 class Sample(dict[str, NDArray[Any]]):
-    """An array for each output, with the `seed` that gives them again and the `notes` on them."""
+    """Simulated paths, as a dict with an array for each output.
+
+    Attributes
+    ----------
+    seed : int
+        The seed that gives these paths again.
+    paths : int
+        The number of paths.
+    notes : list of str
+        What a reader of these paths must be told, such as that they carry weights.
+
+    Examples
+    --------
+    >>> import mcsim
+    >>> drawn = mcsim.sample("two-lines", 1000, seed=1, workers=1, progress=False)
+    >>> drawn.seed, drawn.paths, drawn["total"].shape
+    (1, 1000, (1000,))
+    """
 
     seed: int
     paths: int
@@ -49,10 +66,43 @@ def sample(
     scheduler: Any = None,
     progress: bool = True,
 ) -> Sample:
-    """The paths that `run` uses with the same seed and number of paths.
+    """Draw the paths that `run` uses with the same seed and number of paths.
 
-    All the `outputs` by default; weighted paths also have `path.weight`. With `out`, a .csv or
-    .parquet file, they are written there a chunk at a time and none is kept in memory.
+    Parameters
+    ----------
+    subject : Model, Scenario, callable, str or path
+        A model, a scenario, a function `(rng, n) -> {name: array}` that draws n paths, or anything
+        that `load` reads.
+    paths : int, optional
+        The number of paths to simulate. By default that of the scenario, or else a million.
+    seed : int or numpy.random.SeedSequence, optional
+        The root of the random numbers. By default that of the scenario, or else a fresh one, which
+        the result records.
+    method : {"plain", "sobol", "importance", "auto"}, optional
+        The sampling method. By default that of the scenario, or else "plain".
+    outputs : list of str, optional
+        The outputs to keep; all of them by default. Weighted paths also have `path.weight`.
+    out : str or path, optional
+        A .csv or .parquet file. The paths are then written there a chunk at a time, and none is
+        kept in memory.
+    workers : int, optional
+        The number of processes; by default one for each core. It does not affect the numbers.
+    scheduler : str or distributed.Client, optional
+        The address of a Dask scheduler, or a client, to run on a cluster.
+    progress : bool, default True
+        Whether to show progress on standard error.
+
+    Returns
+    -------
+    Sample
+        An array for each output, or no arrays if `out` is given.
+
+    Examples
+    --------
+    >>> import mcsim
+    >>> drawn = mcsim.sample("two-lines", 1000, outputs=["fire"], workers=1, progress=False)
+    >>> list(drawn), drawn["fire"].shape
+    (['fire'], (1000,))
     """
     scenario = scenario_of(subject, seed=seed, method=method)
     model, sampling = scenario.model, Sampling.of(scenario)

@@ -45,7 +45,24 @@ def check_destination(path: Path) -> None:
 
 
 def save(result: Stored, out: PathLike) -> None:
-    """Write a result as JSON, CSV or HTML, by the file's ending. The file is whole or absent."""
+    """Write a result as JSON, CSV or HTML. The file is either whole or absent.
+
+    Parameters
+    ----------
+    result : Result, Validation or Fit
+        What to write. A fit has no CSV form.
+    out : str or path
+        The file, whose ending chooses the form: .json, .csv or .html.
+
+    Examples
+    --------
+    >>> import mcsim, pathlib, tempfile
+    >>> result = mcsim.exact("two-lines", ["mean(total)"])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     mcsim.save(result, file := pathlib.Path(folder, "result.csv"))
+    ...     "mean(total)" in file.read_text()
+    True
+    """
     path = Path(out)
     check_destination(path)
     write_atomically(path, _WRITERS[path.suffix.lower()](result))
@@ -63,10 +80,29 @@ def _record(source: Stored | PathLike) -> Stored:
 
 
 def report(source: Stored | PathLike, out: PathLike | None = None) -> Path:
-    """Write the HTML report of a result, a validation or a fit, or of the JSON that stores one.
+    """Write the HTML report of a result, a validation, a fit or a batch. Nothing is simulated.
 
-    Nothing is simulated. `out` defaults to the JSON file's name with .html. For a batch's folder
-    it is the index, by default index.html there, and each scenario's report goes beside it.
+    Parameters
+    ----------
+    source : Result, Validation, Fit, str or path
+        The record itself, the JSON file that stores it, or the folder of a batch.
+    out : str or path, optional
+        The .html file. By default it has the name of the JSON file, or else is report.html. For a
+        batch it is the index, by default index.html in that folder, and each scenario's report goes
+        beside it.
+
+    Returns
+    -------
+    pathlib.Path
+        The file that was written.
+
+    Examples
+    --------
+    >>> import mcsim, tempfile
+    >>> result = mcsim.exact("two-lines", ["mean(total)"])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     mcsim.report(result, f"{folder}/book.html").name
+    'book.html'
     """
     if isinstance(source, str | os.PathLike) and Path(source).is_dir():
         return _report_batch(Path(source), _page(out or Path(source, "index.html")))
@@ -97,7 +133,25 @@ def _report_batch(folder: Path, index: Path) -> Path:
 
 
 def plots(source: Result | Fit | PathLike) -> "dict[str, Figure]":
-    """The pictures of the report, as matplotlib figures by their titles."""
+    """Draw the pictures of a report, to show or to change.
+
+    Parameters
+    ----------
+    source : Result, Fit, str or path
+        A result or a fit, or the JSON file that stores one.
+
+    Returns
+    -------
+    dict of matplotlib.figure.Figure
+        The figures, by their titles.
+
+    Examples
+    --------
+    >>> import mcsim
+    >>> result = mcsim.run("two-lines", "VaR(total, 0.9)", paths=5000, workers=1, progress=False)
+    >>> {type(figure).__name__ for figure in mcsim.plots(result).values()}
+    {'Figure'}
+    """
     from mcsim.reporting.plots import plots_of
 
     record = _record(source)

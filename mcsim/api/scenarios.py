@@ -11,12 +11,44 @@ from mcsim.scenario import Scenario
 
 
 def list_scenarios() -> dict[str, str]:
-    """The title of each bundled scenario, by its name."""
+    """List the scenarios that come with mcsim.
+
+    Returns
+    -------
+    dict of str
+        The title of each bundled scenario, by its name.
+
+    Examples
+    --------
+    >>> import mcsim
+    >>> mcsim.list()["two-lines"]
+    'Two dependent lines'
+    """
     return {name: read_toml(path)["title"] for name, path in bundled.scenarios().items()}
 
 
 def new(name: str, out: PathLike | None = None) -> Path:
-    """Copy a bundled scenario to edit, by default to NAME.toml. Never overwrites."""
+    """Copy a bundled scenario to a file that you can edit. It never overwrites one.
+
+    Parameters
+    ----------
+    name : str
+        The name of the scenario, as `mcsim.list()` gives it.
+    out : str or path, optional
+        The file to write. By default it is NAME.toml in the current folder.
+
+    Returns
+    -------
+    pathlib.Path
+        The file that was written.
+
+    Examples
+    --------
+    >>> import mcsim, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     mcsim.load(mcsim.new("two-lines", f"{folder}/book.toml")).title
+    'Two dependent lines'
+    """
     sources = bundled.scenarios()
     if (stem := name.removesuffix(".toml")) not in sources:
         raise InputError(unknown("bundled scenario", name, sources))
@@ -29,7 +61,24 @@ def new(name: str, out: PathLike | None = None) -> Path:
 
 
 def load(source: PathLike) -> Scenario:
-    """The scenario in a TOML file, a stored JSON result, or a bundled one by its name."""
+    """Read a scenario, and check it.
+
+    Parameters
+    ----------
+    source : str or path
+        A TOML file, a stored JSON result, or the name of a bundled scenario.
+
+    Returns
+    -------
+    Scenario
+        The model, with its measures and settings.
+
+    Examples
+    --------
+    >>> import mcsim
+    >>> list(mcsim.load("two-lines").model.risks)
+    ['motor', 'fire']
+    """
     path = locate(source)
     table = load_result(path).scenario if path.suffix.lower() == ".json" else read_toml(path)
     with prefixed(str(source)):

@@ -31,7 +31,18 @@ class Paths(NamedTuple):
 
 
 class Model(Tagged):
-    """Parameters, and the paths that they lead to. A model knows nothing of workers."""
+    """Parameters, and the paths that they lead to: the base of every model.
+
+    A model has named outputs, such as `total`, to which measures refer. It knows nothing of
+    workers: `mcsim.run` and `mcsim.sample` draw its paths.
+
+    Examples
+    --------
+    >>> fire = {"type": "exponential", "mean": 2}
+    >>> model = Model.from_dict({"type": "portfolio", "risks": {"fire": fire}})
+    >>> list(model.outputs())
+    ['fire', 'total', 'ceded', 'net']
+    """
 
     has_own_tilt: ClassVar[bool] = False
     orders_paths: ClassVar[bool] = False

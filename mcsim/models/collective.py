@@ -24,11 +24,37 @@ _MOST_LAYERS = 100
 
 
 class Collective(LayeredModel):
-    """A year of `count` independent claims: each one `claim`, or `parts` with a `dependence`.
+    """The collective risk model: a year with a random number of independent claims.
 
-    Outputs: `count`, `total`; `largest`, the largest whole claim; each part's total and
+    The outputs are `count` and `total`; `largest`, the largest whole claim; each part's total and
     `PART.largest`; `without_largest`, the total less the largest amount of each part; each layer
     and `LAYER.reinstated`; `ceded`, the sum of the layers; and `net`.
+
+    Parameters
+    ----------
+    count : Count
+        The frequency: the law of the number of claims in a year.
+    claim : Distribution, optional
+        The severity: the law of one claim. Give either `claim` or `parts`.
+    parts : dict of Distribution, optional
+        The marginal law of each named part of a claim, such as the loss and its expenses.
+    dependence : Dependence, optional
+        How the parts of one claim move together. By default they are independent.
+    layers : dict of Layer, optional
+        Named reinsurance layers. Each applies to every gross claim, so none inures to another.
+
+    Examples
+    --------
+    >>> import mcsim
+    >>> from mcsim.distributions import Pareto, Poisson
+    >>> from mcsim.models import Layer
+    >>> year = Collective(
+    ...     count=Poisson(mean=8),
+    ...     claim=Pareto(shape=2, minimum=1),
+    ...     layers={"cover": Layer(deductible=2, limit=2)},
+    ... )
+    >>> round(mcsim.exact(year, "mean(cover)").value, 4)
+    2.0
     """
 
     orders_paths: ClassVar[bool] = True

@@ -24,9 +24,36 @@ _CHUNK_VALUES = 2**21
 
 
 class Portfolio(LayeredModel):
-    """One period's loss on each of several `risks`.
+    """One period's loss on each of several dependent risks.
 
-    Outputs: each risk, group and layer; `total`; `ceded`, the sum of the layers; and `net`.
+    The outputs are each risk, group and layer; `total`; `ceded`, the sum of the layers; and `net`,
+    the total less that.
+
+    Parameters
+    ----------
+    risks : dict of Distribution
+        The marginal law of each risk, by its name.
+    dependence : Dependence, optional
+        A copula or a Sarmanov law. By default the risks are independent.
+    groups : dict, optional
+        Named sums of risks, each given as a list of their names.
+    layers : dict of Layer, optional
+        Named reinsurance layers, each on a risk, a group or the total. Every layer sees the gross
+        loss, and takes only `on`, `deductible`, `limit` and `share`.
+
+    Examples
+    --------
+    >>> import mcsim
+    >>> from mcsim.dependence import Gumbel
+    >>> from mcsim.distributions import Exponential, Gamma
+    >>> from mcsim.models import Layer
+    >>> book = Portfolio(
+    ...     risks={"motor": Gamma(shape=3, rate=1), "fire": Exponential(mean=2)},
+    ...     dependence=Gumbel(tau=0.4),
+    ...     layers={"cover": Layer(on="fire", deductible=2)},
+    ... )
+    >>> round(mcsim.exact(book, "mean(net)").value, 4)
+    4.2642
     """
 
     _sampler_name: ClassVar[str] = "mcsim.simulation.samplers.portfolio:PortfolioSampler"

@@ -44,9 +44,29 @@ def optional_rows() -> Any:
 
 
 class Exact(Record):
-    """A measure's value by one formula. The true value is within `error` of an exact one.
+    """The value of a measure by one formula.
 
-    An `approximation` has a `bias` instead: its value less the exact one, where that is known.
+    Attributes
+    ----------
+    method : str
+        The name of the closed-form method.
+    value : float
+        The value that it gives.
+    error : float
+        Its numerical error. Unless it is an approximation, the true value is within this of it.
+    seconds : float
+        The time that it took.
+    approximation : bool
+        Whether the method is only an approximation.
+    bias : float or None
+        For an approximation, its value less the exact one, where that is known.
+
+    Examples
+    --------
+    >>> import mcsim
+    >>> found = mcsim.exact("two-lines", "VaR(total, 0.99)")
+    >>> found.method, round(found.value, 2), found.error < 1e-6
+    ('mixed_erlang', 12.71, True)
     """
 
     method: str
@@ -58,9 +78,43 @@ class Exact(Record):
 
 
 class MeasureResult(Record):
-    """One measure by both routes, and the verdict.
+    """One measure by simulation and by formula, and the verdict on the two.
 
-    `interval` is at 95%. `resolution` is the smallest error that the run would have caught.
+    Attributes
+    ----------
+    measure : str
+        The measure, as it was written.
+    estimate : float or None
+        The simulated value.
+    stderr : float or None
+        Its standard error.
+    interval : tuple of float or None
+        Its 95% confidence interval.
+    exact : float or None
+        The value by formula. It is never an approximation.
+    exact_error : float or None
+        The numerical error of that value.
+    exact_method : str or None
+        The name of the method that gave it.
+    expected : float or None
+        The value from elsewhere that was to be judged.
+    verdict : {"agrees", "differs", "inconclusive", "unchecked"}
+        The outcome of the comparison. It is "unchecked" if there was nothing to compare.
+    resolution : float or None
+        The smallest error that the run would have caught.
+    note : str or None
+        The reason for the verdict, or anything else that a reader must be told.
+    methods : tuple of Exact
+        The value by each method, where all were asked for or an approximation was named.
+    refusals : dict or None
+        Why each of the other methods does not apply.
+
+    Examples
+    --------
+    >>> import mcsim
+    >>> [row] = mcsim.run("two-lines", "mean(motor)", paths=20_000, workers=1, progress=False)
+    >>> abs(row.estimate - row.exact) < 4 * row.stderr, row.verdict
+    (True, 'agrees')
     """
 
     measure: str

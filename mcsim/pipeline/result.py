@@ -32,7 +32,74 @@ if TYPE_CHECKING:
 
 
 class Result(Record):
-    """All that a run or a study found. Index it by measure: `result["mean(total)"]`."""
+    """All that a run or a study found. Index it by measure, as in `result["mean(total)"]`.
+
+    It also iterates over its measures, and prints as a table.
+
+    Attributes
+    ----------
+    results : tuple of MeasureResult
+        A row for each measure, in the order asked.
+    title : str
+        The title of the scenario.
+    notes : tuple of str
+        Remarks on the whole run, such as that the law is signed.
+    command : {"run", "exact", "stress", "optimise"}
+        What made the result.
+    scenario : dict
+        All that it takes to run again, including the data read from files.
+    seed : int or None
+        The seed that was used. This and the next two are None where only formulas were used.
+    paths : int or None
+        The number of paths.
+    method : str or None
+        The sampling method.
+    seconds : float
+        The time that it took.
+    effective_paths : float or None
+        For weighted paths, the squared sum of the weights over the sum of their squares.
+    cases : tuple
+        The cases of a stress or a sweep. Each has a `name` and the keys that it `set`, and is
+        indexed by measure; its rows add `change`, `change_stderr` and `exact_change`.
+    sensitivities : tuple
+        The `elasticity` of each `measure` to each `key`.
+    tail : tuple of MeasureResult
+        The measures that describe the paths beyond a VaR.
+    reverse : dict or None
+        The key of a reverse stress, with the value that was found.
+    reverse_search : record or None
+        How that value was found, and the `results` there on fresh paths.
+    optimum : dict or None
+        The best value of each key that was varied.
+    optimum_search : record or None
+        How the optimum was found, and the `results` there on fresh paths.
+    frontier : tuple
+        The efficient points, each with the keys that it `set`, its `values` and their `errors`.
+    dominated : tuple
+        The other points of the frontier's grid.
+    tails : tuple
+        The survival curves that a report draws.
+    convergence : tuple
+        The estimates against the number of paths, which a report draws.
+    surplus_paths : record or None
+        A few paths of a surplus model, which a report draws.
+    work_key : str or None
+        What a batch compares to see whether the result is up to date.
+    format : int
+        The version of the stored form, which is 1.
+    version : str
+        The version of mcsim that made the result.
+
+    Examples
+    --------
+    >>> import mcsim
+    >>> quick = dict(paths=20_000, seed=1, workers=1, progress=False)
+    >>> result = mcsim.run("two-lines", ["mean(motor)", "sd(fire)"], **quick)
+    >>> round(result["mean(motor)"].exact, 4), result.differs
+    (2.3333, False)
+    >>> result.to_frame()["measure"].tolist()
+    ['mean(motor)', 'sd(fire)']
+    """
 
     format: Literal[1] = 1
     version: str = __version__
@@ -81,7 +148,7 @@ class Result(Record):
         return any(result.verdict == "differs" for result in self.all_results())
 
     def to_frame(self) -> "pandas.DataFrame":
-        """A row for each measure, and in a study for each case and measure."""
+        """A data frame with a row for each measure, and in a study for each case and measure."""
         import pandas
 
         return pandas.DataFrame(tidy_rows(self))
@@ -97,7 +164,27 @@ class Result(Record):
 
 
 def load_result(path: PathLike) -> Result:
-    """A result that `--json`, `--out` or `mcsim.batch` stored."""
+    """Read a result that `save`, `batch`, or a command's `--json` or `--out` stored.
+
+    Parameters
+    ----------
+    path : str or path
+        The JSON file.
+
+    Returns
+    -------
+    Result
+        The result, as it was when it was stored.
+
+    Examples
+    --------
+    >>> import mcsim, tempfile
+    >>> result = mcsim.exact("two-lines", ["mean(total)"])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     mcsim.save(result, f"{folder}/result.json")
+    ...     mcsim.load_result(f"{folder}/result.json").results == result.results
+    True
+    """
     content = read_stored(Path(path))
     with prefixed(str(path)):
         return Result(**content)

@@ -13,7 +13,15 @@ from mcsim.spec import NonNegative, Probability, Spec, Unlimited
 
 
 class ExcessOfLoss(Spec):
-    """The terms that every layer has. It attaches at `deductible`, and is `limit` wide."""
+    """The terms that every layer has.
+
+    Parameters
+    ----------
+    deductible : float, default 0
+        The attachment point, or retention: the part of a loss below the layer.
+    limit : float, optional
+        The width of the layer. It is unlimited by default.
+    """
 
     deductible: NonNegative = 0.0
     limit: Unlimited = math.inf
@@ -24,9 +32,39 @@ class ExcessOfLoss(Spec):
 
 
 class Layer(ExcessOfLoss):
-    """Pays `share` of min(limit, (x - deductible)+), where x is what it is `on`.
+    """An excess-of-loss layer, which pays `share` of min(limit, max(x - deductible, 0)).
 
-    The aggregate terms, `reinstatements` and `pro_rata` belong to the collective model.
+    The terms apply in the order below. The aggregate terms, `reinstatements` and `pro_rata` belong
+    to the collective model.
+
+    Parameters
+    ----------
+    on : str, optional
+        What x is: a risk or a group of a portfolio, or a part of each claim. By default it is the
+        portfolio's total, or the whole claim.
+    deductible : float, default 0
+        The attachment point, or retention: the part of x below the layer.
+    limit : float, optional
+        The width of the layer. It is unlimited by default.
+    pro_rata : str, optional
+        Another part of the claim, such as expenses, which is paid on top in the proportion that the
+        layer pays of x. It cannot go with aggregate terms or reinstatements.
+    aggregate_deductible : float, default 0
+        What is taken off the year's sum of losses to the layer.
+    aggregate_limit : float, optional
+        The most that a year recovers. It is unlimited by default.
+    reinstatements : sequence of float, optional
+        The price of each reinstatement, as a fraction of the base premium and pro rata to the
+        amount. With n of them a year has n + 1 limits. By default they are free and unlimited.
+    share : float, default 1
+        The part of the layer that is placed.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> layer = Layer(deductible=5, limit=10, reinstatements=[1.0])
+    >>> layer.excess(np.array([4.0, 12.0, 30.0])).tolist(), layer.yearly_cover
+    ([0.0, 7.0, 10.0], 20.0)
     """
 
     on: str | None = None

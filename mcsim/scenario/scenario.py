@@ -30,7 +30,47 @@ from mcsim.spec import Number, Spec, StoredData
 
 
 class Scenario(Spec):
-    """A model, the measures asked of it, and how to run it. `mcsim.load` reads one from a file."""
+    """A model, the measures asked of it, and how to run it. `mcsim.load` reads one from a file.
+
+    Parameters
+    ----------
+    model : Model
+        The model, or a table of its keys.
+    measures : sequence of str, optional
+        What to find, such as "VaR(total, 0.99)".
+    title : str, optional
+        The heading of results and reports.
+    run : dict, optional
+        How to simulate: `paths`, `seed`, `method`, `precision`, `formula` and `budget`.
+    expect : dict, optional
+        Values from elsewhere to be judged, by measure. A string is exact to its last digit.
+    stress : dict, optional
+        For each named case, its new values by dotted key.
+    sweep : dict, optional
+        The values that each dotted key runs through. Several keys make a grid.
+    reverse : dict, optional
+        A reverse stress: the key to `find`, `between` two ends, `where` a measure meets a level.
+    tail : dict, optional
+        The VaR `beyond` which the paths are described.
+    sensitivity : dict, optional
+        Asks for the elasticities to every real parameter, with an optional relative `step`.
+    optimise : dict, optional
+        A measure to `maximise` or `minimise`, the keys to `vary`, and what it is `subject_to`.
+    frontier : dict, optional
+        The same with two measures, whose efficient points are found on a grid of `steps`.
+    figures : sequence of dict, optional
+        The printed figures of a published study, for `mcsim.validate`.
+
+    Examples
+    --------
+    >>> import mcsim
+    >>> from mcsim.distributions import Exponential
+    >>> from mcsim.models import Portfolio
+    >>> base = Scenario(model=Portfolio(risks={"fire": Exponential(mean=2)}), measures=["sd(fire)"])
+    >>> worse = base.with_changes({"model.risks.fire.mean": 3})
+    >>> round(mcsim.exact(worse)["sd(fire)"].exact, 6)
+    3.0
+    """
 
     title: str = ""
     measures: tuple[str, ...] = ()
@@ -64,7 +104,20 @@ class Scenario(Spec):
 
     @classmethod
     def from_dict(cls, table: Mapping[str, Any], folder: Path | None = None) -> Self:
-        """From the tables of a file or a stored result. Data files are relative to `folder`."""
+        """Build a scenario from the tables of a file or of a stored result.
+
+        Parameters
+        ----------
+        table : dict
+            The tables, as nested dicts.
+        folder : pathlib.Path, optional
+            The folder that data files are named relative to. By default, the current one.
+
+        Returns
+        -------
+        Scenario
+            The checked scenario.
+        """
         content = {str(key): value for key, value in table.items()}
         with located("data"):
             stored = _StoredData(columns=content.pop("data", {})).columns
@@ -94,10 +147,20 @@ class Scenario(Spec):
         return [(text, expected) for text, _, expected in self.asked]
 
     def with_changes(self, changes: Mapping[str, Any]) -> Self:
-        """A copy with new values at dotted keys, such as {"model.dependence.alpha": 1}.
+        """Make a copy with new values at dotted keys.
 
-        Expected values belong to the model that they were given for, so a change to the model
-        drops them; new `measures` keep only their own.
+        Expected values belong to the model that they were given for, so a change to the model drops
+        them. New `measures` keep only their own.
+
+        Parameters
+        ----------
+        changes : dict
+            The new values, such as {"model.dependence.alpha": 1}. None removes a key.
+
+        Returns
+        -------
+        Scenario
+            The checked copy.
         """
         if not changes:
             return self
@@ -124,7 +187,18 @@ class Scenario(Spec):
         return scenario.model_copy(update={"expect": kept | scenario.expect})
 
     def model_with(self, changes: Mapping[str, Any]) -> Model:
-        """The model with new values at dotted keys, which must all start with `model`."""
+        """Make a copy of the model alone, with new values at dotted keys.
+
+        Parameters
+        ----------
+        changes : dict
+            The new values, by keys that all start with `model`.
+
+        Returns
+        -------
+        Model
+            The checked copy.
+        """
         for key in changes:
             if keys.steps(key)[0] != "model":
                 raise InputError(f"{shown(key)} is no key of the model: those start with model.")

@@ -51,7 +51,21 @@ def _families(root: type[Tagged] = Tagged) -> dict[str, type[Tagged]]:
 
 
 def schema() -> dict[str, Any]:
-    """A JSON Schema for editors. It knows keys and types; checks across keys are `load`'s."""
+    """Describe scenario files as a JSON Schema, for editors.
+
+    The schema knows keys and types. Checks across keys are left to `load`.
+
+    Returns
+    -------
+    dict
+        The schema, ready for `json.dump`.
+
+    Examples
+    --------
+    >>> import mcsim
+    >>> mcsim.schema()["$defs"]["Pareto"]["required"]
+    ['type', 'shape', 'minimum']
+    """
     families = _families()
     members = dict.fromkeys(m for family in families.values() for m in family.members().values())
     specs: list[type[Spec]] = [Scenario, *members]

@@ -50,9 +50,22 @@ Changes = Annotated[dict[str, Any], AfterValidator(flattened)]
 
 
 class RunSettings(Spec):
-    """How to simulate. With a `precision`, `paths` is the most that may be used.
+    """How to simulate.
 
-    `budget` is the work that formulas may spend on each measure, as a multiple of the usual.
+    Parameters
+    ----------
+    paths : int, optional
+        The number of paths, a million by default. With a `precision`, the most that may be used.
+    seed : int, optional
+        The root of the random numbers. Without it, each run takes a fresh one.
+    method : {"plain", "sobol", "importance", "auto"}, default "plain"
+        The sampling method.
+    precision : float or str, optional
+        The run grows until every 95% interval is this close to its estimate, such as "0.1%".
+    formula : str, optional
+        The name of one closed-form method to use.
+    budget : float, default 1
+        The work that formulas may spend on each measure, as a multiple of the usual.
     """
 
     paths: Annotated[Whole, Field(ge=limits.LEAST_PATHS, le=limits.PATHS)] | None = None
@@ -64,9 +77,16 @@ class RunSettings(Spec):
 
 
 class Expected(Spec):
-    """A value from elsewhere. A string is exact to its last digit.
+    """A value from elsewhere, to be judged.
 
-    `tolerance` is the source's own numerical error; `paths` says that it was itself simulated.
+    Parameters
+    ----------
+    value : float or str
+        The value. A string is exact to its last digit.
+    tolerance : float, default 0
+        The source's own numerical error.
+    paths : int, optional
+        The source's number of paths, if the value was itself simulated.
     """
 
     value: Number | Printed
@@ -109,7 +129,17 @@ class Steps(Spec):
 
 
 class Reverse(Spec):
-    """Find the value of the key `find`, `between` two ends, `where` a measure equals a level."""
+    """A reverse stress: the value of one key at which a measure reaches a level.
+
+    Parameters
+    ----------
+    find : str
+        The dotted key to solve for.
+    between : pair of float
+        The two ends of the range to search.
+    where : str
+        The measure and its level, such as "prob(ruin) = 0.005".
+    """
 
     find: str
     between: Range

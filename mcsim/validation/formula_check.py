@@ -40,10 +40,38 @@ class CheckPoint(Record):
 
 
 class Check(MeasureResult):
-    """The verdict on a user's formula, whose value is `expected`.
+    """The verdict on your own formula, as `mcsim.check` returns it.
 
-    After a search, this is the comparison on fresh paths at the worst point, `where`. `region`
-    is a box within the ranges in which the formula held at every one of the `points` tried.
+    After a search over ranges, this is the comparison on fresh paths at the worst point.
+
+    Attributes
+    ----------
+    expected : float
+        The value of your formula.
+    seed : int
+        The seed that repeats the check.
+    paths : int
+        The number of paths.
+    where : dict or None
+        After a search, the parameters at which the formula did worst.
+    region : dict or None
+        A box within the ranges in which the formula held at every one of the points tried.
+    points : tuple
+        The points tried, each with its `parameters` and whether the formula `holds` there.
+
+    Examples
+    --------
+    A formula for the variance that is right only at a mean of 1:
+
+    >>> import mcsim
+    >>> from mcsim.distributions import Exponential
+    >>> from mcsim.models import Portfolio
+    >>> book = Portfolio(risks={"fire": Exponential(mean=1)})
+    >>> ranges = {"model.risks.fire.mean": (1, 3)}
+    >>> quick = dict(paths=10_000, seed=1, workers=1, progress=False)
+    >>> found = mcsim.check(book, "variance(fire)", lambda mean: mean, ranges, **quick)
+    >>> found.verdict, found.where
+    ('differs', {'model.risks.fire.mean': 3.0})
     """
 
     seed: int

@@ -34,7 +34,33 @@ class FigureResult(Record):
 
 
 class Validation(Record):
-    """Every figure of the suites that were run."""
+    """Every printed figure of the suites that `mcsim.validate` ran.
+
+    Attributes
+    ----------
+    figures : tuple
+        For each figure: its `suite`, `file` and `label`, the value as `printed`, what both `routes`
+        found, and its `status`. That is "agrees", "erratum", "unreproducible", "inconclusive",
+        "unchecked" or "fails".
+    seed : int
+        The root seed.
+    seconds : float
+        The time that it took.
+    command : str
+        What made the record, which is "validate".
+    format : int
+        The version of the stored form, which is 1.
+    version : str
+        The version of mcsim that made the record.
+
+    Examples
+    --------
+    >>> import mcsim
+    >>> quick = dict(paths=10_000, seed=1, workers=1, progress=False)
+    >>> found = mcsim.validate("thesis/example-2-3-1", **quick)
+    >>> found.counts()["thesis"]["fails"], found.passed
+    (0, True)
+    """
 
     format: Literal[1] = 1
     version: str = __version__

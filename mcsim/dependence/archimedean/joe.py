@@ -104,11 +104,11 @@ class JoeGenerator(Generator):
 
 
 class Joe(Archimedean):
-    """The Joe copula, under which large values come together more than under Gumbel's at one tau.
+    """The Joe copula, under which large values come together.
 
         C(u) = 1 - (1 - prod(1 - (1 - u_i)^theta))^(1 / theta)
 
-    The upper tail dependence is 2 - 2^(1 / theta).
+    The upper tail dependence is 2 - 2^(1 / theta), which exceeds Gumbel's at the same tau.
 
     Parameters
     ----------

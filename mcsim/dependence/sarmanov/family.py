@@ -31,7 +31,7 @@ class Sarmanov(Dependence):
     ----------
     kernel : {"fgm", "laplace", "moment", "density"}
         The kernel before its mean is taken off: "fgm" is 1 - 2 F(x), "laplace" is exp(-t x),
-        "moment" is x^t and "density" is f(x).
+        "moment" is x^t and "density" is f(x). On an atom "fgm" is 1 - F(x-) - F(x).
     alpha : float or dict of float
         A number for two risks. Otherwise a table that names the risks of each term, such as {"a,b":
         0.6, "a,b,c": 0.1}.

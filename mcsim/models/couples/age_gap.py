@@ -15,8 +15,28 @@ from mcsim.spec import Number, Spec, Switch
 
 
 class AgeGap(Spec):
-    """theta = b0 / (1 + b1 d + b2 |d|), where `age_gap` is [b0, b1, b2] and d is the first age
-    less the second. Gumbel and Joe add 1, their independence (Ratovomirija, 4.10 and 4.11)."""
+    """A copula of two lives whose parameter depends on the difference of their ages.
+
+    With d the first age less the second, theta = b0 / (1 + b1 d + b2 |d|). Gumbel and Joe add 1,
+    which is their independence (Ratovomirija's thesis, equations 4.10 and 4.11).
+
+    Parameters
+    ----------
+    type : {"clayton", "frank", "gumbel", "joe"}
+        The Archimedean family.
+    age_gap : three floats
+        The coefficients b0, b1 and b2. For every couple the divisor must be above 0, and theta
+        within the family's range.
+    rotated : bool, default False
+        Whether to take the survival copula, which exchanges the tails.
+
+    Examples
+    --------
+    >>> import mcsim
+    >>> dependence = AgeGap(type="gumbel", age_gap=(1.04, -0.042, 0.052))
+    >>> mcsim.load("couples").model_with({"model.dependence": dependence}).dependence.type
+    'gumbel'
+    """
 
     type: Literal["clayton", "frank", "gumbel", "joe"]
     age_gap: tuple[Number, Number, Number]

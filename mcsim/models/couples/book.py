@@ -27,7 +27,22 @@ class Rows(NamedTuple):
 
 
 class Couple(Spec):
-    """`count` independent couples of these two `ages`, each with a yearly `benefit`."""
+    """An entry of a book of annuities: one couple, or several independent ones that are alike.
+
+    Parameters
+    ----------
+    ages : pair of float
+        The present ages of the first and the second life.
+    benefit : float, default 1
+        The yearly amount of each couple's annuity.
+    count : int, default 1
+        The number of such couples.
+
+    Examples
+    --------
+    >>> Couple(ages=(65, 62), benefit=12_000, count=40)
+    Couple(ages=(65.0, 62.0), benefit=12000.0, count=40)
+    """
 
     ages: tuple[NonNegative, NonNegative]
     benefit: Benefit = 1.0
@@ -35,7 +50,44 @@ class Couple(Spec):
 
 
 class BookFile(DataFile):
-    """A couple a row. `ages` names two columns; `benefit` and `count` are a column or a number."""
+    """A book of annuities in a data file, with a couple on each row.
+
+    The keys from `sheet` to `encoding` are needed only for a file that could be read in two ways.
+
+    Parameters
+    ----------
+    file : str or path
+        A CSV, TSV or xlsx file. In a scenario file it is named relative to that file.
+    ages : pair of str
+        The columns that hold the ages of the first and the second life.
+    benefit : float or str, default 1
+        The yearly benefit, as a number or a column.
+    count : int or str, default 1
+        How many couples a row stands for, as a number or a column.
+    sheet : str, optional
+        The sheet of a workbook, where several have the column.
+    header_row : int, optional
+        The row of the column names, numbered as an editor shows it.
+    last_row : int, optional
+        The last row of the table, numbered in the same way.
+    separator : str, optional
+        The character between columns, or "tab".
+    decimal : {".", ","}, optional
+        The decimal mark.
+    encoding : str, optional
+        The encoding of a text file, such as "cp1250".
+
+    Examples
+    --------
+    >>> import mcsim, pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     file = pathlib.Path(folder, "couples.csv")
+    ...     _ = file.write_text("age_m,age_f,pension\\n65,62,100\\n70,74,200\\n")
+    ...     book = BookFile(file=file, ages=("age_m", "age_f"), benefit="pension")
+    >>> annuities = mcsim.load("couples").model_with({"model.book": book})
+    >>> annuities.book.benefit
+    'pension'
+    """
 
     file: FileName
     ages: tuple[str, str]

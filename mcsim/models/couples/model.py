@@ -35,13 +35,47 @@ _LARGEST_ANNUITY = 1e5
 
 
 class Couples(BuiltInModel):
-    """Annuities on a `book` of independent couples (Ratovomirija's thesis, chapter 4).
+    """Annuities on a book of independent couples (Ratovomirija's thesis, chapter 4).
 
-    `first` and `second` are laws of the age at death. The copula joins the distribution functions
-    of the two remaining lifetimes. Outputs are present values over the book: `joint_life`, paid
-    while both live; `last_survivor`, while either does; `joint_and_survivor`, which falls to
-    `survivor_share` at the first death; `reversionary`, paid to the second after the death of the
-    first; and `first_life` and `second_life`, paid while that one lives.
+    The outputs are present values over the book: `joint_life`, paid while both live;
+    `last_survivor`, paid while either does; `joint_and_survivor`, which falls to `survivor_share`
+    at the first death; `reversionary`, paid to the second after the death of the first; and
+    `first_life` and `second_life`, paid while that one lives.
+
+    Parameters
+    ----------
+    first : Distribution
+        The law of the first life's age at death, such as a Gompertz law or a life table.
+    second : Distribution
+        The law of the second life's age at death.
+    book : sequence of Couple, or BookFile
+        The couples, of which there may be ten million.
+    dependence : Copula or AgeGap, optional
+        It joins the distribution functions of the two remaining lifetimes. By default they are
+        independent.
+    force_of_interest : float, optional
+        The continuous rate of interest. Give either this or `interest`.
+    interest : float, optional
+        The effective yearly rate of interest.
+    timing : {"continuous", "due", "immediate"}, default "continuous"
+        Whether the benefit is paid continuously, yearly in advance, or yearly in arrears.
+    survivor_share : float, default 2/3
+        The share of the benefit that `joint_and_survivor` pays after the first death.
+
+    Examples
+    --------
+    >>> import mcsim
+    >>> from mcsim.distributions import LifeTable
+    >>> from mcsim.models import Couple
+    >>> annuities = Couples(
+    ...     first=LifeTable(survivors=[100, 50, 0], first_age=90),
+    ...     second=LifeTable(survivors=[100, 80, 40, 0], first_age=90),
+    ...     book=[Couple(ages=(90, 90))],
+    ...     interest=0,
+    ...     timing="due",
+    ... )
+    >>> round(mcsim.exact(annuities, "mean(last_survivor)").value, 6)
+    2.3
     """
 
     _sampler_name: ClassVar[str] = "mcsim.simulation.samplers.couples:CouplesSampler"

@@ -29,11 +29,31 @@ def _has_no_limit(treaty: Treaty) -> bool:
 
 
 class Runoff(BuiltInModel):
-    """Excess-of-loss `treaties` with a stability clause, each at its own stage (Huerlimann).
+    """The run-off of long-tail excess-of-loss treaties with a stability clause (Huerlimann).
 
-    Outputs, for the future years J = 1, 2, ...: `paid_J`, all paid by the end of that year;
-    `incurred_J`, that plus the reserve; and `change_J`, the year's change in the incurred loss.
-    `TREATY.paid_J` and so on are one treaty's. A settled treaty stays at its final cost.
+    The outputs, for the future years J = 1, 2, ..., are `paid_J`, all that is paid by the end of
+    that year; `incurred_J`, that plus the reserve; and `change_J`, the year's change in the
+    incurred loss. `TREATY.paid_J` and so on are those of one treaty. A settled treaty stays at its
+    final cost.
+
+    Parameters
+    ----------
+    treaties : dict of Treaty
+        Up to 100 independent treaties by name, each at its own stage of development.
+    cost_of_capital : float, default 0.06
+        The yearly charge on the capital held, for `risk_margin` and `economic_capital`.
+    interest : float, default 0
+        The risk-free yearly rate. It discounts capital, not losses.
+
+    Examples
+    --------
+    >>> import mcsim
+    >>> from mcsim.distributions import Exponential, Poisson
+    >>> from mcsim.models import Treaty
+    >>> treaty = Treaty(count=Poisson(mean=10), claim=Exponential(mean=100), payments=[0.6, 0.4])
+    >>> book = Runoff(treaties={"liability": treaty})
+    >>> [round(row.exact) for row in mcsim.exact(book, ["mean(paid_1)", "mean(incurred_1)"])]
+    [600, 1000]
     """
 
     orders_paths: ClassVar[bool] = True  # by the count of the first treaty

@@ -16,12 +16,44 @@ _MOST_YEARS = 100
 
 
 class Treaty(ExcessOfLoss):
-    """A layer on each of `count` claims, which are paid over several years.
+    """A long-tail treaty: a layer on each of a year's claims, which are paid over several years.
 
-    A `claim` is in the money of the treaty's start. The share `payments[j]` of it is paid at the
-    end of year j + 1, grown by `claims_inflation`; the reserve then held is `reserving[j]` times
-    what remains to be paid. The stability clause indexes `deductible` and `limit` by `inflation`
-    up to the dates of the payments. `developed` years have already run.
+    The stability clause indexes `deductible` and `limit` by `inflation`, up to the dates of the
+    payments.
+
+    Parameters
+    ----------
+    count : Count
+        The frequency: the law of the number of claims.
+    claim : Distribution
+        The severity, in the money of the treaty's start.
+    payments : sequence of float
+        The payment pattern, which adds up to 1. The share `payments[j]` of a claim is paid at the
+        end of year j + 1, grown by `claims_inflation`.
+    reserving : sequence of float, optional
+        For each year, the reserve then held as a multiple of what remains to be paid. By default it
+        is 1.
+    inflation : float or sequence of float, default 0
+        The index of the stability clause: one yearly rate, or one for each year.
+    claims_inflation : float or sequence of float, optional
+        The whole growth of the payments, in the same form. By default it equals `inflation`.
+    developed : int, default 0
+        The number of years that have already run.
+
+    Examples
+    --------
+    >>> import mcsim
+    >>> from mcsim.distributions import Pareto, Poisson
+    >>> from mcsim.models import Runoff
+    >>> treaty = Treaty(
+    ...     count=Poisson(mean=10),
+    ...     claim=Pareto(shape=2, minimum=100),
+    ...     deductible=200,
+    ...     payments=[0, 1],
+    ...     inflation=0.1,
+    ... )
+    >>> round(mcsim.exact(Runoff(treaties={"xl": treaty}), "mean(paid_2)").value, 2)
+    605.0
     """
 
     count: Count

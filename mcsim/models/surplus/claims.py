@@ -16,9 +16,25 @@ _EXCHANGEABLE = (
 
 
 class InvertedDirichlet(Spec):
-    """Claim i is G_i / G_0, for independent gamma variates.
+    """Dependent claims in a surplus model: claim i is G_i / G_0, for independent gamma variates.
 
-    The shapes are those of the claim's `beta_prime` law: `shape1` for each G_i, `shape2` for G_0.
+    It has no parameters. The shapes are those of the claim's `beta_prime` law: `shape1` for each
+    G_i, and `shape2` for the common G_0.
+
+    Examples
+    --------
+    >>> from mcsim.arrivals import PoissonArrivals
+    >>> from mcsim.distributions import BetaPrime
+    >>> from mcsim.models import Surplus
+    >>> insurer = Surplus(
+    ...     horizon=2,
+    ...     premium={"initial": 5, "rate": 1},
+    ...     arrivals=PoissonArrivals(rate=1),
+    ...     claim=BetaPrime(shape1=2, shape2=4),
+    ...     claim_dependence=InvertedDirichlet(),
+    ... )
+    >>> insurer.claim_dependence.to_dict()
+    {'type': 'inverted_dirichlet'}
     """
 
     type: Literal["inverted_dirichlet"] = "inverted_dirichlet"

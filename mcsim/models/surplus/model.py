@@ -30,12 +30,44 @@ _LARGEST_CHUNK = 4 * BLOCK
 
 
 class Surplus(BuiltInModel):
-    """Capital and `premium` less the claims so far. Ruin is a surplus below zero by the `horizon`.
+    """The surplus process of ruin theory: capital and premium, less the claims so far.
 
-    Outputs: `ruin`; `ruin_time`, the horizon if there is none; `deficit` at ruin, else 0; and the
-    `count` of claims and the `surplus` at the horizon, ruined or not. These are of the whole
-    business. With `reinsurance` there are also `cedent_ruin`, `reinsurer_ruin`, `joint_survival`,
-    `cedent_surplus` and `reinsurer_surplus`.
+    Ruin is a surplus below zero by the horizon. The model is that of Dimitrova (2007).
+
+    The outputs are `ruin`; `ruin_time`, which is the horizon if there is no ruin; the `deficit` at
+    ruin, else 0; and the `count` of claims and the `surplus` at the horizon, ruined or not. These
+    are of the whole business. With reinsurance there are also `cedent_ruin`, `reinsurer_ruin`,
+    `joint_survival`, `cedent_surplus` and `reinsurer_surplus`.
+
+    Parameters
+    ----------
+    horizon : float
+        The last time that counts. Only formulas can answer for an infinite one.
+    premium : Premium or callable
+        The capital plus the income by time t.
+    arrivals : Arrivals
+        When the claims come.
+    claim : Distribution
+        The severity: the law of one claim.
+    claim_dependence : Copula or InvertedDirichlet, optional
+        How the claims of a path move together; by default they are independent. Every pair must be
+        alike, and none negatively dependent.
+    reinsurance : Reinsurance, optional
+        A layer on each claim, with the reinsurer's part of the premium.
+
+    Examples
+    --------
+    >>> import math, mcsim
+    >>> from mcsim.arrivals import PoissonArrivals
+    >>> from mcsim.distributions import Exponential
+    >>> insurer = Surplus(
+    ...     horizon=math.inf,
+    ...     premium={"initial": 10, "rate": 1.25},
+    ...     arrivals=PoissonArrivals(rate=1),
+    ...     claim=Exponential(mean=1),
+    ... )
+    >>> round(mcsim.exact(insurer, "prob(ruin)").value, 4), round(0.8 * math.exp(-2), 4)
+    (0.1083, 0.1083)
     """
 
     has_own_tilt: ClassVar[bool] = True

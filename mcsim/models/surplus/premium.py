@@ -17,10 +17,30 @@ from mcsim.spec import NonNegative, Spec
 
 
 class Premium(Spec):
-    """Capital plus income by time t.
+    """The capital plus the premium income by time t, in a surplus model.
 
-    Either `initial` + `rate` t; or `points` (t, amount) from t = 0, joined by straight lines, a
-    repeated t being a jump; or, in Python, any non-decreasing `function` of t.
+    Give `initial` and `rate` for the line initial + rate t, or else `points`, or else a `function`.
+
+    Parameters
+    ----------
+    initial : float, default 0
+        The capital at time 0.
+    rate : float, default 0
+        The income in a unit of time.
+    points : sequence of pairs, optional
+        Pairs (t, amount) from t = 0 to the horizon or beyond, which are joined by straight lines. A
+        repeated t is a jump.
+    function : callable, optional
+        In Python, any function of t that never decreases. One that takes arrays is much faster.
+
+    Examples
+    --------
+    >>> Premium(initial=10, rate=1.1)
+    Premium(initial=10.0, rate=1.1)
+
+    A capital of 2, to which 3 is added at time 4:
+
+    >>> topped_up = Premium(points=[(0, 2), (4, 4), (4, 7), (10, 10)])
     """
 
     initial: NonNegative = 0.0
@@ -79,7 +99,24 @@ PremiumField = Annotated[
 
 
 class Reinsurance(ExcessOfLoss):
-    """The reinsurer pays min(limit, (claim - deductible)+), for its part of the `premium`."""
+    """An excess-of-loss treaty in a surplus model, with the reinsurer's part of the premium.
+
+    Of each claim x the reinsurer pays min(limit, max(x - deductible, 0)).
+
+    Parameters
+    ----------
+    premium : Premium or callable
+        The reinsurer's capital plus income by time t. It is a part of the model's premium, and what
+        it leaves the cedent must never be negative or decrease.
+
+    Examples
+    --------
+    >>> import mcsim
+    >>> treaty = Reinsurance(deductible=1, premium={"rate": 0.5})
+    >>> model = mcsim.load("ruin").model_with({"model.reinsurance": treaty, "model.horizon": 1})
+    >>> round(mcsim.exact(model, "mean(reinsurer_surplus)").value, 4)
+    0.1321
+    """
 
     premium: PremiumField
 
