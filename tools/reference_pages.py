@@ -106,6 +106,9 @@ def python():
         for name in names:
             value, short = objects[name], name.rpartition(".")[2]
             yield f"### {short}"
+            if (first := next(n for n in objects if objects[n] is value)) != name:
+                yield f"The same as [`{first}`](#{short.lower()})."
+                continue
             if is_called(value):
                 yield f"```python\n{_call(short, value)}\n```"
             yield from _docstring(value)
