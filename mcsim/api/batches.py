@@ -1,5 +1,7 @@
 """Many scenarios into one folder."""
 
+from __future__ import annotations
+
 import os
 import sys
 from collections.abc import Mapping, Sequence

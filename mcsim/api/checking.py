@@ -1,5 +1,7 @@
 """Judging formulas and figures from elsewhere."""
 
+from __future__ import annotations
+
 import inspect
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence

@@ -1,5 +1,7 @@
 """Simulating and computing one scenario."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any, overload
 

@@ -1,5 +1,7 @@
 """From data to a fitted scenario."""
 
+from __future__ import annotations
+
 import os
 import time
 from collections.abc import Sequence

@@ -1,5 +1,7 @@
 """The paths themselves, in memory or in a file."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any

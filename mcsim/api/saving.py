@@ -1,5 +1,7 @@
 """A result in a file of any kind, as a report, or as pictures."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Callable
 from pathlib import Path
@@ -132,7 +134,7 @@ def _report_batch(folder: Path, index: Path) -> Path:
     return index
 
 
-def plots(source: Result | Fit | PathLike) -> "dict[str, Figure]":
+def plots(source: Result | Fit | PathLike) -> dict[str, Figure]:
     """Draw the pictures of a report, to show or to change.
 
     Parameters

@@ -1,5 +1,7 @@
 """Loading a scenario, and those that come with mcsim."""
 
+from __future__ import annotations
+
 from pathlib import Path
 
 from mcsim.errors import InputError, prefixed, unknown

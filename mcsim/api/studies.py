@@ -1,5 +1,7 @@
 """Studies of a scenario."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from typing import Any
 

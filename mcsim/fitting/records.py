@@ -68,7 +68,45 @@ class Ranking(Record):
 class Fit(Record):
     """The ranked candidates for each part of a model, and the scenario made of the best.
 
-    Index it by column: `fit["loss"].best.parameters`.
+    Index it by column, as in `fit["loss"].best.parameters`.
+
+    Attributes
+    ----------
+    margins : tuple
+        For each column, the ranking of its candidate marginals, whose first is the `best`.
+    dependence : ranking or None
+        The ranking of the candidate dependences, if any were fitted.
+    count : ranking or None
+        The ranking of the candidate frequencies, if dates were given.
+    scenario : dict
+        The tables of the scenario made of the best candidates.
+    notes : tuple of str
+        What a reader of the fit must be told.
+    title : str
+        The heading, which names the data.
+    rows : int
+        The number of rows that were used.
+    criterion : {"aic", "bic"}
+        The information criterion of the rankings.
+    seed : int or None
+        The seed of the bootstrap, if there was one.
+    seconds : float
+        The time that it took.
+    command : str
+        What made the record, which is "fit".
+    format : int
+        The version of the stored form, which is 1.
+    version : str
+        The version of mcsim that made the record.
+
+    Examples
+    --------
+    >>> import mcsim
+    >>> from mcsim.distributions import Lognormal
+    >>> claims = {"loss": Lognormal(meanlog=8, sdlog=1.2).sample(500, rng=1)}
+    >>> found = mcsim.fit(claims, family="lognormal,gamma", workers=1, progress=False)
+    >>> found.ok, found.model.risks["loss"].type
+    (True, 'lognormal')
     """
 
     format: Literal[1] = 1

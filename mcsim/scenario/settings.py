@@ -95,10 +95,30 @@ class Expected(Spec):
 
 
 class Figure(Spec):
-    """A printed figure of a published study: one measure, on the model with the changes in `set`.
+    """A printed figure of a published study, to be judged by both routes.
 
-    `erratum` gives the cause of a figure known to be wrong, and `correct` the right one.
-    `unreproducible` says why a figure cannot be judged.
+    Parameters
+    ----------
+    label : str
+        Where the figure stands, such as its row and column.
+    measure : str, optional
+        The measure that it claims to be.
+    printed : str
+        The figure as printed. It is taken as exact to its last digit.
+    set : dict, optional
+        Changes to the model for this figure, by dotted key.
+    tolerance : float, default 0
+        A further amount by which it may be off.
+    paths : int, optional
+        The number of paths, if the figure was itself simulated.
+    formula : str, optional
+        The closed-form method or approximation that it claims to come from.
+    erratum : str, optional
+        The cause, if the figure is known to be wrong.
+    correct : str, optional
+        The right figure, beside an erratum.
+    unreproducible : str, optional
+        Why the figure cannot be judged.
     """
 
     label: str
@@ -147,19 +167,43 @@ class Reverse(Spec):
 
 
 class Tail(Spec):
-    """Describe the paths `beyond` a VaR, written as the measure is."""
+    """The mean of each output on the worst paths.
+
+    Parameters
+    ----------
+    beyond : str
+        The VaR beyond which a path counts, such as "VaR(total, 0.99)".
+    """
 
     beyond: str
 
 
 class Sensitivities(Spec):
-    """Move each real parameter by this share of itself, to either side."""
+    """The elasticity of each measure to each real parameter.
+
+    Parameters
+    ----------
+    step : float, default 0.01
+        The share of itself by which a parameter is moved to either side.
+    """
 
     step: Annotated[Number, Field(gt=0, lt=1)] = 0.01
 
 
 class Optimise(Spec):
-    """The best value of a measure over the keys to `vary`, each within its range."""
+    """The best value of a measure over some keys of the model.
+
+    Parameters
+    ----------
+    maximise : str, optional
+        The measure to make as large as possible.
+    minimise : str, optional
+        The measure to make as small as possible, in place of `maximise`.
+    vary : dict
+        The range of each dotted key that may vary.
+    subject_to : list of str, optional
+        Conditions to meet, such as "prob(ruin) <= 0.005".
+    """
 
     maximise: str | None = None
     minimise: str | None = None
@@ -173,7 +217,21 @@ class Optimise(Spec):
 
 
 class Frontier(Spec):
-    """The points of a grid that no other beats on both of two measures."""
+    """The points of a grid that no other beats on both of two measures.
+
+    Parameters
+    ----------
+    maximise : str or list of str, optional
+        The measures of which more is better.
+    minimise : str or list of str, optional
+        The measures of which less is better. The two keys name two measures in all.
+    vary : dict
+        The range of each dotted key that may vary.
+    steps : int, default 11
+        The number of values that each key takes.
+    subject_to : list of str, optional
+        Conditions to meet, such as "prob(ruin) <= 0.005".
+    """
 
     maximise: tuple[str, ...] = ()
     minimise: tuple[str, ...] = ()

@@ -21,11 +21,7 @@ SPECS = {
 }
 LONGEST_HELP = 220
 
-NOT_YET_WRITTEN = {"mcsim.Fit"}
-every_object = pytest.mark.parametrize(
-    "name",
-    [pytest.param(name, marks=[pytest.mark.xfail] * (name in NOT_YET_WRITTEN)) for name in PUBLIC],
-)
+every_object = pytest.mark.parametrize("name", PUBLIC)
 
 
 def methods(value):
