@@ -44,6 +44,7 @@ faults independence ordinary bounds: .venv/.developer
 bench: .venv/.developer .venv-peers/.installed
 	$(PEERS)/python benchmarks/peers.py
 	$(PEERS)/python benchmarks/fitting.py
+	$(BIN)/python benchmarks/against_release.py
 	$(BIN)/python benchmarks/ruin.py
 	$(BIN)/python benchmarks/runoff_couples.py
 	$(BIN)/python benchmarks/engine.py

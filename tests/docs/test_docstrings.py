@@ -66,7 +66,7 @@ def test_the_documented_parameters_are_those_of_the_signature(name):
         assert documented_names(value) == parameter_names(value)
     else:
         assert documented_names(value) == sorted(inspect.get_annotations(value))
-    if inspect.isfunction(value) and inspect.signature(value).return_annotation is not None:
+    if inspect.isfunction(value) and inspect.signature(value).return_annotation != "None":
         assert documented(value, "returns")
     for method in methods(value):
         assert documented_names(method) in ([], parameter_names(method)), method
