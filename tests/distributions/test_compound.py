@@ -10,6 +10,7 @@ import mcsim
 from mcsim import distributions as d
 from mcsim.dependence import Gumbel
 from mcsim.distributions.compound import table
+from mcsim.errors import InputError
 from mcsim.models import Portfolio
 from tests.cases.portfolios import one_risk
 
@@ -79,6 +80,55 @@ def test_a_policy_limit_beside_smooth_claims(scale):
     ]
     assert_within_its_errors(law, points, truths, at_most=0.02)
     assert law.sf(5e6 - 1e-6) - law.sf(5e6) == pytest.approx(0.2 * math.exp(-2), rel=1e-6)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("mean", "shape"), [(2, 0.3), (2, 0.05), (1, 0.07), (5, 0.05), (2, 0.01)])
+def test_claims_with_a_steep_pole_at_zero(mean, shape):
+    law = d.Compound(count=d.Poisson(mean=mean), claim=d.Gamma(shape=shape, scale=1))
+    n = np.arange(1, 80)
+
+    def series(x):
+        return stats.gamma.sf(np.c_[x], n * shape) @ stats.poisson.pmf(n, mean)
+
+    points = np.append(10.0 ** np.arange(-300, 1), [3, 10])
+    assert_within_its_errors(law, points, series(points), at_most=3e-4)
+    assert series(law.ppf([0.5, 0.99])) == pytest.approx([0.5, 0.01], rel=1e-5)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "claim",
+    [
+        stats.beta(0.05, 2),
+        d.BetaPrime(shape1=0.05, shape2=3),
+        d.Weibull(shape=0.1, scale=1),
+        d.Lognormal(meanlog=0, sdlog=5),
+        d.Lognormal(meanlog=0, sdlog=10),
+    ],
+    ids=["beta", "beta prime", "weibull", "wide lognormal", "wider lognormal"],
+)
+def test_claims_over_many_orders_of_magnitude(claim):
+    law, rng = d.Compound(count=d.Poisson(mean=2), claim=claim), np.random.default_rng(1)
+    years = np.repeat(np.arange(10**5), rng.poisson(2, 10**5))
+    totals = np.bincount(years, law.claim.sample(len(years), rng), 10**5)
+    levels = np.array([0.2, 0.5, 0.9, 0.99])
+    gaps = np.abs(law.cdf(np.quantile(totals, levels)) - levels)
+    assert np.all(gaps < 4 * np.sqrt(levels * (1 - levels) / 10**5))
+    assert abs(law.stop_loss(0) - law.mean()) <= law.stop_loss_error(0)
+
+
+def test_totals_too_small_for_a_float_are_refused():
+    law = d.Compound(count=d.Poisson(mean=2), claim=d.Gamma(shape=0.001, scale=1))
+    with pytest.raises(InputError, match="cannot be tabulated: 29% of its positive totals"):
+        law.sf(1)
+
+
+def test_a_claim_whose_integrals_have_no_digits_is_refused(monkeypatch):
+    monkeypatch.setattr(d.Gamma, "sf_integrals", lambda law, edges: -np.diff(law.stop_loss(edges)))
+    law = d.Compound(count=d.Poisson(mean=2), claim=d.Gamma(shape=0.05, scale=1))
+    with pytest.raises(InputError, match="lose their digits"):
+        law.sf(1)
 
 
 def test_draws_never_fall_in_a_gap():

@@ -30,9 +30,10 @@ class Interpolated(HazardLaw):
     """Of the tail, around each point."""
 
     index: float
+    true_mean: float
 
     @classmethod
-    def through(cls, points: Array, tails: Array, errors: Array, index: float) -> Self:
+    def through(cls, points: Array, tails: Array, errors: Array, index: float, mean: float) -> Self:
         """From tails at ascending points, which their errors may keep from falling steadily."""
         falling = np.minimum.accumulate(tails)
         falling[falling > falling[0] * (1 - 1e-10)] = falling[0]  # what little is there is rounding
@@ -46,7 +47,9 @@ class Interpolated(HazardLaw):
         hazards = -np.log(np.maximum(falling[kept], 1e-30)) + 1e-15 * np.arange(len(kept))
         errors = np.maximum.reduceat(errors[: kept[-1] + 1], kept)
         errors[-1] += max(falling[kept[-1]], 0.0)
-        return cls.model_construct(points=points[kept], hazards=hazards, errors=errors, index=index)
+        return cls.model_construct(
+            points=points[kept], hazards=hazards, errors=errors, index=index, true_mean=mean
+        )
 
     @property
     def tail_index(self) -> float:
@@ -80,11 +83,21 @@ class Interpolated(HazardLaw):
         return float(self.errors[after - (not is_listed) : after + 1].max())
 
     def stop_loss_error(self, x: float) -> float:
+        return self._area_error(x) + self._area_error_beyond
+
+    def _area_error(self, x: float) -> float:
+        """Of the integral of the tail from x to the end of the table."""
         widths = np.diff(np.maximum(self.points, x))
-        within = float(widths @ np.maximum(self.errors[1:], self.errors[:-1]))
+        return float(widths @ np.maximum(self.errors[1:], self.errors[:-1]))
+
+    @cached_property
+    def _area_error_beyond(self) -> float:
         # A power tail is continued at its known slope; any other one by a guess.
         share = 4.0 if self.index == math.inf else 0.05
-        return within + share * float(self.stop_loss(self.points[-1]))
+        guess, within = share * float(self.stop_loss(self.points[-1])), self._area_error(0.0)
+        # The guess fails where most of the mean lies beyond the table, as in a wide lognormal.
+        missed = abs(self.true_mean - float(self.stop_loss(0.0)))
+        return missed + within if missed > guess + within else guess
 
     @cached_property
     def _listed_atoms(self) -> tuple[Array, Array]:

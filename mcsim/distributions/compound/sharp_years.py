@@ -26,6 +26,9 @@ from mcsim.numerics.convolution import (
     sum_tails,
 )
 
+LEAST_TOTAL = 1e-280
+"""Below this, the width of a cell or the slope across it may not fit a float."""
+
 _NEGLIGIBLE = 1e-17
 _LEAST_WEIGHT = 1e-14
 _MOST_CLAIMS = 5_000
@@ -65,6 +68,11 @@ def _merged(places: Complex, weights: Array) -> _Totals:
     return _Totals(places[starts], np.add.reduceat(weights, starts) if len(starts) else weights)
 
 
+def log_none_above(count: Count, tail: float) -> float:
+    """log P(no claim is above x), from P(X > x)."""
+    return float(count.log_pgf(np.array([-tail + 0j]))[0].real)
+
+
 def _chances_of_positive(count: Count, positive: float) -> Array:
     """P(k claims are above 0), for k = 0, 1, ..., `_MOST_CLAIMS` at most."""
     length = min(count.listed_range[1], _MOST_CLAIMS) + 2
@@ -98,13 +106,13 @@ class SharpYears:
             np.concatenate([np.empty(0, complex), *(totals.places for totals in by_claims)]),
             np.concatenate([np.empty(0), *(totals.weights for totals in by_claims)]),
         )
-        all_sharp = count.log_pgf(np.array([self._sharp.mass - self._positive + 0j]))[0].real
+        all_sharp = log_none_above(count, self._positive - self._sharp.mass)
         held = self._chances[0] + self._single * self._sharp.mass + self._by_claims.sum()
         self._sharp_left = max(math.exp(all_sharp) - held, 0.0)
 
     def _mass_left(self, count: Count, by_claims: list[_Totals]) -> float:
         held = self._chances[1] + sum(totals.weights.sum() for totals in by_claims)
-        some = -math.expm1(count.log_pgf(np.array([-self._positive + 0j]))[0].real)
+        some = -math.expm1(log_none_above(count, self._positive))
         return float(1 - held / some)
 
     def _totals_by_claims(self) -> Iterator[_Totals]:
@@ -183,7 +191,7 @@ class SharpYears:
         if self._single > _LEAST_WEIGHT and not self._claim.is_discrete:
             knots.append(self._claim_knots())
         points = np.unique(np.concatenate(knots))
-        return points[(points > 0) & (points < 1e150)]
+        return points[(points > LEAST_TOTAL) & (points < 1e150)]
 
     def _claim_knots(self) -> Array:
         """Halved wherever the tail of one claim, or its logarithm, is not straight."""

@@ -9,9 +9,10 @@ import numpy as np
 
 from mcsim.distributions.base import Distribution
 from mcsim.distributions.compound.interpolated import LEAST_TAIL, Interpolated, log_scale_sag
-from mcsim.distributions.compound.sharp_years import SharpYears
+from mcsim.distributions.compound.sharp_years import LEAST_TOTAL, SharpYears, log_none_above
 from mcsim.distributions.count import Count
 from mcsim.distributions.finite import FiniteLaw
+from mcsim.errors import InputError
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.convolution import (
     Cells,
@@ -25,7 +26,8 @@ from mcsim.numerics.convolution import (
 _LEAST_CELLS, _USUAL_MOST_CELLS, _MOST_CELLS = 2**13, 2**18, 2**20
 _REFINING_CELLS = 2**22  # that one table may spend on windows that prove too coarse
 _GOOD, _GOOD_ENOUGH = 1e-4, 1e-3  # relative errors; a kink keeps a window from the first
-_MOST_NARROWINGS = 12
+_MOST_UNSEEN = 0.01  # the share of the years with a claim that may lie before the first point
+_STRIDE = 64  # from one window to the next, along a pole at 0
 
 
 class Listed(FiniteLaw):
@@ -70,27 +72,41 @@ def tabulate(count: Count, claim: Distribution) -> Distribution:
     """The law of the total: value by value if that is possible, and otherwise as a curve."""
     if claim.is_discrete and (listed := _on_lattice(count, claim)) is not None:
         return listed
+    some, seen = (-math.expm1(log_none_above(count, claim.sf(x))) for x in (0, LEAST_TOTAL))
+    if seen < (1 - _MOST_UNSEEN) * some:
+        raise _refusal(f"{1 - seen / some:.0%} of its positive totals are below {LEAST_TOTAL:g}")
     sharp = SharpYears(count, claim)
-    some = -math.expm1(count.log_pgf(np.array([-claim.sf(0) + 0j]))[0].real)
     if sharp.is_everything and claim.is_discrete:
         values, masses = sharp.atoms
         values, masses = np.append(0.0, values), np.append(1 - some, masses)
         return Listed.model_construct(totals=values, masses=masses, mass_left=sharp.mass_left)
     points = np.append(0.0, sharp.knots())
+    tails, errors = sharp.tails(points)
     if sharp.is_everything:
-        tails, errors = sharp.tails(points)
         errors += sharp.mass_left + LEAST_TAIL
     else:
-        smooth = _Window(*np.concatenate(list(_Lattices(count, claim, sharp).windows(some)), 1))
+        at_zero = some - tails[0]
+        windows = _Lattices(count, claim, sharp).windows(some, at_zero)
+        smooth = _Window(*np.concatenate(list(windows), 1))
         points = np.union1d(points[points < smooth.points[-1]], smooth.points)
         tails, errors = sharp.tails(points)
-        known, at_zero = np.append(0.0, smooth.points), some - tails[0]
         # Straight on the log scale, as the table itself will be.
         logs = np.log(np.maximum(np.append(at_zero, smooth.smooth), 1e-300))
-        tails += np.exp(np.interp(points, known, logs))
+        tails += np.exp(np.interp(points, np.append(0.0, smooth.points), logs))
         errors += np.interp(points, smooth.points, smooth.errors + log_scale_sag(smooth.smooth))
+        # Before the first point of the lattices the tail is only known to fall.
+        errors[points < smooth.points[0]] += abs(at_zero - smooth.smooth[0])
     tails[0] = some
-    return Interpolated.through(points, tails, errors, claim.tail_index)
+    errors[0] += abs(some - tails[1])
+    mean = count.mean() * claim.mean()
+    return Interpolated.through(points, tails, errors, claim.tail_index, mean)
+
+
+def _refusal(reason: str) -> InputError:
+    return InputError(
+        f"this compound law cannot be tabulated: {reason}; "
+        "a collective model simulates the same total claim by claim"
+    )
 
 
 class _Lattices:
@@ -102,30 +118,42 @@ class _Lattices:
         self._spare_cells = _REFINING_CELLS
         self._window = lru_cache(maxsize=1)(self._new_window)
 
-    def windows(self, some: float) -> Iterator[_Window]:
-        """Each from where the last one ended. `some` is the chance of a total above 0."""
-        claims, claim = self._count.mean(), self._claim
+    def windows(self, some: float, at_zero: float) -> Iterator[_Window]:
+        """Each from where the last one ended, given the whole and the smooth tail at 0."""
+        claims = self._count.mean()
         cells = int(np.clip(2 ** np.ceil(np.log2(400 * claims)), _LEAST_CELLS, _USUAL_MOST_CELLS))
-        width = self._first_width(cells)
+        width = self._first_width(cells, some, at_zero)
         end, tail = 0.0, some
         while tail > LEAST_TAIL and width < 1e150:
             # Near the end of the tail little is left to wrap around, and tilting adds rounding.
             window = self._refined(end, width, cells, 18.0 if tail > 1e-3 else 9.0)
             yield window
             end, tail = window.points[-1], window.whole[-1]
-            width *= 4 if tail > 0.9 * some or claim.tail_index < 1 else 2
+            width *= self._growth(width, tail / some)
             cells = max(cells // 2, _LEAST_CELLS) if tail < 1e-6 else cells
 
-    def _first_width(self, cells: int) -> float:
-        typical = float(self._claim.isf(self._claim.sf(0) / 2))
+    def _growth(self, width: float, share_beyond: float) -> int:
+        """From one window to the next: faster where the law changes slowly on the log scale."""
+        claim = self._claim
+        within, further = 1 - claim.sf([width, _STRIDE * width]) / claim.sf(0)
+        if further < min(2 * within, 0.9) and not claim.is_discrete:
+            return _STRIDE
+        return 4 if share_beyond > 0.9 or claim.tail_index < 1 else 2
+
+    def _first_width(self, cells: int, some: float, at_zero: float) -> float:
+        claims = self._count.mean()
+        typical, largest = self._claim.isf(self._claim.sf(0) / np.array([2, max(claims, 2)]))
         if self._start:
-            return max(self._start / 4, typical)
-        width = typical * max(self._count.mean() / 16, 2.0**-16)
+            return max(self._start / 4, float(typical))
+        # Under a steep pole the median claim says nothing of the total.
+        width = float(max(typical * claims / 16, largest * 2.0**-16, LEAST_TOTAL))
         # Where tiny claims pile up at 0, a narrower window sees them better than finer cells do.
-        for _ in range(_MOST_NARROWINGS):
-            if self._window(width, cells, 18.0).relative_errors[:8].max() <= _GOOD:
+        while width > LEAST_TOTAL:
+            window = self._window(width, cells, 18.0)
+            unseen = (at_zero - window.smooth[0]) / some
+            if max(window.relative_errors[:8].max(), unseen) <= _GOOD:
                 break
-            width /= 64
+            width /= _STRIDE
         return width
 
     def _refined(self, end: float, width: float, cells: int, tilt: float) -> _Window:
@@ -142,8 +170,7 @@ class _Lattices:
     def _new_window(self, width: float, cells: int, tilt: float) -> _Window:
         span = width / cells
         first = 4 * math.floor(self._start / span / 4)
-        edges = span * np.arange(cells * 5 // 4 + 1, dtype=np.float64)
-        claim = Cells(0, self._claim.sf_integrals(edges) / span)
+        claim = _claim_cells(self._claim, span, cells * 5 // 4)
         years, image = Summand([claim], self._count.log_pgf), self._sharp.image(claim, span)
         wholes = []
 
@@ -160,6 +187,16 @@ class _Lattices:
         errors += rounding + self._sharp.hidden_steps(span) * np.abs(np.gradient(smooth, 2 * span))
         errors += self._claim.accuracy * np.abs(smooth)
         return _Window(span * (first + middles), smooth, errors, whole, rounding)
+
+
+def _claim_cells(claim: Distribution, span: float, cells: int) -> Cells:
+    """The mean of the tail over each cell, which must lie between the tails at its ends."""
+    edges = span * np.arange(cells + 1, dtype=np.float64)
+    means = claim.sf_integrals(edges) / span
+    left, right = claim.sf([edges[:-1:64], edges[1::64]])
+    if not np.all(np.abs(means[::64] - (left + right) / 2) <= (left - right) / 2 + _GOOD_ENOUGH):
+        raise _refusal(f"the integrals of its claim's tail lose their digits below {edges[-1]:.3g}")
+    return Cells(0, means)
 
 
 def _start(count: Count, claim: Distribution) -> float:
