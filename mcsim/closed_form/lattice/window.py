@@ -11,6 +11,7 @@ from mcsim.closed_form.lattice.grid import Grid
 from mcsim.closed_form.lattice.term import Term
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.convolution import Summand, common_unit, off_lattice
+from mcsim.numerics.extrapolation import richardson
 
 Convolve = Callable[[Sequence[Summand], int, int], Array]
 """(summands, first point, number of points) -> the tails of their sum at those points."""
@@ -61,9 +62,8 @@ def choose_layout(terms: Sequence[Term], width: float, cells: int, most_cells: i
 class Window:
     """The law from `start` over `width`, on lattices of one, two and four times a span.
 
-    Keeping the mean leaves an error of order span^2, which extrapolation removes. The error
-    reported is twice the change in the extrapolated value from the coarser pair to the finer;
-    where the three values do not show that order, the whole last difference is added.
+    Keeping the mean leaves an error of order span^2, which extrapolation removes. Where the three
+    values do not show that order, the whole last difference is added to the error.
     """
 
     def __init__(
@@ -123,9 +123,9 @@ class Window:
         if not all(map(math.isfinite, values)):
             return Bounded(values[0], math.inf)
         last, before = values[0] - values[1], values[1] - values[2]
-        error = 2 / 3 * abs(4 * last - before)
+        limit, error = richardson(*values)
         if error > 0.02 * abs(before) or self.layout.blur:
             error += abs(last) + abs(before) / 4
         else:  # erratic higher terms may cancel by chance; kinks off the lattice make them larger
             error += abs(last) / (20 if self.layout.has_stray_kinks else 200)
-        return Bounded(values[0] + last / 3, error)
+        return Bounded(limit, error)

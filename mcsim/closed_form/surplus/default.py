@@ -11,7 +11,6 @@ from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.budget import OverBudget, current_budget
 from mcsim.closed_form.surplus.axis import TINY, reachable_totals
-from mcsim.closed_form.surplus.extrapolation import FINENESS, extrapolate
 from mcsim.closed_form.surplus.gaps import gaps_of, spread_of
 from mcsim.closed_form.surplus.lattice import Resolution, expected_count, solve_both, solve_one
 from mcsim.closed_form.surplus.mixtures import Mixture, claims_of, plain_claim
@@ -25,6 +24,7 @@ from mcsim.closed_form.surplus.questions import (
 from mcsim.models.surplus import Surplus
 from mcsim.models.surplus.model import Role
 from mcsim.numerics.arrays import Array
+from mcsim.numerics.extrapolation import FINENESS, extrapolate
 
 # Multiplications on the finest lattice. Past this the spans grow, and with them the error.
 _WORK = 3e10

@@ -25,6 +25,7 @@ from mcsim.closed_form.surplus.questions import (
 from mcsim.models.surplus import Surplus
 from mcsim.models.surplus.model import Role
 from mcsim.numerics.arrays import Array
+from mcsim.numerics.extrapolation import richardson
 from mcsim.numerics.quadrature import panels
 
 _FEWEST_CLAIMS = 25
@@ -73,9 +74,9 @@ class KlingGoovaerts(SurplusMethod):
             raise NotApplicable("its lattice would need too many points for so large a premium")
         cells = min(max(2 ** math.ceil(math.log2(16 * spreads)), _FEWEST_CELLS), _MOST_CELLS)
         coarse, middle, fine = (self._on_lattice(cells // m, 6) for m in (4, 2, 1))
-        best, second = fine + (fine - middle) / 3, middle + (middle - coarse) / 3
+        best, error = richardson(fine, middle, coarse)
         quadrature = self._on_lattice(cells // 4, 9) - coarse
-        error = 2 * (abs(best - second) + abs(quadrature)) + _NOISE
+        error += 2 * abs(quadrature) + _NOISE
         if error > best / 20:
             raise NotApplicable("its digits would be lost, for so small a chance or so many claims")
         return Bounded(best + quadrature, error)

@@ -8,7 +8,6 @@ from mcsim.arrivals import ErlangArrivals, RenewalArrivals
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.surplus.axis import Axis, Band, Step
-from mcsim.closed_form.surplus.extrapolation import extrapolate
 from mcsim.closed_form.surplus.gaps import spread_of
 from mcsim.closed_form.surplus.questions import (
     SurplusMethod,
@@ -22,6 +21,7 @@ from mcsim.errors import InputError
 from mcsim.models.surplus import Surplus
 from mcsim.models.surplus.model import Role
 from mcsim.numerics.arrays import Array
+from mcsim.numerics.extrapolation import extrapolate
 from mcsim.numerics.quadrature import panels
 
 _MOST_CELLS = 2_500

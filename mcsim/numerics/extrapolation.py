@@ -1,4 +1,8 @@
-"""From several lattices to span zero."""
+"""Richardson extrapolation: from several lattices to span zero.
+
+For the formulas only. The table of a compound law, which samplers read, has its own in
+`convolution`, so that a fault here cannot reach both routes.
+"""
 
 from collections.abc import Callable, Sequence
 
@@ -7,6 +11,15 @@ import numpy as np
 from mcsim.numerics.arrays import Array
 
 FINENESS = (2, 3, 4, 6, 8)
+
+
+def richardson(fine: float, middle: float, coarse: float) -> tuple[float, float]:
+    """The limit from spans of 1, 2 and 4 with an error of order span^2, and its own error.
+
+    That is twice the change in the limit from the coarser pair of lattices to the finer.
+    """
+    limit, rough = fine + (fine - middle) / 3, middle + (middle - coarse) / 3
+    return limit, 2 * abs(limit - rough)
 
 
 def _at_zero(fineness: Sequence[int], values: Array) -> Array:
