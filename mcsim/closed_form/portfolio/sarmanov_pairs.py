@@ -25,7 +25,7 @@ from mcsim.measures import tree
 from mcsim.measures.tree import Statistic, Variable
 from mcsim.models import Portfolio
 from mcsim.numerics.arrays import Array
-from mcsim.numerics.quadrature import panels
+from mcsim.numerics.quadrature import composite
 from mcsim.numerics.refinement import refined_edges
 
 
@@ -52,8 +52,8 @@ class KernelMoments:
         for order, least in ((14, 0.0), (9, 0.5**300)):
             parts = []
             for quantile, edges in sides:
-                nodes, weights = panels(edges[edges > least][:-1], edges[edges > least][1:], order)
-                parts.append([quantile(nodes.ravel()), weights.ravel()])
+                nodes, weights = composite(edges[edges > least], order)
+                parts.append([quantile(nodes), weights])
             x, weights = np.concatenate(parts, axis=1)
             rules.append((x, weights))
         return rules

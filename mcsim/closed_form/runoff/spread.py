@@ -15,7 +15,7 @@ from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.law import ExactLaw
 from mcsim.closed_form.runoff.lognormal import ACCURACY, LognormalLaw
-from mcsim.numerics.quadrature import panels
+from mcsim.numerics.quadrature import composite
 
 _REACH = 10.0  # of a normal score; 1e-23 lies beyond
 
@@ -88,8 +88,7 @@ class IntegratedSpread(Spread):
         return Bounded(before, error + 1e-13 * before + 1e-22)
 
     def _sum(self, z: float, shift: float, lift: float, count: int) -> float:
-        edges = np.linspace(-_REACH, _REACH, count + 1)
-        y, weights = panels(edges[:-1], edges[1:], 10)
+        y, weights = composite(np.linspace(-_REACH, _REACH, count + 1), 10)
         barrier = np.maximum(z + np.exp(self.second.mu + self.second.nu * (y + shift)), 1e-300)
         a = (self.first.mu + self.along * (y + shift) - np.log(barrier)) / self.across
         return float((weights * special.ndtr(a + lift) * np.exp(-y * y / 2)).sum()) * _density(0)

@@ -8,10 +8,12 @@ so no span has to divide a deductible and the result moves smoothly with the par
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from mcsim.numerics.arrays import Array
+from mcsim.numerics.quadrature import gauss
 
 Curve = Callable[[Array], Array]
 
@@ -19,9 +21,8 @@ SAME = 1e-12  # totals this close, relative to the top of the axis, are one tota
 TINY = 1e-140  # dropped, because products that underflow are a hundred times slower
 
 # Gauss-Legendre in the square root of the offset: densities may be infinite at a cell's start.
-_ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(10)
-OFFSETS = ((_ROOTS + 1) / 2) ** 2
-OFFSET_WEIGHTS = _WEIGHTS * (_ROOTS + 1) / 2
+_ROOTS, _WEIGHTS = gauss(10)
+OFFSETS, OFFSET_WEIGHTS = _ROOTS**2, 2 * _ROOTS * _WEIGHTS
 
 
 def _nothing() -> Array:
@@ -60,6 +61,12 @@ class Step:
             if band.high < np.inf:
                 mass = mass - band.sf(np.array([band.high]))
         return mass
+
+
+def cubic_weights(offset: Any) -> tuple[Any, ...]:
+    """Lagrange's weights of the nodes 0, 1, 2 and 3, at a number or at an array."""
+    a, b, c, d = offset, offset - 1, offset - 2, offset - 3
+    return -b * c * d / 6, a * c * d / 2, -a * b * d / 2, a * b * c / 6
 
 
 def hat_cdf(offset: Array) -> Array:
@@ -155,11 +162,8 @@ class Axis:
         live = kept != 0
         place = ends[live] / self.span
         start = np.clip(place.astype(int) - 1, 0, self.cells - 3)
-        for node in range(4):
-            weight = kept[live]
-            for other in {0, 1, 2, 3} - {node}:
-                weight = weight * (place - start - other) / (node - other)
-            np.add.at(moves, (first + start + node, sources[live]), weight)
+        for node, weight in enumerate(cubic_weights(place - start)):
+            np.add.at(moves, (first + start + node, sources[live]), kept[live] * weight)
 
 
 def reachable_totals(amounts: Array, top: float, most: int) -> tuple[Array, bool]:

@@ -21,7 +21,7 @@ from mcsim.distributions import Exponential, Gamma
 from mcsim.models.surplus import Surplus
 from mcsim.models.surplus.model import Role
 from mcsim.numerics.arrays import Array
-from mcsim.numerics.quadrature import panels
+from mcsim.numerics.quadrature import composite
 
 _MOST_PANELS = 20_000
 _MOST_SEAL_CLAIMS = 2_000
@@ -33,8 +33,8 @@ def _integral(integrand: Callable[[Array], Array], edges: Array, noise: float) -
     """Gauss-Legendre of two orders; `noise` is the integrand's relative error in epsilons."""
     sums = []
     for order in (10, 16):
-        points, weights = panels(edges[:-1], edges[1:], order)
-        terms = integrand(points.ravel()) * weights.ravel()
+        points, weights = composite(edges, order)
+        terms = integrand(points) * weights
         sums.append(float(terms.sum()))
     rounding = _EPSILON * (16 + noise) * float(np.abs(terms).sum())
     return Bounded(sums[1], abs(sums[1] - sums[0]) + rounding + _UNDERFLOW)

@@ -1,7 +1,6 @@
 """Published recursions for Poisson arrivals and independent claims on a lattice."""
 
 import math
-from fractions import Fraction
 
 import numpy as np
 
@@ -22,6 +21,7 @@ from mcsim.models.surplus import Surplus
 from mcsim.models.surplus.income import ROUNDING, Income
 from mcsim.models.surplus.model import Role
 from mcsim.numerics.arrays import Array
+from mcsim.numerics.convolution import common_unit, off_lattice
 
 _MOST_POINTS = 2_000
 _MOST_CLAIMS = 600  # exp(-claims) starts Panjer's recursion, and must not underflow
@@ -84,17 +84,6 @@ def picard_lefevre(model: Surplus, span: float, order: int) -> float:
     return 1 - appell_survival(masses, span, poisson_rate(model), income)
 
 
-def common_span(values: Array) -> float | None:
-    """The largest number of which all the values are small multiples, if there is one."""
-    if not 0 < len(values) <= _MOST_POINTS:
-        return None
-    ratios = values / values[0]
-    divisor = math.lcm(*(Fraction(r).limit_denominator(_MOST_POINTS).denominator for r in ratios))
-    if divisor > _MOST_POINTS or np.abs(ratios * divisor - np.round(ratios * divisor)).max() > 1e-9:
-        return None
-    return float(values[0] / divisor)
-
-
 class _OnLattice(SurplusMethod):
     on_request = True
 
@@ -134,8 +123,8 @@ class PicardLefevre(_OnLattice):
         values, probabilities = law.atoms()
         payable = values <= self.top * ROUNDING
         amounts = values[payable & (values > 0)]
-        span = common_span(amounts) if len(amounts) else self.top
-        if span is None or not law.is_discrete:
+        span = common_unit(amounts, amounts[0] / _MOST_POINTS) if len(amounts) else self.top
+        if span is None or off_lattice(amounts, span).any() or not law.is_discrete:
             raise NotApplicable("it needs claims that are continuous, or multiples of one amount")
         points = int(self.top * ROUNDING / span) + 1
         if points > _MOST_POINTS:

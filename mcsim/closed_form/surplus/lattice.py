@@ -20,8 +20,8 @@ from mcsim.closed_form.surplus.axis import TINY, Axis, Band, Step
 from mcsim.closed_form.surplus.problem import Claim, Gaps, Party
 from mcsim.models.surplus.income import Income
 from mcsim.numerics.arrays import Array
+from mcsim.numerics.quadrature import composite
 
-_ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 _NEGLIGIBLE = 1e-10
 
 
@@ -63,11 +63,9 @@ class Clock:
     def averager(self, income: Income) -> tuple[Array, Callable[[Array], Array]]:
         """Levels of the income, and the map from values there to each time node's average."""
         nodes = self.axis.nodes
-        edges = np.union1d(nodes, income.breaks())
-        halves = np.diff(edges)[:, None] / 2
-        times = (edges[:-1, None] + halves * (_ROOTS + 1)).ravel()
+        times, weights = composite(np.union1d(nodes, income.breaks()), 4)
         hats = np.maximum(1 - np.abs(times - nodes[:, None]) / self.axis.span, 0.0)
-        hats *= (halves * _WEIGHTS).ravel()
+        hats *= weights
         hats /= hats.sum(axis=1, keepdims=True)
         return income(times), hats.__matmul__
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
-from mcsim.closed_form.surplus.axis import Axis
+from mcsim.closed_form.surplus.axis import Axis, cubic_weights
 from mcsim.closed_form.surplus.gaps import spread_of
 from mcsim.closed_form.surplus.mixtures import plain_claim
 from mcsim.closed_form.surplus.questions import (
@@ -26,7 +26,7 @@ from mcsim.models.surplus import Surplus
 from mcsim.models.surplus.model import Role
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.extrapolation import richardson
-from mcsim.numerics.quadrature import panels
+from mcsim.numerics.quadrature import composite
 
 _FEWEST_CLAIMS = 25
 _FEWEST_CELLS, _MOST_CELLS = 2**11, 2**16
@@ -37,14 +37,7 @@ _NOISE = 1e-9
 def _cubic(values: Array, place: float) -> float:
     """Interpolate between the four values nearest to a fractional index."""
     start = min(max(int(place) - 1, 0), len(values) - 4)
-    s = place - start
-    weights = (
-        -(s - 1) * (s - 2) * (s - 3) / 6,
-        s * (s - 2) * (s - 3) / 2,
-        -s * (s - 1) * (s - 3) / 2,
-        s * (s - 1) * (s - 2) / 6,
-    )
-    return float(values[start : start + 4] @ weights)
+    return float(values[start : start + 4] @ cubic_weights(place - start))
 
 
 class KlingGoovaerts(SurplusMethod):
@@ -108,7 +101,7 @@ class KlingGoovaerts(SurplusMethod):
         ends = np.geomspace(0.25 / self.claims, 0.125, math.ceil(math.log2(self.claims)))
         even = np.linspace(0.125, 0.5, 4)
         edges = np.unique(np.concatenate([[0.0], ends, even]))
-        shares, weights = (array.ravel() for array in panels(edges[:-1], edges[1:], order))
+        shares, weights = composite(edges, order)
         densities, survivals = np.empty((2, 2, len(shares)))
         for side, times in enumerate((shares, 1 - shares)):
             for index, share in enumerate(times):

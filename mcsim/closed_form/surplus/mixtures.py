@@ -13,7 +13,7 @@ from mcsim.dependence import Archimedean, Clayton, Copula, Frank, Gaussian, Inde
 from mcsim.distributions import BetaPrime, Distribution
 from mcsim.models.surplus import InvertedDirichlet, Surplus
 from mcsim.numerics.arrays import Array, Indices
-from mcsim.numerics.quadrature import panels
+from mcsim.numerics.quadrature import composite
 
 _MOST_ATOMS = 200
 _NODES = 8
@@ -124,7 +124,7 @@ def _frailty(copula: Archimedean) -> tuple[Array, Array]:
     # Frank's and Joe's frailties are whole numbers; far out, their sum is an integral.
     theta = float(copula.generator.theta)
     edges = math.log(_WHOLE_FRAILTIES + 0.5) + np.arange(0.0, 30 * max(theta, 1.0))
-    logs, widths = (array.ravel() for array in panels(edges[:-1], edges[1:], 6))
+    logs, widths = composite(edges, 6)
     logs = np.append(np.log(np.arange(1.0, _WHOLE_FRAILTIES + 1)), logs)
     k = np.exp(logs)
     if isinstance(copula, Frank):

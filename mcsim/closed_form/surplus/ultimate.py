@@ -22,7 +22,7 @@ from mcsim.models.surplus import Surplus
 from mcsim.models.surplus.model import Role
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.extrapolation import extrapolate
-from mcsim.numerics.quadrature import panels
+from mcsim.numerics.quadrature import composite
 
 _MOST_CELLS = 2_500
 _HEAVY = "the claims' tail is heavier than exponential, so there is no adjustment coefficient"
@@ -46,7 +46,7 @@ def _as_points(law: Distribution) -> tuple[Array, Array]:
         values, weights = law.atoms()
         return values, np.log(weights)
     edges = np.concatenate([[0.0], np.geomspace(1e-14, 1.0, 40), np.arange(2.0, 600.0, 2.0)])
-    depths, weights = (array.ravel() for array in panels(edges[:-1], edges[1:], 12))
+    depths, weights = composite(edges, 12)
     return law.isf(np.exp(-depths)), np.log(weights) - depths
 
 
