@@ -41,7 +41,10 @@ SHARED = [
     ),
     Shared(
         "one-dimensional laws",
-        ("distributions.*", "numerics.solve:*", "numerics.quadrature:*", "numerics.poisson:*"),
+        (
+            *("distributions.*", "numerics.solve:solve_increasing", "numerics.poisson:*"),
+            *("numerics.quadrature:gauss", "numerics.quadrature:panels"),
+        ),
         "tests/distributions/test_contract.py::test_matches_scipy",
     ),
     Shared(

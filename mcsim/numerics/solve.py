@@ -4,12 +4,24 @@ SciPy's `elementwise.find_root` does this without slopes, at several times the c
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from mcsim.numerics.arrays import Array
 
 _MOST_STEPS = 200
+
+
+def bisect(is_short: Callable[[Any], Any], low: Any, width: float, halvings: int) -> Any:
+    """The last point found that `is_short`, within `width` above `low`: a number or an array.
+
+    It needs no slope and no continuity, and spares a run the import of `scipy.optimize`.
+    """
+    for _ in range(halvings):
+        width /= 2
+        low = low + width * is_short(low + width)
+    return low
 
 
 def solve_increasing(

@@ -4,7 +4,8 @@ import numpy as np
 
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
-from mcsim.closed_form.copula_portfolio.methods import pair_copula
+from mcsim.closed_form.copula_portfolio.levels import rough_points
+from mcsim.closed_form.copula_portfolio.methods import pair_copula, rank_correlation
 from mcsim.closed_form.copula_portfolio.quantile_law import QuantileLaw
 from mcsim.closed_form.law import ExactLaw, LawMethod
 from mcsim.dependence import Maxima
@@ -13,8 +14,9 @@ from mcsim.distributions.positive_counts import PositiveCount
 from mcsim.measures import tree
 from mcsim.measures.tree import Statistic, Variable
 from mcsim.models.collective import Collective
-from mcsim.numerics.arrays import Array
+from mcsim.numerics.arrays import Array, Mask
 from mcsim.numerics.logscale import log1mexp, softplus
+from mcsim.numerics.solve import bisect
 
 
 class LargestLaw(QuantileLaw):
@@ -24,10 +26,7 @@ class LargestLaw(QuantileLaw):
         if claim.support()[0] < 0:
             raise NotApplicable("it needs claims that are never negative")
         self._count, self._claim = count, claim
-        values = claim.atoms()[0]
-        if not claim.is_discrete:
-            values = np.concatenate([values, np.nextafter(values, -np.inf), claim.kinks()])
-        logs = self._log_none_above(np.append(claim.sf(values), 1.0))
+        logs = self._log_none_above(np.append(claim.sf(rough_points(claim)), 1.0))
         super().__init__(self._quantile, logs - log1mexp(logs), [claim])
 
     def _log_none_above(self, tails: Array) -> Array:
@@ -36,11 +35,12 @@ class LargestLaw(QuantileLaw):
 
     def _quantile(self, z: Array) -> Array:
         """Bisection for the claim's own logit."""
-        target, low, step = -softplus(-z), np.full_like(z, -40.0), 300.0
-        for _ in range(56):
-            step /= 2
-            short = self._log_none_above(1 / (1 + np.exp(low + step))) < target
-            low = low + step * short
+        target = -softplus(-z)
+
+        def is_short(logits: Array) -> Mask:
+            return self._log_none_above(1 / (1 + np.exp(logits))) < target
+
+        low = bisect(is_short, np.full_like(z, -40.0), 300.0, 56)
         no_claim = self._log_none_above(np.ones(1))[0] >= target
         with np.errstate(over="ignore"):
             return np.where(no_claim, 0.0, np.minimum(self._claim.at_odds(np.exp(-low)), 1e300))
@@ -86,9 +86,7 @@ class LargestClaim(LawMethod[Collective]):
         if not isinstance(count, PositiveCount):
             raise NotApplicable("it needs a poisson count, or a shifted or truncated one")
         copula = Maxima(base=pair_copula(model.dependence, list(model.laws), *parts), count=count)
+        given_claims = rank_correlation(copula, statistic)
         if isinstance(statistic, tree.Kendall):
-            return (2 * none + (1 - none) * Bounded(*copula.rank_correlation("kendall"))) / (
-                1 + none
-            )
-        rho = Bounded(*copula.rank_correlation("spearman"))
-        return 1 - (1 - rho) * ((1 - none) ** 2 / (1 + none + none**2))
+            return (2 * none + (1 - none) * given_claims) / (1 + none)
+        return 1 - (1 - given_claims) * ((1 - none) ** 2 / (1 + none + none**2))

@@ -30,12 +30,17 @@ def logit_of(law: Distribution, x: Array) -> Array:
         return np.asarray(np.log(law.cdf(x)) - np.log(law.sf(x)))
 
 
+def rough_points(law: Distribution) -> Array:
+    """Where the quantile comes to an atom or leaves it, bends, or leaps a gap."""
+    atoms = law.atoms()[0]
+    if law.is_discrete:
+        return atoms
+    return np.concatenate([atoms, np.nextafter(atoms, -np.inf), law.kinks()])
+
+
 def jumps(law: Distribution) -> Array:
-    """The logits at which the quantile comes to an atom or leaves it, bends, or leaps a gap."""
-    values = law.atoms()[0]
-    if not law.is_discrete:
-        values = np.concatenate([values, np.nextafter(values, -np.inf), law.kinks()])
-    return logit_of(law, values)
+    """The logits of the `rough_points`."""
+    return logit_of(law, rough_points(law))
 
 
 def integrate(

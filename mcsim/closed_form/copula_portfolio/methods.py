@@ -48,6 +48,12 @@ def pair_copula(dependence: Dependence, names: list[str], first: str, second: st
     return dependence.pair(names.index(first), names.index(second))
 
 
+def rank_correlation(copula: Copula, statistic: tree.Pair) -> Bounded:
+    """Kendall's tau or Spearman's rho of a pair's copula, whichever the statistic is."""
+    is_kendall = isinstance(statistic, tree.Kendall)
+    return Bounded(*copula.rank_correlation("kendall" if is_kendall else "spearman"))
+
+
 def pair_sum(dependence: Dependence, laws: Mapping[str, Distribution], terms: Separate) -> PairSum:
     """The law of a sum of functions of two risks."""
     if len(terms) != 2:
@@ -180,5 +186,4 @@ class RankCorrelations(Method[Portfolio]):
         ):
             raise NotApplicable("it needs two different risks without atoms")
         copula = pair_copula(self.model.dependence, list(risks), first, second)
-        kendall = isinstance(statistic, tree.Kendall)
-        return Bounded(*copula.rank_correlation("kendall" if kendall else "spearman"))
+        return rank_correlation(copula, statistic)

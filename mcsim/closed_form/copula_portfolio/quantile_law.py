@@ -17,7 +17,10 @@ _SAME = 1e-13  # values this close are one atom
 
 
 def crossing(rising: Callable[[Array], Array], x: float) -> float:
-    """The logit at which a rising function of it passes x, by cutting in 32 again and again."""
+    """The logit at which a rising function of it passes x, by cutting in 32 again and again.
+
+    A call of the function costs as much for one point as for 31, so this beats bisection.
+    """
     low, high = -REACH, REACH
     for _ in range(12):
         z = np.linspace(low, high, 33)

@@ -1,6 +1,5 @@
 """Formulas for the couples model."""
 
-from mcsim.closed_form.couples.moments import Annuities
-from mcsim.closed_form.couples.ranks import RankCorrelation
+from mcsim.closed_form.couples.methods import Annuities, RankCorrelation
 
 METHODS = [Annuities, RankCorrelation]

@@ -7,13 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from mcsim.numerics.arrays import Array
+from mcsim.numerics.solve import bisect
 
 # From the means over the cells (0, 1), ..., (3, 4) to the cubic that has them, lowest power first.
 _POWERS = np.arange(1, 5)
 _TO_CUBIC = np.linalg.inv(np.diff(np.arange(5.0)[:, None] ** _POWERS / _POWERS, axis=0))
 
-
 _ROUGH_CELLS = 6  # to either side
+_HALVINGS = 14  # of a cell, after which its cubic is as good as straight
 
 
 class Grid:
@@ -93,10 +94,8 @@ class Grid:
                 return float(f"{cell * self.span:.14g}")  # on an atom, at the decimal it stands for
             cell -= 1
         start, cubic = self._cubic(cell)
-        low, high = float(cell - start), float(cell - start + 1)
-        for _ in range(14):
-            middle = (low + high) / 2
-            low, high = (middle, high) if _value(cubic, middle) > tail else (low, middle)
+        low = bisect(lambda u: _value(cubic, u) > tail, float(cell - start), 1.0, _HALVINGS)
+        high = low + 0.5**_HALVINGS
         above, below = _value(cubic, low), _value(cubic, high)
         share = (above - tail) / (above - below) if above > tail >= below else float(above > tail)
         return (start + low + share * (high - low)) * self.span

@@ -1,4 +1,4 @@
-"""The best estimate of a book of annuities, its variance, and covariances."""
+"""The best estimate of a book of annuities, its covariances, and rank correlations."""
 
 from functools import cached_property
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from mcsim.closed_form.base import Method, NotApplicable
 from mcsim.closed_form.bounded import Bounded
+from mcsim.closed_form.copula_portfolio.methods import rank_correlation
 from mcsim.closed_form.couples.integrals import double_integrals, single_integrals
 from mcsim.closed_form.couples.interpolation import Integrals
 from mcsim.measures import tree
@@ -81,3 +82,22 @@ class Annuities(Method[Couples]):
 def _combined(integrals: Integrals, *factors: float) -> tuple[Array, Array]:
     """A linear combination for each couple, and its error."""
     return np.array(factors) @ integrals.values, np.abs(factors) @ integrals.errors
+
+
+class RankCorrelation(Method[Couples]):
+    """A continuous annuity rises with the lifetime, so two of them have the lives' copula."""
+
+    name = "copula"
+
+    def evaluate(self, statistic: Statistic) -> Bounded:
+        model = self.model
+        if not isinstance(statistic, tree.Kendall | tree.Spearman):
+            raise NotApplicable("it gives rank correlations only")
+        if {statistic.first.output, statistic.second.output} != {"first_life", "second_life"}:
+            raise NotApplicable("it relates first_life to second_life only")
+        row = model.rows.counts.argmax()
+        ties = model.timing != "continuous" or any(len(law.atoms()[0]) for law in model.laws)
+        if model.size > 1 or ties or not model.rows.benefits[row]:
+            raise NotApplicable("it needs one couple, and present values without ties")
+        first, second = model.rows.ages[:, row]
+        return rank_correlation(model.copula(first - second), statistic)
