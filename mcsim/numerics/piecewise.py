@@ -37,13 +37,14 @@ class Piecewise:
         return cls((0.0,), (intercept,), (slope, slope))
 
     @classmethod
-    def layer(cls, deductible: float, limit: float) -> "Piecewise":
-        """min(limit, (x - deductible)+)."""
-        if deductible + limit == deductible:
+    def layer(cls, deductible: float, limit: float, factor: float = 1.0) -> "Piecewise":
+        """min(limit, (factor x - deductible)+): a layer's payoff, for every formula."""
+        attachment, exhaustion = deductible / factor, (deductible + limit) / factor
+        if exhaustion == attachment:
             return cls.line(0.0)
         if limit == math.inf:
-            return cls((deductible,), (0.0,), (0.0, 1.0))
-        return cls((deductible, deductible + limit), (0.0, limit), (0.0, 1.0, 0.0))
+            return cls((attachment,), (0.0,), (0.0, factor))
+        return cls((attachment, exhaustion), (0.0, limit), (0.0, factor, 0.0))
 
     def __call__(self, x: ArrayLike) -> Array:
         x = np.asarray(x, dtype=np.float64)

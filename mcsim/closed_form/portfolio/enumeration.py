@@ -16,6 +16,7 @@ from mcsim.measures import tree
 from mcsim.measures.tree import Event, Statistic, Variable
 from mcsim.models import Portfolio
 from mcsim.numerics.arrays import Array, on_decimals
+from mcsim.numerics.piecewise import Piecewise
 
 _MOST_CELLS = 4_000_000
 _MOST_RISKS = 22
@@ -60,7 +61,7 @@ class Enumeration(LawMethod[Portfolio]):
         for name, factor in layers.items():
             layer = self.model.layers[name]
             loss = sum(self._risks[risk] for risk in self.model.risks_in(layer.on))
-            values += factor * layer.share * np.clip(loss - layer.deductible, 0, layer.limit)
+            values += factor * layer.share * Piecewise.layer(layer.deductible, layer.limit)(loss)
         return on_decimals(np.where(np.abs(values) < 1e-14 * np.abs(values).max(), 0.0, values))
 
     def _chances_of(self, event: Event) -> Array:

@@ -5,17 +5,16 @@ independent. A variable is cut into blocks of risks; each block contributes a pi
 function of its own sum.
 """
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
-from itertools import pairwise
 
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.portfolio.linear import expand
 from mcsim.closed_form.portfolio.phases import Phases
 from mcsim.measures.tree import Variable
-from mcsim.models import Layer, Portfolio
+from mcsim.models import Portfolio
+from mcsim.numerics.piecewise import Piecewise
 
 Term = frozenset[str]
 Terms = Mapping[Term, float]
@@ -66,23 +65,14 @@ def sum_of(parts: Sequence[Part]) -> Part:
 
 @dataclass
 class Block:
-    """linear * S + the sum of factors times layers on S, where S is the sum of some risks."""
+    """A piecewise linear function of the sum of some risks: a multiple of it, and layers on it."""
 
     risks: tuple[str, ...]
-    linear: float
-    layers: list[tuple[float, Layer]] = field(default_factory=list)
+    function: Piecewise = field(default_factory=Piecewise.line)
 
     def _pieces(self) -> list[tuple[float, float, float]]:
-        """The start, end and slope of each straight piece."""
-        spans = [
-            (layer.deductible, layer.deductible + layer.limit, factor * layer.share)
-            for factor, layer in self.layers
-        ]
-        knots = sorted({0.0, math.inf, *(end for span in spans for end in span[:2])})
-        return [
-            (start, end, round(self.linear + sum(k for a, b, k in spans if a <= start < b), 14))
-            for start, end in pairwise(knots)
-        ]
+        """The start, end and slope of each straight piece from 0 on."""
+        return [(p.low, p.high, round(p.slope, 14)) for p in self.function.pieces() if p.high > 0]
 
     @property
     def slope(self) -> float:
@@ -115,11 +105,16 @@ def blocks_of(model: Portfolio, variable: Variable, together: Sequence[str] = ()
     grouped = [risk for group in groups for risk in group]
     if len(grouped) > len(set(grouped)):
         raise NotApplicable("it needs layers to cover the same risks or none in common")
-    blocks = [Block((risk,), factor) for risk, factor in risks.items() if risk not in grouped]
+    blocks = [Block((r,), Piecewise.line(k)) for r, k in risks.items() if r not in grouped]
     for group in groups:
         factors = {risks.get(risk, 0.0) for risk in group}
         if len(factors) > 1:
             raise NotApplicable("it needs the risks under one layer to count alike")
-        own = [(layers[name], model.layers[name]) for name in layers if subjects[name] == group]
-        blocks.append(Block(tuple(r for r in model.risks if r in group), factors.pop(), own))
-    return blocks or [Block(tuple(model.risks)[:1], 0.0)]
+        function = Piecewise.line(factors.pop())
+        for name in (name for name in layers if subjects[name] == group):
+            layer = model.layers[name]
+            function += Piecewise.layer(layer.deductible, layer.limit) * (
+                layers[name] * layer.share
+            )
+        blocks.append(Block(tuple(r for r in model.risks if r in group), function))
+    return blocks or [Block(tuple(model.risks)[:1], Piecewise.line(0.0))]

@@ -132,11 +132,11 @@ class _Integrand:
         if len(taken) > len(set(taken)):
             raise NotApplicable("it needs the sums in one event to share no risk")
         if self._covered and self._covered[0] not in taken:
-            sides.append(([Block(self._covered, 1.0)], _EVERYWHERE))
+            sides.append(([Block(self._covered)], _EVERYWHERE))
             taken += self._covered
         for risk in self._model.risks:
             if (risk == self._factor or risk in self._cuts) and risk not in taken:
-                sides.append(([Block((risk,), 1.0)], _EVERYWHERE))
+                sides.append(([Block((risk,))], _EVERYWHERE))
         rate = self._rate(main)
         whole = sum_of([self._sum(main), *(self._mass(*side, rate) for side in sides)])
         # A kernel has mean zero, so a term with a risk outside integrates to nothing.

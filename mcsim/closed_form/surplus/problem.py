@@ -10,6 +10,7 @@ from mcsim.closed_form.surplus.axis import Band, Curve, Step
 from mcsim.models.surplus.income import Income, Line, Polyline, Rule
 from mcsim.models.surplus.model import Role
 from mcsim.numerics.arrays import Array
+from mcsim.numerics.piecewise import Piecewise
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,7 @@ class Party:
         return max(self.income.at(self.income.horizon), 1e-100)
 
     def pays(self, claims: Array) -> Array:
-        ceded = np.clip(claims - self.deductible, 0.0, self.limit)
+        ceded = Piecewise.layer(self.deductible, self.limit)(claims)
         return ceded if self.role == "reinsurer" else claims - ceded
 
     def affords(self, amounts: Array) -> Array:
