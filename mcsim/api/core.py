@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any, overload
 
 from mcsim.api.arguments import Measures, Seed, Subject, scenario_of, workers_of
-from mcsim.closed_form.portfolio.ranges import attainable_ranges
+from mcsim.closed_form.portfolio.sarmanov_pairs import attainable_ranges
 from mcsim.errors import InputError
 from mcsim.models import Portfolio, Surplus
 from mcsim.pipeline.records import Exact

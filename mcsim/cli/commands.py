@@ -10,7 +10,7 @@ from pathlib import Path
 import mcsim
 from mcsim.api.scenarios import list_scenarios as list_bundled
 from mcsim.cli import shared
-from mcsim.closed_form.portfolio.ranges import attainable_ranges
+from mcsim.closed_form.portfolio.sarmanov_pairs import attainable_ranges
 from mcsim.errors import printable
 from mcsim.io.atomic import check_writable, write_atomically
 from mcsim.io.results import to_json

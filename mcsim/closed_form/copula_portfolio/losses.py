@@ -1,18 +1,40 @@
 """A variable as a sum of piecewise linear functions, each of a sum of risks."""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping
 
 import numpy as np
 
 from mcsim.closed_form.base import NotApplicable
 from mcsim.distributions import Distribution
-from mcsim.models import Layer
+from mcsim.measures.tree import Variable
+from mcsim.models import Layer, Portfolio
 from mcsim.numerics.piecewise import Piecewise
 
 Subject = tuple[str, ...]
 Separate = dict[str, Piecewise]
 """A sum of functions of one risk each."""
+
+
+def expand(model: Portfolio, variable: Variable) -> tuple[dict[str, float], dict[str, float]]:
+    """The variable's factor on each risk and on each layer, where it is not zero."""
+    risks: dict[str, float] = defaultdict(float)
+    layers: dict[str, float] = defaultdict(float)
+    for name, factor in variable.terms:
+        if name in model.layers:
+            layers[name] += factor
+            continue
+        if name != "ceded":
+            for risk in model.risks_in("total" if name == "net" else name):
+                risks[risk] += factor
+        if name in ("ceded", "net"):
+            for layer in model.layers:
+                layers[layer] += factor if name == "ceded" else -factor
+    return (
+        {name: risks[name] for name in model.risks if risks.get(name)},
+        {name: layers[name] for name in model.layers if layers.get(name)},
+    )
 
 
 class Losses:

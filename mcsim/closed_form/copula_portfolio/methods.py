@@ -7,7 +7,7 @@ import numpy as np
 from mcsim.closed_form.base import Method, NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.copula_portfolio.levels import jumps, risk_at
-from mcsim.closed_form.copula_portfolio.losses import Losses, Separate
+from mcsim.closed_form.copula_portfolio.losses import Losses, Separate, expand
 from mcsim.closed_form.copula_portfolio.pair import PairSum
 from mcsim.closed_form.copula_portfolio.quantile_law import QuantileLaw, crossing
 from mcsim.closed_form.lattice import Amount, LimitedLaw, MappedLaw, Term, sum_law
@@ -23,15 +23,12 @@ from mcsim.numerics.piecewise import Piecewise
 
 def _losses(model: Portfolio, variable: Variable) -> Losses:
     losses = Losses(model.risks)
-    for name, factor in variable.terms:
-        layers = [model.layers[name]] if name in model.layers else []
-        if name in ("ceded", "net"):
-            layers = list(model.layers.values())
-        if name != "ceded" and name not in model.layers:
-            losses.add_risks(model.risks_in("total" if name == "net" else name), factor)
-        for layer in layers:
-            sign = -1 if name == "net" else 1
-            losses.add_layer(model.risks_in(layer.on), layer, sign * factor * layer.share)
+    risks, layers = expand(model, variable)
+    for name, factor in risks.items():
+        losses.add_risks((name,), factor)
+    for name, factor in layers.items():
+        layer = model.layers[name]
+        losses.add_layer(model.risks_in(layer.on), layer, factor * layer.share)
     if not losses.functions:
         raise NotApplicable("the variable is always zero")
     return losses

@@ -6,10 +6,10 @@ import numpy as np
 
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
+from mcsim.closed_form.copula_portfolio.losses import expand
 from mcsim.closed_form.events import orthants
 from mcsim.closed_form.law import ExactLaw, LawMethod
-from mcsim.closed_form.portfolio.linear import expand, sarmanov_terms
-from mcsim.closed_form.portfolio.sarmanov_pairs import KernelMoments
+from mcsim.closed_form.portfolio.sarmanov_pairs import KernelMoments, sarmanov_terms
 from mcsim.dependence import Sarmanov
 from mcsim.distributions.finite import FiniteLaw
 from mcsim.measures import tree

@@ -6,8 +6,8 @@ import numpy as np
 
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
+from mcsim.closed_form.copula_portfolio.losses import expand
 from mcsim.closed_form.law import ExactLaw, LawMethod
-from mcsim.closed_form.portfolio.linear import expand
 from mcsim.distributions import Distribution
 from mcsim.measures import tree
 from mcsim.measures.tree import Statistic, Variable

@@ -18,8 +18,9 @@ import numpy as np
 
 from mcsim.closed_form.base import Method, NotApplicable
 from mcsim.closed_form.bounded import Bounded
-from mcsim.closed_form.portfolio.linear import expand, sarmanov_terms
-from mcsim.dependence import Sarmanov
+from mcsim.closed_form.copula_portfolio.losses import expand
+from mcsim.dependence import Independent, Sarmanov
+from mcsim.dependence.sarmanov.admissible import Terms
 from mcsim.distributions import Distribution
 from mcsim.measures import tree
 from mcsim.measures.tree import Statistic, Variable
@@ -27,6 +28,15 @@ from mcsim.models import Portfolio
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.quadrature import composite
 from mcsim.numerics.refinement import refined_edges
+
+
+def sarmanov_terms(model: Portfolio) -> Terms:
+    """The non-zero alphas; independence has none."""
+    if isinstance(model.dependence, Sarmanov):
+        return model.dependence.terms(list(model.risks))
+    if isinstance(model.dependence, Independent):
+        return {}
+    raise NotApplicable("it needs Sarmanov dependence or none")
 
 
 class KernelMoments:
@@ -97,7 +107,7 @@ class KernelMoments:
         return 1 - float((self._law.atoms()[1] ** copies).sum())
 
 
-def rank_correlation(first: KernelMoments, second: KernelMoments, *, is_kendall: bool) -> Bounded:
+def _rank_correlation(first: KernelMoments, second: KernelMoments, *, is_kendall: bool) -> Bounded:
     """Kendall's tau or Spearman's rho, for alpha = 1."""
     factor, copies = (8, 2) if is_kendall else (12, 3)
     untied = math.sqrt(max(first.untied(copies) * second.untied(copies), 0))
@@ -160,5 +170,28 @@ class SarmanovPairs(Method[Portfolio]):
         alpha = self._alphas.get((a, b)) or self._alphas.get((b, a))
         if not alpha:
             return Bounded(0.0)
-        unit = rank_correlation(self._kernels[a], self._kernels[b], is_kendall=is_kendall)
+        unit = _rank_correlation(self._kernels[a], self._kernels[b], is_kendall=is_kendall)
         return sign * alpha * unit
+
+
+def attainable_ranges(model: Portfolio) -> dict[str, tuple[float, float]] | None:
+    """Each correlation is linear in alpha, so its range is the image of alpha's."""
+    family = model.dependence
+    if not isinstance(family, Sarmanov) or len(model.risks) != 2:
+        return None
+    first, second = model.risks.values()
+    ends = family.alpha_range(first, second)
+    ranges = {"alpha": ends}
+    if not all(map(math.isfinite, ends)):
+        return ranges  # a kernel is constant, and alpha has no effect
+    one, other = KernelMoments(first, family), KernelMoments(second, family)
+    slopes = {
+        "spearman": _rank_correlation(one, other, is_kendall=False).value,
+        "kendall": _rank_correlation(one, other, is_kendall=True).value,
+    }
+    if math.isfinite(spread := first.sd() * second.sd()):
+        slopes = {"pearson": one.with_value.value * other.with_value.value / spread} | slopes
+    for name, slope in slopes.items():
+        low, high = sorted(slope * end for end in ends)
+        ranges[name] = low, high
+    return ranges

@@ -8,14 +8,14 @@ from mcsim.closed_form.lattice import Negated
 from mcsim.closed_form.law import ExactLaw, LawMethod
 from mcsim.closed_form.runoff.compound import FFT
 from mcsim.closed_form.runoff.exposure import Exposure, exposure
-from mcsim.closed_form.runoff.lognormal import LognormalLaw
-from mcsim.closed_form.runoff.moments import Moments
-from mcsim.closed_form.runoff.spread import (
+from mcsim.closed_form.runoff.lognormal import (
     FirstOrderSpread,
     IntegratedSpread,
+    LognormalLaw,
     SecondOrderSpread,
     Spread,
 )
+from mcsim.closed_form.runoff.moments import Moments
 from mcsim.measures import tree
 from mcsim.measures.tree import Statistic, Variable
 from mcsim.models.runoff import Runoff

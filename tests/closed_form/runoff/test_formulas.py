@@ -9,8 +9,7 @@ from scipy import integrate, special
 
 import mcsim
 from mcsim.closed_form.runoff.exposure import bands
-from mcsim.closed_form.runoff.lognormal import LognormalLaw
-from mcsim.closed_form.runoff.spread import IntegratedSpread, curvature_terms
+from mcsim.closed_form.runoff.lognormal import IntegratedSpread, LognormalLaw, curvature_terms
 from mcsim.errors import InputError
 from tests.cases.runoff import CONTINUED, exact, runoff
 
