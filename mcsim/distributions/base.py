@@ -198,8 +198,13 @@ class Distribution(Tagged):
 
     def sf_integrals(self, edges: Array) -> Array:
         """The integral of `sf` between each of the ascending, finite `edges` and the next."""
-        if self.tail_indices[1] > 1.2:  # small differences of small numbers keep their digits
-            return np.asarray(-np.diff(self.stop_loss(edges)))
+        if self.tail_indices[1] > 1.2:
+            # Differences of small numbers keep their digits. Stop-loss values are the small ones,
+            # except on a stretch that is minute beside the mean, as under a steep pole at 0.
+            excess = self.stop_loss(edges)
+            is_minute = excess[-1] > 0.9999 * excess[0]
+            if not (is_minute and abs(self.limited_moment(edges[-1])) < excess[-1]):
+                return np.asarray(-np.diff(excess))
         if self.tail_indices[0] <= 1:
             return np.diff(self.layer_moment(edges[0], edges))
         return np.asarray(np.diff(self.limited_moment(edges)))
