@@ -98,10 +98,14 @@ class Count(FiniteLaw):
 
     def _pdf(self, x: Array) -> Array:
         k, first = np.floor(x), self._support()[0]
-        before, at_most = np.maximum(k - 1, first), self._at_most(k)
-        from_above = self._more_than(before) - self._more_than(k)
-        mass = np.where(at_most < 0.5, at_most - self._at_most(before), from_above)
-        return np.where(x == k, np.where(k == first, at_most, mass), 0.0)
+        before, more = np.maximum(k - 1, first), self._more_than(k)
+        mass = self._more_than(before) - more
+        # The lower tail is asked only where it may be the smaller: SciPy's is slow in the other.
+        low = (more > 0.49) | (k == first)
+        at_most = self._at_most(k[low])
+        from_below = np.where(at_most < 0.5, at_most - self._at_most(before[low]), mass[low])
+        mass[low] = np.where(k[low] == first, at_most, from_below)
+        return np.where(x == k, mass, 0.0)
 
     def _logpdf(self, x: Array) -> Array:
         k = np.floor(x)
