@@ -49,7 +49,7 @@ SHARED = [
     ),
     Shared(
         "integrals of a one-dimensional law, as in the mean of a Sarmanov kernel",
-        ("numerics.refinement:*",),
+        ("numerics.quadrature:areas", "numerics.quadrature:refined_edges"),
         f"{PINS}::test_integrals_of_one_law",
     ),
     Shared(

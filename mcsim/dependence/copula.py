@@ -14,7 +14,7 @@ from mcsim.dependence.kernels import GREATEST_LEVEL, LEAST_LEVEL, CopulaKernels
 from mcsim.distributions import Distribution
 from mcsim.errors import InputError
 from mcsim.numerics.arrays import BLOCK, Array, Seed, as_generator
-from mcsim.numerics.tanh_sinh import tanh_sinh
+from mcsim.numerics.quadrature import tanh_sinh
 
 
 class TailDependence(NamedTuple):

@@ -16,7 +16,7 @@ from mcsim.errors import InputError, located
 from mcsim.numerics.arrays import BLOCK, Array
 from mcsim.numerics.cubic_table import CubicTable
 from mcsim.numerics.logscale import log1mexp
-from mcsim.numerics.quadrature import panels
+from mcsim.numerics.quadrature import composite
 from mcsim.spec import Number, Switch
 
 Correlation = Annotated[Number, Field(ge=-1, le=1)] | tuple[tuple[Number, ...], ...]
@@ -206,8 +206,7 @@ class Elliptical(Copula):
         top = math.atanh(np.clip(self.matrix(2)[0, 1], -GREATEST_LEVEL, GREATEST_LEVEL))
         cut_off = np.log(np.clip(np.abs(h + k) / np.hypot(1, h - k) / 2, 1e-15, math.exp(top)))
         length = top - np.minimum(cut_off, 0.0) + 3 + 30 / (1 + self._degrees)
-        edges = np.linspace(0, 1, 33) ** 1.5
-        nodes, weights = (array.ravel() for array in panels(edges[:-1], edges[1:], 8))
+        nodes, weights = composite(np.linspace(0, 1, 33) ** 1.5, 8)
         grown = np.exp(top - length[:, None] * nodes)
         with np.errstate(over="ignore"):
             squares = ((h + k)[:, None] / grown) ** 2 + (h - k)[:, None] ** 2

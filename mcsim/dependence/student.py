@@ -11,7 +11,7 @@ from mcsim.dependence.copula import TailDependence
 from mcsim.dependence.elliptical import Elliptical
 from mcsim.dependence.variates import draw_normals, gamma_variates, normal_variates
 from mcsim.numerics.arrays import Array, open_uniforms
-from mcsim.numerics.tanh_sinh import tanh_sinh
+from mcsim.numerics.quadrature import tanh_sinh
 from mcsim.spec import Number
 
 _LARGEST_SCORE = 1e140  # its square still fits a float

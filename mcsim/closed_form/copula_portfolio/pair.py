@@ -15,7 +15,7 @@ from mcsim.dependence import Copula, Maxima
 from mcsim.distributions import Distribution
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.logscale import softplus
-from mcsim.numerics.tanh_sinh import tanh_sinh
+from mcsim.numerics.quadrature import tanh_sinh
 
 _SAME = 1e-12  # sums this close are one atom
 _MOST_ATOMS = 5_000

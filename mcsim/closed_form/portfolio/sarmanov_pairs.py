@@ -26,8 +26,7 @@ from mcsim.measures import tree
 from mcsim.measures.tree import Statistic, Variable
 from mcsim.models import Portfolio
 from mcsim.numerics.arrays import Array
-from mcsim.numerics.quadrature import composite
-from mcsim.numerics.refinement import refined_edges
+from mcsim.numerics.quadrature import composite, refined_edges
 
 
 def sarmanov_terms(model: Portfolio) -> Terms:

@@ -14,7 +14,7 @@ from mcsim.dependence.archimedean.generator import (
 )
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.logscale import softplus
-from mcsim.numerics.tanh_sinh import tanh_sinh
+from mcsim.numerics.quadrature import tanh_sinh
 
 
 def _log_sin_pi(x: Array) -> Array:

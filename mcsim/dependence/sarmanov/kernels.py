@@ -14,7 +14,7 @@ from mcsim.distributions import Distribution
 from mcsim.errors import InputError
 from mcsim.numerics.arrays import Array, Mask
 from mcsim.numerics.cubic_table import CubicTable, cell_edges
-from mcsim.numerics.refinement import areas, refined_edges
+from mcsim.numerics.quadrature import areas, refined_edges
 from mcsim.numerics.solve import solve_increasing
 from mcsim.numerics.steps import Steps
 
