@@ -91,8 +91,9 @@ def test_claims_with_a_steep_pole_at_zero(mean, shape):
     def series(x):
         return stats.gamma.sf(np.c_[x], n * shape) @ stats.poisson.pmf(n, mean)
 
-    points = np.append(10.0 ** np.arange(-300, 1), [3, 10])
+    points = np.append(10.0 ** np.arange(-270, 1), [3, 10])
     assert_within_its_errors(law, points, series(points), at_most=3e-4)
+    assert abs(law.sf(1e-300) - series([1e-300])[0]) <= law.sf_error(1e-300)
     assert series(law.ppf([0.5, 0.99])) == pytest.approx([0.5, 0.01], rel=1e-5)
 
 

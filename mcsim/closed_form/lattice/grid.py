@@ -98,7 +98,7 @@ class Grid:
         high = low + 0.5**_HALVINGS
         above, below = _value(cubic, low), _value(cubic, high)
         share = (above - tail) / (above - below) if above > tail >= below else float(above > tail)
-        return (start + low + share * (high - low)) * self.span
+        return float(start + low + share * (high - low)) * self.span
 
 
 def _value(cubic: list[float], u: float) -> float:
