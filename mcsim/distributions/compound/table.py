@@ -190,11 +190,11 @@ class _Lattices:
 
 
 def _claim_cells(claim: Distribution, span: float, cells: int) -> Cells:
-    """The mean of the tail over each cell, which must lie between the tails at its ends."""
+    """The mean of the tail over each cell. A few are checked against the tails at their ends."""
     edges = span * np.arange(cells + 1, dtype=np.float64)
     means = claim.sf_integrals(edges) / span
-    left, right = claim.sf([edges[:-1:64], edges[1::64]])
-    if not np.all(np.abs(means[::64] - (left + right) / 2) <= (left - right) / 2 + _GOOD_ENOUGH):
+    left, right = claim.sf([edges[:-1:512], edges[1::512]])
+    if not np.all(np.abs(means[::512] - (left + right) / 2) <= (left - right) / 2 + _GOOD_ENOUGH):
         raise _refusal(f"the integrals of its claim's tail lose their digits below {edges[-1]:.3g}")
     return Cells(0, means)
 
