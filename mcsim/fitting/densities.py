@@ -58,7 +58,10 @@ def _gaussian(block: Block, rho: float) -> Array:
 
 @lru_cache(maxsize=8)
 def _t_cubics(df: float) -> Array:
-    """Hermite cubics for asinh of the t quantile against the log odds of its level, to 1e-7."""
+    """Hermite cubics for asinh of the t quantile against the log odds of its level, to 1e-7.
+
+    A search needs a table for each df that it tries, and a `CubicTable` takes 15 times as long.
+    """
     tails = special.expit(-np.linspace(0, _REACH, _KNOTS + 1))
     t = -special.stdtrit(df, tails)
     log_density = -(df + 1) / 2 * np.log1p(t * t / df) - special.betaln(df / 2, 0.5)

@@ -1,6 +1,7 @@
 """Many increasing equations solved at once.
 
 SciPy's `elementwise.find_root` does this without slopes, at several times the cost a point.
+`bisect` is for the formulas only: a sampler that called it would share its faults with them.
 """
 
 from collections.abc import Callable
