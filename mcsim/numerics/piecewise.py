@@ -38,7 +38,7 @@ class Piecewise:
 
     @classmethod
     def layer(cls, deductible: float, limit: float, factor: float = 1.0) -> "Piecewise":
-        """min(limit, (factor x - deductible)+): a layer's payoff, for every formula."""
+        """min(limit, (factor x - deductible)+): a layer's payoff."""
         attachment, exhaustion = deductible / factor, (deductible + limit) / factor
         if exhaustion == attachment:
             return cls.line(0.0)

@@ -10,7 +10,6 @@ from mcsim.closed_form.surplus.axis import Band, Curve, Step
 from mcsim.models.surplus.income import Income, Line, Polyline, Rule
 from mcsim.models.surplus.model import Role
 from mcsim.numerics.arrays import Array
-from mcsim.numerics.piecewise import Piecewise
 
 
 @dataclass(frozen=True)
@@ -88,7 +87,8 @@ class Party:
         return max(self.income.at(self.income.horizon), 1e-100)
 
     def pays(self, claims: Array) -> Array:
-        ceded = Piecewise.layer(self.deductible, self.limit)(claims)
+        # `Piecewise.layer` interpolates, which is five times slower in this inner loop.
+        ceded = np.clip(claims - self.deductible, 0.0, self.limit)
         return ceded if self.role == "reinsurer" else claims - ceded
 
     def affords(self, amounts: Array) -> Array:
