@@ -8,6 +8,7 @@ from pydantic import model_validator
 from mcsim.arrivals.base import Arrivals, GapSampler
 from mcsim.distributions import Distribution
 from mcsim.errors import InputError
+from mcsim.numerics import elementary
 from mcsim.numerics.arrays import Array, Indices
 from mcsim.spec import Positive
 
@@ -32,9 +33,9 @@ class PoissonArrivals(Arrivals):
 
     def gap_sampler(self, rng: np.random.Generator, n: int) -> GapSampler:
         def gap(index: int, uniforms: Array, paths: Indices) -> Array:
-            np.log(uniforms, out=uniforms)
-            uniforms *= -1 / self.rate
-            return uniforms
+            gaps = elementary.minus_log(uniforms)
+            gaps *= 1 / self.rate
+            return gaps
 
         return gap
 

@@ -11,22 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcsim.numerics.arrays import Array
+from mcsim.numerics.compiled import kernel
 
 Keys = NDArray[np.uint64]
 
 _INCREMENT = 0x9E3779B97F4A7C15
-
-
-def _word(value: int) -> Keys:
-    """A constant as an array of no dimensions, which NumPy need not convert at every call."""
-    return np.array(value, dtype=np.uint64)
-
-
-_FIRST = _word(30), _word(0xBF58476D1CE4E5B9)
-_SECOND = _word(27), _word(0x94D049BB133111EB)
-_THIRD = _word(31), _word(0xD6E8FEB86659FD93)
-_SPARE_BITS, _EXPONENT_OF_ONE = _word(12), _word(0x3FF << 52)
-_BELOW_ONE = np.array(1 - 2.0**-53)
+_FIRST, _SECOND, _THIRD = map(
+    np.uint64, (0xBF58476D1CE4E5B9, 0x94D049BB133111EB, 0xD6E8FEB86659FD93)
+)
 
 
 def path_keys(rng: np.random.Generator, n: int) -> Keys:
@@ -35,15 +27,20 @@ def path_keys(rng: np.random.Generator, n: int) -> Keys:
 
 def uniforms_at(keys: Keys, index: int) -> Array:
     """Two rows, strictly between 0 and 1: each path's uniforms for gap and claim number `index`."""
-    words = np.empty((2, len(keys)), dtype=np.uint64)
-    gap, claim = words[0], words[1]
-    np.add(keys, _word((index + 1) * _INCREMENT % 2**64), out=gap)
-    for (shift, multiplier), mixed in ((_FIRST, gap), (_SECOND, gap), (_THIRD, claim)):
-        np.right_shift(gap, shift, out=claim)
-        np.bitwise_xor(gap, claim, out=mixed)
-        mixed *= multiplier
-    words >>= _SPARE_BITS
-    words |= _EXPONENT_OF_ONE
-    uniforms = words.view(np.float64)
-    uniforms -= _BELOW_ONE
+    uniforms = np.empty((2, len(keys)))
+    position = np.uint64((index + 1) * _INCREMENT % 2**64)
+    _split_mix(np.ascontiguousarray(keys), position, uniforms[0], uniforms[1])
     return uniforms
+
+
+@kernel
+def _split_mix(keys: Keys, position: np.uint64, for_gaps: Array, for_claims: Array) -> None:
+    spare, one = np.uint64(12), np.uint64(0x3FF << 52)
+    for i in range(keys.size):
+        word = keys[i] + position
+        word = (word ^ (word >> np.uint64(30))) * _FIRST
+        gap = (word ^ (word >> np.uint64(27))) * _SECOND
+        claim = (gap ^ (gap >> np.uint64(31))) * _THIRD
+        # The top 52 bits under the exponent of 1 make a number from 1 to 2.
+        for_gaps[i] = np.uint64((gap >> spare) | one).view(np.float64) - (1 - 2.0**-53)
+        for_claims[i] = np.uint64((claim >> spare) | one).view(np.float64) - (1 - 2.0**-53)

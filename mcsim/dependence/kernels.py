@@ -4,7 +4,8 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from mcsim.numerics.arrays import Array
+from mcsim.numerics import elementary
+from mcsim.numerics.arrays import Array, uniforms
 from mcsim.numerics.logscale import log1mexp
 from mcsim.numerics.solve import solve_increasing
 
@@ -81,8 +82,8 @@ class CopulaKernels(ABC):
 
     def draw_latent(self, rng: np.random.Generator, dimension: int, n: int) -> Array:
         """`n` latent draws. Override where there is a faster way than through uniforms."""
-        uniforms = rng.random((self.uniforms_needed(dimension), n))
-        return self.latent(np.subtract(1.0, uniforms, out=uniforms), dimension)
+        draws = uniforms(rng, (self.uniforms_needed(dimension), n))
+        return self.latent(np.subtract(1.0, draws, out=draws), dimension)
 
     def draw_log_maxima(
         self, rng: np.random.Generator, dimension: int, counts: Array
@@ -114,10 +115,6 @@ class CopulaKernels(ABC):
 
 
 def _from_depth(depth: Array, *, complement: bool) -> Array:
-    values = np.negative(depth)
-    if complement:
-        np.negative(np.expm1(values, out=values), out=values)
-    else:
-        np.exp(values, out=values)
+    values = elementary.one_less_exp(depth) if complement else np.exp(-depth)
     # A level within 1e-16 of an end rounds to it.
     return np.clip(values, LEAST_LEVEL, GREATEST_LEVEL, out=values)

@@ -10,7 +10,8 @@ from scipy import special
 from mcsim.dependence.copula import TailDependence
 from mcsim.dependence.elliptical import Elliptical
 from mcsim.dependence.variates import draw_normals, gamma_variates, normal_variates
-from mcsim.numerics.arrays import Array, open_uniforms
+from mcsim.numerics.arrays import Array, flat, open_uniforms
+from mcsim.numerics.compiled import kernel
 from mcsim.numerics.quadrature import tanh_sinh
 from mcsim.spec import Number
 
@@ -31,6 +32,15 @@ def _lower_quantile(df: float, log_p: Array) -> Array:
         share = special.betaincinv(df / 2, 0.5, 2 * p[far])
         scores[far] = -np.sqrt(df * (1 - share) / share)
     return np.asarray(np.maximum(scores, -_LARGEST_SCORE))
+
+
+@kernel
+def _exp_asinh(scores: Array) -> None:
+    """Overwrite t with t + sqrt(1 + t^2), in a form that does not cancel below 0."""
+    for i in range(scores.size):
+        size = min(abs(scores[i]), _LARGEST_SCORE)
+        rising = size + np.sqrt(1.0 + size * size)
+        scores[i] = rising if scores[i] > 0 else 1.0 / rising
 
 
 class Student(Elliptical):
@@ -132,7 +142,8 @@ class Student(Elliptical):
     def _mix(self, normals: Array, levels: Array) -> Array:
         """exp(asinh t), for t the normals over the root of a common chi-square."""
         normals *= np.sqrt(self.df / 2 / gamma_variates(self.df / 2, levels))
-        return np.exp(np.arcsinh(normals, out=normals), out=normals)
+        _exp_asinh(flat(normals))
+        return normals
 
     @property
     def latent_octaves(self) -> tuple[int, int]:

@@ -247,8 +247,7 @@ class Distribution(Tagged):
 
     def _fast_isf(self, q: Array) -> Array:
         """A new array of quantiles. Override where a formula beats the table."""
-        odds = 1 - q
-        return self._quantile_table(np.divide(q, odds, out=odds))
+        return self._quantile_table.at_odds(q)
 
     @cached_property
     def _quantile_table(self) -> CubicTable:

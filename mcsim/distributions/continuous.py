@@ -122,6 +122,3 @@ class HazardLaw(ContinuousLaw):
 
     def _isf(self, q: Array) -> Array:
         return self._from_log_sf(np.log(q))
-
-    def _fast_isf(self, q: Array) -> Array:
-        return self._isf(q)

@@ -63,9 +63,6 @@ class Exponential(Distribution):
         values *= -self._scale
         return values
 
-    def _fast_isf(self, q: Array) -> Array:
-        return self._isf(q)
-
     def _moment(self, order: float) -> float:
         return float(self._scale**order * special.gamma(order + 1))
 

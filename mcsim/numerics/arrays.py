@@ -1,7 +1,11 @@
 """Array types and random streams."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
+
+from mcsim.numerics import compiled
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -12,6 +16,12 @@ BLOCK = 16_384
 """Values in one array operation: a few such arrays fit the L2 cache together."""
 
 
+ABOVE_ZERO = 2.0**-55
+"""Lifts a uniform of 0, and is too small to round the largest one up to 1."""
+
+_FEW_DRAWS = 2_048  # too few to repay reading and writing a generator's state
+
+
 def as_generator(rng: Seed) -> np.random.Generator:
     """The caller's generator, or a new one from a seed."""
     if isinstance(rng, np.random.Generator):
@@ -19,11 +29,40 @@ def as_generator(rng: Seed) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(rng))
 
 
+def flat(x: NDArray[Any]) -> NDArray[Any]:
+    """The same memory as one row, for a kernel to overwrite."""
+    assert x.flags.c_contiguous
+    return x.reshape(-1)
+
+
+def uniforms(rng: np.random.Generator, size: int | tuple[int, ...], lift: float = 0.0) -> Array:
+    """`rng.random(size) + lift`, bit for bit, in less than half the time."""
+    draws, source = np.empty(size), rng.bit_generator
+    if draws.size < _FEW_DRAWS or not (compiled.is_loaded() and type(source) is np.random.SFC64):
+        return np.add(rng.random(out=draws), lift, out=draws)
+    state = source.state
+    fill_uniforms(state["state"]["state"], lift, flat(draws))
+    source.state = state
+    return draws
+
+
 def open_uniforms(rng: np.random.Generator, size: int | tuple[int, ...]) -> Array:
     """Uniforms strictly between 0 and 1, so that every quantile of them is finite."""
-    uniforms = rng.random(size)
-    uniforms += 2.0**-55  # lifts 0, and is too small to round the largest draw up to 1
-    return uniforms
+    return uniforms(rng, size, ABOVE_ZERO)
+
+
+@compiled.kernel
+def fill_uniforms(state: NDArray[np.uint64], lift: float, draws: Array) -> None:
+    """Step Doty-Humphrey's SFC64 generator, whose four words of `state` are updated."""
+    a, b, c, counter = state[0], state[1], state[2], state[3]
+    for i in range(draws.size):
+        word = a + b + counter
+        counter += np.uint64(1)
+        a = b ^ (b >> np.uint64(11))
+        b = c + (c << np.uint64(3))
+        c = ((c << np.uint64(24)) | (c >> np.uint64(40))) + word
+        draws[i] = np.int64(word >> np.uint64(11)) * 2.0**-53 + lift
+    state[0], state[1], state[2], state[3] = a, b, c, counter
 
 
 def on_decimals(sums: Array) -> Array:

@@ -4,20 +4,21 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mcsim.numerics.arrays import Array
+from mcsim.numerics import compiled
+from mcsim.numerics.arrays import Array, flat
 
 TOLERANCE = 1e-8
-_SHIFT = 52 - 6  # the exponent and six bits of a double name its cell: 64 cells an octave
+SHIFT = 52 - 6  # the exponent and six bits of a double name its cell: 64 cells an octave
+LEAST_COMPLEMENT = 2.0**-54  # of a level, so that a level of 1 has finite odds
 _MANY_POINTS, _DEEPER_OCTAVES = 32, 36
 _NODES = np.array([0.0, 0.25, 0.75, 1.0])  # Chebyshev-Lobatto; the error peaks at the middle
 
 
 def cell_edges(low: int, high: int) -> Array:
     """The edges of the cells that cover 2**low to 2**high."""
-    first, last = np.array([2.0**low, 2.0**high]).view(np.int64) >> _SHIFT
-    return (np.arange(first, last + 1, dtype=np.int64) << _SHIFT).view(np.float64)
+    first, last = np.array([2.0**low, 2.0**high]).view(np.int64) >> SHIFT
+    return (np.arange(first, last + 1, dtype=np.int64) << SHIFT).view(np.float64)
 
 
 class CubicTable:
@@ -42,7 +43,7 @@ class CubicTable:
     ) -> None:
         self._function, self._low, self._deepens = function, low, deepens
         edges = cell_edges(low, high)
-        self._offset = int(edges[:1].view(np.int64)[0] >> _SHIFT) - 1
+        self.first_cell = int(edges[:1].view(np.int64)[0] >> SHIFT) - 1
         left, width = edges[:-1], np.diff(edges)
         w = left + width * _NODES[:, None]
         middle = left + width / 2
@@ -50,41 +51,33 @@ class CubicTable:
             at_edges = function(edges)
             cubics = _through(w, [at_edges[:-1], function(w[1]), function(w[2]), at_edges[1:]])
             truth = function(middle)
-            error = np.abs(_horner(cubics, middle) - truth)
+            error = np.abs(_evaluate(cubics, middle) - truth)
             # Half the tolerance, since the middle is only near the worst point.
             cubics[:, ~(error <= (TOLERANCE * np.abs(truth) + absolute) / 2)] = np.nan
-        self._cubics = np.pad(cubics, ((0, 0), (1, 1)), constant_values=np.nan)
-
-    def _cell(self, w: Array) -> NDArray[np.int64]:
-        cell = w.view(np.int64) >> _SHIFT
-        cell -= self._offset
-        return cell
-
-    def taylor(self, w: Array) -> tuple[Array, Array, Array]:
-        """The value, the slope and half the curvature; NaN where there is no cubic."""
-        cell = self._cell(w)
-        cubic, square, linear, value = (row.take(cell, mode="clip") for row in self._cubics)
-        cubic *= w
-        square += cubic
-        step = square * w
-        linear += step
-        value += np.multiply(linear, w, out=step)
-        square += cubic
-        linear += np.multiply(square, w, out=step)
-        square += cubic
-        return value, linear, square
+        self.cubics = np.pad(cubics.T.copy(), ((1, 1), (0, 0)), constant_values=np.nan)
 
     def __call__(self, w: Array) -> Array:
         """The function at each point of a float64 array."""
-        cell = self._cell(w)
-        values: Array = self._cubics[0].take(cell, mode="clip")
-        term = np.empty_like(values)
-        for coefficients in self._cubics[1:]:
-            values *= w
-            values += coefficients.take(cell, mode="clip", out=term)
+        return self._read(w, at_odds=False)
+
+    def at_odds(self, q: Array) -> Array:
+        """The function at q / (1 - q), which resolves both ends of (0, 1)."""
+        return self._read(q, at_odds=True)
+
+    def _read(self, x: Array, *, at_odds: bool) -> Array:
+        x = np.ascontiguousarray(x, dtype=np.float64)
+        if compiled.is_loaded():
+            values = np.empty_like(x)
+            if not _look_up(flat(self.cubics), self.first_cell, flat(x), at_odds, flat(values)):
+                return values
+        else:
+            w = _odds(x) if at_odds else x
+            cubics = self.cubics.take((w.view(np.int64) >> SHIFT) - self.first_cell, 0, mode="clip")
+            with np.errstate(over="ignore"):
+                values = _evaluate(np.moveaxis(cubics, -1, 0), w)
         missing = np.isnan(values)
         if missing.any():
-            values[missing] = self._beyond(w[missing])
+            values[missing] = self._beyond(_odds(x[missing]) if at_odds else x[missing])
         return values
 
     def _beyond(self, w: Array) -> Array:
@@ -94,6 +87,28 @@ class CubicTable:
     @cached_property
     def _deeper(self) -> "CubicTable":
         return CubicTable(self._function, self._low - _DEEPER_OCTAVES, self._low)
+
+
+def _odds(q: Array) -> Array:
+    return q / np.maximum(1 - q, LEAST_COMPLEMENT)
+
+
+@compiled.kernel
+def _look_up(cubics: Array, first_cell: int, x: Array, at_odds: bool, values: Array) -> bool:
+    """Fill `values`, and tell whether any is NaN for want of a cubic."""
+    if at_odds:
+        for i in range(x.size):
+            values[i] = x[i] / max(1.0 - x[i], LEAST_COMPLEMENT)
+        x = values
+    bits, first, last = x.view(np.uint64), np.uint64(first_cell), np.uint64(cubics.size // 4 - 1)
+    one, total = np.uint64(1), 0.0
+    for i in range(x.size):
+        # Without a sign, a cell below the table wraps round to one above it.
+        k, w = min((bits[i] >> np.uint64(SHIFT)) - first, last) * np.uint64(4), x[i]
+        high, low = cubics[k] * w + cubics[k + one], cubics[k + one + one] * w
+        values[i] = value = high * (w * w) + (low + cubics[k + np.uint64(3)])
+        total += value
+    return bool(np.isnan(total))
 
 
 def _through(w: Array, values: list[Array]) -> Array:
@@ -110,6 +125,7 @@ def _through(w: Array, values: list[Array]) -> Array:
     return cubics
 
 
-def _horner(cubics: Array, w: Array) -> Array:
-    values: Array = ((cubics[0] * w + cubics[1]) * w + cubics[2]) * w + cubics[3]
+def _evaluate(cubics: Array, w: Array) -> Array:
+    """The same operations as in `_look_up`, so that both give the same digits."""
+    values: Array = (cubics[0] * w + cubics[1]) * (w * w) + (cubics[2] * w + cubics[3])
     return values

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from mcsim.numerics.arrays import Array, Indices
+from mcsim.numerics import compiled
+from mcsim.numerics.arrays import Array, Indices, flat
 
 
 class Steps:
@@ -19,9 +20,22 @@ class Steps:
         self._guide = np.searchsorted(cuts, starts, side="right")
 
     def __call__(self, v: Array) -> Indices:
-        step: Indices = self._guide.take((v * self._slots).astype(np.intp), mode="clip")
-        step += self._cuts.take(step) <= v
-        crowded = self._cuts.take(step) <= v
-        if crowded.any():
-            step[crowded] = np.searchsorted(self._cuts, v[crowded], side="right")
-        return step
+        if not compiled.is_loaded():
+            return np.searchsorted(self._cuts[:-1], v, side="right")
+        steps = np.empty(v.shape, np.intp)
+        _find_steps(self._cuts, self._guide, flat(np.ascontiguousarray(v)), flat(steps))
+        return steps
+
+
+@compiled.kernel
+def _find_steps(cuts: Array, guide: Indices, points: Array, steps: Indices) -> None:
+    slots = guide.size - 1
+    for i in range(points.size):
+        v = points[i]
+        slot = min(max(int(v * slots), 0), slots - 1)
+        step, end = guide[slot], guide[slot + 1]
+        step += cuts[step] <= v
+        while step < end and cuts[step] <= v:
+            middle = (step + end) // 2
+            step, end = (middle + 1, end) if cuts[middle] <= v else (step + 1, middle)
+        steps[i] = step

@@ -8,6 +8,7 @@ import numpy as np
 from mcsim.errors import InputError, RunError
 from mcsim.models import Model
 from mcsim.models.base import Paths
+from mcsim.numerics import compiled
 from mcsim.simulation.accumulators.base import Chunk
 from mcsim.simulation.layout import LEAST_CHUNK, Layout, Purpose, stream
 
@@ -56,6 +57,7 @@ class Sampler:
         return Chunk(joined(parts, self.wanted), size)
 
     def _checked(self, make: Callable[[], Chunk], label: str) -> Chunk:
+        compiled.load()
         where = f"{label} of seed {self.seed}"
         try:
             with np.errstate(over="ignore"):  # an infinite output is reported below

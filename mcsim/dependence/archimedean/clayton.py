@@ -9,6 +9,7 @@ from scipy import special
 from mcsim.dependence.archimedean.copula import Archimedean
 from mcsim.dependence.archimedean.generator import Generator, log_survival_from_ratio, sinh_rule
 from mcsim.dependence.variates import gamma_variates
+from mcsim.numerics import elementary
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.logscale import log1mexp, log_abs_expm1, softplus
 
@@ -66,7 +67,7 @@ class ClaytonGenerator(Generator):
     def log_frailty(self, uniforms: Array) -> Array:
         """A gamma variate of shape a is one of shape a + 1 times U^(1 / a), which may underflow."""
         boosted = gamma_variates(1 + 1 / float(self.theta), uniforms[0])
-        return np.asarray(np.log(self.theta * boosted) + self.theta * np.log(uniforms[1]))
+        return np.log(self.theta * boosted) - self.theta * elementary.minus_log(uniforms[1])
 
     def log_frailty_of_sum(self, counts: Array, rng: np.random.Generator) -> Array | None:
         if self.theta < 0:
@@ -74,15 +75,6 @@ class ClaytonGenerator(Generator):
         shape = counts / self.theta
         boosted = rng.standard_gamma(1 + shape)
         return np.log(self.theta * boosted) - rng.standard_exponential(len(counts)) / shape
-
-    def depth(self, log_frailty: Array, uniforms: Array) -> Array:
-        if not self.moderate:
-            return super().depth(log_frailty, uniforms)
-        depth = np.log(uniforms)
-        depth *= -self.theta * np.exp(-log_frailty)
-        np.log1p(depth, out=depth)
-        depth *= 1 / self.theta
-        return depth
 
     def frailty_rule(self, per_unit: int) -> tuple[Array, Array]:
         theta = float(self.theta)

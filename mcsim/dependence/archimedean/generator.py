@@ -3,18 +3,22 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mcsim.numerics import elementary
 from mcsim.numerics.arrays import Array
+from mcsim.numerics.cubic_table import CubicTable
 from mcsim.numerics.logscale import log1mexp
 
 LARGEST_THETA = 1e4
 
 # Up to this theta a frailty and its reciprocal fit a float, so samplers may leave the log scale.
 MODERATE_THETA = 15.0
+_MOST_OCTAVES = 200  # beyond which the third power of t does not fit a float
 
 
 class Generator(ABC):
@@ -80,8 +84,25 @@ class Generator(ABC):
 
     def depth(self, log_frailty: Array, uniforms: Array) -> Array:
         """Depths of psi(-log(uniforms) / V), which are independent given V."""
-        log_u = self.log_psi(np.log(-np.log(uniforms)) - log_frailty)
+        if self.theta.ndim or not self.moderate:
+            return self._depth_at_log(np.log(-np.log(uniforms)) - log_frailty)
+        t = elementary.minus_log(uniforms)
+        t *= np.exp(-log_frailty)
+        return self._depth_table(t)
+
+    def _depth_at_log(self, log_t: Array) -> Array:
+        log_u = self.log_psi(log_t)
         return -log1mexp(log_u) if self.depth_is_hazard else -log_u
+
+    def _depth_at(self, t: Array) -> Array:
+        return self._depth_at_log(np.log(t))
+
+    @cached_property
+    def _depth_table(self) -> CubicTable:
+        """Over the t of all levels but a millionth at either end."""
+        ends = self.log_inverse(np.array([-1e-6, math.log(1e-6)])) / math.log(2)
+        low, high = np.clip(ends, -_MOST_OCTAVES, _MOST_OCTAVES)
+        return CubicTable(self._depth_at, math.floor(low), math.ceil(high))
 
     def log_frailty_of_sum(self, counts: Array, rng: np.random.Generator) -> Array | None:
         """The log of sums of `counts` frailties; None if such a sum has no known law."""

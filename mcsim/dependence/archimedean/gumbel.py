@@ -1,5 +1,6 @@
 """The Gumbel copula: dependence in the upper tail, and stable under maxima."""
 
+from functools import cached_property
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -12,7 +13,9 @@ from mcsim.dependence.archimedean.generator import (
     log_triangle_row,
     sinh_rule,
 )
+from mcsim.numerics import elementary
 from mcsim.numerics.arrays import Array
+from mcsim.numerics.cubic_table import CubicTable
 from mcsim.numerics.logscale import softplus
 from mcsim.numerics.quadrature import tanh_sinh
 
@@ -68,10 +71,9 @@ class GumbelGenerator(Generator):
     def pair(self, uniforms: Array) -> Array:
         """-log C(U, V) is one exponential, or two with probability 1 / theta, and is independent
         of the uniform share t_1 / (t_1 + t_2) (Genest and Rivest, 1993)."""
-        radius = -np.log(uniforms[0] * np.minimum(uniforms[1] * self.theta, 1.0))
-        depth = np.stack((1 - uniforms[2], uniforms[2]))
-        np.log(depth, out=depth)
-        depth *= 1 / self.theta
+        radius = elementary.minus_log(uniforms[0] * np.minimum(uniforms[1] * self.theta, 1.0))
+        depth = elementary.minus_log(np.stack((1 - uniforms[2], uniforms[2])))
+        depth *= -1 / self.theta
         np.exp(depth, out=depth)
         depth *= radius
         return depth
@@ -87,20 +89,19 @@ class GumbelGenerator(Generator):
         )
 
     def log_frailty(self, uniforms: Array) -> Array:
-        kanter = self._log_kanter(uniforms[0], _log_sin_pi(uniforms[0]))
-        return np.asarray(kanter - (self.theta - 1) * np.log(-np.log(uniforms[1])))
+        kanter = self._kanter_table.at_odds(uniforms[0])
+        return np.asarray(kanter - (self.theta - 1) * np.log(elementary.minus_log(uniforms[1])))
+
+    @cached_property
+    def _kanter_table(self) -> CubicTable:
+        return CubicTable(self._log_kanter_at_odds, -24, 24, absolute=1e-9)
+
+    def _log_kanter_at_odds(self, odds: Array) -> Array:
+        return self._log_kanter(odds / (1 + odds), _log_sin_pi(np.minimum(odds, 1) / (1 + odds)))
 
     def log_frailty_of_sum(self, counts: Array, rng: np.random.Generator) -> Array:
         uniforms = np.maximum(rng.random((2, len(counts))), 2.0**-54)
         return self.log_frailty(uniforms) + self.theta * np.log(counts)
-
-    def depth(self, log_frailty: Array, uniforms: Array) -> Array:
-        depth = np.log(uniforms)
-        np.negative(depth, out=depth)
-        np.log(depth, out=depth)
-        depth -= log_frailty
-        depth *= 1 / self.theta
-        return np.exp(depth, out=depth)
 
     def frailty_rule(self, per_unit: int) -> tuple[Array, Array]:
         theta = float(self.theta)

@@ -12,8 +12,9 @@ import numpy as np
 
 from mcsim.distributions import Distribution
 from mcsim.errors import InputError
-from mcsim.numerics.arrays import Array, Mask
-from mcsim.numerics.cubic_table import CubicTable, cell_edges
+from mcsim.numerics import compiled
+from mcsim.numerics.arrays import Array, flat
+from mcsim.numerics.cubic_table import SHIFT, CubicTable, cell_edges
 from mcsim.numerics.quadrature import areas, refined_edges
 from mcsim.numerics.solve import solve_increasing
 from mcsim.numerics.steps import Steps
@@ -185,40 +186,47 @@ class SmoothKernel(Kernel):
         return CubicTable(self._integral_at_odds, *_OCTAVES)
 
     def at(self, q: Array) -> Array:
-        return self._kernel_table(q / (1 - q))
+        return self._kernel_table.at_odds(q)
 
     def integral(self, q: Array) -> Array:
-        return self._integral_table(q / (1 - q))
+        return self._integral_table.at_odds(q)
 
     def solve(self, p: Array, c: Array) -> Array:
-        """Two steps of Halley's method on the odds settle most draws, and a third nearly all."""
-        start = self._start(p, c)
-        with np.errstate(all="ignore"):
-            odds, _ = self._halley(start / (1 - start), p, c)
-            odds, is_settled = self._halley(odds, p, c)
-            left = np.flatnonzero(~is_settled)
-            odds[left], is_settled = self._halley(odds[left], p[left], c[left])
-            roots = np.minimum(odds / (1 + odds), _BELOW_ONE)
-        if len(left := left[~is_settled]):
+        table, roots = self._integral_table, self._start(p, c)
+        p, c = np.ascontiguousarray(p), np.ascontiguousarray(c)
+        _halley(flat(table.cubics), table.first_cell, p, c, roots)
+        if len(left := np.flatnonzero(np.isnan(roots))):
             roots[left] = super().solve(p[left], c[left])
         return roots
 
-    def _halley(self, odds: Array, p: Array, c: Array) -> tuple[Array, Mask]:
-        """The next odds, and whether the step was so small that its cube is negligible."""
-        value, slope, bend = self._integral_table.taylor(odds)
-        rest = 1 / (1 + odds)
-        value *= c
-        value += odds * rest
-        value -= p
-        slope *= c
-        slope += rest * rest
-        bend *= c
-        bend -= rest * rest * rest
-        value /= slope
-        bend *= value
-        bend /= slope
-        step = np.divide(value, 1 - bend, out=value)
-        return odds - step, (np.abs(step) < 1e-3 * odds) & (np.abs(bend) < 2e-3)
+
+@compiled.kernel
+def _halley(cubics: Array, first_cell: int, p: Array, c: Array, roots: Array) -> None:
+    """Improve the `roots` of q + c G(q) = p by Halley's method on the odds of q.
+
+    Two steps settle most draws, and a third nearly all. The others become NaN.
+    """
+    last, is_settled = np.uint64(cubics.size // 4 - 1), np.zeros(roots.size, np.bool_)
+    for i in range(roots.size):
+        roots[i] /= 1.0 - roots[i]
+    for attempt in range(3):
+        for i in range(roots.size):
+            if attempt == 2 and is_settled[i]:
+                continue
+            w = roots[i]
+            cell = np.uint64((np.float64(w).view(np.int64) >> SHIFT) - first_cell)
+            k = np.int64(min(cell, last)) * 4
+            cubic, square, linear = cubics[k] * w, cubics[k + 1], cubics[k + 2]
+            rest = 1.0 / (1.0 + w)
+            value = c[i] * (((cubic + square) * w + linear) * w + cubics[k + 3]) + w * rest - p[i]
+            slope = c[i] * ((3 * cubic + 2 * square) * w + linear) + rest * rest
+            bend = value * (c[i] * (3 * cubic + square) - rest * rest * rest)
+            step = value * slope / (slope * slope - bend)
+            roots[i] = w - step
+            # The error left is of the order of the step's cube.
+            is_settled[i] = (abs(step) < 1e-3 * w) & (abs(bend) < 2e-3 * slope * slope)
+    for i in range(roots.size):
+        roots[i] = min(roots[i] / (1.0 + roots[i]), _BELOW_ONE) if is_settled[i] else np.nan
 
 
 def kernel_on(law: Distribution, name: str, t: float) -> Kernel:

@@ -14,7 +14,8 @@ from mcsim.models.base import ModelSampler, Paths
 from mcsim.models.couples.age_gap import AgeGap
 from mcsim.models.couples.model import SAME_MOMENT, Timing
 from mcsim.models.source import Inputs, UniformSource
-from mcsim.numerics.arrays import BLOCK, Array, Indices, on_decimals
+from mcsim.numerics import elementary
+from mcsim.numerics.arrays import BLOCK, Array, Indices, on_decimals, uniforms
 
 _AT_ONCE = BLOCK // 2  # couples, each with a handful of numbers in flight
 _SUPPLIED_COUPLES = 32  # whose uniforms a sampling method may choose
@@ -98,7 +99,7 @@ class CouplesSampler(ModelSampler[Couples]):
         elif is_shared:
             return copula.draw_latent(chance, 2, math.prod(shape)).reshape(2, *shape)
         else:
-            levels = chance.random((copula.uniforms_needed(2), *shape))
+            levels = uniforms(chance, (copula.uniforms_needed(2), *shape))
             np.subtract(1.0, levels, out=levels)
         if is_shared:
             levels = levels.reshape(len(levels), -1)
@@ -113,7 +114,7 @@ class Lives:
         self._odds: Array | None = None
         if isinstance(law, Gompertz):
             log_odds = (law.mode - ages / law.times) / law.dispersion
-            self._odds = -np.exp(log_odds) if log_odds.max() < 600 else None
+            self._odds = np.exp(log_odds) if log_odds.max() < 600 else None
 
     @cached_property
     def _alive(self) -> Array:
@@ -123,9 +124,9 @@ class Lives:
         """The times that are outlived with these chances, a column a person. Overwrites them."""
         if isinstance(self._law, Gompertz) and self._odds is not None:
             # Ratovomirija (4.1), inverted: half the work of the general way.
-            times = np.log(tails, out=tails)
+            times = elementary.minus_log(tails)
             times *= self._odds
-            np.log1p(times, out=times)
+            times = elementary.log1p(times)
             times *= self._law.times * self._law.dispersion
             return times
         tails *= self._alive
@@ -144,7 +145,7 @@ def present_values(times: Array, force: float, timing: Timing) -> Array:
             times -= 1
         divisor = math.expm1(force) if timing == "immediate" else -math.expm1(-force)
     if abs(force) > 1e-100:
-        times *= -force
-        np.expm1(times, out=times)
-        times /= -divisor
+        times *= force
+        times = elementary.one_less_exp(times) if force > 0 else -np.expm1(-times)
+        times *= 1 / divisor
     return times

@@ -10,12 +10,23 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mcsim.dependence import Joint, Maxima
 from mcsim.dependence.copula_joint import CopulaJoint
 from mcsim.distributions import Count
 from mcsim.models.source import UniformSource
-from mcsim.numerics.arrays import BLOCK, Array, Indices, Mask, open_uniforms
+from mcsim.numerics import elementary
+from mcsim.numerics.arrays import (
+    ABOVE_ZERO,
+    BLOCK,
+    Array,
+    Indices,
+    Mask,
+    fill_uniforms,
+    open_uniforms,
+)
+from mcsim.numerics.compiled import kernel
 
 _SINGLE_CLAIMS = 16  # dealt one at a time, if there are years enough to repay the calls
 _MANY_YEARS = 1_024
@@ -32,9 +43,20 @@ class Block(NamedTuple):
 
 def descending_counts(count: Count, rng: np.random.Generator, n: int) -> Array:
     """The counts of `n` years by rank. Spacings give sorted uniforms without a sort."""
-    spacings = np.log(open_uniforms(rng, n + 1))
-    arrivals = np.cumsum(spacings, out=spacings)
-    return count.fast_isf(np.clip(arrivals[:-1] / arrivals[-1], 1e-30, 1 - 2.0**-53))
+    levels = elementary.minus_log(open_uniforms(rng, n + 1))
+    _to_order_statistics(levels)
+    return count.fast_isf(levels[:-1])
+
+
+@kernel
+def _to_order_statistics(spacings: Array) -> None:
+    """Overwrite with the running sums over the last one, kept strictly between 0 and 1."""
+    total = 0.0
+    for i in range(spacings.size):
+        total += spacings[i]
+        spacings[i] = total
+    for i in range(spacings.size):
+        spacings[i] = min(max(spacings[i] / total, 1e-30), 1 - 2.0**-53)
 
 
 def blocks(joint: Joint, counts: Array, rng: np.random.Generator) -> Iterator[Block]:
@@ -42,19 +64,18 @@ def blocks(joint: Joint, counts: Array, rng: np.random.Generator) -> Iterator[Bl
     # A maxima copula has no cheap map from uniforms, so it draws from a single stream.
     direct = isinstance(joint, CopulaJoint) and isinstance(joint.copula, Maxima)
     rows = 1 if direct else joint.dimensions
-    streams = [np.random.Generator(np.random.SFC64(0)) for _ in range(rows)]
     claims_at_once = max(2 * BLOCK // max(rows, 2), 1_024)
     ascending = counts[::-1].copy()
     for first, width in _slabs(int(counts.max(initial=0)), len(counts)):
-        _restart(streams, rng)
+        # Each slab has streams of its own, at a tenth of the cost of `spawn`.
+        states = rng.bit_generator.random_raw((rows, 4))
+        own = _generator(states[0]) if direct else None
         active = len(counts) - int(ascending.searchsorted(first, side="right"))
         step = max(claims_at_once // width, 1)
         for start in range(0, active, step):
             years = slice(start, min(start + step, active))
             size = (years.stop - start) * width
-            draws = (
-                joint.draw(streams[0], size) if direct else joint.from_tails(_next(streams, size))
-            )
+            draws = joint.draw(own, size) if own else joint.from_tails(_next(states, size))
             if width == 1:
                 yield Block(years, draws.values, None)
                 continue
@@ -75,22 +96,17 @@ def _slabs(most_claims: int, years: int) -> Iterator[tuple[int, int]]:
         first += width
 
 
-def _restart(streams: list[np.random.Generator], rng: np.random.Generator) -> None:
-    """Give each stream 256 fresh random bits of state, at a tenth of the cost of `spawn`."""
-    for stream in streams:
-        stream.bit_generator.state = {
-            "bit_generator": "SFC64",
-            "state": {"state": rng.bit_generator.random_raw(4)},
-            "has_uint32": 0,
-            "uinteger": 0,
-        }
+def _generator(state: NDArray[np.uint64]) -> np.random.Generator:
+    source = np.random.SFC64(0)
+    source.state = source.state | {"state": {"state": state}}
+    return np.random.Generator(source)
 
 
-def _next(streams: list[np.random.Generator], size: int) -> Array:
-    uniforms = np.empty((len(streams), size))
-    for stream, row in zip(streams, uniforms, strict=True):
-        stream.random(out=row)
-    uniforms += 2.0**-55  # as in open_uniforms
+def _next(states: NDArray[np.uint64], size: int) -> Array:
+    """A row of open uniforms from each stream."""
+    uniforms = np.empty((len(states), size))
+    for state, row in zip(states, uniforms, strict=True):
+        fill_uniforms(state, ABOVE_ZERO, row)
     return uniforms
 
 
