@@ -40,20 +40,21 @@ class CopulaJoint(Joint):
 
     @cached_property
     def _risk_maps(self) -> list[Callable[[Array], Array]]:
-        maps = {law: _risk_map(self.copula, law) for law in set(self.margins)}
+        maps = {law: self._risk_map(law) for law in set(self.margins)}
         return [maps[law] for law in self.margins]
 
-
-def _risk_map(copula: CopulaKernels, law: Distribution) -> Callable[[Array], Array]:
-    """From latent values to the risk: one table, unless the quantile is a staircase."""
-    if law.is_discrete or len(law.atoms()[0]):
-        return partial(_through_tails, copula, law)
-    return CubicTable(partial(_exactly, copula, law), *copula.latent_octaves, deepens=True)
+    def _risk_map(self, law: Distribution) -> Callable[[Array], Array]:
+        """From latent values to the risk: one table, unless the quantile is a staircase."""
+        if law.is_discrete or len(law.atoms()[0]):
+            return partial(_through_tails, self.copula, law)
+        exactly = partial(risk_at_latent, self.copula, law)
+        return CubicTable(exactly, *self.copula.latent_octaves, deepens=True)
 
 
 def _through_tails(copula: CopulaKernels, law: Distribution, latent: Array) -> Array:
     return law.fast_isf(copula.tails(latent))
 
 
-def _exactly(copula: CopulaKernels, law: Distribution, latent: Array) -> Array:
+def risk_at_latent(copula: CopulaKernels, law: Distribution, latent: Array) -> Array:
+    """By the true functions, without a table."""
     return law.at_odds(np.expm1(np.clip(-copula.log_levels(latent), 1e-25, 100.0)))

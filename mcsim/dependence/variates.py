@@ -55,7 +55,7 @@ def normal_variates(levels: Array) -> Array:
 def draw_normals(rng: np.random.Generator, rows: int, n: int) -> Array:
     """Standard normals by Box and Muller's method."""
     draws = uniforms(rng, (2, (rows + 1) // 2, n))
-    exponentials = elementary.minus_log(np.subtract(1.0, draws[0], out=draws[0]))
+    exponentials = elementary.minus_log_complement(draws[0])
     _from_polar(flat(exponentials), flat(draws[0]), flat(draws[1]))
     return draws.reshape(-1, n)[:rows]
 

@@ -32,7 +32,7 @@ def as_generator(rng: Seed) -> np.random.Generator:
 def flat(x: NDArray[Any]) -> NDArray[Any]:
     """The same memory as one row, for a kernel to overwrite."""
     assert x.flags.c_contiguous
-    return x.reshape(-1)
+    return x if x.ndim == 1 else x.reshape(-1)
 
 
 def uniforms(rng: np.random.Generator, size: int | tuple[int, ...], lift: float = 0.0) -> Array:
@@ -67,6 +67,17 @@ def fill_uniforms(state: NDArray[np.uint64], lift: float, draws: Array) -> None:
 
 def on_decimals(sums: Array) -> Array:
     """Sums that miss a short decimal by rounding alone, put on it: eight times 0.1 is 0.8."""
+    if compiled.is_loaded() and np.ndim(sums) == 1:
+        return _on_decimals(np.ascontiguousarray(sums, dtype=np.float64))
     with np.errstate(over="ignore", invalid="ignore"):
         nearest = np.rint(sums * 1e6) / 1e6
         return np.where(np.abs(nearest - sums) <= 1e-13 * np.abs(sums), nearest, sums)
+
+
+@compiled.kernel
+def _on_decimals(sums: Array) -> Array:
+    rounded = np.empty_like(sums)
+    for i in range(sums.size):
+        nearest = np.rint(sums[i] * 1e6) / 1e6
+        rounded[i] = nearest if abs(nearest - sums[i]) <= 1e-13 * abs(sums[i]) else sums[i]
+    return rounded

@@ -54,7 +54,8 @@ class CubicTable:
             error = np.abs(_evaluate(cubics, middle) - truth)
             # Half the tolerance, since the middle is only near the worst point.
             cubics[:, ~(error <= (TOLERANCE * np.abs(truth) + absolute) / 2)] = np.nan
-        self.cubics = np.pad(cubics.T.copy(), ((1, 1), (0, 0)), constant_values=np.nan)
+        # Four coefficients a cell, with a cell of NaN at either end for the points beyond.
+        self.cubics = np.pad(cubics.T.ravel(), 4, constant_values=np.nan)
 
     def __call__(self, w: Array) -> Array:
         """The function at each point of a float64 array."""
@@ -68,11 +69,12 @@ class CubicTable:
         x = np.ascontiguousarray(x, dtype=np.float64)
         if compiled.is_loaded():
             values = np.empty_like(x)
-            if not _look_up(flat(self.cubics), self.first_cell, flat(x), at_odds, flat(values)):
+            if not _look_up(self.cubics, self.first_cell, flat(x), at_odds, flat(values)):
                 return values
         else:
             w = _odds(x) if at_odds else x
-            cubics = self.cubics.take((w.view(np.int64) >> SHIFT) - self.first_cell, 0, mode="clip")
+            cells = (w.view(np.int64) >> SHIFT) - self.first_cell
+            cubics = self.cubics.reshape(-1, 4).take(cells, axis=0, mode="clip")
             with np.errstate(over="ignore"):
                 values = _evaluate(np.moveaxis(cubics, -1, 0), w)
         missing = np.isnan(values)

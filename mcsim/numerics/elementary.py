@@ -31,6 +31,11 @@ def minus_log(levels: Array) -> Array:
     return _table(_minus_log_at_odds).at_odds(levels)
 
 
+def minus_log_complement(tails: Array) -> Array:
+    """-log(1 - q) for q in [0, 1), without rounding 1 - q."""
+    return _table(np.log1p).at_odds(tails)
+
+
 def log1p(x: Array) -> Array:
     """log(1 + x), quickly where x is positive."""
     return _table(np.log1p)(x)

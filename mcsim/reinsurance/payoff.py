@@ -2,15 +2,48 @@
 
 import numpy as np
 
-from mcsim.numerics.arrays import Array
+from mcsim.numerics import compiled
+from mcsim.numerics.arrays import Array, flat
 
 
 def in_layer(loss: Array, deductible: Array | float, limit: Array | float) -> Array:
     """min(limit, (loss - deductible)+), as a new array."""
+    if compiled.is_loaded() and isinstance(deductible, float) and isinstance(limit, float):
+        losses = np.ascontiguousarray(loss, dtype=np.float64)
+        return _in_layer(flat(losses), deductible, limit).reshape(np.shape(loss))
     excess = loss - deductible
     return excess.clip(0.0, limit, out=excess)
+
+
+@compiled.kernel
+def _in_layer(losses: Array, deductible: float, limit: float) -> Array:
+    paid = np.empty_like(losses)
+    for i in range(losses.size):
+        paid[i] = min(max(losses[i] - deductible, 0.0), limit)
+    return paid
 
 
 def outside_layer(loss: Array, deductible: float, limit: float) -> Array:
     """The rest of the loss, added up from its two ends, since a huge loss would swamp it."""
     return np.asarray(np.minimum(loss, deductible) + np.maximum(loss - (deductible + limit), 0.0))
+
+
+def add_in_layers(claims: Array, terms: Array, sums: Array, first_year: int) -> None:
+    """For each row (factor, deductible, limit) of `terms`, add to that row of `sums` what a layer
+    takes of factor * claim. `claims` has a claim or a row of claims for each year from the first.
+    """
+    assert len(terms) == len(sums)
+    assert first_year + len(claims) <= sums.shape[1]
+    by_place = np.ascontiguousarray(claims.reshape(len(claims), -1).T)
+    _add_in_layers(by_place, terms, sums, first_year)
+
+
+@compiled.kernel
+def _add_in_layers(claims: Array, terms: Array, sums: Array, first_year: int) -> None:
+    for layer in range(len(terms)):
+        factor, deductible, limit = terms[layer, 0], terms[layer, 1], terms[layer, 2]
+        own = sums[layer][first_year:]
+        for place in range(len(claims)):
+            row = claims[place]
+            for year in range(row.size):
+                own[year] += min(max(factor * row[year] - deductible, 0.0), limit)

@@ -2,6 +2,7 @@
 
 import builtins
 import math
+from collections.abc import Mapping
 from functools import cached_property
 from typing import ClassVar, Literal, Self
 
@@ -10,9 +11,12 @@ from numpy.typing import ArrayLike
 from pydantic import model_validator
 
 from mcsim import limits
+from mcsim.dependence.archimedean.frailty_joint import MOST_OCTAVES, FrailtyJoint
 from mcsim.dependence.archimedean.generator import LARGEST_THETA, Generator
+from mcsim.dependence.base import Joint
 from mcsim.dependence.copula import Copula, TailDependence
 from mcsim.dependence.kernels import GREATEST_LEVEL
+from mcsim.distributions import Distribution
 from mcsim.errors import InputError, RunError
 from mcsim.numerics.arrays import Array, open_uniforms
 from mcsim.numerics.logscale import log1mexp, log_sum
@@ -103,6 +107,13 @@ class Archimedean(Copula):
         if dimension > 2 and self.generator.theta < 0:
             key = "tau" if self.theta is None else "theta"
             raise InputError("may be negative for two risks only; for more, use 0 or above", key)
+
+    def join(self, margins: Mapping[str, Distribution]) -> Joint:
+        joint = super().join(margins)
+        octaves = self.generator.octaves if len(margins) > 2 else None
+        if octaves is None or octaves[1] - octaves[0] > MOST_OCTAVES:
+            return joint
+        return FrailtyJoint(self, joint.margins, self.generator, rotated=self.rotated)
 
     def _points_at_once(self, n: int, dimension: int) -> int:
         return max(n, 1) if self.generator.theta.ndim else super()._points_at_once(n, dimension)

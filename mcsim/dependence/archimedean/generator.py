@@ -84,25 +84,33 @@ class Generator(ABC):
 
     def depth(self, log_frailty: Array, uniforms: Array) -> Array:
         """Depths of psi(-log(uniforms) / V), which are independent given V."""
-        if self.theta.ndim or not self.moderate:
+        if self.octaves is None:
             return self._depth_at_log(np.log(-np.log(uniforms)) - log_frailty)
         t = elementary.minus_log(uniforms)
         t *= np.exp(-log_frailty)
-        return self._depth_table(t)
+        return self.depth_table(t)
 
     def _depth_at_log(self, log_t: Array) -> Array:
         log_u = self.log_psi(log_t)
         return -log1mexp(log_u) if self.depth_is_hazard else -log_u
 
-    def _depth_at(self, t: Array) -> Array:
+    def depth_at(self, t: Array) -> Array:
+        """The depth of psi(t)."""
         return self._depth_at_log(np.log(t))
 
     @cached_property
-    def _depth_table(self) -> CubicTable:
-        """Over the t of all levels but a millionth at either end."""
+    def octaves(self) -> tuple[int, int] | None:
+        """The powers of 2 that hold the t of nearly all levels; None if no table can."""
+        if self.theta.ndim or not self.moderate:
+            return None
         ends = self.log_inverse(np.array([-1e-6, math.log(1e-6)])) / math.log(2)
         low, high = np.clip(ends, -_MOST_OCTAVES, _MOST_OCTAVES)
-        return CubicTable(self._depth_at, math.floor(low), math.ceil(high))
+        return math.floor(low), math.ceil(high)
+
+    @cached_property
+    def depth_table(self) -> CubicTable:
+        assert self.octaves
+        return CubicTable(self.depth_at, *self.octaves)
 
     def log_frailty_of_sum(self, counts: Array, rng: np.random.Generator) -> Array | None:
         """The log of sums of `counts` frailties; None if such a sum has no known law."""

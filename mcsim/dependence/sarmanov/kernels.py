@@ -13,7 +13,7 @@ import numpy as np
 from mcsim.distributions import Distribution
 from mcsim.errors import InputError
 from mcsim.numerics import compiled
-from mcsim.numerics.arrays import Array, flat
+from mcsim.numerics.arrays import Array
 from mcsim.numerics.cubic_table import SHIFT, CubicTable, cell_edges
 from mcsim.numerics.quadrature import areas, refined_edges
 from mcsim.numerics.solve import solve_increasing
@@ -194,7 +194,7 @@ class SmoothKernel(Kernel):
     def solve(self, p: Array, c: Array) -> Array:
         table, roots = self._integral_table, self._start(p, c)
         p, c = np.ascontiguousarray(p), np.ascontiguousarray(c)
-        _halley(flat(table.cubics), table.first_cell, p, c, roots)
+        _halley(table.cubics, table.first_cell, p, c, roots)
         if len(left := np.flatnonzero(np.isnan(roots))):
             roots[left] = super().solve(p[left], c[left])
         return roots

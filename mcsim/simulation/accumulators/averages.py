@@ -9,7 +9,8 @@ import numpy as np
 
 from mcsim.measures import tree
 from mcsim.measures.tree import Statistic, Variable
-from mcsim.numerics.arrays import Array, Mask
+from mcsim.numerics.arrays import Array, Indices, Mask
+from mcsim.numerics.compiled import kernel
 from mcsim.simulation.accumulators.base import Accumulator, Chunk, Totals
 from mcsim.simulation.binomial import proportion_interval
 from mcsim.simulation.estimate import Estimate
@@ -74,13 +75,13 @@ class CurveAccumulator(Accumulator):
 
     def __init__(self, variable: Variable, points: Mapping[tree.Prob, float]) -> None:
         self._variable, self._statistics = variable, sorted(points, key=points.__getitem__)
-        self._points = sorted(points.values())
+        self._points = np.sort(np.fromiter(points.values(), np.float64))
         self.width = 4 * len(points)
 
     def add(self, chunk: Chunk, sums: Array, peaks: Array) -> None:
         values, weights, rows = chunk.values(self._variable), chunk.weights, sums.reshape(-1, 4)
         if weights is None:
-            rows += np.array([[np.count_nonzero(values > point)] for point in self._points])
+            rows += _counts_above(values, self._points)[:, None]
             return
         passed = np.zeros(chunk.size, np.min_scalar_type(len(rows)))
         for point in self._points:
@@ -94,6 +95,24 @@ class CurveAccumulator(Accumulator):
             statistic: _probability(totals.sums[:, 4 * k : 4 * k + 4], totals)
             for k, statistic in enumerate(self._statistics)
         }
+
+
+@kernel
+def _counts_above(values: Array, points: Array) -> Indices:
+    """For ascending points. Once few values are left above one, only those go on."""
+    counts, left = np.zeros(points.size, np.intp), values
+    for k in range(points.size):
+        point, count = points[k], 0
+        for i in range(left.size):
+            count += left[i] > point
+        counts[k] = count
+        if 4 * count < left.size:
+            above, found = np.empty(count + 1), 0
+            for i in range(left.size):
+                above[found] = left[i]
+                found += left[i] > point
+            left = above[:count]
+    return counts
 
 
 class MeanAccumulator(Accumulator):

@@ -29,7 +29,7 @@ class Chunk:
         """One value a path. Shared, so not to be written to."""
         if variable not in self._values:
             if variable.output:
-                values = np.asarray(self.outputs[variable.output], dtype=np.float64)
+                values = np.require(self.outputs[variable.output], np.float64, ["C", "W"])
             else:
                 values = np.zeros(self.size)
                 for name, factor in variable.terms:

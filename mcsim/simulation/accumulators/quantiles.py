@@ -15,6 +15,7 @@ import numpy as np
 from mcsim.measures import tree
 from mcsim.measures.tree import Statistic, Variable
 from mcsim.numerics.arrays import Array, Indices
+from mcsim.numerics.compiled import kernel
 from mcsim.simulation.accumulators.base import Accumulator, Chunk, Totals
 from mcsim.simulation.binomial import count_interval
 from mcsim.simulation.estimate import Estimate
@@ -72,29 +73,12 @@ class QuantileAccumulator(Accumulator):
 
     def add(self, chunk: Chunk, sums: Array, peaks: Array) -> None:
         values = chunk.values(self.variable)
-        kept = np.flatnonzero(values >= self.edges[0])
-        x = values[kept]
-        cell = np.full(len(x), self.cells - 1)
-        inside = np.flatnonzero(x <= self.edges[-1])
-        near = x[inside]
-        edge = np.searchsorted(self.edges, near)
-        cell[inside] = 2 * edge + (self.edges[edge] == near)
-
-        rows = sums.reshape(-1, self.cells)
-        weights = None if chunk.weights is None else chunk.weights[kept]
-        counts = np.bincount(cell, minlength=self.cells)
-        rows[0] += counts
-        rows[1] += counts if weights is None else np.bincount(cell, weights, self.cells)
+        rows, weights = sums.reshape(-1, self.cells), chunk.weights
+        kept, cells = _place(values, self.edges, rows[0], peaks[: self.cells], peaks[self.cells :])
+        weights = np.ones(len(kept)) if weights is None else weights[kept]
+        rows[1] += np.bincount(cells, weights, self.cells)
         for row, variable in zip(rows[2:], self.summed, strict=True):
-            terms = chunk.values(variable)[kept]
-            row += np.bincount(cell, terms if weights is None else terms * weights, self.cells)
-
-        highest, negated_lowest = peaks.reshape(2, self.cells)
-        np.maximum.at(highest, cell, x)
-        np.maximum.at(negated_lowest, cell, -x)
-        if len(kept) < chunk.size:
-            highest[0] = self.edges[0]
-            negated_lowest[0] = max(negated_lowest[0], -values.min())
+            row += np.bincount(cells, chunk.values(variable)[kept] * weights, self.cells)
 
     def _histogram(self, totals: Totals) -> "_Histogram":
         sums = totals.sums.reshape(len(totals.sums), -1, self.cells).copy()
@@ -137,6 +121,34 @@ class QuantileAccumulator(Accumulator):
             else:
                 estimates[statistic] = histogram.tail_share(self.summed.index(statistic.part))
         return estimates
+
+
+@kernel
+def _place(
+    values: Array, edges: Array, counts: Array, highest: Array, negated_lowest: Array
+) -> tuple[Indices, Indices]:
+    """Count the values from the first edge up, and note each cell's extremes.
+
+    Gives those values' paths and their cells.
+    """
+    paths, found, lowest = np.empty(values.size, np.intp), 0, np.inf
+    for path in range(values.size):
+        paths[found] = path
+        found += values[path] >= edges[0]
+        lowest = values[path] if values[path] < lowest else lowest
+    if found < values.size:
+        highest[0], negated_lowest[0] = edges[0], max(negated_lowest[0], -lowest)
+    cells = np.empty(found, np.intp)
+    for k in range(found):
+        x, below, span = values[paths[k]], 0, edges.size
+        while span > 1:  # a search without branches, which could not be predicted
+            half = span // 2
+            below += half * (edges[below + half] <= x)
+            span -= half
+        cells[k] = cell = 2 * below + 1 + (edges[below] < x)
+        counts[cell] += 1
+        highest[cell], negated_lowest[cell] = max(highest[cell], x), max(negated_lowest[cell], -x)
+    return paths[:found], cells
 
 
 @dataclass(frozen=True)

@@ -11,14 +11,13 @@ from mcsim.models.runoff.development import Movement, Valuation
 from mcsim.models.runoff.treaty import Treaty
 from mcsim.models.source import Inputs, UniformSource
 from mcsim.numerics.arrays import Array, on_decimals
-from mcsim.reinsurance.payoff import in_layer
+from mcsim.reinsurance.payoff import add_in_layers
 from mcsim.simulation.samplers.collective.claims import (
     MOST_MEAN_CLAIMS,
     RankedYears,
     blocks,
     descending_counts,
 )
-from mcsim.simulation.samplers.collective.ledger import YearlySum
 
 
 class RunoffSampler(ModelSampler[Runoff]):
@@ -53,8 +52,9 @@ class RunoffSampler(ModelSampler[Runoff]):
         parts = {o: movements[o][treaty] for o in wanted if treaty in movements[o]}
         return {output: (now, then) for output, (now, then) in parts.items() if now != then}
 
-    def _valuations(self, wanted: Set[str]) -> list[set[Valuation]]:
-        return [set().union(*self._moving(name, wanted).values()) for name in self.model.treaties]
+    def _valuations(self, wanted: Set[str]) -> list[list[Valuation]]:
+        moving = (self._moving(name, wanted).values() for name in self.model.treaties)
+        return [sorted(set().union(*movements)) for movements in moving]
 
     def _paths(self, costs: Iterable[Mapping[Valuation, Array]], n: int, wanted: Set[str]) -> Paths:
         outputs = {output: np.zeros(n) for output in wanted}
@@ -64,13 +64,9 @@ class RunoffSampler(ModelSampler[Runoff]):
         return Paths({output: on_decimals(values) for output, values in outputs.items()})
 
 
-def _cost(valuation: Valuation, claims: Array) -> Array:
-    return in_layer(valuation.worth * claims, valuation.deductible, valuation.limit)
-
-
 def _drawn_costs(
     treaty: Treaty,
-    wanted: Iterable[Valuation],
+    wanted: Sequence[Valuation],
     rng: np.random.Generator,
     n: int,
     *,
@@ -82,17 +78,18 @@ def _drawn_costs(
     """
     for_counts, for_claims = rng.spawn(2)
     counts = descending_counts(treaty.count, for_counts, n)
-    sums = {valuation: YearlySum(n) for valuation in wanted}
+    terms, sums = _terms(wanted), np.zeros((len(wanted), n))
     for block in blocks(Independent().join({"claim": treaty.claim}), counts, for_claims):
-        for valuation, yearly in sums.items():
-            if valuation.worth:
-                yearly.add(block, _cost(valuation, block.parts[0]))
+        claims = (
+            block.parts[0] if block.absent is None else np.where(block.absent, 0, block.parts[0])
+        )
+        add_in_layers(claims, terms, sums, block.years.start)
     ranks = for_counts.permutation(n) if shuffled else slice(None)
-    return {valuation: yearly.values[ranks] for valuation, yearly in sums.items()}
+    return {valuation: costs[ranks] for valuation, costs in zip(wanted, sums, strict=True)}
 
 
 def _supplied_costs(
-    treaties: Sequence[Treaty], wanted: Sequence[Iterable[Valuation]], source: UniformSource
+    treaties: Sequence[Treaty], wanted: Sequence[Sequence[Valuation]], source: UniformSource
 ) -> list[dict[Valuation, Array]]:
     """As `_drawn_costs` for each treaty, from one row of inputs for its count and one a claim.
 
@@ -102,11 +99,17 @@ def _supplied_costs(
     counts = np.array([treaty.count.fast_isf(row) for treaty, row in rows])
     years = RankedYears(counts.max(axis=0), source)
     counts = counts[:, years.order]
-    sums = [{valuation: np.zeros(source.paths) for valuation in own} for own in wanted]
+    ledgers = [(_terms(own), np.zeros((len(own), source.paths))) for own in wanted]
     for index, uniforms in enumerate(years.claim_inputs()):
         active = uniforms.shape[1]
-        for treaty, own, count, row in zip(treaties, sums, counts, uniforms, strict=True):
+        for treaty, ledger, count, row in zip(treaties, ledgers, counts, uniforms, strict=True):
             claims = np.where(count[:active] > index, treaty.claim.fast_isf(row), 0.0)
-            for valuation, costs in own.items():
-                costs[:active] += _cost(valuation, claims)
-    return [{v: costs.take(years.ranks) for v, costs in own.items()} for own in sums]
+            add_in_layers(claims, *ledger, 0)
+    return [
+        dict(zip(own, sums.take(years.ranks, axis=1), strict=True))
+        for own, (_, sums) in zip(wanted, ledgers, strict=True)
+    ]
+
+
+def _terms(valuations: Sequence[Valuation]) -> Array:
+    return np.array(valuations, dtype=np.float64).reshape(-1, 3)

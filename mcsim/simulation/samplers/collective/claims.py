@@ -65,12 +65,12 @@ def blocks(joint: Joint, counts: Array, rng: np.random.Generator) -> Iterator[Bl
     direct = isinstance(joint, CopulaJoint) and isinstance(joint.copula, Maxima)
     rows = 1 if direct else joint.dimensions
     claims_at_once = max(2 * BLOCK // max(rows, 2), 1_024)
-    ascending = counts[::-1].copy()
-    for first, width in _slabs(int(counts.max(initial=0)), len(counts)):
+    slabs = list(_slabs(int(counts[0]) if len(counts) else 0, len(counts)))
+    finished = counts[::-1].searchsorted([float(first) for first, _ in slabs], side="right")
+    for (first, width), active in zip(slabs, (len(counts) - finished).tolist(), strict=True):
         # Each slab has streams of its own, at a tenth of the cost of `spawn`.
         states = rng.bit_generator.random_raw((rows, 4))
         own = _generator(states[0]) if direct else None
-        active = len(counts) - int(ascending.searchsorted(first, side="right"))
         step = max(claims_at_once // width, 1)
         for start in range(0, active, step):
             years = slice(start, min(start + step, active))
@@ -105,8 +105,8 @@ def _generator(state: NDArray[np.uint64]) -> np.random.Generator:
 def _next(states: NDArray[np.uint64], size: int) -> Array:
     """A row of open uniforms from each stream."""
     uniforms = np.empty((len(states), size))
-    for state, row in zip(states, uniforms, strict=True):
-        fill_uniforms(state, ABOVE_ZERO, row)
+    for row in range(len(states)):
+        fill_uniforms(states[row], ABOVE_ZERO, uniforms[row])
     return uniforms
 
 

@@ -15,7 +15,8 @@ class YearlySum:
     def add(self, block: Block, amounts: Array) -> None:
         if block.absent is not None:
             amounts = np.where(block.absent, 0.0, amounts)
-        self.values[block.years] += amounts if amounts.ndim == 1 else amounts.sum(axis=1)
+        so_far = self.values[block.years]
+        so_far += amounts if amounts.ndim == 1 else amounts.sum(axis=1)
 
 
 class YearlyLargest:

@@ -13,6 +13,7 @@ from mcsim.arrivals.streams import Keys, uniforms_at
 from mcsim.models.source import UniformSource
 from mcsim.models.surplus.income import ROUNDING, Income
 from mcsim.numerics.arrays import Array, Indices, Mask
+from mcsim.numerics.compiled import kernel
 
 ClaimSampler = Callable[[Array, Indices], Array]
 """(a uniform a path, which paths) -> their next claims, falling in the uniform."""
@@ -74,14 +75,12 @@ class Account:
         self._ceiling = self.income.scaled(ROUNDING)
 
     def pay(self, claims: Array, clock: Array, due: Mask, paths: Indices) -> None:
-        self.paid += claims if self.part is None else self.part(claims)
-        short = self.paid > self._ceiling(clock)
-        short &= due
-        short &= self.solvent
-        fallen = short.nonzero()[0]
+        own = claims if self.part is None else self.part(claims)
+        own, ceiling = (np.ascontiguousarray(x, np.float64) for x in (own, self._ceiling(clock)))
+        assert len(own) == len(ceiling) == len(due) == len(self.paid)
+        fallen = _pay(self.paid, own, ceiling, due, self.solvent)
         if not len(fallen):
             return
-        self.solvent ^= short
         where = paths[fallen]
         self.ruined[where] = True
         if self.detailed:
@@ -94,6 +93,18 @@ class Account:
         means = self.income.at(self.income.horizon)
         left = means - self.total
         return np.where((left < 0) & (self.total <= means * ROUNDING), 0.0, left)
+
+
+@kernel
+def _pay(paid: Array, claims: Array, ceiling: Array, due: Mask, solvent: Mask) -> Indices:
+    """Add the claims, and give the paths that they ruin, which are no longer `solvent`."""
+    fallen, found = np.empty(paid.size, np.intp), 0
+    for i in range(paid.size):
+        paid[i] += claims[i]
+        if (paid[i] > ceiling[i]) & due[i] & solvent[i]:
+            solvent[i], fallen[found] = False, i
+            found += 1
+    return fallen[:found]
 
 
 def _rows(kept: Indices, *arrays: NDArray[Any]) -> list[NDArray[Any]]:
