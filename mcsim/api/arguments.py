@@ -1,7 +1,8 @@
 """What the public functions' arguments have in common."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Annotated, Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from mcsim.api.scenarios import load
 from mcsim.errors import InputError, shown
 from mcsim.io.scenarios import PathLike
 from mcsim.models import Model
+from mcsim.numerics import compiled
 from mcsim.scenario import Scenario
 from mcsim.scenario.settings import RunSettings
 from mcsim.simulation.workers import Workers
@@ -53,6 +55,9 @@ class _WorkerCount(Spec):
     workers: Annotated[Whole, Field(ge=1, le=limits.WORKERS)] | None
 
 
-def workers_of(count: int | None, scheduler: Any, progress: bool) -> Workers:
+@contextmanager
+def workers_of(count: int | None, scheduler: Any, progress: bool) -> Iterator[Workers]:
     """The checked arguments `workers`, `scheduler` and `progress`."""
-    return Workers(_WorkerCount(workers=count).workers, scheduler, progress=progress)
+    checked = _WorkerCount(workers=count).workers
+    with Workers(checked, scheduler, progress=progress) as workers, compiled.announcing(progress):
+        yield workers

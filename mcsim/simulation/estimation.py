@@ -10,7 +10,12 @@ from mcsim.measures import tree
 from mcsim.measures.tree import Expression, Statistic, Variable
 from mcsim.simulation.accumulators import averages
 from mcsim.simulation.accumulators.base import Accumulator, Chunk, Totals
-from mcsim.simulation.accumulators.quantiles import QuantileAccumulator, TailStatistic, pilot_edges
+from mcsim.simulation.accumulators.quantiles import (
+    QuantileAccumulator,
+    TailStatistic,
+    most_edges,
+    pilot_edges,
+)
 from mcsim.simulation.accumulators.ranks import RankAccumulator
 from mcsim.simulation.estimate import Estimate, calculate
 from mcsim.simulation.reach import Reach
@@ -132,8 +137,10 @@ def _accumulators(statistics: Iterable[Statistic], pilot: Chunk, paths: int) -> 
     accumulators += [
         averages.CurveAccumulator(variable, points) for variable, points in curves.items()
     ]
+    most = most_edges(sum(2 + len(group) for group in tails.values()))
     for (variable, level), group in tails.items():
-        accumulators.append(QuantileAccumulator(group, pilot_edges(pilot, variable, level, paths)))
+        edges = pilot_edges(pilot, variable, level, paths, most)
+        accumulators.append(QuantileAccumulator(group, edges, most))
     return accumulators
 
 

@@ -31,10 +31,10 @@ class _Points(UniformSource):
         self._points, self._inputs = points, inputs
 
     def _rows(self, first: int, count: int, paths: Indices | slice, width: int) -> Array:
-        led = self._points[first : first + count, paths]
-        if len(led) == count:
-            return led
-        return np.vstack([led, open_uniforms(self.rng, (count - len(led), width))])
+        supplied = self._points[first : first + count, paths]
+        if len(supplied) == count:
+            return supplied
+        return np.vstack([supplied, open_uniforms(self.rng, (count - len(supplied), width))])
 
     def fixed(self) -> Array:
         return self._rows(0, self._inputs.fixed, slice(None), self.paths)
@@ -65,23 +65,33 @@ class SobolSampler(Sampler):
             wanted,
         )
         self._inputs = inputs
+        self._last_net: dict[int, Any] = {}
         if paths != layout.paths:
             self.notes.append(
                 f"Sobol points need a power of two: {layout.paths:,} paths became {paths:,}."
             )
 
     def chunks(self, indices: range) -> Iterator[Chunk]:
+        for index in indices:
+            yield self._checked(partial(self._next, self._net_at(index), index), f"chunk {index}")
+
+    def _net_at(self, index: int) -> Any:
+        """The net of a chunk's replicate, at its first point. Skipping costs as much as drawing,
+        so the net that was last used goes on where it can."""
         from scipy.stats import qmc
 
-        replicate, skipped = divmod(indices.start, self.layout.chunks_a_replicate)
-        dimensions = min(
-            self._inputs.fixed + _SOBOL_CLAIMS * self._inputs.repeated, _MOST_DIMENSIONS
-        )
-        net = qmc.Sobol(dimensions, bits=_BITS, rng=stream(self.seed, Purpose.SCRAMBLE, replicate))
-        if skipped:
-            net.fast_forward(skipped * self.layout.chunk_size(0))
-        for index in indices:
-            yield self._checked(partial(self._next, net, index), f"chunk {index}")
+        replicate, skipped = divmod(index, self.layout.chunks_a_replicate)
+        start = skipped * self.layout.chunk_size(0)
+        net = self._last_net.get(replicate)
+        if net is None or net.num_generated > start:
+            fixed, repeated = self._inputs
+            dimensions = min(fixed + _SOBOL_CLAIMS * repeated, _MOST_DIMENSIONS)
+            scramble = stream(self.seed, Purpose.SCRAMBLE, replicate)
+            net = qmc.Sobol(dimensions, bits=_BITS, rng=scramble)
+            self._last_net = {replicate: net}
+        if start > net.num_generated:
+            net.fast_forward(start - net.num_generated)
+        return net
 
     def _next(self, net: Any, index: int) -> Chunk:
         rng, size = stream(self.seed, Purpose.PATHS, index), self.layout.chunk_size(index)

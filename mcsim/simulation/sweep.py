@@ -23,7 +23,7 @@ _LONG_RUN_CHUNKS = 4096
 _WEIGHT, _SQUARED_WEIGHT, _SHARED_COLUMNS = 0, 1, 2
 
 
-class _Plan:
+class _Sweep:
     """What a worker needs for one sweep: the sampler, the accumulators and their columns."""
 
     def __init__(self, sampler: Sampler, accumulators: Sequence[Accumulator]) -> None:
@@ -43,14 +43,14 @@ class _Plan:
         ]
 
 
-def _summarise(plan: _Plan, task: Task) -> tuple[Array, Array]:
-    sums, peaks = np.zeros(plan.width), np.full(plan.peak_width, -np.inf)
-    for chunk in plan.sampler.chunks(task.chunks):
+def _summarise(sweep: _Sweep, task: Task) -> tuple[Array, Array]:
+    sums, peaks = np.zeros(sweep.width), np.full(sweep.peak_width, -np.inf)
+    for chunk in sweep.sampler.chunks(task.chunks):
         weights = chunk.weights
         sums[_WEIGHT] += chunk.size if weights is None else weights.sum()
         sums[_SQUARED_WEIGHT] += chunk.size if weights is None else (weights * weights).sum()
         with np.errstate(over="ignore", invalid="ignore"):  # overflow is reported with the measure
-            for accumulator, own_sums, own_peaks in plan.columns:
+            for accumulator, own_sums, own_peaks in sweep.columns:
                 accumulator.add(chunk, sums[own_sums], peaks[own_peaks])
     return sums, peaks
 
@@ -72,22 +72,24 @@ class Simulation:
         return estimate_measures(measures, self.pilot, paths, self._sweep, reach)
 
     def _sweep(self, accumulators: Sequence[Accumulator]) -> list[Totals]:
-        plan = _Plan(self.sampler, accumulators)
-        merged = self._merge(plan)
+        sweep = _Sweep(self.sampler, accumulators)
+        # One array serves the replicates' sums and then the jackknife's, since it can be large.
+        rows = np.zeros((self.sampler.layout.replicates + 1, sweep.width))
+        merged = self._merge(sweep, rows[1:])
         with np.errstate(invalid="ignore"):
-            total = merged.sums.sum(axis=0)
-            rows = np.vstack([total, total - merged.sums])
+            rows[0] = total = merged.sums.sum(axis=0)
+            np.subtract(total, merged.sums, out=rows[1:])
         self.effective_paths = float(total[_WEIGHT] ** 2 / total[_SQUARED_WEIGHT])
         is_plain = self.sampler.is_independent and self.pilot.weights is None
         paths = self.sampler.layout.paths
         return [
             Totals(rows[:, own_sums], merged.peaks[own_peaks], rows[:, _WEIGHT], paths, is_plain)
-            for _, own_sums, own_peaks in plan.columns
+            for _, own_sums, own_peaks in sweep.columns
         ]
 
-    def _merge(self, plan: _Plan) -> Merged:
+    def _merge(self, sweep: _Sweep, zeros: Array) -> Merged:
         layout, store = self.sampler.layout, self._checkpoints
-        empty = np.zeros((layout.replicates, plan.width)), np.full(plan.peak_width, -np.inf)
+        empty = zeros, np.full(sweep.peak_width, -np.inf)
         merged = store.next_sweep(Merged(0, *empty)) if store else Merged(0, *empty)
         tasks = list(layout.tasks())[merged.tasks :]
         done = layout.paths - sum(layout.size(task.chunks) for task in tasks)
@@ -95,7 +97,7 @@ class Simulation:
         whole = True  # false while a summary is half merged, when it must not be saved
         try:
             with (
-                closing(self._workers.map(_summarise, plan, tasks, is_long=is_long)) as summaries,
+                closing(self._workers.map(_summarise, sweep, tasks, is_long=is_long)) as summaries,
                 Progress(layout.paths, "paths", wanted=self._workers.progress, done=done) as bar,
             ):
                 for task, (sums, peaks) in zip(tasks, summaries, strict=True):

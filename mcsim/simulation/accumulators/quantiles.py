@@ -24,11 +24,18 @@ TailStatistic = tree.Quantile | tree.TailMean | tree.TailShare
 
 _PILOT_ERRORS = 5.0  # half the bracket, in the pilot's standard errors
 _REACH = 5.5  # the widest interval that a verdict asks for, in the run's standard errors
+_FEWEST_EDGES, _MOST_EDGES = 64, 2048
+_EDGES_IN_ALL = 250_000  # each takes a kilobyte: two cells in each of 64 replicates
 _LADDER = 1.15 ** np.arange(1, 65) / 32
 
 
-def pilot_edges(pilot: Chunk, variable: Variable, level: float, paths: int) -> Array:
-    """Edges across the values that the pilot cannot rule out as the quantile."""
+def most_edges(sums_a_cell: int) -> int:
+    """How many edges each histogram may have, given the sums that a cell has in all of them."""
+    return int(np.clip(_EDGES_IN_ALL // max(sums_a_cell, 1), _FEWEST_EDGES, _MOST_EDGES))
+
+
+def pilot_edges(pilot: Chunk, variable: Variable, level: float, paths: int, most: int) -> Array:
+    """Edges across the values that the pilot cannot rule out as the quantile; about `most`."""
     values = pilot.values(variable)
     if pilot.weights is None:
         values, weights = np.sort(values), np.ones(pilot.size)
@@ -42,7 +49,7 @@ def pilot_edges(pilot: Chunk, variable: Variable, level: float, paths: int) -> A
     first = max(int(np.count_nonzero(distance > _PILOT_ERRORS * error)) - 3, 0)
     last = min(int(np.count_nonzero(distance >= -_PILOT_ERRORS * error)) + 2, pilot.size - 1)
     bracket = values[first : last + 1]
-    count = int(np.clip(80 * math.sqrt(paths / pilot.size), 64, 2048))
+    count = int(np.clip(80 * math.sqrt(paths / pilot.size), _FEWEST_EDGES, most))
     # Values of the pilot itself are kept as they are: any of them may be an atom.
     stride = max(len(bracket) // count, 1)
     steps = np.linspace(0, 1, max(count // len(bracket), 1), endpoint=False)
@@ -63,8 +70,8 @@ class QuantileAccumulator(Accumulator):
     the sums hold the paths, their weight, and the weighted variable and parts.
     """
 
-    def __init__(self, statistics: Sequence[TailStatistic], edges: Array) -> None:
-        self.statistics, self.edges = statistics, edges
+    def __init__(self, statistics: Sequence[TailStatistic], edges: Array, most: int) -> None:
+        self.statistics, self.edges, self._most_edges = statistics, edges, most
         self.variable, self.level = statistics[0].variable, statistics[0].level
         parts = (s.part for s in statistics if isinstance(s, tree.TailShare))
         self.summed = list(dict.fromkeys([self.variable, *parts]))
@@ -81,14 +88,14 @@ class QuantileAccumulator(Accumulator):
             row += np.bincount(cells, chunk.values(variable)[kept] * weights, self.cells)
 
     def _histogram(self, totals: Totals) -> "_Histogram":
-        sums = totals.sums.reshape(len(totals.sums), -1, self.cells).copy()
-        sums[0, 0, 0] = totals.paths - sums[0, 0].sum()
-        sums[:, 1, 0] = totals.weight - sums[:, 1].sum(axis=1)
-        filled = sums[0, 0] > 0
+        sums = totals.sums.reshape(len(totals.sums), -1, self.cells)
+        counts, weights = sums[0, 0].copy(), sums[:, 1].copy()
+        counts[0] = totals.paths - counts.sum()
+        weights[:, 0] = totals.weight - weights.sum(axis=1)
+        filled = counts > 0
         highest, negated_lowest = totals.peaks.reshape(2, self.cells)[:, filled]
-        sums = sums[:, :, filled]
-        ranks = _Ranks(sums[0, 0].copy(), -negated_lowest, highest, 1 - self.level)
-        return _Histogram(ranks, sums[:, 1], sums[:, 2:], totals.weight)
+        ranks = _Ranks(counts[filled], -negated_lowest, highest, 1 - self.level)
+        return _Histogram(ranks, weights[:, filled], sums[:, 2:, filled], totals.weight)
 
     def refined(self, totals: Totals) -> "QuantileAccumulator | None":
         histogram = self._histogram(totals)
@@ -104,22 +111,25 @@ class QuantileAccumulator(Accumulator):
         cells = first + np.flatnonzero(coarse[first : last + 1])
         if not len(cells):
             return None
-        splits = np.linspace(ranks.lowest[cells], ranks.highest[cells], max(2048 // len(cells), 8))
+        splits = np.linspace(
+            ranks.lowest[cells], ranks.highest[cells], max(self._most_edges // len(cells), 8)
+        )
         known = [ends[first : last + 1] for ends in (ranks.lowest, ranks.highest)]
         return QuantileAccumulator(
-            self.statistics, np.unique(np.concatenate([splits.ravel(), *known]))
+            self.statistics, np.unique(np.concatenate([splits.ravel(), *known])), self._most_edges
         )
 
     def estimates(self, totals: Totals) -> dict[Statistic, Estimate]:
         histogram = self._histogram(totals)
         estimates: dict[Statistic, Estimate] = {}
+        row_of = {variable: row for row, variable in enumerate(self.summed)}
         for statistic in self.statistics:
             if isinstance(statistic, tree.Quantile):
                 estimates[statistic] = histogram.quantile(is_plain=totals.is_plain)
             elif isinstance(statistic, tree.TailMean):
                 estimates[statistic] = histogram.tail_mean()
             else:
-                estimates[statistic] = histogram.tail_share(self.summed.index(statistic.part))
+                estimates[statistic] = histogram.tail_share(row_of[statistic.part])
         return estimates
 
 
