@@ -16,8 +16,16 @@ from mcsim.simulation.sobol import SobolSampler
 from mcsim.simulation.sweep import Simulation
 from mcsim.simulation.workers import Workers
 
-# A path's cost beside a plain one. Fixed, since a choice by the clock would not repeat.
-_COSTS = {"plain": 1.0, "sobol": 1.5, "importance": 2.5}
+_METHODS = ("plain", "sobol", "importance")
+# What a path costs by each method, as measured on the bundled scenario of each type of model.
+# The figures are fixed, since a choice by the clock would not repeat.
+_COSTS = {
+    "portfolio": (1.0, 1.2, 6.0),
+    "collective": (1.0, 2.4, 17.0),
+    "surplus": (1.0, 2.4, 3.2),
+    "runoff": (1.0, 1.8, 10.0),
+    "couples": (1.0, 1.7, 2.0),
+}
 _TRIAL_SHARE = 16
 _TRIAL_PATHS = (2**12, 2**16)
 _LEAST_EVENTS = 30
@@ -43,7 +51,7 @@ class _Request:
 
     def suitable(self) -> dict[str, Sampler]:
         samplers = {}
-        for method in _COSTS:
+        for method in _METHODS:
             with suppress(InputError):
                 samplers[method] = self.sampler(method)
         return samplers
@@ -80,14 +88,16 @@ def _best(request: _Request) -> str:
     trial = replace(
         request, layout=replace(request.layout, paths=paths), seed=fresh_seed(request.seed, 1)
     )
+    by_method = _COSTS.get(getattr(request.model, "type", ""), _COSTS["portfolio"])
+    costs = dict(zip(_METHODS, by_method, strict=True))
     prices = {
         method: [
-            _COSTS[method] * _variance(estimate)
+            costs[method] * _variance(estimate)
             for estimate in Simulation(sampler, Workers(1)).estimate(request.measures)
         ]
         for method, sampler in trial.suitable().items()
     }
-    cheapest = [min(by_method) for by_method in zip(*prices.values(), strict=True)]
+    cheapest = [min(offers) for offers in zip(*prices.values(), strict=True)]
 
     def regret(method: str) -> tuple[int, float]:
         ratios = [
