@@ -67,6 +67,9 @@ def main():
                 rounds = [(cost(earlier), cost(ROOT)) for _ in range(ROUNDS)]
                 then, now = map(min, zip(*rounds, strict=True))
                 print(f"| {name} | {then:,.0f} | {now:,.0f} | {then / now:.2f} |", flush=True)
+    with tempfile.TemporaryDirectory() as empty_cache:
+        os.environ["NUMBA_CACHE_DIR"] = empty_cache
+        print(f"\nThe very first run takes {command_milliseconds(ROOT) / 1e3:.1f} s.")
 
 
 if __name__ == "__main__":

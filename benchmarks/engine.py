@@ -1,7 +1,7 @@
 """The engine: cost a path, memory, scaling, common random numbers, batches and clusters.
 
 Each figure is a ratio of two measurements made in this run. Those of scaling are by the clock,
-so they need two idle cores. Name some replicates to run only those.
+so they need two idle cores. Name some parts to run only those.
 """
 
 import timing  # isort: skip
@@ -12,9 +12,12 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+from joblib.externals.loky import get_reusable_executor
 from scipy import integrate, optimize, special
 
 import mcsim
@@ -137,15 +140,65 @@ def _scenarios(folder, count, text):
 
 
 def scaling():
-    one, two = (long_run(2e8, "--workers", count) for count in (1, 2))
-    show("Two workers on 2e8 paths", f"{one / two:.2f} times one", "1.8")
+    one, two = (long_run(1e8, "--workers", count) for count in (1, 2))
+    show(f"Two workers on 1e8 paths ({one:.0f} s)", f"{one / two:.2f} times one", "1.85")
     with tempfile.TemporaryDirectory() as folder:
         source = _scenarios(Path(folder, "in"), 200, bundled.scenarios()["two-lines"].read_text())
         one, two = (
             command(*MCSIM, "batch", source, "--out", f"{folder}/{n}", "--workers", n, "--quiet")
             for n in (1, 2)
         )
-    show("Two workers on 200 scenarios of 1e6 paths", f"{one / two:.2f} times one", "1.8")
+    show("Two workers on 200 scenarios of 1e6 paths", f"{one / two:.2f} times one", "1.85")
+
+
+class Threads(Workers):
+    """Threads in place of processes, which the kernels allow by releasing the GIL."""
+
+    def map(self, function, shared, jobs, *, is_long=False):
+        with ThreadPoolExecutor(self.count) as pool:
+            yield from pool.map(partial(function, shared), jobs)
+
+
+def threads():
+    """Runs of about ten seconds, within this process; the worker processes start afresh."""
+    for name, paths in (("xl-layer", 5e7), ("copula-book", 4e7), ("ruin", 2e7)):
+        scenario = mcsim.load(name).with_changes({"run.paths": int(paths), "run.seed": 1})
+        mcsim.run(scenario, paths=10_000, workers=1, **QUIET)
+        one, threaded, pooled = (
+            elapsed(partial(run_scenario, scenario, workers))
+            for workers in (Workers(1), Threads(2), Workers(2))
+        )
+        get_reusable_executor().shutdown()
+        figure = f"{one / threaded:.2f} and {one / pooled:.2f} times one"
+        show(f"Two threads and two processes on `{name}` ({one:.0f} s)", figure, "")
+
+
+def wide():
+    """Books of many different risks, each in a fresh process."""
+    questions = {
+        "independent risks": "['mean(total)', 'VaR(total, 0.995)', 'TVaR(total, 0.99)']",
+        "TVaRs": "[f'TVaR({name}, 0.99)' for name in risks]",
+        "shares of a TVaR": "[f'tvar_share({name}, total, 0.99)' for name in risks]",
+    }
+    for label, measures in questions.items():
+        peaks, seconds = [], []
+        for count in (100, 1000):
+            start = time.perf_counter()
+            peaks.append(_peak(_WIDE.format(count=count, measures=measures) + _PEAK))
+            seconds.append(time.perf_counter() - start)
+        figure = f"{seconds[1] / seconds[0]:.1f} times ({seconds[1]:.0f} s), in {peaks[1]:,.0f} MB"
+        show(f"1,000 {label} against 100", figure, "at most 12, in 1 GB")
+
+
+_WIDE = """
+import re, mcsim
+from mcsim.distributions import Gamma, Lognormal
+risks = {{
+    f"r{{k}}": Gamma(shape=2 + k / 100, scale=3) if k % 2 else Lognormal(mean=10 + k, sd=5 + k)
+    for k in range({count})
+}}
+mcsim.run(mcsim.models.Portfolio(risks=risks), {measures}, seed=1, workers=1, progress=False)
+"""
 
 
 class TimedCheckpoints(Checkpoints):
@@ -175,7 +228,7 @@ def servers():
         show(
             "Dask against local workers, 2e8 paths",
             f"{remote / local:.2f} times the time",
-            "at most 1.2",
+            "at most 1.15",
         )
         # The scheduler lives in this process here, so its work counts too.
         costs = {"Dask": _parent_cost(scheduler=client), "local workers": _parent_cost(workers=2)}
@@ -223,11 +276,9 @@ def studies():
     show("A grid of 100 cases against 100 runs", f"{grid / singly:.2f} times the cost", "at most 1")
 
 
-REPLICATES = {
-    replicate.__name__: replicate for replicate in (speed, memory, scaling, servers, studies)
-}
+PARTS = {part.__name__: part for part in (speed, memory, scaling, threads, wide, servers, studies)}
 
 if __name__ == "__main__":
     print("| What | Measured | Target |\n|---|---|---|")
-    for replicate in sys.argv[1:] or REPLICATES:
-        REPLICATES[replicate]()
+    for part in sys.argv[1:] or PARTS:
+        PARTS[part]()

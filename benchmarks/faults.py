@@ -15,6 +15,7 @@ import os
 import random
 import subprocess
 import sys
+import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -122,6 +123,12 @@ def child(name, changes, fault):
         code = frame.f_code
         if code.co_filename.startswith(str(PACKAGE)):
             executed.add((code.co_filename, frame.f_lineno, code.co_qualname))
+            if code.co_qualname == "kernel.<locals>.call":  # a compiled loop leaves no trace
+                loop = frame.f_locals["loop"].__code__
+                executed.update(
+                    (loop.co_filename, n, loop.co_qualname) for *_, n in loop.co_lines() if n
+                )
+                return None
             return trace
         return None
 
@@ -144,12 +151,15 @@ def run(name, changes, fault=None):
     """Of a scenario or a test. None if it stopped with an error, which no user could mistake."""
     command = [sys.executable, __file__, "--child", json.dumps([name, changes, fault])]
     environment = os.environ | {"OMP_NUM_THREADS": "1"}
-    try:
-        done = subprocess.run(
-            command, capture_output=True, timeout=SECONDS, env=environment, check=True
-        )
-    except subprocess.SubprocessError:
-        return None
+    with tempfile.TemporaryDirectory() as cache:
+        if fault and "kernel\n" in (PACKAGE / fault[0]).read_text():
+            environment["NUMBA_CACHE_DIR"] = cache  # a faulty loop must not reach the real cache
+        try:
+            done = subprocess.run(
+                command, capture_output=True, timeout=SECONDS, env=environment, check=True
+            )
+        except subprocess.SubprocessError:
+            return None
     return json.loads(done.stdout)
 
 

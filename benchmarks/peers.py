@@ -9,6 +9,7 @@ import json
 import logging
 import os
 import re
+import resource
 import statistics
 import subprocess
 import sys
@@ -31,6 +32,7 @@ METHODS = ("plain", "sobol", "importance")
 NO_PEERS = ("mcsim", "NumPy", "floor")
 SECONDS_A_RUN = 0.4  # a contender that would take longer gets fewer paths
 TRIAL_PATHS = 20_000
+R_PATHS = 100_000
 
 
 class Work(NamedTuple):
@@ -60,6 +62,7 @@ def layer(claims: int) -> dict[str, Callable[[int], Any]]:
         "mcsim": partial(ours.layer, claims),
         "PAL": partial(others.pal_layer, claims),
         "gemact": partial(others.gemact_layer, "mc", claims),
+        "actuar": partial(others.actuar_layer, claims),
         "NumPy": partial(by_hand.layer, claims),
         "floor": partial(by_hand.floor, claims + 1),
     }
@@ -125,6 +128,11 @@ def measure(name: str, contender: str) -> Row:
     """One case, in this process. A first small run takes the imports off the clock."""
     work = all_work()[name]
     run, paths = work.runners[contender], work.paths
+    if contender == "actuar":
+        seconds, answer = run(R_PATHS)
+        return Row(
+            R_PATHS, seconds, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 2**10, answer
+        )
     run(2_048)
     if paths and not contender.startswith("mcsim") and contender not in work.in_full:
         trial = timed(partial(run, TRIAL_PATHS), repeats=2, budget=0.1)[0]
@@ -167,7 +175,7 @@ def fastest_peer(rows: dict[str, Row]) -> str:
 
 def targets(table: Table) -> Iterator[tuple[str, float, str, float]]:
     """(What is compared, the ratio, 'at least' or 'at most', the target)."""
-    leads = {"layer": 6, "layer by FFT": 3, **{f"book, {family}": 10 for family in BOOKS}}
+    leads = {"layer": 12, "layer by FFT": 3, **{f"book, {family}": 25 for family in BOOKS}}
     draws = []
     for name, rows in table.items():
         if "mcsim" not in rows or not (peer := fastest_peer(rows)):

@@ -1,5 +1,7 @@
 """The peers, through their public interfaces. Each is imported by the case that needs it."""
 
+import shutil
+import subprocess
 from typing import Any
 
 import numpy as np
@@ -191,3 +193,27 @@ def pyvinecopulib_draws(family: str, dimension: int, paths: int) -> Any:
     return (
         pyvinecopulib.Bicop.from_family(kind, parameters=parameters).sample(paths, seeds=[SEED]).T
     )
+
+
+_ACTUAR_LAYER = """
+suppressMessages(library(actuar))
+set.seed({seed})
+to_layer <- function(n) pmin(rpareto1(n, 1.5, 100) - 100, 100)
+once <- function() {{
+  years <- rcomppois({paths}, {claims}, to_layer())
+  rank <- round({level} * length(years))
+  years <- sort(years, partial = rank)
+  c(mean(years), years[rank], mean(tail(years, -rank)))
+}}
+seconds <- min(replicate(3, sum(system.time(once())[1:2])))
+cat(seconds, once())
+"""
+
+
+def actuar_layer(claims: int, paths: int) -> tuple[float, list[float]]:
+    """The CPU seconds by R's own clock, which leaves out its start; and the answer."""
+    if shutil.which("Rscript") is None:
+        raise ModuleNotFoundError("R")
+    script = _ACTUAR_LAYER.format(seed=SEED, paths=paths, claims=claims, level=LEVEL)
+    seconds, *answer = map(float, subprocess.check_output(["Rscript", "-e", script]).split())
+    return seconds, answer

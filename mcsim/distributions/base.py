@@ -44,6 +44,7 @@ class Distribution(Tagged):
     50.00
     """
 
+    _has_quick_isf: ClassVar[bool] = False
     example: ClassVar[dict[str, Any] | None] = None
     """Keys with which the shared tests try a law that they do not list themselves."""
 
@@ -236,6 +237,10 @@ class Distribution(Tagged):
     def fast_isf(self, q: Array) -> Array:
         """The samplers' `isf`: unchecked, for float arrays within (0, 1), to 1e-8 relative."""
         return self._scaled(self._fast_isf(q))
+
+    def sharp_isf(self, q: Array) -> Array:
+        """As `fast_isf`, but by the law's own formula if it has a quick one."""
+        return self._scaled(self._isf(q)) if self._has_quick_isf else self.fast_isf(q)
 
     def from_tail(self, q: Array) -> Array:
         """Another name for `fast_isf`."""

@@ -4,6 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -103,6 +104,8 @@ def _remainder(x: Array, tail: Callable[[Array], Array], order: float, index: fl
 
 class HazardLaw(ContinuousLaw):
     """A law given by its cumulative hazard H(x) = -log P(X > x), which resolves both tails."""
+
+    _has_quick_isf: ClassVar[bool] = True
 
     @abstractmethod
     def _hazard(self, x: Array) -> Array: ...

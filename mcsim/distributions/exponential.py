@@ -1,7 +1,7 @@
 """The exponential law."""
 
 import math
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -29,6 +29,8 @@ class Exponential(Distribution):
     >>> print(f"{Exponential(mean=10).sf(10):.4f}")
     0.3679
     """
+
+    _has_quick_isf: ClassVar[bool] = True
 
     type: Literal["exponential"] = "exponential"
     mean_: Positive | None = Field(default=None, alias="mean")

@@ -51,7 +51,7 @@ class CubicTable:
             at_edges = function(edges)
             cubics = _through(w, [at_edges[:-1], function(w[1]), function(w[2]), at_edges[1:]])
             truth = function(middle)
-            error = np.abs(_evaluate(cubics, middle) - truth)
+            error = np.abs(_horner(cubics, middle) - truth)
             # Half the tolerance, since the middle is only near the worst point.
             cubics[:, ~(error <= (TOLERANCE * np.abs(truth) + absolute) / 2)] = np.nan
         # Four coefficients a cell, with a cell of NaN at either end for the points beyond.
@@ -76,7 +76,7 @@ class CubicTable:
             cells = (w.view(np.int64) >> SHIFT) - self.first_cell
             cubics = self.cubics.reshape(-1, 4).take(cells, axis=0, mode="clip")
             with np.errstate(over="ignore"):
-                values = _evaluate(np.moveaxis(cubics, -1, 0), w)
+                values = _horner(np.moveaxis(cubics, -1, 0), w)
         missing = np.isnan(values)
         if missing.any():
             values[missing] = self._beyond(_odds(x[missing]) if at_odds else x[missing])
@@ -107,8 +107,8 @@ def _look_up(cubics: Array, first_cell: int, x: Array, at_odds: bool, values: Ar
     for i in range(x.size):
         # Without a sign, a cell below the table wraps round to one above it.
         k, w = min((bits[i] >> np.uint64(SHIFT)) - first, last) * np.uint64(4), x[i]
-        high, low = cubics[k] * w + cubics[k + one], cubics[k + one + one] * w
-        values[i] = value = high * (w * w) + (low + cubics[k + np.uint64(3)])
+        value = (cubics[k] * w + cubics[k + one]) * w + cubics[k + np.uint64(2)]
+        values[i] = value = value * w + cubics[k + np.uint64(3)]
         total += value
     return bool(np.isnan(total))
 
@@ -127,7 +127,7 @@ def _through(w: Array, values: list[Array]) -> Array:
     return cubics
 
 
-def _evaluate(cubics: Array, w: Array) -> Array:
+def _horner(cubics: Array, w: Array) -> Array:
     """The same operations as in `_look_up`, so that both give the same digits."""
-    values: Array = (cubics[0] * w + cubics[1]) * (w * w) + (cubics[2] * w + cubics[3])
+    values: Array = ((cubics[0] * w + cubics[1]) * w + cubics[2]) * w + cubics[3]
     return values

@@ -34,8 +34,11 @@ def add_in_layers(claims: Array, terms: Array, sums: Array, first_year: int) -> 
     """
     assert len(terms) == len(sums)
     assert first_year + len(claims) <= sums.shape[1]
-    by_place = np.ascontiguousarray(claims.reshape(len(claims), -1).T)
-    _add_in_layers(by_place, terms, sums, first_year)
+    if claims.ndim == 1:
+        _add_in_layers(np.ascontiguousarray(claims), terms, sums, first_year)
+        return
+    for (factor, deductible, limit), own in zip(terms.tolist(), sums[:, first_year:], strict=True):
+        own[: len(claims)] += in_layer(factor * claims, deductible, limit).sum(axis=1)
 
 
 @compiled.kernel
@@ -43,7 +46,5 @@ def _add_in_layers(claims: Array, terms: Array, sums: Array, first_year: int) ->
     for layer in range(len(terms)):
         factor, deductible, limit = terms[layer, 0], terms[layer, 1], terms[layer, 2]
         own = sums[layer][first_year:]
-        for place in range(len(claims)):
-            row = claims[place]
-            for year in range(row.size):
-                own[year] += min(max(factor * row[year] - deductible, 0.0), limit)
+        for year in range(claims.size):
+            own[year] += min(max(factor * claims[year] - deductible, 0.0), limit)

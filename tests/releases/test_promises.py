@@ -1,6 +1,8 @@
 """What earlier releases offered still holds. `tools/freeze.py` wrote the files: never edit them."""
 
 import json
+import math
+import platform
 import shutil
 from pathlib import Path
 
@@ -14,6 +16,10 @@ from mcsim.pipeline import run as running
 
 RELEASES = sorted(freeze.RELEASES.iterdir())
 SLOW_TO_TUNE = ("largest-claims", "loss-and-expenses", "couples", "longevity-stress")
+ROUNDS_AS_WHEN_FROZEN = platform.libc_ver()[0] == "glibc" and all(
+    (function(np.linspace(0.01, 9, 999)) == [*map(exact, np.linspace(0.01, 9, 999))]).all()
+    for function, exact in ((np.exp, math.exp), (np.log, math.log), (np.expm1, math.expm1))
+)
 every_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
 
 
@@ -91,8 +97,11 @@ def test_a_broken_promise_would_show():
 def test_a_seed_keeps_its_estimates(name, method, frozen, monkeypatch):
     monkeypatch.setattr(running, "solve", lambda *arguments: None)  # formulas only cost time here
     now = freeze.estimates(name, method)
+    # A run-off's estimates turn on the last digit of NumPy's exp and log, which other processors
+    # round differently. There the run is in effect one from another seed.
+    errors = 6 if name.startswith("runoff") and not ROUNDS_AS_WHEN_FROZEN else 1 / 100
     for measure, (estimate, stderr) in frozen.items():
-        assert now[measure][0] == pytest.approx(estimate, rel=1e-6, abs=(stderr or 0) / 100)
+        assert now[measure][0] == pytest.approx(estimate, rel=1e-6, abs=(stderr or 0) * errors)
 
 
 @every_release

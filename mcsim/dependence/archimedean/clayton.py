@@ -76,6 +76,9 @@ class ClaytonGenerator(Generator):
         boosted = rng.standard_gamma(1 + shape)
         return np.log(self.theta * boosted) - rng.standard_exponential(len(counts)) / shape
 
+    def depth_at(self, t: Array) -> Array:
+        return np.asarray(np.log1p(self.theta * t) / self.theta)
+
     def frailty_rule(self, per_unit: int) -> tuple[Array, Array]:
         theta = float(self.theta)
         root = math.sqrt(theta)

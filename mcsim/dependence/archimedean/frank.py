@@ -91,16 +91,17 @@ class FrankGenerator(Generator):
         whole = np.log(np.floor(np.exp(np.minimum(log_wait, 40.0))) + 1)
         return np.asarray(np.maximum(log_wait, whole))
 
-    def depth(self, log_frailty: Array, uniforms: Array) -> Array:
+    def depth_at(self, t: Array) -> Array:
+        """1 - psi(t) = log(1 + (e^theta - 1) (1 - e^-t)) / theta; or from psi, if it is small."""
+        survival = np.log1p(-np.expm1(self.theta) * np.expm1(-t)) / self.theta
+        level = -np.log1p(np.expm1(-self.theta) * np.exp(-t)) / self.theta
+        hazard: Array = -np.log1p(-np.minimum(level, 0.75))
+        return np.where(survival < 0.5, -np.log(survival), hazard)
+
+    def depth_at_log(self, log_t: Array) -> Array:
         if np.any(self.theta > _LARGEST_EXPONENT):
-            return super().depth(log_frailty, uniforms)
-        survival = np.log(uniforms)
-        survival *= np.exp(-log_frailty)
-        np.expm1(survival, out=survival)
-        survival *= -np.expm1(self.theta)
-        np.log1p(survival, out=survival)
-        survival *= 1 / self.theta
-        return _hazard(survival)
+            return super().depth_at_log(log_t)
+        return _hazard(np.log1p(-np.expm1(self.theta) * np.expm1(-np.exp(log_t))) / self.theta)
 
     def kendall(self) -> float:
         """1 - 4 (1 - D(theta)) / theta with Debye's function D; its series where that cancels."""

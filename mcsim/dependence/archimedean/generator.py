@@ -18,6 +18,7 @@ LARGEST_THETA = 1e4
 
 # Up to this theta a frailty and its reciprocal fit a float, so samplers may leave the log scale.
 MODERATE_THETA = 15.0
+_RARE_LEVEL = 1e-6
 _MOST_OCTAVES = 200  # beyond which the third power of t does not fit a float
 
 
@@ -85,27 +86,30 @@ class Generator(ABC):
     def depth(self, log_frailty: Array, uniforms: Array) -> Array:
         """Depths of psi(-log(uniforms) / V), which are independent given V."""
         if self.octaves is None:
-            return self._depth_at_log(np.log(-np.log(uniforms)) - log_frailty)
+            return self.depth_at_log(np.log(-np.log(uniforms)) - log_frailty)
         t = elementary.minus_log(uniforms)
         t *= np.exp(-log_frailty)
         return self.depth_table(t)
 
-    def _depth_at_log(self, log_t: Array) -> Array:
+    @abstractmethod
+    def depth_at(self, t: Array) -> Array:
+        """The depth of psi(t), for a moderate theta. It must not call the formulas' `log_psi`."""
+
+    def depth_at_log(self, log_t: Array) -> Array:
+        """The same from log t, for any theta."""
         log_u = self.log_psi(log_t)
         return -log1mexp(log_u) if self.depth_is_hazard else -log_u
-
-    def depth_at(self, t: Array) -> Array:
-        """The depth of psi(t)."""
-        return self._depth_at_log(np.log(t))
 
     @cached_property
     def octaves(self) -> tuple[int, int] | None:
         """The powers of 2 that hold the t of nearly all levels; None if no table can."""
-        if self.theta.ndim or not self.moderate:
+        if self.theta.ndim or not self.moderate or self.theta < 0:
             return None
-        ends = self.log_inverse(np.array([-1e-6, math.log(1e-6)])) / math.log(2)
-        low, high = np.clip(ends, -_MOST_OCTAVES, _MOST_OCTAVES)
-        return math.floor(low), math.ceil(high)
+        powers = np.arange(-_MOST_OCTAVES, _MOST_OCTAVES + 1)
+        with np.errstate(divide="ignore"):
+            depths = self.depth_at(np.exp2(powers, dtype=np.float64))
+        usual = powers[(depths > _RARE_LEVEL) & (depths < -math.log(_RARE_LEVEL))]
+        return int(usual[0]) - 1, int(usual[-1]) + 1
 
     @cached_property
     def depth_table(self) -> CubicTable:

@@ -103,6 +103,12 @@ class GumbelGenerator(Generator):
         uniforms = np.maximum(rng.random((2, len(counts))), 2.0**-54)
         return self.log_frailty(uniforms) + self.theta * np.log(counts)
 
+    def depth_at(self, t: Array) -> Array:
+        return np.asarray(t ** (1 / self.theta))
+
+    def depth_at_log(self, log_t: Array) -> Array:
+        return np.asarray(np.exp(log_t / self.theta))
+
     def frailty_rule(self, per_unit: int) -> tuple[Array, Array]:
         theta = float(self.theta)
         if theta == 1:

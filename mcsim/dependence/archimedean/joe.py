@@ -79,16 +79,13 @@ class JoeGenerator(Generator):
         frailty[doubt] = k + (special.gammaln(k + 1 - a) - special.gammaln(k + 1) > target[doubt])
         return np.asarray(np.where(log_y < 40, np.log(np.maximum(frailty, 1.0)), log_y))
 
-    def depth(self, log_frailty: Array, uniforms: Array) -> Array:
-        if not self.moderate:
-            return -log_from_hazard(np.log(-np.log(uniforms)) - log_frailty) / self.theta
-        depth = np.log(uniforms)
-        depth *= np.exp(-log_frailty)
-        np.expm1(depth, out=depth)
-        np.negative(depth, out=depth)
-        np.log(depth, out=depth)
-        depth *= -1 / self.theta
-        return depth
+    def depth_at(self, t: Array) -> Array:
+        """1 - psi(t) = (1 - e^-t)^(1 / theta)."""
+        near_one = np.log1p(-np.exp(-np.maximum(t, 1.0)))
+        return np.asarray(-np.where(t < 1, np.log(-np.expm1(-t)), near_one) / self.theta)
+
+    def depth_at_log(self, log_t: Array) -> Array:
+        return np.asarray(-log_from_hazard(log_t) / self.theta)
 
     def kendall(self) -> float:
         """1 - a (digamma(a + 1) - digamma(2)) / (a - 1), with a = 2 / theta."""

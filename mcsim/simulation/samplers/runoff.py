@@ -4,7 +4,8 @@ from collections.abc import Iterable, Mapping, Sequence, Set
 
 import numpy as np
 
-from mcsim.dependence import Independent
+from mcsim.dependence.base import Draws
+from mcsim.dependence.independent import IndependentJoint
 from mcsim.models import Runoff
 from mcsim.models.base import ModelSampler, Paths
 from mcsim.models.runoff.development import Movement, Valuation
@@ -64,6 +65,18 @@ class RunoffSampler(ModelSampler[Runoff]):
         return Paths({output: on_decimals(values) for output, values in outputs.items()})
 
 
+class _Claims(IndependentJoint):
+    """One treaty's claims, by their law's own formula if it has one, and not from its table.
+
+    A year's change in the incurred loss has atoms that rounding smears. Both a quantile's cells
+    and the tuning of importance sampling then turn on the last digit of each claim, which must
+    stay as it is for a seed to keep its estimates.
+    """
+
+    def from_tails(self, uniforms: Array) -> Draws:
+        return Draws([self.margins[0].sharp_isf(uniforms[0])])
+
+
 def _drawn_costs(
     treaty: Treaty,
     wanted: Sequence[Valuation],
@@ -79,7 +92,7 @@ def _drawn_costs(
     for_counts, for_claims = rng.spawn(2)
     counts = descending_counts(treaty.count, for_counts, n)
     terms, sums = _terms(wanted), np.zeros((len(wanted), n))
-    for block in blocks(Independent().join({"claim": treaty.claim}), counts, for_claims):
+    for block in blocks(_Claims([treaty.claim]), counts, for_claims):
         claims = (
             block.parts[0] if block.absent is None else np.where(block.absent, 0, block.parts[0])
         )
@@ -103,7 +116,7 @@ def _supplied_costs(
     for index, uniforms in enumerate(years.claim_inputs()):
         active = uniforms.shape[1]
         for treaty, ledger, count, row in zip(treaties, ledgers, counts, uniforms, strict=True):
-            claims = np.where(count[:active] > index, treaty.claim.fast_isf(row), 0.0)
+            claims = np.where(count[:active] > index, treaty.claim.sharp_isf(row), 0.0)
             add_in_layers(claims, *ledger, 0)
     return [
         dict(zip(own, sums.take(years.ranks, axis=1), strict=True))
