@@ -3,14 +3,14 @@
 import numpy as np
 
 from mcsim.numerics import compiled
-from mcsim.numerics.arrays import Array, flat
+from mcsim.numerics.arrays import Array
 
 
 def in_layer(loss: Array, deductible: Array | float, limit: Array | float) -> Array:
     """min(limit, (loss - deductible)+), as a new array."""
-    if compiled.is_loaded() and isinstance(deductible, float) and isinstance(limit, float):
-        losses = np.ascontiguousarray(loss, dtype=np.float64)
-        return _in_layer(flat(losses), deductible, limit).reshape(np.shape(loss))
+    is_compiled = compiled.is_loaded() and np.ndim(loss) == 1
+    if is_compiled and isinstance(deductible, float) and isinstance(limit, float):
+        return _in_layer(np.ascontiguousarray(loss, dtype=np.float64), deductible, limit)
     excess = loss - deductible
     return excess.clip(0.0, limit, out=excess)
 

@@ -78,7 +78,7 @@ class Account:
         own = claims if self.part is None else self.part(claims)
         own, ceiling = (np.ascontiguousarray(x, np.float64) for x in (own, self._ceiling(clock)))
         assert len(own) == len(ceiling) == len(due) == len(self.paid)
-        fallen = _pay(self.paid, own, ceiling, due, self.solvent)
+        fallen = _pay(self.paid, own, ceiling, due, self.solvent).nonzero()[0]
         if not len(fallen):
             return
         where = paths[fallen]
@@ -96,15 +96,14 @@ class Account:
 
 
 @kernel
-def _pay(paid: Array, claims: Array, ceiling: Array, due: Mask, solvent: Mask) -> Indices:
-    """Add the claims, and give the paths that they ruin, which are no longer `solvent`."""
-    fallen, found = np.empty(paid.size, np.intp), 0
+def _pay(paid: Array, claims: Array, ceiling: Array, due: Mask, solvent: Mask) -> Mask:
+    """Add the claims, and tell which paths they ruin. Those are no longer `solvent`."""
+    is_ruined = np.empty(paid.size, np.bool_)
     for i in range(paid.size):
         paid[i] += claims[i]
-        if (paid[i] > ceiling[i]) & due[i] & solvent[i]:
-            solvent[i], fallen[found] = False, i
-            found += 1
-    return fallen[:found]
+        is_ruined[i] = (paid[i] > ceiling[i]) & due[i] & solvent[i]
+        solvent[i] ^= is_ruined[i]
+    return is_ruined
 
 
 def _rows(kept: Indices, *arrays: NDArray[Any]) -> list[NDArray[Any]]:
