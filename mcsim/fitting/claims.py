@@ -116,7 +116,7 @@ def _first_column(table: Table, request: Request) -> Observations:
 
 def _share_seen(law: Distribution, column: Observations) -> float:
     """Of all claims. Each one recorded stands for 1 / P(X > its deductible) of them."""
-    values, counts = column.tallies.entries
+    values, counts = column.tables.entries
     unseen = counts @ (1 / law.sf(values) - 1)
     return float(len(column) / (len(column) + unseen))
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from mcsim.errors import InputError
-from mcsim.fitting.observations import Tallies
+from mcsim.fitting.observations import LikelihoodData
 from mcsim.fitting.search import Axis, Maximum, maximise
 from mcsim.numerics.arrays import Array
 
@@ -43,7 +43,7 @@ def _tidy(rate: float, shapes: Array, weights: Array) -> Mixture:
     return Mixture(rate, distinct[kept], merged[kept] / merged[kept].sum())
 
 
-def _expect(mixture: Mixture, data: Tallies) -> tuple[float, Array]:
+def _expect(mixture: Mixture, data: LikelihoodData) -> tuple[float, Array]:
     """The log-likelihood; and by component the expected number of values, sum and sum of logs.
 
     Each truncated row stands for the values that fell below its entry unseen.
@@ -82,7 +82,7 @@ def _improve(mixture: Mixture, sums: Array) -> Mixture:
     return _tidy(float(rates[best]), shapes[best], numbers)
 
 
-def _converge(mixture: Mixture, data: Tallies, most_steps: int) -> tuple[float, Mixture]:
+def _converge(mixture: Mixture, data: LikelihoodData, most_steps: int) -> tuple[float, Mixture]:
     """The BIC, and the mixture that EM reaches."""
     loglik, sums = _expect(mixture, data)
     for _ in range(most_steps):
@@ -95,7 +95,7 @@ def _converge(mixture: Mixture, data: Tallies, most_steps: int) -> tuple[float, 
     return 2 * len(mixture.shapes) * math.log(rows) - 2 * loglik, mixture
 
 
-def _starts(data: Tallies) -> Iterator[Mixture]:
+def _starts(data: LikelihoodData) -> Iterator[Mixture]:
     """Shapes spread over the data, for rates from smooth to sharp."""
     x, counts = data.exact
     mean = np.average(x, weights=counts)
@@ -126,7 +126,7 @@ def _shifted(mixture: Mixture) -> Iterator[Mixture]:
         yield _tidy(rate * factor, np.rint(shapes * factor), weights)
 
 
-def _best_shapes(data: Tallies) -> Mixture:
+def _best_shapes(data: LikelihoodData) -> Mixture:
     found = []
     for mixture in _starts(data):
         found.append(_converge(mixture, data, 40))
@@ -143,13 +143,13 @@ def _best_shapes(data: Tallies) -> Mixture:
     return best
 
 
-def fit_mixture(tallies: Tallies) -> tuple[Mixture, list[str], Maximum]:
+def fit_mixture(tables: LikelihoodData) -> tuple[Mixture, list[str], Maximum]:
     """The mixture, the names of its rate and weights, and their errors given the shapes."""
-    exact, censored, entries = tallies
+    exact, censored, entries = tables
     if len(exact.values) < _LEAST_VALUES:  # else a spike on each would fit without limit
         raise InputError(f"it needs {_LEAST_VALUES} different values")
-    rough = Tallies(exact.grouped(_SEARCH_GROUPS), censored.grouped(30), entries.grouped(30))
-    data = Tallies(exact.grouped(2_000), censored.grouped(200), entries.grouped(200))
+    rough = LikelihoodData(exact.grouped(_SEARCH_GROUPS), censored.grouped(30), entries.grouped(30))
+    data = LikelihoodData(exact.grouped(2_000), censored.grouped(200), entries.grouped(200))
     with np.errstate(all="ignore"):
         _, (rate, shapes, weights) = _converge(_best_shapes(rough), data, 100)
     names = ["rate", *(f"weight_{shape:.0f}" for shape in shapes)]

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcsim.errors import InputError
-from mcsim.fitting.observations import Tallies
+from mcsim.fitting.observations import LikelihoodData
 from mcsim.fitting.search import Axis
 
 BODIES = ("lognormal", "gamma", "weibull")
@@ -26,9 +26,9 @@ class Summary(NamedTuple):
     floor: float
 
     @classmethod
-    def of(cls, tallies: Tallies, floor: float, below: float = math.inf) -> "Summary":
+    def of(cls, tables: LikelihoodData, floor: float, below: float = math.inf) -> "Summary":
         values, counts = (
-            np.append(a, b) for a, b in zip(tallies.exact, tallies.censored, strict=True)
+            np.append(a, b) for a, b in zip(tables.exact, tables.censored, strict=True)
         )
         values, counts = values[values <= below], counts[values <= below]
         figures = []
@@ -107,15 +107,17 @@ FAMILIES: dict[str, Callable[[Summary], Family]] = {
 }
 
 
-def spliced(body_name: str, tallies: Tallies, floor: float, threshold: float | None) -> Family:
+def spliced(
+    body_name: str, tables: LikelihoodData, floor: float, threshold: float | None
+) -> Family:
     """A body up to the threshold, by default the 90% quantile, and a generalised Pareto tail."""
-    values, counts = tallies.exact
+    values, counts = tables.exact
     reached = np.cumsum(counts)
     at = threshold or float(values[reached.searchsorted((1 - _TAIL_SHARE) * reached[-1])])
     beyond = values > at
     if min(beyond.sum(), (~beyond).sum()) < _LEAST_IN_PIECE:
         raise InputError(f"it needs {_LEAST_IN_PIECE} different values on each side of {at:.6g}")
-    body = FAMILIES[body_name](Summary.of(tallies, floor, below=at))
+    body = FAMILIES[body_name](Summary.of(tables, floor, below=at))
     tail = _gpd(at, float(np.average(values[beyond] - at, weights=counts[beyond])) / 2)
     share = Axis("tail_probability", float(counts[beyond].sum() / reached[-1]), 1e-9, 0.999)
 

@@ -34,7 +34,7 @@ def family_names(asked: Sequence[str]) -> list[str]:
 
 def check_enough(name: str, data: Observations, what: str = "uncensored values") -> None:
     """Refuse a column that cannot show the shape of a law."""
-    values, counts = data.tallies.exact
+    values, counts = data.tables.exact
     if counts.sum() < LEAST_ROWS:
         raise InputError(
             f"the column {shown(name)} has too few rows: {counts.sum():.0f} {what}, "
@@ -89,7 +89,7 @@ class _Margin:
     ) -> None:
         self._data, self._threshold = data, threshold
         self._zeros, self._could_be_zero = zeros, could_be_zero
-        self._grouped = data.tallies.grouped()
+        self._grouped = data.tables.grouped()
         self._summary = laws.Summary.of(self._grouped, data.floor)
         self.compared = data.well_observed()
         reach = special.logit(1 - 0.5 / len(data))
@@ -108,7 +108,7 @@ class _Margin:
         if maximum.status == "failed":
             return failure(family, maximum.note or "")
         law = Distribution.from_dict(table)
-        maximum = maximum._replace(loglik=self._data.tallies.loglik(law))
+        maximum = maximum._replace(loglik=self._data.tables.loglik(law))
         seen = float(law.sf(self._data.floor)) if self._data.floor else 1.0
         if seen < _LEAST_SEEN and maximum.status == "ok" and family != "gompertz":
             note = f"it puts all but {seen:.1g} of the claims below the deductible, unseen"
@@ -127,7 +127,7 @@ class _Margin:
     def _maximum(self, name: str) -> tuple[list[str], Maximum, dict[str, Any], int]:
         """The parameters' names, their maximum, the law, and how many parameters it spends."""
         if name == "mixed_erlang":
-            mixture, names, maximum = fit_mixture(self._data.tallies)
+            mixture, names, maximum = fit_mixture(self._data.tables)
             return names, maximum, mixture.table(), 2 * len(mixture.shapes)
         if name.startswith("spliced"):
             body = name.partition(":")[2] or laws.BODIES[0]

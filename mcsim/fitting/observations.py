@@ -12,7 +12,7 @@ from mcsim.numerics.arrays import Array, Indices, Mask
 _GROUPS = 3_000
 
 
-class Tally(NamedTuple):
+class FrequencyTable(NamedTuple):
     """Ascending values, and how many observations each stands for."""
 
     values: Array
@@ -36,24 +36,24 @@ class Tally(NamedTuple):
         return type(self)(np.maximum(means, self.values[starts]), counts)
 
 
-class Tallies(NamedTuple):
+class LikelihoodData(NamedTuple):
     """All that a likelihood needs: exact values, censored values and points of truncation."""
 
-    exact: Tally
-    censored: Tally
-    entries: Tally
+    exact: FrequencyTable
+    censored: FrequencyTable
+    entries: FrequencyTable
 
-    def grouped(self, groups: int = _GROUPS) -> "Tallies":
+    def grouped(self, groups: int = _GROUPS) -> "LikelihoodData":
         """Of bounded size. A million rows move an estimate by under 1% of its standard error."""
-        return Tallies(*(tally.grouped(groups) for tally in self))
+        return LikelihoodData(*(table.grouped(groups) for table in self))
 
     def loglik(self, law: Distribution) -> float:
         """The sum of log f(x), or of log S(x) where censored, less log S(entry)."""
         total = self.exact.counts @ law.logpdf(self.exact.values)
         with np.errstate(divide="ignore", invalid="ignore"):
-            for sign, tally in ((1, self.censored), (-1, self.entries)):
-                if len(tally.values):
-                    total += sign * tally.counts @ np.log(law.sf(tally.values))
+            for sign, table in ((1, self.censored), (-1, self.entries)):
+                if len(table.values):
+                    total += sign * table.counts @ np.log(law.sf(table.values))
         return float(total)
 
 
@@ -73,10 +73,10 @@ class Observations:
         return Observations(self.values[kept], self.censored[kept], entries)
 
     @cached_property
-    def tallies(self) -> Tallies:
+    def tables(self) -> LikelihoodData:
         entries = np.empty(0) if self.entries is None else self.entries[self.entries > 0]
         parts = self.values[~self.censored], self.values[self.censored], entries
-        return Tallies(*map(Tally.of, parts))
+        return LikelihoodData(*map(FrequencyTable.of, parts))
 
     @property
     def floor(self) -> float:
