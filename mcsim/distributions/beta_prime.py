@@ -57,7 +57,8 @@ class BetaPrime(ContinuousLaw):
             return 1 / _upper_quantile(self.shape2, self.shape1, p)
 
     def _isf(self, q: Array) -> Array:
-        return _upper_quantile(self.shape1, self.shape2, q)
+        # Importance sampling draws tails whose quantiles are beyond a double.
+        return np.minimum(_upper_quantile(self.shape1, self.shape2, q), 2.0**1022)
 
     def _moment(self, order: float) -> float:
         return float(special.poch(self.shape1, order) * special.poch(self.shape2, -order))

@@ -1,5 +1,6 @@
 """Array types and random streams."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -37,9 +38,12 @@ def flat(x: NDArray[Any]) -> NDArray[Any]:
 
 def uniforms(rng: np.random.Generator, size: int | tuple[int, ...], lift: float = 0.0) -> Array:
     """`rng.random(size) + lift`, bit for bit, in less than half the time."""
-    draws, source = np.empty(size), rng.bit_generator
-    if draws.size < _FEW_DRAWS or not (compiled.is_loaded() and type(source) is np.random.SFC64):
-        return np.add(rng.random(out=draws), lift, out=draws)
+    source = getattr(rng, "bit_generator", None)
+    count = math.prod(size) if isinstance(size, tuple) else size
+    if count < _FEW_DRAWS or not (compiled.is_loaded() and type(source) is np.random.SFC64):
+        draws = rng.random(size)
+        return np.add(draws, lift, out=draws)
+    draws = np.empty(size)
     state = source.state
     fill_uniforms(state["state"]["state"], lift, flat(draws))
     source.state = state

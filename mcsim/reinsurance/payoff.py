@@ -8,19 +8,17 @@ from mcsim.numerics.arrays import Array
 
 def in_layer(loss: Array, deductible: Array | float, limit: Array | float) -> Array:
     """min(limit, (loss - deductible)+), as a new array."""
-    is_compiled = compiled.is_loaded() and np.ndim(loss) == 1
-    if is_compiled and isinstance(deductible, float) and isinstance(limit, float):
-        return _in_layer(np.ascontiguousarray(loss, dtype=np.float64), deductible, limit)
-    excess = loss - deductible
-    return excess.clip(0.0, limit, out=excess)
+    is_plain_row = type(loss) is np.ndarray and loss.ndim == 1 and loss.dtype == np.float64
+    is_one_layer = type(deductible) is type(limit) is float
+    if is_plain_row and is_one_layer and compiled.is_loaded():
+        return _in_layer(np.ascontiguousarray(loss), deductible, limit)
+    paid: Array = np.clip(loss - deductible, 0.0, limit)
+    return paid
 
 
 @compiled.kernel
-def _in_layer(losses: Array, deductible: float, limit: float) -> Array:
-    paid = np.empty_like(losses)
-    for i in range(losses.size):
-        paid[i] = min(max(losses[i] - deductible, 0.0), limit)
-    return paid
+def _in_layer(losses: Array, deductible: Array | float, limit: Array | float) -> Array:
+    return np.minimum(np.maximum(losses - deductible, 0.0), limit)  # Numba fuses it into one loop
 
 
 def outside_layer(loss: Array, deductible: float, limit: float) -> Array:

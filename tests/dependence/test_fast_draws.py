@@ -32,6 +32,7 @@ def test_a_folded_table_is_the_quantile_of_marshall_and_olkins_level(family, rot
     assert isinstance(joint, FrailtyJoint)
     tails = open_uniforms(as_generator(1), (joint.dimensions, 4_000))
     tails[-3:, :1_000] **= 12  # far beyond the tables
+    tails = np.maximum(1 - (1 - tails), 2.0**-53)  # as a level holds them
     common, own = np.split(tails, [generator.frailty_uniforms])
     log_frailty = generator.log_frailty(common if rotated else 1 - common)
     exponentials = -np.log(own) if rotated else -special.log1p(-own)

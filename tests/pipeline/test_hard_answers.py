@@ -347,3 +347,9 @@ def test_a_heavy_risk_is_light_where_the_total_is_small():
 def test_a_function_with_a_fixed_seed_for_some_of_its_draws(function, is_doubted):
     [row] = mcsim.run(lambda rng, n: {"x": function(rng, n)}, ["mean(x)"], **QUICK)
     assert ("whatever rng" in (row.note or "")) == is_doubted
+
+
+def test_a_far_quantile_of_a_law_whose_draws_can_overflow():
+    """P(X > x) tends to 1.2 x^-0.2."""
+    model, options = one_risk(d.BetaPrime(shape1=2, shape2=0.2)), {"method": "importance"}
+    assert agreed(model, "VaR(x, 0.999999999)", **options) == [pytest.approx(1.2e9**5, rel=1e-5)]

@@ -4,11 +4,13 @@ import math
 from fractions import Fraction
 
 import numpy as np
+import pandas
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from mcsim.models import Reinsurance, Treaty
+from mcsim.numerics import compiled
 from mcsim.reinsurance import Layer
 from mcsim.reinsurance.towers import retained
 
@@ -49,3 +51,14 @@ def test_every_spelling_of_a_layer_pays_the_same():
         Treaty(**terms, count={"type": "poisson", "mean": 1}, claim=one_claim, payments=[1]),
     ):
         assert layer.excess(claims).tolist() == [0, 2, 5]
+
+
+@pytest.mark.parametrize("is_loaded", [False, True])
+def test_a_layer_keeps_the_kind_of_array_that_it_is_given(is_loaded, monkeypatch):
+    monkeypatch.setattr(compiled._State, "is_loaded", is_loaded)
+    layer = Layer(deductible=3, limit=7, aggregate_deductible=1)
+    assert layer.recovery(5.0) == 4
+    assert layer.recovery(pandas.Series({"a": 5.0})).to_dict() == {"a": 4}
+    assert layer.excess(np.ma.array([1.0, 5, 20], mask=[0, 1, 0])).sum() == 7
+    assert layer.excess(np.ones(2, np.float32)).dtype == np.float32
+    np.testing.assert_array_equal(layer.excess(np.array([np.nan, np.inf])), [np.nan, 7])

@@ -134,3 +134,13 @@ def test_written_scenarios_samples_and_batches_still_serve(release, cli):
     drawn, stored = mcsim.sample("two-lines", 128, seed=freeze.SEED), pandas.read_csv("sample.csv")
     for output in stored:
         np.testing.assert_allclose(drawn[output], stored[output], rtol=1e-6)
+
+
+def test_a_seed_keeps_its_far_tail_under_a_rotated_copula():
+    """Commit 315bd4e gave this estimate."""
+    risks = {name: {"type": "gamma", "shape": 2, "rate": 1} for name in "abc"}
+    copula = {"type": "gumbel", "theta": 2, "rotated": True}
+    model = mcsim.models.Portfolio(risks=risks, dependence=copula)
+    [row] = mcsim.run(model, ["prob(a > 26)"], method="importance", paths=10_000, seed=3)
+    errors = 1 / 100 if ROUNDS_AS_WHEN_FROZEN else 6
+    assert row.estimate == pytest.approx(1.403535e-10, abs=errors * row.stderr)

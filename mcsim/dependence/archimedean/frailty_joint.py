@@ -36,7 +36,8 @@ class FrailtyJoint(CopulaJoint):
         self._generator, self._rotated = generator, rotated
 
     def from_tails(self, uniforms: Array) -> Draws:
-        return self._from_rows(uniforms)
+        # Rounded as the levels of any copula are, since importance sampling is tuned on them.
+        return self._from_rows(1 - np.clip(1 - uniforms, 2.0**-55, GREATEST_LEVEL))
 
     def draw(self, rng: np.random.Generator, n: int) -> Draws:
         return self._from_rows(open_uniforms(rng, n) for _ in range(self.dimensions))

@@ -49,8 +49,8 @@ class CouplesSampler(ModelSampler[Couples]):
         return self._paths(sums, wanted)
 
     def _drawn_sums(self, skipped: int, rng: np.random.Generator, n: int) -> Array:
-        """The annuities on the first life, the second and both, of all but the first couples."""
-        sums, size = np.zeros((3, n)), self.model.size - skipped
+        """The annuities on the first life, the second, both and either, of the later couples."""
+        sums, size = np.zeros((4, n)), self.model.size - skipped
         slabs = math.ceil(size / _AT_ONCE)
         for k, stream in enumerate(rng.spawn(slabs)):
             couples = np.arange(k * size // slabs, (k + 1) * size // slabs)
@@ -58,8 +58,7 @@ class CouplesSampler(ModelSampler[Couples]):
         return sums
 
     def _paths(self, sums: Array, wanted: Set[str]) -> Paths:
-        first, second, both = sums
-        either = first + second - both
+        first, second, both, either = sums
         outputs = {
             "joint_life": both,
             "last_survivor": either,
@@ -85,10 +84,10 @@ class CouplesSampler(ModelSampler[Couples]):
                 present_values(life.remaining(own), self.model.force, self.model.timing)
                 for life, own in zip(lives, tails, strict=True)
             )
+            # The longer life has a sum of its own, so that it equals the first's where it should.
+            annuities = first, second, np.minimum(first, second), np.maximum(first, second)
             # Not by BLAS, whose order of addition depends on its threads.
-            for total, values in zip(
-                block, (first, second, np.minimum(first, second)), strict=True
-            ):
+            for total, values in zip(block, annuities, strict=True):
                 total += np.einsum("pc,c->p", values, benefits)
 
     def _latent(self, copula: Copula, chance: Chance, paths: slice, couples: int) -> Array:
@@ -146,6 +145,8 @@ def present_values(times: Array, force: float, timing: Timing) -> Array:
         divisor = math.expm1(force) if timing == "immediate" else -math.expm1(-force)
     if abs(force) > 1e-100:
         times *= force
-        times = elementary.one_less_exp(times) if force > 0 else -np.expm1(-times)
-        times *= 1 / divisor
+        # Yearly payments give atoms, such as exactly 1, which a table would miss.
+        is_smooth = force > 0 and timing == "continuous"
+        times = elementary.one_less_exp(times) if is_smooth else -np.expm1(-times)
+        times /= divisor
     return times

@@ -1,3 +1,4 @@
+import math
 import tracemalloc
 
 import numpy as np
@@ -5,6 +6,7 @@ import pytest
 
 import mcsim
 from mcsim.errors import InputError
+from mcsim.models import Couples
 from tests.cases.couples import ANNUITIES, TABLE, couples, each, exact, run
 
 DISCRETE = {"type": "discrete", "values": [71, 75.5, 80, 90], "probabilities": [0.1, 0.2, 0.3, 0.4]}
@@ -162,3 +164,21 @@ def test_a_bad_row_of_a_file_is_named(tmp_path, row, message):
             book={"file": tmp_path / "book.csv", "ages": ["m", "f"], "count": "n"},
             dependence={"type": "frank", "age_gap": [7, 0.05, 0]},
         )
+
+
+@pytest.mark.parametrize("timing", ["continuous", "due", "immediate"])
+def test_the_last_survivor_is_exactly_the_longer_life(timing):
+    drawn = mcsim.sample(one_couple(timing), 20_000, seed=1)
+    longer = np.maximum(drawn["first_life"], drawn["second_life"])
+    np.testing.assert_array_equal(drawn["last_survivor"], longer)
+
+
+def test_a_death_in_the_first_year_leaves_exactly_one_payment():
+    [row] = mcsim.run(one_couple("due"), ["prob(first_life > 1)"], paths=100_000, seed=1)
+    survives = math.exp(math.exp(-2) - math.exp(-1.9))
+    assert row.estimate == pytest.approx(survives, abs=4 * row.stderr)
+
+
+def one_couple(timing):
+    law = {"type": "gompertz", "mode": 85, "dispersion": 10}
+    return Couples(first=law, second=law, book=[{"ages": [65, 62]}], interest=0.03, timing=timing)
