@@ -40,7 +40,9 @@ def uniforms(rng: np.random.Generator, size: int | tuple[int, ...], lift: float 
     """`rng.random(size) + lift`, bit for bit, in less than half the time."""
     source = getattr(rng, "bit_generator", None)
     count = math.prod(size) if isinstance(size, tuple) else size
-    if count < _FEW_DRAWS or not (compiled.is_loaded() and type(source) is np.random.SFC64):
+    if count >= _FEW_DRAWS:
+        compiled.load()  # tables will be read at as many points
+    if count < _FEW_DRAWS or type(source) is not np.random.SFC64:
         draws = rng.random(size)
         return np.add(draws, lift, out=draws)
     draws = np.empty(size)

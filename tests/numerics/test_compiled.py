@@ -111,7 +111,6 @@ print("numba" in sys.modules)
 
 DRAW = """
 from mcsim.numerics import arrays, compiled
-compiled.load()
 with compiled.announcing(True):
     print(arrays.uniforms(arrays.as_generator(1), 5000)[-1])
 """
