@@ -185,6 +185,10 @@ def candidates(lines):
     return [fault for _, fault in sorted(places, key=lambda place: place[0])]
 
 
+def differs(found):
+    return any(row["verdict"] == "differs" for row in found["rows"])
+
+
 def outcome(sound, faulty):
     if faulty is None:
         return "stopped"
@@ -197,7 +201,7 @@ def outcome(sound, faulty):
     ]
     if not moved:
         return "too small"
-    if any(row["verdict"] == "differs" for row in faulty["rows"]):
+    if differs(faulty):
         return "caught"
     # A fault can spoil a formula's convergence, so that it owns up to a larger error.
     admitted = (row["verdict"] != "agrees" or move <= row["resolution"] for row, move in moved)
@@ -214,7 +218,10 @@ def fate(name, sound, planted):
 def fate_of_chosen(label):
     file, right, wrong, name, changes = CHOSEN[label]
     assert (PACKAGE / file).read_text().count(right) == 1, f"{file} no longer has {right}"
-    return outcome(run(name, changes), run(name, changes, [file, [right, wrong]]))
+    sound, faulty = run(name, changes), run(name, changes, [file, [right, wrong]])
+    assert not differs(sound)
+    # The check of a table can catch a fault that moves no figure by its resolution.
+    return "caught" if faulty and differs(faulty) else outcome(sound, faulty)
 
 
 def main():
@@ -231,7 +238,7 @@ def main():
     with ThreadPoolExecutor(options.workers) as pool:
         for model, name in SCENARIOS.items():
             sound = run(name, {})
-            assert all(row["verdict"] != "differs" for row in sound["rows"])
+            assert not differs(sound)
             faults = candidates(sound["lines"])[: options.faults]
             fates = list(pool.map(partial(fate, name, sound), faults))
             missed += [f[0] for f, found in zip(faults, fates, strict=True) if found == "missed"]
