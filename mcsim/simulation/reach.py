@@ -27,6 +27,7 @@ from mcsim.simulation.estimate import LEAST_EVENTS, Estimate
 _SURE_DRAWS = 10  # an event with this mean count is missed once in 22,000 runs
 _HALVINGS = 2.0 ** -np.arange(56.0)
 _BODY_LEVELS = (np.arange(15) + 0.5) / 15
+_COVERED_ERRORS = 2  # the standard errors of a missed part that a 95% interval absorbs
 _MOST_ERRORS = 4  # a part beyond reach that is larger than this many standard errors dominates
 _LEAST_SHARE = 0.005  # unless it is below this share of the statistic
 
@@ -46,6 +47,14 @@ class _Tail(NamedTuple):
 
 def _moved(responses: list[Response], draws: Array) -> Array:
     return np.asarray(sum(r.factor * np.clip(draws, r.low, r.high) for r in responses))
+
+
+def _with_wider_interval(estimate: Estimate) -> Estimate:
+    """Move into the interval the part beyond reach that its own arms do not cover."""
+    excess = max(estimate.unseen) - _COVERED_ERRORS * estimate.stderr
+    below, above = (max(part - excess, 0.0) for part in estimate.unseen)
+    extra_error = estimate.extra_error + excess
+    return replace(estimate, unseen=(below, above), extra_error=extra_error, is_torn=True)
 
 
 class Reach:
@@ -68,8 +77,10 @@ class Reach:
             below, above = np.nan_to_num(unseen, nan=0.0, posinf=1e300).tolist()
             estimate = replace(estimate, unseen=(below, above), knows_reach=True)
             largest = max(below, above)
-            if isinstance(statistic, tree.Prob) or largest <= _MOST_ERRORS * estimate.stderr:
+            if isinstance(statistic, tree.Prob) or largest <= _COVERED_ERRORS * estimate.stderr:
                 return estimate
+            if largest <= _MOST_ERRORS * estimate.stderr:
+                return _with_wider_interval(estimate) if self._method == "plain" else estimate
             if largest > _LEAST_SHARE * self._size(statistic, estimate):
                 return replace(estimate, is_out_of_reach=True)
         if self._method == "sobol":  # whose errors are always small beside the rarest draws
