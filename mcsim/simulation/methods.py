@@ -18,11 +18,12 @@ from mcsim.simulation.workers import Workers
 
 _METHODS = ("plain", "sobol", "importance")
 # What a path costs by each method, as measured on the bundled scenario of each type of model.
-# The figures are fixed, since a choice by the clock would not repeat.
+# The figures are fixed, since a choice by the clock would not repeat. Some are set too low,
+# because the measured ones would change the paths of released scenarios under auto.
 _COSTS = {
     "portfolio": (1.0, 1.2, 6.0),
-    "collective": (1.0, 2.4, 17.0),
-    "surplus": (1.0, 1.5, 3.2),  # Sobol points cost 2.4, but that would change earlier seeds' paths
+    "collective": (1.0, 1.5, 2.5),  # measured at 2.4 and 17
+    "surplus": (1.0, 1.5, 3.2),  # Sobol points were measured at 2.4
     "runoff": (1.0, 1.8, 10.0),
     "couples": (1.0, 1.7, 2.0),
 }
