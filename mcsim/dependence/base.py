@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mcsim.dependence.kernels import complement
 from mcsim.distributions import Distribution
 from mcsim.errors import InputError
 from mcsim.numerics.arrays import Array, Seed, as_generator, open_uniforms
@@ -86,7 +87,7 @@ class Joint(ABC):
         levels = _columns(uniforms, self.dimensions)
         if not np.all((levels >= 0) & (levels <= 1)):
             raise InputError("uniforms must lie between 0 and 1")
-        return np.column_stack(self.from_tails(np.clip(1 - levels, 2.0**-55, 1 - 2.0**-53)).values)
+        return np.column_stack(self.from_tails(complement(levels)).values)
 
     def to_uniforms(self, values: ArrayLike, rng: Seed = None) -> Array:
         """Turn dependent risks into independent uniforms: the Rosenblatt transform.

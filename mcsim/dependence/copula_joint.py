@@ -6,7 +6,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from mcsim.dependence.base import Draws, Joint, spread_tail
-from mcsim.dependence.kernels import GREATEST_LEVEL, LEAST_LEVEL, CopulaKernels
+from mcsim.dependence.kernels import GREATEST_LEVEL, LEAST_LEVEL, CopulaKernels, complement
 from mcsim.distributions import Distribution
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.cubic_table import CubicTable
@@ -24,7 +24,7 @@ class CopulaJoint(Joint):
         return self.copula.uniforms_needed(len(self.margins))
 
     def from_tails(self, uniforms: Array) -> Draws:
-        levels = np.clip(1 - uniforms, 2.0**-55, GREATEST_LEVEL)
+        levels = complement(uniforms)
         return self._risks(self.copula.latent(levels, len(self.margins)))
 
     def draw(self, rng: np.random.Generator, n: int) -> Draws:

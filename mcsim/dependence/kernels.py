@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from mcsim.numerics import elementary
-from mcsim.numerics.arrays import Array, uniforms
+from mcsim.numerics.arrays import ABOVE_ZERO, Array, uniforms
 from mcsim.numerics.logscale import log1mexp
 from mcsim.numerics.solve import solve_increasing
 
@@ -14,6 +14,11 @@ GREATEST_LEVEL = 1 - 2.0**-53
 
 _OFFSET = 200.0  # keeps the unknown away from 0, where the solver's relative tolerance is void
 _NUDGE = 1e-7
+
+
+def complement(uniforms: Array) -> Array:
+    """1 - u, kept strictly between 0 and 1: levels from tails, or tails from levels."""
+    return np.clip(1 - uniforms, ABOVE_ZERO, GREATEST_LEVEL)
 
 
 class CopulaKernels(ABC):

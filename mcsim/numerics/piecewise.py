@@ -77,10 +77,6 @@ class Piecewise:
             anchor = max(k - 1, 0)
             yield Piece(edges[k], edges[k + 1], self.knots[anchor], self.values[anchor], slope)
 
-    def slopes_above(self, low: float) -> set[float]:
-        """The slopes that the function takes to the right of `low`."""
-        return {piece.slope for piece in self.pieces() if piece.high > low}
-
     def last_at_most(self, y: ArrayLike) -> Array:
         """The greatest x with f(x) <= y, which may be infinite, for an f that never falls."""
         y = np.asarray(y, dtype=np.float64)

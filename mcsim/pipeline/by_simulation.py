@@ -24,8 +24,6 @@ from mcsim.simulation.workers import Workers
 from mcsim.spec import find_within
 
 _MOST_CURVES = 2
-
-
 _MOST_LEVELS = 8  # of a run, at which a table is checked besides its own points
 
 

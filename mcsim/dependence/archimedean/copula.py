@@ -15,7 +15,7 @@ from mcsim.dependence.archimedean.frailty_joint import MOST_OCTAVES, FrailtyJoin
 from mcsim.dependence.archimedean.generator import LARGEST_THETA, Generator
 from mcsim.dependence.base import Joint
 from mcsim.dependence.copula import Copula, TailDependence
-from mcsim.dependence.kernels import GREATEST_LEVEL
+from mcsim.dependence.kernels import GREATEST_LEVEL, complement
 from mcsim.distributions import Distribution
 from mcsim.errors import InputError, RunError
 from mcsim.numerics.arrays import Array, open_uniforms
@@ -180,7 +180,7 @@ class Archimedean(Copula):
 
     def latent(self, uniforms: Array, dimension: int) -> Array:
         if self.rotated:
-            uniforms = np.clip(1 - uniforms, 2.0**-55, GREATEST_LEVEL)
+            uniforms = complement(uniforms)
         if dimension == 1:
             return -(np.log1p(-uniforms) if self.generator.depth_is_hazard else np.log(uniforms))
         if dimension == 2:

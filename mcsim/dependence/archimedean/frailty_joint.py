@@ -8,10 +8,10 @@ import numpy as np
 from mcsim.dependence.archimedean.generator import Generator
 from mcsim.dependence.base import Draws
 from mcsim.dependence.copula_joint import CopulaJoint, risk_at_latent
-from mcsim.dependence.kernels import GREATEST_LEVEL, CopulaKernels
+from mcsim.dependence.kernels import GREATEST_LEVEL, CopulaKernels, complement
 from mcsim.distributions import Distribution
 from mcsim.numerics import elementary
-from mcsim.numerics.arrays import Array, open_uniforms
+from mcsim.numerics.arrays import ABOVE_ZERO, Array, open_uniforms
 from mcsim.numerics.cubic_table import CubicTable
 
 MOST_OCTAVES = 64
@@ -37,7 +37,7 @@ class FrailtyJoint(CopulaJoint):
 
     def from_tails(self, uniforms: Array) -> Draws:
         # Rounded as the levels of any copula are, since importance sampling is tuned on them.
-        return self._from_rows(1 - np.clip(1 - uniforms, 2.0**-55, GREATEST_LEVEL))
+        return self._from_rows(1 - complement(uniforms))
 
     def draw(self, rng: np.random.Generator, n: int) -> Draws:
         return self._from_rows(open_uniforms(rng, n) for _ in range(self.dimensions))
@@ -45,7 +45,7 @@ class FrailtyJoint(CopulaJoint):
     def _from_rows(self, tails: Iterable[Array]) -> Draws:
         rows: Iterator[Array] = iter(tails)
         common = np.array([next(rows) for _ in range(self._generator.frailty_uniforms)])
-        levels = np.clip(common if self._rotated else 1 - common, 2.0**-55, GREATEST_LEVEL)
+        levels = np.clip(common if self._rotated else 1 - common, ABOVE_ZERO, GREATEST_LEVEL)
         scale = np.exp(-self._generator.log_frailty(levels))
         exponentials = elementary.minus_log if self._rotated else elementary.minus_log_complement
         values = []

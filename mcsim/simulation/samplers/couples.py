@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from mcsim.dependence import Copula
-from mcsim.dependence.kernels import GREATEST_LEVEL
+from mcsim.dependence.kernels import complement
 from mcsim.distributions import Distribution, Gompertz
 from mcsim.models import Couples
 from mcsim.models.base import ModelSampler, Paths
@@ -42,7 +42,7 @@ class CouplesSampler(ModelSampler[Couples]):
 
     def simulate_from(self, source: UniformSource, wanted: Set[str]) -> Paths:
         supplied, n = min(self.model.size, _SUPPLIED_COUPLES), source.paths
-        levels = np.clip(1 - source.fixed(), 2.0**-55, GREATEST_LEVEL)
+        levels = complement(source.fixed())
         levels = levels.reshape(supplied, -1, n).transpose(1, 2, 0)
         sums = self._drawn_sums(supplied, source.rng, n)
         self._add_couples(np.arange(supplied), levels, sums)
