@@ -7,6 +7,7 @@ A key is documented once, by the class that declares it: subclasses inherit the 
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NoReturn, Self, TypeVar
@@ -51,6 +52,17 @@ def check_name(name: str) -> str:
     return name
 
 
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+def _each_once(names: tuple[str, ...]) -> tuple[str, ...]:
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise InputError(f"names {shown(name)} twice")
+    return names
+
+
 def _adds_to_one(values: tuple[float, ...]) -> tuple[float, ...]:
     total = math.fsum(values)
     if abs(total - 1) > _SUM_TOLERANCE:
@@ -69,6 +81,9 @@ Whole = Annotated[int, BeforeValidator(_no_flag_or_text)]
 PositiveWhole = Annotated[int, Field(ge=1), BeforeValidator(_no_flag_or_text)]
 Switch = Annotated[bool, Field(strict=True)]
 Name = Annotated[str, AfterValidator(check_name)]
+Names = Annotated[tuple[str, ...], BeforeValidator(_listed), AfterValidator(_each_once)]
+"""Several names, or one without its brackets."""
+
 Shares = Annotated[tuple[NonNegative, ...], AfterValidator(_adds_to_one)]
 """Parts of a whole. Rounding in the sixth digit is allowed, so divide by their sum."""
 
@@ -148,7 +163,7 @@ class Spec(BaseModel, metaclass=SelfDescribing):
 
     def to_dict(self) -> dict[str, Any]:
         """The keys that were given, as a scenario file would hold them."""
-        return {key: _plain(value) for key, value in self._stated_keys().items()}
+        return {key: as_tables(value) for key, value in self._stated_keys().items()}
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         """A copy with the new values in `update`, by key. It is checked, and derives all anew."""
@@ -292,13 +307,14 @@ class Tagged(Spec):
         return handler(schema) if "type" in cls.model_fields else {"family": cls.__name__}
 
 
-def _plain(value: Any) -> Any:
+def as_tables(value: Any) -> Any:
+    """With every parameter object replaced by its keys."""
     if isinstance(value, Spec):
         return value.to_dict()
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: as_tables(item) for key, item in value.items()}
     if isinstance(value, tuple | list):
-        return [_plain(item) for item in value]
+        return [as_tables(item) for item in value]
     return value
 
 

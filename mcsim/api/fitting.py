@@ -18,9 +18,10 @@ from mcsim.fitting.request import Request
 from mcsim.io.atomic import check_writable, write_atomically
 from mcsim.io.results import to_json
 from mcsim.io.scenarios import PathLike
+from mcsim.io.tables.files import read_table
 from mcsim.io.tables.form import FileForm
 from mcsim.io.tables.frames import table_of
-from mcsim.io.tables.table import Table, read_table
+from mcsim.io.tables.table import Table
 from mcsim.io.toml_writer import to_toml
 from mcsim.reporting.fits import scenario_comments
 from mcsim.reporting.report import to_html

@@ -58,7 +58,14 @@ def new(name: str, out: PathLike | None = None) -> Path:
     check_writable(path)
     if path.exists():
         raise InputError(f"{path} exists already; name another file with --out")
-    write_atomically(path, sources[stem].read_bytes())
+    copies = {path.parent / data.name: data.read_bytes() for data in bundled.data_files(stem)}
+    for copy, content in copies.items():
+        if copy == path or (
+            copy.exists() and not (copy.is_file() and copy.read_bytes() == content)
+        ):
+            raise InputError(f"{copy} exists already; name a file in another folder with --out")
+    for copy, content in (copies | {path: sources[stem].read_bytes()}).items():
+        write_atomically(copy, content)
     return path
 
 

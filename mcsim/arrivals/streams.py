@@ -7,10 +7,12 @@ SplitMix64 sequence (Steele, Lea and Flood, 2014) that starts from that key. One
 mixing turns the word of each gap into that of its claim.
 """
 
+import hashlib
+
 import numpy as np
 from numpy.typing import NDArray
 
-from mcsim.numerics.arrays import Array
+from mcsim.numerics.arrays import Array, Indices
 from mcsim.numerics.compiled import kernel
 
 Keys = NDArray[np.uint64]
@@ -23,6 +25,34 @@ _FIRST, _SECOND, _THIRD = map(
 
 def path_keys(rng: np.random.Generator, n: int) -> Keys:
     return rng.integers(0, 2**64, n, dtype=np.uint64)
+
+
+def named_keys(keys: Keys, name: str) -> Keys:
+    """The same paths' keys for another purpose, which no other purpose can disturb."""
+    salt = int.from_bytes(hashlib.blake2b(name.encode(), digest_size=8).digest())
+    return keys + np.uint64(salt)
+
+
+def occurrence_keys(keys: Keys, counts: Indices) -> tuple[Keys, Indices]:
+    """A key for each of the `counts` occurrences of each path in turn, and the path of each.
+
+    The k-th occurrence of a path has the same key however many there are.
+    """
+    assert len(keys) == len(counts)
+    own, paths = np.empty(counts.sum(), np.uint64), np.empty(counts.sum(), np.intp)
+    _spread(np.ascontiguousarray(keys), np.ascontiguousarray(counts), own, paths)
+    return own, paths
+
+
+@kernel
+def _spread(keys: Keys, counts: Indices, own: Keys, paths: Indices) -> None:
+    done = 0
+    for path in range(keys.size):
+        key = keys[path]
+        for k in range(done, done + counts[path]):
+            own[k], paths[k] = key, path
+            key += np.uint64(_INCREMENT)
+        done += counts[path]
 
 
 def uniforms_at(keys: Keys, index: int) -> Array:

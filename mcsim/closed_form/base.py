@@ -34,6 +34,9 @@ class Method(ABC, Generic[AnyModel]):
     on_request: ClassVar[bool] = False
     """Too slow to try unless it is selected or every method is asked for."""
 
+    extra_terms: ClassVar[frozenset[str]] = frozenset()
+    """The terms of a layer that it allows for, besides those that every method does."""
+
     def __init__(self, model: AnyModel) -> None:
         self.model = model
 

@@ -1,5 +1,7 @@
 """The treaty terms that the formulas allow for. They decline a layer with any other."""
 
+from collections.abc import Set
+
 from mcsim.closed_form.base import NoFormula
 from mcsim.measures import tree
 from mcsim.models import Model
@@ -16,9 +18,17 @@ KNOWN_TERMS = {
 }
 
 
-def require_known_terms(model: Model, measure: tree.Expression) -> None:
-    """Raise `NoFormula` if the measure depends on a term that the formulas would ignore."""
+def require_known_terms(model: Model, measure: tree.Expression, extra: Set[str]) -> None:
+    """Raise `NoFormula` if the measure depends on a term that is neither known nor `extra`."""
+    layers = getattr(model, "layers", {})
     subjects = {name.partition(".")[0] for name in tree.outputs_in(measure)}
-    for name, layer in getattr(model, "layers", {}).items():
-        if subjects & {name, "ceded", "net"} and (terms := layer.model_fields_set - KNOWN_TERMS):
+    names = layers if subjects & {"ceded", "net"} else sorted(subjects & layers.keys())
+    lowest = min((layer.order for layer in layers.values()), default=1) if names else 1
+    last = max((layers[name].order for name in names), default=1)
+    for name in [*names, *(name for name in layers if layers[name].order < last)] if names else ():
+        layer = layers[name]
+        terms = layer.model_fields_set - KNOWN_TERMS - {"order", "franchise"}
+        terms |= {"franchise"} if layer.franchise > layer.deductible else set()
+        terms |= {"order"} if layer.order > lowest else set()
+        if terms := terms - extra:
             raise NoFormula(f"no formula allows for the {min(terms)} of the layer {name}")

@@ -66,7 +66,8 @@ class Solver:
             raise InputError(unknown("formula", method, self.methods))
         if missing := existence.why_missing(measure, self.model.all_outputs()):
             raise NotApplicable(missing)
-        require_known_terms(self.model, measure)
+        extra = frozenset().union(*(known.extra_terms for known in self.methods.values()))
+        require_known_terms(self.model, measure, extra)
         attempt = _Attempt(self, method)
         try:
             with allowing(self.budget):
@@ -116,8 +117,11 @@ class Solver:
             except NotApplicable as reason:
                 self._built[name] = reason
         method = self._built[name]
+        if isinstance(method, NotApplicable):
+            return method
         try:
-            return method if isinstance(method, NotApplicable) else method.evaluate(statistic)
+            require_known_terms(self.model, statistic, method.extra_terms)
+            return method.evaluate(statistic)
         except NotApplicable as reason:
             return reason
 

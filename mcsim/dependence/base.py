@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -135,6 +135,10 @@ class Dependence(Tagged):
         Joint
             The joint law of the risks, in the order given.
         """
+
+    def over(self, names: Sequence[str]) -> Self:
+        """The same, with a labelled matrix put in the order of these risks."""
+        return self
 
     def notes(self) -> list[str]:
         """What a reader of any result under this dependence must be told."""

@@ -15,6 +15,7 @@ from mcsim.distributions import Distribution
 from mcsim.errors import InputError
 from mcsim.numerics.arrays import BLOCK, Array, Seed, as_generator
 from mcsim.numerics.quadrature import tanh_sinh
+from mcsim.spec import Names
 
 
 class TailDependence(NamedTuple):
@@ -31,6 +32,11 @@ class Copula(Dependence, CopulaKernels):
     (d,) or many of shape (n, d). The dimension d is that of the points or of the risks joined,
     unless a matrix fixes it.
 
+    Parameters
+    ----------
+    between : list of str, optional
+        In an insurer model, the sources of risk that the copula joins. No other model takes it.
+
     Examples
     --------
     >>> copula = Copula.from_dict({"type": "clayton", "theta": 2})
@@ -40,6 +46,13 @@ class Copula(Dependence, CopulaKernels):
     >>> round(copula.kendall(), 6)
     0.5
     """
+
+    between: Names | None = None
+
+    @property
+    def labels(self) -> list[str] | None:
+        """The names in a labelled matrix, if the copula has one."""
+        return None
 
     @property
     def fixed_dimension(self) -> int | None:
@@ -59,8 +72,9 @@ class Copula(Dependence, CopulaKernels):
         return self
 
     def join(self, margins: Mapping[str, Distribution]) -> Joint:
-        self.check_dimension(len(margins))
-        return CopulaJoint(self, list(margins.values()))
+        arranged = self.over(list(margins))
+        arranged.check_dimension(len(margins))
+        return CopulaJoint(arranged, list(margins.values()))
 
     def cdf(self, u: ArrayLike) -> Any:
         """P(U_i <= u_i for all i)."""

@@ -2,24 +2,36 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
 from mcsim import limits
 from mcsim.dependence import correlation as matrices
 from mcsim.dependence.copula import Copula
 from mcsim.dependence.kernels import GREATEST_LEVEL, LEAST_LEVEL
+from mcsim.dependence.labelled_matrix import LabelledMatrix
 from mcsim.errors import InputError, located
+from mcsim.io.tables.frames import is_frame
 from mcsim.numerics.arrays import BLOCK, Array
 from mcsim.numerics.cubic_table import CubicTable
 from mcsim.numerics.logscale import log1mexp
 from mcsim.numerics.quadrature import composite
 from mcsim.spec import Number, Switch
 
-Correlation = Annotated[Number, Field(ge=-1, le=1)] | tuple[tuple[Number, ...], ...]
+Unlabelled = Annotated[Number, Field(ge=-1, le=1)] | tuple[tuple[Number, ...], ...]
+
+
+def _labelled_if_table(value: Any) -> Any:
+    if is_frame(value):
+        return LabelledMatrix(file=value)
+    return LabelledMatrix(**value) if isinstance(value, Mapping) else value
+
+
+Correlation = Annotated[Unlabelled | LabelledMatrix, BeforeValidator(_labelled_if_table)]
 
 
 class Elliptical(Copula):
@@ -28,8 +40,9 @@ class Elliptical(Copula):
     Parameters
     ----------
     correlation : float or matrix, optional
-        The linear correlation parameter: one number for all pairs, or a matrix in the order of the
-        risks. Give exactly one of `correlation`, `tau` and `spearman`.
+        The linear correlation parameter: one number for all pairs, a matrix in the order of the
+        risks, or a labelled matrix in any order, as a data frame or as {"file": "x.csv"}. Give
+        exactly one of `correlation`, `tau` and `spearman`.
     tau : float or matrix, optional
         Kendall's tau, in the same form. The linear correlation is then sin(pi tau / 2).
     spearman : float or matrix, optional
@@ -43,6 +56,8 @@ class Elliptical(Copula):
     tau: Correlation | None = None
     spearman_: Correlation | None = Field(default=None, alias="spearman")
     repair: Switch = False
+
+    _order: list[str] | None = PrivateAttr(default=None)
 
     @abstractmethod
     def _lower_score(self, log_p: Array) -> Array:
@@ -64,9 +79,31 @@ class Elliptical(Copula):
     def _degrees(self) -> float: ...
 
     @property
-    def _given(self) -> tuple[str, Correlation]:
+    def _stated(self) -> tuple[str, Unlabelled | LabelledMatrix]:
         keys = {"correlation": self.correlation, "tau": self.tau, "spearman": self.spearman_}
         return next((key, value) for key, value in keys.items() if value is not None)
+
+    @cached_property
+    def _given(self) -> tuple[str, Unlabelled]:
+        key, value = self._stated
+        return key, value.in_order(value.names) if isinstance(value, LabelledMatrix) else value
+
+    @property
+    def labels(self) -> list[str] | None:
+        value = self._stated[1]
+        return self._order or value.names if isinstance(value, LabelledMatrix) else None
+
+    def over(self, names: Sequence[str]) -> Self:
+        key, value = self._stated
+        if not isinstance(value, LabelledMatrix) or self.labels == list(names):
+            return self
+        arranged = type(self)(**self._stated_keys())
+        for derived in vars(arranged).keys() - type(self).model_fields:
+            del vars(arranged)[derived]
+        with located(key):
+            vars(arranged)["_given"] = key, value.in_order(names)
+        arranged._order = list(names)
+        return arranged
 
     @model_validator(mode="after")
     def _check(self) -> Self:

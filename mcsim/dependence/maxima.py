@@ -1,6 +1,7 @@
 """The copula of the largest claims (Ratovomirija, 2016, chapter 5)."""
 
 import math
+from collections.abc import Sequence
 from typing import Literal, Self
 
 import numpy as np
@@ -50,6 +51,16 @@ class Maxima(Copula):
     @property
     def fixed_dimension(self) -> int | None:
         return self.base.fixed_dimension
+
+    @property
+    def labels(self) -> list[str] | None:
+        return self.base.labels
+
+    def over(self, names: Sequence[str]) -> Self:
+        if self.labels is None:
+            return self
+        with located("base"):
+            return self.model_copy(update={"base": self.base.over(names)})
 
     @property
     def has_density(self) -> bool:

@@ -2,18 +2,22 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Any, ClassVar
+from inspect import get_annotations
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pydantic import model_validator
 
 from mcsim.errors import InputError
 from mcsim.numerics.arrays import BLOCK, Array, Seed, as_generator, on_decimals, open_uniforms
 from mcsim.numerics.cubic_table import CubicTable
-from mcsim.spec import Positive, Tagged
+from mcsim.spec import Number, Positive, Tagged
 
+POLICY_TERMS = ("excess_of", "cap")
 _TABLE_OCTAVES = (-44, 24)  # of the odds of exceeding a value
 
 
@@ -25,7 +29,12 @@ class Distribution(Tagged):
     Parameters
     ----------
     times : float, default 1
-        A positive factor on every value: 1.05 is 5% of claims inflation.
+        A positive factor on every value: 1.05 is 5% of claims inflation. It applies before
+        `excess_of` and `cap`, so inflation meets fixed policy terms.
+    excess_of : float, optional
+        A policy's deductible d. The law becomes that of X - d, given X > d.
+    cap : float, optional
+        A policy's limit. The law becomes that of min(X, cap), after `excess_of`.
 
     Notes
     -----
@@ -49,6 +58,35 @@ class Distribution(Tagged):
     """Keys with which the shared tests try a law that they do not list themselves."""
 
     times: Positive = 1.0
+    excess_of: Number | None = None
+    cap: Number | None = None
+
+    if not TYPE_CHECKING:
+
+        def __new__(cls, /, *arguments, **keys):
+            terms = {key: keys.pop(key) for key in cls._policy_terms(keys)}
+            if not terms:
+                return super().__new__(cls)
+            # That class is a law too, so it cannot be imported here.
+            modified = resolve_name("mcsim.distributions.policy_terms:UnderPolicyTerms")
+            return modified.of(cls(*arguments, **keys), **terms)
+
+    @classmethod
+    def _policy_terms(cls, keys: Mapping[str, Any]) -> list[str]:
+        """Those among the keys. A user's subclass may have its own meaning for either name."""
+        subclasses = cls.__mro__[: cls.__mro__.index(Distribution)]
+        given = (key for key in POLICY_TERMS if keys.get(key) is not None)
+        return [key for key in given if not any(key in get_annotations(c) for c in subclasses)]
+
+    @model_validator(mode="after")
+    def _check_policy_terms(self) -> Self:
+        for key in self._policy_terms(vars(self)):
+            raise InputError("cannot be used here", key)
+        return self
+
+    def scaled_by(self, factor: float) -> "Distribution":
+        """The law of `factor` times this one, its policy terms included."""
+        return self.model_copy(update={"times": self.times * factor})
 
     @abstractmethod
     def _cdf(self, x: Array) -> Array: ...

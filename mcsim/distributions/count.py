@@ -83,6 +83,8 @@ class Count(FiniteLaw):
         if cls is Count and (listed or foreign):
             return cast(Self, ListedCount.of(Distribution.from_dict(value)))
         count = super().from_dict(value)
+        if not isinstance(count, Count):
+            raise InputError("a count takes neither cap nor excess_of")
         if count.times != 1:
             raise InputError("a count takes no factor; change its mean instead", "times")
         return count

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
@@ -89,3 +90,18 @@ class FiniteLaw(Distribution):
         values = self._table[0]
         at_values = np.append(0.0, np.cumsum(np.diff(values)[::-1] * self._above[1:-1]))[::-1]
         return np.asarray(np.interp(deductible, values, at_values))
+
+
+class ListedValues(FiniteLaw):
+    """A law that the package works out for itself, and that no file describes."""
+
+    values: Any
+    weights: Any
+
+    @classmethod
+    def of(cls, values: Array, weights: Array | None = None) -> Self:
+        weights = np.ones(len(values)) if weights is None else weights
+        return cls.model_construct(values=values, weights=weights)
+
+    def _weighted_values(self) -> tuple[Array, Array]:
+        return self.values, self.weights

@@ -6,19 +6,20 @@ import numpy as np
 from pydantic import model_validator
 from scipy import special
 
-from mcsim.distributions.base import Distribution
+from mcsim.distributions.by_moments import ByMoments, derived
 from mcsim.numerics.arrays import Array
 from mcsim.spec import Positive
 
 
-class Gamma(Distribution):
+class Gamma(ByMoments):
     """The gamma law, whose density is proportional to x^(shape - 1) exp(-rate x) for x > 0.
 
-    Give either `rate` or `scale`. The mean is shape / rate and the variance is shape / rate^2.
+    Give `shape` with either `rate` or `scale`, or else `mean` with either `cv` or `sd`. The mean is
+    shape / rate and the variance is shape / rate^2.
 
     Parameters
     ----------
-    shape : float
+    shape : float, optional
         The shape, which is positive. A shape of 1 gives the exponential law.
     rate : float, optional
         The rate, which is positive.
@@ -35,13 +36,18 @@ class Gamma(Distribution):
     """
 
     type: Literal["gamma"] = "gamma"
-    shape: Positive
+    shape: Positive = derived()
     rate: Positive | None = None
     scale: Positive | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        self.require_one_of("rate", "scale")
+        if self.shape is not None and self.mean_ is None:
+            self.require_one_of("rate", "scale")
+        if moments := self._stated_moments(("shape", "rate"), ("shape", "scale")):
+            mean, cv = moments
+            self._require_ordinary_cv(cv)
+            vars(self).update(shape=cv**-2, scale=mean * cv**2)
         return self
 
     @property

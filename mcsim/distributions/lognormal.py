@@ -1,12 +1,14 @@
 """The lognormal law."""
 
 import math
+from functools import cached_property
 from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 from scipy import special
 
+from mcsim.distributions.by_moments import ByMoments
 from mcsim.distributions.continuous import ContinuousLaw
 from mcsim.errors import InputError
 from mcsim.numerics.arrays import Array
@@ -15,10 +17,11 @@ from mcsim.spec import Number, Positive
 _LARGEST_SDLOG = 15
 
 
-class Lognormal(ContinuousLaw):
+class Lognormal(ContinuousLaw, ByMoments):
     """The lognormal law: log X is normal.
 
-    Give either `meanlog` and `sdlog`, or `mean` and `sd`. The mean is exp(meanlog + sdlog^2 / 2).
+    Give `meanlog` and `sdlog`, or else the `mean` of X itself with either its `cv` or its `sd`. The
+    mean is exp(meanlog + sdlog^2 / 2).
 
     Parameters
     ----------
@@ -26,10 +29,7 @@ class Lognormal(ContinuousLaw):
         The mean of log X, between -300 and 300.
     sdlog : float, optional
         The standard deviation of log X, above 0 and at most 15.
-    mean : float, optional
-        The mean of X itself.
-    sd : float, optional
-        The standard deviation of X itself.
+
 
     Examples
     --------
@@ -40,25 +40,22 @@ class Lognormal(ContinuousLaw):
     type: Literal["lognormal"] = "lognormal"
     meanlog: Annotated[Number, Field(ge=-300, le=300)] | None = None
     sdlog: Annotated[Positive, Field(le=_LARGEST_SDLOG)] | None = None
-    mean_: Positive | None = Field(default=None, alias="mean")
-    sd_: Positive | None = Field(default=None, alias="sd")
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if set(self.to_dict()) - {"type", "times"} not in ({"meanlog", "sdlog"}, {"mean", "sd"}):
-            raise InputError("give meanlog and sdlog, or mean and sd")
         if not 0 < self._normal[1] <= _LARGEST_SDLOG:
-            raise InputError(f"must make sdlog above 0 and at most {_LARGEST_SDLOG}", "sd")
+            key = "sd" if self.cv is None else "cv"
+            raise InputError(f"must make sdlog above 0 and at most {_LARGEST_SDLOG}", key)
         return self
 
-    @property
+    @cached_property
     def _normal(self) -> tuple[float, float]:
         """The mean and the standard deviation of log X."""
-        if self.mean_ is None or self.sd_ is None:
+        if (moments := self._stated_moments(("meanlog", "sdlog"))) is None:
             return self.meanlog or 0.0, self.sdlog or 0.0
-        variation = self.sd_ / self.mean_
-        variance = math.log1p(variation * variation)
-        return math.log(self.mean_) - variance / 2, math.sqrt(variance)
+        mean, cv = moments
+        variance = math.log1p(cv * cv)
+        return math.log(mean) - variance / 2, math.sqrt(variance)
 
     def _score(self, x: Array) -> Array:
         mu, sigma = self._normal

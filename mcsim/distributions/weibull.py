@@ -1,25 +1,29 @@
 """The Weibull law."""
 
-from typing import Annotated, Literal
+import math
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 from scipy import special
 
+from mcsim.distributions.by_moments import ByMoments, derived
 from mcsim.distributions.continuous import HazardLaw
 from mcsim.numerics.arrays import Array
 from mcsim.spec import Number, Positive
 
 
-class Weibull(HazardLaw):
+class Weibull(HazardLaw, ByMoments):
     """The Weibull law: P(X > x) = exp(-(x / scale)^shape) for x >= 0.
+
+    Give `shape` and `scale`, or else `mean` with either `cv` or `sd`.
 
     Parameters
     ----------
-    shape : float
+    shape : float, optional
         The shape, at least 0.05. Below 1 the tail is heavier than an exponential one, though every
         moment exists.
-    scale : float
+    scale : float, optional
         The scale, which is positive.
 
     Examples
@@ -29,8 +33,24 @@ class Weibull(HazardLaw):
     """
 
     type: Literal["weibull"] = "weibull"
-    shape: Annotated[Number, Field(ge=0.05)]
-    scale: Positive
+    shape: Annotated[Number, Field(ge=0.05)] = derived()
+    scale: Positive = derived()
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if moments := self._stated_moments(("shape", "scale")):
+            mean, cv = moments
+            self._require_ordinary_cv(cv)
+
+            def is_too_narrow(power: float) -> bool:
+                """1 + cv^2 = Gamma(1 + 2 power) / Gamma(1 + power)^2, with power = 1 / shape."""
+                return math.lgamma(1 + 2 * power) - 2 * math.lgamma(1 + power) < math.log1p(cv**2)
+
+            power = 0.0  # `solve.bisect` is kept for the formulas
+            for step in 16 * 0.5 ** np.arange(70):
+                power += float(step) * is_too_narrow(power + step)
+            vars(self).update(shape=1 / power, scale=mean / math.gamma(1 + power))
+        return self
 
     @property
     def evaluation_work(self) -> float:

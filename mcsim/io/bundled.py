@@ -16,6 +16,11 @@ def scenarios() -> dict[str, Path]:
     return {path.stem: path for path in sorted(_folder("scenarios").glob("*.toml"))}
 
 
+def data_files(name: str) -> list[Path]:
+    """The tables that a bundled scenario reads. Their names start with its own."""
+    return sorted(_folder("scenarios").glob(f"{name}-*.csv"))
+
+
 def suites() -> dict[str, Path]:
     """The folder of each bundled suite, by name."""
     return {path.name: path for path in sorted(_folder("validators").iterdir()) if path.is_dir()}

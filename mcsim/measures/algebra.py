@@ -3,14 +3,24 @@
 import math
 import operator
 from collections.abc import Callable, Sequence
-from typing import Any, Literal
+from decimal import Decimal
+from typing import Any, Literal, NamedTuple
 
 from mcsim.errors import InputError
 from mcsim.measures import tree
 from mcsim.measures.tree import Constant, Event, Expression, Variable
 
 Operator = Literal["+", "-", "*", "/", "**"]
-Term = Expression | Variable | Event | list[Variable] | bool
+
+
+class Shifted(NamedTuple):
+    """Outputs plus a number. The parser moves the number out, so neither route ever meets it."""
+
+    variable: Variable
+    shift: float
+
+
+Term = Expression | Variable | Shifted | Event | list[Variable] | bool
 
 OPERATIONS: dict[str, Callable[[Any, Any], Any]] = {
     "+": operator.add,
@@ -55,35 +65,64 @@ def linear(*parts: tuple[float, Variable]) -> Variable:
     return Variable(terms)
 
 
+def apart(term: Term) -> tuple[Term, float]:
+    """A term without the number that was added to its outputs, and that number."""
+    return (term.variable, term.shift) if isinstance(term, Shifted) else (term, 0.0)
+
+
+def plus(measure: Expression, shift: float) -> Expression:
+    """A measure plus a number, with no rounding that could move it off an atom."""
+    match measure:
+        case _ if not shift:
+            return measure
+        case Constant(value):
+            return Constant(_decimal_sum(value, shift))
+        case tree.Arithmetic("+", inner, Constant(value)):
+            return plus(inner, _decimal_sum(value, shift))
+    return combine("+", measure, Constant(shift))
+
+
+def _decimal_sum(first: float, second: float) -> float:
+    return finite(float(Decimal(repr(first)) + Decimal(repr(second))))
+
+
 def calculate(symbol: Operator, left: Term, right: Term) -> Term:
     """`+ - * /` on measures, or on outputs where the result is linear in them."""
+    (left, own), (right, other) = apart(left), apart(right)
+    sign = -1 if symbol == "-" else 1
     match symbol, left, right:
         case _, Expression() as first, Expression() as second:
             return combine(symbol, first, second)
-        case "+" | "-", Variable() as one, Variable() as other:
-            return linear((1, one), (1 if symbol == "+" else -1, other))
-        case ("*", Variable() as one, Constant(factor)) | (
-            "*",
-            Constant(factor),
-            Variable() as one,
-        ):
-            return linear((factor, one))
-        case "/", Variable() as one, Constant(factor) if factor:
-            return linear((1 / factor, one))
-    raise InputError(
-        f"{symbol} cannot be used here: measures combine with numbers and with each other; "
-        "outputs can be added to each other and multiplied by a number"
-    )
+        case "+" | "-", Variable() as x, Variable() as y:
+            variable, shift = linear((1, x), (sign, y)), _decimal_sum(own, sign * other)
+        case "+" | "-", Variable() as x, Constant(number):
+            variable, shift = x, _decimal_sum(own, sign * number)
+        case "+" | "-", Constant(number), Variable() as x:
+            variable, shift = linear((sign, x)), _decimal_sum(number, sign * other)
+        case ("*", Variable() as x, Constant(factor)) | ("*", Constant(factor), Variable() as x):
+            variable, shift = linear((factor, x)), finite(factor * (own + other))
+        case "/", Variable() as x, Constant(factor) if factor:
+            variable, shift = linear((1 / factor, x)), finite(own / factor)
+        case _:
+            raise InputError(
+                f"{symbol} cannot be used here: measures combine with numbers and with each other; "
+                "outputs can be added to each other or to a number, and multiplied by a number"
+            )
+    return Shifted(variable, shift) if shift else variable
 
 
 def compare(symbol: str, left: Term, right: Term) -> Event:
     """A comparison of an output with a number, a measure or another output."""
+    (left, own), (right, other) = apart(left), apart(right)
+    shift = _decimal_sum(other, -own)
     if isinstance(left, Expression) and isinstance(right, Variable):
         left, right, symbol = right, left, symbol.translate(str.maketrans("<>", "><"))
+        shift = -shift
     if isinstance(left, Variable) and isinstance(right, Variable):
         left, right = linear((1, left), (-1, right)), Constant(0.0)
     if not (isinstance(left, Variable) and isinstance(right, Expression)):
         raise InputError(f"{symbol} compares an output with a number, a measure or another output")
+    right = plus(right, shift)
     above, reaches = tree.Exceeds(left, right), tree.Exceeds(left, right, strict=False)
     equal = tree.Both(reaches, tree.Not(above))
     events: dict[str, Event] = {

@@ -18,6 +18,13 @@ _NAME = r"[^\W\d]\w*(?:\.[^\W\d]\w*)*"
 _TOKEN = re.compile(rf"{_NUMBER}|{_NAME}|[<>=!]=|\S")
 _COMPARISONS = (">", ">=", "<", "<=", "==", "!=")
 _END = ""
+_MOVES_WITH = (
+    dict.fromkeys(("mean", "VaR", "TVaR", "tvar_share", "cov_share", "var_share"), "x")
+    | dict.fromkeys(("worst_VaR", "best_VaR"), "s")
+    | dict.fromkeys(("sd", "variance", "skewness", "kurtosis", "stop_loss", "scr", "unpaid"), "")
+    | dict.fromkeys(("cov", "pearson", "spearman", "kendall"), "")
+)
+"""The argument whose added number is added to the measure too, if there is one."""
 _SIGNATURES = {name: inspect.signature(definition) for name, definition in GENERAL.items()}
 
 
@@ -52,6 +59,7 @@ class _Parser:
     def measure(self) -> Expression:
         term = self._either()
         self._expect(_END)
+        term, _ = algebra.apart(term)
         if isinstance(term, Variable):
             raise InputError(f"{term} is an output; ask for a measure of it, such as mean({term})")
         if not isinstance(term, Expression) or isinstance(term, Constant):
@@ -168,7 +176,15 @@ class _Parser:
             arguments = signature.bind(*given, **named).arguments
         except TypeError:
             raise InputError(f"it is written {usage(name, known[name])}") from None
-        return known[name](**{key: self._as_kind(key, term) for key, term in arguments.items()})
+        shifts = dict.fromkeys("xys", 0.0)
+        for key in shifts.keys() & arguments:
+            arguments[key], shifts[key] = algebra.apart(arguments[key])
+        if isinstance(arguments.get("d"), Expression):
+            arguments["d"] = algebra.plus(arguments["d"], -shifts["x"])
+        measure = known[name](**{key: self._as_kind(key, term) for key, term in arguments.items()})
+        if any(shifts.values()) and name not in _MOVES_WITH:
+            raise InputError(f"{name} takes outputs without a number added")
+        return algebra.plus(measure, shifts.get(_MOVES_WITH.get(name, ""), 0.0))
 
     def _arguments(self) -> tuple[list[Term], dict[str, Term]]:
         given: list[Term] = []
@@ -219,6 +235,8 @@ class _Parser:
         return term
 
     def _variable(self, term: Term) -> Variable:
+        if isinstance(term, algebra.Shifted):
+            raise InputError("no number can be added to the outputs here")
         if not isinstance(term, Variable):
             raise InputError(f"an output is needed here, such as {next(iter(self._outputs))}")
         return term

@@ -1,17 +1,17 @@
 """What a run needs from a model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Set
+from collections.abc import Iterable, Mapping, Set
 from functools import cached_property
 from pkgutil import resolve_name
-from typing import Annotated, Any, ClassVar, Generic, NamedTuple, TypeVar
+from typing import Annotated, Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from mcsim import limits
-from mcsim.dependence import Joint
+from mcsim.dependence import Copula, Joint
 from mcsim.distributions import Count, LifeTable
 from mcsim.errors import InputError, Place, dotted
 from mcsim.models.outputs import Output, Source
@@ -155,6 +155,23 @@ class BuiltInModel(Model):
 
     _sampler_name: ClassVar[str]
     """As module:class. It is loaded on first use, so importing a model imports no sampler."""
+
+    _takes_between: ClassVar[bool] = False
+
+    @model_validator(mode="after")
+    def _check_between(self) -> Self:
+        for place, copula in find_within(self, Copula):  # type: ignore[type-abstract]
+            if copula.between and not (self._takes_between and place == ("dependence",)):
+                raise InputError("belongs to the dependence of an insurer", *place, "between")
+        return self
+
+    def _check_names(self, own: Iterable[str], *tables: str, kind: str = "output") -> None:
+        taken = set(own)
+        for table in tables:
+            for name in getattr(self, table) or ():
+                if name in taken:
+                    raise InputError(f"another {kind} has this name; choose a new one", table, name)
+                taken.add(name)
 
     @cached_property
     def _sampler(self) -> ModelSampler[Any]:

@@ -1,7 +1,7 @@
 """A random number of claims, and layers on each of them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, ClassVar, Literal, Self
@@ -41,7 +41,7 @@ class Collective(LayeredModel):
     dependence : Dependence, optional
         How the parts of one claim move together. By default they are independent.
     layers : dict of Layer, optional
-        Named reinsurance layers. Each applies to every gross claim, so none inures to another.
+        Named reinsurance layers. Each applies to every claim, as the lower orders have left it.
 
     Examples
     --------
@@ -82,6 +82,7 @@ class Collective(LayeredModel):
             with located("count"):
                 check_claim_count(self.count)
         with located("dependence"):
+            vars(self)["dependence"] = self.dependence.over(list(self.laws))
             if self.joint.is_signed:
                 raise InputError("a signed law cannot join the parts of a claim", "signed")
         return self
@@ -140,6 +141,10 @@ class Collective(LayeredModel):
     def _layer_outputs(self, name: str) -> dict[str, Output]:
         reinstated = Output(span=sum(self.layers[name].reinstatements or ()))
         return super()._layer_outputs(name) | {f"{name}.reinstated": reinstated}
+
+    @property
+    def _loss_names(self) -> Iterable[str]:
+        return self.laws
 
     @cached_property
     def _overlap(self) -> str | None:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from mcsim.errors import InputError, unknown
 from mcsim.models.base import BuiltInModel
 from mcsim.models.outputs import Output, Response
+from mcsim.models.responses import Band, Passage, passage
 from mcsim.reinsurance.layer import Layer
 from mcsim.reinsurance.towers import Covers
 
@@ -32,13 +33,21 @@ class LayeredModel(BuiltInModel):
     def _gross_outputs(self) -> dict[str, Output]:
         """The outputs before any layer, `total` among them."""
 
-    def _check_names(self, own: Iterable[str], *tables: str) -> None:
-        taken = set(own)
-        for table in tables:
-            for name in getattr(self, table) or ():
-                if name in taken:
-                    raise InputError("another output has this name; choose a new one", table, name)
-                taken.add(name)
+    @property
+    def _loss_names(self) -> Iterable[str]:
+        """The sources that are losses."""
+        return self.sources()
+
+    @cached_property
+    def is_ordered(self) -> bool:
+        """Whether some layers inure to others or have a franchise, as `inuring` allows for."""
+        layers = self.layers.values()
+        return len({k.order for k in layers}) > 1 or any(k.has_franchise for k in layers)
+
+    @cached_property
+    def _passages(self) -> list[Passage]:
+        bands = [Band.of(name, k.order, set(on), k) for name, (k, on) in self.covers.items()]
+        return [passage(name, {name: 1.0}, bands) for name in self._loss_names]
 
     def outputs(self) -> Mapping[str, Output]:
         return {name: known for name, known in self._outputs.items() if not name.endswith(".rest")}
@@ -56,14 +65,23 @@ class LayeredModel(BuiltInModel):
             outputs |= self._layer_outputs(name)
         outputs["ceded"] = Output.sum_of(dict.fromkeys(self.layers, 1.0), outputs)
         outputs["net"] = Output.sum_of({"total": 1.0, "ceded": -1.0}, outputs)
+        if self.is_ordered:
+            left = [r for one in self._passages for own in one.left.values() for r in own]
+            negative = Response(tuple(self._loss_names), high=0.0)
+            outputs["net"] = Output.responding(self.sources(), [*left, negative])
         return outputs
 
     def _layer_outputs(self, name: str) -> dict[str, Output]:
         """Its recovery and, if it has no limit, `NAME.rest`: that less its share of the loss."""
         (layer, covered), sources = self.covers[name], self.sources()
-        low = layer.deductible + (layer.aggregate_deductible if layer.limit == math.inf else 0.0)
-        paid = Response(covered, layer.share, low, low + min(layer.limit, layer.yearly_cover))
+        band = Band.of(name, layer.order, set(covered), layer)
+        low = band.attachment
+        paid = Response(covered, layer.share, low, low + band.width)
         expenses = [Response((layer.pro_rata,), layer.share, 0.0)] if layer.pro_rata else []
+        if self.is_ordered:
+            own = [r for one in self._passages for r in one.paid.get(name, ())]
+            span = layer.share * band.width
+            return {name: Output.responding(sources, [*own, *expenses], span=span)}
         if paid.high < math.inf:
             return {name: Output.responding(sources, [paid, *expenses])}
         below = Response(covered, -layer.share, high=low)

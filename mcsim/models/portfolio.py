@@ -38,8 +38,8 @@ class Portfolio(LayeredModel):
     groups : dict, optional
         Named sums of risks, each given as a list of their names.
     layers : dict of Layer, optional
-        Named reinsurance layers, each on a risk, a group or the total. Every layer sees the gross
-        loss, and takes only `on`, `deductible`, `limit` and `share`.
+        Named reinsurance layers, each on a risk, a group or the total. They take `on`,
+        `deductible`, `limit`, `franchise`, `share` and `order`.
 
     Examples
     --------
@@ -87,6 +87,7 @@ class Portfolio(LayeredModel):
             with located("layers", name):
                 self._check_layer(layer)
         with located("dependence"):
+            vars(self)["dependence"] = self.dependence.over(list(self.risks))
             _ = self.joint
         return self
 
@@ -137,6 +138,8 @@ class Portfolio(LayeredModel):
         return outputs
 
     def depends_on(self, outputs: Set[str], place: Place) -> bool:
+        if self.is_ordered and not self.layers.keys().isdisjoint(outputs):
+            return True
         subjects = (self.layers[name].on if name in self.layers else name for name in outputs)
         return any(s in ("ceded", "net") or place[1] in self.risks_in(s) for s in subjects)
 

@@ -138,6 +138,10 @@ class CaseMeasure(MeasureResult):
     change: float | None = None
     change_stderr: float | None = None
     exact_change: float | None = None
+    change_percent: float | None = optional()
+    """Of the size of the base figure, so it has the sign of the change."""
+
+    change_percent_stderr: float | None = optional()
 
 
 def row_of(results: tuple[MeasureResult, ...], measure: str | int) -> Any:

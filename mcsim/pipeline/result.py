@@ -143,6 +143,11 @@ class Result(Record):
         return [*self.results, *self.tail, *(row for part in parts if part for row in part.results)]
 
     @property
+    def unit(self) -> str:
+        """The unit of the amounts, if the scenario gave one."""
+        return str(self.scenario.get("unit", ""))
+
+    @property
     def differs(self) -> bool:
         """Whether any verdict is `differs`."""
         return any(result.verdict == "differs" for result in self.all_results())

@@ -86,9 +86,7 @@ def check_table(
     paths, seed, method = sampling
     claims = max(_CLAIMS_A_PATH * paths, _LEAST_CLAIMS)
     paths = int(min(paths, max(claims / max(law.count.mean(), 1.0), 1_000)))
-    years = Collective(
-        count=law.count, claim=law.claim.model_copy(update={"times": law.claim.times * law.times})
-    )
+    years = Collective(count=law.count, claim=law.claim.scaled_by(law.times))
     asked = [_above(float(law.isf(tail))) for tail in tails]
     layout, seed = Layout(paths, years.chunk_paths()), fresh_seed(seed, _TABLE_SEEDS)
     try:

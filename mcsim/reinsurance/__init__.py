@@ -1,5 +1,7 @@
 """The terms of reinsurance, and what they make of a loss."""
 
 from mcsim.reinsurance.layer import Layer
+from mcsim.reinsurance.programme import Programme
+from mcsim.reinsurance.treaties import Excess, QuotaShare, StopLoss
 
-__all__ = ["Layer"]
+__all__ = ["Excess", "Layer", "Programme", "QuotaShare", "StopLoss"]

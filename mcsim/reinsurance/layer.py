@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from mcsim.errors import InputError
 from mcsim.numerics.arrays import Array
 from mcsim.reinsurance.payoff import in_layer, outside_layer
-from mcsim.spec import NonNegative, Probability, Spec, Unlimited
+from mcsim.spec import NonNegative, PositiveWhole, Probability, Spec, Unlimited
 
 
 class ExcessOfLoss(Spec):
@@ -31,24 +31,13 @@ class ExcessOfLoss(Spec):
         return in_layer(x, self.deductible, self.limit)
 
 
-class Layer(ExcessOfLoss):
-    """An excess-of-loss layer, which pays `share` of min(limit, max(x - deductible, 0)).
-
-    The terms apply in the order below. The aggregate terms, `reinstatements` and `pro_rata` belong
-    to the collective model.
+class YearlyExcess(ExcessOfLoss):
+    """The terms of a layer that meets one loss after another through a year.
 
     Parameters
     ----------
-    on : str, optional
-        What x is: a risk or a group of a portfolio, or a part of each claim. By default it is the
-        portfolio's total, or the whole claim.
-    deductible : float, default 0
-        The attachment point, or retention: the part of x below the layer.
-    limit : float, optional
-        The width of the layer. It is unlimited by default.
-    pro_rata : str, optional
-        Another part of the claim, such as expenses, which is paid on top in the proportion that the
-        layer pays of x. It cannot go with aggregate terms or reinstatements.
+    franchise : float, optional
+        A loss at or below it recovers nothing. Above it, the franchise changes nothing.
     aggregate_deductible : float, default 0
         What is taken off the year's sum of losses to the layer.
     aggregate_limit : float, optional
@@ -58,24 +47,16 @@ class Layer(ExcessOfLoss):
         amount. With n of them a year has n + 1 limits. By default they are free and unlimited.
     share : float, default 1
         The part of the layer that is placed.
-
-    Examples
-    --------
-    >>> import numpy as np
-    >>> layer = Layer(deductible=5, limit=10, reinstatements=[1.0])
-    >>> layer.excess(np.array([4.0, 12.0, 30.0])).tolist(), layer.yearly_cover
-    ([0.0, 7.0, 10.0], 20.0)
     """
 
-    on: str | None = None
     share: Probability = 1.0
+    franchise: NonNegative = 0.0
     aggregate_deductible: NonNegative = 0.0
     aggregate_limit: Unlimited = math.inf
     reinstatements: Annotated[tuple[NonNegative, ...], Field(max_length=100)] | None = None
-    pro_rata: str | None = None
 
     @model_validator(mode="after")
-    def _check(self) -> Self:
+    def _check_reinstatements(self) -> Self:
         if self.reinstatements is not None:
             if not 0 < self.limit < math.inf:
                 raise InputError("need a finite limit above 0 to reinstate", "reinstatements")
@@ -86,13 +67,16 @@ class Layer(ExcessOfLoss):
                     f"reinstatements give {self.yearly_cover:g}; give one or the other",
                     "aggregate_limit",
                 )
-        if self.pro_rata is not None and self.has_aggregate_terms:
-            raise InputError(
-                "cannot go with aggregate terms or reinstatements: the expenses recovered would "
-                "depend on the order of the claims",
-                "pro_rata",
-            )
         return self
+
+    @property
+    def has_franchise(self) -> bool:
+        """Whether the franchise withholds anything that the deductible does not."""
+        return self.franchise > self.deductible
+
+    def excess(self, x: Array) -> Array:
+        paid = super().excess(x)
+        return np.where(x > self.franchise, paid, 0.0) if self.has_franchise else paid
 
     @property
     def yearly_cover(self) -> float:
@@ -124,3 +108,44 @@ class Layer(ExcessOfLoss):
             return np.zeros_like(recovery)
         used = self.limit * np.arange(len(self.reinstatements) + 1)
         return np.asarray(np.interp(recovery, used, np.cumsum([0.0, *self.reinstatements])))
+
+
+class Layer(YearlyExcess):
+    """An excess-of-loss layer, which pays `share` of min(limit, max(x - deductible, 0)).
+
+    The terms on each loss apply first, then those on the year, and then the share. The aggregate
+    terms, `reinstatements` and `pro_rata` belong to the collective model.
+
+    Parameters
+    ----------
+    on : str, optional
+        What x is: a risk or a group of a portfolio, or a part of each claim. By default it is the
+        portfolio's total, or the whole claim.
+    order : int, default 1
+        Layers of one order see the same loss. A higher order sees what the lower ones left: they
+        inure to it. A recovery comes off the risks or parts in proportion to their losses.
+    pro_rata : str, optional
+        Another part of the claim, such as expenses, which is paid on top in the proportion that the
+        layer pays of x. It cannot go with aggregate terms or reinstatements.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> layer = Layer(deductible=5, limit=10, reinstatements=[1.0])
+    >>> layer.excess(np.array([4.0, 12.0, 30.0])).tolist(), layer.yearly_cover
+    ([0.0, 7.0, 10.0], 20.0)
+    """
+
+    on: str | None = None
+    order: PositiveWhole = 1
+    pro_rata: str | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.pro_rata is not None and self.has_aggregate_terms:
+            raise InputError(
+                "cannot go with aggregate terms or reinstatements: the expenses recovered would "
+                "depend on the order of the claims",
+                "pro_rata",
+            )
+        return self

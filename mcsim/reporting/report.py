@@ -69,7 +69,10 @@ def _pictures(record: Result | Fit) -> Iterator[str]:
 
 def _model(scenario: Mapping[str, Any], command: str) -> Iterator[str]:
     content = {key: value for key, value in scenario.items() if key != "data"}
-    headed = [("model", key) for key in ("risks", "layers", "parts", "treaties", "groups")]
+    headed = [
+        ("model", key)
+        for key in ("risks", "layers", "parts", "treaties", "groups", "lines", "events")
+    ]
     headed += [("stress", name) for name in content.get("stress", ())]
     headings: Comments = {keys: () for keys in headed if keys[1] in content.get(keys[0], ())}
     yield element("h2", "The model")
@@ -78,6 +81,11 @@ def _model(scenario: Mapping[str, Any], command: str) -> Iterator[str]:
         read = ", ".join(
             f"{name} ({counted(len(values), 'row')})" for name, values in columns.items()
         )
+        if columns.keys() == {"fingerprint", "path", "rows"}:
+            [rows], [fingerprint] = columns["rows"], columns["fingerprint"]
+            read = (
+                f"{counted(rows, 'row')} with the fingerprint {fingerprint}, which are not stored"
+            )
         yield element("p", f"Data from {file}: {read}.", "soft")
     yield element("p", "To run it, save the text above as scenario.toml. Then:")
     yield element("pre", command)

@@ -57,6 +57,8 @@ def measure_cells(result: MeasureResult) -> dict[str, str]:
     if isinstance(result, CaseMeasure):
         cells["change"] = rounded_to(result.change, result.change_stderr)
         cells["its stderr"] = significant(result.change_stderr)
+        percent = rounded_to(result.change_percent, result.change_percent_stderr, 4)
+        cells["in %"] = percent and f"{percent}%"
         cells["exact change"] = rounded_to(result.exact_change, result.exact_error, 6)
     return cells | {
         "expected": "" if result.expected is None else f"{result.expected:.10g}",
@@ -113,12 +115,13 @@ def main_tables(result: Result) -> list[Table]:
 
 def subtitle(result: Result) -> str:
     """How the result was obtained."""
+    unit = f"; amounts in {result.unit}" if result.unit else ""
     if result.paths is None:
-        return f"formulas only, {result.seconds:.2f} s"
+        return f"formulas only, {result.seconds:.2f} s{unit}"
     parts = [counted(result.paths, "path")]
     parts += [result.method] if result.method and result.method != "plain" else []
     parts += [f"{result.effective_paths:,.0f} effective"] if result.effective_paths else []
-    return ", ".join([*parts, f"seed {result.seed}", f"{result.seconds:.1f} s"])
+    return ", ".join([*parts, f"seed {result.seed}", f"{result.seconds:.1f} s"]) + unit
 
 
 def closing_line(results: Iterable[MeasureResult]) -> str:

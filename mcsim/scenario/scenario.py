@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, Field, PrivateAttr, model_validator
 
@@ -26,7 +26,7 @@ from mcsim.scenario.settings import (
     Sensitivities,
     Tail,
 )
-from mcsim.spec import Number, Spec, StoredData
+from mcsim.spec import Number, Spec, StoredData, as_tables
 
 
 class Scenario(Spec):
@@ -40,6 +40,8 @@ class Scenario(Spec):
         What to find, such as "VaR(total, 0.99)".
     title : str, optional
         The heading of results and reports.
+    unit : str, optional
+        The unit of the amounts, such as "EUR m". It labels tables and plots, and changes no figure.
     run : dict, optional
         How to simulate: `paths`, `seed`, `method`, `precision`, `formula` and `budget`.
     expect : dict, optional
@@ -73,6 +75,7 @@ class Scenario(Spec):
     """
 
     title: str = ""
+    unit: Annotated[str, Field(max_length=40)] = ""
     measures: tuple[str, ...] = ()
     model: Model
     run: RunSettings = RunSettings()
@@ -155,7 +158,8 @@ class Scenario(Spec):
         Parameters
         ----------
         changes : dict
-            The new values, such as {"model.dependence.alpha": 1}. None removes a key.
+            The new values, such as {"model.dependence.alpha": 1}. None removes a key. A `*`
+            in a key stands for every name, and {"times": 1.1} scales the value that is there.
 
         Returns
         -------
@@ -165,8 +169,8 @@ class Scenario(Spec):
         if not changes:
             return self
         before = self.to_dict()
-        after = keys.changed(before | {"expect": {}}, changes)
-        model_changed = repr(after.get("model")) != repr(before["model"])
+        after = keys.changed(before | {"expect": {}, "model": self.model}, changes)
+        model_changed = repr(as_tables(after.get("model"))) != repr(before["model"])
         if not model_changed:
             after["model"] = self.model
         scenario = self.from_dict(after | {"data": self._all_data()}, self._folder)

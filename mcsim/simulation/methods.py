@@ -25,6 +25,7 @@ _COSTS = {
     "collective": (1.0, 1.5, 2.5),  # measured at 2.4 and 17
     "surplus": (1.0, 1.5, 3.2),  # Sobol points were measured at 2.4
     "runoff": (1.0, 1.8, 10.0),
+    "insurer": (1.0, 1.6, 3.0),
     "couples": (1.0, 1.7, 2.0),
 }
 _TRIAL_SHARE = 16

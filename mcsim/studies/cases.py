@@ -18,10 +18,11 @@ from mcsim.pipeline.verdict import Reference, judge
 from mcsim.scenario import Scenario
 from mcsim.scenario.scenario import strict
 from mcsim.scenario.settings import Steps
-from mcsim.simulation.estimate import Estimate
+from mcsim.simulation.estimate import Estimate, calculate
 from mcsim.studies.experiment import BOTH, Changes, Experiment, check_keys
 
 _UNSEEN_EVENTS = 10
+_SURE_ERRORS = 3  # a base figure nearer to 0 than this gives no percentage
 _ROUNDING = 1e-11
 
 
@@ -101,6 +102,11 @@ def _against(answer: Answer, base: Answer, paths: int, significance: float) -> C
     tail_index = min(answer.tail_index, base.tail_index)
     row["change"] = rows.finite(change.value)
     row["change_stderr"] = rows.finite(change.stderr) if tail_index > 2 else None
+    if abs(base.estimate.value) > _SURE_ERRORS * np.nan_to_num(base.estimate.stderr):
+        hundredth = calculate("*", base.estimate, math.copysign(0.01, base.estimate.value))
+        percent = calculate("/", change, hundredth)
+        row["change_percent"] = rows.finite(percent.value)
+        row["change_percent_stderr"] = rows.finite(percent.stderr) if tail_index > 2 else None
     # Where no path changed, the run knows nothing of how much one could.
     has_changed = max(abs(change.value), change.stderr) > _ROUNDING * abs(base.estimate.value)
     if answer.solution and base.solution and row["verdict"] != "differs" and has_changed:

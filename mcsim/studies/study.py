@@ -139,12 +139,16 @@ def _tail_measures(scenario: Scenario) -> list[str]:
         return []
     with prefixed("tail.beyond"):
         var = parse(scenario.tail.beyond, scenario.model)
+        match var:
+            case tree.Arithmetic("+", inner, tree.Constant()):  # as in VaR(400 - net, p)
+                var = inner
         if not isinstance(var, tree.Quantile):
             raise InputError(
                 f"must be a VaR, as in VaR(total, 0.99); not {shown(scenario.tail.beyond)}"
             )
     outputs = scenario.model.outputs()
-    unused = () if getattr(scenario.model, "layers", None) else ("ceded", "net")
+    is_reinsured = any(getattr(scenario.model, key, None) for key in ("layers", "treaties"))
+    unused = () if is_reinsured else ("ceded", "net")
     return [
         text
         for name in outputs

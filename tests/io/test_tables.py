@@ -15,8 +15,8 @@ import mcsim
 from mcsim import InputError, limits
 from mcsim.distributions import Empirical
 from mcsim.io.tables.dates import to_dates
+from mcsim.io.tables.files import read_table
 from mcsim.io.tables.form import BadCell, FileForm
-from mcsim.io.tables.table import read_table
 
 VALUES = [1234.5, 20.0, 1500000.25]
 CLEAN = "id,paid loss\n1,1234.5\n2,20\n3,1500000.25\n"

@@ -3,5 +3,6 @@
 from mcsim.closed_form.collective.compound import FFT, Panjer
 from mcsim.closed_form.collective.largest import LargestClaim
 from mcsim.closed_form.collective.means import Means
+from mcsim.closed_form.collective.ordered import OrderedLayers
 
-METHODS = [FFT, LargestClaim, Means, Panjer]
+METHODS = [FFT, LargestClaim, Means, OrderedLayers, Panjer]

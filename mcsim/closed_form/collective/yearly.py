@@ -2,6 +2,7 @@
 
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.copula_portfolio.losses import Losses, Separate, multiple
+from mcsim.closed_form.programme.tracing import aggregate_terms, reinstatement_premium
 from mcsim.measures.tree import Variable
 from mcsim.models import Layer
 from mcsim.models.collective import Collective
@@ -27,9 +28,8 @@ class Yearly:
             self.per_claim.add_risks((name,) if name in model.laws else tuple(model.laws), factor)
         elif aspect == "reinstated":
             layer = model.layers[subject]
-            for k, price in enumerate(layer.reinstatements or ()):
-                used = Piecewise.layer(layer.aggregate_deductible + k * layer.limit, layer.limit)
-                self._aggregates.append((layer, used * (factor * price / layer.limit)))
+            if layer.reinstatements:
+                self._aggregates.append((layer, reinstatement_premium(layer) * factor))
         elif name in model.layers:
             self._add_layer(model.layers[name], factor)
         elif name != "ceded":
@@ -41,11 +41,7 @@ class Yearly:
     def _add_layer(self, layer: Layer, factor: float) -> None:
         if layer.pro_rata is not None:
             raise NotApplicable("expenses shared pro rata depend on two parts at once")
-        if layer.has_aggregate_terms:
-            # Not the sampler's `yearly_cover`: a mistake there would then cancel.
-            prices = layer.reinstatements
-            cover = layer.aggregate_limit if prices is None else layer.limit * (1 + len(prices))
-            recovery = Piecewise.layer(layer.aggregate_deductible, cover)
+        if recovery := aggregate_terms(layer):
             self._aggregates.append((layer, recovery * (factor * layer.share)))
         else:
             self.per_claim.add_layer(self._model.covered(layer), layer, factor * layer.share)

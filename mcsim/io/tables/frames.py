@@ -1,13 +1,13 @@
 """Arrays and data frames as tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from mcsim.errors import InputError, shown
 from mcsim.io.tables.header import position
-from mcsim.io.tables.table import Table
+from mcsim.io.tables.table import Reader, Table
 
 
 def table_of(data: Any, columns: Sequence[str], labels: Sequence[str] = ()) -> Table:
@@ -17,11 +17,35 @@ def table_of(data: Any, columns: Sequence[str], labels: Sequence[str] = ()) -> T
     """
     named = _by_name(data, labels)
     names = [name for name, _ in named]
-    cells = {name: _cells(name, named[position(name, names)][1]) for name in columns or names}
+    cells = {name: cells_of(name, named[position(name, names)][1]) for name in columns or names}
     lengths = {name: len(column) for name, column in cells.items()}
     if len(set(lengths.values())) != 1:
         raise InputError(f"the data need columns of one length, not {lengths}")
     return Table("the data", cells, range(1, max(lengths.values()) + 1))
+
+
+def is_frame(data: Any) -> bool:
+    """Whether this is a data frame of pandas, Polars or Arrow."""
+    return hasattr(data, "columns") and hasattr(data, "shape")
+
+
+def column_names(data: Any) -> list[str]:
+    return [name for name, _ in _by_name(data, ())]
+
+
+class FrameReader(Reader):
+    """A data frame, for those who could also be given a file."""
+
+    def __init__(self, frame: Any) -> None:
+        self.source, self._columns = "the data frame", _by_name(frame, ())
+        self.names = [name for name, _ in self._columns]
+
+    def pieces(self, places: Mapping[str, int], size: int | None = None) -> Iterator[Table]:
+        cells = {name: cells_of(name, self._columns[place][1]) for name, place in places.items()}
+        rows = max(map(len, cells.values()))
+        if not rows:
+            raise InputError("the data frame has no rows")
+        yield Table(self.source, cells, range(1, rows + 1))
 
 
 def _by_name(data: Any, labels: Sequence[str]) -> list[tuple[str, Any]]:
@@ -44,7 +68,7 @@ def _by_name(data: Any, labels: Sequence[str]) -> list[tuple[str, Any]]:
     return list(zip(names, vectors, strict=True))
 
 
-def _cells(name: str, column: Any) -> Any:
+def cells_of(name: str, column: Any) -> Any:
     """An array if all are finite numbers; else a list, with None for what is missing."""
     try:
         array = np.asanyarray(column)
@@ -55,5 +79,7 @@ def _cells(name: str, column: Any) -> Any:
     if array.dtype.kind in "biuf" and np.isfinite(array).all() and not np.ma.is_masked(array):
         return np.asarray(array)
     cells = (array.astype("datetime64[D]") if array.dtype.kind == "M" else array).tolist()
+    if set(map(type, cells)) == {str}:
+        return cells
     missing = ("nan", "<NA>", "NaT")
     return [None if not isinstance(c, str) and str(c) in missing else c for c in cells]

@@ -12,6 +12,7 @@ from mcsim.io.tables.sheets import NO_SEPARATOR, Row, Sheet
 
 _ROWS_SEARCHED = 60
 _CELLS_JUDGED = 200
+_NAMES_TO_FIT = 3  # a caller may list every name that its columns can have
 
 
 def name_key(name: Any) -> str:
@@ -68,8 +69,9 @@ def find_header(sheets: Sequence[Sheet], columns: Sequence[str], header_row: int
             break  # this code page spells every name
     if not best:
         raise InputError("there is no header and no data")
-    complete = [name for name, (score, _) in best.items() if score[0] == len(wanted)]
-    if len(complete) > 1:
+    most = max(score[0] for score, _ in best.values())
+    complete = [name for name, (score, _) in best.items() if score[0] == most]
+    if len(complete) > 1 and most >= min(len(wanted), _NAMES_TO_FIT):
         raise InputError(
             f"the sheets {', '.join(map(repr, complete))} all fit; name one with sheet (--sheet)"
         )

@@ -10,7 +10,6 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
-from mcsim import limits
 from mcsim.errors import InputError, unknown
 from mcsim.io.tables.form import FileForm
 from mcsim.io.text import unicode_encoding
@@ -28,7 +27,6 @@ _CODE_PAGES = (
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
     b"\x1f\x8b": "a compressed file",
-    b"PAR1": "a Parquet file",
     b"%PDF": "a PDF file",
 }
 _WORKBOOK_ROWS = 2**20
@@ -42,13 +40,13 @@ class Sheet(NamedTuple):
     separator: str = ""
 
 
-def sheets_of(content: bytes, form: FileForm) -> list[Sheet]:
+def sheets_of(content: bytes, form: FileForm, most_bytes: int) -> list[Sheet]:
     """The sheets of a workbook; or a text under each likely encoding and separator."""
     for mark, kind in _OTHER_FORMATS.items():
         if content.startswith(mark):
             raise InputError(f"this is {kind}; save it as CSV or xlsx")
     if content.startswith(b"PK\x03\x04"):
-        return _workbook_sheets(content, form.sheet)
+        return _workbook_sheets(content, form.sheet, most_bytes)
     if form.sheet is not None:
         raise InputError("this is a text file, which has no sheets; leave out sheet")
     return [
@@ -90,16 +88,16 @@ def _swallows_rows(cells: list[str], separator: str) -> bool:
     return any(any(map(str.isdigit, line)) for line in rows)
 
 
-def _workbook_sheets(content: bytes, wanted: str | None) -> list[Sheet]:
+def _workbook_sheets(content: bytes, wanted: str | None, most_bytes: int) -> list[Sheet]:
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             # zipfile never unpacks more than the size that a member declares.
             size = sum(member.file_size for member in archive.infolist())
-        book = None if size > limits.DATA_BYTES else _workbook(content)
+        book = None if size > most_bytes else _workbook(content)
     except Exception as error:  # a damaged archive can fail anywhere in its parsers
         raise InputError(f"not an xlsx workbook that can be read ({error})") from None
     if book is None:
-        raise InputError(f"too large once unpacked: the limit is {limits.DATA_BYTES // 2**20} MB")
+        raise InputError(f"too large once unpacked: the limit is {most_bytes // 2**20} MB")
     found = [s for s in book.worksheets if wanted is None or s.title.lower() == wanted.lower()]
     if not found:
         raise InputError(unknown("sheet", wanted, book.sheetnames))

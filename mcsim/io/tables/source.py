@@ -10,8 +10,8 @@ import numpy as np
 from pydantic import BeforeValidator, PrivateAttr
 
 from mcsim.errors import InputError, located
+from mcsim.io.tables.files import read_table
 from mcsim.io.tables.form import FileForm
-from mcsim.io.tables.table import read_table
 from mcsim.numerics.arrays import Array
 from mcsim.spec import StoredData
 
@@ -50,17 +50,26 @@ class DataFile(FileForm):
         form = "".join(f", {key} {value}" for key, value in keys.items() if value is not None)
         return f"{self.file}{form}"
 
-    def read_numbers(self, column: str) -> Array:
-        """A column of finite numbers."""
+    @property
+    def _path(self) -> Path:
         if self.file is None:
             raise InputError("the key file is missing")
+        return (_SOURCE.get() or (Path(), {}))[0] / self.file
+
+    def _stored_columns(self) -> dict[str, list[Any]]:
+        """What was read from this file before, while the object is being built."""
+        source = _SOURCE.get()
+        return source[1].get(self._stored_name, {}) if source else {}
+
+    def read_numbers(self, column: str) -> Array:
+        """A column of finite numbers."""
         if column not in self._columns:
-            folder, stored = _SOURCE.get() or (Path(), {})
-            if column in stored.get(self._stored_name, {}):
-                self._columns[column] = np.array(stored[self._stored_name][column], np.float64)
+            path, stored = self._path, self._stored_columns()
+            if column in stored:
+                self._columns[column] = np.array(stored[column], np.float64)
             else:
                 with located("file"):
-                    table = read_table(folder / self.file, [column], self)
+                    table = read_table(path, [column], self)
                 self._columns[column] = table.numbers(column)
         return self._columns[column]
 

@@ -1,26 +1,24 @@
-"""Named columns of a CSV, TSV or xlsx file, or of data in Python."""
+"""Named columns of cells, from a file or from data in Python, and what they mean."""
 
 import math
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
-from mcsim import limits
-from mcsim.errors import InputError, prefixed, shown
+from mcsim.errors import InputError, shown
 from mcsim.io.tables.dates import DateOrder, Dates, to_dates
 from mcsim.io.tables.form import BadCell, FileForm
-from mcsim.io.tables.header import Header, find_header, name_key, position
-from mcsim.io.tables.numbers import is_blank, looks_like_number, to_numbers
-from mcsim.io.tables.sheets import sheets_of
-from mcsim.io.text import read_bytes
+from mcsim.io.tables.header import name_key
+from mcsim.io.tables.labels import Codes, Vocabulary
+from mcsim.io.tables.numbers import is_blank, to_numbers
 from mcsim.numerics.arrays import Array, Mask
 
-_TOTAL = re.compile(r"\s*((grand|sub) ?)?(totals?|totaux|totale|sum|summe|gesamt)[\s:]*", re.I)
 _FOOTER_ROWS = 3
 _ROWS_TO_TRUST_A_SUM = 10
 _YES = ("1", "1.0", "1,0", "true", "t", "yes", "y", "x", "wahr", "ja", "vrai", "oui")
@@ -53,7 +51,7 @@ class Table:
                 separator=self.separator,
             )
         if self.form and not self.form.last_row and _ends_with_its_sum(values):
-            cause = f"this is the sum of the rows above{_end_hint(self.rows[-2])}"
+            cause = f"this is the sum of the rows above{end_hint(self.rows[-2])}"
             raise self.refusal(len(values) - 1, column, f"{cause}, or {self.rows[-1]} to keep it")
         return values
 
@@ -72,6 +70,26 @@ class Table:
                     raise BadCell(cell, "is neither yes (1, true) nor no (0, false, empty)")
                 answers[cell] = word in _YES
         return np.array([answers[cell] for cell in cells], dtype=np.bool_)
+
+    def labels(self, column: str, vocabulary: Vocabulary, *, allow_blank: bool = False) -> Codes:
+        """A column of names, as their numbers in the `vocabulary`."""
+        try:
+            codes = vocabulary.codes(self.columns[column])
+        except TypeError:
+            raise InputError(f"{self.source}: the column {column!r} must hold names") from None
+        if "" in vocabulary and not allow_blank:
+            index = int((codes == vocabulary.code("")).argmax())
+            raise self.refusal(index, column, "the cell is empty; fill it in or remove the row")
+        return codes
+
+    def only(self, kept: Mask) -> "Table":
+        """Some of the rows."""
+        flags = kept.tolist()
+        columns = {
+            name: cells[kept] if isinstance(cells, np.ndarray) else list(compress(cells, flags))
+            for name, cells in self.columns.items()
+        }
+        return replace(self, columns=columns, rows=list(compress(self.rows, flags)))
 
     def refusal(self, index: int, column: str, cause: str) -> InputError:
         """The error for the cell with this index."""
@@ -95,11 +113,11 @@ class Table:
             index = self._cells(column).index(bad.cell)
             cause = f"{'the cell' if is_blank(bad.cell) else shown(bad.cell)} {bad.fault}"
             if self.form and index >= max(len(self.rows) - _FOOTER_ROWS, 1):
-                cause += _end_hint(self.rows[index - 1])
+                cause += end_hint(self.rows[index - 1])
             raise self.refusal(index, column, cause) from None
 
 
-def _end_hint(row: int) -> str:
+def end_hint(row: int) -> str:
     return f"; if the data end above it, give last_row = {row} (--last-row)"
 
 
@@ -110,59 +128,12 @@ def _ends_with_its_sum(values: Array) -> bool:
         return math.isclose(values[:-1].sum(), values[-1], rel_tol=1e-9)
 
 
-def read_table(path: Path, columns: Sequence[str], form: FileForm | None = None) -> Table:
-    """The named columns of a file; all of them if none is named."""
-    form, content = form or FileForm(), read_bytes(path, limits.DATA_BYTES)
-    with prefixed(str(path)):
-        header = find_header(sheets_of(content, form), columns, form.header_row)
-        names = list(columns or filter(None, header.names))
-        places = {name: position(name, header.names) for name in names}
-        if not columns and all(map(looks_like_number, names)):
-            raise InputError("there is no header; add a row that names the columns")
-        rows, cells = _body(header, places, form.last_row)
-    neighbours = [cell for _, row in header.below for cell in row if isinstance(cell, str)]
-    return Table(str(path), cells, rows, form, header.sheet.separator, neighbours)
+class Reader(ABC):
+    """A table whose header is known, and whose rows can be read a piece at a time."""
 
+    source: str
+    names: list[str]
 
-def _body(
-    header: Header, places: Mapping[str, int], last_row: int | None
-) -> tuple[list[int], dict[str, list[Any]]]:
-    """Every row below the header but blank ones and repeats of the header."""
-    width = len(header.names)
-    usual = len(header.below[0][1]) if header.below else width
-    rows: list[int] = []
-    columns: dict[str, list[Any]] = {name: [] for name in places}
-    takers = [(columns[name].append, place) for name, place in places.items()]
-    first, last = min(places.values(), default=0), None
-    for number, cells in header.sheet.rows():
-        if number <= header.row:
-            continue
-        if last_row and number > last_row:
-            break
-        if len(cells) != width or is_blank(cells[first]):
-            if all(map(is_blank, cells)):
-                continue
-            is_padded = len(cells) == usual and all(map(is_blank, cells[width:]))
-            if len(cells) > width and header.sheet.separator and not is_padded:
-                raise InputError(
-                    f"row {number} has {len(cells)} cells under {width} headers; "
-                    f"put a value that holds {header.sheet.separator!r} in quotation marks"
-                )
-            cells = [*cells, *[None] * (width - len(cells))]
-        if cells[first] == header.names[first] and list(cells) == header.names:
-            continue
-        rows.append(number)
-        last = cells
-        for take, place in takers:
-            take(cells[place])
-    if last is None:
-        raise InputError(f"there are no rows of data below the header, in row {header.row}")
-    if not last_row and len(rows) > 1 and _is_total(last):
-        raise InputError(
-            f"row {rows[-1]} looks like a total{_end_hint(rows[-2])}, or {rows[-1]} to keep it"
-        )
-    return rows, columns
-
-
-def _is_total(cells: Sequence[Any]) -> bool:
-    return any(isinstance(cell, str) and _TOTAL.fullmatch(cell) for cell in cells)
+    @abstractmethod
+    def pieces(self, places: Mapping[str, int], size: int | None = None) -> Iterator[Table]:
+        """The columns at `places` among the `names`, about `size` rows at a time or all at once."""

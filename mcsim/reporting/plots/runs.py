@@ -26,7 +26,7 @@ _SHARE = re.compile(r"\s*(tvar_share|cov_share)\s*\(([^,()]+),([^,()]+),([^,()]+
 
 def plots(result: Result) -> Iterator[Plot]:
     yield from _agreement(result)
-    yield from map(_tail, result.tails)
+    yield from (_tail(curve, result.unit) for curve in result.tails)
     yield from _allocations(result)
     if result.surplus_paths:
         yield _surplus(result.surplus_paths)
@@ -62,7 +62,7 @@ def _agreement(result: Result) -> Iterator[Plot]:
     yield Plot("Estimates against exact values", caption, figure)
 
 
-def _tail(curve: TailCurve) -> Plot:
+def _tail(curve: TailCurve, unit: str) -> Plot:
     figure, axes = canvas()
     floor = min(curve.estimate) / 5
     axes.fill_between(
@@ -75,7 +75,9 @@ def _tail(curve: TailCurve) -> Plot:
     log_scale(axes, "y")
     if curve.x[0] > 0 and curve.x[-1] > 100 * curve.x[0]:
         log_scale(axes, "x")
-    axes.set(xlabel=label(curve.output, 50, 1), ylabel="chance of exceeding")
+    is_amount = bool(unit) and curve.output not in ("count", "ruin_time")
+    name = f"{curve.output} ({unit})" if is_amount else curve.output
+    axes.set(xlabel=label(name, 60, 1), ylabel="chance of exceeding")
     axes.legend()
     return Plot(f"The tail of {curve.output}", "The band holds each point's 95% interval.", figure)
 

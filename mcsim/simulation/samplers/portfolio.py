@@ -10,6 +10,7 @@ from mcsim.models import Portfolio
 from mcsim.models.base import ModelSampler, Paths
 from mcsim.models.source import Inputs, UniformSource
 from mcsim.numerics.arrays import Array, on_decimals
+from mcsim.reinsurance.inuring import in_order
 from mcsim.reinsurance.towers import retained
 
 
@@ -27,6 +28,11 @@ class PortfolioSampler(ModelSampler[Portfolio]):
 
     def _paths(self, draws: Draws, wanted: Set[str]) -> Paths:
         known = dict(zip(self.model.risks, draws.values, strict=True))
+        layers = self.model.layers
+        if self.model.is_ordered and not {*layers, "ceded", "net"}.isdisjoint(wanted):
+            to_layers, net = in_order(known, self.model.covers)
+            known |= {name: on_decimals(layers[name].share * x) for name, x in to_layers.items()}
+            known["net"] = on_decimals(net)
         return Paths({name: self._output(name, known) for name in wanted}, draws.weights)
 
     def _output(self, name: str, known: dict[str, Array]) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 
 from mcsim.distributions import Distribution
 from mcsim.numerics.arrays import Array, on_decimals
+from mcsim.reinsurance.inuring import in_order
 from mcsim.reinsurance.towers import Covers, retained
 from mcsim.simulation.samplers.collective.claims import Block
 from mcsim.simulation.samplers.collective.ledger import YearlyLargest, YearlySum
@@ -21,6 +22,8 @@ class Years:
         covers: Covers,
         counts: Array,
         wanted: Set[str],
+        *,
+        is_ordered: bool,
     ) -> None:
         self._laws, self._covers, self._counts = laws, covers, counts
         self._layers = {
@@ -28,6 +31,9 @@ class Years:
             for name, (layer, _) in covers.items()
             if {name, f"{name}.reinstated", f"{name}.rest", "ceded", "net"} & set(wanted)
         }
+        self._is_ordered = is_ordered and bool(self._layers)
+        if self._is_ordered:
+            self._layers = {name: layer for name, (layer, _) in covers.items()}
         rests = (f"{name}.rest" for name in self._layers)
         summed = {*self._layers, *({"total", "net", *laws, *rests} & set(wanted))}
         self._sums = {name: YearlySum(len(counts)) for name in summed}
@@ -42,6 +48,20 @@ class Years:
         """Book some claims."""
         parts = dict(zip(self._laws, block.parts, strict=True))
         amounts = parts | {"total": reduce(np.add, block.parts)}
+        if self._is_ordered:
+            to_layers, net = in_order(
+                parts, self._covers, lambda name, own: self._sums[name].before(block, own)
+            )
+            amounts |= to_layers | {"net": net}
+        else:
+            self._add_layers(parts, amounts)
+        for name, yearly in self._sums.items():
+            yearly.add(block, amounts[name])
+        for name, largest in self._largest.items():
+            largest.add(block, amounts[name])
+
+    def _add_layers(self, parts: Mapping[str, Array], amounts: dict[str, Array]) -> None:
+        """Those that all see the gross claim. Their aggregate terms wait for the year's end."""
         if "net" in self._sums:
             amounts["net"] = retained(parts, self._covers)
         for name, layer in self._layers.items():
@@ -54,10 +74,6 @@ class Years:
                 for output, factor in ((name, 1.0), (rest, 1.0), ("net", -layer.share)):
                     if output in amounts:
                         amounts[output] += factor * expenses
-        for name, yearly in self._sums.items():
-            yearly.add(block, amounts[name])
-        for name, largest in self._largest.items():
-            largest.add(block, amounts[name])
 
     def output(self, name: str) -> Array:
         """One of the wanted outputs, by rank."""
@@ -86,9 +102,8 @@ class Years:
     def _recovered(self, name: str) -> Array:
         layer, recovery = self._layers[name], self._recovery(name)
         whole_terms = layer.share == 1 and layer.limit % 1 == 0 and not layer.has_aggregate_terms
-        return (
-            recovery if whole_terms and not self._has_atoms else on_decimals(layer.share * recovery)
-        )
+        is_exact = whole_terms and not (self._has_atoms or self._is_ordered)
+        return recovery if is_exact else on_decimals(layer.share * recovery)
 
     @property
     def _has_atoms(self) -> bool:
@@ -101,6 +116,6 @@ class Years:
     def _handed_back(self, name: str) -> Array:
         """The layer's share of the losses that its aggregate terms leave with the cedent."""
         layer, losses = self._layers[name], self._sums[name].values
-        if not layer.has_aggregate_terms:
+        if self._is_ordered or not layer.has_aggregate_terms:
             return np.zeros_like(losses)
         return layer.share * layer.unrecovered(losses)

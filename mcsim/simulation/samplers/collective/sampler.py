@@ -40,7 +40,8 @@ class CollectiveSampler(ModelSampler[Collective]):
         self, counts: Array, claims: Iterable[Block], wanted: Set[str]
     ) -> dict[str, Array]:
         """The outputs of years in descending order of their counts."""
-        years = Years(self.model.laws, self.model.covers, counts, wanted)
+        model = self.model
+        years = Years(model.laws, model.covers, counts, wanted, is_ordered=model.is_ordered)
         for block in claims:
             years.add(block)
         return {name: years.output(name) for name in wanted}

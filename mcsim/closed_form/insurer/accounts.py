@@ -1,0 +1,108 @@
+"""The yearly amounts of an insurer: its lines, its treaties and its result."""
+
+from mcsim.closed_form.base import NotApplicable
+from mcsim.closed_form.bounded import Bounded
+from mcsim.closed_form.insurer.tables import TableViews
+from mcsim.closed_form.insurer.treaties import tracer_of
+from mcsim.closed_form.lattice import Amount, LimitedLaw, Term
+from mcsim.closed_form.programme.flow import Flow, Separate, View, total
+from mcsim.closed_form.programme.method import ProgrammeMethod
+from mcsim.closed_form.programme.tracing import reinstatement_premium
+from mcsim.distributions import Count, Distribution
+from mcsim.models import Insurer
+from mcsim.numerics.piecewise import Piecewise
+from mcsim.reinsurance.treaties import Excess, NonProportional, QuotaShare
+
+
+class Accounts(ProgrammeMethod[Insurer]):
+    """Every output but the largest event."""
+
+    def __init__(self, model: Insurer) -> None:
+        super().__init__(model)
+        self._tracer, self._tables = tracer_of(model), TableViews(model)
+        self._all = frozenset(model.lines)
+
+    def flow(self, output: str, *, in_mean: bool) -> Flow:
+        model, tracer = self.model, self._tracer
+        subject, _, aspect = output.partition(".")
+        if subject in model.treaties:
+            if subject not in tracer.covers:
+                return Flow()
+            return self._premium(subject) if aspect else tracer.recovery(subject, self._all)
+        if subject in (*model.lines, "gross", "ceded", "net"):
+            lines = frozenset([subject]) if subject in model.lines else self._all
+            aspect = aspect if subject in model.lines else subject
+            if aspect == "ceded":
+                return total(tracer.recovery(name, lines) for name in tracer.covers)
+            return tracer.left(lines) if aspect == "net" else tracer.gross(lines)
+        if output == "bad_debt":
+            return total(self._lost(name, in_mean=in_mean) for name in tracer.covers)
+        if subject == "largest_event":
+            raise NotApplicable("it gives sums over the year, not the largest event")
+        lines_income = (
+            own.premium - own.expense_ratio * own.premium for own in model.lines.values()
+        )
+        income = Flow(constant=sum(lines_income))
+        if output == "gross_result":
+            return income - tracer.gross(self._all)
+        for name in tracer.covers:
+            treaty = model.treaties[name]
+            commission = treaty.commission if isinstance(treaty, QuotaShare) else 0.0
+            income += self._premium(name) * (commission - 1)
+        return income - tracer.left(self._all) - self.flow("bad_debt", in_mean=in_mean)
+
+    def _premium(self, name: str) -> Flow:
+        treaty, lines = self.model.treaties[name], self.model.lines
+        if not isinstance(treaty, NonProportional):
+            return Flow(constant=treaty.share * sum(lines[k].premium for k in treaty.on or lines))
+        base = treaty.premium
+        if treaty.rate_on_line is not None:
+            base = treaty.rate_on_line * treaty.share * treaty.limit
+        if not (base and isinstance(treaty, Excess) and any(treaty.reinstatements or ())):
+            return Flow(constant=base)
+        extra = self._tracer.losses_to(name).over_the_year(reinstatement_premium(treaty))
+        return (extra + Flow(constant=1.0)) * base
+
+    def _lost(self, name: str, *, in_mean: bool) -> Flow:
+        """The part of a treaty's recovery that its reinsurer fails to pay."""
+        who = self.model.treaties[name].reinsurer
+        if who is None:
+            return Flow()
+        reinsurer = self.model.reinsurers[who]
+        share = reinsurer.default * reinsurer.loss_given_default
+        lost = self._tracer.recovery(name, self._all) * share if share else Flow()
+        if 0 < reinsurer.default < 1 and lost != Flow():
+            if not in_mean:
+                raise NotApplicable("it allows for a reinsurer's default only in means")
+            if who in self.model.joined and not lost.sources.isdisjoint(self.model.joined):
+                raise NotApplicable(f"the default of {who} depends on the losses that it covers")
+        return lost
+
+    def _claims(self, source: str) -> tuple[Count | None, Distribution]:
+        line = self.model.lines[source.removesuffix(".large")]
+        if source in self.model.lines:
+            assert line.attritional
+            return None, line.attritional
+        assert line.large
+        return line.large.count, line.large.claim
+
+    def terms(self, view: View, function: Piecewise) -> list[Term]:
+        if view.source in self.model.events:
+            return self._tables.terms(view, function)
+        count, claim = self._claims(view.source)
+        return [Term(count, (Amount(claim, function),))] if count is None or count.mean() else []
+
+    def occurrences_above(self, view: View, threshold: float) -> Bounded:
+        if view.source in self.model.events:
+            draws = self._tables.occurrences(view)
+        else:
+            count, claim = self._claims(view.source)
+            draws = [(count.mean() if count else 1.0, claim)]
+        above = (n * Bounded(float(law.sf(threshold)), law.sf_error(threshold)) for n, law in draws)
+        return sum(above, Bounded(0.0))
+
+    def joint_sum(self, functions: Separate) -> LimitedLaw:
+        joined = [view.source for view in functions if view.source in self.model.joined]
+        if len(joined) > 1:
+            raise NotApplicable(f"{' and '.join(sorted(joined)[:2])} depend on each other")
+        return super().joint_sum(functions)

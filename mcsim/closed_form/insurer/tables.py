@@ -1,0 +1,77 @@
+"""The laws of what a table of events brings to some lines."""
+
+import numpy as np
+
+from mcsim.closed_form.budget import spend
+from mcsim.closed_form.insurer.event_law import event_law
+from mcsim.closed_form.lattice import Amount, Term
+from mcsim.closed_form.programme.flow import View
+from mcsim.distributions import Distribution, Poisson
+from mcsim.distributions.finite import ListedValues
+from mcsim.models import Insurer
+from mcsim.models.insurer.catalogues import EventCatalogue, YearCatalogue
+from mcsim.numerics.arrays import Array, on_decimals
+from mcsim.numerics.piecewise import Piecewise
+
+_ROW_WORK = 40
+
+
+class TableViews:
+    """Keeps the law of each view, which is costly to build."""
+
+    def __init__(self, model: Insurer) -> None:
+        self._model = model
+        self._occurrences: dict[View, list[tuple[float, Distribution]]] = {}
+
+    def _factors(self, view: View) -> Array:
+        """For each row of the catalogue."""
+        table, lines, weights = (
+            self._model.events[view.source],
+            self._model.lines,
+            dict(view.weights),
+        )
+        spend(_ROW_WORK * len(table.catalogue.lines))
+        by_line = table.times * np.array([weights.get(line, 0.0) for line in lines])
+        return np.asarray(by_line[table.line_places(list(lines))][table.catalogue.lines])
+
+    def listed_losses(self, view: View) -> Array:
+        """Each occurrence of a year loss table."""
+        catalogue = self._model.events[view.source].catalogue
+        return on_decimals(catalogue.totals(self._factors(view) * catalogue.means))
+
+    def occurrences(self, view: View) -> list[tuple[float, Distribution]]:
+        """The mean number a year and the law of one: of those drawn, then of each forced one."""
+        if view not in self._occurrences:
+            table = self._model.events[view.source]
+            catalogue, forced = table.catalogue, table.forced_occurrences()
+            own: list[tuple[float, Distribution]]
+            if isinstance(catalogue, EventCatalogue):
+                factors, events = self._factors(view), np.arange(len(catalogue.rates))
+                rate = table.frequency * float(catalogue.rates.sum())
+                chances = [catalogue.rates + (not rate), *(1.0 * (events == k) for [k] in forced)]
+                laws = [event_law(catalogue, factors, weights) for weights in chances]
+                own = list(zip([rate, *[1.0] * len(forced)], laws, strict=True))
+            else:
+                losses = self.listed_losses(view)
+                own = [(len(losses) / (table.years or 1), ListedValues.of(losses))]
+                own += [(1.0, ListedValues.of(losses[places])) for places in forced]
+            self._occurrences[view] = own
+        return self._occurrences[view]
+
+    def by_year(self, source: str, combine: np.ufunc, amounts: Array) -> Distribution:
+        """The law of the sum or the greatest of an amount over a year of a year loss table."""
+        table = self._model.events[source]
+        assert isinstance(table.catalogue, YearCatalogue)
+        assert table.years
+        values = combine.reduceat(amounts, table.catalogue.year_starts[:-1])
+        weights = np.append(np.ones(len(values)), table.years - len(values))
+        return ListedValues.of(on_decimals(np.append(values, 0.0)), weights)
+
+    def terms(self, view: View, function: Piecewise) -> list[Term]:
+        """The year's sum of a function of each event."""
+        (rate, drawn), *forced = self.occurrences(view)
+        terms = [Term(None, (Amount(law, function),)) for _, law in forced]
+        if self._model.events[view.source].years:
+            year = self.by_year(view.source, np.add, function(self.listed_losses(view)))
+            return [Term(None, (Amount(year),)), *terms]
+        return [Term(Poisson(mean=rate), (Amount(drawn, function),)), *terms] if rate else terms

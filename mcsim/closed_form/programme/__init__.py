@@ -1,0 +1,1 @@
+"""Treaties in their inuring order, followed through as functions of the losses that they see."""

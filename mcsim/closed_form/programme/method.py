@@ -1,0 +1,101 @@
+"""The mean and the law of a `Flow`, given the laws of its sources."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from mcsim.closed_form.base import AnyModel
+from mcsim.closed_form.bounded import Bounded
+from mcsim.closed_form.lattice import LimitedLaw, MappedLaw, Term, sum_law
+from mcsim.closed_form.law import ExactLaw, LawMethod
+from mcsim.closed_form.portfolio.margins import _MarginLaw
+from mcsim.closed_form.programme.flow import Flow, Separate, View, total
+from mcsim.distributions.finite import ListedValues
+from mcsim.measures import tree
+from mcsim.measures.tree import Statistic, Variable
+from mcsim.numerics.arrays import on_decimals
+from mcsim.numerics.piecewise import Piecewise
+
+
+class ProgrammeMethod(LawMethod[AnyModel]):
+    """Follows each loss through the treaties, and adds up the year on a lattice.
+
+    A mean needs only the law of each source, by Wald's identity, and a lattice for each treaty
+    that has aggregate terms. A whole law needs the variable to be a function of one sum.
+    """
+
+    name = "programme"
+
+    def __init__(self, model: AnyModel) -> None:
+        super().__init__(model)
+        self._sums: dict[frozenset[tuple[View, Piecewise]], LimitedLaw] = {}
+
+    @abstractmethod
+    def flow(self, output: str, *, in_mean: bool) -> Flow:
+        """An output; or, `in_mean`, any amount that has the same mean."""
+
+    @abstractmethod
+    def terms(self, view: View, function: Piecewise) -> list[Term]:
+        """The year's sum of a function of each occurrence, as independent terms."""
+
+    @abstractmethod
+    def occurrences_above(self, view: View, threshold: float) -> Bounded:
+        """Their mean number in a year."""
+
+    def joint_sum(self, functions: Separate) -> LimitedLaw:
+        """The law of the sum over several sources. Override where they may be dependent."""
+        return sum_law([term for view, f in functions.items() for term in self.terms(view, f)])
+
+    def evaluate(self, statistic: Statistic) -> Bounded:
+        if not isinstance(statistic, tree.Mean):
+            return super().evaluate(statistic)
+        flow = self._flow_of(statistic.variable, in_mean=True)
+        mean = Bounded(flow.constant)
+        for view, function in flow.by_view().items():
+            for term in self.terms(view, function):
+                mean += term.cumulant(1)
+        for (view, threshold), jump in flow.jumps.items():
+            mean += jump * self.occurrences_above(view, threshold * (1 + 1e-14))
+        for inner, outer in flow.yearly.items():
+            mean += self._mean_of(dict(inner), outer)
+        return mean
+
+    def _mean_of(self, inner: Separate, outer: Piecewise) -> Bounded:
+        """As the difference of two rising functions."""
+        mean = Bounded(0.0)
+        for sign in (1.0, -1.0):
+            slopes = np.maximum(sign * np.array(outer.slopes), 0.0)
+            if slopes.any():
+                values = np.append(0.0, np.cumsum(slopes[1:-1] * np.diff(outer.knots)))
+                rising = Piecewise(outer.knots, tuple(values.tolist()), tuple(slopes.tolist()))
+                mean += sign * self._law_of(inner, rising).mean()
+        return mean + outer.values[0]
+
+    def _flow_of(self, variable: Variable, *, in_mean: bool) -> Flow:
+        return total(self.flow(name, in_mean=in_mean) * factor for name, factor in variable.terms)
+
+    def build_law(self, variable: Variable) -> ExactLaw:
+        inner, outer = self._flow_of(variable, in_mean=False).nested()
+        if outer is not None and max(outer.slopes) <= 0:  # as the result does, given the claims
+            return self._law_of({view: f * -1.0 for view, f in inner.items()}, _mirrored(outer))
+        return self._law_of(inner, outer)
+
+    def _law_of(self, inner: Separate, outer: Piecewise | None) -> ExactLaw:
+        terms = [term for view, function in inner.items() for term in self.terms(view, function)]
+        outcomes = ListedValues.of(np.zeros(1)) if not terms else None
+        if len(terms) == 1 and terms[0].count is None and terms[0].parts[0].claim.is_discrete:
+            outcomes = ListedValues.of(*terms[0].parts[0].landmarks)
+        if outcomes:  # as of a year loss table, for which a lattice would only blur the answer
+            values, chances = outcomes.atoms()
+            mapped = ListedValues.of(on_decimals(outer(values) if outer else values), chances)
+            return _MarginLaw(mapped, 1.0, None)
+        key = frozenset(inner.items())
+        if key not in self._sums:
+            self._sums[key] = self.joint_sum(inner)
+        return self._sums[key] if outer is None else MappedLaw(self._sums[key], outer)
+
+
+def _mirrored(function: Piecewise) -> Piecewise:
+    """function(-x)."""
+    knots, slopes = (tuple(-x for x in row[::-1]) for row in (function.knots, function.slopes))
+    return Piecewise(knots, function.values[::-1], slopes)

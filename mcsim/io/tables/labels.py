@@ -1,0 +1,47 @@
+"""Cells that name things, such as lines and events."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mcsim.io.tables.numbers import plain_text
+
+Codes = NDArray[np.int32]
+
+
+def label_of(cell: Any) -> str:
+    """One spelling for 7, 7.0 and " 7", as different formats hold the same label."""
+    if isinstance(cell, str):
+        text = cell if cell.isascii() and cell.isalnum() else plain_text(cell)
+        return text[:-2] if text.endswith(".0") and text[:-2].lstrip("-").isdigit() else text
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    return "" if cell is None else str(cell)
+
+
+class Vocabulary:
+    """Numbers labels in the order in which they first appear, over all the pieces of a table."""
+
+    def __init__(self) -> None:
+        self._codes: dict[str, int] = {}
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._codes)
+
+    def __contains__(self, label: str) -> bool:
+        return label in self._codes
+
+    def code(self, cell: Any) -> int:
+        return self._codes.setdefault(label_of(cell), len(self._codes))
+
+    def codes(self, cells: Sequence[Any] | NDArray[Any]) -> Codes:
+        if isinstance(cells, np.ndarray):
+            distinct, first, same = np.unique(cells, return_index=True, return_inverse=True)
+            order, own = np.argsort(first), np.empty(len(distinct), np.int32)
+            own[order] = [self.code(cell) for cell in distinct[order].tolist()]
+            return own[same]
+        known = {cell: self.code(cell) for cell in dict.fromkeys(cells)}
+        return np.fromiter(map(known.__getitem__, cells), np.int32, len(cells))

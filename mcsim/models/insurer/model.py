@@ -1,0 +1,172 @@
+"""The insurer model's parameters and their checks."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from mcsim import limits
+from mcsim.dependence import Copula, Independent
+from mcsim.errors import InputError, located, unknown
+from mcsim.models.base import BuiltInModel, stepped_chunk
+from mcsim.models.insurer.event_table import EventTable
+from mcsim.models.insurer.outputs import OWN_OUTPUTS, describe_outputs, sources_of
+from mcsim.models.insurer.parts import Line, Reinsurer
+from mcsim.models.outputs import Output, Source
+from mcsim.reinsurance.programme import Programme
+from mcsim.reinsurance.treaties import Contract
+from mcsim.spec import Name
+
+_MOST_TABLES = 100
+_CHUNK_VALUES = 2**21
+
+
+class Insurer(BuiltInModel):
+    """An insurer's year: lines of business, catastrophes, and a reinsurance programme.
+
+    The outputs are `gross`, `ceded` and `net`; each line, with `LINE.ceded` and `LINE.net`; each
+    treaty's recovery, and `TREATY.premium`; `largest_event` and `largest_event.net`; `bad_debt`;
+    and the underwriting `result`, with `gross_result` for the same year without treaties.
+
+    Parameters
+    ----------
+    lines : dict of Line
+        Each line of business, by its name.
+    events : dict of EventTable, optional
+        Named event loss tables or year loss tables.
+    dependence : Copula, optional
+        A copula over named sources of risk. `LINE` is a line's attritional amount and `LINE.large`
+        its number of large claims. A table's name is its number of events, or the rank of its
+        year. A reinsurer fails when its uniform is among the top `default`. A labelled matrix or
+        `between` names the sources, and the others are independent. With neither, it joins the
+        attritional amounts.
+    treaties : dict, optional
+        Each `QuotaShare`, `Excess` or `StopLoss` of `mcsim.reinsurance`, by its name.
+    reinsurers : dict of Reinsurer, optional
+        The counterparties that treaties name.
+
+    Examples
+    --------
+    >>> import mcsim
+    >>> from mcsim.distributions import Gamma, Pareto, Poisson
+    >>> from mcsim.models import LargeClaims, Line
+    >>> from mcsim.reinsurance import Excess
+    >>> large = LargeClaims(count=Poisson(mean=4), claim=Pareto(shape=2, minimum=1))
+    >>> book = Insurer(
+    ...     lines={"motor": Line(premium=100, attritional=Gamma(mean=60, cv=0.1), large=large)},
+    ...     treaties={"xl": Excess(deductible=2, limit=8, premium=2)},
+    ... )
+    >>> round(mcsim.exact(book, "mean(result)").value, 4)
+    31.6
+    """
+
+    _sampler_name: ClassVar[str] = "mcsim.simulation.samplers.insurer.sampler:InsurerSampler"
+    _takes_between: ClassVar[bool] = True
+
+    type: Literal["insurer"] = "insurer"
+    lines: Annotated[dict[Name, Line], Field(min_length=1, max_length=limits.LINES)]
+    events: dict[Name, EventTable] = Field(default_factory=dict, max_length=_MOST_TABLES)
+    dependence: Copula = Independent()
+    treaties: dict[Name, Contract] = Field(default_factory=dict, max_length=limits.TREATIES)
+    reinsurers: dict[Name, Reinsurer] = Field(default_factory=dict, max_length=limits.TREATIES)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_programme(cls, keys: dict[str, object]) -> dict[str, object]:
+        if isinstance(keys, dict) and isinstance(programme := keys.get("treaties"), Programme):
+            return keys | {"treaties": programme.treaties}
+        return keys
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        self._check_names(OWN_OUTPUTS, "lines", "treaties")
+        self._check_names(self.lines, "events", "reinsurers", kind="source of risk")
+        lines = list(self.lines)
+        for name, treaty in self.treaties.items():
+            for line in treaty.on or ():
+                if line not in lines:
+                    raise InputError(unknown("line", line, lines), "treaties", name, "on")
+            if treaty.reinsurer not in (None, *self.reinsurers):
+                cause = unknown("reinsurer", treaty.reinsurer, self.reinsurers)
+                raise InputError(cause, "treaties", name, "reinsurer")
+        _ = self.programme
+        for name, table in self.events.items():
+            with located("events", name):
+                table.line_places(lines)
+        limits.at_most(self._losses_a_year, limits.LOSSES_A_YEAR, "losses in a mean year")
+        with located("dependence"):
+            if self.joined:
+                vars(self)["dependence"] = self.dependence.over(self.joined)
+                self.dependence.check_dimension(len(self.joined))
+        return self
+
+    @cached_property
+    def programme(self) -> Programme:
+        """The treaties, which can be applied to a list of claims."""
+        return Programme(treaties=self.treaties)
+
+    @cached_property
+    def drivers(self) -> list[str]:
+        """The sources of risk that a copula can join. Each takes one uniform a year."""
+        attritional = [name for name, line in self.lines.items() if line.attritional]
+        large = [f"{name}.large" for name, line in self.lines.items() if line.large]
+        return [*attritional, *large, *self.events, *self.reinsurers]
+
+    @cached_property
+    def joined(self) -> list[str]:
+        """Those that the copula joins, in the order of its coordinates."""
+        copula = self.dependence
+        if copula.between and copula.labels and set(copula.between) != set(copula.labels):
+            raise InputError("must name the labels of the matrix, or be left out", "between")
+        named = copula.labels or copula.between
+        for name in named or ():
+            if name not in self.drivers:
+                hint = ". That line has no attritional law" * (name in self.lines)
+                place = () if copula.labels else ("between",)
+                raise InputError(unknown("source of risk", name, self.drivers) + hint, *place)
+        if isinstance(copula, Independent):
+            return []
+        if copula.labels:  # the order of the labels must not change the paths
+            return [name for name in self.drivers if name in copula.labels]
+        joined = [name for name in self.drivers if name in self.lines] if named is None else named
+        if len(joined) < 2:
+            raise InputError(
+                "needs two or more sources of risk to join; name them in between, from "
+                + (", ".join(self.drivers) or "none")
+            )
+        return list(joined)
+
+    @cached_property
+    def _losses_a_year(self) -> float:
+        large = sum(line.large.count.mean() for line in self.lines.values() if line.large)
+        return large + sum(table.losses_a_year for table in self.events.values())
+
+    @cached_property
+    def _sources(self) -> Mapping[str, Source]:
+        return sources_of(self.lines, self.events)
+
+    def sources(self) -> Mapping[str, Source]:
+        return self._sources
+
+    @cached_property
+    def _outputs(self) -> Mapping[str, Output]:
+        parts = self.lines, self.events, self.treaties, self.reinsurers
+        return describe_outputs(*parts, self._sources)
+
+    def outputs(self) -> Mapping[str, Output]:
+        return self._outputs
+
+    def chunk_paths(self) -> int:
+        columns = len(self.drivers) + len(self.lines) + len(self.treaties)
+        return min(stepped_chunk(self._losses_a_year), _CHUNK_VALUES // columns)
+
+    def notes(self) -> list[str]:
+        tables = self.events.items()
+        own = [f"In events.{name}, {note}." for name, table in tables for note in table.notes()]
+        return self.dependence.notes() + own
+
+    def define(self, measure: str, argument: str | float, *, tail: bool) -> str:
+        if measure == "premium":
+            raise InputError(f"an insurer's treaty has its price: ask for mean({argument}.premium)")
+        return super().define(measure, argument, tail=tail)

@@ -1,0 +1,89 @@
+"""Whether treaties of one order can together cede more than a line's loss.
+
+A layer takes from each of its lines the fraction recovery(X) / X of that line's loss, where X is
+the loss over all of its lines. So the test is whether such fractions can add up to more than 1.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mcsim.numerics.arrays import Array
+from mcsim.reinsurance.layer import YearlyExcess
+from mcsim.reinsurance.payoff import in_layer
+from mcsim.reinsurance.towers import shares_in_force
+from mcsim.reinsurance.treaties import Contract, Excess, QuotaShare, StopLoss
+
+Lines = frozenset[str]
+_ROUNDING = 1e-9
+
+
+class _Band(NamedTuple):
+    """`share` of `limit` xs `deductible`, on losses above `franchise` over some `lines`."""
+
+    lines: Lines
+    share: float
+    deductible: float = 0.0
+    limit: float = math.inf
+    franchise: float = 0.0
+
+    def fraction(self, losses: Array) -> Array:
+        paid = in_layer(losses, self.deductible, self.limit) * (losses >= self.franchise)
+        return self.share * paid / losses
+
+
+def overceding(treaties: Mapping[str, tuple[Contract, Lines]], line: str) -> list[str]:
+    """The names of those that can together cede more than the loss of `line`, if there are such."""
+    own = {name: pair for name, pair in treaties.items() if line in pair[1]}
+    if sum(treaty.share for treaty, _ in own.values()) <= 1 + _ROUNDING:
+        return []
+    quota = {name: t.share for name, (t, _) in own.items() if isinstance(t, QuotaShare)}
+    room = 1 + _ROUNDING - sum(quota.values())
+    if room < 0:
+        return list(quota)
+    yearly = [
+        _Band(lines, treaty.share, treaty.deductible, treaty.limit)
+        for treaty, lines in own.values()
+        if isinstance(treaty, StopLoss)
+    ]
+    most_fraction = most_a_year = 0.0
+    for per in ("claim", "event"):
+        layers: dict[str, tuple[YearlyExcess, tuple[str, ...]]] = {
+            name: (treaty, (line,) if per == "claim" else tuple(lines))
+            for name, (treaty, lines) in own.items()
+            if isinstance(treaty, Excess) and treaty.per == per
+        }
+        fraction = _greatest_fraction(
+            [
+                _Band(frozenset(lines), share, layer.deductible, layer.limit, layer.franchise)
+                for (layer, lines), share in zip(
+                    layers.values(), shares_in_force(layers), strict=True
+                )
+            ]
+        )
+        if fraction > room:
+            return [*quota, *layers]
+        most_fraction = max(most_fraction, fraction)
+        most_a_year += sum(layer.share * layer.yearly_cover for layer, _ in layers.values())
+    if most_fraction:  # a year made of nothing but the worst losses, until the cover is used up
+        yearly.append(_Band(frozenset([line]), most_fraction, limit=most_a_year / most_fraction))
+    return list(own) if _greatest_fraction(yearly) > room else []
+
+
+def _greatest_fraction(bands: Sequence[_Band]) -> float:
+    """Exact where the sets of lines are nested, and an upper bound where they are not.
+
+    Each fraction is a + b / X between its corners, so the greatest sum is at corners. The loss
+    over some lines is at least that over a part of them.
+    """
+    corners = {x for b in bands for x in (b.deductible + b.limit, b.deductible, b.franchise)}
+    inner = sorted(corners - {0.0, math.inf}) or [1.0]
+    losses = np.array([inner[0] * 1e-12, *inner, inner[-1] * 1e12])
+    nests: dict[Lines, Array] = {}  # by the widest set so far: the best sum up to each loss on it
+    for lines in sorted({band.lines for band in bands}, key=lambda s: (len(s), sorted(s))):
+        within = next((other for other in nests if other < lines), None)
+        fractions = sum(band.fraction(losses) for band in bands if band.lines == lines)
+        nests[lines] = np.maximum.accumulate(fractions + (nests.pop(within) if within else 0.0))
+    return float(sum(best[-1] for best in nests.values()))

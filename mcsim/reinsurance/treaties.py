@@ -1,0 +1,136 @@
+"""The treaties of a reinsurance programme."""
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from mcsim.errors import InputError
+from mcsim.reinsurance.layer import ExcessOfLoss, YearlyExcess
+from mcsim.spec import Names, NonNegative, PositiveWhole, Probability, Switch, Tagged
+
+
+class Contract(Tagged):
+    """What every treaty of a programme has.
+
+    Parameters
+    ----------
+    on : list of str, optional
+        The lines that it covers. By default it covers all of them.
+    order : int, default 1
+        Treaties of one order see the same losses. A higher order sees what the lower ones left:
+        they inure to it.
+    reinsurer : str, optional
+        Who pays the recoveries, as named among the model's `reinsurers`. Without one, they are
+        sure to be paid.
+    in_force : bool, default True
+        A treaty that is not in force recovers nothing and costs nothing. Its outputs remain, so a
+        stress can remove it and still be compared with the base.
+    share : float, default 1
+        The part of the treaty that is placed.
+    """
+
+    on: Annotated[Names, Field(min_length=1)] | None = None
+    order: PositiveWhole = 1
+    reinsurer: str | None = None
+    in_force: Switch = True
+    share: Probability = 1.0
+
+    @property
+    def is_placed(self) -> bool:
+        """Whether any of it is in force."""
+        return self.in_force and self.share > 0
+
+
+class QuotaShare(Contract):
+    """A fixed share of every loss of its lines, for the same share of their gross premiums.
+
+    Parameters
+    ----------
+    share : float
+        The part that is ceded.
+    commission : float, default 0
+        The part of the treaty's premium that the reinsurer pays back.
+
+    Examples
+    --------
+    >>> from mcsim.reinsurance import Programme
+    >>> Programme(treaties={"qs": QuotaShare(share=0.25)}).apply([8])["net"].tolist()
+    [6.0]
+    """
+
+    type: Literal["quota_share"] = "quota_share"
+    share: Probability
+    commission: Probability = 0.0
+
+
+class NonProportional(Contract, ExcessOfLoss):
+    """A treaty with a layer and a price of its own.
+
+    Parameters
+    ----------
+    premium : float, default 0
+        The premium for the placed share. Reinstatement premiums come on top.
+    rate_on_line : float, optional
+        The premium as a fraction of the placed limit, in place of `premium`. It follows the
+        `share` and the `limit` when a stress or a search moves them.
+    """
+
+    premium: NonNegative = 0.0
+    rate_on_line: NonNegative | None = None
+
+    @model_validator(mode="after")
+    def _check_price(self) -> Self:
+        if self.rate_on_line is not None:
+            if "premium" in self.model_fields_set:
+                raise InputError("give one of premium or rate_on_line, not both")
+            if self.limit == math.inf:
+                raise InputError("needs a finite limit; give premium instead", "rate_on_line")
+        return self
+
+    @property
+    def base_premium(self) -> float:
+        """What the treaty costs before any reinstatement."""
+        if self.rate_on_line is None:
+            return self.premium * self.is_placed
+        return self.rate_on_line * self.limit * self.share * self.is_placed
+
+
+class Excess(NonProportional, YearlyExcess):
+    """An excess of loss on each large claim, or on each event's loss over its lines.
+
+    Parameters
+    ----------
+    per : {"claim", "event"}, default "claim"
+        What the layer applies to. A treaty per claim does not see the losses of events, and a
+        treaty per event does not see large claims.
+
+    Examples
+    --------
+    >>> from mcsim.reinsurance import Programme
+    >>> layer = Excess(deductible=5, limit=10, reinstatements=[1.0])
+    >>> Programme(treaties={"xl": layer}).apply([12, 20, 30])["xl"].tolist()
+    [7.0, 10.0, 3.0]
+    """
+
+    type: Literal["excess"] = "excess"
+    per: Literal["claim", "event"] = "claim"
+
+
+class StopLoss(NonProportional):
+    """A layer on the year's total over its lines.
+
+    Examples
+    --------
+    >>> from mcsim.reinsurance import Programme
+    >>> cover = StopLoss(deductible=30, limit=25)
+    >>> Programme(treaties={"cover": cover}).apply([10, 30])["cover"].tolist()
+    [2.5, 7.5]
+    """
+
+    type: Literal["stop_loss"] = "stop_loss"
+
+    @property
+    def as_excess(self) -> YearlyExcess:
+        """The same terms, for a year in which its total is the only loss."""
+        return YearlyExcess(deductible=self.deductible, limit=self.limit, share=self.share)

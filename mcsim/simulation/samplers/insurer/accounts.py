@@ -1,0 +1,163 @@
+"""From the losses of some years, through the programme, to the outputs."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set
+
+import numpy as np
+
+from mcsim.models import Insurer
+from mcsim.numerics.arrays import Array, Mask, on_decimals
+from mcsim.reinsurance.cession import Cession, Occurrences
+from mcsim.reinsurance.programme import Stage
+from mcsim.reinsurance.treaties import Excess, QuotaShare, StopLoss
+from mcsim.simulation.samplers.insurer.losses import Losses
+
+
+class Accounts:
+    """Yearly amounts have a row for each line and a column for each year."""
+
+    def __init__(
+        self,
+        model: Insurer,
+        attritional: Array,
+        losses: Sequence[Losses],
+        failed: Mapping[str, Mask],
+        wanted: Set[str],
+    ) -> None:
+        self._model, self._attritional, self._losses = model, attritional, losses
+        self._failed, self._years = failed, attritional.shape[1]
+        self._places = {name: place for place, name in enumerate(model.lines)}
+        self._gross = self._by_line(np.ones(len(attritional), bool))
+        self._net = self._gross.copy()
+        by_line = any(name.endswith(".ceded") for name in wanted)
+        self._ceded = np.zeros_like(attritional) if by_line else None
+        self._largest_event = self._largest() if "largest_event" in wanted else None
+        self._recoveries = {name: np.zeros(self._years) for name in model.treaties}
+        """Before each treaty's share."""
+
+    def _by_line(self, lines: Mask) -> Array:
+        """What is left of all the losses; right for these `lines` at least."""
+        sums = self._attritional.copy()
+        for losses in self._losses:
+            if (losses.lines & lines).any():
+                losses.add_by_line(losses.amounts, sums)
+        return sums
+
+    def _largest(self) -> Array:
+        events = (losses.largest() for losses in self._losses if losses.per == "event")
+        return next(events, np.zeros(self._years))
+
+    def cede(self, stage: Stage) -> None:
+        """Apply the treaties of the next order."""
+        seen, kept = self._net, stage.kept[:, None]
+        for name, (_, covered) in stage.quota_shares.items():
+            self._recoveries[name] = seen[covered].sum(axis=0)
+        if stage.quota_shares:
+            self._net, self._attritional = seen * kept, self._attritional * kept
+            if self._ceded is not None:
+                self._ceded += seen * (1 - kept)
+        for losses in self._losses:
+            self._cede_each_loss(losses, stage)
+        if stage.excesses:
+            lines = np.any([covered for _, covered in stage.excesses.values()], axis=0)
+            self._net = np.where(lines[:, None], self._by_line(lines), self._net)
+        for name, (excess, _) in stage.excesses.items():
+            self._recoveries[name] = excess.recovery(on_decimals(self._recoveries[name]))
+        if stage.stop_losses:
+            self._cede_the_year(seen, stage)
+
+    def _cede_each_loss(self, losses: Losses, stage: Stage) -> None:
+        excesses = {
+            name: (excess, covered)
+            for name, (excess, covered) in stage.excesses.items()
+            if excess.per == losses.per and (covered & losses.lines).any()
+        }
+        rows = losses.occurrences
+        if not excesses:
+            if (stage.kept[losses.lines] != 1).any():
+                losses.amounts = losses.amounts * stage.kept.take(rows.lines)
+            return
+        cession, paid = Cession(losses.amounts), np.zeros_like(losses.amounts)
+        for name, (excess, covered) in excesses.items():
+            self._recoveries[name] += cession.apply(excess, covered, rows, self._years, paid)
+        losses.amounts = cession.left(stage.kept.take(rows.lines))
+        if self._ceded is not None:
+            losses.add_by_line(paid, self._ceded)
+
+    def _cede_the_year(self, seen: Array, stage: Stage) -> None:
+        """Each year that reaches a stop loss is one occurrence, with a row for each line."""
+        covers = stage.stop_losses.values()
+        reached = np.any([seen[on].sum(axis=0) > cover.deductible for cover, on in covers], axis=0)
+        lines, years = (
+            np.flatnonzero(np.any([on for _, on in covers], axis=0)),
+            np.flatnonzero(reached),
+        )
+        cells = np.tile(lines, len(years)), np.repeat(years, len(lines))
+        sequence = np.arange(len(years))
+        rows = Occurrences(cells[0], len(lines) * np.arange(len(years) + 1), years, sequence)
+        amounts, kept = seen[cells], stage.kept[cells[0]]
+        cession, paid = Cession(amounts), np.zeros_like(amounts)
+        for name, (cover, on) in stage.stop_losses.items():
+            self._recoveries[name] = cession.apply(cover.as_excess, on, rows, self._years, paid)
+        to_excesses = amounts * kept - self._net[cells]
+        self._net[cells] = cession.left(kept) - to_excesses
+        if self._ceded is not None:
+            self._ceded[cells] += paid
+
+    def output(self, name: str) -> Array:
+        """One of the wanted outputs, once every stage that it needs has been applied."""
+        return on_decimals(self._output(name))
+
+    def _output(self, name: str) -> Array:
+        subject, _, aspect = name.partition(".")
+        if subject in self._places:
+            by_line = {"": self._gross, "net": self._net, "ceded": self._ceded}[aspect]
+            assert by_line is not None
+            return np.asarray(by_line[self._places[subject]])
+        if subject in self._recoveries:
+            return self._premium(subject) if aspect else self._recovered(subject)
+        if name == "largest_event":
+            assert self._largest_event is not None
+            return self._largest_event
+        totals: dict[str, Callable[[], Array]] = {
+            "gross": lambda: self._gross.sum(axis=0),
+            "net": lambda: self._net.sum(axis=0),
+            "ceded": lambda: self._sum(map(self._recovered, self._recoveries)),
+            "largest_event.net": self._largest,
+            "bad_debt": self._bad_debt,
+            "gross_result": lambda: self._income() - self._gross.sum(axis=0),
+            "result": self._result,
+        }
+        return totals[name]()
+
+    def _sum(self, amounts: Iterable[Array]) -> Array:
+        return sum(amounts, np.zeros(self._years))
+
+    def _recovered(self, name: str) -> Array:
+        return self._model.treaties[name].share * self._recoveries[name]
+
+    def _premium(self, name: str) -> Array:
+        treaty, lines = self._model.treaties[name], self._model.lines
+        if isinstance(treaty, Excess):
+            return treaty.base_premium * (1 + treaty.reinstated(self._recoveries[name]))
+        if isinstance(treaty, StopLoss):
+            return np.full(self._years, treaty.base_premium)
+        gross = sum(lines[line].premium for line in treaty.on or lines)
+        return np.full(self._years, treaty.share * gross * treaty.is_placed)
+
+    def _bad_debt(self) -> Array:
+        reinsurers = self._model.reinsurers
+        return self._sum(
+            reinsurers[who].loss_given_default * self._failed[who] * self._recovered(name)
+            for name, treaty in self._model.treaties.items()
+            if (who := treaty.reinsurer)
+        )
+
+    def _income(self) -> float:
+        return sum(line.premium * (1 - line.expense_ratio) for line in self._model.lines.values())
+
+    def _result(self) -> Array:
+        costs = self._sum(
+            self._premium(name) * (1 - (treaty.commission if isinstance(treaty, QuotaShare) else 0))
+            for name, treaty in self._model.treaties.items()
+        )
+        return np.asarray(self._income() - costs - self._net.sum(axis=0) - self._bad_debt())

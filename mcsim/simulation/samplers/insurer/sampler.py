@@ -1,0 +1,170 @@
+"""Years of the insurer model."""
+
+from collections.abc import Iterator, Mapping, Set
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from mcsim.arrivals.streams import Keys, named_keys, path_keys, uniforms_at
+from mcsim.dependence.kernels import complement
+from mcsim.models import Insurer
+from mcsim.models.base import ModelSampler, Paths
+from mcsim.models.source import Inputs, UniformSource
+from mcsim.numerics.arrays import Array, Indices, Mask
+from mcsim.reinsurance.programme import Stage
+from mcsim.simulation.sampler import joined
+from mcsim.simulation.samplers.insurer.accounts import Accounts
+from mcsim.simulation.samplers.insurer.losses import Losses
+from mcsim.simulation.samplers.insurer.sources import (
+    ClaimSource,
+    EventSource,
+    LossSource,
+    YearSource,
+)
+
+_ROWS_A_SOURCE = 2**16  # at once: enough to repay the calls, and few enough for the cache
+_MOST_ROWS = 2**21
+
+
+class _Queue(NamedTuple):
+    """Sources whose occurrences are mixed, because they can use up the same cover."""
+
+    per: str
+    sources: list[LossSource]
+    lines: Mask
+    has_aggregate_terms: bool
+
+
+class InsurerSampler(ModelSampler[Insurer]):
+    """Draws one uniform for each source of risk, then the claims and events that it stands for."""
+
+    def simulate(self, rng: np.random.Generator, n: int, wanted: Set[str]) -> Paths:
+        keys = path_keys(rng, n)
+        uniforms = {name: uniforms_at(named_keys(keys, name), 0)[0] for name in self._inputs}
+        return self._years(keys, self._tails(uniforms), {}, wanted)
+
+    def inputs(self) -> Inputs | None:
+        return Inputs(len(self._inputs) + sum(source.leading_inputs for source in self._sources))
+
+    def simulate_from(self, source: UniformSource, wanted: Set[str]) -> Paths:
+        rows, leading, done = source.fixed(), {}, len(self._inputs)
+        for own in self._sources:
+            leading[own.name] = rows[done : done + own.leading_inputs]
+            done += own.leading_inputs
+        tails = self._tails(dict(zip(self._inputs, rows, strict=False)))
+        return self._years(path_keys(source.rng, source.paths), tails, leading, wanted)
+
+    @cached_property
+    def _copula_inputs(self) -> list[str]:
+        """Those of a common factor, if the copula has one, and then one for each coordinate."""
+        names = self.model.joined
+        needed = self.model.dependence.uniforms_needed(len(names)) if names else 0
+        return [*(f"common factor {k}" for k in range(needed - len(names))), *names][:needed]
+
+    @cached_property
+    def _inputs(self) -> list[str]:
+        alone = (name for name in self.model.drivers if name not in self.model.joined)
+        return [*self._copula_inputs, *alone]
+
+    def _tails(self, uniforms: dict[str, Array]) -> dict[str, Array]:
+        """The uniform of each source of risk, which is small in a bad year."""
+        copula, names = self.model.dependence, self.model.joined
+        if not names:
+            return uniforms
+        levels = complement(np.array([uniforms[name] for name in self._copula_inputs]))
+        latent = copula.latent(levels, len(names))
+        return uniforms | {name: copula.tails(row) for name, row in zip(names, latent, strict=True)}
+
+    @cached_property
+    def _stages(self) -> list[Stage]:
+        return self.model.programme.stages(list(self.model.lines))
+
+    @cached_property
+    def _claim_sources(self) -> list[ClaimSource]:
+        lines = enumerate(self.model.lines.items())
+        return [ClaimSource(f"{name}.large", own.large, k) for k, (name, own) in lines if own.large]
+
+    @cached_property
+    def _table_sources(self) -> list[LossSource]:
+        lines = list(self.model.lines)
+        return [
+            (YearSource if table.years else EventSource)(name, table, lines)
+            for name, table in self.model.events.items()
+        ]
+
+    @property
+    def _sources(self) -> list[LossSource]:
+        return [*self._table_sources, *self._claim_sources]
+
+    @cached_property
+    def _queues(self) -> list[_Queue]:
+        limited: dict[str, list[Mask]] = {"claim": [], "event": []}
+        for excess, covered in (x for stage in self._stages for x in stage.excesses.values()):
+            limited[excess.per] += [covered] * excess.has_aggregate_terms
+        groups = np.arange(len(self.model.lines))
+        for covered in limited["claim"]:
+            groups[np.isin(groups, groups[covered])] = groups[covered].min()
+        queues = []
+        for group in np.unique(groups):
+            lines = groups == group
+            sources: list[LossSource] = [s for s in self._claim_sources if lines[s.line]]
+            is_limited = any((covered & lines).any() for covered in limited["claim"])
+            queues.append(_Queue("claim", sources, lines, is_limited))
+        every_line = np.ones(len(groups), bool)
+        queues.append(_Queue("event", self._table_sources, every_line, bool(limited["event"])))
+        return [queue for queue in queues if queue.sources]
+
+    def _years(
+        self, keys: Keys, tails: Mapping[str, Array], leading: Mapping[str, Array], wanted: Set[str]
+    ) -> Paths:
+        counts = {source.name: source.counts(tails[source.name]) for source in self._sources}
+        parts = [
+            self._block(
+                keys[years],
+                {name: row[years] for name, row in tails.items()},
+                {name: row[years] for name, row in counts.items()},
+                {name: rows[:, years] for name, rows in leading.items()},
+                wanted,
+            )
+            for years in self._blocks(len(keys), counts)
+        ]
+        return parts[0] if len(parts) == 1 else joined(parts, wanted)
+
+    def _blocks(self, years: int, counts: Mapping[str, Indices]) -> Iterator[slice]:
+        """Runs of years whose losses fit in memory. How they are cut changes no path."""
+        rows = np.zeros(years, np.intp)
+        for name, own in counts.items():
+            table = self.model.events.get(name)
+            rows += (own + len(table.forced)) * table.widest_event if table else own
+        at_once = min(_ROWS_A_SOURCE * (1 + len(counts)), _MOST_ROWS)
+        ends = np.flatnonzero(np.diff(np.cumsum(rows) // at_once)) + 1
+        return (slice(*own) for own in pairwise([0, *ends.tolist(), years]))
+
+    def _block(
+        self,
+        keys: Keys,
+        tails: Mapping[str, Array],
+        counts: Mapping[str, Indices],
+        leading: Mapping[str, Array],
+        wanted: Set[str],
+    ) -> Paths:
+        model, losses = self.model, []
+        attritional = np.zeros((len(model.lines), len(keys)))
+        for row, (name, line) in zip(attritional, model.lines.items(), strict=True):
+            if line.attritional:
+                row[:] = line.attritional.fast_isf(tails[name])
+        for per, sources, lines, is_limited in self._queues:
+            dealt = [
+                part
+                for s in sources
+                for part in s.deal(keys, tails[s.name], counts[s.name], leading.get(s.name))
+            ]
+            losses.append(Losses(dealt, per, lines, len(keys), is_queued=is_limited))
+        failed = {name: tails[name] <= own.default for name, own in model.reinsurers.items()}
+        accounts = Accounts(model, attritional, losses, failed, wanted)
+        if not {"gross", "gross_result", "largest_event", *model.lines}.issuperset(wanted):
+            for stage in self._stages:
+                accounts.cede(stage)
+        return Paths({name: accounts.output(name) for name in wanted})

@@ -1,0 +1,202 @@
+"""The large claims and the events of many years, dealt so that nearby models see the same ones.
+
+Every year has a key, and each source reads its own stream from that key. So a stress on one source
+leaves the others as they were, and one on a frequency only adds or removes occurrences.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from mcsim.arrivals.streams import Keys, named_keys, occurrence_keys, uniforms_at
+from mcsim.models.insurer import EventTable, LargeClaims
+from mcsim.models.insurer.catalogues import EventCatalogue, YearCatalogue
+from mcsim.numerics.arrays import Array, Indices
+from mcsim.numerics.compiled import kernel
+from mcsim.numerics.steps import Steps
+from mcsim.simulation.samplers.insurer.secondary import EventLosses
+
+_LEADING = 2  # the largest occurrences of a year, which a sampling method may choose
+
+
+class Dealt(NamedTuple):
+    """Occurrences, with a row for each line that one hits."""
+
+    years: Indices
+    moments: Array
+    """A uniform for each occurrence, which places it within its year."""
+
+    sizes: Indices | None
+    """The rows of each occurrence; None if each has one."""
+
+    lines: Indices
+    losses: Array
+
+
+class LossSource(ABC):
+    """A line's large claims, or a table of events."""
+
+    leading_inputs = 0
+    """How many uniforms of a year, besides its driver, a sampling method may choose."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    @abstractmethod
+    def counts(self, tails: Array) -> Indices:
+        """The occurrences of each year, from the uniform that drives the source."""
+
+    @abstractmethod
+    def deal(
+        self, keys: Keys, tails: Array, counts: Indices, leading: Array | None
+    ) -> Iterator[Dealt]:
+        """The occurrences of the years with these keys."""
+
+    def _uniforms(self, keys: Keys, counts: Indices, purpose: str) -> tuple[Array, Indices]:
+        """Two uniforms for each occurrence, and its year."""
+        own, years = occurrence_keys(named_keys(keys, f"{self.name} {purpose}"), counts)
+        return uniforms_at(own, 0), years
+
+
+class ClaimSource(LossSource):
+    leading_inputs = _LEADING
+
+    def __init__(self, name: str, large: LargeClaims, line: int) -> None:
+        super().__init__(name)
+        self._large, self.line = large, line
+
+    def counts(self, tails: Array) -> Indices:
+        return self._large.count.fast_isf(tails).astype(np.intp)
+
+    def deal(
+        self, keys: Keys, tails: Array, counts: Indices, leading: Array | None
+    ) -> Iterator[Dealt]:
+        (sizes, moments), years = self._uniforms(keys, counts, "claims")
+        if leading is not None:
+            _lead_with(np.ascontiguousarray(leading), counts, sizes)
+        losses = self._large.claim.fast_isf(sizes)
+        yield Dealt(years, moments, None, np.full(len(years), self.line), losses)
+
+
+class _TableSource(LossSource):
+    """It holds no big array, since it travels to the workers with its model."""
+
+    def __init__(self, name: str, table: EventTable, lines: list[str]) -> None:
+        super().__init__(name)
+        self._table, self._lines = table, table.line_places(lines)
+
+    @abstractmethod
+    def _losses(self, rows: Indices, sizes: Indices, severities: Array) -> Array: ...
+
+    def _dealt(self, chosen: Indices, years: Indices, moments: Array, severities: Array) -> Dealt:
+        catalogue = self._table.catalogue
+        first = catalogue.starts[chosen]
+        sizes = catalogue.starts[chosen + 1] - first
+        rows = _runs(first, sizes)
+        losses = self._table.times * self._losses(rows, sizes, severities)
+        return Dealt(years, moments, sizes, self._lines[catalogue.lines[rows]], losses)
+
+    def _forced(self, keys: Keys) -> Iterator[Dealt]:
+        once = np.ones(len(keys), np.intp)
+        for turn, own in enumerate(self._table.forced_occurrences()):
+            (severities, moments), years = self._uniforms(keys, once, f"forced {turn}")
+            # A year loss table may have the event many times, and any of them is as likely.
+            chosen = own[(severities * len(own)).astype(np.intp)]
+            yield self._dealt(chosen, years, moments, severities)
+
+
+class EventSource(_TableSource):
+    """The table is sorted, so a small uniform picks a large event."""
+
+    leading_inputs = _LEADING + 1
+
+    def __init__(self, name: str, table: EventTable, lines: list[str]) -> None:
+        super().__init__(name, table, lines)
+        self._count = table.count
+
+    @property
+    def _catalogue(self) -> EventCatalogue:
+        assert isinstance(self._table.catalogue, EventCatalogue)
+        return self._table.catalogue
+
+    def counts(self, tails: Array) -> Indices:
+        return self._count.fast_isf(tails).astype(np.intp)
+
+    def deal(
+        self, keys: Keys, tails: Array, counts: Indices, leading: Array | None
+    ) -> Iterator[Dealt]:
+        (picks, moments), years = self._uniforms(keys, counts, "events")
+        (severities, _), _ = self._uniforms(keys, counts, "losses")
+        if leading is not None:
+            _lead_with(np.ascontiguousarray(leading[:_LEADING]), counts, picks)
+            severities[(np.cumsum(counts) - counts)[counts > 0]] = leading[_LEADING, counts > 0]
+        chosen = self._table.extract.derived(Steps, self._steps)(picks)
+        yield self._dealt(chosen, years, moments, severities)
+        yield from self._forced(keys)
+
+    def _steps(self) -> Steps:
+        reached = np.cumsum(self._catalogue.rates)
+        return Steps(reached[:-1] / (reached[-1] or 1.0))
+
+    def _losses(self, rows: Indices, sizes: Indices, severities: Array) -> Array:
+        losses = self._table.extract.derived(EventLosses, lambda: EventLosses(self._catalogue))
+        return losses.at(rows, np.repeat(severities, sizes))
+
+
+class YearSource(_TableSource):
+    """The table is sorted, so a small uniform picks a bad year."""
+
+    def _first_and_end(self, tails: Array) -> tuple[Indices, Indices]:
+        catalogue, years = self._table.catalogue, self._table.years
+        assert isinstance(catalogue, YearCatalogue)
+        assert years
+        ranks = np.minimum((tails * years).astype(np.intp), years - 1)
+        starts = catalogue.year_starts
+        return starts.take(ranks, mode="clip"), starts.take(ranks + 1, mode="clip")
+
+    def counts(self, tails: Array) -> Indices:
+        first, end = self._first_and_end(tails)
+        return end - first
+
+    def deal(
+        self, keys: Keys, tails: Array, counts: Indices, leading: Array | None
+    ) -> Iterator[Dealt]:
+        (_, moments), years = self._uniforms(keys, counts, "events")
+        yield self._dealt(_runs(self._first_and_end(tails)[0], counts), years, moments, moments)
+        yield from self._forced(keys)
+
+    def _losses(self, rows: Indices, sizes: Indices, severities: Array) -> Array:
+        return self._table.catalogue.means[rows]
+
+
+@kernel
+def _runs(first: Indices, lengths: Indices) -> Indices:
+    """first, first + 1, ... for each of the `lengths`, one run after another."""
+    places, done = np.empty(lengths.sum(), np.intp), 0
+    for k in range(first.size):
+        for step in range(lengths[k]):
+            places[done + step] = first[k] + step
+        done += lengths[k]
+    return places
+
+
+@kernel
+def _lead_with(leading: Array, counts: Indices, uniforms: Array) -> None:
+    """Make each year's first uniforms its least ones, decided by the rows of `leading`.
+
+    The least of n uniforms is 1 - (1 - u)^(1/n), and given it the rest are uniform above it. So
+    Sobol points and tilts reach the largest loss of a year through one input.
+    """
+    done = 0
+    for year in range(counts.size):
+        floor = 0.0
+        for k in range(counts[year]):
+            if k < len(leading):
+                floor -= (1 - floor) * np.expm1(np.log1p(-leading[k, year]) / (counts[year] - k))
+                uniform = floor
+            else:
+                uniform = floor + (1 - floor) * uniforms[done + k]
+            uniforms[done + k] = min(max(uniform, 1e-300), 1 - 2.0**-53)
+        done += counts[year]
