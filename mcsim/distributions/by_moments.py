@@ -41,7 +41,7 @@ class ByMoments(Distribution):
             return None
         if given not in ({"mean", "cv"}, {"mean", "sd"}):
             choices = ", or ".join(" and ".join(keys) for keys in own)
-            raise InputError(f"give {choices}, or mean with one of cv and sd")
+            raise InputError(f"give {choices}, or mean and sd, or mean and cv")
         assert self.mean_ is not None
         return self.mean_, self.cv or (self.sd_ or 0.0) / self.mean_
 

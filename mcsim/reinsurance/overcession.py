@@ -64,7 +64,7 @@ def overceding(treaties: Mapping[str, tuple[Contract, Lines]], line: str) -> lis
             ]
         )
         if fraction > room:
-            return [*quota, *layers]
+            return [name for name in own if name in quota or name in layers]
         most_fraction = max(most_fraction, fraction)
         most_a_year += sum(layer.share * layer.yearly_cover for layer, _ in layers.values())
     if most_fraction:  # a year made of nothing but the worst losses, until the cover is used up

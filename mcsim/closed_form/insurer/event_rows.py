@@ -7,6 +7,7 @@ beyond any level (Dhaene, Denuit, Goovaerts, Kaas and Vyncke, 2002).
 
 from collections.abc import Iterator
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import special
@@ -23,6 +24,9 @@ _TAILS = special.ndtr(-_SCORES)
 _LOG_DENSITIES = -(_SCORES**2) / 2 - np.log(2 * np.pi) / 2
 _LEAST_LOG = -600.0
 _ROUGHEST = 1e-5  # of a probability, beyond the stated relative accuracy
+
+
+_ROW_TABLES: WeakKeyDictionary[EventCatalogue, dict[bytes, list[Array]]] = WeakKeyDictionary()
 
 
 class _Rows:
@@ -83,9 +87,9 @@ class SingleRows(_Rows):
     def stop_loss(self, x: Array) -> Array:
         def premiums(own: Array) -> Array:
             excess = self._means * self._beyond(own, 1) - own * self._beyond(own, 0)
-            return np.asarray(self.chances @ excess)
+            return np.asarray(self.chances @ np.maximum(excess, 0.0))
 
-        return np.maximum(np.concatenate(list(map(premiums, self._in_blocks(x)))), 0.0)
+        return np.concatenate(list(map(premiums, self._in_blocks(x))))
 
     def moment(self, order: float) -> float:
         with np.errstate(invalid="ignore"):
@@ -143,17 +147,12 @@ class SeveralRows(_Rows):
 
     @cached_property
     def _tables(self) -> tuple[_Hermite, _Hermite]:
-        rows = self._rows
-        spend(4_000 * len(rows) * len(_SCORES))
-        flat = self._catalogue.losses_at(np.repeat(rows, len(_SCORES)), np.tile(_TAILS, len(rows)))
-        own = self._factors * flat.reshape(len(rows), -1)
-        varies = self._varies[:, None]
-        rises = np.where(varies, np.exp(_LOG_DENSITIES - self._log_densities(own)), 0.0)
-        beyond = self._means * np.where(varies, self._beyond(own, 1), _TAILS)
-        # Where a quantile has rounded to the exposure, so has the mean beyond it.
-        beyond = np.maximum(beyond, own * _TAILS)
+        spend(4_000 * len(self._rows) * len(_SCORES))
+        kept = _ROW_TABLES.setdefault(self._catalogue, {})
+        if (key := self._rows.tobytes()) not in kept:
+            kept[key] = self._row_tables()
         losses, rises, beyond = (
-            np.add.reduceat(np.nan_to_num(x, posinf=0), self._firsts) for x in (own, rises, beyond)
+            np.add.reduceat(self._factors * x, self._firsts) for x in kept[key]
         )
         losses, means = np.maximum.accumulate(losses, axis=1), beyond / _TAILS
         logs = np.maximum(np.log(losses), _LEAST_LOG)
@@ -162,6 +161,17 @@ class SeveralRows(_Rows):
             _Hermite(logs, np.where(logs > _LEAST_LOG, rises / losses, 0.0)),
             _Hermite(np.log(means), hazards * (1 - losses / means)),
         )
+
+    def _row_tables(self) -> list[Array]:
+        """Without the factors: each quantile, its slope in the score, and E[X; X beyond it]."""
+        rows, sizes = self._rows, np.ones(len(self._rows), np.intp)
+        plain = SeveralRows(self._catalogue, rows, np.ones(len(rows)), sizes, self.chances)
+        flat = self._catalogue.losses_at(np.repeat(rows, len(_SCORES)), np.tile(_TAILS, len(rows)))
+        own, varies = flat.reshape(len(rows), -1), self._varies[:, None]
+        rises = np.where(varies, np.exp(_LOG_DENSITIES - plain._log_densities(own)), 0.0)
+        beyond = plain._means * np.where(varies, plain._beyond(own, 1), _TAILS)
+        # Where a quantile has rounded to the exposure, so has the mean beyond it.
+        return [np.nan_to_num(x, posinf=0) for x in (own, rises, np.maximum(beyond, own * _TAILS))]
 
     def _log_densities(self, x: Array) -> Array:
         y, a, b = x / self._scales, self._a, self._b

@@ -118,10 +118,12 @@ class _Largest(ExactLaw):
         low, high = self._bracket(tail)
         on_atom = self.atoms[(self.atoms >= low * (1 - _SAME)) & (self.atoms <= high * (1 + _SAME))]
         value = float(on_atom[0] if len(on_atom) else high)
-        for error in max(value, 1e-9 * self._typical) * 10.0 ** np.arange(-12, 0.0):
+        error = 1e-12 * max(value, 1e-9 * self._typical)
+        for widening in (1e3, 10, *[4] * 12):
             before, after = self.above(np.array([max(value - error, 0.0), value + error]))
             if after < tail - doubt and (before > tail + doubt or value <= error):
-                return Bounded(value, float(error))
+                return Bounded(value, error)
+            error *= widening
         raise NotApplicable("the law is flat at this level")
 
     def _integral(self, integrand: Callable[[Array], Array], start: float, power: int) -> Bounded:

@@ -4,6 +4,7 @@ import itertools
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from mcsim.errors import InputError, shown, unknown
@@ -15,6 +16,7 @@ _CELLS_JUDGED = 200
 _NAMES_TO_FIT = 3  # a caller may list every name that its columns can have
 
 
+@lru_cache(maxsize=4096, typed=True)
 def name_key(name: Any) -> str:
     """What is left of a header when its case and its spacing are ignored."""
     return re.sub(r"[\s_-]+", "", plain_text(str(name)).strip('"').casefold())
@@ -61,6 +63,8 @@ def find_header(sheets: Sequence[Sheet], columns: Sequence[str], header_row: int
         for index, (number, cells) in enumerate(rows[:1] if header_row else rows):
             names = ["" if cell is None else plain_text(str(cell)) for cell in cells]
             found = len(wanted & set(map(name_key, filter(None, names))))
+            if sheet.name in best and found < best[sheet.name][0][0]:
+                continue
             below = rows[index + 1 :]
             score = (found, *_likeness(sheet, cells, below[0][1] if below else ()))
             if sheet.name not in best or score > best[sheet.name][0]:

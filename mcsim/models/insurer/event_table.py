@@ -1,12 +1,13 @@
 """A catastrophe model's output, as one table of an insurer."""
 
 import json
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, WrapValidator, model_validator
 
 from mcsim import limits
 from mcsim.distributions import Poisson
@@ -31,6 +32,10 @@ def _several(value: Any) -> Any:
 
 def _plain(value: Any) -> Any:
     return value.item() if isinstance(value, np.generic) else value
+
+
+def _frame_or_name(value: Any, as_name: Callable[[Any], str]) -> Any:
+    return value if is_frame(value) else as_name(value)
 
 
 Label = Annotated[str | bool | int | float, BeforeValidator(_plain)]
@@ -79,7 +84,7 @@ class EventTable(DataFile):
     1.3
     """
 
-    file: FileName
+    file: Annotated[FileName, WrapValidator(_frame_or_name)]
     years: Annotated[PositiveWhole, Field(le=10**9)] | None = None
     columns: dict[str, str] = Field(default_factory=dict)
     line: str | None = None
@@ -91,23 +96,24 @@ class EventTable(DataFile):
 
     _extract: Extract = PrivateAttr()
 
-    @model_validator(mode="wrap")
+    @model_validator(mode="before")
     @classmethod
-    def _read(cls, keys: Any, build: Any) -> Any:
-        if isinstance(keys, cls):
-            return keys
-        keys = {"file": keys} if is_frame(keys) else keys
-        frame = keys["file"] if isinstance(keys, dict) and is_frame(keys.get("file")) else None
-        table = build(keys if frame is None else keys | {"file": _FRAME})
-        table._selection.check()
+    def _from_frame(cls, keys: Any) -> Any:
+        return {"file": keys} if is_frame(keys) else keys
+
+    @model_validator(mode="after")
+    def _read(self) -> Self:
+        if hasattr(self, "_extract"):  # pydantic checks an object again when it is put in another
+            return self
+        self._selection.check()
         with located("file"):
-            if frame is None:
-                table._extract = table._stored_or_read()
+            if is_frame(self.file):
+                self._extract = self._selection.from_reader(FrameReader(self.file))
+                vars(self)["file"] = _FRAME + self._extract.fingerprint
             else:
-                table._extract = table._selection.from_reader(FrameReader(frame))
-                vars(table)["file"] = _FRAME + table._extract.fingerprint
-        table._check_rows()
-        return table
+                self._extract = self._stored_or_read()
+        self._check_rows()
+        return self
 
     @property
     def _selection(self) -> Selection:

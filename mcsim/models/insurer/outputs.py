@@ -64,7 +64,7 @@ def _draw_outline(table: EventTable) -> _Outline:
     bins = np.floor(_BINS_AN_OCTAVE * np.log2(np.maximum(losses, 1e-300))).astype(np.intp)
     masses, moments = (np.bincount(bins - bins.min(), w) for w in (weights, weights * losses))
     held = masses > 0
-    law = ListedValues.of(moments[held] / masses[held], masses[held] * 1.0)
+    law = ListedValues.of(moments[held] / masses[held], masses[held].astype(np.float64))
     return _Outline(law, parts / parts.sum())
 
 

@@ -8,8 +8,8 @@ from mcsim.models import Insurer
 from mcsim.numerics.arrays import Array, Mask, on_decimals
 from mcsim.reinsurance.cession import Cession, Occurrences
 from mcsim.reinsurance.programme import Stage
-from mcsim.reinsurance.treaties import Excess, QuotaShare, StopLoss
-from mcsim.simulation.samplers.insurer.losses import Losses
+from mcsim.reinsurance.treaties import Excess, NonProportional, QuotaShare
+from mcsim.simulation.samplers.insurer.losses import LargeLosses, SmallLosses
 
 
 class Accounts:
@@ -18,33 +18,36 @@ class Accounts:
     def __init__(
         self,
         model: Insurer,
-        attritional: Array,
-        losses: Sequence[Losses],
+        small: SmallLosses,
+        losses: Sequence[LargeLosses],
         failed: Mapping[str, Mask],
         wanted: Set[str],
     ) -> None:
-        self._model, self._attritional, self._losses = model, attritional, losses
-        self._failed, self._years = failed, attritional.shape[1]
+        self._model, self._small, self._losses = model, small.by_line, losses
+        self._failed, self._years = failed, small.by_line.shape[1]
         self._places = {name: place for place, name in enumerate(model.lines)}
-        self._gross = self._by_line(np.ones(len(attritional), bool))
+        self._gross = self._by_line(np.ones(len(model.lines), bool))
         self._net = self._gross.copy()
         by_line = any(name.endswith(".ceded") for name in wanted)
-        self._ceded = np.zeros_like(attritional) if by_line else None
-        self._largest_event = self._largest() if "largest_event" in wanted else None
+        self._ceded = np.zeros_like(self._gross) if by_line else None
+        self._largest_event, self._largest_small_net = small.largest_events
+        self._with_large_events(self._largest_event)
         self._recoveries = {name: np.zeros(self._years) for name in model.treaties}
         """Before each treaty's share."""
 
     def _by_line(self, lines: Mask) -> Array:
         """What is left of all the losses; right for these `lines` at least."""
-        sums = self._attritional.copy()
+        sums = self._small.copy()
         for losses in self._losses:
             if (losses.lines & lines).any():
                 losses.add_by_line(losses.amounts, sums)
         return sums
 
-    def _largest(self) -> Array:
-        events = (losses.largest() for losses in self._losses if losses.per == "event")
-        return next(events, np.zeros(self._years))
+    def _with_large_events(self, largest: Array) -> Array:
+        for losses in self._losses:
+            if losses.per == "event":
+                losses.raise_to_largest(largest)
+        return largest
 
     def cede(self, stage: Stage) -> None:
         """Apply the treaties of the next order."""
@@ -52,7 +55,7 @@ class Accounts:
         for name, (_, covered) in stage.quota_shares.items():
             self._recoveries[name] = seen[covered].sum(axis=0)
         if stage.quota_shares:
-            self._net, self._attritional = seen * kept, self._attritional * kept
+            self._net, self._small = seen * kept, self._small * kept
             if self._ceded is not None:
                 self._ceded += seen * (1 - kept)
         for losses in self._losses:
@@ -61,11 +64,12 @@ class Accounts:
             lines = np.any([covered for _, covered in stage.excesses.values()], axis=0)
             self._net = np.where(lines[:, None], self._by_line(lines), self._net)
         for name, (excess, _) in stage.excesses.items():
-            self._recoveries[name] = excess.recovery(on_decimals(self._recoveries[name]))
+            if excess.has_aggregate_terms:
+                self._recoveries[name] = excess.recovery(on_decimals(self._recoveries[name]))
         if stage.stop_losses:
             self._cede_the_year(seen, stage)
 
-    def _cede_each_loss(self, losses: Losses, stage: Stage) -> None:
+    def _cede_each_loss(self, losses: LargeLosses, stage: Stage) -> None:
         excesses = {
             name: (excess, covered)
             for name, (excess, covered) in stage.excesses.items()
@@ -114,35 +118,38 @@ class Accounts:
             assert by_line is not None
             return np.asarray(by_line[self._places[subject]])
         if subject in self._recoveries:
-            return self._premium(subject) if aspect else self._recovered(subject)
-        if name == "largest_event":
-            assert self._largest_event is not None
-            return self._largest_event
+            return self._sum([self._premium(subject)]) if aspect else self._recovered(subject)
         totals: dict[str, Callable[[], Array]] = {
             "gross": lambda: self._gross.sum(axis=0),
             "net": lambda: self._net.sum(axis=0),
             "ceded": lambda: self._sum(map(self._recovered, self._recoveries)),
-            "largest_event.net": self._largest,
+            "largest_event": lambda: self._largest_event,
+            "largest_event.net": lambda: self._with_large_events(self._largest_small_net),
             "bad_debt": self._bad_debt,
             "gross_result": lambda: self._income() - self._gross.sum(axis=0),
             "result": self._result,
         }
         return totals[name]()
 
-    def _sum(self, amounts: Iterable[Array]) -> Array:
-        return sum(amounts, np.zeros(self._years))
+    def _sum(self, amounts: Iterable[Array | float]) -> Array:
+        total = np.zeros(self._years)
+        for amount in amounts:
+            total += amount
+        return total
 
     def _recovered(self, name: str) -> Array:
         return self._model.treaties[name].share * self._recoveries[name]
 
-    def _premium(self, name: str) -> Array:
+    def _premium(self, name: str) -> Array | float:
         treaty, lines = self._model.treaties[name], self._model.lines
-        if isinstance(treaty, Excess):
-            return treaty.base_premium * (1 + treaty.reinstated(self._recoveries[name]))
-        if isinstance(treaty, StopLoss):
-            return np.full(self._years, treaty.base_premium)
+        if isinstance(treaty, Excess) and treaty.reinstatements:
+            premiums, hit = np.ones(self._years), np.flatnonzero(self._recoveries[name])
+            premiums[hit] += treaty.reinstated(self._recoveries[name][hit])
+            return treaty.base_premium * premiums
+        if isinstance(treaty, NonProportional):
+            return treaty.base_premium
         gross = sum(lines[line].premium for line in treaty.on or lines)
-        return np.full(self._years, treaty.share * gross * treaty.is_placed)
+        return treaty.share * gross * treaty.is_placed
 
     def _bad_debt(self) -> Array:
         reinsurers = self._model.reinsurers

@@ -1,9 +1,9 @@
 """Years of the insurer model."""
 
+import math
 from collections.abc import Iterator, Mapping, Set
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,9 +14,10 @@ from mcsim.models.base import ModelSampler, Paths
 from mcsim.models.source import Inputs, UniformSource
 from mcsim.numerics.arrays import Array, Indices, Mask
 from mcsim.reinsurance.programme import Stage
+from mcsim.reinsurance.treaties import Excess
 from mcsim.simulation.sampler import joined
 from mcsim.simulation.samplers.insurer.accounts import Accounts
-from mcsim.simulation.samplers.insurer.losses import Losses
+from mcsim.simulation.samplers.insurer.losses import LargeLosses, Queue, SmallLosses
 from mcsim.simulation.samplers.insurer.sources import (
     ClaimSource,
     EventSource,
@@ -27,14 +28,8 @@ from mcsim.simulation.samplers.insurer.sources import (
 _ROWS_A_SOURCE = 2**16  # at once: enough to repay the calls, and few enough for the cache
 _MOST_ROWS = 2**21
 
-
-class _Queue(NamedTuple):
-    """Sources whose occurrences are mixed, because they can use up the same cover."""
-
-    per: str
-    sources: list[LossSource]
-    lines: Mask
-    has_aggregate_terms: bool
+_Excesses = list[tuple[Excess, Mask, Array]]
+"""Each treaty, the lines that it covers, and the least gross loss on each that can reach it."""
 
 
 class InsurerSampler(ModelSampler[Insurer]):
@@ -99,22 +94,43 @@ class InsurerSampler(ModelSampler[Insurer]):
         return [*self._table_sources, *self._claim_sources]
 
     @cached_property
-    def _queues(self) -> list[_Queue]:
-        limited: dict[str, list[Mask]] = {"claim": [], "event": []}
-        for excess, covered in (x for stage in self._stages for x in stage.excesses.values()):
-            limited[excess.per] += [covered] * excess.has_aggregate_terms
+    def _queues(self) -> list[Queue]:
+        """One for the events, and one for each group of lines whose claims share a cover."""
+        claims, events = (self._excesses(per) for per in ("claim", "event"))
         groups = np.arange(len(self.model.lines))
-        for covered in limited["claim"]:
-            groups[np.isin(groups, groups[covered])] = groups[covered].min()
-        queues = []
+        for excess, covered, _ in claims:
+            if excess.has_aggregate_terms:
+                groups[np.isin(groups, groups[covered])] = groups[covered].min()
+
+        def queue(per: str, sources: list[LossSource], lines: Mask, excesses: _Excesses) -> Queue:
+            own = [
+                (excess, reach[lines & on].min())
+                for excess, on, reach in excesses
+                if (lines & on).any()
+            ]
+            is_limited = any(excess.has_aggregate_terms for excess, _ in own)
+            return Queue(per, sources, lines, is_limited, min((x for _, x in own), default=np.inf))
+
+        queues = [queue("event", self._table_sources, np.ones(len(groups), bool), events)]
         for group in np.unique(groups):
-            lines = groups == group
-            sources: list[LossSource] = [s for s in self._claim_sources if lines[s.line]]
-            is_limited = any((covered & lines).any() for covered in limited["claim"])
-            queues.append(_Queue("claim", sources, lines, is_limited))
-        every_line = np.ones(len(groups), bool)
-        queues.append(_Queue("event", self._table_sources, every_line, bool(limited["event"])))
+            sources: list[LossSource] = [s for s in self._claim_sources if groups[s.line] == group]
+            queues.append(queue("claim", sources, groups == group, claims))
         return [queue for queue in queues if queue.sources]
+
+    def _excesses(self, per: str) -> _Excesses:
+        found, kept = [], np.ones(len(self.model.lines))
+        for stage in self._stages:
+            for excess, covered in stage.excesses.values():
+                if excess.per == per:
+                    attachment = max(excess.deductible, excess.franchise) * (1 - 1e-12)
+                    found.append((excess, covered, attachment / np.maximum(kept, 1e-100)))
+            kept = kept * stage.kept
+        return found
+
+    @cached_property
+    def _finally_kept(self) -> Array:
+        """The share of each line that all the quota shares leave."""
+        return math.prod((s.kept for s in self._stages), start=np.ones(len(self.model.lines)))
 
     def _years(
         self, keys: Keys, tails: Mapping[str, Array], leading: Mapping[str, Array], wanted: Set[str]
@@ -155,15 +171,16 @@ class InsurerSampler(ModelSampler[Insurer]):
         for row, (name, line) in zip(attritional, model.lines.items(), strict=True):
             if line.attritional:
                 row[:] = line.attritional.fast_isf(tails[name])
-        for per, sources, lines, is_limited in self._queues:
+        small = SmallLosses(attritional, self._finally_kept)
+        for queue in self._queues:
             dealt = [
-                part
-                for s in sources
+                small.sift(part, queue.threshold)
+                for s in queue.sources
                 for part in s.deal(keys, tails[s.name], counts[s.name], leading.get(s.name))
             ]
-            losses.append(Losses(dealt, per, lines, len(keys), is_queued=is_limited))
+            losses.append(LargeLosses(queue, dealt, len(keys)))
         failed = {name: tails[name] <= own.default for name, own in model.reinsurers.items()}
-        accounts = Accounts(model, attritional, losses, failed, wanted)
+        accounts = Accounts(model, small, losses, failed, wanted)
         if not {"gross", "gross_result", "largest_event", *model.lines}.issuperset(wanted):
             for stage in self._stages:
                 accounts.cede(stage)

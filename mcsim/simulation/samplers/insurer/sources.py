@@ -32,6 +32,8 @@ class Dealt(NamedTuple):
     """The rows of each occurrence; None if each has one."""
 
     lines: Indices
+    """That of each row."""
+
     losses: Array
 
 
@@ -77,7 +79,7 @@ class ClaimSource(LossSource):
         if leading is not None:
             _lead_with(np.ascontiguousarray(leading), counts, sizes)
         losses = self._large.claim.fast_isf(sizes)
-        yield Dealt(years, moments, None, np.full(len(years), self.line), losses)
+        yield Dealt(years, moments, None, np.broadcast_to(self.line, len(years)), losses)
 
 
 class _TableSource(LossSource):
@@ -94,7 +96,7 @@ class _TableSource(LossSource):
         catalogue = self._table.catalogue
         first = catalogue.starts[chosen]
         sizes = catalogue.starts[chosen + 1] - first
-        rows = _runs(first, sizes)
+        rows = runs(first, sizes)
         losses = self._table.times * self._losses(rows, sizes, severities)
         return Dealt(years, moments, sizes, self._lines[catalogue.lines[rows]], losses)
 
@@ -127,8 +129,9 @@ class EventSource(_TableSource):
     def deal(
         self, keys: Keys, tails: Array, counts: Indices, leading: Array | None
     ) -> Iterator[Dealt]:
-        (picks, moments), years = self._uniforms(keys, counts, "events")
-        (severities, _), _ = self._uniforms(keys, counts, "losses")
+        own, years = occurrence_keys(named_keys(keys, f"{self.name} events"), counts)
+        picks, moments = uniforms_at(own, 0)
+        severities = uniforms_at(named_keys(own, "secondary uncertainty"), 0)[0]
         if leading is not None:
             _lead_with(np.ascontiguousarray(leading[:_LEADING]), counts, picks)
             severities[(np.cumsum(counts) - counts)[counts > 0]] = leading[_LEADING, counts > 0]
@@ -164,7 +167,7 @@ class YearSource(_TableSource):
         self, keys: Keys, tails: Array, counts: Indices, leading: Array | None
     ) -> Iterator[Dealt]:
         (_, moments), years = self._uniforms(keys, counts, "events")
-        yield self._dealt(_runs(self._first_and_end(tails)[0], counts), years, moments, moments)
+        yield self._dealt(runs(self._first_and_end(tails)[0], counts), years, moments, moments)
         yield from self._forced(keys)
 
     def _losses(self, rows: Indices, sizes: Indices, severities: Array) -> Array:
@@ -172,7 +175,7 @@ class YearSource(_TableSource):
 
 
 @kernel
-def _runs(first: Indices, lengths: Indices) -> Indices:
+def runs(first: Indices, lengths: Indices) -> Indices:
     """first, first + 1, ... for each of the `lengths`, one run after another."""
     places, done = np.empty(lengths.sum(), np.intp), 0
     for k in range(first.size):
