@@ -47,6 +47,7 @@ bench: .venv/.developer .venv-peers/.installed
 	$(BIN)/python benchmarks/against_release.py
 	$(BIN)/python benchmarks/ruin.py
 	$(BIN)/python benchmarks/runoff_couples.py
+	$(BIN)/python benchmarks/insurer.py
 	$(BIN)/python benchmarks/engine.py
 
 .venv-peers/.installed: pyproject.toml

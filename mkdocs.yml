@@ -13,12 +13,15 @@ validation:
 nav:
   - The first ten minutes: index.md
   - Guides:
+      - guides/capital.md
       - guides/check-a-formula.md
       - guides/stress-a-book.md
       - guides/run-on-a-server.md
       - guides/fit.md
       - guides/report.md
   - Models:
+      - models/insurer.md
+      - models/reinsurance.md
       - models/portfolio.md
       - models/collective.md
       - models/surplus.md

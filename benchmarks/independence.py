@@ -64,7 +64,10 @@ SHARED = [
     ),
     Shared(
         "reading parameters",
-        ("spec:*", "errors:*", "limits:*", "numerics.arrays:on_decimals", "numerics.compiled:*"),
+        (
+            *("spec:*", "errors:*", "limits:*", "numerics.arrays:on_decimals"),
+            *("numerics.compiled:*", "*._check_reinstatements"),
+        ),
         f"{PINS}::test_parameters_are_read_as_written",
     ),
     Shared(
@@ -75,6 +78,7 @@ SHARED = [
             *("*:Archimedean._check", "*:Archimedean.check_dimension", "*:lower_factor"),
             *("*:Elliptical._asked", "*:Elliptical._given", "*:Elliptical._linear"),
             *("*:Elliptical.fixed_dimension", "*:Elliptical.matrix", "*:Elliptical._factor*"),
+            *("*:Elliptical._stated", "*:Elliptical.labels", "*:LabelledMatrix.names"),
         ),
         f"{PINS}::test_parameters_from_tau",
     ),
@@ -82,9 +86,18 @@ SHARED = [
         "which risks and parts a term is on",
         (
             *("*:Sarmanov.terms", "*:Portfolio.risks_in", "*:Collective.covered"),
-            *("*:Collective.laws", "*:Layer.has_aggregate_terms", "*:Layer.yearly_cover"),
+            *("*:Collective.laws", "*:YearlyExcess.has_aggregate_terms", "*.yearly_cover"),
+            *("*:LayeredModel.is_ordered", "*:YearlyExcess.has_franchise"),
         ),
         f"{PINS}::test_what_terms_are_on",
+    ),
+    Shared(
+        "the rows of a loss table, and the sources of risk that a copula joins",
+        (
+            *("models.insurer.catalogues:*", "models.insurer.event_table:*", "*:Extract.derived"),
+            *("*:Insurer.drivers", "*:Insurer.joined"),
+        ),
+        f"{PINS}::test_an_insurers_tables",
     ),
     Shared(
         "a run-off treaty's yearly patterns",

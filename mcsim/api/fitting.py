@@ -82,7 +82,7 @@ def fit(
     Parameters
     ----------
     data : str, path, DataFrame, dict or array
-        A CSV, TSV or xlsx file, a data frame, a dict of columns, or an array.
+        A CSV, TSV, xlsx or Parquet file, a data frame, a dict of columns, or an array.
     columns : str or list of str, optional
         Up to 10 columns of claim amounts. By default all the columns of data in Python, or the only
         column of a file.

@@ -14,7 +14,7 @@ def _number_or_column(text: str) -> float | str:
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("data", metavar="DATA", help="a CSV, TSV or xlsx file")
+    parser.add_argument("data", metavar="DATA", help="a CSV, TSV, xlsx or Parquet file")
     either: dict[str, Any] = {"type": _number_or_column, "metavar": "COLUMN|X"}
 
     add = parser.add_argument_group("claims").add_argument

@@ -4,7 +4,7 @@ from collections.abc import Set
 
 from mcsim.closed_form.base import NoFormula
 from mcsim.measures import tree
-from mcsim.models import Model
+from mcsim.models import Insurer, Model
 
 KNOWN_TERMS = {
     "on",
@@ -16,16 +16,24 @@ KNOWN_TERMS = {
     "reinstatements",
     "pro_rata",
 }
+_TREATY_TERMS = {
+    *("type", "order", "per", "franchise", "in_force", "reinsurer"),
+    *("premium", "rate_on_line", "commission"),
+}
 
 
 def require_known_terms(model: Model, measure: tree.Expression, extra: Set[str]) -> None:
     """Raise `NoFormula` if the measure depends on a term that is neither known nor `extra`."""
+    for name, treaty in model.treaties.items() if isinstance(model, Insurer) else ():
+        if terms := treaty.model_fields_set - KNOWN_TERMS - _TREATY_TERMS:
+            raise NoFormula(f"no formula allows for the {min(terms)} of the treaty {name}")
     layers = getattr(model, "layers", {})
     subjects = {name.partition(".")[0] for name in tree.outputs_in(measure)}
     names = layers if subjects & {"ceded", "net"} else sorted(subjects & layers.keys())
     lowest = min((layer.order for layer in layers.values()), default=1) if names else 1
     last = max((layers[name].order for name in names), default=1)
-    for name in [*names, *(name for name in layers if layers[name].order < last)] if names else ():
+    inuring = [name for name in layers if layers[name].order < last] if last > lowest else []
+    for name in (*names, *inuring):
         layer = layers[name]
         terms = layer.model_fields_set - KNOWN_TERMS - {"order", "franchise"}
         terms |= {"franchise"} if layer.franchise > layer.deductible else set()

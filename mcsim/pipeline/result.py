@@ -60,7 +60,8 @@ class Result(Record):
         For weighted paths, the squared sum of the weights over the sum of their squares.
     cases : tuple
         The cases of a stress or a sweep. Each has a `name` and the keys that it `set`, and is
-        indexed by measure; its rows add `change`, `change_stderr` and `exact_change`.
+        indexed by measure; its rows add `change`, `change_percent`, their standard errors, and
+        `exact_change`.
     sensitivities : tuple
         The `elasticity` of each `measure` to each `key`.
     tail : tuple of MeasureResult

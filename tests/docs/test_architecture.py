@@ -81,28 +81,21 @@ def check_term(copy, layer, mean_recovery):
     assert total["verdict"] == "agrees"
 
 
-def test_a_term_on_each_loss(copy):
-    key = "    pro_rata: str | None = None\n"
-    excess = """    franchise: NonNegative = 0.0
+KEY = "    franchise: NonNegative = 0.0\n"
 
-    def excess(self, x):
-        return np.where(x > self.franchise, super().excess(x), 0.0)
-"""
-    copy.edit("reinsurance/layer.py", key, key + excess)
-    rest = "-np.minimum(x, self.deductible)"
-    copy.edit("reinsurance/layer.py", rest, f"np.where(x > self.franchise, {rest}, -x)")
-    kept = "        kept += _left_by(tower, loss, start)\n"
-    withheld = """        for k in tower:
-            kept += k.share * (loss <= k.franchise) * in_layer(loss, k.deductible, k.limit)
-"""
-    copy.edit("reinsurance/towers.py", kept, kept + withheld)
-    check_term(copy, "deductible = 2, franchise = 10", 0.5 * 18 * math.exp(-1))
+
+def test_a_term_on_each_loss(copy):
+    """The layer pays nothing on a loss above the cut-off."""
+    copy.edit("reinsurance/layer.py", KEY, f"{KEY}    cut_off: Unlimited = math.inf\n")
+    paid = "paid = super().excess(x)"
+    copy.edit("reinsurance/layer.py", paid, f"{paid} * (x <= self.cut_off)")
+    copy.edit("models/layered.py", "k.has_franchise", "k.has_franchise or k.cut_off < 1e300")
+    check_term(copy, "cut_off = 10", 0.5 * (10 - 20 * math.exp(-1)))
 
 
 def test_a_term_on_the_year(copy):
     """The cedent takes back the year's losses to the layer between 5 and 5 + corridor."""
-    key = "    pro_rata: str | None = None\n"
-    copy.edit("reinsurance/layer.py", key, f"{key}    corridor: NonNegative = 0.0\n")
+    copy.edit("reinsurance/layer.py", KEY, f"{KEY}    corridor: NonNegative = 0.0\n")
     terms = "(losses, self.aggregate_deductible, self.yearly_cover)"
     for old, new in (
         (f"in_layer{terms}", f"outside_layer(in_layer{terms}, 5, self.corridor)"),

@@ -14,7 +14,7 @@ from mcsim.io.scenarios import read_toml, scenario_files
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-BLOCK = re.compile(r"^```(\w+)\n(.*?)^```$", re.DOTALL | re.MULTILINE)
+BLOCK = re.compile(r'^```(\w+)(?: title="(.*?)")?\n(.*?)^```$', re.DOTALL | re.MULTILINE)
 FILE_NAME = re.compile(r"# ([\w/-]+\.toml)\n")
 
 
@@ -49,12 +49,14 @@ def run_toml(code):
 def test_a_page(page, cli):
     """`sh` and `py` blocks need a shell or a cluster of the reader's, so they are only parsed."""
     namespace = {}
-    for language, code in BLOCK.findall(page.read_text()):
+    for language, title, code in BLOCK.findall(page.read_text()):
         assert language in ("python", "py", "toml", "console", "sh", "text", "csv", "json")
         if language == "python":
             exec(compile(code, str(page), "exec"), namespace)
         elif language == "py":
             compile(code, str(page), "exec")
+        elif language == "csv" and title:
+            Path(title).write_text(code)
         elif language == "toml":
             run_toml(code)
         elif language == "console":

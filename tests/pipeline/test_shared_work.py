@@ -9,6 +9,7 @@ from pathlib import Path
 
 import independence
 import numpy as np
+import pandas as pd
 import pytest
 from freeze import with_measures
 from scipy import integrate, stats
@@ -189,3 +190,21 @@ def test_a_formula_that_borrows_from_the_sampler_would_show(monkeypatch):
 def test_each_entry_names_a_test(entry):
     file, name = entry.test.split("::")
     assert f"def {name}(" in (Path(__file__).parents[2] / file).read_text()
+
+
+def test_an_insurers_tables():
+    """One line of a forced event is beta(2, 6) on 0 to 12, and a year table is read by hand."""
+    rows = {"event": [1, 2, 2], "rate": 0.0, "line": ["a", "b", "a"], "mean": [9, 3, 1]}
+    storm = pd.DataFrame(rows | {"sd": [0, math.sqrt(3), 0], "exposure": 12})
+    years = pd.DataFrame({"year": [2, 1, 2], "event": [1, 1, 2], "loss": [4, 5, 3]})
+    events = {
+        "storm": {"file": storm, "forced": 2},
+        "quake": {"file": years, "years": 4, "line": "a"},
+    }
+    copula = {"type": "gumbel", "tau": 0.5, "between": ["quake", "c"]}
+    lines = {"a": {}, "b": {}, "c": {"attritional": d.Exponential(mean=1)}}
+    model = models.Insurer(lines=lines, events=events, dependence=copula)
+    assert exact(model, "prob(b > 5)") == pytest.approx(stats.beta.sf(5 / 12, 2, 6), rel=1e-5)
+    assert exact(model, "mean(a)") == pytest.approx(1 + 12 / 4)
+    assert exact(model, "prob(a > 7)") == pytest.approx(1 / 4)
+    assert (model.drivers, model.joined) == (["c", "storm", "quake"], ["quake", "c"])

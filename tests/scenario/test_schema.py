@@ -25,7 +25,7 @@ def test_every_bundled_file_fits(validator):
 
 
 def test_every_example_fits(validator, shared):
-    assert complaints(validator, sorted((shared / "examples").glob("*.toml"))) == []
+    assert complaints(validator, sorted((shared / "examples").rglob("*.toml"))) == []
 
 
 @pytest.mark.parametrize("risk", [{"type": "gamma", "shap": 2}, {"type": "gamma", "shape": -1}, {}])

@@ -92,6 +92,11 @@ class Accounts(ProgrammeMethod[Insurer]):
         count, claim = self._claims(view.source)
         return [Term(count, (Amount(claim, function),))] if count is None or count.mean() else []
 
+    def mean_over_the_year(self, view: View, function: Piecewise) -> Bounded:
+        if view.source in self.model.events and len(set(function.slopes)) == 1:
+            return function.slopes[0] * Bounded.relative(self._tables.mean(view), 1e-12)
+        return super().mean_over_the_year(view, function)
+
     def occurrences_above(self, view: View, threshold: float) -> Bounded:
         if view.source in self.model.events:
             draws = self._tables.occurrences(view)

@@ -22,6 +22,7 @@ _STEP = 1 / 16
 _SCORES = np.arange(-8, 8 + _STEP / 2, _STEP)
 _TAILS = special.ndtr(-_SCORES)
 _LOG_DENSITIES = -(_SCORES**2) / 2 - np.log(2 * np.pi) / 2
+_MOST_TABULATED = 20_000  # rows, which take 30 kB each
 _LEAST_LOG = -600.0
 _ROUGHEST = 1e-5  # of a probability, beyond the stated relative accuracy
 
@@ -147,6 +148,8 @@ class SeveralRows(_Rows):
 
     @cached_property
     def _tables(self) -> tuple[_Hermite, _Hermite]:
+        if len(self._rows) > _MOST_TABULATED:
+            raise NotApplicable(f"over {_MOST_TABULATED:,} rows belong to events of several lines")
         spend(4_000 * len(self._rows) * len(_SCORES))
         kept = _ROW_TABLES.setdefault(self._catalogue, {})
         if (key := self._rows.tobytes()) not in kept:

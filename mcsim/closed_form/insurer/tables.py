@@ -30,20 +30,28 @@ class TableViews:
             self._model.lines,
             dict(view.weights),
         )
-        spend(_ROW_WORK * len(table.catalogue.lines))
         by_line = table.times * np.array([weights.get(line, 0.0) for line in lines])
         return np.asarray(by_line[table.line_places(list(lines))][table.catalogue.lines])
 
     def listed_losses(self, view: View) -> Array:
-        """Each occurrence of a year loss table."""
+        """The mean of each occurrence in the catalogue. In a year loss table, that is its loss."""
         catalogue = self._model.events[view.source].catalogue
         return on_decimals(catalogue.totals(self._factors(view) * catalogue.means))
+
+    def mean(self, view: View) -> float:
+        """Of the year's total. It needs no law, so no table is too big for it."""
+        table, losses = self._model.events[view.source], self.listed_losses(view)
+        forced = sum(float(losses[places].mean()) for places in table.forced_occurrences())
+        if isinstance(table.catalogue, EventCatalogue):
+            return table.frequency * float((table.catalogue.rates * losses).sum()) + forced
+        return float(losses.sum()) / (table.years or 1) + forced
 
     def occurrences(self, view: View) -> list[tuple[float, Distribution]]:
         """The mean number a year and the law of one: of those drawn, then of each forced one."""
         if view not in self._occurrences:
             table = self._model.events[view.source]
             catalogue, forced = table.catalogue, table.forced_occurrences()
+            spend(_ROW_WORK * len(catalogue.lines))
             own: list[tuple[float, Distribution]]
             if isinstance(catalogue, EventCatalogue):
                 factors, events = self._factors(view), np.arange(len(catalogue.rates))

@@ -46,14 +46,16 @@ class ProgrammeMethod(LawMethod[AnyModel]):
         """The law of the sum over several sources. Override where they may be dependent."""
         return sum_law([term for view, f in functions.items() for term in self.terms(view, f)])
 
+    def mean_over_the_year(self, view: View, function: Piecewise) -> Bounded:
+        return sum((term.cumulant(1) for term in self.terms(view, function)), Bounded(0.0))
+
     def evaluate(self, statistic: Statistic) -> Bounded:
         if not isinstance(statistic, tree.Mean):
             return super().evaluate(statistic)
         flow = self._flow_of(statistic.variable, in_mean=True)
         mean = Bounded(flow.constant)
         for view, function in flow.by_view().items():
-            for term in self.terms(view, function):
-                mean += term.cumulant(1)
+            mean += self.mean_over_the_year(view, function)
         for (view, threshold), jump in flow.jumps.items():
             mean += jump * self.occurrences_above(view, threshold * (1 + 1e-14))
         for inner, outer in flow.yearly.items():

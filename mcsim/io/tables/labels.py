@@ -1,6 +1,9 @@
 """Cells that name things, such as lines and events."""
 
+from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -25,7 +28,7 @@ class Vocabulary:
     """Numbers labels in the order in which they first appear, over all the pieces of a table."""
 
     def __init__(self) -> None:
-        self._codes: dict[str, int] = {}
+        self._codes: dict[str, int] = defaultdict(count().__next__)
 
     @property
     def names(self) -> list[str]:
@@ -35,13 +38,20 @@ class Vocabulary:
         return label in self._codes
 
     def code(self, cell: Any) -> int:
-        return self._codes.setdefault(label_of(cell), len(self._codes))
+        return self._codes[label_of(cell)]
 
     def codes(self, cells: Sequence[Any] | NDArray[Any]) -> Codes:
         if isinstance(cells, np.ndarray):
             distinct, first, same = np.unique(cells, return_index=True, return_inverse=True)
             order, own = np.argsort(first), np.empty(len(distinct), np.int32)
-            own[order] = [self.code(cell) for cell in distinct[order].tolist()]
+            spelt = map(str if cells.dtype.kind in "iu" else label_of, distinct[order].tolist())
+            own[order] = self._numbered(list(spelt))
             return own[same]
-        known = {cell: self.code(cell) for cell in dict.fromkeys(cells)}
-        return np.fromiter(map(known.__getitem__, cells), np.int32, len(cells))
+        with suppress(TypeError):  # the usual column, with no function called for each cell
+            if (text := "".join(cells)).isascii() and text.isalnum():
+                return self._numbered(cells)
+        spellings = {cell: label_of(cell) for cell in dict.fromkeys(cells)}
+        return self._numbered(list(map(spellings.__getitem__, cells)))
+
+    def _numbered(self, labels: Sequence[str]) -> Codes:
+        return np.fromiter(map(self._codes.__getitem__, labels), np.int32, len(labels))

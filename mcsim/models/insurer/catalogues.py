@@ -80,11 +80,19 @@ class EventCatalogue(Catalogue):
 
     def losses_at(self, rows: Indices, tails: Array) -> Array:
         """The loss that each of these rows exceeds with the probability beside it."""
-        a, b, losses = self.shapes[rows], self.second_shapes[rows], self.means[rows]
-        beta, gamma = b < np.inf, (a < np.inf) & (b == np.inf)
-        losses[beta] = self.scales[rows[beta]] * special.betainccinv(a[beta], b[beta], tails[beta])
-        losses[gamma] = self.scales[rows[gamma]] * special.gammainccinv(a[gamma], tails[gamma])
+        losses, varies = self.means[rows], ~self.is_fixed[rows]
+        own = rows[varies]
+        shapes = self.shapes[own], self.second_shapes[own]
+        losses[varies] = self.scales[own] * unscaled_losses(*shapes, tails[varies])
         return losses
+
+
+def unscaled_losses(shapes: Array, second_shapes: Array, tails: Array) -> Array:
+    """Upper quantiles of beta laws; or of gamma laws, where the second shape is infinite."""
+    losses, beta = np.empty(tails.shape), second_shapes < np.inf
+    losses[beta] = special.betainccinv(shapes[beta], second_shapes[beta], tails[beta])
+    losses[~beta] = special.gammainccinv(shapes[~beta], tails[~beta])
+    return losses
 
 
 def _check_events(extract: Extract, first: Indices, lines: NDArray[Any]) -> None:

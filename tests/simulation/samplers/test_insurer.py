@@ -14,9 +14,8 @@ from scipy import stats
 
 import mcsim
 from mcsim.models import EventTable, Insurer
-from mcsim.simulation.samplers.insurer import sampler
+from mcsim.simulation.samplers.insurer import sampler, secondary
 from mcsim.simulation.samplers.insurer.losses import SmallLosses
-from mcsim.simulation.samplers.insurer.secondary import EventLosses
 from tests.cases.insurers import (
     EMPTY_LINES,
     LINES,
@@ -126,7 +125,9 @@ def test_a_listed_year_is_shuffled_too():
 
 
 @pytest.mark.parametrize("exposure", [True, False])
-def test_the_polynomials_give_scipys_quantiles(exposure):
+@pytest.mark.parametrize("is_shared", [True, False])
+def test_the_polynomials_give_scipys_quantiles(monkeypatch, exposure, is_shared):
+    monkeypatch.setattr(secondary, "_MOST_ROWS", 0 if is_shared else 100)
     rng = np.random.default_rng(1)
     mean, cv = 10 ** rng.uniform(-2, 6, 60), 10 ** rng.uniform(-2, 0.8, 60)
     frame = pd.DataFrame({"event": range(60), "rate": 0.1, "mean": mean, "sd": mean * cv})
@@ -142,7 +143,10 @@ def test_the_polynomials_give_scipys_quantiles(exposure):
         size = mean * (top - mean) / sd**2 - 1
         law = stats.beta(size * mean / top, size * (1 - mean / top), scale=top)
     np.testing.assert_allclose([law.mean(), law.std()], [mean, sd], rtol=1e-9)
-    losses = EventLosses(EventTable(file=frame).catalogue).at(rows, tails)
+    catalogue = EventTable(file=frame).catalogue
+    with mock.patch.object(catalogue, "losses_at", wraps=catalogue.losses_at) as true_function:
+        losses = secondary.EventLosses(catalogue).at(rows, tails)
+    assert len(true_function.call_args.args[0]) < len(rows) / 5
     # A very skew law magnifies the error of the normal score where its losses are next to nothing.
     assert np.all(np.abs(losses - law.isf(tails)) <= 1e-7 * losses + 1e-8 * mean)
 
