@@ -67,7 +67,9 @@ class LabelledMatrix(DataFile):
             self._labels, self._values = _listed(given["labels"], given["values"])
         else:
             with located("file"):
-                self._labels, self._values = _read(open_file(self._path, (), self))
+                self._labels, self._values = _read(
+                    open_file(self._path, (), self, limits.DATA_BYTES)
+                )
         self._require_within_one(self._scaled)
         return self
 

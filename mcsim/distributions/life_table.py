@@ -38,18 +38,6 @@ class LifeTable(ContinuousLaw, DataFile):
     file : str or path, optional
         A CSV, TSV or xlsx file. In a scenario file it is named relative to that file. The keys from
         `sheet` to `encoding` are needed only if it could be read in two ways.
-    sheet : str, optional
-        The sheet of a workbook, where several have the column.
-    header_row : int, optional
-        The row of the column names, numbered as an editor shows it.
-    last_row : int, optional
-        The last row of the table, numbered in the same way.
-    separator : str, optional
-        The character between columns, or "tab".
-    decimal : {".", ","}, optional
-        The decimal mark.
-    encoding : str, optional
-        The encoding of a text file, such as "cp1250".
 
     Examples
     --------

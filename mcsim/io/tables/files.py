@@ -21,7 +21,7 @@ _TOTAL = re.compile(r"\s*((grand|sub) ?)?(totals?|totaux|totale|sum|summe|gesamt
 
 def read_table(path: Path, columns: Sequence[str], form: FileForm | None = None) -> Table:
     """The named columns of a file; all of them if none is named."""
-    reader = open_file(path, columns, form or FileForm())
+    reader = open_file(path, columns, form or FileForm(), limits.DATA_BYTES)
     with prefixed(str(path)):
         names = list(columns or filter(None, reader.names))
         places = {name: position(name, reader.names) for name in names}
@@ -31,9 +31,7 @@ def read_table(path: Path, columns: Sequence[str], form: FileForm | None = None)
     return table
 
 
-def open_file(
-    path: Path, likely: Sequence[str], form: FileForm, most_bytes: int = limits.DATA_BYTES
-) -> Reader:
+def open_file(path: Path, likely: Sequence[str], form: FileForm, most_bytes: int) -> Reader:
     """A file with its header found: the row that has most of the `likely` names."""
     content = read_bytes(path, most_bytes)
     with prefixed(str(path)):

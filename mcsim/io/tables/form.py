@@ -24,7 +24,23 @@ def _one_character(separator: str) -> str:
 
 
 class FileForm(Spec):
-    """Each is found from the file when left out. Rows are numbered as an editor shows them."""
+    """How a file is read. Each key is found from the file itself when it is left out.
+
+    Parameters
+    ----------
+    sheet : str, optional
+        The sheet of a workbook, where several have the column.
+    header_row : int, optional
+        The row of the column names, numbered as an editor shows it.
+    last_row : int, optional
+        The last row of the table, numbered in the same way.
+    separator : str, optional
+        The character between columns, or "tab".
+    decimal : {".", ","}, optional
+        The decimal mark.
+    encoding : str, optional
+        The encoding of a text file, such as "cp1250".
+    """
 
     sheet: str | None = None
     header_row: PositiveWhole | None = None

@@ -64,18 +64,6 @@ class BookFile(DataFile):
         The yearly benefit, as a number or a column.
     count : int or str, default 1
         How many couples a row stands for, as a number or a column.
-    sheet : str, optional
-        The sheet of a workbook, where several have the column.
-    header_row : int, optional
-        The row of the column names, numbered as an editor shows it.
-    last_row : int, optional
-        The last row of the table, numbered in the same way.
-    separator : str, optional
-        The character between columns, or "tab".
-    decimal : {".", ","}, optional
-        The decimal mark.
-    encoding : str, optional
-        The encoding of a text file, such as "cp1250".
 
     Examples
     --------
