@@ -84,9 +84,8 @@ def growth():
     for years in (YEARS, 10 * YEARS):
         tracemalloc.start()
         simulate(company(), MEASURES, years)
-        print(
-            f"  peak of arrays in {years:,} years: {tracemalloc.get_traced_memory()[1] / 2**20:.0f} MB"
-        )
+        peak = tracemalloc.get_traced_memory()[1] / 2**20
+        print(f"  peak of arrays in {years:,} years: {peak:.0f} MB")
         tracemalloc.stop()
 
 

@@ -10,6 +10,7 @@ from mcsim import limits
 from mcsim.errors import InputError, located, prefixed, shown, unknown
 from mcsim.io.tables.files import open_file
 from mcsim.io.tables.frames import FrameReader, is_frame
+from mcsim.io.tables.header import name_key
 from mcsim.io.tables.labels import Vocabulary, label_of
 from mcsim.io.tables.numbers import is_blank, looks_like_number
 from mcsim.io.tables.source import DataFile
@@ -132,7 +133,10 @@ def _read(reader: Reader) -> tuple[list[str], Array]:
     if has_row_labels:
         vocabulary = Vocabulary()
         down = [vocabulary.names[code] for code in table.labels(keys[0], vocabulary)]
-        across, keys = across[1:], keys[1:]
+        # A header may be in another case, but an exact match comes first.
+        spelt = {name_key(label): label for label in down}
+        across = [x if x in down else spelt.get(name_key(x), x) for x in across[1:]]
+        keys = keys[1:]
     with prefixed(reader.source):
         if len(down) != len(table.rows):
             raise InputError("the first row and the first column must hold the labels")

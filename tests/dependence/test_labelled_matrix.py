@@ -26,7 +26,7 @@ def book(tmp_path, text, **keys):
     "text",
     [
         ",c,a,b\nb,-0.1,0.2,1\nc,1,0.5,-0.1\na,0.5,1,0.2\n",
-        "risk,a,b,c\na,1\nb,0.2,1\nc,0.5,-0.1,1\n",
+        "Risk,A,B,C\na,1\nb,0.2,1\nc,0.5,-0.1,1\n",
         ",b,c,a\nb,,-0.1,0.2\nc,,,0.5\na,,,\n",
         "Correlations\n\n;a;b;c\na;1,000;0,200;0,500\nb;;1,000;-0,100\nc;;;1,000\n",
         ",a,b,c\na,100%,,\nb,20%,100%,\nc,50%,-10%,100%\n",
