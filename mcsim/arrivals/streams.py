@@ -18,6 +18,7 @@ from mcsim.numerics.compiled import kernel
 Keys = NDArray[np.uint64]
 
 _INCREMENT = 0x9E3779B97F4A7C15
+_AT_ONCE = 8
 _FIRST, _SECOND, _THIRD = map(
     np.uint64, (0xBF58476D1CE4E5B9, 0x94D049BB133111EB, 0xD6E8FEB86659FD93)
 )
@@ -39,9 +40,10 @@ def occurrence_keys(keys: Keys, counts: Indices) -> tuple[Keys, Indices]:
     The k-th occurrence of a path has the same key however many there are.
     """
     assert len(keys) == len(counts)
-    own, paths = np.empty(counts.sum(), np.uint64), np.empty(counts.sum(), np.intp)
+    total = int(counts.sum())
+    own, paths = np.empty(total + _AT_ONCE, np.uint64), np.empty(total + _AT_ONCE, np.intp)
     _spread(np.ascontiguousarray(keys), np.ascontiguousarray(counts), own, paths)
-    return own, paths
+    return own[:total], paths[:total]
 
 
 @kernel
@@ -49,9 +51,12 @@ def _spread(keys: Keys, counts: Indices, own: Keys, paths: Indices) -> None:
     done = 0
     for path in range(keys.size):
         key = keys[path]
-        for k in range(done, done + counts[path]):
-            own[k], paths[k] = key, path
-            key += np.uint64(_INCREMENT)
+        # The first few are written whatever the count, which spares a branch that is a guess.
+        for k in range(_AT_ONCE):
+            own[np.uintp(done + k)] = key + np.uint64(k) * np.uint64(_INCREMENT)
+            paths[np.uintp(done + k)] = path
+        for k in range(_AT_ONCE, counts[path]):
+            own[done + k], paths[done + k] = key + np.uint64(k) * np.uint64(_INCREMENT), path
         done += counts[path]
 
 

@@ -143,7 +143,7 @@ class Accounts:
     def _premium(self, name: str) -> Array | float:
         treaty, lines = self._model.treaties[name], self._model.lines
         if isinstance(treaty, Excess) and treaty.reinstatements:
-            premiums, hit = np.ones(self._years), np.flatnonzero(self._recoveries[name])
+            premiums, hit = np.ones(self._years), np.flatnonzero(self._recoveries[name] > 0)
             premiums[hit] += treaty.reinstated(self._recoveries[name][hit])
             return treaty.base_premium * premiums
         if isinstance(treaty, NonProportional):
