@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 
 from mcsim.closed_form.base import AnyModel, Method, NotApplicable
 from mcsim.closed_form.bounded import Bounded
+from mcsim.closed_form.budget import OverBudget
 from mcsim.closed_form.events import Bound, orthants
 from mcsim.measures import tree
 from mcsim.measures.tree import Event, Statistic, Variable
@@ -52,6 +53,7 @@ class LawMethod(Method[AnyModel]):
     def __init__(self, model: AnyModel) -> None:
         super().__init__(model)
         self._laws: dict[Variable, ExactLaw] = {}
+        self._refusals: dict[Variable, NotApplicable] = {}
 
     @abstractmethod
     def build_law(self, variable: Variable) -> ExactLaw:
@@ -59,8 +61,15 @@ class LawMethod(Method[AnyModel]):
 
     def law(self, variable: Variable) -> ExactLaw:
         """`build_law`, done once."""
+        if variable in self._refusals:
+            raise self._refusals[variable].with_traceback(None)
         if variable not in self._laws:
-            self._laws[variable] = self.build_law(variable)
+            try:
+                self._laws[variable] = self.build_law(variable)
+            except NotApplicable as reason:
+                if not isinstance(reason, OverBudget):  # the next measure has a fresh budget
+                    self._refusals[variable] = reason
+                raise
         return self._laws[variable]
 
     def evaluate(self, statistic: Statistic) -> Bounded:

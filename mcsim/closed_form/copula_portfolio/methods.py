@@ -152,8 +152,8 @@ class TwoRisks(LawMethod[Portfolio]):
         return super().evaluate(statistic)
 
     def _tail_share(self, share: tree.TailShare) -> Bounded:
-        part, whole = (_losses(self.model, v).separate() for v in (share.part, share.variable))
         law = self.law(share.variable)
+        part, whole = (_losses(self.model, v).separate() for v in (share.part, share.variable))
         which = [k for k, term in enumerate(whole.items()) if part == dict([term])]
         if not which or not isinstance(law, PairSum):
             raise NotApplicable("it shares a sum of two risks between those two")
