@@ -1,5 +1,7 @@
 """The command line: arguments in, an exit status out. Nothing heavy is imported for --help."""
 
+import atexit
+import gc
 import importlib
 import io
 import os
@@ -34,6 +36,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # Before NumPy loads: idle BLAS threads spin, and a sum's last bit can depend on them.
         for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
             os.environ.setdefault(variable, "1")
+        atexit.register(gc.freeze)  # a last collection would only delay the exit
     try:
         module, function = options.handler.split(":")
         status: int = getattr(importlib.import_module(f"mcsim.cli.{module}"), function)(options)

@@ -5,6 +5,7 @@ that does. None uses `fastmath`, so its digits are the same on every processor.
 """
 
 import functools
+import gc
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -51,14 +52,27 @@ def kernel(loop: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]
         nonlocal machine_code
         if machine_code is not None:
             return machine_code(*arguments, **keys)
-        from numba.core import event
+        with _without_collection():
+            from numba.core import event
 
-        load()
-        machine_code = cast(Callable[Arguments, Returned], _dispatcher(loop))
-        with event.install_listener("numba:compile", _announcer()):
-            return machine_code(*arguments, **keys)
+            load()
+            machine_code = cast(Callable[Arguments, Returned], _dispatcher(loop))
+            with event.install_listener("numba:compile", _announcer()):
+                return machine_code(*arguments, **keys)
 
     return call
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Numba makes many lasting objects as it loads, which the collector would search in vain."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _dispatcher(loop: Callable[..., Any]) -> Any:
