@@ -16,9 +16,10 @@ INTERVAL = 2.0
 
 @dataclass
 class Merged:
-    """The summaries of the first `tasks` tasks of one sweep: sums by replicate, and maxima."""
+    """The first `tasks` of a sweep's `all_tasks`, summarised: sums by replicate, and maxima."""
 
     tasks: int
+    all_tasks: int
     sums: Array
     peaks: Array
 
@@ -43,11 +44,12 @@ class Checkpoints:
         self._sweep += 1
         try:
             with np.load(io.BytesIO(self._path().read_bytes()), allow_pickle=False) as stored:
-                saved = Merged(int(stored["tasks"]), stored["sums"], stored["peaks"])
+                counts = int(stored["tasks"]), int(stored["all_tasks"])
+                saved = Merged(*counts, stored["sums"], stored["peaks"])
         except Exception:  # damage can surface as nearly any error, and the cure is the same
             return empty
         fits = saved.sums.shape == empty.sums.shape and saved.peaks.shape == empty.peaks.shape
-        return saved if fits else empty
+        return saved if fits and saved.all_tasks == empty.all_tasks else empty
 
     def save_if_due(self, merged: Merged) -> None:
         if time.monotonic() - self._saved_at >= INTERVAL:
@@ -55,6 +57,6 @@ class Checkpoints:
 
     def save(self, merged: Merged) -> None:
         buffer = io.BytesIO()
-        np.savez(buffer, tasks=merged.tasks, sums=merged.sums, peaks=merged.peaks)
+        np.savez(buffer, **vars(merged))
         write_atomically(self._path(), buffer.getvalue())
         self._saved_at = time.monotonic()

@@ -1,8 +1,9 @@
 """From measures to the accumulators that they need, and from those back to estimates."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from math import isfinite
+from typing import Protocol
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from mcsim.simulation.accumulators.base import Accumulator, Chunk, Totals
 from mcsim.simulation.accumulators.quantiles import (
     QuantileAccumulator,
     TailStatistic,
+    edges_needed,
     most_edges,
     pilot_edges,
 )
@@ -20,11 +22,15 @@ from mcsim.simulation.accumulators.ranks import RankAccumulator
 from mcsim.simulation.estimate import Estimate, calculate
 from mcsim.simulation.reach import Reach
 
-Sweep = Callable[[Sequence[Accumulator]], Sequence[Totals]]
-"""Runs accumulators over all the paths, which are the same paths each time."""
-
 _UNSEEN_STEPS = 12
 _MOST_REFINEMENTS = 8
+_SCOUTED_SHARE = 1 / 8
+
+
+class Sweep(Protocol):
+    """Runs accumulators over a `share` of the replicates, which have the same paths each time."""
+
+    def __call__(self, accumulators: Sequence[Accumulator], share: float = 1) -> list[Totals]: ...
 
 
 def estimate_measures(
@@ -45,7 +51,7 @@ def estimate_measures(
             if all(inner in known for inner in tree.inner_first(statistic) if inner != statistic)
         ]
         needed = dict.fromkeys(concrete for variants in ready for concrete in variants.concrete())
-        accumulated = _run(_accumulators(needed, pilot, paths), sweep)
+        accumulated = _run(_accumulators(needed, pilot, paths, sweep), sweep)
         known |= {
             v.statistic: reach.of_statistic(v.statistic, v.combine(accumulated)) for v in ready
         }
@@ -114,7 +120,9 @@ class _Variants:
         )
 
 
-def _accumulators(statistics: Iterable[Statistic], pilot: Chunk, paths: int) -> list[Accumulator]:
+def _accumulators(
+    statistics: Iterable[Statistic], pilot: Chunk, paths: int, sweep: Sweep
+) -> list[Accumulator]:
     accumulators: list[Accumulator] = []
     tails: dict[tuple[Variable, float], list[TailStatistic]] = {}
     curves: dict[Variable, dict[tree.Prob, float]] = {}
@@ -138,10 +146,14 @@ def _accumulators(statistics: Iterable[Statistic], pilot: Chunk, paths: int) -> 
         averages.CurveAccumulator(variable, points) for variable, points in curves.items()
     ]
     most = most_edges(sum(2 + len(group) for group in tails.values()))
-    for (variable, level), group in tails.items():
-        edges = pilot_edges(pilot, variable, level, paths, most)
-        accumulators.append(QuantileAccumulator(group, edges, most))
-    return accumulators
+    histograms = [
+        QuantileAccumulator(group, pilot_edges(pilot, variable, level, paths, most), most)
+        for (variable, level), group in tails.items()
+    ]
+    if most < edges_needed(pilot, paths) and pilot.weights is None:
+        scouted = sweep([histogram.scout() for histogram in histograms], _SCOUTED_SHARE)
+        histograms = list(map(QuantileAccumulator.narrowed, histograms, scouted))
+    return [*accumulators, *histograms]
 
 
 def _run(accumulators: list[Accumulator], sweep: Sweep) -> dict[Statistic, Estimate]:

@@ -16,6 +16,8 @@ REPLICATES = 64
 LEAST_CHUNK = 64
 _LEAST_REPLICATE = 10
 _CHUNKS_A_TASK = 3072  # seconds of work, so that one parent can feed a thousand workers
+_LEAST_CHUNKS_A_TASK = 128  # a third of a second, beside which sending it costs little
+_SHORT_TASKS = 16
 
 
 class Purpose(IntEnum):
@@ -61,6 +63,8 @@ class Layout:
     paths: int
     largest_chunk: int
     most_replicates: int = REPLICATES
+    most_short_tasks: int = _SHORT_TASKS
+    """Into how many tasks a replicate may be cut only so that more workers can share it."""
 
     @property
     def replicates(self) -> int:
@@ -76,7 +80,8 @@ class Layout:
 
     @property
     def task_count(self) -> int:
-        return self.replicates * math.ceil(self.chunks_a_replicate / _CHUNKS_A_TASK)
+        short = min(self.chunks_a_replicate // _LEAST_CHUNKS_A_TASK, self.most_short_tasks)
+        return self.replicates * max(short, math.ceil(self.chunks_a_replicate / _CHUNKS_A_TASK))
 
     def size(self, chunks: range) -> int:
         """The paths in consecutive chunks."""

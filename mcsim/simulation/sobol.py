@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Set
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -58,12 +57,8 @@ class SobolSampler(Sampler):
         if paths > _REPLICATES * 2**_BITS:
             raise InputError(f"it can give at most {_REPLICATES * 2**_BITS:,} paths")
         chunk = 2 ** math.floor(math.log2(max(layout.largest_chunk, LEAST_CHUNK)))
-        super().__init__(
-            model,
-            replace(layout, paths=paths, largest_chunk=chunk, most_replicates=_REPLICATES),
-            seed,
-            wanted,
-        )
+        # No short tasks, since each would have to skip the points before it.
+        super().__init__(model, Layout(paths, chunk, _REPLICATES, most_short_tasks=1), seed, wanted)
         self._inputs = inputs
         self._last_net: dict[int, Any] = {}
         if paths != layout.paths:

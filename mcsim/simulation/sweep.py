@@ -1,5 +1,6 @@
 """A run: sweep accumulators over the chunks, merge their summaries in order, and estimate."""
 
+import math
 from collections.abc import Sequence
 from contextlib import closing
 from itertools import accumulate, pairwise
@@ -8,12 +9,12 @@ import numpy as np
 
 from mcsim.errors import WorkersDied
 from mcsim.measures.tree import Expression
-from mcsim.numerics.arrays import Array
+from mcsim.numerics.arrays import BLOCK, Array, open_uniforms
 from mcsim.simulation.accumulators.base import Accumulator, Totals
 from mcsim.simulation.checkpoint import Checkpoints, Merged
 from mcsim.simulation.estimate import Estimate
 from mcsim.simulation.estimation import estimate_measures
-from mcsim.simulation.layout import Task
+from mcsim.simulation.layout import Purpose, Task, stream
 from mcsim.simulation.progress import Progress
 from mcsim.simulation.reach import Reach
 from mcsim.simulation.sampler import Sampler
@@ -55,6 +56,11 @@ def _summarise(sweep: _Sweep, task: Task) -> tuple[Array, Array]:
     return sums, peaks
 
 
+def _load_kernels() -> None:
+    """The first kernel brings in Numba, which with this module is most of a worker's start."""
+    open_uniforms(stream(0, Purpose.PILOT, 0), BLOCK)
+
+
 class Simulation:
     """Estimates measures on the paths of one sampler."""
 
@@ -63,6 +69,9 @@ class Simulation:
     ) -> None:
         keep_heap()
         self.sampler, self._workers, self._checkpoints = sampler, workers, checkpoints
+        self._is_long = sampler.layout.chunks > _LONG_RUN_CHUNKS
+        if self._is_long:
+            workers.start(_load_kernels)
         self.pilot = sampler.pilot()
         self.effective_paths = float(sampler.layout.paths)
 
@@ -71,34 +80,37 @@ class Simulation:
         reach = Reach(self.sampler.model, self.pilot, paths, self.sampler.name)
         return estimate_measures(measures, self.pilot, paths, self._sweep, reach)
 
-    def _sweep(self, accumulators: Sequence[Accumulator]) -> list[Totals]:
-        sweep = _Sweep(self.sampler, accumulators)
+    def _sweep(self, accumulators: Sequence[Accumulator], share: float = 1) -> list[Totals]:
+        sweep, layout = _Sweep(self.sampler, accumulators), self.sampler.layout
+        replicates = math.ceil(share * layout.replicates)
+        paths = layout.size(range(replicates * layout.chunks_a_replicate))
         # One array serves the replicates' sums and then the jackknife's, since it can be large.
-        rows = np.zeros((self.sampler.layout.replicates + 1, sweep.width))
-        merged = self._merge(sweep, rows[1:])
+        rows = np.zeros((replicates + 1, sweep.width))
+        merged = self._merge(sweep, rows[1:], paths)
         with np.errstate(invalid="ignore"):
             rows[0] = total = merged.sums.sum(axis=0)
             np.subtract(total, merged.sums, out=rows[1:])
         self.effective_paths = float(total[_WEIGHT] ** 2 / total[_SQUARED_WEIGHT])
         is_plain = self.sampler.is_independent and self.pilot.weights is None
-        paths = self.sampler.layout.paths
         return [
             Totals(rows[:, own_sums], merged.peaks[own_peaks], rows[:, _WEIGHT], paths, is_plain)
             for _, own_sums, own_peaks in sweep.columns
         ]
 
-    def _merge(self, sweep: _Sweep, zeros: Array) -> Merged:
+    def _merge(self, sweep: _Sweep, zeros: Array, paths: int) -> Merged:
         layout, store = self.sampler.layout, self._checkpoints
-        empty = zeros, np.full(sweep.peak_width, -np.inf)
-        merged = store.next_sweep(Merged(0, *empty)) if store else Merged(0, *empty)
-        tasks = list(layout.tasks())[merged.tasks :]
-        done = layout.paths - sum(layout.size(task.chunks) for task in tasks)
-        is_long = layout.chunks > _LONG_RUN_CHUNKS
+        tasks = [task for task in layout.tasks() if task.replicate < len(zeros)]
+        empty = Merged(0, len(tasks), zeros, np.full(sweep.peak_width, -np.inf))
+        merged = store.next_sweep(empty) if store else empty
+        tasks = tasks[merged.tasks :]
+        done = paths - sum(layout.size(task.chunks) for task in tasks)
         whole = True  # false while a summary is half merged, when it must not be saved
         try:
             with (
-                closing(self._workers.map(_summarise, sweep, tasks, is_long=is_long)) as summaries,
-                Progress(layout.paths, "paths", wanted=self._workers.progress, done=done) as bar,
+                closing(
+                    self._workers.map(_summarise, sweep, tasks, is_long=self._is_long)
+                ) as summaries,
+                Progress(paths, "paths", wanted=self._workers.progress, done=done) as bar,
             ):
                 for task, (sums, peaks) in zip(tasks, summaries, strict=True):
                     whole = False

@@ -1,14 +1,20 @@
 """Where jobs run: in this process, in worker processes, or on a Dask cluster."""
 
+import atexit
+import ctypes
+import gc
+import operator
 import os
 import pickle
+import platform
 import signal
 import threading
 import time
 import uuid
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
-from contextlib import closing
+from concurrent.futures import BrokenExecutor
+from contextlib import closing, suppress
 from functools import cache, partial
 from types import TracebackType
 from typing import Any, Self, TypeVar
@@ -27,6 +33,8 @@ START_SECONDS = 2.0
 MOST_DEATHS = 3
 _WARM_SECONDS = 0.25
 _RUNS_A_WORKER = 4
+_HEAP_BLOCK = 30 * 2**20
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 class Workers:
@@ -44,6 +52,7 @@ class Workers:
         self.progress = progress
         self._count = count
         self._cluster = None
+        self._starting: Iterator[object] = iter(())
         if scheduler is not None:
             from mcsim.simulation.cluster import Cluster
 
@@ -57,6 +66,7 @@ class Workers:
     ) -> None:
         if self._cluster is not None:
             self._cluster.close()
+        self._await_start()
 
     @property
     def count(self) -> int:
@@ -68,6 +78,15 @@ class Workers:
 
             self._count = int(joblib.cpu_count())
         return self._count
+
+    def start(self, prepare: Callable[[], object]) -> None:
+        """Ahead of long work, let new processes `prepare` while this one does the same."""
+        if self._cluster is None and not Workers._started and self.count > 1:
+            self._starting = self._submit(operator.call, [prepare] * self.count)
+
+    def _await_start(self) -> None:
+        with suppress(BrokenExecutor):  # a new pool takes its place
+            list(self._starting)
 
     def map(
         self,
@@ -135,24 +154,15 @@ class Workers:
     def _in_processes(
         self, function: Callable[[Any, Job], Answer], payload: "Payload", jobs: Sequence[Job]
     ) -> Iterator[Answer]:
-        from concurrent.futures.process import BrokenProcessPool
-
-        import joblib
-
-        Workers._started = True
+        self._await_start()
         done = deaths = 0
         while done < len(jobs):
-            with joblib.parallel_config("loky", inner_max_num_threads=1):
-                parallel = joblib.Parallel(
-                    self.count, return_as="generator", batch_size=1, max_nbytes=None
-                )
-                call = joblib.delayed(partial(_call_in_child, os.getpid(), function, payload))
-                answers = parallel(call(job) for job in jobs[done:])
+            answers = self._submit(partial(_call, function, payload), jobs[done:])
             try:
                 for answer in answers:
                     done, deaths = done + 1, 0
                     yield answer
-            except BrokenProcessPool as error:
+            except BrokenExecutor as error:
                 deaths += 1
                 if deaths == MOST_DEATHS:
                     cause = f"a worker died {deaths} times running, at or after {jobs[done]}"
@@ -160,6 +170,21 @@ class Workers:
             finally:
                 with warnings.catch_warnings(action="ignore"):  # that unfinished jobs are dropped
                     answers.close()
+
+    def _submit(
+        self, function: Callable[[Job], Answer], jobs: Sequence[Job]
+    ) -> Generator[Answer, None, None]:
+        """The processes begin at once, before the first answer is asked for."""
+        import joblib
+
+        Workers._started = True
+        with joblib.parallel_config("loky", inner_max_num_threads=1):
+            parallel = joblib.Parallel(
+                self.count, return_as="generator", batch_size=1, max_nbytes=None
+            )
+            call = joblib.delayed(partial(_call_in_child, os.getpid(), function))
+            answers: Generator[Answer, None, None] = parallel(call(job) for job in jobs)
+        return answers
 
 
 class TooLong(Exception):
@@ -203,12 +228,10 @@ def _call(function: Callable[[Any, Job], Answer], payload: Payload, job: Job) ->
     return function(shared, job)
 
 
-def _call_in_child(
-    parent: int, function: Callable[[Any, Job], Answer], payload: Payload, job: Job
-) -> Answer:
+def _call_in_child(parent: int, function: Callable[[Job], Answer], job: Job) -> Answer:
     if os.getpid() != parent:
         _follow(parent)
-    return _call(function, payload, job)
+    return function(job)
 
 
 @cache
@@ -221,6 +244,7 @@ def _follow(parent: int) -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    atexit.register(gc.freeze)  # the parent waits for this exit, which need collect nothing
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
 
@@ -229,6 +253,11 @@ def _follow(parent: int) -> None:
 def keep_heap() -> None:
     """Stop glibc from handing each chunk's memory back and faulting it in again.
 
-    Freeing one large block raises its thresholds for doing so (see `man mallopt`).
+    Freeing one large block raises its thresholds for doing so (see `man mallopt`), unless the
+    environment has fixed them, as Dask does for its workers.
     """
-    np.empty(30 * 2**20, dtype=np.uint8)
+    np.empty(_HEAP_BLOCK, dtype=np.uint8)
+    if "MALLOC_TRIM_THRESHOLD_" in os.environ and platform.libc_ver()[0] == "glibc":
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_MMAP_THRESHOLD, _HEAP_BLOCK)
+        mallopt(_M_TRIM_THRESHOLD, 2 * _HEAP_BLOCK)

@@ -6,7 +6,7 @@ import pytest
 
 import mcsim
 from tests.cases.portfolios import timeless, two_lines
-from tests.simulation.test_workers import MEASURES, dying_model
+from tests.simulation.test_workers import MEASURES, dying_model, runs_on_the_kernels
 
 distributed = pytest.importorskip("distributed")
 
@@ -27,10 +27,15 @@ def client():
 
 
 def test_a_cluster_gives_the_same_digits(client):
-    here = timeless(mcsim.run(two_lines(), MEASURES, paths=100_003, seed=1))
-    for scheduler in (client, client.scheduler.address):
-        there = mcsim.run(two_lines(), MEASURES, paths=100_003, seed=1, scheduler=scheduler)
-        assert timeless(there) == here
+    assert runs_on_the_kernels(scheduler=client) == runs_on_the_kernels(workers=1)
+
+
+def test_an_address_serves_as_a_client_does(client):
+    here, there = (
+        timeless(mcsim.run(two_lines(), MEASURES, paths=100_003, seed=1, scheduler=scheduler))
+        for scheduler in (None, client.scheduler.address)
+    )
+    assert there == here
 
 
 def test_data_travels_with_the_task(client, tmp_path):

@@ -9,6 +9,8 @@ import mcsim
 from mcsim.distributions import Discrete, Exponential, Lomax, Poisson
 from mcsim.models import Portfolio
 from mcsim.simulation import estimation as evaluation
+from mcsim.simulation import sampler, sweep
+from mcsim.simulation.accumulators import quantiles
 from mcsim.simulation.binomial import count_interval, proportion_interval
 from tests.cases.portfolios import one_risk, two_lines
 
@@ -62,6 +64,22 @@ def test_a_missed_bracket_is_redone(edges, paths, monkeypatch):
     monkeypatch.setattr(evaluation, "pilot_edges", lambda *_: np.array(edges))
     found = estimate("TVaR(total, 0.99)")
     assert abs(found.estimate - tvar(paths["total"], 0.99)) < 0.1 * found.stderr
+
+
+def test_a_scout_lets_few_edges_do_in_one_sweep(monkeypatch):
+    swept, summarise = [], sweep._summarise
+    monkeypatch.setattr(sweep, "_summarise", lambda *job: swept.append(job[1]) or summarise(*job))
+    monkeypatch.setattr(quantiles, "_EDGES_IN_ALL", 0)
+    monkeypatch.setattr(sampler, "_PILOT_VALUES", 2**14)
+    measures = ["VaR(total, 0.99)", "TVaR(total, 0.99)", "tvar_share(fire, total, 0.99)"]
+    var, tail, share, atom = mcsim.run(BOOK, [*measures, "VaR(top, 0.99)"], paths=1e6, seed=3)
+    assert len(swept) == 8 + 64
+    drawn = mcsim.sample(BOOK, 10**6, seed=3)
+    own = np.quantile(drawn["total"], 0.99, method="inverted_cdf")
+    assert abs(var.estimate - own) < 0.25 * var.stderr
+    assert abs(tail.estimate - tvar(drawn["total"], 0.99)) < 0.1 * tail.stderr
+    assert abs(share.estimate - drawn["fire"][drawn["total"] > own].mean()) < 0.1 * share.stderr
+    assert atom.estimate == 4
 
 
 def test_an_atom_that_the_pilot_never_saw_is_exact():

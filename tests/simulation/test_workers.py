@@ -1,3 +1,4 @@
+import operator
 import os
 import signal
 
@@ -7,7 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mcsim
-from mcsim.simulation import progress
+from mcsim.simulation import progress, sweep, workers
+from mcsim.simulation.checkpoint import Checkpoints, Merged
 from mcsim.simulation.layout import Layout
 from tests.cases.portfolios import timeless, two_lines
 
@@ -28,13 +30,46 @@ def test_no_two_chunks_share_a_stream():
     assert len(np.unique(drawn["x"])) == 100_003
 
 
+def test_a_long_run_has_tasks_for_hundreds_of_workers():
+    assert [Layout(10**k, 2**14).task_count for k in (8, 9, 10)] == [64, 448, 1024]
+
+
+def test_a_checkpoint_of_other_tasks_is_not_continued(tmp_path):
+    store = Checkpoints(tmp_path)
+    store.next_sweep(Merged(0, 64, np.zeros(2), np.zeros(2)))
+    store.save(Merged(9, 64, np.ones(2), np.ones(2)))
+    for all_tasks, done in ((64, 9), (128, 0)):
+        empty = Merged(0, all_tasks, np.zeros(2), np.zeros(2))
+        assert Checkpoints(tmp_path).next_sweep(empty).tasks == done
+
+
+def runs_on_the_kernels(seed=1, **where):
+    """Between them: uniforms, tables, Sarmanov's law, treaty terms, the walk and histograms."""
+    cases = [(two_lines(), MEASURES), ("xl-layer", None), ("ruin", None)]
+    return [timeless(mcsim.run(*case, paths=150_003, seed=seed, **where)) for case in cases]
+
+
 def test_results_do_not_depend_on_the_workers(eager_workers):
-    one, two, three = (
-        timeless(mcsim.run(two_lines(), MEASURES, paths=100_003, seed=1, workers=count))
-        for count in (1, 2, 3)
-    )
-    assert one == two == three
-    assert one != timeless(mcsim.run(two_lines(), MEASURES, paths=100_003, seed=2, workers=1))
+    one, two, seven = (runs_on_the_kernels(workers=count) for count in (1, 2, 7))
+    assert one == two == seven
+    assert all(map(operator.ne, one, runs_on_the_kernels(seed=2, workers=1)))
+
+
+def test_workers_that_start_early_change_no_digit_and_hide_no_error(monkeypatch):
+    def run(model, count):
+        monkeypatch.setattr(workers.Workers, "_started", False)
+        return timeless(mcsim.run(model, "VaR(x, 0.9)", paths=1e5, seed=1, workers=count))
+
+    def model(rng, n):
+        return {"x": rng.random(n)}
+
+    def failing(rng, n):
+        return {"x": rng.random(n) if n != 3125 else [][0]}
+
+    monkeypatch.setattr(sweep, "_LONG_RUN_CHUNKS", 0)
+    assert run(model, 1) == run(model, 2)
+    with pytest.raises(mcsim.RunError, match="the pilot of seed 1 failed"):
+        run(failing, 2)
 
 
 def test_only_a_long_run_leaves_the_process(request):

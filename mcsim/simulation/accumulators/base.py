@@ -23,20 +23,23 @@ class Chunk:
     def __init__(self, paths: Paths, size: int, shuffler: np.random.Generator | None = None):
         self.outputs, self.weights, self.size = paths.outputs, paths.weights, size
         self._shuffler = shuffler
-        self._values: dict[Variable, Array] = {}
+        self._values: dict[object, Array] = {}
 
     def values(self, variable: Variable) -> Array:
         """One value a path. Shared, so not to be written to."""
-        if variable not in self._values:
-            if variable.output:
-                values = np.require(self.outputs[variable.output], np.float64, ["C", "W"])
+        values = self._values.get(variable.terms)
+        if values is None:
+            if output := variable.output:
+                values = np.ascontiguousarray(self.outputs[output], np.float64)
+                if not values.flags.writeable:  # a kernel would be compiled again for it
+                    values = values.copy()
             else:
                 values = np.zeros(self.size)
                 for name, factor in variable.terms:
                     values += factor * self.outputs[name]
                 values = on_decimals(values)
-            self._values[variable] = values
-        return self._values[variable]
+            self._values[variable.terms] = values
+        return values
 
     def happened(self, event: Event) -> Mask:
         """Whether the event happened on each path."""

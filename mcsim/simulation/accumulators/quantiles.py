@@ -3,6 +3,9 @@
 A pilot places the edges. Each edge is a cell of its own, so an atom on one is exact, and each
 cell remembers its least and greatest value. A cell that holds too many different values where
 it matters, as when the pilot's bracket missed, is split, and the same paths are run again.
+
+Hundreds of histograms have room for few edges each. A scout, which is a histogram of some of the
+paths, then narrows the bracket first, so that those few are enough.
 """
 
 import math
@@ -26,12 +29,20 @@ _PILOT_ERRORS = 5.0  # half the bracket, in the pilot's standard errors
 _REACH = 5.5  # the widest interval that a verdict asks for, in the run's standard errors
 _FEWEST_EDGES, _MOST_EDGES = 64, 2048
 _EDGES_IN_ALL = 250_000  # each takes a kilobyte: two cells in each of 64 replicates
+_SCOUTED_EDGES = 96
+_SCOUT_MISSES = 1e-12  # seven of its errors, which leaves room for the run's own `_REACH`
+_UNWEIGHTED = np.empty(0)
 _LADDER = 1.15 ** np.arange(1, 65) / 32
 
 
 def most_edges(sums_a_cell: int) -> int:
     """How many edges each histogram may have, given the sums that a cell has in all of them."""
     return int(np.clip(_EDGES_IN_ALL // max(sums_a_cell, 1), _FEWEST_EDGES, _MOST_EDGES))
+
+
+def edges_needed(pilot: Chunk, paths: int) -> int:
+    """How many edges cut the pilot's bracket finely enough for a run."""
+    return int(np.clip(80 * math.sqrt(paths / pilot.size), _FEWEST_EDGES, _MOST_EDGES))
 
 
 def pilot_edges(pilot: Chunk, variable: Variable, level: float, paths: int, most: int) -> Array:
@@ -49,7 +60,7 @@ def pilot_edges(pilot: Chunk, variable: Variable, level: float, paths: int, most
     first = max(int(np.count_nonzero(distance > _PILOT_ERRORS * error)) - 3, 0)
     last = min(int(np.count_nonzero(distance >= -_PILOT_ERRORS * error)) + 2, pilot.size - 1)
     bracket = values[first : last + 1]
-    count = int(np.clip(80 * math.sqrt(paths / pilot.size), _FEWEST_EDGES, most))
+    count = min(edges_needed(pilot, paths), most)
     # Values of the pilot itself are kept as they are: any of them may be an atom.
     stride = max(len(bracket) // count, 1)
     steps = np.linspace(0, 1, max(count // len(bracket), 1), endpoint=False)
@@ -79,13 +90,13 @@ class QuantileAccumulator(Accumulator):
         self.width, self.peak_width = self.cells * (2 + len(self.summed)), 2 * self.cells
 
     def add(self, chunk: Chunk, sums: Array, peaks: Array) -> None:
-        values = chunk.values(self.variable)
-        rows, weights = sums.reshape(-1, self.cells), chunk.weights
-        kept, cells = _place(values, self.edges, rows[0], peaks[: self.cells], peaks[self.cells :])
-        weights = np.ones(len(kept)) if weights is None else weights[kept]
-        rows[1] += np.bincount(cells, weights, self.cells)
-        for row, variable in zip(rows[2:], self.summed, strict=True):
-            row += np.bincount(cells, chunk.values(variable)[kept] * weights, self.cells)
+        values, placed = chunk.values(self.variable), np.empty((2, chunk.size), np.intp)
+        weights = (
+            _UNWEIGHTED if chunk.weights is None else np.ascontiguousarray(chunk.weights, float)
+        )
+        found = _place(values, weights, self.edges, sums, peaks, placed)
+        for row, part in enumerate(self.summed[1:], 3):
+            _add_part(chunk.values(part), weights, placed, found, sums[row * self.cells :])
 
     def _histogram(self, totals: Totals) -> "_Histogram":
         sums = totals.sums.reshape(len(totals.sums), -1, self.cells)
@@ -96,6 +107,22 @@ class QuantileAccumulator(Accumulator):
         highest, negated_lowest = totals.peaks.reshape(2, self.cells)[:, filled]
         ranks = _Ranks(counts[filled], -negated_lowest, highest, 1 - self.level)
         return _Histogram(ranks, weights[:, filled], sums[:, 2:, filled], totals.weight)
+
+    def scout(self) -> "QuantileAccumulator":
+        """The same histogram, without the parts."""
+        quantile = tree.Quantile(self.variable, self.level)
+        return QuantileAccumulator([quantile], self.edges, self._most_edges)
+
+    def narrowed(self, scouted: Totals) -> "QuantileAccumulator":
+        """With even edges across the values that its scout, on unweighted paths, left open."""
+        ranks = self._histogram(scouted).ranks
+        low, high = ranks(_SCOUT_MISSES)
+        if not self.edges[0] <= low <= high <= self.edges[-1]:
+            return self
+        atoms = ranks.lowest[(ranks.lowest == ranks.highest) & (ranks.counts > 1)]
+        even = np.linspace(low, high, min(self._most_edges, _SCOUTED_EDGES))
+        edges = np.union1d(even, atoms[(low < atoms) & (atoms < high)])
+        return QuantileAccumulator(self.statistics, edges, self._most_edges)
 
     def refined(self, totals: Totals) -> "QuantileAccumulator | None":
         histogram = self._histogram(totals)
@@ -135,20 +162,21 @@ class QuantileAccumulator(Accumulator):
 
 @kernel
 def _place(
-    values: Array, edges: Array, counts: Array, highest: Array, negated_lowest: Array
-) -> tuple[Indices, Indices]:
-    """Count the values from the first edge up, and note each cell's extremes.
+    values: Array, weights: Array, edges: Array, sums: Array, peaks: Array, placed: Indices
+) -> int:
+    """Add the values from the first edge up to their cells, and note each cell's extremes.
 
-    Gives those values' paths and their cells.
+    Gives the number of those values, whose paths and cells then begin the two rows of `placed`.
     """
-    paths, found, lowest = np.empty(values.size, np.intp), 0, np.inf
+    paths, cells, width = placed[0], placed[1], peaks.size // 2
+    highest, negated_lowest = peaks[:width], peaks[width:]
+    found, lowest = 0, np.inf
     for path in range(values.size):
         paths[found] = path
         found += values[path] >= edges[0]
         lowest = values[path] if values[path] < lowest else lowest
     if found < values.size:
         highest[0], negated_lowest[0] = edges[0], max(negated_lowest[0], -lowest)
-    cells = np.empty(found, np.intp)
     for k in range(found):
         x, below, span = values[paths[k]], 0, edges.size
         while span > 1:  # a search without branches, which could not be predicted
@@ -156,9 +184,20 @@ def _place(
             below += half * (edges[below + half] <= x)
             span -= half
         cells[k] = cell = 2 * below + 1 + (edges[below] < x)
-        counts[cell] += 1
+        weight = weights[paths[k]] if weights.size else 1.0
+        sums[cell] += 1
+        sums[width + cell] += weight
+        sums[2 * width + cell] += x * weight
         highest[cell], negated_lowest[cell] = max(highest[cell], x), max(negated_lowest[cell], -x)
-    return paths[:found], cells
+    return found
+
+
+@kernel
+def _add_part(values: Array, weights: Array, placed: Indices, found: int, sums: Array) -> None:
+    """Add another variable to the cells in which `_place` put its paths."""
+    for k in range(found):
+        path, cell = placed[0, k], placed[1, k]
+        sums[cell] += values[path] * (weights[path] if weights.size else 1.0)
 
 
 @dataclass(frozen=True)
