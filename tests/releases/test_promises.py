@@ -80,28 +80,38 @@ def test_a_broken_promise_would_show():
     assert broken_promises(old, new) == ["run ", "run --seed", "Gamma rate", "Gamma unit"]
 
 
+def seeded_runs():
+    """Each scenario and method, with what every release gave for it; one run serves them all."""
+    runs = {}
+    for release in RELEASES:
+        for name, by_method in read(release / "estimates.json").items():
+            for method, frozen in by_method.items():
+                if frozen:
+                    runs.setdefault((name, method), {})[release.name] = frozen
+    return runs
+
+
 @pytest.mark.parametrize(
-    ("name", "method", "frozen"),
+    ("name", "method", "by_release"),
     [
         pytest.param(
-            *(name, method, frozen),
-            id=f"{release.name}-{name}-{method}",
+            *(name, method, by_release),
+            id=f"{name}-{method}",
             marks=[pytest.mark.slow] * (name in SLOW_TO_TUNE and method in ("importance", "auto")),
         )
-        for release in RELEASES
-        for name, by_method in read(release / "estimates.json").items()
-        for method, frozen in by_method.items()
-        if frozen
+        for (name, method), by_release in seeded_runs().items()
     ],
 )
-def test_a_seed_keeps_its_estimates(name, method, frozen, monkeypatch):
+def test_a_seed_keeps_its_estimates(name, method, by_release, monkeypatch):
     monkeypatch.setattr(running, "solve", lambda *arguments: None)  # formulas only cost time here
     now = freeze.estimates(name, method)
     # A run-off's estimates turn on the last digit of NumPy's exp and log, which other processors
     # round differently. There the run is in effect one from another seed.
     errors = 6 if name.startswith("runoff") and not ROUNDS_AS_WHEN_FROZEN else 1 / 100
-    for measure, (estimate, stderr) in frozen.items():
-        assert now[measure][0] == pytest.approx(estimate, rel=1e-6, abs=(stderr or 0) * errors)
+    for release, frozen in by_release.items():
+        for measure, (estimate, stderr) in frozen.items():
+            kept = pytest.approx(estimate, rel=1e-6, abs=(stderr or 0) * errors)
+            assert now[measure][0] == kept, f"{measure} in {release}"
 
 
 @every_release
