@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -6,6 +7,9 @@ from hypothesis import settings
 
 # One worker unless a test asks for more, since another process would bypass a patched function.
 os.environ["LOKY_MAX_CPU_COUNT"] = "1"
+
+# The libraries and the collected tests are many objects, which each full collection searches.
+gc.set_threshold(50_000)
 
 settings.register_profile("quick", derandomize=True, max_examples=50, deadline=None, database=None)
 settings.load_profile("quick")

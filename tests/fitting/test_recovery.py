@@ -144,7 +144,11 @@ def test_errors_allow_for_the_estimated_margins(monkeypatch):
 
 @pytest.mark.parametrize(
     "count",
-    [d.ShiftedGeometric(theta=0.4), d.ShiftedPoisson(theta=1.5), d.TruncatedPoisson(theta=2)],
+    [
+        d.ShiftedGeometric(theta=0.4),
+        pytest.param(d.ShiftedPoisson(theta=1.5), marks=pytest.mark.slow),
+        pytest.param(d.TruncatedPoisson(theta=2), marks=pytest.mark.slow),
+    ],
     ids=lambda count: count.type,
 )
 def test_maxima(count):

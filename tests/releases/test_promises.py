@@ -15,7 +15,12 @@ import mcsim
 from mcsim.pipeline import run as running
 
 RELEASES = sorted(freeze.RELEASES.iterdir())
-SLOW_TO_TUNE = ("largest-claims", "loss-and-expenses", "couples", "longevity-stress")
+TUNED = ("importance", "auto")
+SLOW = {
+    **dict.fromkeys(("largest-claims", "loss-and-expenses"), ("sobol", *TUNED)),
+    **dict.fromkeys(("couples", "longevity-stress", "runoff-book"), TUNED),
+    **dict.fromkeys(("xl-layer", "runoff", "copula-book"), ("auto",)),
+}
 ROUNDS_AS_WHEN_FROZEN = platform.libc_ver()[0] == "glibc" and all(
     (function(np.linspace(0.01, 9, 999)) == [*map(exact, np.linspace(0.01, 9, 999))]).all()
     for function, exact in ((np.exp, math.exp), (np.log, math.log), (np.expm1, math.expm1))
@@ -97,7 +102,7 @@ def seeded_runs():
         pytest.param(
             *(name, method, by_release),
             id=f"{name}-{method}",
-            marks=[pytest.mark.slow] * (name in SLOW_TO_TUNE and method in ("importance", "auto")),
+            marks=[pytest.mark.slow] * (method in SLOW.get(name, ())),
         )
         for (name, method), by_release in seeded_runs().items()
     ],
@@ -116,15 +121,25 @@ def test_a_seed_keeps_its_estimates(name, method, by_release, monkeypatch):
 
 @every_release
 @pytest.mark.parametrize("name", freeze.RECORDS)
-def test_a_stored_record_opens_whole(release, name, tmp_path):
+def test_a_stored_record_opens_whole(release, name):
     path = release / "records" / f"{name}.json"
     stored = read(path)
     kind = {"validate": mcsim.Validation, "fit": mcsim.Fit}.get(stored["command"])
     record = kind(**stored) if kind else mcsim.load_result(path)
     assert holds_all_of(record.to_dict(), stored)
-    assert "</html>" in mcsim.report(path, tmp_path / "report.html").read_text()
     if kind is None:
         assert mcsim.load(path).stored() == stored["scenario"]
+
+
+@pytest.mark.parametrize(
+    "release",
+    [RELEASES[0], *(pytest.param(later, marks=pytest.mark.slow) for later in RELEASES[1:])],
+    ids=lambda folder: folder.name,
+)
+@pytest.mark.parametrize("name", freeze.RECORDS)
+def test_a_stored_record_gives_a_report(release, name, tmp_path):
+    path = release / "records" / f"{name}.json"
+    assert "</html>" in mcsim.report(path, tmp_path / "report.html").read_text()
 
 
 def holds_all_of(new, old):
