@@ -28,7 +28,7 @@ $(BIN)/python:
 	touch $@
 
 .venv/.developer: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --no-compile --editable '.[dev]'
+	$(BIN)/pip install --quiet $(PIP_FLAGS) --editable '.[dev]'
 	touch $@ .venv/.installed
 
 docs: .venv/.developer
