@@ -108,7 +108,11 @@ def test_ruin_at_one_in_a_hundred_billion():
     assert row.stderr < 0.02 * row.exact < 1e-12
 
 
-@pytest.mark.parametrize("name", list(mcsim.list()))
+@pytest.mark.parametrize(
+    "name",
+    # A thousand claims a year are slow by rank, and `loss-and-expenses` takes the same route.
+    [pytest.param(n, marks=[pytest.mark.slow] * (n == "largest-claims")) for n in mcsim.list()],
+)
 def test_sobol_on_every_bundled_model(name):
     scenario = mcsim.load(name)
     texts = scenario.measures[:2] or ["prob(ruin)"]
