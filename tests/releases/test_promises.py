@@ -15,7 +15,12 @@ import mcsim
 from mcsim.pipeline import run as running
 
 RELEASES = sorted(freeze.RELEASES.iterdir())
-SLOW_TO_TUNE = ("largest-claims", "loss-and-expenses", "couples", "longevity-stress")
+TUNED = ("importance", "auto")
+SLOW = {
+    **dict.fromkeys(("largest-claims", "loss-and-expenses"), ("sobol", *TUNED)),
+    **dict.fromkeys(("couples", "longevity-stress", "runoff-book"), TUNED),
+    **dict.fromkeys(("xl-layer", "runoff", "copula-book"), ("auto",)),
+}
 ROUNDS_AS_WHEN_FROZEN = platform.libc_ver()[0] == "glibc" and all(
     (function(np.linspace(0.01, 9, 999)) == [*map(exact, np.linspace(0.01, 9, 999))]).all()
     for function, exact in ((np.exp, math.exp), (np.log, math.log), (np.expm1, math.expm1))
@@ -80,41 +85,61 @@ def test_a_broken_promise_would_show():
     assert broken_promises(old, new) == ["run ", "run --seed", "Gamma rate", "Gamma unit"]
 
 
+def seeded_runs():
+    """Each scenario and method, with what every release gave for it; one run serves them all."""
+    runs = {}
+    for release in RELEASES:
+        for name, by_method in read(release / "estimates.json").items():
+            for method, frozen in by_method.items():
+                if frozen:
+                    runs.setdefault((name, method), {})[release.name] = frozen
+    return runs
+
+
 @pytest.mark.parametrize(
-    ("name", "method", "frozen"),
+    ("name", "method", "by_release"),
     [
         pytest.param(
-            *(name, method, frozen),
-            id=f"{release.name}-{name}-{method}",
-            marks=[pytest.mark.slow] * (name in SLOW_TO_TUNE and method in ("importance", "auto")),
+            *(name, method, by_release),
+            id=f"{name}-{method}",
+            marks=[pytest.mark.slow] * (method in SLOW.get(name, ())),
         )
-        for release in RELEASES
-        for name, by_method in read(release / "estimates.json").items()
-        for method, frozen in by_method.items()
-        if frozen
+        for (name, method), by_release in seeded_runs().items()
     ],
 )
-def test_a_seed_keeps_its_estimates(name, method, frozen, monkeypatch):
+def test_a_seed_keeps_its_estimates(name, method, by_release, monkeypatch):
     monkeypatch.setattr(running, "solve", lambda *arguments: None)  # formulas only cost time here
     now = freeze.estimates(name, method)
     # A run-off's estimates turn on the last digit of NumPy's exp and log, which other processors
     # round differently. There the run is in effect one from another seed.
     errors = 6 if name.startswith("runoff") and not ROUNDS_AS_WHEN_FROZEN else 1 / 100
-    for measure, (estimate, stderr) in frozen.items():
-        assert now[measure][0] == pytest.approx(estimate, rel=1e-6, abs=(stderr or 0) * errors)
+    for release, frozen in by_release.items():
+        for measure, (estimate, stderr) in frozen.items():
+            kept = pytest.approx(estimate, rel=1e-6, abs=(stderr or 0) * errors)
+            assert now[measure][0] == kept, f"{measure} in {release}"
 
 
 @every_release
 @pytest.mark.parametrize("name", freeze.RECORDS)
-def test_a_stored_record_opens_whole(release, name, tmp_path):
+def test_a_stored_record_opens_whole(release, name):
     path = release / "records" / f"{name}.json"
     stored = read(path)
     kind = {"validate": mcsim.Validation, "fit": mcsim.Fit}.get(stored["command"])
     record = kind(**stored) if kind else mcsim.load_result(path)
     assert holds_all_of(record.to_dict(), stored)
-    assert "</html>" in mcsim.report(path, tmp_path / "report.html").read_text()
     if kind is None:
         assert mcsim.load(path).stored() == stored["scenario"]
+
+
+@pytest.mark.parametrize(
+    "release",
+    [RELEASES[0], *(pytest.param(later, marks=pytest.mark.slow) for later in RELEASES[1:])],
+    ids=lambda folder: folder.name,
+)
+@pytest.mark.parametrize("name", freeze.RECORDS)
+def test_a_stored_record_gives_a_report(release, name, tmp_path):
+    path = release / "records" / f"{name}.json"
+    assert "</html>" in mcsim.report(path, tmp_path / "report.html").read_text()
 
 
 def holds_all_of(new, old):
