@@ -29,15 +29,20 @@ class OverBudget(NotApplicable):
 class _Account:
     budget: float
     left: float
+    is_sketch: bool
+    stretch: float = 1.0
 
 
 _ACCOUNT: ContextVar[_Account | None] = ContextVar("account", default=None)
 
 
 @contextmanager
-def allowing(budget: float) -> Iterator[None]:
-    """Within this, formulas share `budget` times the usual work, unless they already share some."""
-    token = _ACCOUNT.set(_ACCOUNT.get() or _Account(budget, budget * limits.FORMULA_WORK))
+def allowing(budget: float, *, sketch: bool = False) -> Iterator[None]:
+    """Within this, formulas share `budget` times the usual work, unless they already share some.
+
+    A `sketch` asks for many points of a law, each to a few digits.
+    """
+    token = _ACCOUNT.set(_ACCOUNT.get() or _Account(budget, budget * limits.FORMULA_WORK, sketch))
     try:
         yield
     finally:
@@ -50,11 +55,37 @@ def current_budget() -> float:
     return account.budget if account else 1.0
 
 
+def is_sketch() -> bool:
+    """Whether a costly method should spread its work thinly."""
+    account = _ACCOUNT.get()
+    return account is not None and account.is_sketch
+
+
+@contextmanager
+def stretched(times: float) -> Iterator[None]:
+    """Within this the budget goes so many `times` as far, unless it is for a sketch.
+
+    It is for a method whose cost grows with the model as that of a simulation does.
+    """
+    account = _ACCOUNT.get() or _Account(1.0, 0.0, is_sketch=True)
+    before, account.stretch = account.stretch, 1.0 if account.is_sketch else times
+    try:
+        yield
+    finally:
+        account.stretch = before
+
+
+def affords(operations: float) -> bool:
+    """Whether there is this much work left."""
+    account = _ACCOUNT.get()
+    return account is None or operations <= account.left * account.stretch
+
+
 def spend(operations: float) -> None:
     """Raise `OverBudget` if there is not this much work left."""
     account = _ACCOUNT.get()
     if account is None:
         return
-    if operations > account.left:
+    if not affords(operations):
         raise OverBudget
-    account.left -= operations
+    account.left -= operations / account.stretch

@@ -84,6 +84,11 @@ def tvar_share(x: Variable, s: Variable, p: float) -> Expression:
     return tree.TailMean(s, p) if x == s else tree.TailShare(x, s, p)
 
 
+def var_share(x: Variable, s: Variable, p: float) -> Expression:
+    """E[X | S = VaR(S, p)], the part of that VaR that X is answerable for (Tasche, 1999)."""
+    return tree.Quantile(s, p) if x == s else tree.QuantileShare(x, s, p)
+
+
 def cov_share(x: Variable, s: Variable, p: float) -> Expression:
     """E X + cov(X, S) / variance(S) * (TVaR(S, p) - E S)."""
     loading = combine("*", combine("/", cov(x, s), variance(s)), scr(s, p, tail=True))
@@ -116,6 +121,6 @@ GENERAL: dict[str, Callable[..., Expression]] = {
     measure.__name__: measure
     for measure in (
         *(mean, sd, variance, skewness, kurtosis, prob, stop_loss, cov, pearson, spearman),
-        *(kendall, tvar_share, cov_share, diversification, unpaid, scr),
+        *(kendall, tvar_share, var_share, cov_share, diversification, unpaid, scr),
     )
 }

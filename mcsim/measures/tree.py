@@ -166,6 +166,15 @@ class TailShare(Statistic):
 
 
 @dataclass(frozen=True)
+class QuantileShare(Statistic):
+    """E[X | S = q], for the part X of the variable S and its quantile q."""
+
+    part: Variable
+    variable: Variable
+    level: float
+
+
+@dataclass(frozen=True)
 class Pair(Statistic):
     """A measure of how two variables move together."""
 

@@ -66,12 +66,16 @@ def _complex_expm1(w: Complex) -> Complex:
 
 
 def _circle(n: int, tilt: float) -> tuple[Complex, Complex]:
-    """log z and z - 1 at the points of a real transform of length n."""
     log_z = np.asarray(-(tilt + 2j * np.pi * np.arange(n // 2 + 1)) / n, dtype=np.complex128)
     return log_z, _complex_expm1(log_z)
 
 
 _kept_circle = lru_cache(maxsize=32)(_circle)
+
+
+def circle(n: int, tilt: float) -> tuple[Complex, Complex]:
+    """log z and z - 1 at the points of a tilted real transform of length n."""
+    return (_kept_circle if n <= _LONGEST_KEPT else _circle)(n, tilt)
 
 
 def sum_tails(summands: Sequence[Summand], first: int, length: int, tilt: float) -> Array:
@@ -82,7 +86,7 @@ def sum_tails(summands: Sequence[Summand], first: int, length: int, tilt: float)
     from scipy import fft
 
     n = fft.next_fast_len(2 * length, real=True)
-    log_z, z_less_one = (_kept_circle if n <= _LONGEST_KEPT else _circle)(n, tilt)
+    log_z, z_less_one = circle(n, tilt)
 
     def less_one(origin: int, cells: Cells) -> Complex:
         """E z^(Y - origin) - 1."""

@@ -58,9 +58,7 @@ class Piecewise:
     def __add__(self, other: "Piecewise") -> "Piecewise":
         knots = np.union1d(self.knots, other.knots)
         starts = np.append(-np.inf, knots)
-        mine, theirs = (
-            np.take(f.slopes, np.searchsorted(f.knots, starts, side="right")) for f in (self, other)
-        )
+        mine, theirs = self.slope_at(starts), other.slope_at(starts)
         # Shares that add up to 1 must leave a flat piece, not a slope of 1e-17.
         slopes = np.where(np.abs(mine + theirs) < 1e-14 * np.abs(mine), 0.0, mine + theirs)
         values = self(knots) + other(knots)
@@ -69,6 +67,10 @@ class Piecewise:
     def __mul__(self, factor: float) -> "Piecewise":
         values, slopes = (tuple(factor * v for v in row) for row in (self.values, self.slopes))
         return Piecewise(self.knots, values, slopes)
+
+    def slope_at(self, x: Array) -> Array:
+        """The slope just above each x."""
+        return np.take(self.slopes, np.searchsorted(self.knots, x, side="right"))
 
     def pieces(self) -> Iterator[Piece]:
         """From left to right."""
@@ -85,3 +87,23 @@ class Piecewise:
         run = (y - np.take(self.values, anchor)) / np.where(slope > 0, slope, 1.0)
         flat = np.take([-np.inf, *self.knots[1:], np.inf], piece)
         return np.where(slope > 0, np.take(self.knots, anchor) + run, flat)
+
+    def steps_above(self, y: float, *, strict: bool) -> tuple[Array, Array]:
+        """Points and signs such that f(x) > y is the sum of the signs of the points below x.
+
+        Where not `strict` it is f(x) >= y. Values that differ only by rounding count as equal.
+        """
+        steps: dict[float, float] = {}
+        for piece in self.pieces():
+            low, high = piece.low, piece.high
+            if piece.slope:
+                run = (y - piece.value) / piece.slope
+                nudge = 1e-13 * (abs(piece.anchor) + abs(run)) + 1e-300
+                cut = piece.anchor + run + (nudge if strict == (piece.slope > 0) else -nudge)
+                low, high = (max(low, cut), high) if piece.slope > 0 else (low, min(high, cut))
+            elif strict if math.isclose(piece.value, y, rel_tol=1e-13) else piece.value < y:
+                continue
+            if low < high:
+                steps[low], steps[high] = steps.get(low, 0.0) + 1, -1.0
+        kept = {x: sign for x, sign in steps.items() if sign and x < math.inf}
+        return np.array(list(kept)), np.array(list(kept.values()))

@@ -64,7 +64,7 @@ def _solve(solver: Solver, answer: Answer, formula: str | None = None) -> None:
 
 def _solve_together(solver: Solver, answers: Sequence[Answer], budget: float) -> None:
     """The points of a law or of a curve share one budget."""
-    with allowing(budget):
+    with allowing(budget, sketch=True):
         for answer in answers:
             if answer.solution is None:
                 _solve(solver, answer)

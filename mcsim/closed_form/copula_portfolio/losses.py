@@ -68,8 +68,12 @@ class Losses:
     def risks(self) -> set[str]:
         return {name for subject in self.functions for name in subject}
 
+    @property
+    def is_separate(self) -> bool:
+        return all(len(subject) == 1 for subject in self.functions)
+
     def separate(self) -> Separate:
-        if any(len(subject) > 1 for subject in self.functions):
+        if not self.is_separate:
             raise NotApplicable("a layer is on several risks together")
         return {name: function for (name,), function in self.functions.items()}
 
@@ -105,3 +109,17 @@ def multiple(some: Separate, other: Separate, laws: Mapping[str, Distribution]) 
     factor = float(np.dot(left, right) / np.dot(right, right))
     same = np.allclose(left, factor * np.array(right), rtol=1e-12, atol=0)
     return float(f"{factor:.14g}") if same else None
+
+
+def losses_of(model: Portfolio, variable: Variable) -> Losses:
+    """A variable of a portfolio, as functions of sums of its risks."""
+    losses = Losses(model.risks)
+    risks, layers = expand(model, variable)
+    for name, factor in risks.items():
+        losses.add_risks((name,), factor)
+    for name, factor in layers.items():
+        layer = model.layers[name]
+        losses.add_layer(model.risks_in(layer.on), layer, factor * layer.share)
+    if not losses.functions:
+        raise NotApplicable("the variable is always zero")
+    return losses

@@ -2,36 +2,18 @@
 
 from collections.abc import Mapping
 
-import numpy as np
-
 from mcsim.closed_form.base import Method, NotApplicable
 from mcsim.closed_form.bounded import Bounded
-from mcsim.closed_form.copula_portfolio.levels import jumps, risk_at
-from mcsim.closed_form.copula_portfolio.losses import Losses, Separate, expand
+from mcsim.closed_form.copula_portfolio.losses import Separate, losses_of
 from mcsim.closed_form.copula_portfolio.pair import PairSum
-from mcsim.closed_form.copula_portfolio.quantile_law import QuantileLaw, crossing
 from mcsim.closed_form.lattice import Amount, LimitedLaw, MappedLaw, Term, sum_law
 from mcsim.closed_form.law import ExactLaw, LawMethod
-from mcsim.dependence import Comonotone, Copula, Dependence, Independent
+from mcsim.dependence import Copula, Dependence, Independent
 from mcsim.distributions import Compound, Distribution
 from mcsim.measures import tree
 from mcsim.measures.tree import Statistic, Variable
 from mcsim.models import Portfolio
-from mcsim.numerics.arrays import Array
 from mcsim.numerics.piecewise import Piecewise
-
-
-def _losses(model: Portfolio, variable: Variable) -> Losses:
-    losses = Losses(model.risks)
-    risks, layers = expand(model, variable)
-    for name, factor in risks.items():
-        losses.add_risks((name,), factor)
-    for name, factor in layers.items():
-        layer = model.layers[name]
-        losses.add_layer(model.risks_in(layer.on), layer, factor * layer.share)
-    if not losses.functions:
-        raise NotApplicable("the variable is always zero")
-    return losses
 
 
 def _mapped(law: LimitedLaw, outer: Piecewise | None) -> ExactLaw:
@@ -77,7 +59,7 @@ class IndependentSums(LawMethod[Portfolio]):
     name = "fft"
 
     def build_law(self, variable: Variable) -> ExactLaw:
-        losses = _losses(self.model, variable)
+        losses = losses_of(self.model, variable)
         if not isinstance(self.model.dependence, Independent) and len(losses.risks) > 1:
             raise NotApplicable("it needs independent risks")
         terms, outer = losses.nested()
@@ -85,48 +67,9 @@ class IndependentSums(LawMethod[Portfolio]):
 
     def evaluate(self, statistic: Statistic) -> Bounded:
         if isinstance(statistic, tree.Pair) and isinstance(self.model.dependence, Independent):
-            first, second = (_losses(self.model, v) for v in (statistic.first, statistic.second))
+            first, second = (losses_of(self.model, v) for v in (statistic.first, statistic.second))
             if not first.risks & second.risks:
                 return Bounded(0.0)
-        return super().evaluate(statistic)
-
-
-class ComonotoneSums(LawMethod[Portfolio]):
-    """Whatever rises with every risk is at the same level as they are: quantiles add."""
-
-    name = "comonotone"
-
-    def build_law(self, variable: Variable) -> ExactLaw:
-        losses, laws = _losses(self.model, variable), self.model.risks
-        if not isinstance(self.model.dependence, Comonotone) and len(losses.risks) > 1:
-            raise NotApplicable("it needs comonotone risks")
-        for name in losses.risks:
-            slopes = (min(f.slopes) for subject, f in losses.functions.items() if name in subject)
-            if sum(slopes) < -1e-14:
-                raise NotApplicable("the variable may fall as a risk rises")
-
-        def sum_at(subject: tuple[str, ...], z: Array) -> Array:
-            return np.asarray(sum(risk_at(laws[name], z) for name in subject))
-
-        def at_logit(z: Array) -> Array:
-            return np.asarray(sum(f(sum_at(subject, z)) for subject, f in losses.functions.items()))
-
-        kinks = [
-            crossing(lambda z, subject=subject: sum_at(subject, z), knot)  # type: ignore[misc]
-            for subject, function in losses.functions.items()
-            if len(set(function.slopes)) > 1
-            for knot in function.knots
-        ]
-        breaks = np.concatenate([kinks, *(jumps(laws[name]) for name in losses.risks)])
-        return QuantileLaw(at_logit, breaks, [laws[name] for name in losses.risks])
-
-    def evaluate(self, statistic: Statistic) -> Bounded:
-        if isinstance(statistic, tree.TailShare) and isinstance(self.model.dependence, Comonotone):
-            whole = _losses(self.model, statistic.variable)
-            if len(whole.risks) == len(whole.functions) == len(self.model.risks) and all(
-                min(function.slopes) > 0 for function in whole.functions.values()
-            ):
-                return self.law(statistic.part).tail_mean(statistic.level)
         return super().evaluate(statistic)
 
 
@@ -136,14 +79,14 @@ class TwoRisks(LawMethod[Portfolio]):
     name = "quadrature"
 
     def build_law(self, variable: Variable) -> ExactLaw:
-        terms, outer = _losses(self.model, variable).nested()
+        terms, outer = losses_of(self.model, variable).nested()
         return _mapped(pair_sum(self.model.dependence, self.model.risks, terms), outer)
 
     def evaluate(self, statistic: Statistic) -> Bounded:
         model = self.model
         if isinstance(statistic, tree.Covariance):
             first, second = (
-                _losses(model, v).separate() for v in (statistic.first, statistic.second)
+                losses_of(model, v).separate() for v in (statistic.first, statistic.second)
             )
             if len(first) == len(second) == 1:
                 return pair_sum(model.dependence, model.risks, first | second).covariance
@@ -152,7 +95,7 @@ class TwoRisks(LawMethod[Portfolio]):
         return super().evaluate(statistic)
 
     def _tail_share(self, share: tree.TailShare) -> Bounded:
-        part, whole = (_losses(self.model, v).separate() for v in (share.part, share.variable))
+        part, whole = (losses_of(self.model, v).separate() for v in (share.part, share.variable))
         law = self.law(share.variable)
         which = [k for k, term in enumerate(whole.items()) if part == dict([term])]
         if not which or not isinstance(law, PairSum):

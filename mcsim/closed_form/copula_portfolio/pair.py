@@ -37,6 +37,8 @@ def mean_product(
     """E[weight(X_1) Y_2]: over the level of X_1, and the conditional level of X_2."""
     if len(second.claim.atoms()[0]) or len(set(second.function.slopes)) > 1:
         raise NotApplicable("the second variable must be a risk without atoms")
+    if (np.diff(second.claim.cdf(second.claim.kinks())) == 0).any():
+        raise NotApplicable("the second variable must have no gap among its values")
     if len(first.atoms()[0]) > _MOST_ATOMS // 10:
         raise NotApplicable("the first variable has too many atoms")
     inverse_work = 15_000 if isinstance(copula, Maxima) else 500  # by a search, or a formula
@@ -153,6 +155,8 @@ class PairSum(LimitedLaw):
     def covariance(self) -> Bounded:
         """Cov(Y_1, Y_2)."""
         first, second = sorted(self._amounts, key=lambda amount: -amount.landmarks[1].sum())
+        if len(second.claim.kinks()):  # two rules can misread a kink alike
+            raise NotApplicable("the second variable must have a smooth density")
         knots = np.array(first.function.knots)
         product = mean_product(self._copula, first.claim, first.function, knots, second)
         return product - first.mean * second.mean

@@ -24,8 +24,12 @@ class Grid:
     from a cubic that crosses neither, so a jump stays a jump. A `block` of 1 is a staircase.
     """
 
-    def __init__(self, span: float, first: int, tails: Array, block: int) -> None:
+    def __init__(
+        self, span: float, first: int, tails: Array, block: int, total: float = 1.0
+    ) -> None:
         self.span, self.first, self.tails, self.block = span, first, tails, block
+        self.total = total
+        """The value below the lattice: 1, unless each outcome is weighted."""
 
     def _position(self, x: float) -> float:
         position = x / self.span
@@ -49,7 +53,14 @@ class Grid:
         """P(S > x), or its limit from the left."""
         position = self._position(x)
         cell = math.floor(position) if strict else math.ceil(position) - 1
-        return self._in_cell(cell, position) if cell >= self.first else 1.0
+        return self._in_cell(cell, position) if cell >= self.first else self.total
+
+    def density(self, x: float) -> float:
+        """How fast the tail falls just above x."""
+        position = self._position(x)
+        start, cubic = self._cubic(math.floor(position))
+        u = position - start
+        return -(cubic[1] + u * (2 * cubic[2] + u * 3 * cubic[3])) / self.span
 
     def roughness(self, x: float) -> float:
         """How far the cells around x are from a cubic, which a hidden kink or peak makes large.

@@ -12,13 +12,12 @@ from mcsim.closed_form.budget import OverBudget, spend
 from mcsim.closed_form.lattice.amount import NEGLIGIBLE
 from mcsim.closed_form.lattice.mapped import LimitedLaw
 from mcsim.closed_form.lattice.term import Term, chernoff_start
-from mcsim.closed_form.lattice.window import Layout, Window, choose_layout
+from mcsim.closed_form.lattice.window import Layout, Window, choose_layout, convolved
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.convolution import Summand, sum_tails
 
-_TILT = 18.0
-_ACCURACY = 1e-6  # of a quantile or a limited mean; ten times that of a tail or a stop-loss
-_ROUGHEST = 1e-3  # of an answer that stands when the budget allows no finer lattice
+TILT = 18.0
+ACCURACY = 1e-6  # of a quantile or a limited mean; ten times that of a tail or a stop-loss
 _MANY_CLAIMS = 50  # from here on a lattice that starts at 0 is mostly empty
 _SCOUT_CELLS = 256
 _WINDOWS_KEPT = 24
@@ -33,6 +32,8 @@ class LatticeLaw(LimitedLaw):
     """
 
     cells: tuple[int, ...] = (2**11, 2**13, 2**15, 2**17)
+    roughest = 1e-3
+    """The relative error of an answer that stands when the budget allows no finer lattice."""
 
     def __init__(self, terms: Sequence[Term]) -> None:
         self.terms = tuple(terms)
@@ -49,7 +50,7 @@ class LatticeLaw(LimitedLaw):
     def convolve(self, summands: Sequence[Summand], first: int, length: int) -> Array:
         """The tails of the sum at `length` lattice points from `first` on."""
         spend(_TRANSFORM_WORK * length * (1 + sum(len(summand.parts) for summand in summands)))
-        return sum_tails(summands, first, length, _TILT)
+        return sum_tails(summands, first, length, TILT)
 
     @cached_property
     def _start(self) -> tuple[float, float]:
@@ -82,7 +83,7 @@ class LatticeLaw(LimitedLaw):
         if key not in self._windows:
             if len(self._windows) >= _WINDOWS_KEPT:
                 del self._windows[next(iter(self._windows))]
-            self._windows[key] = Window(self.terms, *key, self.convolve)
+            self._windows[key] = convolved(self.terms, *key, self.convolve)
         return self._windows[key]
 
     def _refined(
@@ -99,7 +100,7 @@ class LatticeLaw(LimitedLaw):
             try:
                 window = self._window(x, cells)
             except OverBudget:
-                if best.error > _ROUGHEST * abs(best.value) or math.isnan(best.value):
+                if best.error > self.roughest * abs(best.value) or math.isnan(best.value):
                     raise
                 break
             answer = read(window)
@@ -110,23 +111,26 @@ class LatticeLaw(LimitedLaw):
                 continue
             only_rounding_left = best.error / 1.5 < answer.error < 1e-9 * max(abs(x), 1)
             best = answer if answer.error <= best.error else best
-            if only_rounding_left or best.error <= accuracy * abs(best.value):
+            if only_rounding_left or self._is_enough(best, accuracy, window):
                 break
         if not math.isfinite(best.value + best.error):
             raise NotApplicable("no lattice that fits in memory resolves it")
         return best
 
+    def _is_enough(self, answer: Bounded, accuracy: float, window: Window) -> bool:
+        return answer.error <= accuracy * abs(answer.value)
+
     def _noise(self, window: Window, x: float) -> float:
         """What rounding, magnified by the tilt, can add to a tail at x."""
-        growth = math.exp(_TILT / 2 * min((x - window.start) / window.width, 1.0))
+        growth = math.exp(TILT / 2 * min((x - window.start) / window.width, 1.0))
         size = min(float(np.abs(window.grids[0].tails[:4]).max()), 1.0)
         return 4e-16 * (4 + math.sqrt(self._claims)) * growth * size + self._least_error
 
     def _tail(self, window: Window, x: float, *, strict: bool) -> Bounded:
         tail = window.read(lambda grid: grid.tail(x, strict=strict))
-        wrapped = abs(window.grids[0].tails[-1]) * math.exp(-_TILT)
+        wrapped = abs(window.grids[0].tails[-1]) * math.exp(-TILT)
         error = tail.error + wrapped + 8 * self._noise(window, x) + self._accuracy * abs(tail.value)
-        error += window.grids[0].roughness(x)
+        error += window.grids[0].roughness(x) + window.mixing_error(x)
         if blur := window.layout.blur:
             ends = max(x - blur, window.start), min(x + blur, window.start + 0.99 * window.width)
             left, right = (window.grids[0].tail(end, strict=True) for end in ends)
@@ -134,19 +138,20 @@ class LatticeLaw(LimitedLaw):
         return Bounded(min(max(tail.value, 0.0), 1.0), error)
 
     @cached_property
-    def _mass_at_floor(self) -> float:
-        return math.prod(term.mass_at_floor for term in self.terms)
+    def _mass_at_floor(self) -> Bounded:
+        mass = math.prod(term.mass_at_floor for term in self.terms)
+        return Bounded(mass, 1e-14 * (1 + self._claims))
 
     def tail(self, x: float, *, strict: bool) -> Bounded:
         if self._floor > -math.inf and math.isclose(x, self._floor, rel_tol=1e-13):
-            return Bounded(1 - self._mass_at_floor * strict, 1e-14 * (1 + self._claims) * strict)
+            return 1 - self._mass_at_floor if strict else Bounded(1.0)
         if x < self._start[0]:
             return Bounded(1.0, NEGLIGIBLE)
-        return self._refined(x, lambda w: self._tail(w, x, strict=strict), 10 * _ACCURACY)
+        return self._refined(x, lambda w: self._tail(w, x, strict=strict), 10 * ACCURACY)
 
     def _limited_mean(self, window: Window, x: float) -> Bounded:
         mean = window.read(lambda grid: grid.limited_mean(x))
-        wrapped = abs(window.grids[0].tails[-1]) * math.exp(-_TILT)
+        wrapped = abs(window.grids[0].tails[-1]) * math.exp(-TILT)
         error = (wrapped + self._noise(window, x)) * (x - window.start)
         error += window.layout.span * window.grids[0].roughness(x)
         if blur := window.layout.blur:
@@ -156,12 +161,12 @@ class LatticeLaw(LimitedLaw):
     def limited_mean(self, x: float) -> Bounded:
         if x <= self._start[0]:
             return Bounded.relative(x, 1e-15)
-        return self._refined(x, lambda w: self._limited_mean(w, x), _ACCURACY / 10)
+        return self._refined(x, lambda w: self._limited_mean(w, x), ACCURACY / 10)
 
     def stop_loss(self, x: float) -> Bounded:
         if x <= self._start[0]:
             return self.mean() - x
-        excess = self._refined(x, lambda w: self.mean() - self._limited_mean(w, x), 10 * _ACCURACY)
+        excess = self._refined(x, lambda w: self.mean() - self._limited_mean(w, x), 10 * ACCURACY)
         return Bounded(max(excess.value, 0.0), excess.error)
 
     def expectation(self, function: Callable[[Array], Array], constant_from: float) -> Bounded:
@@ -169,12 +174,12 @@ class LatticeLaw(LimitedLaw):
             value = window.read(lambda grid: grid.expectation(function))
             points = np.linspace(window.start, constant_from, 64)
             variation = float(np.abs(np.diff(function(points))).sum())
-            wrapped = abs(window.grids[0].tails[-1]) * math.exp(-_TILT)
+            wrapped = abs(window.grids[0].tails[-1]) * math.exp(-TILT)
             return value + Bounded(0.0, variation * (wrapped + self._noise(window, constant_from)))
 
         if constant_from <= self._start[0]:
             return Bounded.relative(function(np.array([constant_from]))[0])
-        return self._refined(constant_from, read, _ACCURACY)
+        return self._refined(constant_from, read, ACCURACY)
 
     def quantile(self, level: float) -> Bounded:
         if level not in self._quantiles:
@@ -182,7 +187,7 @@ class LatticeLaw(LimitedLaw):
         return self._quantiles[level]
 
     def _find_quantile(self, level: float) -> Bounded:
-        if self._floor > -math.inf and level <= self._mass_at_floor * (1 + 1e-13):
+        if self._floor > -math.inf and level <= self._mass_at_floor.value * (1 + 1e-13):
             return Bounded.relative(self._floor, 1e-14)
         x = self._scout(1 - level)
         for _ in range(60):  # the rough lattice may have put it too low
@@ -190,7 +195,7 @@ class LatticeLaw(LimitedLaw):
             start, width = self._frame(x)
             if found < start + 0.97 * width:
                 return self._refined(
-                    x, lambda w: self._quantile(w, 1 - level), _ACCURACY, is_place=True
+                    x, lambda w: self._quantile(w, 1 - level), ACCURACY, is_place=True
                 )
             x = start + 1.1 * width
         raise NotApplicable("the level is beyond what rounding lets a lattice resolve")
@@ -209,7 +214,7 @@ class LatticeLaw(LimitedLaw):
         for _ in range(40):
             start, width = self._frame(origin + reach)
             layout = Layout(width / _SCOUT_CELLS, 2**60, 0.0)
-            rough = Window(self.terms, start, width, layout, self.convolve, checked=False)
+            rough = convolved(self.terms, start, width, layout, self.convolve, checked=False)
             found = rough.grids[0].quantile(tail) - origin
             if found == math.inf:
                 reach = 4 * width
@@ -226,8 +231,8 @@ class LatticeLaw(LimitedLaw):
         """
         finest = window.grids[0]
         x = min(finest.quantile(tail), window.start + window.width)
-        doubt = self._noise(window, x) * 8 + abs(finest.tails[-1]) * math.exp(-_TILT)
-        doubt += self._accuracy * tail
+        doubt = self._noise(window, x) * 8 + abs(finest.tails[-1]) * math.exp(-TILT)
+        doubt += self._accuracy * tail + window.mixing_error(x)
         if doubt > tail / 10:
             return Bounded(x, math.inf)
         if window.layout.block == 1:

@@ -25,6 +25,30 @@ class LimitedLaw(ExactLaw):
         raise NotApplicable("it has no formula for the higher moments of a layer on a sum")
 
 
+def threshold_under(function: Piecewise, x: float, *, strict: bool) -> float:
+    """What X must pass, or reach if not `strict`, for a rising function of it to do so to x."""
+    levels = np.array(function.values)
+    at_knots = np.flatnonzero(np.abs(levels - x) <= 1e-13 * abs(x))
+    if not len(at_knots):
+        return float(function.last_at_most(x))
+    if strict:
+        return float(function.last_at_most(levels[at_knots].max()))
+    flat_before = at_knots[0] == 0 and not function.slopes[0]
+    return -math.inf if flat_before else function.knots[at_knots[0]]
+
+
+def rise_from(law: LimitedLaw, function: Piecewise, point: float) -> Bounded:
+    """E[function(X) - function(point); X > point]."""
+    total = Bounded(0.0)
+    for piece in function.pieces():
+        low = max(piece.low, point)
+        if piece.slope and piece.high == math.inf:
+            total += piece.slope * law.stop_loss(low)
+        elif piece.slope and piece.high > low:
+            total += piece.slope * (law.limited_mean(piece.high) - law.limited_mean(low))
+    return total
+
+
 class MappedLaw(ExactLaw):
     """The law of `function`(X), where the function never falls."""
 
@@ -34,16 +58,7 @@ class MappedLaw(ExactLaw):
         self._inner, self._function = inner, function
 
     def tail(self, x: float, *, strict: bool) -> Bounded:
-        function = self._function
-        levels = np.array(function.values)
-        at_knots = np.flatnonzero(np.abs(levels - x) <= 1e-13 * abs(x))
-        if not len(at_knots):
-            point = float(function.last_at_most(x))
-        elif strict:
-            point = float(function.last_at_most(levels[at_knots].max()))
-        else:
-            flat_before = at_knots[0] == 0 and not function.slopes[0]
-            point = -math.inf if flat_before else function.knots[at_knots[0]]
+        point = threshold_under(self._function, x, strict=strict)
         if math.isinf(point):
             return Bounded(float(point < 0))
         return self._inner.tail(point, strict=strict)
@@ -53,25 +68,15 @@ class MappedLaw(ExactLaw):
         low, value, high = self._function(inner.value + inner.error * np.array([-1, 0, 1]))
         return Bounded(float(value), float(max(high - value, value - low) + 1e-14 * abs(value)))
 
-    def _rise_from(self, point: float) -> Bounded:
-        """E (function(X) - function(point))+."""
-        total = Bounded(0.0)
-        for piece in self._function.pieces():
-            low = max(piece.low, point)
-            if piece.slope and piece.high == math.inf:
-                total += piece.slope * self._inner.stop_loss(low)
-            elif piece.slope and piece.high > low:
-                area = self._inner.limited_mean(piece.high) - self._inner.limited_mean(low)
-                total += piece.slope * area
-        return total
-
     def stop_loss(self, x: float) -> Bounded:
         point = float(self._function.last_at_most(x))
-        return self.mean() - x if point == -math.inf else self._rise_from(point)
+        return (
+            self.mean() - x if point == -math.inf else rise_from(self._inner, self._function, point)
+        )
 
     def mean(self) -> Bounded:
         knot, slope = self._function.knots[0], self._function.slopes[0]
-        total = self._rise_from(knot) + self._function.values[0]
+        total = rise_from(self._inner, self._function, knot) + self._function.values[0]
         return total + slope * (self._inner.limited_mean(knot) - knot) if slope else total
 
     def central_moment(self, order: int) -> Bounded:

@@ -13,17 +13,21 @@ _LOPSIDED = 10
 
 
 def sum_law(terms: Sequence[Term]) -> LimitedLaw:
-    """The law of a sum. A lattice can leave out an upper tail only, so the longer one goes up."""
+    """The law of a sum of independent terms."""
+    profits = profits_if_longer(terms)
+    return LatticeLaw(terms) if profits is None else Negated(LatticeLaw(profits))
+
+
+def profits_if_longer(terms: Sequence[Term]) -> list[Term] | None:
+    """Minus the terms, if their lower tail is the long one: a lattice leaves out only the upper."""
     if all(part.low >= 0 for term in terms for part in term.parts):
-        return LatticeLaw(terms)
+        return None
     profits = [
         Term(term.count, tuple(Amount(part.claim, part.function * -1.0) for part in term.parts))
         for term in terms
     ]
     is_discrete = all(part.is_discrete for term in terms for part in term.parts)
-    if is_discrete or _fall(terms) <= _LOPSIDED * _fall(profits):
-        return LatticeLaw(terms)
-    return Negated(LatticeLaw(profits))
+    return None if is_discrete or _fall(terms) <= _LOPSIDED * _fall(profits) else profits
 
 
 def _fall(terms: Sequence[Term]) -> float:

@@ -27,6 +27,19 @@ class Layout(NamedTuple):
     blur: float
     """How far an atom that is off the lattice may be smeared; 0 if there is none."""
     has_stray_kinks: bool = False
+    is_erratic: bool = False
+    """Whether the error, though of order span^2, follows no rule from one span to the next."""
+
+    @property
+    def coarsenings(self) -> tuple[int, ...]:
+        """The multiples of the span to compare. A staircase is exact, and needs none."""
+        return (1, 2, 4) if self.block > 1 else (1,)
+
+    def points(self, start: float, end: float) -> tuple[int, int]:
+        """The first lattice point and the number of cells, from `start` to a little past `end`."""
+        align = 1 if self.block == 1 else _LEAST_BLOCK
+        first = align * math.floor(start / self.span / align)
+        return first, 4 * math.ceil((end / self.span - first + 32) / 4)
 
 
 def choose_layout(terms: Sequence[Term], width: float, cells: int, most_cells: int) -> Layout:
@@ -60,41 +73,19 @@ def choose_layout(terms: Sequence[Term], width: float, cells: int, most_cells: i
 
 
 class Window:
-    """The law from `start` over `width`, on lattices of one, two and four times a span.
+    """A stretch of a law, on lattices of one, two and four times a span.
 
     Keeping the mean leaves an error of order span^2, which extrapolation removes. Where the three
     values do not show that order, the whole last difference is added to the error.
     """
 
-    def __init__(
-        self,
-        terms: Sequence[Term],
-        start: float,
-        width: float,
-        layout: Layout,
-        convolve: Convolve,
-        *,
-        checked: bool = True,
-    ) -> None:
-        self.layout, self._terms = layout, terms
-        span, block = layout.span, layout.block
-        align = 1 if block == 1 else _LEAST_BLOCK
-        first = align * math.floor(start / span / align)
-        length = 4 * math.ceil(((start + width) / span - first + 32) / 4)
-        self.start, self.width = first * span, length * span
-        summands = [self._summand(term, span) for term in terms]
-        self.grids = []
-        for factor in (1, 2, 4) if checked and block > 1 else (1,):
-            if factor > 1:
-                summands = [summand.coarser() for summand in summands]
-            tails = convolve(summands, first // factor, length // factor)
-            self.grids.append(Grid(span * factor, first // factor, tails, block // factor))
+    def __init__(self, terms: Sequence[Term], layout: Layout, grids: Sequence[Grid]) -> None:
+        self.layout, self._terms, self.grids = layout, terms, grids
+        self.start, self.width = grids[0].first * layout.span, len(grids[0].tails) * layout.span
 
-    def _summand(self, term: Term, span: float) -> Summand:
-        """A claim that alone carries the sum past the window may as well stop there."""
-        if term.count is None:
-            return Summand([p.cells(span, p.low + 1.25 * self.width) for p in term.parts], None)
-        return Summand([p.cells(span, 1.5 * self.width) for p in term.parts], term.count.log_pgf)
+    def mixing_error(self, x: float) -> float:
+        """What quadrature over a common factor can add to a tail at x."""
+        return 0.0
 
     def pile_at(self, x: float, step: float) -> tuple[float, float]:
         """The mass within `step` of x, and how far it is out of line with that around it."""
@@ -117,15 +108,46 @@ class Window:
 
     def read(self, reading: Callable[[Grid], float]) -> Bounded:
         """A reading extrapolated to a span of 0, with its discretisation error."""
-        values = [reading(grid) for grid in self.grids]
+        return self.extrapolate([reading(grid) for grid in self.grids])
+
+    def extrapolate(self, values: Sequence[float]) -> Bounded:
+        """The same, from what each of the `grids` gave."""
         if len(values) == 1:
             return Bounded(values[0])
         if not all(map(math.isfinite, values)):
             return Bounded(values[0], math.inf)
         last, before = values[0] - values[1], values[1] - values[2]
         limit, error = richardson(*values)
-        if error > 0.02 * abs(before) or self.layout.blur:
+        if error > 0.02 * abs(before) or self.layout.blur or self.layout.is_erratic:
             error += abs(last) + abs(before) / 4
         else:  # erratic higher terms may cancel by chance; kinks off the lattice make them larger
             error += abs(last) / (20 if self.layout.has_stray_kinks else 200)
         return Bounded(limit, error)
+
+
+def convolved(
+    terms: Sequence[Term],
+    start: float,
+    width: float,
+    layout: Layout,
+    convolve: Convolve,
+    *,
+    checked: bool = True,
+) -> Window:
+    """The window on a sum of independent terms, from `start` over `width`."""
+    span = layout.span
+    first, length = layout.points(start, start + width)
+    summands, grids = [_summand(term, span, length * span) for term in terms], []
+    for factor in layout.coarsenings if checked else (1,):
+        if factor > 1:
+            summands = [summand.coarser() for summand in summands]
+        tails = convolve(summands, first // factor, length // factor)
+        grids.append(Grid(span * factor, first // factor, tails, layout.block // factor))
+    return Window(terms, layout, grids)
+
+
+def _summand(term: Term, span: float, width: float) -> Summand:
+    """A claim that alone carries the sum past the window may as well stop there."""
+    if term.count is None:
+        return Summand([p.cells(span, p.low + 1.25 * width) for p in term.parts], None)
+    return Summand([p.cells(span, 1.5 * width) for p in term.parts], term.count.log_pgf)

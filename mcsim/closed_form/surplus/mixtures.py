@@ -13,6 +13,7 @@ from mcsim.dependence import Archimedean, Clayton, Copula, Frank, Gaussian, Inde
 from mcsim.distributions import BetaPrime, Distribution
 from mcsim.models.surplus import InvertedDirichlet, Surplus
 from mcsim.numerics.arrays import Array, Indices
+from mcsim.numerics.cubature import jacobi_matrix
 from mcsim.numerics.quadrature import composite
 
 _MOST_ATOMS = 200
@@ -137,18 +138,9 @@ def _frailty(copula: Archimedean) -> tuple[Array, Array]:
 
 
 def _gauss_rule(points: Array, weights: Array, size: int) -> tuple[Array, Array]:
-    """The Gauss rule of a discrete law, by Lanczos's method; shorter if the law is."""
-    mass = weights.sum()
-    basis = np.sqrt(weights / mass)[None]
-    while len(basis) < size:
-        vector = points * basis[-1]
-        for _ in range(2):
-            vector = vector - (basis @ vector) @ basis
-        if (length := np.linalg.norm(vector)) < 1e-9:
-            break
-        basis = np.vstack([basis, vector / length])
-    nodes, vectors = np.linalg.eigh((basis * points) @ basis.T)
-    return nodes, mass * vectors[0] ** 2
+    """The Gauss rule of a discrete law; shorter if the law is."""
+    nodes, vectors = np.linalg.eigh(jacobi_matrix(points, weights, size))
+    return nodes, weights.sum() * vectors[0] ** 2
 
 
 def joint_density(model: Surplus, claims: Array) -> Array:

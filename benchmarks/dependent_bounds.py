@@ -1,0 +1,237 @@
+"""Hold the error bounds of the `factor` method against values that are known another way.
+
+- Two hard or ordinary laws under any copula: the `quadrature` method.
+- Discrete risks, with at most one other: rectangles of the copula's distribution function.
+- Normal risks under a Gaussian copula, or Student's under his: their sum has a law of that kind.
+- Lomax risks under a rotated Clayton copula: their sum is beta prime.
+"""
+
+import argparse
+import itertools
+import math
+import random
+import sys
+from collections import Counter
+from functools import partial
+
+import numpy as np
+from bounds import hard_law
+from ordinary import ARCHIMEDEAN, CLAIMS, Author
+from scipy import optimize, stats
+
+from mcsim.closed_form.base import NotApplicable
+from mcsim.closed_form.solver import Solver
+from mcsim.dependence import Clayton, Gaussian, Student
+from mcsim.distributions import Lomax, Normal, Scipy
+from mcsim.measures.parser import parse_question
+from mcsim.models import Portfolio
+from mcsim.simulation.workers import Workers
+
+LEVELS = (0.02, 0.5, 0.9, 0.99, 0.995, 0.9999, 0.9999999)
+REFERENCE_ERROR = 1e-10
+
+
+def named(laws):
+    return {f"x{k}": law for k, law in enumerate(laws)}
+
+
+def solved(solver, measure, method):
+    """A value and its error, or None."""
+    try:
+        solution = solver.solve(parse_question(measure, solver.model), method)
+    except NotApplicable:
+        return None
+    return solution.value, solution.error
+
+
+def any_copula(rng, kinds):
+    kind, tau = rng.choice(kinds), rng.choice([0.01, 0.2, 0.5, 0.7, 0.9, 0.97])
+    if kind == "maxima":
+        base = {"type": rng.choice(["clayton", "gumbel"]), "tau": tau}
+        return {"type": kind, "base": base, "count": {"type": "shifted_poisson", "theta": 3}}
+    keys = {"rotated": rng.random() < 0.4} if kind in ARCHIMEDEAN else {}
+    keys |= {"df": rng.choice([1, 4, 30])} if kind == "student" else {}
+    return {"type": kind, "tau": tau} | keys
+
+
+def any_law(author, kinds=(*CLAIMS, "normal", "compound")):
+    if author.rng.random() < 0.35:
+        return hard_law(author.rng, author.unit)[0]
+    extremes = [
+        {"type": "lomax", "shape": author.rng.choice([0.7, 1.1]), "scale": author.amount()},
+        {"type": "lognormal", "mean": author.amount(), "sd": 1e-3 * author.amount()},
+        {"type": "gamma", "shape": 0.1, "scale": author.amount()},
+    ]
+    return author.rng.choice(extremes) if author.rng.random() < 0.2 else author.law(kinds)
+
+
+def pair(author):
+    """A model, and what is known of it as {measure: (value, error)}."""
+    rng = author.rng
+    copula = any_copula(rng, (*ARCHIMEDEAN, "gaussian", "student", "maxima"))
+    if copula["type"] in ("gaussian", "student", "frank") and rng.random() < 0.3:
+        copula["tau"] *= -1
+    layers = {"xl": author.layer() | {"on": rng.choice(["total", "x0"])}}
+    model = Portfolio(
+        risks=named([any_law(author), any_law(author)]), dependence=copula, layers=layers
+    )
+    ask = partial(solved, Solver(model, 5), method="quadrature")
+    whole, p = rng.choice(["total", "total", "net"]), rng.choice(LEVELS)
+    measures = [f"VaR({whole}, {p})", f"TVaR({whole}, {p})", f"tvar_share(x0, total, {p})"]
+    if quantile := ask(measures[0]):
+        x = float(f"{quantile[0]:.3g}")
+        measures += [f"prob({whole} > {x})", f"stop_loss({whole}, {x})"]
+    measures += ["mean(xl)", "cov(x0, x1)", "variance(total)"]
+    return model, {measure: known for measure in measures if (known := ask(measure))}
+
+
+def rectangles(author):
+    rng = author.rng
+    discrete = [
+        {"type": "empirical", "values": [author.amount(0.05, 20) for _ in range(rng.randint(2, 9))]}
+        if rng.random() < 0.5
+        else author.law(["discrete"])
+        for _ in range(rng.randint(1, 3))
+    ]
+    last = any_law(author) if rng.random() < 0.6 else author.law(["discrete", "empirical"])
+    copula = any_copula(rng, (*ARCHIMEDEAN, "maxima"))
+    model = Portfolio(risks=named([*discrete, last]), dependence=copula)
+    *laws, last = model.risks.values()
+    atoms = np.array(list(itertools.product(*(law.atoms()[0] for law in laws))))
+
+    def chances_up_to(limits):
+        """Of each combination of atoms, with the last risk at most its limit."""
+        total = np.zeros(len(atoms))
+        for sides in itertools.product((0, 1), repeat=len(laws)):
+            ends = np.where(sides, np.nextafter(atoms, -np.inf), atoms)
+            levels = [law.cdf(end) for law, end in zip(laws, ends.T, strict=True)]
+            corners = np.column_stack([*levels, last.cdf(limits)])
+            total += (-1) ** sum(sides) * model.dependence.cdf(corners)
+        return total
+
+    whole = chances_up_to(np.full(len(atoms), np.inf))
+
+    def above(x):
+        return whole - chances_up_to(x + 1e-12 * abs(x) - atoms.sum(axis=1))
+
+    p = rng.choice(LEVELS[:-1]) - 1e-6
+    low, high = (sum(law.ppf(u) for law in model.risks.values()) for u in (p / 5, 1 - (1 - p) / 5))
+    quantile = optimize.bisect(
+        lambda x: above(x).sum() - (1 - p), low - 1e-6 * abs(low) - 1e-9, high, xtol=1e-13 * high
+    )
+    beyond, reached = (above(quantile + side * 1e-10 * high) for side in (1, -1))
+    in_tail = beyond + (reached - beyond) * (1 - p - beyond.sum()) / (reached - beyond).sum()
+    table = 10 * (last.accuracy + last.absolute_accuracy / (1 - p))
+    known = {
+        f"VaR(total, {p!r})": (quantile, 1e-8 * high),
+        f"tvar_share(x0, total, {p!r})": (in_tail @ atoms[:, 0] / (1 - p), 1e-8 * atoms.max()),
+    }
+    corner = rng.choice(atoms.sum(axis=1)) + float(last.ppf(rng.choice([1e-9, 0.5])))
+    for x in (float(f"{quantile:.3g}"), float(corner * (1 + rng.choice([0, -1e-3, 1e-5])))):
+        known[f"prob(total > {x!r})"] = above(x).sum(), 1e-13
+        if (chance := above(x).sum()) > 1e-6:
+            mean = above(x) @ atoms[:, 0] / chance
+            known[f"mean(x0, given=total > {x!r})"] = mean, 1e-7 * atoms.max()
+    return model, {m: (value, error + table * abs(value)) for m, (value, error) in known.items()}
+
+
+def of_a_linear_part(law, mean, slope, p):
+    """What follows from the law of the total, if E[x0 | total] = mean + slope (total - its mean)."""
+    quantile = law.isf(1 - p)
+    tail_mean = law.mean() + tail_rise(law, quantile) / (1 - p)
+    x = float(f"{quantile:.3g}")
+    known = {
+        f"VaR(total, {p})": quantile,
+        f"TVaR(total, {p})": tail_mean,
+        f"prob(total > {x})": law.sf(x),
+        f"stop_loss(total, {x})": tail_rise(law, x) + (law.mean() - x) * law.sf(x),
+        f"tvar_share(x0, total, {p})": mean + slope * (tail_mean - law.mean()),
+        f"var_share(x0, total, {p})": mean + slope * (quantile - law.mean()),
+        "variance(total)": law.var(),
+        "cov(x0, total)": slope * law.var(),
+        "skewness(total)": law.stats("s"),
+    }
+    return {m: (float(value), 1e-12) for m, value in known.items() if math.isfinite(value)}
+
+
+def tail_rise(law, x):
+    """E[S - E S; S > x], for a normal, Student or beta prime law."""
+    name, scale = law.dist.name, law.kwds["scale"]
+    if name == "betaprime":
+        a, b = law.args
+        return law.mean() * (stats.betaprime.sf(x / scale, a + 1, b - 1) - law.sf(x))
+    z = (x - law.mean()) / scale
+    stretch = (law.args[0] + z * z) / (law.args[0] - 1) if name == "t" else 1.0
+    return scale**2 * stretch * law.pdf(x)
+
+
+def elliptical(author):
+    rng = author.rng
+    size, df = rng.choice([3, 3, 5, 10, 30]), rng.choice([None, None, 20])
+    if rng.random() < 0.4:
+        matrix = np.where(np.eye(size), 1.0, rng.choice([0.01, 0.3, 0.7, 0.98]))
+    else:
+        factors = rng.choice([1, 2])
+        loadings = np.array(
+            [[rng.uniform(-0.3, 0.69) for _ in range(factors)] for _ in range(size)]
+        )
+        matrix = np.where(np.eye(size), 1.0, loadings @ loadings.T)
+    means, scales = (np.array([author.amount() for _ in range(size)]) for _ in range(2))
+    laws = [
+        Scipy(name="t", df=df, loc=m, scale=s) if df else Normal(mean=m, sd=s)
+        for m, s in zip(means.tolist(), scales.tolist(), strict=True)
+    ]
+    rows = {"correlation": ((matrix + matrix.T) / 2).tolist()}
+    model = Portfolio(
+        risks=named(laws), dependence=Student(df=df, **rows) if df else Gaussian(**rows)
+    )
+    place = {"loc": means.sum(), "scale": math.sqrt(scales @ matrix @ scales)}
+    law = stats.t(df, **place) if df else stats.norm(**place)
+    slope = scales[0] * matrix[0] @ scales / place["scale"] ** 2
+    return model, of_a_linear_part(law, means[0], slope, rng.choice(LEVELS))
+
+
+def lomax(author):
+    rng = author.rng
+    size, shape = rng.choice([3, 10, 10, 40]), rng.choice([1.05, 1.5, 2.2, 3.5, 20])
+    laws = [Lomax(shape=shape, scale=author.unit)] * size
+    model = Portfolio(risks=named(laws), dependence=Clayton(theta=1 / shape, rotated=True))
+    law = stats.betaprime(size, shape, scale=author.unit)
+    return model, of_a_linear_part(law, law.mean() / size, 1 / size, rng.choice(LEVELS))
+
+
+def trial(_, seed):
+    """For each measure on one model: its error over its bound, or None if the method declined."""
+    author = Author(seed)
+    model, known = author.rng.choice([pair, pair, rectangles, rectangles, elliptical, lomax])(
+        author
+    )
+    solver, found = Solver(model), {}
+    for measure, (truth, doubt) in known.items():
+        answer = solved(solver, measure, "factor")
+        allowed = answer and answer[1] + doubt + REFERENCE_ERROR * abs(truth) + 1e-300
+        found[measure] = answer and abs(answer[0] - truth) / allowed
+    return found
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--models", type=int, default=400)
+    parser.add_argument("--first", type=int, default=0, help="the seed of the first model")
+    parser.add_argument("--workers", type=int)
+    options = parser.parse_args()
+    seeds, counts = range(options.first, options.first + options.models), Counter()
+    with Workers(options.workers) as workers:
+        for seed, found in zip(seeds, workers.map(trial, None, seeds), strict=True):
+            for measure, ratio in found.items():
+                counts[held := None if ratio is None else bool(ratio <= 1)] += 1
+                if held is False:
+                    print(f"seed {seed}: {measure} is off by {ratio:.2g} bounds", flush=True)
+    print(f"{counts[True]:,} bounds held, {counts[False]:,} failed, {counts[None]:,} declined.")
+    return int(counts[False] > 0)
+
+
+if __name__ == "__main__":
+    import dependent_bounds  # workers then import this file too
+
+    sys.exit(dependent_bounds.main())

@@ -1,0 +1,163 @@
+"""What one part of a book is worth where the whole book is large (Tasche, 1999)."""
+
+import math
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from mcsim.closed_form.base import NotApplicable
+from mcsim.closed_form.bounded import Bounded
+from mcsim.closed_form.conditional import claims
+from mcsim.closed_form.conditional.law import FactorLaw
+from mcsim.closed_form.conditional.mixture import MixedWindow
+from mcsim.closed_form.factors import CommonFactor
+from mcsim.closed_form.lattice import Amount
+from mcsim.closed_form.lattice.grid import Grid
+from mcsim.closed_form.lattice.law import ACCURACY, TILT
+from mcsim.numerics.piecewise import Piecewise
+
+
+class Allocation(FactorLaw):
+    """E[W; S > x] and the shares that follow from it, for the sum W of `parts` of single risks."""
+
+    def __init__(self, factor: CommonFactor, whole: FactorLaw, parts: Mapping[int, Amount]) -> None:
+        absent = {k: Amount(part.claim, Piecewise.line(0.0)) for k, part in parts.items()}
+        weights = {k: part.function for k, part in parts.items()}
+        super().__init__(factor, absent | dict(whole.amounts), weights)
+        self._whole, self._parts = whole, parts
+        self._accuracy = max(
+            self._accuracy,
+            claims.ACCURACY * any(not part.claim.is_discrete for part in parts.values()),
+        )
+
+    def part_mean(self) -> Bounded:
+        """E W."""
+        return sum((part.mean for part in self._parts.values()), Bounded(0.0))
+
+    def _doubt(self, window: MixedWindow, x: float) -> float:
+        """The error of E[W; S > x] that the gaps between lattices do not show."""
+        plain, weighted = window.grids[0], window.weighted_grids[0]
+        size = max(window.weight_size, float(np.abs(weighted.tails).max()))
+        error = 8 * size * self._noise(window, x) + abs(weighted.tails[-1]) * math.exp(-TILT)
+        above = abs(weighted.tail(x, strict=True)) + size * abs(plain.tail(x, strict=True))
+        error += self._accuracy * above + window.mixing_error(x, weighted=True)
+        return float(error + weighted.roughness(x) + self._blurred(window, x))
+
+    def _blurred(self, window: MixedWindow, x: float) -> float:
+        """E[|W|; S near x], where the lattice cannot tell on which side of x the sum lies."""
+        if not (blur := window.layout.blur):
+            return 0.0
+        ends = x - blur, min(x + blur, window.start + 0.99 * window.width)
+        mass, weight = (
+            grids[0].tail(ends[0], strict=True) - grids[0].tail(ends[1], strict=True)
+            for grids in (window.grids, window.weighted_grids)
+        )
+        least = sum(min(part.low, 0.0) for part in self._parts.values())
+        return abs(weight) - 2 * least * abs(mass)
+
+    def part_above(self, x: float, *, strict: bool) -> Bounded:
+        """E[W; S > x], or over S >= x where not strict."""
+        if x < self._floor or (not strict and math.isclose(x, self._floor, rel_tol=1e-13)):
+            return self.part_mean()
+
+        def read(window: MixedWindow) -> Bounded:
+            part = window.extrapolate([g.tail(x, strict=strict) for g in window.weighted_grids])
+            return part + window.weight_beyond_caps + Bounded(0.0, self._doubt(window, x))
+
+        return self._read(self._clear_of_floor(x), read, 10 * ACCURACY)
+
+    def _clear_of_floor(self, x: float) -> float:
+        """A place whose window shows an atom at the very start of the law, and what follows it."""
+        if not math.isclose(x, self._floor, rel_tol=1e-9) or self._mass_at_floor.value > 1 - 1e-9:
+            return x
+        return max(self._whole.quantile((1 + self._mass_at_floor.value) / 2).value, x)
+
+    def _at_level(
+        self, level: float, read: Callable[[MixedWindow, Bounded], Bounded], accuracy: float
+    ) -> Bounded:
+        def at_quantile(window: MixedWindow) -> Bounded:
+            quantile = self._quantile(window, 1 - level)
+            is_within = quantile.value + quantile.error < window.start + 0.98 * window.width
+            return read(window, quantile) if is_within else Bounded(0.0, math.inf)
+
+        return self._read(
+            self._clear_of_floor(self._whole.quantile(level).value), at_quantile, accuracy
+        )
+
+    def tail_share(self, level: float) -> Bounded:
+        """The mean of W over the outcomes that make up the TVaR of S."""
+        tail = 1 - level
+
+        def on_one(plain: Grid, weighted: Grid) -> float:
+            x = plain.quantile(tail)
+            if x == math.inf:
+                return x
+            above, part = plain.tail(x, strict=True), weighted.tail(x, strict=True)
+            atom = plain.tail(x, strict=False) - above
+            share = min(max((tail - above) / atom, 0.0), 1.0) if atom > 0 else 0.0
+            return part + share * (weighted.tail(x, strict=False) - part)
+
+        def read(window: MixedWindow, quantile: Bounded) -> Bounded:
+            x = quantile.value
+            part = window.extrapolate(list(map(on_one, window.grids, window.weighted_grids)))
+            # Outcomes that are wrongly in the tail, or out of it, are worth about what it is.
+            mistaken = window.mixing_error(x) + window.grids[0].roughness(x)
+            mistaken += 8 * self._noise(window, x) + self._accuracy * tail
+            worth = abs(part.value) / tail + window.weight_size + abs(_worth_at(window, x))
+            error = self._doubt(window, x) + worth * mistaken
+            return (part + window.weight_beyond_caps + Bounded(0.0, error)) / tail
+
+        return self._at_level(level, read, 3 * ACCURACY)
+
+    def quantile_share(self, level: float) -> Bounded:
+        """E[W | S = VaR]: a ratio of two densities, or of two atoms."""
+
+        def read(window: MixedWindow, quantile: Bounded) -> Bounded:
+            x, plain = quantile.value, window.grids[0]
+            atom = plain.tail(x, strict=False) - plain.tail(x, strict=True)
+            if window.layout.blur:
+                return Bounded(0.0, math.inf)
+            mistaken = window.mixing_error(x) + plain.roughness(x) + 8 * self._noise(window, x)
+            is_atom = atom > 100 * mistaken + 1e-5 * (1 - level)
+            if window.layout.block == 1 and (quantile.error > plain.span / 2 or atom <= 0):
+                return Bounded(0.0, math.inf)
+            if is_atom or window.layout.block == 1:
+                jumps = (
+                    [g.tail(x, strict=False) - g.tail(x, strict=True) for g in grids]
+                    for grids in (window.weighted_grids, window.grids)
+                )
+                part, mass = map(window.extrapolate, jumps)
+                part += Bounded(0.0, 2 * self._doubt(window, x))
+                mass += Bounded(0.0, 2 * mistaken + self._accuracy * (1 - level + atom))
+                return part / mass if mass.value > 2 * mass.error else Bounded(0.0, math.inf)
+            return self._density_ratio(window, quantile)
+
+        share = self._at_level(level, read, 30 * ACCURACY)
+        if share.error > self.roughest * (abs(share.value) + abs(self.part_mean().value)):
+            raise NotApplicable("no lattice resolves the density at the quantile")
+        return share
+
+    def _density_ratio(self, window: MixedWindow, quantile: Bounded) -> Bounded:
+        x, plain, weighted = quantile.value, window.grids[0], window.weighted_grids[0]
+        if min(grid.density(x) for grid in window.grids) <= 0:
+            return Bounded(0.0, math.inf)
+        pairs = zip(window.grids, window.weighted_grids, strict=True)
+        ratio = window.extrapolate([b.density(x) / a.density(x) for a, b in pairs])
+        # An error that is smooth over a stretch of the window has a slope of itself over that.
+        step, size = max(window.width / 64, 2 * plain.span), abs(ratio.value)
+        slope = (self._doubt(window, x) + size * window.mixing_error(x)) / step
+        slope += (weighted.roughness(x) + size * plain.roughness(x)) / plain.span
+        moved = (
+            abs(_worth_at(window, x + k * quantile.error) - _worth_at(window, x)) for k in (-1, 1)
+        )
+        return ratio + Bounded(0.0, 2 * slope / plain.density(x) + max(moved))
+
+
+def _worth_at(window: MixedWindow, x: float) -> float:
+    """Roughly E[W | S = x]."""
+    plain, weighted = window.grids[0], window.weighted_grids[0]
+    ends = x - plain.span, min(x + plain.span, window.start + 0.99 * window.width)
+    mass, weight = (
+        g.tail(ends[0], strict=True) - g.tail(ends[1], strict=True) for g in (plain, weighted)
+    )
+    return weight / mass if mass > 0 else 0.0

@@ -1,0 +1,172 @@
+"""The law of a sum of risks that are independent given a common factor, and its allocation."""
+
+import math
+from collections.abc import Callable, Mapping
+from functools import cached_property
+
+import numpy as np
+
+from mcsim import limits
+from mcsim.closed_form.bounded import Bounded
+from mcsim.closed_form.budget import OverBudget, affords, current_budget, is_sketch
+from mcsim.closed_form.conditional import claims, moments
+from mcsim.closed_form.conditional.mixture import MixedWindow
+from mcsim.closed_form.factors import CommonFactor
+from mcsim.closed_form.lattice import Amount, LatticeLaw, Term
+from mcsim.closed_form.lattice.law import ACCURACY, TILT
+from mcsim.closed_form.lattice.window import Layout, Window, choose_layout
+from mcsim.numerics.arrays import Array
+from mcsim.numerics.piecewise import Piecewise
+
+_TOLERANCES = {2**8: 3e-3, 2**10: 1e-4, 2**12: 2e-6, 2**14: 2e-7}  # of the quadrature, by cells
+_THRIFT = (
+    100,
+    500,
+)  # times the usual error will do where a lattice is dear: with one axis, or more
+_GOOD_IN_A_SKETCH = 5e-3
+_CHEAP, _DEAREST = 0.05, 0.7  # of a measure's budget, for one lattice
+_GROWTH = 4  # of the work from one lattice to the next
+
+
+class FactorLaw(LatticeLaw):
+    """The law of S, the sum of `amounts`, each by its coordinate of the copula.
+
+    At each node of the factor the risks are independent, so S takes one transform a risk. The
+    errors of the lattice and of the quadrature over the nodes are measured apart, and added.
+    """
+
+    cells = tuple(_TOLERANCES)
+    roughest = 2e-2
+
+    def __init__(
+        self,
+        factor: CommonFactor,
+        amounts: Mapping[int, Amount],
+        weights: Mapping[int, Piecewise] | None = None,
+    ) -> None:
+        super().__init__([Term(None, (amount,)) for amount in amounts.values()])
+        self.factor, self.amounts, self._weights = factor, amounts, weights or {}
+        self._accuracy = sum(amount.claim.accuracy for amount in amounts.values())
+        self._accuracy += factor.accuracy
+        if not all(amount.claim.is_discrete for amount in amounts.values()):
+            self._accuracy += claims.ACCURACY
+        self._least_error += factor.absolute_accuracy
+        self._mixed: dict[tuple[float, int], MixedWindow] = {}
+
+    @cached_property
+    def _start(self) -> tuple[float, float]:
+        return self._floor, 1e-6 * abs(self._floor)
+
+    def _layout(self, width: float, cells: int) -> Layout:
+        """Atoms off the lattice blur the sum only if no risk is there to smooth them away."""
+        layout = choose_layout(self.terms, width, cells, cells)
+        if not layout.blur:
+            return layout
+        amounts, span = self.amounts.values(), layout.span
+        if any(8 * span < a.spread < math.inf and not a.landmarks[1].any() for a in amounts):
+            return layout._replace(blur=0.0, is_erratic=True)
+        roundings = min(len(amounts), 2 * math.sqrt(len(amounts)))
+        return layout._replace(blur=max(layout.blur, span * (1 + roundings)))
+
+    def _window(self, x: float, cells: int) -> MixedWindow:
+        start, width = self._frame(x)
+        if (width, cells) not in self._mixed:
+            boxes = None
+            if rung := self.cells.index(cells):
+                coarser = self._window(x, self.cells[rung - 1])
+                boxes = coarser.boxes
+                work = _GROWTH * coarser.work
+                # Only the second lattice may draw on the larger budget of a wide book.
+                if not affords(1.2 * work) or (rung > 1 and work > _DEAREST * _whole_budget()):
+                    raise OverBudget
+            self._mixed[width, cells] = MixedWindow(
+                *(self.factor, self.amounts, self._weights, self._layout(width, cells)),
+                *(start + width, _TOLERANCES[cells], boxes),
+            )
+        return self._mixed[width, cells]
+
+    def _is_enough(self, answer: Bounded, accuracy: float, window: Window) -> bool:
+        assert isinstance(window, MixedWindow)
+        if is_sketch():
+            accuracy = max(accuracy, _GOOD_IN_A_SKETCH)
+        elif _GROWTH * window.work > _CHEAP * _whole_budget():
+            accuracy = min(accuracy, 30 * ACCURACY) * _THRIFT[len(self.factor.axes) > 1]
+        return super()._is_enough(answer, accuracy, window)
+
+    def _read(self, x: float, read: Callable[[MixedWindow], Bounded], accuracy: float) -> Bounded:
+        def checked(window: Window) -> Bounded:
+            assert isinstance(window, MixedWindow)
+            return read(window)
+
+        return self._refined(x, checked, accuracy)
+
+    def _scout(self, tail: float) -> float:
+        """From the sum of the quantiles, which is seldom far off, to the window that holds it."""
+        levels = np.array([tail, 1 - tail, 0.5])
+        x = sum(float(a.function(a.claim.isf(levels)).max()) for a in self.amounts.values())
+        if x <= self._floor:
+            rarer = np.array([1e-3 * tail, 1 - 1e-3 * tail]) / [len(self.amounts), 1]
+            x = sum(float(a.function(a.claim.isf(rarer)).max()) for a in self.amounts.values())
+        x = x if x > self._floor else self._floor + 1.0
+        tried: set[float] = set()
+        while (width := self._frame(x)[1]) not in tried and len(tried) < 40:
+            tried.add(width)
+            found = self._window(x, self.cells[0]).grids[0].quantile(tail)
+            x = self._floor + 1.1 * width if found == math.inf else found
+            x = max(x, self._floor + width / 200)
+        return x
+
+    @cached_property
+    def _mass_at_floor(self) -> Bounded:
+        if not all(amount.mass_at(amount.low) for amount in self.amounts.values()):
+            return Bounded(0.0, 1e-14)
+        cell = {
+            k: (amount.function * -1.0).steps_above(-amount.low, strict=False)
+            for k, amount in self.amounts.items()
+        }
+        laws = {k: amount.claim for k, amount in self.amounts.items()}
+        return moments.over_cells(self.factor, laws, [(1.0, cell)])
+
+    def _capped_excess(self, window: MixedWindow, x: float) -> Bounded:
+        excess, finest = window.capped_excess(x), window.grids[0]
+        end = window.start + window.width
+        wrapped = abs(finest.tails[-1]) * math.exp(-TILT)
+        error = (wrapped + self._noise(window, x)) * window.width + finest.span * finest.roughness(
+            x
+        )
+        if blur := window.layout.blur:
+            error += blur * window.pile_at(x, blur)[1]
+        # An error in the risks' laws moves the sum by a share of itself.
+        size = abs(excess.value) + (min(x, end) - self._floor) * abs(finest.tail(x, strict=True))
+        return excess + Bounded(0.0, error + self._accuracy * size)
+
+    def stop_loss(self, x: float) -> Bounded:
+        if x <= self._floor:
+            return self.mean() - x
+        excess = self._read(x, lambda w: self._capped_excess(w, x) + w.beyond_caps, 10 * ACCURACY)
+        return Bounded(max(excess.value, 0.0), excess.error)
+
+    def _limited_mean(self, window: Window, x: float) -> Bounded:
+        assert isinstance(window, MixedWindow)
+        return window.capped_mean - self._capped_excess(window, x)
+
+    def expectation(self, function: Callable[[Array], Array], constant_from: float) -> Bounded:
+        def read(window: MixedWindow) -> Bounded:
+            finest = window.grids[0]
+            rises = np.diff(function(window.start + finest.span * np.arange(len(finest.tails) + 1)))
+            error = window.mixing_error_of(rises)
+            error += self._accuracy * float(np.abs(rises) @ np.abs(finest.tails))
+            noise = self._noise(window, constant_from) + abs(finest.tails[-1]) * math.exp(-TILT)
+            error += noise * float(np.abs(rises).sum())
+            return window.read(lambda grid: grid.expectation(function)) + Bounded(0.0, error)
+
+        if constant_from <= self._floor:
+            return super().expectation(function, constant_from)
+        return self._read(constant_from, read, ACCURACY)
+
+    def central_moment(self, order: int) -> Bounded:
+        return moments.central_moment(self.factor, self.amounts, order)
+
+
+def _whole_budget() -> float:
+    return current_budget() * limits.FORMULA_WORK

@@ -1,0 +1,200 @@
+"""A window on a sum of risks: convolved at each node of their factor, and averaged over them."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property, reduce
+
+import numpy as np
+
+from mcsim.closed_form.bounded import Bounded
+from mcsim.closed_form.budget import spend
+from mcsim.closed_form.conditional.cells import ConditionalCells, Given, Rows, first_point
+from mcsim.closed_form.factors import CommonFactor
+from mcsim.closed_form.lattice import Amount, Term
+from mcsim.closed_form.lattice.grid import Grid
+from mcsim.closed_form.lattice.law import TILT
+from mcsim.closed_form.lattice.window import Layout, Window
+from mcsim.numerics.arrays import Array
+from mcsim.numerics.convolution import Complex, circle
+from mcsim.numerics.cubature import Box
+from mcsim.numerics.piecewise import Piecewise
+
+_TRANSFORM_WORK = 16  # for each cell, risk and node
+_CALL_WORK = 40_000  # for each risk, lattice and block of nodes
+_BLOCK = 2**15  # cells times nodes at once, to stay in the cache
+_NEIGHBOURS = 64  # the gap of a quadrature can pass through 0, so it is read over 1 / this
+
+
+class _Convolution:
+    """The tails of a running sum at several nodes, by a tilted FFT; and those of its weight.
+
+    A law's transform is 1 + (z - 1) T, where T is that of its tails. Working with T alone keeps
+    the digits of a small tail. The weights add, so theirs follows the rule for a derivative.
+    """
+
+    def __init__(self, length: int, coarsening: int, nodes: int) -> None:
+        from scipy import fft
+
+        self._coarsening, self._length = coarsening, length // coarsening
+        self._padded = np.zeros((nodes, fft.next_fast_len(2 * self._length, real=True)))
+        self._z_less_one = circle(self._padded.shape[1], TILT)[1]
+        self._tilt = np.exp(-TILT / self._padded.shape[1] * np.arange(self._length))
+        self._plain: Complex | float = 0.0
+        self._weighted: Complex | float = 0.0
+        self.total: Array | None = None
+
+    def _transform(self, rows: Rows) -> Complex:
+        step = self._coarsening
+        sums = reduce(np.add, (rows.tails[:, offset::step] for offset in range(step)))
+        np.multiply(sums, self._tilt / step, out=self._padded[:, : self._length])
+        return np.fft.rfft(self._padded)
+
+    def add(self, risk: Given) -> None:
+        tails = self._transform(risk.plain)
+        law = self._z_less_one * tails
+        law += 1
+        if self.total is not None:
+            self._weighted = self._weighted * law + self.total * tails
+        if risk.weighted:
+            own, total = self._transform(risk.weighted), risk.weighted.total
+            self._weighted += own + self._plain * (total + self._z_less_one * own)
+            self.total = total if self.total is None else self.total + total
+        law *= self._plain
+        self._plain = np.add(law, tails, out=law)
+
+    def tails(self, lead: int) -> list[Array]:
+        """Plain, and then weighted if there are weights, from `lead` fine cells before the sum."""
+        found, lead = [], lead // self._coarsening
+        for transform, total in ((self._plain, 1.0), (self._weighted, self.total)):
+            if total is not None:
+                tails = (
+                    np.fft.irfft(transform, self._padded.shape[1])[:, : self._length] / self._tilt
+                )
+                found.append(np.hstack([np.broadcast_to(total, tails[:, :lead].shape), tails]))
+        return [tails[:, : self._length] for tails in found]
+
+
+class MixedWindow(Window):
+    """The law of the sum of `amounts` up to `end`, and of the `weights` that go with it.
+
+    The quadrature is refined until the tails in the upper half are within a relative `tolerance`.
+    """
+
+    def __init__(
+        self,
+        factor: CommonFactor,
+        amounts: Mapping[int, Amount],
+        weights: Mapping[int, Piecewise],
+        layout: Layout,
+        end: float,
+        tolerance: float,
+        boxes: Sequence[Box] | None,
+    ) -> None:
+        span = layout.span
+        origin = sum(first_point(amount, span) for amount in amounts.values())
+        self._first, self._length = layout.points(origin * span, end)
+        self._lead, self._layout, self._tolerance = origin - self._first, layout, tolerance
+        self._risks = [
+            ConditionalCells(factor, k, amount, weights.get(k), span, self._length)
+            for k, amount in amounts.items()
+        ]
+        self.weight_size = sum(risk.size for risk in self._risks)
+        self._kinds = 1 + bool(weights)
+        transforms = len(amounts) + len(weights) + 2 * self._kinds
+        cells = sum(self._length / coarsening for coarsening in layout.coarsenings)
+        self._node_work = sum(r.work for r in self._risks) + _TRANSFORM_WORK * transforms * cells
+        average = factor.average(self._at_nodes, self._allowed, boxes)
+        self.boxes, self.work = average.boxes, self._node_work * len(factor.rule(average.boxes)[1])
+        (self._beyond, total, *tails), (self._beyond_gap, _, *gaps) = map(
+            self._columns, (average.value, average.error)
+        )
+        self._gaps = gaps[: self._kinds]
+        grids = [
+            [
+                Grid(span * c, self._first // c, own, layout.block // c, level)
+                for c, own in zip(layout.coarsenings, tails[kind :: self._kinds], strict=True)
+            ]
+            for kind, level in enumerate([1.0, float(total[0])][: self._kinds])
+        ]
+        self.weighted_grids = grids[-1]
+        super().__init__([Term(None, (a,)) for a in amounts.values()], layout, grids[0])
+
+    def _at_nodes(self, nodes: Array) -> Array:
+        blocks = np.array_split(
+            nodes, min(math.ceil(len(nodes) * self._length / _BLOCK), len(nodes))
+        )
+        calls = len(blocks) * len(self._risks) * (1 + len(self._layout.coarsenings))
+        spend(len(nodes) * self._node_work + calls * _CALL_WORK)
+        return np.vstack([self._at_block(block) for block in blocks])
+
+    def _at_block(self, nodes: Array) -> Array:
+        """A row a node: the mean excess over the end, the mean weight, and each lattice."""
+        sums = [_Convolution(self._length, c, len(nodes)) for c in self._layout.coarsenings]
+        mean = np.zeros(len(nodes))
+        for risk in self._risks:
+            given = risk.given(nodes)
+            mean += given.mean
+            for convolution in sums:
+                convolution.add(given)
+        tails = [own for convolution in sums for own in convolution.tails(self._lead)]
+        beyond = mean - self._layout.span * (self._first + tails[0].sum(axis=1))
+        return np.column_stack([beyond, mean if sums[0].total is None else sums[0].total, *tails])
+
+    def _columns(self, row: Array) -> list[Array]:
+        sizes = (self._length // c for c in self._layout.coarsenings for _ in range(self._kinds))
+        return np.split(row, np.cumsum([1, 1, *sizes])[:-1])
+
+    def _allowed(self, means: Array) -> Array:
+        allowed = np.full_like(means, np.inf)
+        beyond, _, tails, *others = self._columns(means)
+        for_beyond, _, for_tails, *for_others = self._columns(allowed)
+        half = int(0.4 * self._length)
+        scale = np.maximum(np.minimum(tails, 1 - tails), 0.0)
+        scale = np.maximum(scale, 1e-3 * scale[half:].max())
+        scale[:half] = 30 * np.maximum(scale[:half], tails[:half])
+        rounding = 1e-14 * np.exp(TILT / 2 * np.arange(self._length) / self._length)
+        for_tails[:] = self._tolerance * scale + rounding
+        for_beyond[:] = self._tolerance * np.abs(beyond)
+        for_beyond += self._layout.span * for_tails[3 * self._length // 4 :].sum()
+        for_beyond += 1e-14 * abs(self._first) * self._layout.span
+        if self._kinds > 1:
+            for_others[0][:] = self.weight_size * for_tails + self._tolerance * np.abs(others[0])
+            for_others[0][:half] = np.inf
+        return allowed
+
+    def _cell(self, x: float) -> int:
+        return min(max(math.floor(x / self.layout.span) - self._first, 0), self._length - 1)
+
+    def pile_at(self, x: float, step: float) -> tuple[float, float]:
+        """Out of line with a cubic, since these lattices are too coarse to pass for straight."""
+        end = self.start + self.width - 8 * self.layout.span
+        tails = [self.grids[0].tail(min(x + k * step, end), strict=True) for k in range(-5, 6, 2)]
+        return abs(tails[2] - tails[3]), abs(float(np.diff(tails, 5)[0])) / 4
+
+    def mixing_error(self, x: float, *, weighted: bool = False) -> float:
+        cell, reach = self._cell(x), 2 + self._length // _NEIGHBOURS
+        return float(self._gaps[weighted][max(cell - reach, 0) : cell + reach].max())
+
+    def mixing_error_of(self, rises: Array) -> float:
+        """The same for the mean of a function, which `rises` by so much across each cell."""
+        return float(self._gaps[0] @ np.abs(rises))
+
+    def capped_excess(self, x: float) -> Bounded:
+        """E (S - x)+ of the capped risks. No error of the quadrature below x enters it."""
+        finest = self.grids[0]
+        mean = float(self._beyond[0]) + finest.span * (finest.first + float(finest.tails.sum()))
+        gap = float(self._beyond_gap[0] + finest.span * self._gaps[0][self._cell(x) :].sum())
+        excess = self.read(lambda grid: mean - grid.limited_mean(x))
+        return excess + Bounded(0.0, gap + 1e-14 * abs(mean))
+
+    @cached_property
+    def capped_mean(self) -> Bounded:
+        return sum((risk.capped_mean() for risk in self._risks), Bounded(0.0))
+
+    @cached_property
+    def beyond_caps(self) -> Bounded:
+        return sum((risk.beyond_cap() for risk in self._risks), Bounded(0.0))
+
+    @cached_property
+    def weight_beyond_caps(self) -> Bounded:
+        return sum((risk.beyond_cap(weighted=True) for risk in self._risks), Bounded(0.0))

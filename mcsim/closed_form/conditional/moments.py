@@ -1,0 +1,260 @@
+"""Moments and joint events of risks that are independent given a factor. They need no lattice."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import reduce
+
+import numpy as np
+
+from mcsim.closed_form.bounded import Bounded
+from mcsim.closed_form.budget import spend
+from mcsim.closed_form.conditional.claims import ACCURACY, reach_of, rise_between, tail_rule
+from mcsim.closed_form.factors import CommonFactor
+from mcsim.closed_form.lattice import Amount
+from mcsim.closed_form.lattice.amount import NEGLIGIBLE
+from mcsim.distributions import Distribution
+from mcsim.numerics.arrays import Array
+from mcsim.numerics.piecewise import Piecewise
+
+Steps = tuple[Array, Array]
+"""An event on one risk: the sum of the signs of those points that the risk is above."""
+
+Cell = Mapping[int, Steps]
+"""The event that each of some risks, by its coordinate, is in a set of its own."""
+
+_SURE: Steps = np.array([-np.inf]), np.ones(1)
+_TOLERANCES = (1e-7, 1e-5, 1e-3)  # by the number of axes
+_CALL_WORK = 30_000
+
+
+def _average(factor: CommonFactor, function: Callable[[Array], Array], floor: float) -> Bounded:
+    """The mean of a function's first column. Its second is the size of the terms in the first."""
+    tolerance = _TOLERANCES[len(factor.axes) - 1]
+
+    def counted(nodes: Array) -> Array:
+        spend(10 * _CALL_WORK)
+        return function(nodes)
+
+    def allowed(means: Array) -> Array:
+        return np.array([tolerance * abs(means[0]) + 1e-11 * means[1] + floor, np.inf])
+
+    (value, size), (gap, _), _ = factor.average(counted, allowed)
+    # A lone gap may be small by chance, so no less is claimed than was asked for.
+    error = max(gap, tolerance * abs(value)) + 1e-13 * size + floor
+    return Bounded(float(value), float(error))
+
+
+def _table_accuracy(laws: Sequence[Distribution]) -> float:
+    return 10 * max(law.accuracy for law in laws)
+
+
+class _Powers:
+    """E (Y - centre)^k at each node for k = 1, ..., order, with Y = function(X) on a set of X."""
+
+    def __init__(
+        self,
+        factor: CommonFactor,
+        coordinate: int,
+        law: Distribution,
+        function: Piecewise,
+        order: int,
+        centre: float = 0.0,
+        steps: Steps = _SURE,
+    ) -> None:
+        points, signs = steps
+        least, most = reach_of(law)
+        most = most if function.slopes[-1] else max(min(most, function.knots[-1]), least)
+        inner = np.concatenate([function.knots, points, law.isf([1e-3, 0.5])])
+        breaks = np.union1d(inner[(inner > least) & (inner < most)], [least, most])
+        spread = float(np.ptp(law.isf([0.1, 0.9]))) or most - least
+        x, widths = tail_rule(law, breaks, factor.sharpness, 1e-9 * spread, NEGLIGIBLE)
+        rises = widths * function.slope_at(x) * (signs @ (points[:, None] < x))
+        x, rises, k = x[rises != 0], rises[rises != 0], np.arange(1, order + 1)
+        slopes = rises[:, None] * k * (function(x)[:, None] - centre) ** (k - 1)
+        if law.is_discrete:  # its panels are long, and the power is no line on them
+            half = widths[:0] if not len(x) else np.abs(rises / function.slope_at(x)) / 2
+            ends = [(function(x + side * half)[:, None] - centre) ** k for side in (-1, 1)]
+            slopes = ends[1] - ends[0]
+        jumps = signs[:, None] * (function(np.clip(points, least, most))[:, None] - centre) ** k
+        self._matrix = np.vstack([slopes, jumps])
+        self._sf = factor.conditional_sf(coordinate, law, np.append(x, points))
+        self._work = len(self._matrix) * (factor.evaluation_work + order)
+
+    def __call__(self, nodes: Array) -> Array:
+        spend(_CALL_WORK + len(nodes) * self._work)
+        return self._sf(nodes) @ self._matrix
+
+
+def _moment_cut_off(amount: Amount, order: int) -> float:
+    """A bound on E[|Y|^order; A], for an event A of negligible probability."""
+    law, function = amount.claim, amount.function
+    sides = zip(
+        reach_of(law), function.slopes[:: len(function.slopes) - 1], law.tail_indices, strict=True
+    )
+    bound = float(np.abs(function(np.clip(function.knots, *reach_of(law)))).max()) ** order
+    for end, slope, index in sides:
+        growth = 1 / (1 - order / index) if index > order else math.inf
+        bound += abs(float(function(end))) ** order * (4 * growth if slope else 1.0)
+    return bound * NEGLIGIBLE
+
+
+def _cut_off(amounts: Sequence[Amount], order: int) -> float:
+    """What the far tails that are left out could add to a moment, by Minkowski's inequality."""
+    norm = sum(_moment_cut_off(amount, order) ** (1 / order) for amount in amounts)
+    return float(2 * len(amounts) * norm**order)
+
+
+def own_central_moment(amount: Amount, order: int) -> Bounded:
+    """E (Y - E Y)^order of one amount."""
+    mean = amount.mean
+    terms = (
+        math.comb(order, k) * amount.moment(k) * (-mean) ** (order - k)
+        if k < order
+        else amount.moment(k)
+        for k in range(1, order + 1)
+    )
+    return sum(terms, (-mean) ** order)
+
+
+def own_covariance(law: Distribution, first: Piecewise, second: Piecewise) -> Bounded:
+    """The covariance of two functions of one risk."""
+    variance = own_central_moment(Amount(law, first), 2)
+    if first == second:
+        return variance
+    of_sum, other = (own_central_moment(Amount(law, f), 2) for f in (first + second, second))
+    return (of_sum - variance - other) / 2
+
+
+def central_moment(factor: CommonFactor, amounts: Mapping[int, Amount], order: int) -> Bounded:
+    """E (S - E S)^order: each risk's own moment exactly, and the mixed terms over the factor."""
+    powers = [
+        _Powers(factor, k, amount.claim, amount.function, order, amount.mean.value)
+        for k, amount in amounts.items()
+    ]
+    own = sum((own_central_moment(amount, order) for amount in amounts.values()), Bounded(0.0))
+    scale = sum(abs(own_central_moment(a, 2).value) for a in amounts.values()) ** 0.5
+
+    def mixed(nodes: Array) -> Array:
+        rows = [np.vstack([np.ones(len(nodes)), power(nodes).T]) for power in powers]
+        whole = reduce(_moments_of_sum, rows)[order]
+        return np.column_stack([whole - sum(row[order] for row in rows), np.abs(whole)])
+
+    parts = list(amounts.values())
+    total = own + _average(factor, mixed, 1e-8 * scale**order)
+    accuracy = order * (ACCURACY + _table_accuracy([amount.claim for amount in parts]))
+    size = max(abs(total.value), len(parts) ** (order / 2) * scale**order)
+    shift = order * sum(amount.mean.error for amount in parts) * size ** (1 - 1 / order)
+    return total + Bounded(0.0, accuracy * size + shift + _cut_off(parts, order))
+
+
+def _moments_of_sum(first: Array, second: Array) -> Array:
+    return np.array(
+        [
+            sum(math.comb(n, k) * first[k] * second[n - k] for k in range(n + 1))
+            for n in range(len(first))
+        ]
+    )
+
+
+def cross_covariance(
+    factor: CommonFactor, first: Mapping[int, Amount], second: Mapping[int, Amount]
+) -> Bounded:
+    """The sum of Cov(Y_i, Z_j) over different risks i and j: that of their conditional means."""
+    means = [
+        {k: _Powers(factor, k, a.claim, a.function, 1, a.mean.value) for k, a in side.items()}
+        for side in (first, second)
+    ]
+
+    def products(nodes: Array) -> Array:
+        one, other = ({k: mean(nodes)[:, 0] for k, mean in side.items()} for side in means)
+        whole = sum(one.values()) * sum(other.values())
+        same = sum(one[k] * other[k] for k in one.keys() & other.keys())
+        return np.column_stack([whole - same, np.abs(whole)])
+
+    sides = [list(side.values()) for side in (first, second)]
+    scale = math.prod(sum(_deviation(amount) for amount in side) for side in sides)
+    total = _average(factor, products, 1e-8 * scale)
+    accuracy = 2 * (ACCURACY + _table_accuracy([a.claim for side in sides for a in side]))
+    error = accuracy * max(scale, abs(total.value)) + _product_cut_off(*sides)
+    return total + Bounded(0.0, error + math.prod(sum(a.mean.error for a in s) for s in sides))
+
+
+def _deviation(amount: Amount) -> float:
+    """A measure of spread that exists whenever the mean does, and sees a rare loss too."""
+    law, median = amount.claim, float(amount.claim.ppf(0.5))
+    function = amount.function
+    rising = Piecewise(function.knots, function.values, tuple(map(abs, function.slopes)))
+    above = rise_between(law, rising, median, math.inf).value
+    return above + float(np.ptp(function(law.ppf([0.05, 0.25, 0.5]))))
+
+
+def _product_cut_off(first: Sequence[Amount], second: Sequence[Amount]) -> float:
+    """What the far tails could add to E Y Z, if they came together."""
+    sizes, inverse = [], 0.0
+    for side in (first, second):
+        sizes.append(sum(float(np.abs(a.function(reach_of(a.claim))).sum()) for a in side))
+        inverse += max(
+            1 / index if slope else 0.0
+            for a in side
+            for slope, index in zip(
+                (a.function.slopes[0], a.function.slopes[-1]), a.claim.tail_indices, strict=True
+            )
+        )
+    growth = 1 / (1 - inverse) if inverse < 1 else math.inf
+    return 8 * (len(first) + len(second)) * NEGLIGIBLE * sizes[0] * sizes[1] * growth
+
+
+def intersection(sets: Sequence[Steps]) -> Steps:
+    """The event that a risk is in all of several sets."""
+    points = np.unique(np.concatenate([[-np.inf], *(own for own, _ in sets)]))
+    inside = np.prod([np.ones(len(points)), *(s @ (p[:, None] <= points) for p, s in sets)], axis=0)
+    signs = np.diff(inside, prepend=0.0)
+    return points[signs != 0], signs[signs != 0]
+
+
+def over_cells(
+    factor: CommonFactor,
+    laws: Mapping[int, Distribution],
+    cells: Sequence[tuple[float, Cell]],
+    weights: Mapping[int, Piecewise] | None = None,
+) -> Bounded:
+    """The sum of coefficients times P(cell), or times E[the sum of the `weights`; cell]."""
+    chances: dict[tuple[int, bytes], tuple[Callable[[Array], Array], Array]] = {}
+    means: dict[tuple[int, bytes], _Powers] = {}
+    keys: list[dict[int, tuple[int, bytes]]] = []
+    for _, cell in cells:
+        keys.append({})
+        for k in {*cell, *(weights or ())}:
+            points, signs = steps = cell.get(k, _SURE)
+            keys[-1][k] = key = k, points.tobytes() + signs.tobytes()
+            if key not in chances:
+                chances[key] = factor.conditional_sf(k, laws[k], points), signs
+                if weights and k in weights:
+                    means[key] = _Powers(factor, k, laws[k], weights[k], 1, steps=steps)
+
+    def terms(nodes: Array) -> Array:
+        spend(sum(map(len, keys)) * (3_000 + 4 * len(nodes)) + len(chances) * _CALL_WORK)
+        chance = {key: sf(nodes) @ signs for key, (sf, signs) in chances.items()}
+        mean = {key: function(nodes)[:, 0] for key, function in means.items()}
+        total = np.zeros((len(nodes), 2))
+        for (coefficient, _), own in zip(cells, keys, strict=True):
+            plain, weighted = np.ones(len(nodes)), np.zeros(len(nodes))
+            for key in own.values():
+                plain, weighted = (
+                    plain * chance[key],
+                    weighted * chance[key] + plain * mean.get(key, 0.0),
+                )
+            term = coefficient * (weighted if weights else plain)
+            total += np.column_stack([term, np.abs(term)])
+        return total
+
+    floor = factor.absolute_accuracy + sum(law.absolute_accuracy for law in laws.values())
+    accuracy = factor.accuracy + len(laws) * _table_accuracy(list(laws.values()))
+    if not weights:
+        total = _average(factor, terms, floor)
+        return total + Bounded(0.0, accuracy * abs(total.value))
+    amounts = [Amount(laws[k], weight) for k, weight in weights.items()]
+    size = sum(_deviation(a) + abs(a.mean.value) for a in amounts)
+    total, chance = _average(factor, terms, floor * size), over_cells(factor, laws, cells)
+    error = (accuracy + ACCURACY) * (abs(total.value) + size * chance.value)
+    return total + Bounded(0.0, error + _cut_off(amounts, 1))

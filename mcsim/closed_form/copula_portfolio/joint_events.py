@@ -1,0 +1,90 @@
+"""Events on several single risks, from the copula's own distribution function."""
+
+import numpy as np
+
+from mcsim.closed_form.base import Method, NotApplicable
+from mcsim.closed_form.bounded import Bounded
+from mcsim.closed_form.budget import spend
+from mcsim.closed_form.conditional.moments import Steps, intersection
+from mcsim.closed_form.copula_portfolio.levels import logit_of
+from mcsim.closed_form.copula_portfolio.losses import losses_of
+from mcsim.closed_form.events import orthants
+from mcsim.dependence import Copula
+from mcsim.dependence.elliptical import Elliptical
+from mcsim.measures import tree
+from mcsim.measures.tree import Event, Statistic
+from mcsim.models import Portfolio
+from mcsim.numerics.arrays import Array
+from mcsim.numerics.logscale import softplus
+
+_PAIR_ACCURACY = 1e-8
+_MOST_SIDES = 12
+
+
+def cells_of(model: Portfolio, event: Event) -> list[tuple[float, dict[str, Steps]]]:
+    """An event on single risks, as a signed sum of events that put each risk in one set."""
+    cells = []
+    for coefficient, orthant in orthants(event):
+        sets: dict[str, list[Steps]] = {}
+        for variable, (threshold, strict) in orthant.items():
+            losses = losses_of(model, variable)
+            if len(losses.risks) > 1:
+                raise NotApplicable("each comparison must be on one risk, or on a layer of one")
+            [(name, function)] = losses.separate().items()
+            sets.setdefault(name, []).append(function.steps_above(threshold, strict=strict))
+        cells.append((coefficient, {name: intersection(own) for name, own in sets.items()}))
+    return cells
+
+
+class JointEvents(Method[Portfolio]):
+    """P(X_i > x_i for all i) is the copula's survival function at the levels of the x_i (Sklar).
+
+    Beyond two risks that function is a sum of terms of both signs. Where they would cancel, or
+    where it needs an integral, this method declines and leaves the event to `factor`.
+    """
+
+    name = "sklar"
+
+    def evaluate(self, statistic: Statistic) -> Bounded:
+        if not isinstance(statistic, tree.Prob) or not isinstance(self.model.dependence, Copula):
+            raise NotApplicable("it gives the probabilities of events under a copula only")
+        corners: dict[tuple[tuple[str, float], ...], float] = {}
+        for coefficient, cell in cells_of(self.model, statistic.event):
+            own: dict[tuple[tuple[str, float], ...], float] = {(): coefficient}
+            for name, (points, signs) in sorted(cell.items()):
+                spend(5_000 * len(own) * len(points))
+                own = {
+                    (*corner, (name, x)) if x > -np.inf else corner: factor * sign
+                    for corner, factor in own.items()
+                    for x, sign in zip(points.tolist(), signs.tolist(), strict=True)
+                }
+            for corner, factor in own.items():
+                corners[corner] = corners.get(corner, 0.0) + factor
+        terms = (k * self._above(self.model.dependence, dict(c)) for c, k in corners.items() if k)
+        total = sum(terms, Bounded(0.0))
+        if total.error > 1e-4 * abs(total.value) + 1e-15:
+            raise NotApplicable("its terms cancel, and leave too few digits")
+        return total
+
+    def _above(self, copula: Copula, corner: dict[str, float]) -> Bounded:
+        """P(each of these risks is above its value)."""
+        laws, names = self.model.risks, list(self.model.risks)
+        logits = {name: float(logit_of(laws[name], np.array(x))) for name, x in corner.items()}
+        error = sum(laws[name].sf_error(x) for name, x in corner.items())
+        logits = {name: z for name, z in logits.items() if z > -np.inf}
+        log_u: Array = -softplus(-np.clip(list(logits.values()), -230.0, 230.0))[:, None]
+        if not logits or max(logits.values()) == np.inf:
+            return Bounded(float(not logits), error)
+        if len(logits) == 1:
+            return Bounded.relative(-np.expm1(log_u.item())) + Bounded(0.0, error)
+        spend(300_000 + 30_000 * 2 ** min(len(logits), 30))
+        if len(logits) == 2:
+            pair = copula.pair(*(names.index(name) for name in logits))
+            value = float(np.exp(pair.log_sf(log_u)).item())
+            rounding = 1e-15 * float(-np.expm1(log_u).sum())
+            return Bounded(value, _PAIR_ACCURACY * value + rounding + error)
+        if isinstance(getattr(copula, "base", copula), Elliptical) or len(logits) > _MOST_SIDES:
+            raise NotApplicable("the copula's distribution function has no formula for so many")
+        value = float(np.exp(copula.log_sf(log_u)).item())
+        rounding = 2.0 ** len(logits) * 1e-14 * float(-np.expm1(log_u).sum())
+        return Bounded(value, 1e-11 * value + rounding + error)
