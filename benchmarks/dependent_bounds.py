@@ -9,7 +9,6 @@
 import argparse
 import itertools
 import math
-import random
 import sys
 from collections import Counter
 from functools import partial

@@ -54,6 +54,9 @@ def _own_index(statistic: Statistic, outputs: Outputs) -> float:
             return _index(variable, outputs, _UPPER)
         case tree.Mean(variable) | tree.TailShare(variable):
             return _index(variable, outputs, _LOWER, _UPPER)
+        case tree.QuantileShare(part, whole):
+            above = tree.Exceeds(whole, tree.Constant(0.0))  # any threshold bounds the whole alike
+            return _own_index(tree.PartialMean(part, tree.Both(above, tree.Not(above))), outputs)
         case tree.CentralMoment(variable, order):
             return _index(variable, outputs, _LOWER, _UPPER) / order
         case tree.Covariance(first, second):  # by Hoelder's inequality
@@ -81,7 +84,7 @@ def why_missing(measure: Expression, outputs: Outputs) -> str | None:
         heaviest = min(subjects, key=lambda x: _index(x, outputs, _LOWER, _UPPER))
         index = _index(heaviest, outputs, _LOWER, _UPPER)
         is_unsure = may_cancel(dict(heaviest.terms), outputs)
-        is_joint = isinstance(statistic, tree.Covariance | tree.PartialMean | tree.TailShare)
+        is_joint = len(variables) > 1 or isinstance(statistic, tree.PartialMean)
         subject = f"a term of {heaviest}" if is_unsure else heaviest
         return (
             f"{'may not' if is_joint or is_unsure else 'does not'} exist: {subject} has moments "

@@ -33,16 +33,19 @@ class _Rules(NamedTuple):
 
 
 class Axis:
-    """The law of one variable: ascending `points` with their `weights`."""
+    """The law of one variable: ascending `points` with their `weights`.
 
-    def __init__(self, points: Array, weights: Array) -> None:
-        self.points, self.weights = points, weights
+    Where it `is_list`, no function is smooth along it, so every point is a node.
+    """
+
+    def __init__(self, points: Array, weights: Array, *, is_list: bool = False) -> None:
+        self.points, self.weights, self._is_list = points, weights, is_list
         self._rules: dict[tuple[Panel, int], _Rules] = {}
 
     def panels(self, cuts: Sequence[float]) -> list[Panel]:
         """The whole axis, cut where either tail has each of these probabilities."""
         size = len(self.points)
-        if size <= 2 * _ORDERS[0] + 1:
+        if self._is_list or size <= 2 * _ORDERS[0] + 1:
             return [(0, size)]
         lower = np.searchsorted(np.cumsum(self.weights), cuts)
         upper = size - np.searchsorted(np.cumsum(self.weights[::-1]), [c for c in cuts if c < 0.5])
@@ -57,7 +60,9 @@ class Axis:
     def rules(self, panel: Panel, order: int) -> _Rules:
         if (panel, order) not in self._rules:
             points, weights = self.points[slice(*panel)], self.weights[slice(*panel)]
-            self._rules[panel, order] = _rules_of(points, weights, order)
+            self._rules[panel, order] = _rules_of(
+                points, weights, len(points) if self._is_list else order
+            )
         return self._rules[panel, order]
 
 

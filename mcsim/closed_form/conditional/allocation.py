@@ -7,7 +7,6 @@ import numpy as np
 
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
-from mcsim.closed_form.conditional import claims
 from mcsim.closed_form.conditional.law import FactorLaw
 from mcsim.closed_form.conditional.mixture import MixedWindow
 from mcsim.closed_form.factors import CommonFactor
@@ -25,10 +24,6 @@ class Allocation(FactorLaw):
         weights = {k: part.function for k, part in parts.items()}
         super().__init__(factor, absent | dict(whole.amounts), weights)
         self._whole, self._parts = whole, parts
-        self._accuracy = max(
-            self._accuracy,
-            claims.ACCURACY * any(not part.claim.is_discrete for part in parts.values()),
-        )
 
     def part_mean(self) -> Bounded:
         """E W."""

@@ -7,8 +7,8 @@ import numpy as np
 
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.budget import spend
-from mcsim.closed_form.conditional.claims import reach_of, rise_between, tail_rule
 from mcsim.closed_form.factors import CommonFactor
+from mcsim.closed_form.factors.tail_rule import reach_of, rise_between, tail_rule
 from mcsim.closed_form.lattice import Amount
 from mcsim.numerics.arrays import Array, Indices
 from mcsim.numerics.piecewise import Piecewise

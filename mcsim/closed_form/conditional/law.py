@@ -9,9 +9,10 @@ import numpy as np
 from mcsim import limits
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.budget import OverBudget, affords, current_budget, is_sketch
-from mcsim.closed_form.conditional import claims, moments
+from mcsim.closed_form.conditional import moments
 from mcsim.closed_form.conditional.mixture import MixedWindow
 from mcsim.closed_form.factors import CommonFactor
+from mcsim.closed_form.factors.tail_rule import RULE_ACCURACY
 from mcsim.closed_form.lattice import Amount, LatticeLaw, Term
 from mcsim.closed_form.lattice.law import ACCURACY, TILT
 from mcsim.closed_form.lattice.window import Layout, Window, choose_layout
@@ -49,7 +50,7 @@ class FactorLaw(LatticeLaw):
         self._accuracy = sum(amount.claim.accuracy for amount in amounts.values())
         self._accuracy += factor.accuracy
         if not all(amount.claim.is_discrete for amount in amounts.values()):
-            self._accuracy += claims.ACCURACY
+            self._accuracy += RULE_ACCURACY
         self._least_error += factor.absolute_accuracy
         self._mixed: dict[tuple[float, int], MixedWindow] = {}
 

@@ -6,10 +6,11 @@ from functools import reduce
 
 import numpy as np
 
+from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.budget import spend
-from mcsim.closed_form.conditional.claims import ACCURACY, reach_of, rise_between, tail_rule
 from mcsim.closed_form.factors import CommonFactor
+from mcsim.closed_form.factors.tail_rule import RULE_ACCURACY, reach_of, rise_between, tail_rule
 from mcsim.closed_form.lattice import Amount
 from mcsim.closed_form.lattice.amount import NEGLIGIBLE
 from mcsim.distributions import Distribution
@@ -24,6 +25,7 @@ Cell = Mapping[int, Steps]
 
 _SURE: Steps = np.array([-np.inf]), np.ones(1)
 _TOLERANCES = (1e-7, 1e-5, 1e-3)  # by the number of axes
+_ROUGHEST = 0.05
 _CALL_WORK = 30_000
 
 
@@ -85,23 +87,31 @@ class _Powers:
         return self._sf(nodes) @ self._matrix
 
 
-def _moment_cut_off(amount: Amount, order: int) -> float:
-    """A bound on E[|Y|^order; A], for an event A of negligible probability."""
-    law, function = amount.claim, amount.function
-    sides = zip(
-        reach_of(law), function.slopes[:: len(function.slopes) - 1], law.tail_indices, strict=True
-    )
-    bound = float(np.abs(function(np.clip(function.knots, *reach_of(law)))).max()) ** order
-    for end, slope, index in sides:
-        growth = 1 / (1 - order / index) if index > order else math.inf
-        bound += abs(float(function(end))) ** order * (4 * growth if slope else 1.0)
-    return bound * NEGLIGIBLE
+def _far_tails(factor: CommonFactor, *sides: Sequence[Amount]) -> float:
+    """What the levels that are left out could add to the mean of a product of sums.
+
+    That is most where all the far tails come together, and then it is the integral of a power.
+    """
+    depth, size, exponent = max(factor.absolute_accuracy, NEGLIGIBLE), 1.0, 0.0
+    for amounts in sides:
+        ends = (np.append(a.claim.ppf(depth), a.claim.isf(depth)) for a in amounts)
+        size *= sum(
+            float(np.abs(a.function([*own, *np.clip(a.function.knots, *own)])).max())
+            for a, own in zip(amounts, ends, strict=True)
+        )
+        exponent += max(
+            (a.function.slopes[-side] != 0) / a.claim.tail_indices[side]
+            for a in amounts
+            for side in (0, 1)
+        )
+    count = max(map(len, sides))
+    return 4 * count * depth * size / (1 - exponent) if exponent < 1 else math.inf
 
 
-def _cut_off(amounts: Sequence[Amount], order: int) -> float:
-    """What the far tails that are left out could add to a moment, by Minkowski's inequality."""
-    norm = sum(_moment_cut_off(amount, order) ** (1 / order) for amount in amounts)
-    return float(2 * len(amounts) * norm**order)
+def _resolved(moment: Bounded, scale: float) -> Bounded:
+    if not moment.error <= _ROUGHEST * max(abs(moment.value), scale):
+        raise NotApplicable("too much of the moment lies in the far tails")
+    return moment
 
 
 def own_central_moment(amount: Amount, order: int) -> Bounded:
@@ -141,10 +151,13 @@ def central_moment(factor: CommonFactor, amounts: Mapping[int, Amount], order: i
 
     parts = list(amounts.values())
     total = own + _average(factor, mixed, 1e-8 * scale**order)
-    accuracy = order * (ACCURACY + _table_accuracy([amount.claim for amount in parts]))
+    accuracy = order * (
+        RULE_ACCURACY + factor.accuracy + _table_accuracy([amount.claim for amount in parts])
+    )
     size = max(abs(total.value), len(parts) ** (order / 2) * scale**order)
     shift = order * sum(amount.mean.error for amount in parts) * size ** (1 - 1 / order)
-    return total + Bounded(0.0, accuracy * size + shift + _cut_off(parts, order))
+    error = accuracy * size + shift + _far_tails(factor, *[parts] * order)
+    return _resolved(total + Bounded(0.0, error), scale**order)
 
 
 def _moments_of_sum(first: Array, second: Array) -> Array:
@@ -174,9 +187,12 @@ def cross_covariance(
     sides = [list(side.values()) for side in (first, second)]
     scale = math.prod(sum(_deviation(amount) for amount in side) for side in sides)
     total = _average(factor, products, 1e-8 * scale)
-    accuracy = 2 * (ACCURACY + _table_accuracy([a.claim for side in sides for a in side]))
-    error = accuracy * max(scale, abs(total.value)) + _product_cut_off(*sides)
-    return total + Bounded(0.0, error + math.prod(sum(a.mean.error for a in s) for s in sides))
+    accuracy = 2 * (
+        RULE_ACCURACY + factor.accuracy + _table_accuracy([a.claim for side in sides for a in side])
+    )
+    error = accuracy * max(scale, abs(total.value)) + _far_tails(factor, *sides)
+    error += math.prod(sum(a.mean.error for a in side) for side in sides)
+    return _resolved(total + Bounded(0.0, error), scale)
 
 
 def _deviation(amount: Amount) -> float:
@@ -186,22 +202,6 @@ def _deviation(amount: Amount) -> float:
     rising = Piecewise(function.knots, function.values, tuple(map(abs, function.slopes)))
     above = rise_between(law, rising, median, math.inf).value
     return above + float(np.ptp(function(law.ppf([0.05, 0.25, 0.5]))))
-
-
-def _product_cut_off(first: Sequence[Amount], second: Sequence[Amount]) -> float:
-    """What the far tails could add to E Y Z, if they came together."""
-    sizes, inverse = [], 0.0
-    for side in (first, second):
-        sizes.append(sum(float(np.abs(a.function(reach_of(a.claim))).sum()) for a in side))
-        inverse += max(
-            1 / index if slope else 0.0
-            for a in side
-            for slope, index in zip(
-                (a.function.slopes[0], a.function.slopes[-1]), a.claim.tail_indices, strict=True
-            )
-        )
-    growth = 1 / (1 - inverse) if inverse < 1 else math.inf
-    return 8 * (len(first) + len(second)) * NEGLIGIBLE * sizes[0] * sizes[1] * growth
 
 
 def intersection(sets: Sequence[Steps]) -> Steps:
@@ -256,5 +256,5 @@ def over_cells(
     amounts = [Amount(laws[k], weight) for k, weight in weights.items()]
     size = sum(_deviation(a) + abs(a.mean.value) for a in amounts)
     total, chance = _average(factor, terms, floor * size), over_cells(factor, laws, cells)
-    error = (accuracy + ACCURACY) * (abs(total.value) + size * chance.value)
-    return total + Bounded(0.0, error + _cut_off(amounts, 1))
+    error = (accuracy + RULE_ACCURACY) * (abs(total.value) + size * chance.value)
+    return total + Bounded(0.0, error + _far_tails(factor, amounts))

@@ -14,10 +14,12 @@ from mcsim.closed_form.copula_portfolio.joint_events import cells_of
 from mcsim.closed_form.copula_portfolio.losses import Separate, losses_of
 from mcsim.closed_form.events import orthants
 from mcsim.closed_form.factors import CommonFactor, common_factor
+from mcsim.closed_form.factors.sarmanov import SarmanovMixture
 from mcsim.closed_form.lattice import Amount, LimitedLaw, MappedLaw, Negated, Term
 from mcsim.closed_form.lattice.mapped import rise_from, threshold_under
 from mcsim.closed_form.lattice.negated import profits_if_longer
 from mcsim.closed_form.law import ExactLaw, LawMethod
+from mcsim.dependence import Sarmanov
 from mcsim.measures import tree
 from mcsim.measures.tree import Event, Statistic, Variable
 from mcsim.models import Portfolio
@@ -44,7 +46,11 @@ class FactorSums(LawMethod[Portfolio]):
         key = tuple(sorted({self._coordinates[name] for name in names}))
         if key not in self._factors:
             try:
-                self._factors[key] = common_factor(self.model.dependence, key)
+                family = self.model.dependence
+                if isinstance(family, Sarmanov) and len(key) > 1:
+                    self._factors[key] = SarmanovMixture(family, self.model.risks, key)
+                else:
+                    self._factors[key] = common_factor(family, key)
             except OverBudget:
                 raise
             except NotApplicable as reason:

@@ -9,7 +9,7 @@ from mcsim.closed_form.conditional.moments import Steps, intersection
 from mcsim.closed_form.copula_portfolio.levels import logit_of
 from mcsim.closed_form.copula_portfolio.losses import losses_of
 from mcsim.closed_form.events import orthants
-from mcsim.dependence import Copula
+from mcsim.dependence import Copula, Maxima
 from mcsim.dependence.elliptical import Elliptical
 from mcsim.measures import tree
 from mcsim.measures.tree import Event, Statistic
@@ -81,7 +81,9 @@ class JointEvents(Method[Portfolio]):
         if len(logits) == 2:
             pair = copula.pair(*(names.index(name) for name in logits))
             value = float(np.exp(pair.log_sf(log_u)).item())
-            rounding = 1e-15 * float(-np.expm1(log_u).sum())
+            rounding = (_PAIR_ACCURACY if isinstance(pair, Maxima) else 1e-15) * float(
+                -np.expm1(log_u).sum()
+            )
             return Bounded(value, _PAIR_ACCURACY * value + rounding + error)
         if isinstance(getattr(copula, "base", copula), Elliptical) or len(logits) > _MOST_SIDES:
             raise NotApplicable("the copula's distribution function has no formula for so many")

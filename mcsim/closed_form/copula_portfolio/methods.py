@@ -6,6 +6,7 @@ from mcsim.closed_form.base import Method, NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.copula_portfolio.losses import Separate, losses_of
 from mcsim.closed_form.copula_portfolio.pair import PairSum
+from mcsim.closed_form.copula_portfolio.ties import tied_rank_correlation
 from mcsim.closed_form.lattice import Amount, LimitedLaw, MappedLaw, Term, sum_law
 from mcsim.closed_form.law import ExactLaw, LawMethod
 from mcsim.dependence import Copula, Dependence, Independent
@@ -112,18 +113,22 @@ class TwoRisks(LawMethod[Portfolio]):
 
 
 class RankCorrelations(Method[Portfolio]):
-    """Tau and rho of two risks without atoms are those of their copula."""
+    """Tau and rho of two risks are those of their copula, but for ties."""
 
     name = "copula"
 
     def evaluate(self, statistic: Statistic) -> Bounded:
         if not isinstance(statistic, tree.Kendall | tree.Spearman):
             raise NotApplicable("it gives Kendall's tau and Spearman's rho only")
-        first, second = statistic.first.output or "", statistic.second.output or ""
-        risks = self.model.risks
-        if first == second or not all(
-            n in risks and not len(risks[n].atoms()[0]) for n in (first, second)
-        ):
-            raise NotApplicable("it needs two different risks without atoms")
-        copula = pair_copula(self.model.dependence, list(risks), first, second)
-        return rank_correlation(copula, statistic)
+        names, risks = (
+            (statistic.first.output or "", statistic.second.output or ""),
+            self.model.risks,
+        )
+        if names[0] == names[1] or not risks.keys() >= set(names):
+            raise NotApplicable("it needs two different risks")
+        copula = pair_copula(self.model.dependence, list(risks), *names)
+        first, second = (risks[name] for name in names)
+        if not len(first.atoms()[0]) + len(second.atoms()[0]):
+            return rank_correlation(copula, statistic)
+        is_kendall = isinstance(statistic, tree.Kendall)
+        return tied_rank_correlation(copula, first, second, is_kendall=is_kendall)

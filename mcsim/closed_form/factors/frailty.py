@@ -25,8 +25,6 @@ class Frailty(CommonFactor):
     count's generating function P, so its frailty is the sum of a random number of its base's.
     """
 
-    absolute_accuracy = 1e-15
-
     def __init__(self, copula: Archimedean | Maxima, coordinates: Sequence[int]) -> None:
         self._count = copula.count if isinstance(copula, Maxima) else None
         base = copula.base if isinstance(copula, Maxima) else copula
@@ -43,6 +41,8 @@ class Frailty(CommonFactor):
             raise NotApplicable("a Clayton copula with a negative theta has no frailty")
         if theta - base.smallest_theta * (base.smallest_theta > 0) < _NEARLY_INDEPENDENT:
             base, theta = Gumbel(theta=1), 1.0
+        if isinstance(base, Gumbel):  # rounding hides the far lower tail of its frailty
+            self.absolute_accuracy = 1e-15
         self._generator = base.family(theta)
         sharpness = 1 + theta / 4 if isinstance(base, Frank) else max(theta, 1.0)
         super().__init__([self._axis(base, theta, finest_step(len(coordinates)))], sharpness)

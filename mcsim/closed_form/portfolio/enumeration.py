@@ -1,4 +1,4 @@
-"""A few discrete risks under Sarmanov dependence or none: add up over every combination."""
+"""A few discrete risks under any dependence: add up over every combination."""
 
 import math
 
@@ -6,16 +6,19 @@ import numpy as np
 
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
+from mcsim.closed_form.budget import spend
 from mcsim.closed_form.copula_portfolio.losses import expand
 from mcsim.closed_form.events import orthants
 from mcsim.closed_form.law import ExactLaw, LawMethod
 from mcsim.closed_form.portfolio.sarmanov_pairs import KernelMoments, sarmanov_terms
-from mcsim.dependence import Sarmanov
+from mcsim.dependence import Copula, Independent, Sarmanov
+from mcsim.dependence.elliptical import Elliptical
+from mcsim.distributions import Distribution
 from mcsim.distributions.finite import FiniteLaw
 from mcsim.measures import tree
 from mcsim.measures.tree import Event, Statistic, Variable
 from mcsim.models import Portfolio
-from mcsim.numerics.arrays import Array, on_decimals
+from mcsim.numerics.arrays import Array, Mask, on_decimals
 from mcsim.numerics.piecewise import Piecewise
 
 _MOST_CELLS = 4_000_000
@@ -23,18 +26,37 @@ _MOST_RISKS = 22
 _ROUNDING = 1e-12
 
 
-def _sum(terms: Array) -> Bounded:
-    return Bounded(float(terms.sum()), _ROUNDING * float(np.abs(terms).sum()))
+def _mean(values: Array | Mask, chances: Array, doubt: float) -> Bounded:
+    """The sum of values times chances, each of which is in that much `doubt`."""
+    terms = values * chances
+    error = _ROUNDING * np.abs(terms).sum() + doubt * np.abs(values).sum()
+    return Bounded(float(terms.sum()), float(error))
+
+
+def _by_copula(copula: Copula, laws: list[Distribution]) -> tuple[Array, float]:
+    """The probability of each cell, and a bound on its rounding."""
+    if isinstance(getattr(copula, "base", copula), Elliptical):
+        raise NotApplicable("it needs a copula whose distribution function is a formula")
+    levels = [np.minimum(np.cumsum(law.atoms()[1]), 1.0) for law in laws]
+    spend(200 * len(laws) * math.prod(map(len, levels)))
+    chances = copula.cdf(np.stack(np.meshgrid(*levels, indexing="ij"), axis=-1))
+    for axis in range(len(laws)):
+        chances = np.diff(chances, axis=axis, prepend=0.0)
+    return np.maximum(chances, 0.0), 1e-15 * 2.0 ** len(laws)
 
 
 class Enumeration(LawMethod[Portfolio]):
-    """The probability of a cell is the product of its margins' times the bracket."""
+    """The probability of a cell is the product of its margins' times Sarmanov's bracket.
+
+    Under a copula it is the difference of the distribution function across the cell.
+    """
 
     name = "enumeration"
 
     def __init__(self, model: Portfolio) -> None:
         super().__init__(model)
-        terms, laws = sarmanov_terms(model), list(model.risks.values())
+        family, laws = model.dependence, list(model.risks.values())
+        terms = sarmanov_terms(model) if isinstance(family, Sarmanov) else {}
         if not all(isinstance(law, FiniteLaw) for law in laws):
             raise NotApplicable("it needs discrete or empirical risks")
         values, chances = zip(*(law.atoms() for law in laws), strict=True)
@@ -42,8 +64,11 @@ class Enumeration(LawMethod[Portfolio]):
         if len(laws) > _MOST_RISKS or cells > _MOST_CELLS or cells * len(terms) > 20 * _MOST_CELLS:
             raise NotApplicable(f"the risks have over {_MOST_CELLS:,} combinations of values")
         self._risks = dict(zip(model.risks, np.ix_(*values), strict=True))
-        self._chances = np.ones([len(own) for own in values])
-        if isinstance(family := model.dependence, Sarmanov):
+        self._chances, self._doubt = np.ones([len(own) for own in values]), 0.0
+        if isinstance(family, Copula) and not isinstance(family, Independent) and len(laws) > 1:
+            self._chances, self._doubt = _by_copula(family, laws)
+            return
+        if isinstance(family, Sarmanov):
             raw = [
                 KernelMoments(law, family).uncentred(x) for law, x in zip(laws, values, strict=True)
             ]
@@ -64,7 +89,7 @@ class Enumeration(LawMethod[Portfolio]):
             values += factor * layer.share * Piecewise.layer(layer.deductible, layer.limit)(loss)
         return on_decimals(np.where(np.abs(values) < 1e-14 * np.abs(values).max(), 0.0, values))
 
-    def _chances_of(self, event: Event) -> Array:
+    def _indicator(self, event: Event) -> Array:
         indicator = np.zeros_like(self._chances)
         for coefficient, orthant in orthants(event):
             inside = np.ones(indicator.shape, dtype=bool)
@@ -73,49 +98,57 @@ class Enumeration(LawMethod[Portfolio]):
                     self._values(variable), threshold
                 )
             indicator += coefficient * inside
-        return indicator * self._chances
+        return indicator
 
     def build_law(self, variable: Variable) -> ExactLaw:
-        return _Atoms(self._values(variable).ravel(), self._chances.ravel())
+        return _Atoms(self._values(variable).ravel(), self._chances.ravel(), self._doubt)
+
+    def _mean(self, values: Array | Mask) -> Bounded:
+        return _mean(values, self._chances, self._doubt)
 
     def evaluate(self, statistic: Statistic) -> Bounded:
         match statistic:
             case tree.PartialMean(variable, event):
-                return _sum(self._values(variable) * self._chances_of(event))
+                return self._mean(self._values(variable) * self._indicator(event))
             case tree.Prob(event) if len(set(tree.find(event, Variable))) > 1:
-                return _sum(self._chances_of(event))
+                return self._mean(self._indicator(event))
             case tree.Covariance(first, second):
                 x, y = (self._values(v) - self.law(v).mean().value for v in (first, second))
-                return _sum(x * y * self._chances)
-            case tree.TailShare(part, variable, level):
+                return self._mean(x * y)
+            case tree.TailShare(part, variable, level) | tree.QuantileShare(part, variable, level):
                 values, quantile = self._values(variable), self.law(variable).quantile(level).value
-                above, at = (
-                    self._chances * (values > quantile),
-                    self._chances * (values == quantile),
-                )
-                beyond = above + at * (1 - level - above.sum()) / at.sum()
-                return _sum(self._values(part) * beyond) / (1 - level)
+                own, above, at = self._values(part), values > quantile, values == quantile
+                on_atom = self._mean(own * at) / self._mean(at)
+                if isinstance(statistic, tree.QuantileShare):
+                    return on_atom
+                rest = 1 - level - self._mean(above)
+                return (self._mean(own * above) + on_atom * rest) / (1 - level)
         return super().evaluate(statistic)
 
 
 class _Atoms(ExactLaw):
-    def __init__(self, values: Array, chances: Array) -> None:
-        self._values, self._chances = values, chances
+    def __init__(self, values: Array, chances: Array, doubt: float) -> None:
+        self._values, self._chances, self._doubt = values, chances, doubt
+
+    def _mean(self, values: Array | Mask) -> Bounded:
+        return _mean(values, self._chances, self._doubt)
 
     def tail(self, x: float, *, strict: bool) -> Bounded:
-        return _sum(self._chances[self._values > x if strict else self._values >= x])
+        return self._mean(self._values > x if strict else self._values >= x)
 
     def quantile(self, level: float) -> Bounded:
         order = np.argsort(-self._values)
-        reached = np.cumsum(self._chances[order])
-        beyond = np.flatnonzero(reached > (1 - level) * (1 + _ROUNDING))
+        reached, doubt = np.cumsum(self._chances[order]), self._doubt * math.sqrt(len(order))
+        if doubt > 1e-6 * (1 - level):
+            raise NotApplicable("the level is beyond what rounding lets it resolve")
+        beyond = np.flatnonzero(reached > (1 - level) * (1 + _ROUNDING) + doubt)
         return Bounded(float(self._values[order[beyond[0] if len(beyond) else -1]]))
 
     def stop_loss(self, x: float) -> Bounded:
-        return _sum(np.maximum(self._values - x, 0) * self._chances)
+        return self._mean(np.maximum(self._values - x, 0))
 
     def mean(self) -> Bounded:
-        return _sum(self._values * self._chances)
+        return self._mean(self._values)
 
     def central_moment(self, order: int) -> Bounded:
-        return _sum((self._values - self.mean().value) ** order * self._chances)
+        return self._mean((self._values - self.mean().value) ** order)

@@ -16,7 +16,7 @@ from mcsim.numerics.arrays import Array
 from mcsim.numerics.piecewise import Piecewise
 from mcsim.numerics.quadrature import panels
 
-ACCURACY = 2e-7
+RULE_ACCURACY = 2e-7
 """The relative error that `tail_rule` can leave in a sum's law or moments."""
 
 _GENTLE, _STEEP = 0.15, 1.5  # changes of a conditional logit that two points follow, and four
