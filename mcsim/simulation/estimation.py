@@ -120,7 +120,7 @@ def _accumulators(statistics: Iterable[Statistic], pilot: Chunk, paths: int) -> 
     curves: dict[Variable, dict[tree.Prob, float]] = {}
     for statistic in statistics:
         match statistic:
-            case tree.Quantile() | tree.TailMean() | tree.TailShare():
+            case tree.Quantile() | tree.TailMean() | tree.TailShare() | tree.QuantileShare():
                 tails.setdefault((statistic.variable, statistic.level), []).append(statistic)
             case tree.Prob(tree.Exceeds(variable, threshold, True)):
                 curves.setdefault(variable, {})[statistic] = tree.number(threshold)

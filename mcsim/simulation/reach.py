@@ -96,7 +96,7 @@ class Reach:
         averaged = [
             next(tree.find(statistic, Variable))
             for statistic in tree.find(measure, Statistic)
-            if isinstance(statistic, tree.TailShare | tree.PartialMean)
+            if isinstance(statistic, tree.TailShare | tree.QuantileShare | tree.PartialMean)
         ]
         if not averaged:
             return estimate

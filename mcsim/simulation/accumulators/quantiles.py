@@ -20,7 +20,7 @@ from mcsim.simulation.accumulators.base import Accumulator, Chunk, Totals
 from mcsim.simulation.binomial import count_interval
 from mcsim.simulation.estimate import Estimate
 
-TailStatistic = tree.Quantile | tree.TailMean | tree.TailShare
+TailStatistic = tree.Quantile | tree.TailMean | tree.TailShare | tree.QuantileShare
 
 _PILOT_ERRORS = 5.0  # half the bracket, in the pilot's standard errors
 _REACH = 5.5  # the widest interval that a verdict asks for, in the run's standard errors
@@ -73,7 +73,7 @@ class QuantileAccumulator(Accumulator):
     def __init__(self, statistics: Sequence[TailStatistic], edges: Array, most: int) -> None:
         self.statistics, self.edges, self._most_edges = statistics, edges, most
         self.variable, self.level = statistics[0].variable, statistics[0].level
-        parts = (s.part for s in statistics if isinstance(s, tree.TailShare))
+        parts = (s.part for s in statistics if isinstance(s, tree.TailShare | tree.QuantileShare))
         self.summed = list(dict.fromkeys([self.variable, *parts]))
         self.cells = 2 * len(edges) + 1
         self.width, self.peak_width = self.cells * (2 + len(self.summed)), 2 * self.cells
@@ -128,6 +128,10 @@ class QuantileAccumulator(Accumulator):
                 estimates[statistic] = histogram.quantile(is_plain=totals.is_plain)
             elif isinstance(statistic, tree.TailMean):
                 estimates[statistic] = histogram.tail_mean()
+            elif isinstance(statistic, tree.QuantileShare):
+                has_unsummed = bool(histogram.ranks.lowest[0] < self.edges[0])
+                row = row_of[statistic.part]
+                estimates[statistic] = histogram.quantile_share(row, int(has_unsummed))
             else:
                 estimates[statistic] = histogram.tail_share(row_of[statistic.part])
         return estimates
@@ -288,6 +292,37 @@ class _Histogram:
         events = min(self._paths_in_tail, float(replicates_with_any) if rare else math.inf)
         estimate = Estimate(self._mean_in_tail(sums), events)
         return self._with_kink(estimate, abs(estimate.value))
+
+    def quantile_share(self, part: int, first_summed: int) -> Estimate:
+        """A line through the paths within a few errors of the quantile, read at the quantile.
+
+        So narrow a window leaves a bias that is small beside the noise. An atom is its own window.
+        """
+        quantile, cell = self.quantile(is_plain=False), int(self._cell[0])
+        plain_error = min(self.ranks.tail, 1 - self.ranks.tail) / math.sqrt(quantile.events + 1)
+        reach = 4 * max(plain_error / self._level_error, 1.0)
+        first, last = max(self.cut(reach)[0], min(first_summed, cell)), self.cut(-reach)[0]
+
+        def means(start: int, end: int) -> Array:
+            """Of the whole and of the part over some cells, for each jackknife value."""
+            cells = slice(start, end + 1)
+            sums = self._sums[:, [0, part], cells].sum(axis=2)
+            return np.asarray(sums.T / self._weights[:, cells].sum(axis=1))
+
+        with np.errstate(divide="ignore", invalid="ignore"):
+            if self._leap or first == last:
+                own = means(cell, cell)[1]
+                sides = [(a, b) for a, b in ((first, cell - 1), (cell + 1, last)) if a <= b]
+                leap = max((abs(means(*side)[1, 0] - own[0]) for side in sides), default=0.0)
+                return Estimate(own, float(self.ranks.counts[cell]), leap, is_torn=leap > 0)
+            middle = min(max(cell, first), last - 1)
+            run, rise = means(middle + 1, last)[:, 0] - means(first, middle)[:, 0]
+            whole, own = means(first, last)
+            return Estimate(
+                own + rise / run * (quantile.jackknife - whole),
+                float(self.ranks.counts[first : last + 1].sum()),
+                abs(rise / run) * quantile.extra_error,
+            )
 
 
 def _sums_above(cells: Array) -> Array:

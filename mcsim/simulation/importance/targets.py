@@ -32,6 +32,8 @@ def targets_of(measures: Iterable[Expression]) -> tuple[list[Statistic], bool]:
                     tails[x, p] = (
                         statistic if isinstance(statistic, tree.Quantile) else tree.TailMean(x, p)
                     )
+            case tree.QuantileShare(_, x, p):
+                tails.setdefault((x, p), tree.Quantile(x, p))
             case tree.Prob(event) | tree.PartialMean(_, event):
                 tails[event] = tree.Prob(event)
             case tree.StopLoss():
