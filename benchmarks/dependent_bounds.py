@@ -135,7 +135,7 @@ def rectangles(author):
 
 
 def of_a_linear_part(law, mean, slope, p):
-    """What follows from the law of the total, if E[x0 | total] = mean + slope (total - its mean)."""
+    """What follows from the total's law, if E[x0 | total] = mean + slope (total - its mean)."""
     quantile = law.isf(1 - p)
     tail_mean = law.mean() + tail_rise(law, quantile) / (1 - p)
     x = float(f"{quantile:.3g}")

@@ -34,6 +34,11 @@ class Method(ABC, Generic[AnyModel]):
     on_request: ClassVar[bool] = False
     """Too slow to try unless it is selected or every method is asked for."""
 
+    is_bracket: ClassVar[bool] = False
+    """It only proves wide bounds, for a measure that the other methods decline."""
+    is_general: ClassVar[bool] = False
+    """It takes so much that its reason for declining tells why a measure has no formula."""
+
     extra_terms: ClassVar[frozenset[str]] = frozenset()
     """The terms of a layer that it allows for, besides those that every method does."""
 

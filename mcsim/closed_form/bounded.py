@@ -19,6 +19,19 @@ class Bounded:
         """A value known to a share of itself."""
         return cls(float(value), abs(float(value)) * accuracy)
 
+    @classmethod
+    def between(cls, low: float, high: float) -> Self:
+        """A value of which only two ends are known."""
+        return cls(float(low + high) / 2, float(high - low) / 2)
+
+    @property
+    def low(self) -> float:
+        return self.value - self.error
+
+    @property
+    def high(self) -> float:
+        return self.value + self.error
+
     def __add__(self, other: "Bounded | float") -> "Bounded":
         other = _lift(other)
         return _rounded(self.value + other.value, self.error + other.error)

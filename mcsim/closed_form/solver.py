@@ -53,7 +53,8 @@ class Solver:
 
     def __init__(self, model: Model, budget: float = 1.0) -> None:
         self.model, self.budget = model, budget
-        self.methods = {method.name: method for method in methods_of(model)}
+        self._classes = {method.name: method for method in methods_of(model)}
+        self.methods = {name: m for name, m in self._classes.items() if not m.is_bracket}
         self._built: dict[str, Method[Any] | NotApplicable] = {}
         self._answers: dict[tuple[str, Statistic], tuple[Bounded | NotApplicable, float]] = {}
 
@@ -89,6 +90,18 @@ class Solver:
             any(self.methods[name].is_approximation for name in used),
         )
 
+    def bracket(self, measure: Expression) -> Bounded | None:
+        """What can be proved of a measure that `solve` declines, if anything can."""
+        extra = [name for name, method in self._classes.items() if method.is_bracket]
+        # A statistic need not be monotone over the wide bracket of its threshold.
+        if not extra or any(map(tree.thresholds, tree.find(measure, Statistic))):
+            return None
+        try:
+            with allowing(self.budget, sketch=True):
+                return _Attempt(self, None, extra).value(measure)
+        except (NotApplicable, ArithmeticError):
+            return None
+
     def solve_all(self, measure: Expression) -> dict[str, Solution | NotApplicable]:
         """The answer of every method, or why it has none."""
         answers: dict[str, Solution | NotApplicable] = {}
@@ -113,7 +126,7 @@ class Solver:
     def _work_out(self, name: str, statistic: Statistic) -> Bounded | NotApplicable:
         if name not in self._built:
             try:
-                self._built[name] = self.methods[name](self.model)
+                self._built[name] = self._classes[name](self.model)
             except NotApplicable as reason:
                 self._built[name] = reason
         method = self._built[name]
@@ -129,7 +142,7 @@ class Solver:
 class _Attempt:
     """The evaluation of one measure, with a record of the methods that took part."""
 
-    def __init__(self, solver: Solver, preferred: str | None) -> None:
+    def __init__(self, solver: Solver, preferred: str | None, extra: Sequence[str] = ()) -> None:
         self._solver, self._preferred = solver, preferred
         self._order = [preferred] if preferred else []
         self._order += [
@@ -137,6 +150,7 @@ class _Attempt:
             for name, method in solver.methods.items()
             if not (method.is_approximation or method.on_request or name == preferred)
         ]
+        self._order += extra
         self.used: dict[tuple[str, Statistic], None] = {}
 
     def require_use(self, measure: Expression) -> None:
@@ -196,6 +210,7 @@ class _Attempt:
 
     def _statistic(self, statistic: Statistic) -> Bounded:
         over_budget = None
+        why = "; mcsim exact --all says why" * bool(self._order)
         for name in self._order:
             answer = self._solver.ask(name, statistic)
             if isinstance(answer, Bounded):
@@ -203,10 +218,10 @@ class _Attempt:
                 return answer
             if isinstance(answer, OverBudget):
                 over_budget = over_budget or OverBudget(f"{name} declined: {answer.args[0]}")
+            elif name in self._solver.methods and self._solver.methods[name].is_general:
+                why = f": {answer}"
         if isinstance(statistic, tree.Mean) and not statistic.variable.output:
             terms = statistic.variable.terms
             means = (k * self._statistic(tree.Mean(Variable.of(name))) for name, k in terms)
             return sum(means, Bounded(0.0))
-        raise over_budget or NoFormula(
-            "no formula applies" + "; mcsim exact --all says why" * bool(self._order)
-        )
+        raise over_budget or NoFormula(f"no formula applies{why}")

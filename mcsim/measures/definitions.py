@@ -54,6 +54,16 @@ def tail_value_at_risk(x: Variable, p: float) -> Expression:
     return tree.TailMean(x, p)
 
 
+def worst_value_at_risk(s: Variable, p: float) -> Expression:
+    """The greatest VaR over every dependence between the risks of S."""
+    return tree.ExtremeQuantile(s, p, is_worst=True)
+
+
+def best_value_at_risk(s: Variable, p: float) -> Expression:
+    """The least VaR over every dependence between the risks of S."""
+    return tree.ExtremeQuantile(s, p, is_worst=False)
+
+
 def stop_loss(x: Variable, d: Expression) -> Expression:
     """E (X - d)+."""
     return tree.StopLoss(x, d)
@@ -117,6 +127,8 @@ def scr(x: Variable, p: float, tail: bool = False) -> Expression:
 GENERAL: dict[str, Callable[..., Expression]] = {
     "VaR": value_at_risk,
     "TVaR": tail_value_at_risk,
+    "worst_VaR": worst_value_at_risk,
+    "best_VaR": best_value_at_risk,
 } | {
     measure.__name__: measure
     for measure in (

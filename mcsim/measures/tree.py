@@ -175,6 +175,15 @@ class QuantileShare(Statistic):
 
 
 @dataclass(frozen=True)
+class ExtremeQuantile(Statistic):
+    """The greatest or the least quantile over every dependence. No paths can estimate it."""
+
+    variable: Variable
+    level: float
+    is_worst: bool
+
+
+@dataclass(frozen=True)
 class Pair(Statistic):
     """A measure of how two variables move together."""
 

@@ -201,10 +201,14 @@ class Cubature:
         if box.is_glance:
             return _Estimate(mean, gauss.sum() * np.ptp(values, axis=0), [])
         rules, ripples = self._rules(box), []
-        for rule in rules if len(rules) > 1 else ():
-            rows = (rule.ripples if other is rule else other.gauss[1][None] for other in rules)
-            weights = reduce(lambda a, b: np.kron(a, b), rows)
-            ripples.append(np.abs(weights @ values[: weights.shape[1]]).sum(axis=0))
+        for k, rule in enumerate(rules if len(rules) > 1 else ()):
+            own = [other.gauss for other in rules]
+            ripple = np.zeros_like(mean)
+            for row in rule.ripples:
+                own[k] = rule.gauss[0], row
+                weights = _product(own)[1]
+                ripple += np.abs(weights @ values[: len(weights)])
+            ripples.append(ripple)
         return _Estimate(mean, np.abs((gauss - lobatto) @ values), ripples)
 
     def _split(self, box: Box, estimate: _Estimate, scale: Array) -> list[Box]:

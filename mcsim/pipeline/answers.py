@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Self
 
 from mcsim.closed_form.base import NotApplicable
+from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.solver import Solution
 from mcsim.measures import existence, tree
 from mcsim.measures.tree import Expression
@@ -30,6 +31,9 @@ class Answer:
     approximation: Solution | None = None
     by_method: dict[str, Solution | NotApplicable] | None = None
     no_formula: str | None = None
+    bracket: Bounded | None = None
+    """What is proved of a measure that has no formula."""
+
     is_over_budget: bool = False
     lacks_formula: bool = False
     """Whether no method takes this kind of measure, as opposed to one that failed on it."""
@@ -59,6 +63,14 @@ class Answer:
             answer.tail_index = existence.tail_index(question.parsed, outputs)
             answer.missing = existence.why_missing(question.parsed, outputs)
         return answer
+
+    @property
+    def can_be_simulated(self) -> bool:
+        if self.expression is None or self.missing:
+            return False
+        return not any(
+            isinstance(s, tree.ExtremeQuantile) for s in tree.inner_first(self.expression)
+        )
 
     @property
     def rarity(self) -> float:

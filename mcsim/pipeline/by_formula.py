@@ -32,6 +32,9 @@ def solve(plan: Plan, solver: Solver, answers: Answers) -> None:
         for answer in numbers:
             answer.no_formula = None
             _solve(solver, answer)
+    for answer in numbers:
+        if answer.expression and answer.solution is None:
+            answer.bracket = solver.bracket(answer.expression)
     if plan.with_every_method:
         for answer in numbers:
             assert answer.expression

@@ -35,7 +35,7 @@ def simulate(
     questions = [question.parsed for question in plan.questions]
     stable = [without_cancellation(question, model.all_outputs()) for question in questions]
     pairs = zip(stable, answers, strict=True)
-    measures = [m for m, answer in pairs if isinstance(m, Expression) and not answer.missing]
+    measures = [m for m, answer in pairs if isinstance(m, Expression) and answer.can_be_simulated]
     wanted = set().union(*map(tree.outputs_in, stable))
     layout = Layout(sampling.paths, sampling.largest_chunk)
     sampler = make_sampler(sampling.method, model, layout, sampling.seed, wanted, measures)
@@ -49,7 +49,7 @@ def simulate(
         ]
         return [Answer(_describe(probability.event), probability) for probability in probabilities]
 
-    on_these_paths = [f for f in answers if f.expression and not f.missing]
+    on_these_paths = [f for f in answers if f.can_be_simulated]
     for answer, question in zip(answers, questions, strict=True):
         if isinstance(question, tree.Law) and question.variable:
             answer.points = points(question.variable, body=True)

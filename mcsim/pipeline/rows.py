@@ -1,9 +1,14 @@
 """From answers to the rows of a result."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
+from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.solver import Solution
+from mcsim.measures import tree
+from mcsim.measures.expansion import simplest_terms
 from mcsim.pipeline.answers import Answer, Answers
 from mcsim.pipeline.plan import Plan
 from mcsim.pipeline.records import Exact, MeasureResult
@@ -22,6 +27,7 @@ from mcsim.simulation.estimate import Estimate
 _FORMULA_ACCURACY = 1e-6  # what is granted to a number of unknown origin, against our formula
 
 
+_MOST_RELATED = 3
 _TABLE_BLUR = 1e-4  # the most that is granted to draws from a table for its own error
 _DEPTH_SPACING = 3.0  # the points of a table's check are about this far apart
 
@@ -33,7 +39,7 @@ def finite(value: float | None) -> float | None:
 
 def comparisons(answer: Answer, expected: Expected | None = None) -> int:
     """How many statistical tests an answer takes."""
-    has_formula = answer.solution is not None or any(p.solution for p in answer.points)
+    has_formula = bool(answer.solution or answer.bracket) or any(p.solution for p in answer.points)
     return has_formula + (expected is not None) + len(answer.tables)
 
 
@@ -94,6 +100,7 @@ def measure_result(
     if answer.could_tilt and judgement.needs_paths:
         note = f"{note}, or --method importance"
     declined = answer.no_formula if answer.is_over_budget and estimate else None
+    declined = None if judgement.verdict == "unchecked" else declined
     is_measured = answer.tail_index > 2 and not answer.flaw
     interval = estimate.interval() if estimate and is_measured else None
     has_error = estimate and interval and math.isfinite(estimate.stderr + sum(interval))
@@ -149,11 +156,13 @@ def _judgement(
     if solution and expected and not expected.paths:
         between = against_formula(solution, expected)
     if estimate is None:
-        return between or Judgement("unchecked", note=answer.no_formula)
+        is_alone = solution and paths and not answer.can_be_simulated
+        note = "no paths are drawn under other dependences, so it has the formula alone"
+        return between or Judgement("unchecked", note=note if is_alone else _why_unchecked(answer))
     references = [formula_reference(solution)] if solution else []
     references += [expected_reference(expected, paths)] if expected else []
     if not references:
-        return doubt(estimate, answer.tail_index) or Judgement("unchecked")
+        return _without_reference(answer, estimate, significance)
     if blur := min(max((table.accuracy for table in answer.tables), default=0.0), _TABLE_BLUR):
         estimate = replace(estimate, extra_error=estimate.extra_error + blur * abs(estimate.value))
     judgement = strictest(judge(estimate, answer.tail_index, r, significance) for r in references)
@@ -163,6 +172,30 @@ def _judgement(
     if between and between.verdict == "differs" and judgement.verdict != "differs":
         return between
     return judgement
+
+
+def _without_reference(answer: Answer, estimate: Estimate, significance: float) -> Judgement:
+    """A bracket is too wide to vouch for an estimate, but it can still contradict one."""
+    if bracket := answer.bracket:
+        middle = Reference("middle of the proved range", bracket.value, bracket.error)
+        if judge(estimate, answer.tail_index, middle, significance).verdict == "differs":
+            return Judgement(
+                "differs", note=f"the simulation is not {_range_of(bracket)}, as it must be"
+            )
+    return doubt(estimate, answer.tail_index) or Judgement("unchecked", note=_why_unchecked(answer))
+
+
+def _range_of(bracket: Bounded) -> str:
+    """Rounded outward."""
+    low, high = (
+        Context(4, rounding).create_decimal(end).normalize()
+        for end, rounding in ((bracket.low, ROUND_FLOOR), (bracket.high, ROUND_CEILING))
+    )
+    return f"between {low:,f} and {high:,f}"
+
+
+def _why_unchecked(answer: Answer) -> str | None:
+    return joined(answer.no_formula, answer.bracket and f"it must lie {_range_of(answer.bracket)}")
 
 
 def _is_vague(solution: Solution, estimate: Estimate) -> bool:
@@ -214,10 +247,37 @@ def measure_results(
     expected = [question.expected for question in plan.questions]
     pairs = list(zip(answers.measures, expected, strict=True))
     significance = significance or significance_for(sum(comparisons(*pair) for pair in pairs))
-    return tuple(
+    rows = [
         _with_methods(answer, measure_result(answer, value, answers.paths, significance))
         for answer, value in pairs
-    )
+    ]
+    return _with_related(plan, rows)
+
+
+def _with_related(plan: Plan, rows: Sequence[MeasureResult]) -> tuple[MeasureResult, ...]:
+    """Each unchecked estimate, with the figures on the same losses that do agree."""
+
+    def is_open(row: MeasureResult) -> bool:
+        return row.verdict == "unchecked" and row.estimate is not None
+
+    if not any(map(is_open, rows)):
+        return tuple(rows)
+    outputs = plan.model.all_outputs()
+    subjects = [
+        {name for x in tree.find(q.parsed, tree.Variable) for name in simplest_terms(x, outputs)}
+        for q in plan.questions
+    ]
+    agreeing = [
+        (r.measure, own) for r, own in zip(rows, subjects, strict=True) if r.verdict == "agrees"
+    ]
+    told = list(rows)
+    for k, (row, own) in enumerate(zip(rows, subjects, strict=True)):
+        related = [text for text, other in agreeing if own & other] if is_open(row) else []
+        if related:
+            more = f" and {len(related) - _MOST_RELATED} more" * (len(related) > _MOST_RELATED)
+            note = f"related figures that agree: {', '.join(related[:_MOST_RELATED])}{more}"
+            told[k] = row.model_copy(update={"note": joined(row.note, note)})
+    return tuple(told)
 
 
 def _with_methods(answer: Answer, row: MeasureResult) -> MeasureResult:

@@ -15,7 +15,9 @@ class Yearly:
     def __init__(self, model: Collective, variable: Variable) -> None:
         self._model = model
         self.per_claim = Losses(model.laws)
-        self._aggregates: list[tuple[Layer, Piecewise]] = []
+        self.aggregates: list[tuple[Layer, Piecewise]] = []
+        self.expenses: list[tuple[Layer, float]] = []
+        """The layers that pay another part pro rata, each with its factor."""
         for name, factor in variable.terms:
             self._add(name, factor)
 
@@ -29,7 +31,7 @@ class Yearly:
         elif aspect == "reinstated":
             layer = model.layers[subject]
             if layer.reinstatements:
-                self._aggregates.append((layer, reinstatement_premium(layer) * factor))
+                self.aggregates.append((layer, reinstatement_premium(layer) * factor))
         elif name in model.layers:
             self._add_layer(model.layers[name], factor)
         elif name != "ceded":
@@ -40,21 +42,23 @@ class Yearly:
 
     def _add_layer(self, layer: Layer, factor: float) -> None:
         if layer.pro_rata is not None:
-            raise NotApplicable("expenses shared pro rata depend on two parts at once")
+            self.expenses.append((layer, factor * layer.share))
         if recovery := aggregate_terms(layer):
-            self._aggregates.append((layer, recovery * (factor * layer.share)))
+            self.aggregates.append((layer, recovery * (factor * layer.share)))
         else:
             self.per_claim.add_layer(self._model.covered(layer), layer, factor * layer.share)
 
     def nested(self) -> tuple[Separate, Piecewise | None]:
         """The variable as an outer function, if it needs one, of a single sum over the claims."""
-        if not self._aggregates:
+        if self.expenses:
+            raise NotApplicable("expenses shared pro rata depend on two parts at once")
+        if not self.aggregates:
             return self.per_claim.separate(), None
-        inner, *others = (self._loss_to(layer) for layer, _ in self._aggregates)
+        inner, *others = (self._loss_to(layer) for layer, _ in self.aggregates)
         factor = multiple(self.per_claim.separate(), inner, self._model.laws)
         if factor is None or any(other != inner for other in others):
             raise NotApplicable("aggregate terms make it depend on two yearly sums at once")
-        return inner, sum((function for _, function in self._aggregates), Piecewise.line(factor))
+        return inner, sum((function for _, function in self.aggregates), Piecewise.line(factor))
 
     def _loss_to(self, layer: Layer) -> Separate:
         loss = Losses(self._model.laws)

@@ -8,9 +8,9 @@ import numpy as np
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.budget import spend
 from mcsim.closed_form.factors import CommonFactor
-from mcsim.closed_form.factors.tail_rule import reach_of, rise_between, tail_rule
+from mcsim.closed_form.factors.tail_rule import reach_of, rise_between, shared_levels, tail_rule
 from mcsim.closed_form.lattice import Amount
-from mcsim.numerics.arrays import Array, Indices
+from mcsim.numerics.arrays import Array
 from mcsim.numerics.piecewise import Piecewise
 
 _SETUP_WORK = 600_000
@@ -67,21 +67,19 @@ class ConditionalCells:
         matters = self._function.slope_at(x) != 0
         matters |= weight.slope_at(x) != 0 if weight else False
         x, widths = x[matters], widths[matters]
-        # Points between two atoms have one level, and need only one column.
-        tails = self._law.sf(x)
-        _, firsts, columns = np.unique(
-            tails if self._law.is_discrete else x, return_index=True, return_inverse=True
-        )
-        self._sf = factor.conditional_sf(coordinate, self._law, x[firsts])
-        self._matrix = self._sparse(x, widths, columns, len(firsts))
+        points, spread = shared_levels(self._law, x, factor.sharpness)
+        self._sf = factor.conditional_sf(coordinate, self._law, points)
+        self._matrix = self._sparse(x, widths) @ spread
         self.work = (
-            len(firsts) * factor.evaluation_work + self._matrix.nnz + 2 * self._matrix.shape[0]
+            len(points) * factor.evaluation_work + self._matrix.nnz + 2 * self._matrix.shape[0]
         )
         """The operations for one node."""
         self.size = 0.0
         """About the mean of the weight's absolute value."""
         if weight:
-            self.size = abs(self._first_weight) + widths * tails @ np.abs(weight.slope_at(x))
+            self.size = abs(self._first_weight) + widths * self._law.sf(x) @ np.abs(
+                weight.slope_at(x)
+            )
 
     def _leaves_at(self) -> float:
         *_, last = self._function.pieces()
@@ -104,7 +102,7 @@ class ConditionalCells:
     def _positions(self, x: Array | float) -> Array:
         return np.clip(self._function(x) / self._span - self._origin, 0.0, self._length)
 
-    def _sparse(self, x: Array, widths: Array, columns: Indices, size: int) -> Any:
+    def _sparse(self, x: Array, widths: Array) -> Any:
         """Blocks of rows: the tails; with a weight, its part within each cell and in those above.
 
         The last row of a block is for what is beyond the lattice.
@@ -118,8 +116,8 @@ class ConditionalCells:
             blocks += [blocks[0] * self._weight(x) + rises * within, rises]
         height = self._length + 1
         rows = np.concatenate([cells.astype(np.intp) + k * height for k in range(len(blocks))])
-        entries = np.concatenate(blocks), (rows, np.tile(columns, len(blocks)))
-        return sparse.csr_array(entries, shape=(len(blocks) * height, size))
+        entries = np.concatenate(blocks), (rows, np.tile(np.arange(len(x)), len(blocks)))
+        return sparse.csr_array(entries, shape=(len(blocks) * height, len(x)))
 
     def given(self, nodes: Array) -> Given:
         sums = np.ascontiguousarray((self._matrix @ self._sf(nodes).T).T)

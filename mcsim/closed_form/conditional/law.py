@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from mcsim.closed_form.factors import CommonFactor
 from mcsim.closed_form.factors.tail_rule import RULE_ACCURACY
 from mcsim.closed_form.lattice import Amount, LatticeLaw, Term
 from mcsim.closed_form.lattice.law import ACCURACY, TILT
+from mcsim.closed_form.lattice.shares import Shares
 from mcsim.closed_form.lattice.window import Layout, Window, choose_layout
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.piecewise import Piecewise
@@ -88,18 +90,16 @@ class FactorLaw(LatticeLaw):
 
     def _is_enough(self, answer: Bounded, accuracy: float, window: Window) -> bool:
         assert isinstance(window, MixedWindow)
-        if is_sketch():
+        if not affords(2.5 * _GROWTH * window.work):  # the rest of the measure needs some too
+            accuracy = self.roughest
+        elif is_sketch():
             accuracy = max(accuracy, _GOOD_IN_A_SKETCH)
         elif _GROWTH * window.work > _CHEAP * _whole_budget():
             accuracy = min(accuracy, 30 * ACCURACY) * _THRIFT[len(self.factor.axes) > 1]
         return super()._is_enough(answer, accuracy, window)
 
     def _read(self, x: float, read: Callable[[MixedWindow], Bounded], accuracy: float) -> Bounded:
-        def checked(window: Window) -> Bounded:
-            assert isinstance(window, MixedWindow)
-            return read(window)
-
-        return self._refined(x, checked, accuracy)
+        return self._refined(x, cast(Callable[[Window], Bounded], read), accuracy)
 
     def _scout(self, tail: float) -> float:
         """From the sum of the quantiles, which is seldom far off, to the window that holds it."""
@@ -108,14 +108,7 @@ class FactorLaw(LatticeLaw):
         if x <= self._floor:
             rarer = np.array([1e-3 * tail, 1 - 1e-3 * tail]) / [len(self.amounts), 1]
             x = sum(float(a.function(a.claim.isf(rarer)).max()) for a in self.amounts.values())
-        x = x if x > self._floor else self._floor + 1.0
-        tried: set[float] = set()
-        while (width := self._frame(x)[1]) not in tried and len(tried) < 40:
-            tried.add(width)
-            found = self._window(x, self.cells[0]).grids[0].quantile(tail)
-            x = self._floor + 1.1 * width if found == math.inf else found
-            x = max(x, self._floor + width / 200)
-        return x
+        return self._homed(x, tail)
 
     @cached_property
     def _mass_at_floor(self) -> Bounded:
@@ -167,6 +160,20 @@ class FactorLaw(LatticeLaw):
 
     def central_moment(self, order: int) -> Bounded:
         return moments.central_moment(self.factor, self.amounts, order)
+
+
+class Allocation(Shares, FactorLaw):
+    """The shares in a `whole` of the sum of `parts`, each of which is a function of one risk."""
+
+    def __init__(self, factor: CommonFactor, whole: FactorLaw, parts: Mapping[int, Amount]) -> None:
+        absent = {k: Amount(part.claim, Piecewise.line(0.0)) for k, part in parts.items()}
+        weights = {k: part.function for k, part in parts.items()}
+        FactorLaw.__init__(self, factor, absent | dict(whole.amounts), weights)
+        self._whole, self._parts = whole, parts
+        self.least_part = sum(part.low for part in parts.values())
+
+    def part_mean(self) -> Bounded:
+        return sum((part.mean for part in self._parts.values()), Bounded(0.0))
 
 
 def _whole_budget() -> float:

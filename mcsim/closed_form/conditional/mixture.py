@@ -13,7 +13,8 @@ from mcsim.closed_form.factors import CommonFactor
 from mcsim.closed_form.lattice import Amount, Term
 from mcsim.closed_form.lattice.grid import Grid
 from mcsim.closed_form.lattice.law import TILT
-from mcsim.closed_form.lattice.window import Layout, Window
+from mcsim.closed_form.lattice.shares import WeightedWindow
+from mcsim.closed_form.lattice.window import Layout
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.convolution import Complex, circle
 from mcsim.numerics.cubature import Box
@@ -74,7 +75,7 @@ class _Convolution:
         return [tails[:, : self._length] for tails in found]
 
 
-class MixedWindow(Window):
+class MixedWindow(WeightedWindow):
     """The law of the sum of `amounts` up to `end`, and of the `weights` that go with it.
 
     The quadrature is refined until the tails in the upper half are within a relative `tolerance`.
@@ -165,12 +166,6 @@ class MixedWindow(Window):
     def _cell(self, x: float) -> int:
         return min(max(math.floor(x / self.layout.span) - self._first, 0), self._length - 1)
 
-    def pile_at(self, x: float, step: float) -> tuple[float, float]:
-        """Out of line with a cubic, since these lattices are too coarse to pass for straight."""
-        end = self.start + self.width - 8 * self.layout.span
-        tails = [self.grids[0].tail(min(x + k * step, end), strict=True) for k in range(-5, 6, 2)]
-        return abs(tails[2] - tails[3]), abs(float(np.diff(tails, 5)[0])) / 4
-
     def mixing_error(self, x: float, *, weighted: bool = False) -> float:
         cell, reach = self._cell(x), 2 + self._length // _NEIGHBOURS
         return float(self._gaps[weighted][max(cell - reach, 0) : cell + reach].max())
@@ -195,6 +190,5 @@ class MixedWindow(Window):
     def beyond_caps(self) -> Bounded:
         return sum((risk.beyond_cap() for risk in self._risks), Bounded(0.0))
 
-    @cached_property
     def weight_beyond_caps(self) -> Bounded:
         return sum((risk.beyond_cap(weighted=True) for risk in self._risks), Bounded(0.0))

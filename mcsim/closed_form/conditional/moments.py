@@ -1,7 +1,7 @@
 """Moments and joint events of risks that are independent given a factor. They need no lattice."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import reduce
 
 import numpy as np
@@ -10,7 +10,13 @@ from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.budget import spend
 from mcsim.closed_form.factors import CommonFactor
-from mcsim.closed_form.factors.tail_rule import RULE_ACCURACY, reach_of, rise_between, tail_rule
+from mcsim.closed_form.factors.tail_rule import (
+    RULE_ACCURACY,
+    reach_of,
+    rise_between,
+    shared_levels,
+    tail_rule,
+)
 from mcsim.closed_form.lattice import Amount
 from mcsim.closed_form.lattice.amount import NEGLIGIBLE
 from mcsim.distributions import Distribution
@@ -47,7 +53,7 @@ def _average(factor: CommonFactor, function: Callable[[Array], Array], floor: fl
 
 
 def _table_accuracy(laws: Sequence[Distribution]) -> float:
-    return 10 * max(law.accuracy for law in laws)
+    return 2 * max(law.accuracy for law in laws)
 
 
 class _Powers:
@@ -74,11 +80,12 @@ class _Powers:
         x, rises, k = x[rises != 0], rises[rises != 0], np.arange(1, order + 1)
         slopes = rises[:, None] * k * (function(x)[:, None] - centre) ** (k - 1)
         if law.is_discrete:  # its panels are long, and the power is no line on them
-            half = widths[:0] if not len(x) else np.abs(rises / function.slope_at(x)) / 2
+            half = np.abs(rises / function.slope_at(x)) / 2
             ends = [(function(x + side * half)[:, None] - centre) ** k for side in (-1, 1)]
             slopes = ends[1] - ends[0]
         jumps = signs[:, None] * (function(np.clip(points, least, most))[:, None] - centre) ** k
-        self._matrix = np.vstack([slopes, jumps])
+        x, sharing = shared_levels(law, x, factor.sharpness)
+        self._matrix = np.vstack([sharing.T @ slopes, jumps])
         self._sf = factor.conditional_sf(coordinate, law, np.append(x, points))
         self._work = len(self._matrix) * (factor.evaluation_work + order)
 
@@ -87,25 +94,25 @@ class _Powers:
         return self._sf(nodes) @ self._matrix
 
 
-def _far_tails(factor: CommonFactor, *sides: Sequence[Amount]) -> float:
-    """What the levels that are left out could add to the mean of a product of sums.
+def _far_tails(factor: CommonFactor, amounts: Iterable[Amount]) -> tuple[float, Array, Array]:
+    """The chance of the levels that are left out; each amount's size there, and its power.
 
-    That is most where all the far tails come together, and then it is the integral of a power.
+    They add most to a product if all the far tails come together: the integral of a power.
     """
-    depth, size, exponent = max(factor.absolute_accuracy, NEGLIGIBLE), 1.0, 0.0
-    for amounts in sides:
-        ends = (np.append(a.claim.ppf(depth), a.claim.isf(depth)) for a in amounts)
-        size *= sum(
-            float(np.abs(a.function([*own, *np.clip(a.function.knots, *own)])).max())
-            for a, own in zip(amounts, ends, strict=True)
-        )
-        exponent += max(
-            (a.function.slopes[-side] != 0) / a.claim.tail_indices[side]
-            for a in amounts
-            for side in (0, 1)
-        )
-    count = max(map(len, sides))
-    return 4 * count * depth * size / (1 - exponent) if exponent < 1 else math.inf
+    amounts = list(amounts)
+    depth = max(factor.absolute_accuracy, NEGLIGIBLE, *(a.claim.absolute_accuracy for a in amounts))
+    sizes, powers = [], []
+    for amount in amounts:
+        law, function = amount.claim, amount.function
+        ends = law.ppf(depth), law.isf(depth)
+        sizes.append(np.abs(function([*ends, *np.clip(function.knots, *ends)])).max())
+        powers.append(max((function.slopes[-k] != 0) / law.tail_indices[k] for k in (0, 1)))
+    return 8 * depth, np.array(sizes), np.array(powers)
+
+
+def _integral(power: Array | float) -> Array:
+    """Of u^-power over (0, 1)."""
+    return np.asarray(1 / np.maximum(1 - power, 1e-300))
 
 
 def _resolved(moment: Bounded, scale: float) -> Bounded:
@@ -156,7 +163,10 @@ def central_moment(factor: CommonFactor, amounts: Mapping[int, Amount], order: i
     )
     size = max(abs(total.value), len(parts) ** (order / 2) * scale**order)
     shift = order * sum(amount.mean.error for amount in parts) * size ** (1 - 1 / order)
-    error = accuracy * size + shift + _far_tails(factor, *[parts] * order)
+    depth, ends, indices = _far_tails(factor, parts)
+    *_, second, first = np.sort(np.append(0.0, indices))
+    far = (ends.sum() ** order - (ends**order).sum()) * _integral((order - 1) * first + second)
+    error = accuracy * size + shift + depth * float(far)
     return _resolved(total + Bounded(0.0, error), scale**order)
 
 
@@ -190,7 +200,10 @@ def cross_covariance(
     accuracy = 2 * (
         RULE_ACCURACY + factor.accuracy + _table_accuracy([a.claim for side in sides for a in side])
     )
-    error = accuracy * max(scale, abs(total.value)) + _far_tails(factor, *sides)
+    error = accuracy * max(scale, abs(total.value))
+    (depth, ends, powers), (other, more, others) = (_far_tails(factor, side) for side in sides)
+    far = np.outer(ends, more) * _integral(powers[:, None] + others)
+    error += max(depth, other) * float(far[np.not_equal.outer(list(first), list(second))].sum())
     error += math.prod(sum(a.mean.error for a in side) for side in sides)
     return _resolved(total + Bounded(0.0, error), scale)
 
@@ -257,4 +270,5 @@ def over_cells(
     size = sum(_deviation(a) + abs(a.mean.value) for a in amounts)
     total, chance = _average(factor, terms, floor * size), over_cells(factor, laws, cells)
     error = (accuracy + RULE_ACCURACY) * (abs(total.value) + size * chance.value)
-    return total + Bounded(0.0, error + _far_tails(factor, amounts))
+    depth, ends, powers = _far_tails(factor, amounts)
+    return total + Bounded(0.0, error + depth * float(ends @ _integral(powers)))

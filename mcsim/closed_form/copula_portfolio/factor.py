@@ -8,8 +8,7 @@ from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.budget import OverBudget, stretched
 from mcsim.closed_form.conditional import moments
-from mcsim.closed_form.conditional.allocation import Allocation
-from mcsim.closed_form.conditional.law import FactorLaw
+from mcsim.closed_form.conditional.law import Allocation, FactorLaw
 from mcsim.closed_form.copula_portfolio.joint_events import cells_of
 from mcsim.closed_form.copula_portfolio.losses import Separate, losses_of
 from mcsim.closed_form.events import orthants
@@ -33,6 +32,7 @@ class FactorSums(LawMethod[Portfolio]):
     """Sums, layers on them, their allocation, moments and joint events, by conditioning."""
 
     name = "factor"
+    is_general = True
 
     def __init__(self, model: Portfolio) -> None:
         super().__init__(model)
@@ -100,6 +100,8 @@ class FactorSums(LawMethod[Portfolio]):
                     return self._partial_mean(part, event)
                 case tree.TailShare() | tree.QuantileShare():
                     return self._share(statistic)
+                case tree.Kendall() | tree.Spearman():
+                    raise NotApplicable("it has no rank correlations of sums or layers")
             return super().evaluate(statistic)
 
     def _covariance(self, first: Separate, second: Separate) -> Bounded:

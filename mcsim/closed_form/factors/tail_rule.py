@@ -5,8 +5,11 @@ conditional tail is needed, at points that do not depend on the node.
 """
 
 import math
+from itertools import permutations
+from typing import Any
 
 import numpy as np
+from scipy import special
 
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.budget import spend
@@ -20,6 +23,7 @@ RULE_ACCURACY = 2e-7
 """The relative error that `tail_rule` can leave in a sum's law or moments."""
 
 _GENTLE, _STEEP = 0.15, 1.5  # changes of a conditional logit that two points follow, and four
+_DENSE = 0.03  # and one that a cubic follows
 _MOST_CUTS = 100
 _CALL_WORK = 150_000
 
@@ -79,6 +83,32 @@ def _cut(low: Array, high: Array, turn: Array) -> tuple[Array, Array]:
     edges = np.where(shares < 1, low[:, None] + (high - low)[:, None] * shares, high[:, None])
     kept = edges[:, 1:] > edges[:, :-1]
     return edges[:, :-1][kept], edges[:, 1:][kept]
+
+
+def shared_levels(law: Distribution, x: Array, sharpness: float) -> tuple[Array, Any]:
+    """A few of the points x, and a sparse matrix that gives a conditional tail at all from them.
+
+    Points with one level share it. Where levels lie very densely, as under a law with a great many
+    atoms, a cubic in the level runs through some of them, which keeps the margin itself exact.
+    """
+    from scipy import sparse
+
+    spend(len(x) * (300 + law.evaluation_work))
+    tails = law.sf(x)
+    levels, firsts, columns = np.unique(tails, return_index=True, return_inverse=True)
+    bins = np.floor(np.clip(special.logit(levels), -800, 800) * sharpness / _DENSE)
+    opens, leaps = np.diff(bins, prepend=-np.inf) > 0, np.diff(bins, append=np.inf) > 1
+    kept = np.flatnonzero(opens | leaps)
+    if len(kept) < 4 or 3 * len(kept) > len(levels):
+        entries = np.ones(len(x)), (np.arange(len(x)), columns)
+        return x[firsts], sparse.csr_array(entries, shape=(len(x), len(levels)))
+    starts = np.clip(np.searchsorted(levels[kept], tails) - 2, 0, len(kept) - 4)
+    stencil = starts + np.arange(4)[:, None]
+    knots, weights = levels[kept][stencil], np.ones(stencil.shape)
+    for own, other in permutations(range(4), 2):
+        weights[own] *= (tails - knots[other]) / (knots[own] - knots[other])
+    entries = weights.ravel(), (np.tile(np.arange(len(x)), 4), stencil.ravel())
+    return x[firsts[kept]], sparse.csr_array(entries, shape=(len(x), len(kept)))
 
 
 def rise_between(law: Distribution, function: Piecewise, start: float, end: float) -> Bounded:

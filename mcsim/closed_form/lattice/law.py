@@ -186,8 +186,14 @@ class LatticeLaw(LimitedLaw):
             self._quantiles[level] = self._find_quantile(level)
         return self._quantiles[level]
 
+    @property
+    def _surely_at_floor(self) -> float:
+        """A level that misses the first atom's end by rounding alone is on that atom."""
+        mass = self._mass_at_floor
+        return mass.value * (1 + 1e-13) if mass.error < 1e-9 else mass.low
+
     def _find_quantile(self, level: float) -> Bounded:
-        if self._floor > -math.inf and level <= self._mass_at_floor.value * (1 + 1e-13):
+        if self._floor > -math.inf and level <= self._surely_at_floor:
             return Bounded.relative(self._floor, 1e-14)
         x = self._scout(1 - level)
         for _ in range(60):  # the rough lattice may have put it too low
@@ -223,6 +229,17 @@ class LatticeLaw(LimitedLaw):
             else:
                 return origin + found
         return origin + reach
+
+    def _homed(self, x: float, tail: float) -> float:
+        """The same from a guess, by the first of the lattices that would be used anyway."""
+        x = x if x > self._floor else self._floor + 1.0
+        tried: set[float] = set()
+        while (width := self._frame(x)[1]) not in tried and len(tried) < 40:
+            tried.add(width)
+            found = self._window(x, self.cells[0]).grids[0].quantile(tail)
+            x = self._floor + 1.1 * width if found == math.inf else found
+            x = max(x, self._floor + width / 200)
+        return x
 
     def _quantile(self, window: Window, tail: float) -> Bounded:
         """The doubt about the tail there becomes doubt about the place.

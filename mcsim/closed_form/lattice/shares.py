@@ -1,35 +1,58 @@
 """What one part of a book is worth where the whole book is large (Tasche, 1999)."""
 
 import math
-from collections.abc import Callable, Mapping
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from typing import cast
 
 import numpy as np
 
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
-from mcsim.closed_form.conditional.law import FactorLaw
-from mcsim.closed_form.conditional.mixture import MixedWindow
-from mcsim.closed_form.factors import CommonFactor
-from mcsim.closed_form.lattice import Amount
 from mcsim.closed_form.lattice.grid import Grid
-from mcsim.closed_form.lattice.law import ACCURACY, TILT
-from mcsim.numerics.piecewise import Piecewise
+from mcsim.closed_form.lattice.law import ACCURACY, TILT, LatticeLaw
+from mcsim.closed_form.lattice.window import Window
 
 
-class Allocation(FactorLaw):
-    """E[W; S > x] and the shares that follow from it, for the sum W of `parts` of single risks."""
+class WeightedWindow(Window):
+    """A window on S that may also hold E[W; S > x], for a weight W."""
 
-    def __init__(self, factor: CommonFactor, whole: FactorLaw, parts: Mapping[int, Amount]) -> None:
-        absent = {k: Amount(part.claim, Piecewise.line(0.0)) for k, part in parts.items()}
-        weights = {k: part.function for k, part in parts.items()}
-        super().__init__(factor, absent | dict(whole.amounts), weights)
-        self._whole, self._parts = whole, parts
+    weighted_grids: Sequence[Grid]
+    weight_size: float
+    """About E |W|."""
 
+    def weight_beyond_caps(self) -> Bounded:
+        """What those grids leave out of E[W; S > x], for any x in the window."""
+        return Bounded(0.0)
+
+    def mixing_error(self, x: float, *, weighted: bool = False) -> float:
+        return 0.0
+
+    def pile_at(self, x: float, step: float) -> tuple[float, float]:
+        """Out of line with a cubic, since these lattices are too coarse to pass for straight."""
+        end = self.start + self.width - 8 * self.layout.span
+        tails = [self.grids[0].tail(min(x + k * step, end), strict=True) for k in range(-5, 6, 2)]
+        return abs(tails[2] - tails[3]), abs(float(np.diff(tails, 5)[0])) / 4
+
+
+class Shares(LatticeLaw):
+    """E[W; S > x] and the shares that follow from it, for a law whose windows are weighted."""
+
+    _whole: LatticeLaw
+    """The law of S alone, which finds the quantiles."""
+    least_part: float
+    """The least value of W."""
+
+    @abstractmethod
     def part_mean(self) -> Bounded:
         """E W."""
-        return sum((part.mean for part in self._parts.values()), Bounded(0.0))
 
-    def _doubt(self, window: MixedWindow, x: float) -> float:
+    def _weighed(
+        self, x: float, read: Callable[[WeightedWindow], Bounded], accuracy: float
+    ) -> Bounded:
+        return self._refined(x, cast(Callable[[Window], Bounded], read), accuracy)
+
+    def _doubt(self, window: WeightedWindow, x: float) -> float:
         """The error of E[W; S > x] that the gaps between lattices do not show."""
         plain, weighted = window.grids[0], window.weighted_grids[0]
         size = max(window.weight_size, float(np.abs(weighted.tails).max()))
@@ -38,7 +61,7 @@ class Allocation(FactorLaw):
         error += self._accuracy * above + window.mixing_error(x, weighted=True)
         return float(error + weighted.roughness(x) + self._blurred(window, x))
 
-    def _blurred(self, window: MixedWindow, x: float) -> float:
+    def _blurred(self, window: WeightedWindow, x: float) -> float:
         """E[|W|; S near x], where the lattice cannot tell on which side of x the sum lies."""
         if not (blur := window.layout.blur):
             return 0.0
@@ -47,19 +70,18 @@ class Allocation(FactorLaw):
             grids[0].tail(ends[0], strict=True) - grids[0].tail(ends[1], strict=True)
             for grids in (window.grids, window.weighted_grids)
         )
-        least = sum(min(part.low, 0.0) for part in self._parts.values())
-        return abs(weight) - 2 * least * abs(mass)
+        return abs(weight) - 2 * min(self.least_part, 0.0) * abs(mass)
 
     def part_above(self, x: float, *, strict: bool) -> Bounded:
         """E[W; S > x], or over S >= x where not strict."""
         if x < self._floor or (not strict and math.isclose(x, self._floor, rel_tol=1e-13)):
             return self.part_mean()
 
-        def read(window: MixedWindow) -> Bounded:
+        def read(window: WeightedWindow) -> Bounded:
             part = window.extrapolate([g.tail(x, strict=strict) for g in window.weighted_grids])
-            return part + window.weight_beyond_caps + Bounded(0.0, self._doubt(window, x))
+            return part + window.weight_beyond_caps() + Bounded(0.0, self._doubt(window, x))
 
-        return self._read(self._clear_of_floor(x), read, 10 * ACCURACY)
+        return self._weighed(self._clear_of_floor(x), read, 10 * ACCURACY)
 
     def _clear_of_floor(self, x: float) -> float:
         """A place whose window shows an atom at the very start of the law, and what follows it."""
@@ -68,14 +90,14 @@ class Allocation(FactorLaw):
         return max(self._whole.quantile((1 + self._mass_at_floor.value) / 2).value, x)
 
     def _at_level(
-        self, level: float, read: Callable[[MixedWindow, Bounded], Bounded], accuracy: float
+        self, level: float, read: Callable[[WeightedWindow, Bounded], Bounded], accuracy: float
     ) -> Bounded:
-        def at_quantile(window: MixedWindow) -> Bounded:
+        def at_quantile(window: WeightedWindow) -> Bounded:
             quantile = self._quantile(window, 1 - level)
             is_within = quantile.value + quantile.error < window.start + 0.98 * window.width
             return read(window, quantile) if is_within else Bounded(0.0, math.inf)
 
-        return self._read(
+        return self._weighed(
             self._clear_of_floor(self._whole.quantile(level).value), at_quantile, accuracy
         )
 
@@ -92,7 +114,7 @@ class Allocation(FactorLaw):
             share = min(max((tail - above) / atom, 0.0), 1.0) if atom > 0 else 0.0
             return part + share * (weighted.tail(x, strict=False) - part)
 
-        def read(window: MixedWindow, quantile: Bounded) -> Bounded:
+        def read(window: WeightedWindow, quantile: Bounded) -> Bounded:
             x = quantile.value
             part = window.extrapolate(list(map(on_one, window.grids, window.weighted_grids)))
             # Outcomes that are wrongly in the tail, or out of it, are worth about what it is.
@@ -100,14 +122,14 @@ class Allocation(FactorLaw):
             mistaken += 8 * self._noise(window, x) + self._accuracy * tail
             worth = abs(part.value) / tail + window.weight_size + abs(_worth_at(window, x))
             error = self._doubt(window, x) + worth * mistaken
-            return (part + window.weight_beyond_caps + Bounded(0.0, error)) / tail
+            return (part + window.weight_beyond_caps() + Bounded(0.0, error)) / tail
 
         return self._at_level(level, read, 3 * ACCURACY)
 
     def quantile_share(self, level: float) -> Bounded:
         """E[W | S = VaR]: a ratio of two densities, or of two atoms."""
 
-        def read(window: MixedWindow, quantile: Bounded) -> Bounded:
+        def read(window: WeightedWindow, quantile: Bounded) -> Bounded:
             x, plain = quantile.value, window.grids[0]
             atom = plain.tail(x, strict=False) - plain.tail(x, strict=True)
             if window.layout.blur:
@@ -132,7 +154,7 @@ class Allocation(FactorLaw):
             raise NotApplicable("no lattice resolves the density at the quantile")
         return share
 
-    def _density_ratio(self, window: MixedWindow, quantile: Bounded) -> Bounded:
+    def _density_ratio(self, window: WeightedWindow, quantile: Bounded) -> Bounded:
         x, plain, weighted = quantile.value, window.grids[0], window.weighted_grids[0]
         if min(grid.density(x) for grid in window.grids) <= 0:
             return Bounded(0.0, math.inf)
@@ -148,7 +170,7 @@ class Allocation(FactorLaw):
         return ratio + Bounded(0.0, 2 * slope / plain.density(x) + max(moved))
 
 
-def _worth_at(window: MixedWindow, x: float) -> float:
+def _worth_at(window: WeightedWindow, x: float) -> float:
     """Roughly E[W | S = x]."""
     plain, weighted = window.grids[0], window.weighted_grids[0]
     ends = x - plain.span, min(x + plain.span, window.start + 0.99 * window.width)
