@@ -1,9 +1,12 @@
-"""Hold the error bounds of the `factor` method against values that are known another way.
+"""Hold the error bounds of the `factor` and `joint` methods against values that are known another way.
 
 - Two hard or ordinary laws under any copula: the `quadrature` method.
 - Discrete risks, with at most one other: rectangles of the copula's distribution function.
 - Normal risks under a Gaussian copula, or Student's under his: their sum has a law of that kind.
 - Lomax risks under a rotated Clayton copula: their sum is beta prime.
+- Two such Lomax parts of each claim: the `fft` method, on beta prime claims.
+- A year of one claim in two parts: the `quadrature` method, on a portfolio of two risks.
+- A year of at most two claims under aggregate terms: an integral of the sampler's own arithmetic.
 """
 
 import argparse
@@ -16,14 +19,16 @@ from functools import partial
 import numpy as np
 from bounds import hard_law
 from ordinary import ARCHIMEDEAN, CLAIMS, Author
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.solver import Solver
 from mcsim.dependence import Clayton, Gaussian, Student
-from mcsim.distributions import Lomax, Normal, Scipy
+from mcsim.distributions import BetaPrime, Lomax, Normal, Scipy
 from mcsim.measures.parser import parse_question
-from mcsim.models import Portfolio
+from mcsim.models import Collective, Portfolio
+from mcsim.numerics.quadrature import composite
+from mcsim.numerics.solve import bisect
 from mcsim.simulation.workers import Workers
 
 LEVELS = (0.02, 0.5, 0.9, 0.99, 0.995, 0.9999, 0.9999999)
@@ -199,15 +204,131 @@ def lomax(author):
     return model, of_a_linear_part(law, law.mean() / size, 1 / size, rng.choice(LEVELS))
 
 
+def about(solver, method, variables, p):
+    """What a method says of some variables, in and around their tails."""
+    known = {}
+    for x in variables:
+        measures = [f"VaR({x}, {p})", f"TVaR({x}, {p})", f"mean({x})", f"variance({x})"]
+        if quantile := solved(solver, measures[0], method):
+            near = float(f"{quantile[0]:.2g}")
+            measures += [f"prob({x} > {near})", f"prob({x} >= {near})", f"stop_loss({x}, {near})"]
+        known |= {m: value for m in measures if (value := solved(solver, m, method))}
+    return known
+
+
+def yearly_terms(author):
+    layer, rng = author.layer(), author.rng
+    terms = [{"aggregate_deductible": author.amount()}, {"aggregate_limit": author.amount(1, 5)}]
+    terms += [
+        terms[0] | terms[1],
+        *[{"reinstatements": rng.choice([[], [1]])}] * ("limit" in layer),
+    ]
+    return layer | rng.choice(terms)
+
+
+def lomax_parts(author):
+    rng = author.rng
+    shape, p = rng.choice([1.5, 2.5, 5, 20]), rng.choice(LEVELS[1:-1])
+    scale, layer = shape * author.unit, rng.choice([author.layer(), yearly_terms(author)])
+    year = partial(Collective, count=author.count(), layers={"xl": layer})
+    model = year(
+        parts=named([Lomax(shape=shape, scale=scale)] * 2),
+        dependence=Clayton(theta=1 / shape, rotated=True),
+    )
+    whole = Solver(year(claim=BetaPrime(shape1=2, shape2=shape, times=scale)), 5)
+    known = about(whole, None, ["total", "xl", "largest"], p)
+    known |= about(whole, "fft", ["net"] * (not model.layers["xl"].has_aggregate_terms), p)
+    for share, of_whole in (("tvar_share", "TVaR"), ("var_share", "VaR")):
+        known[f"{share}(x0, total, {p})"] = tuple(x / 2 for x in known[f"{of_whole}(total, {p})"])
+    return model, known
+
+
+def one_claim(author):
+    rng = author.rng
+    laws = named([any_law(author, CLAIMS), any_law(author, CLAIMS)])
+    copula = any_copula(rng, (*ARCHIMEDEAN, "gaussian", "student", "maxima"))
+    both = {
+        "dependence": copula,
+        "layers": {"xl": author.layer() | {"on": rng.choice(["total", "x0"])}},
+    }
+    model = Collective(count={"type": "shifted_poisson", "theta": 0}, parts=laws, **both)
+    pair, p = Solver(Portfolio(risks=laws, **both), 5), rng.choice(LEVELS[:-1])
+    known = about(pair, "quadrature", ["total", "net"], p)
+    share = f"tvar_share(x0, total, {p})"
+    return model, known | ({share: value} if (value := solved(pair, share, "quadrature")) else {})
+
+
+def two_claims(author):
+    rng = author.rng
+    layers = {"xl": yearly_terms(author)}
+    if "limit" in layers["xl"] and rng.random() < 0.4:
+        top = layers["xl"]["deductible"] + layers["xl"]["limit"]
+        layers["upper"] = yearly_terms(author) | {"deductible": top}
+    chances = author.shares(3)
+    count = {"type": "discrete", "values": [0, 1, 2], "probabilities": chances}
+    model = Collective(count=count, claim=any_law(author, CLAIMS), layers=layers)
+    law, name = model.claim, rng.choice(["net", "net", "ceded"])
+
+    def year(first, second):
+        ceded = sum(
+            k.share * k.recovery(k.excess(first.ravel()) + k.excess(second.ravel()))
+            for k in model.layers.values()
+        ).reshape(first.shape)
+        return ceded if name == "ceded" else first + second - ceded
+
+    def points(panels):
+        if law.is_discrete:
+            return law.atoms()
+        rough = np.concatenate([law.kinks(), law.atoms()[0], np.nextafter(law.atoms()[0], 0)])
+        with np.errstate(divide="ignore"):
+            breaks = np.clip(np.log(law.cdf(rough) / law.sf(rough)), -23, 23)
+        z, weights = composite(np.union1d(np.linspace(-23, 23, panels), breaks), 3)
+        return law.at_odds(np.exp(-z)), weights * special.expit(z) * special.expit(-z)
+
+    def above(x, panels):
+        first, weights = points(panels)
+        first, top = np.append(first, 0.0), float(law.isf(1e-14))
+        logs = bisect(
+            lambda y: year(first, np.exp(y)) <= x * (1 + 1e-11),
+            0 * first - 40,
+            40 + math.log(2 * top),
+            54,
+        )
+        tails = np.where(year(first, 0 * first) > x * (1 + 1e-11), 1.0, law.sf(np.exp(logs)))
+        return chances[1] * tails[-1] + chances[2] * weights @ tails[:-1]
+
+    def mean_of(function, panels):
+        values, weights = points(panels)
+        one, two = year(values, 0 * values), year(*np.meshgrid(values, values))
+        means = function(0.0), weights @ function(one), weights @ function(two) @ weights
+        return np.dot(chances, means)
+
+    def twice(reference, panels):
+        fine, rough = reference(panels), reference(panels * 5 // 7)
+        return fine, 5 * abs(fine - rough) + 1e-5 * abs(fine) + 1e-9
+
+    claims = law.ppf([[rng.choice([0.3, 0.9, 0.999])], [rng.choice([0.3, 0.9])]])
+    x = float(f"{year(*claims)[0]:.{rng.choice([2, 6])}g}")
+    known = {f"prob({name} > {x})": twice(partial(above, x), 20_000)}
+    if law.tail_index > 4:
+        mean = mean_of(lambda y: y, 400)
+        known[f"variance({name})"] = twice(partial(mean_of, lambda y: (y - mean) ** 2), 400)
+        known[f"stop_loss({name}, {x})"] = twice(
+            partial(mean_of, lambda y: np.maximum(y - x, 0)), 400
+        )
+    return model, known
+
+
+KINDS = (pair, pair, rectangles, rectangles, elliptical, lomax, lomax_parts, one_claim, two_claims)
+
+
 def trial(_, seed):
     """For each measure on one model: its error over its bound, or None if the method declined."""
     author = Author(seed)
-    model, known = author.rng.choice([pair, pair, rectangles, rectangles, elliptical, lomax])(
-        author
-    )
+    model, known = KINDS[seed % len(KINDS)](author)
     solver, found = Solver(model), {}
     for measure, (truth, doubt) in known.items():
-        answer = solved(solver, measure, "factor")
+        answer = solved(solver, measure, "factor" if isinstance(model, Portfolio) else "joint")
         allowed = answer and answer[1] + doubt + REFERENCE_ERROR * abs(truth) + 1e-300
         found[measure] = answer and abs(answer[0] - truth) / allowed
     return found

@@ -22,6 +22,12 @@ def richardson(fine: float, middle: float, coarse: float) -> tuple[float, float]
     return limit, 2 * abs(limit - rough)
 
 
+def erratic_limit(fine: float, middle: float, coarse: float) -> tuple[float, float]:
+    """The same where the error is of that order but follows no rule, as beside a kink."""
+    limit, error = richardson(fine, middle, coarse)
+    return limit, error + abs(fine - middle) + abs(middle - coarse) / 4
+
+
 def _at_zero(fineness: Sequence[int], values: Array) -> Array:
     """Fit a + b span^2 + c span^3 + ... through the values, and give a."""
     powers = np.array([0, *range(2, len(fineness) + 1)])

@@ -195,7 +195,8 @@ def _range_of(bracket: Bounded) -> str:
 
 
 def _why_unchecked(answer: Answer) -> str | None:
-    return joined(answer.no_formula, answer.bracket and f"it must lie {_range_of(answer.bracket)}")
+    proved = f"it must lie {_range_of(answer.bracket)}" if answer.bracket else None
+    return joined(answer.no_formula, proved)
 
 
 def _is_vague(solution: Solution, estimate: Estimate) -> bool:

@@ -11,7 +11,7 @@ from mcsim.closed_form.lattice.grid import Grid
 from mcsim.closed_form.lattice.term import Term
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.convolution import Summand, common_unit, off_lattice
-from mcsim.numerics.extrapolation import richardson
+from mcsim.numerics.extrapolation import erratic_limit, richardson
 
 Convolve = Callable[[Sequence[Summand], int, int], Array]
 """(summands, first point, number of points) -> the tails of their sum at those points."""
@@ -119,10 +119,9 @@ class Window:
         last, before = values[0] - values[1], values[1] - values[2]
         limit, error = richardson(*values)
         if error > 0.02 * abs(before) or self.layout.blur or self.layout.is_erratic:
-            error += abs(last) + abs(before) / 4
-        else:  # erratic higher terms may cancel by chance; kinks off the lattice make them larger
-            error += abs(last) / (20 if self.layout.has_stray_kinks else 200)
-        return Bounded(limit, error)
+            return Bounded(*erratic_limit(*values))
+        # Erratic higher terms may cancel by chance; kinks off the lattice make them larger.
+        return Bounded(limit, error + abs(last) / (20 if self.layout.has_stray_kinks else 200))
 
 
 def convolved(

@@ -1,0 +1,83 @@
+"""A variable of the collective model, as a sum over the claims plus functions of other sums."""
+
+import copy
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mcsim.closed_form.collective.yearly import Yearly
+from mcsim.measures.tree import Variable
+from mcsim.models import Collective
+from mcsim.numerics.arrays import Array
+from mcsim.numerics.piecewise import Piecewise
+
+
+class Band(NamedTuple):
+    """What a layer takes of each claim, before any yearly term."""
+
+    covered: tuple[str, ...]
+    deductible: float
+    limit: float
+
+    def of(self, parts: Mapping[str, Array]) -> Array:
+        loss = sum(parts[name] for name in self.covered)
+        return Piecewise.layer(self.deductible, self.limit)(loss)
+
+
+class YearTerms:
+    """V = B + k_1(L_1) + k_2(L_2) + ..., where B and each L_j are sums over the claims.
+
+    L_j is the year's loss to a band that has aggregate terms, and k_j never falls. For the net
+    loss, B is what is kept while the cover lasts, and k_j is what the terms hand back.
+    """
+
+    def __init__(self, model: Collective, variable: Variable) -> None:
+        self._yearly = yearly = Yearly(model, variable)
+        functions: dict[Band, Piecewise] = {}
+        for layer, function in yearly.aggregates:
+            band = Band(model.covered(layer), layer.deductible, layer.limit)
+            functions[band] = functions[band] + function if band in functions else function
+        self._slopes = {band: min(*f.slopes, 0.0) for band, f in functions.items()}
+        self.outers = {b: f + Piecewise.line(-self._slopes[b]) for b, f in functions.items()}
+        """Each k_j, by its band."""
+        needed = yearly.per_claim.risks.union(*(band.covered for band in functions))
+        needed = needed.union(*((str(k.on), str(k.pro_rata)) for k, _ in yearly.expenses))
+        self.names = tuple(name for name in model.laws if name in needed) or tuple(model.laws)[:1]
+
+    def only(self, band: Band) -> "YearTerms":
+        """The year's loss to one of the bands, as a variable of its own."""
+        alone = copy.copy(self)
+        alone.outers, alone._slopes = {}, {band: 1.0}
+        return alone
+
+    def per_claim(self, parts: Mapping[str, Array]) -> Array:
+        """What a claim adds to B."""
+        terms = [
+            function(sum(parts[name] for name in subject))
+            for subject, function in self._yearly.per_claim.functions.items()
+        ]
+        terms += [slope * band.of(parts) for band, slope in self._slopes.items() if slope]
+        for layer, factor in self._yearly.expenses:
+            paid = Piecewise.layer(layer.deductible, layer.limit)(loss := parts[str(layer.on)])
+            terms.append(factor * paid / np.maximum(loss, 1e-300) * parts[str(layer.pro_rata)])
+        total = sum(terms, np.zeros(np.broadcast_shapes(*(x.shape for x in parts.values()))))
+        if len(terms) > 1:  # terms that cancel must leave nothing
+            total[np.abs(total) <= 1e-13 * sum(np.abs(term) for term in terms)] = 0.0
+        return np.asarray(total)
+
+    @cached_property
+    def knots(self) -> dict[tuple[str, ...], Array]:
+        """Where the terms bend, by the parts whose sum they are on."""
+        knots = {key: list(f.knots) for key, f in self._yearly.per_claim.functions.items()}
+        for band in self._slopes:
+            ends = [band.deductible, band.deductible + band.limit]
+            knots.setdefault(tuple(sorted(band.covered)), []).extend(ends)
+        return {key: np.unique([x for x in own if x < math.inf]) for key, own in knots.items()}
+
+    @cached_property
+    def part_knots(self) -> dict[str, Array]:
+        """Those on one part."""
+        return {key[0]: knots for key, knots in self.knots.items() if len(key) == 1}
