@@ -1,4 +1,4 @@
-"""Hold the error bounds of the `factor` and `joint` methods against values that are known another way.
+"""Hold the error bounds of the `factor` and `joint` methods against values found another way.
 
 - Two hard or ordinary laws under any copula: the `quadrature` method.
 - Discrete risks, with at most one other: rectangles of the copula's distribution function.

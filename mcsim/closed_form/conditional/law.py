@@ -122,17 +122,7 @@ class FactorLaw(LatticeLaw):
         return moments.over_cells(self.factor, laws, [(1.0, cell)])
 
     def _capped_excess(self, window: MixedWindow, x: float) -> Bounded:
-        excess, finest = window.capped_excess(x), window.grids[0]
-        end = window.start + window.width
-        wrapped = abs(finest.tails[-1]) * math.exp(-TILT)
-        error = (wrapped + self._noise(window, x)) * window.width + finest.span * finest.roughness(
-            x
-        )
-        if blur := window.layout.blur:
-            error += blur * window.pile_at(x, blur)[1]
-        # An error in the risks' laws moves the sum by a share of itself.
-        size = abs(excess.value) + (min(x, end) - self._floor) * abs(finest.tail(x, strict=True))
-        return excess + Bounded(0.0, error + self._accuracy * size)
+        return self._as_excess(window.capped_excess(x), window, x)
 
     def stop_loss(self, x: float) -> Bounded:
         if x <= self._floor:

@@ -158,6 +158,19 @@ class LatticeLaw(LimitedLaw):
             error += blur * window.pile_at(x, blur)[1]
         return mean + Bounded(0.0, error + self._accuracy * abs(mean.value))
 
+    def _as_excess(self, reading: Bounded, window: Window, x: float) -> Bounded:
+        """A reading of E (S - x)+, with the errors that the gaps between lattices do not show."""
+        finest = window.grids[0]
+        wrapped = abs(finest.tails[-1]) * math.exp(-TILT)
+        error = (wrapped + self._noise(window, x)) * window.width + finest.span * finest.roughness(
+            x
+        )
+        if blur := window.layout.blur:
+            error += blur * window.pile_at(x, blur)[1]
+        # An error in the laws of the claims moves the sum by a share of itself.
+        size = abs(reading.value) + (x - self._floor) * abs(finest.tail(x, strict=True))
+        return reading + Bounded(0.0, error + self._accuracy * size)
+
     def limited_mean(self, x: float) -> Bounded:
         if x <= self._start[0]:
             return Bounded.relative(x, 1e-15)

@@ -14,6 +14,7 @@ from mcsim.closed_form.factors import CommonFactor, common_factor
 from mcsim.distributions import Distribution, Exponential
 from mcsim.models import Collective
 from mcsim.numerics.arrays import Array
+from mcsim.numerics.logscale import softplus
 
 DEPTH = 1e-12
 """The chance of a part's last point, which stands for all that is beyond it."""
@@ -21,7 +22,6 @@ DEPTH = 1e-12
 _JOINT_ACCURACY = 1e-6
 _MOST_ATOMS = 500
 _HAZARD = Exponential(mean=1)  # the margin whose value is -log of its tail
-_TRIED_HAZARDS = np.concatenate([[1e-3, 0.03], np.geomspace(0.15, -math.log(DEPTH), 24)])
 
 
 class Cloud(NamedTuple):
@@ -63,13 +63,17 @@ class Clouds:
             raise
         except NotApplicable:
             return None
-        first, second = (factor.conditional_sf(k, _HAZARD, _TRIED_HAZARDS) for k in (0, 1))
-        tails = np.exp(-_TRIED_HAZARDS)
-        allowed = 30 * _JOINT_ACCURACY * np.minimum.outer(tails, tails).ravel() + 1e-3 * DEPTH
+        steps = math.ceil(-math.log(DEPTH) * factor.sharpness)
+        hazards = softplus(np.linspace(1, -1, 2 * steps + 1) * math.log(DEPTH))
+        first, second = (factor.conditional_sf(k, _HAZARD, hazards) for k in (0, 1))
+        nearer = np.minimum(np.exp(-hazards), np.maximum(-np.expm1(-hazards), 1e-3))
+        allowed = np.tile(30 * _JOINT_ACCURACY * nearer + 1e-3 * DEPTH, 3)
 
         def both(nodes: Array) -> Array:
-            spend(500_000 + 10 * len(nodes) * len(allowed))
-            return (first(nodes)[:, :, None] * second(nodes)[:, None]).reshape(len(nodes), -1)
+            """One margin, and the joint tail along the two diagonals, where it is hardest."""
+            spend(500_000 + factor.evaluation_work * len(nodes) * len(allowed))
+            one, other = first(nodes), second(nodes)
+            return np.hstack([one, one * other, one * other[:, ::-1]])
 
         return factor, *factor.rule(factor.average(both, lambda _: allowed).boxes)
 

@@ -43,9 +43,11 @@ class JointSums(LawMethod[Collective]):
             return LargestWhole(model.count, self._clouds(whole), whole)
         terms = YearTerms(model, variable)
         law = self._sum(terms)
-        if not law.rises:
+        if law.lattices.amounts.min() < 0:
             return Negated(self._sum(YearTerms(model, linear((-1, variable)))))
-        if len(terms.outers) == 1 and not law.has_sum:  # one sum is enough, and keeps the atoms
+        if (
+            len(terms.outers) == 1 and not law.lattices.amounts.any()
+        ):  # one sum is enough, and keeps the atoms
             [(band, outer)] = terms.outers.items()
             return MappedLaw(self._sum(terms.only(band)), outer)
         return law

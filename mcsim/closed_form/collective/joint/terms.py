@@ -81,3 +81,19 @@ class YearTerms:
     def part_knots(self) -> dict[str, Array]:
         """Those on one part."""
         return {key[0]: knots for key, knots in self.knots.items() if len(key) == 1}
+
+    @cached_property
+    def levels(self) -> Array:
+        """The amounts at which claims without atoms of their own may pile up: those at the bends.
+
+        Each part is at 0 or at a bend, of its own or of the sum that it is in.
+        """
+        own = (
+            np.concatenate([[0.0], *(x for key, x in self.knots.items() if name in key)])
+            for name in self.names
+        )
+        parts = dict(zip(self.names, np.ix_(*own), strict=True))
+        at_bends = self.per_claim(parts)
+        step = 1e-6 * (1 + max(float(x.max()) for x in parts.values()))
+        beyond = self.per_claim({name: x + step for name, x in parts.items()})
+        return np.asarray(at_bends[np.abs(beyond - at_bends) < 1e-6 * step])
