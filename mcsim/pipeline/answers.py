@@ -53,6 +53,9 @@ class Answer:
     could_tilt: bool = False
     """Whether importance sampling is open to a run that could not tell."""
 
+    could_tame: bool = False
+    """Whether its weights could then give the estimate a finite variance."""
+
     @classmethod
     def blank(cls, question: Question, model: Model) -> Self:
         """What is known before either route is taken."""

@@ -16,6 +16,7 @@ from mcsim.pipeline.plan import Plan, Sampling
 from mcsim.pipeline.table_check import check_table
 from mcsim.pipeline.verdict import doubt
 from mcsim.simulation.checkpoint import Checkpoints
+from mcsim.simulation.importance.heavy_tails import heavy_inputs, weighted_tail_index
 from mcsim.simulation.layout import Layout
 from mcsim.simulation.methods import make_sampler
 from mcsim.simulation.sampler import Sampler
@@ -59,6 +60,13 @@ def simulate(
     drawn = _variables_with_tails(questions) if plan.with_curves else []
     curves = [Answer(str(variable), points=points(variable, body=False)) for variable in drawn]
     _estimate(simulation, on_these_paths + [point for c in curves for point in c.points])
+    for answer in on_these_paths:
+        if answer.expression and answer.tail_index <= 2:
+            answer.tail_index = weighted_tail_index(answer.expression, model, sampler.tamed)
+            at_best = dict.fromkeys(
+                heavy_inputs(model) if sampler.name != "importance" else (), 4.0
+            )
+            answer.could_tame = weighted_tail_index(answer.expression, model, at_best) > 2
     doubtful = [f for f in answers if f.estimate and doubt(f.estimate, f.tail_index)]
     if doubtful and sampler.name != "importance" and _can_tilt(model, layout, wanted):
         for answer in doubtful:

@@ -99,6 +99,8 @@ def measure_result(
     note = judgement.note
     if answer.could_tilt and judgement.needs_paths:
         note = f"{note}, or --method importance"
+    elif answer.could_tilt and answer.could_tame and judgement.verdict == "inconclusive":
+        note = f"{note}, or --method importance, whose weights can make the variance finite"
     declined = answer.no_formula if answer.is_over_budget and estimate else None
     declined = None if judgement.verdict == "unchecked" else declined
     is_measured = answer.tail_index > 2 and not answer.flaw

@@ -8,6 +8,7 @@ from mcsim.pipeline import rows
 from mcsim.pipeline.answers import Answers
 from mcsim.pipeline.by_formula import solve, solver_for
 from mcsim.pipeline.by_simulation import simulate
+from mcsim.pipeline.known_means import KnownMeans
 from mcsim.pipeline.pictures import pictures
 from mcsim.pipeline.plan import Plan, Sampling
 from mcsim.pipeline.precision import Precision, to_precision
@@ -44,10 +45,13 @@ def answer(
     if sampling is None:
         answers = Answers.blank(plan)
     else:
+        known = KnownMeans(plan, solver)
 
         def with_paths(paths: int) -> Answers:
             settings = replace(sampling, paths=paths)
-            return simulate(plan, settings, workers or Workers(1), checkpoints)
+            return known.restored(
+                simulate(known.plan, settings, workers or Workers(1), checkpoints)
+            )
 
         answers = to_precision(with_paths, precision) if precision else with_paths(sampling.paths)
     if solver:

@@ -8,6 +8,7 @@ part, and may have missed all of the second.
 
 import math
 from collections import defaultdict
+from collections.abc import Container
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -60,7 +61,10 @@ def _with_wider_interval(estimate: Estimate) -> Estimate:
 class Reach:
     """Adds to the estimates of a run what its paths may have missed."""
 
-    def __init__(self, model: Model, pilot: Chunk, paths: int, method: str) -> None:
+    def __init__(
+        self, model: Model, pilot: Chunk, paths: int, method: str, tamed: Container[str] = ()
+    ) -> None:
+        self._tamed = tamed
         self._outputs, self._sources = model.all_outputs(), model.sources()
         self._pilot, self._paths, self._method = pilot, paths, method
         self._quantiles: dict[tuple[int, float], tuple[Array, Array, list[Array]]] = {}
@@ -181,7 +185,12 @@ class Reach:
 
     def _of_power(self, variable: Variable, order: int, estimate: Estimate) -> Array | None:
         if tails := self._tails_of(variable):
-            return np.asarray(sum(t.beyond_reach(t.moves**order) for t in tails.values()))
+            missed = (  # tilted paths reach all of a tamed source's upper tail
+                tail.beyond_reach(tail.moves**order)
+                for (name, side), tail in tails.items()
+                if not (order == side == 1 and name in self._tamed)
+            )
+            return np.asarray(sum(missed))
         terms = simplest_terms(variable, self._outputs).items()
         span = sum(abs(factor) * self._outputs[name].span for name, factor in terms)
         if span == math.inf or estimate.events >= LEAST_EVENTS or self._method == "importance":

@@ -26,6 +26,8 @@ class Sampler:
     def __init__(self, model: Model, layout: Layout, seed: int, wanted: Set[str]) -> None:
         self.model, self.layout, self.seed, self.wanted = model, layout, seed, frozenset(wanted)
         self.notes: list[str] = []
+        self.tamed: dict[str, float] = {}
+        """The heavy sources whose weighted draws have a variance, each with their tail index."""
 
     def draw(self, rng: np.random.Generator, n: int) -> Paths:
         """`n` independent paths."""

@@ -68,7 +68,7 @@ class Simulation:
 
     def estimate(self, measures: Sequence[Expression]) -> list[Estimate]:
         paths = self.sampler.layout.paths
-        reach = Reach(self.sampler.model, self.pilot, paths, self.sampler.name)
+        reach = Reach(self.sampler.model, self.pilot, paths, self.sampler.name, self.sampler.tamed)
         return estimate_measures(measures, self.pilot, paths, self._sweep, reach)
 
     def _sweep(self, accumulators: Sequence[Accumulator]) -> list[Totals]:

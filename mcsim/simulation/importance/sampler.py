@@ -11,6 +11,7 @@ from mcsim.measures.tree import Expression
 from mcsim.models import Model
 from mcsim.models.base import Paths
 from mcsim.simulation.accumulators.base import Chunk
+from mcsim.simulation.importance.heavy_tails import tamed_sources
 from mcsim.simulation.importance.mixture import Component, TiltedUniforms
 from mcsim.simulation.importance.targets import targets_of
 from mcsim.simulation.importance.tuning import tune, with_plain
@@ -58,6 +59,7 @@ class ImportanceSampler(Sampler):
         if not all(tuned):
             self.notes.append("The pilot could not reach the event of every measure.")
         self._mixture = with_plain([c for one in tuned for c in one], _PLAIN_SHARE[in_body])
+        self.tamed = tamed_sources(model, self._mixture)
 
     def _trial(
         self, target: tree.Statistic, mixture: Sequence[Component], round_number: int
