@@ -79,7 +79,7 @@ def pair(author):
     model = Portfolio(
         risks=named([any_law(author), any_law(author)]), dependence=copula, layers=layers
     )
-    ask = partial(solved, Solver(model, 5), method="quadrature")
+    ask = partial(solved, Solver(model), method="quadrature")
     whole, p = rng.choice(["total", "total", "net"]), rng.choice(LEVELS)
     measures = [f"VaR({whole}, {p})", f"TVaR({whole}, {p})", f"tvar_share(x0, total, {p})"]
     if quantile := ask(measures[0]):
@@ -171,7 +171,7 @@ def tail_rise(law, x):
 
 def elliptical(author):
     rng = author.rng
-    size, df = rng.choice([3, 3, 5, 10, 30]), rng.choice([None, None, 20])
+    size, df = rng.choice([3, 3, 3, 5, 10, 20]), rng.choice([None, None, 20])
     if rng.random() < 0.4:
         matrix = np.where(np.eye(size), 1.0, rng.choice([0.01, 0.3, 0.7, 0.98]))
     else:
@@ -235,7 +235,7 @@ def lomax_parts(author):
         parts=named([Lomax(shape=shape, scale=scale)] * 2),
         dependence=Clayton(theta=1 / shape, rotated=True),
     )
-    whole = Solver(year(claim=BetaPrime(shape1=2, shape2=shape, times=scale)), 5)
+    whole = Solver(year(claim=BetaPrime(shape1=2, shape2=shape, times=scale)))
     known = about(whole, None, ["total", "xl", "largest"], p)
     known |= about(whole, "fft", ["net"] * (not model.layers["xl"].has_aggregate_terms), p)
     for share, of_whole in (("tvar_share", "TVaR"), ("var_share", "VaR")):
@@ -252,7 +252,7 @@ def one_claim(author):
         "layers": {"xl": author.layer() | {"on": rng.choice(["total", "x0"])}},
     }
     model = Collective(count={"type": "shifted_poisson", "theta": 0}, parts=laws, **both)
-    pair, p = Solver(Portfolio(risks=laws, **both), 5), rng.choice(LEVELS[:-1])
+    pair, p = Solver(Portfolio(risks=laws, **both)), rng.choice(LEVELS[:-1])
     known = about(pair, "quadrature", ["total", "net"], p)
     share = f"tvar_share(x0, total, {p})"
     return model, known | ({share: value} if (value := solved(pair, share, "quadrature")) else {})

@@ -19,6 +19,7 @@ from mcsim.numerics.quadrature import tanh_sinh
 
 _SAME = 1e-12  # sums this close are one atom
 _MOST_ATOMS = 5_000
+_ROUGHEST = 1e-4  # of a product's mean; beyond it the `factor` method does better
 _NARROW = 30  # a law is narrow if it lies this many of its spreads from 0
 _GUIDE_LOGITS = EDGES[np.abs(EDGES) <= 36][::2]
 
@@ -45,19 +46,23 @@ def mean_product(
     rule = tanh_sinh(6, 4.0)
     log_w = -np.log1p(rule.complements / rule.nodes)
 
-    def over(weights: Array) -> Bounded:
+    def over(weights: Array, *, is_gap: bool) -> Bounded:
         def integrand(z: Array) -> Array:
             log_u, levels = np.broadcast_arrays(-softplus(-z)[:, None], log_w)
             spend(log_u.size * (inverse_work + 2 * second.claim.evaluation_work))
             log_v = copula.log_conditional_inverse(log_u[None], levels)
             odds = np.expm1(np.clip(-log_v, 1e-150, 200.0))
             given = second.function(second.claim.at_odds(odds)) @ weights
-            return np.asarray(weight(risk_at(first, z)) * given)
+            product = weight(risk_at(first, z)) * given
+            return np.abs(product) if is_gap else product
 
-        return integrate(integrand, np.append(jumps(first), logit_of(first, kinks)), 1e-7)
+        return integrate(
+            integrand, np.append(jumps(first), logit_of(first, kinks)), 1.0 if is_gap else 1e-7
+        )
 
-    fine, coarse = over(rule.weights), over(rule.coarse_weights)
-    return fine + Bounded(0.0, abs(fine.value - coarse.value))
+    # The gaps of the two rules at different levels must not be left to cancel.
+    gap = over(rule.weights - rule.coarse_weights, is_gap=True)
+    return over(rule.weights, is_gap=False) + Bounded(0.0, gap.high)
 
 
 class PairSum(LimitedLaw):
@@ -159,6 +164,8 @@ class PairSum(LimitedLaw):
             raise NotApplicable("the second variable must have a smooth density")
         knots = np.array(first.function.knots)
         product = mean_product(self._copula, first.claim, first.function, knots, second)
+        if product.error > _ROUGHEST * abs(product.value):
+            raise NotApplicable("its rule does not resolve the conditional law")
         return product - first.mean * second.mean
 
     def central_moment(self, order: int) -> Bounded:

@@ -108,7 +108,7 @@ def _sliced(law: Distribution, quantiles: int, points: Array) -> tuple[Array, Ar
         return values, law.sf(values[:-1])
     spend((len(points) + 5 * quantiles) * law.evaluation_work + 500_000)
     first, last = law.support()[0], float(law.isf(max(DEPTH, law.absolute_accuracy)))
-    logits = 3 * np.sinh(np.linspace(-1.8, math.asinh(-math.log(DEPTH) / 3), quantiles + 1))
+    logits = 3 * np.sinh(np.linspace(-1, 1, quantiles + 1) * math.asinh(-math.log(DEPTH) / 3))
     atoms = values[np.argsort(-masses)[:_MOST_ATOMS]]
     inner = np.concatenate([points, law.at_odds(np.exp(-logits)), atoms, law.kinks()])
     edges = np.union1d(inner[(inner > first) & (inner < last)], [first, last])
