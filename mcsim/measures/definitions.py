@@ -54,6 +54,16 @@ def tail_value_at_risk(x: Variable, p: float) -> Expression:
     return tree.TailMean(x, p)
 
 
+def worst_value_at_risk(s: Variable, p: float) -> Expression:
+    """The greatest VaR over every dependence between the risks of S."""
+    return tree.ExtremeQuantile(s, p, is_worst=True)
+
+
+def best_value_at_risk(s: Variable, p: float) -> Expression:
+    """The least VaR over every dependence between the risks of S."""
+    return tree.ExtremeQuantile(s, p, is_worst=False)
+
+
 def stop_loss(x: Variable, d: Expression) -> Expression:
     """E (X - d)+."""
     return tree.StopLoss(x, d)
@@ -84,6 +94,11 @@ def tvar_share(x: Variable, s: Variable, p: float) -> Expression:
     return tree.TailMean(s, p) if x == s else tree.TailShare(x, s, p)
 
 
+def var_share(x: Variable, s: Variable, p: float) -> Expression:
+    """E[X | S = VaR(S, p)], the part of that VaR that X is answerable for (Tasche, 1999)."""
+    return tree.Quantile(s, p) if x == s else tree.QuantileShare(x, s, p)
+
+
 def cov_share(x: Variable, s: Variable, p: float) -> Expression:
     """E X + cov(X, S) / variance(S) * (TVaR(S, p) - E S)."""
     loading = combine("*", combine("/", cov(x, s), variance(s)), scr(s, p, tail=True))
@@ -112,10 +127,12 @@ def scr(x: Variable, p: float, tail: bool = False) -> Expression:
 GENERAL: dict[str, Callable[..., Expression]] = {
     "VaR": value_at_risk,
     "TVaR": tail_value_at_risk,
+    "worst_VaR": worst_value_at_risk,
+    "best_VaR": best_value_at_risk,
 } | {
     measure.__name__: measure
     for measure in (
         *(mean, sd, variance, skewness, kurtosis, prob, stop_loss, cov, pearson, spearman),
-        *(kendall, tvar_share, cov_share, diversification, unpaid, scr),
+        *(kendall, tvar_share, var_share, cov_share, diversification, unpaid, scr),
     )
 }

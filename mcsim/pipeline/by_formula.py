@@ -32,6 +32,9 @@ def solve(plan: Plan, solver: Solver, answers: Answers) -> None:
         for answer in numbers:
             answer.no_formula = None
             _solve(solver, answer)
+    for answer in numbers:
+        if answer.expression and answer.solution is None:
+            answer.bracket = solver.bracket(answer.expression)
     if plan.with_every_method:
         for answer in numbers:
             assert answer.expression
@@ -64,7 +67,7 @@ def _solve(solver: Solver, answer: Answer, formula: str | None = None) -> None:
 
 def _solve_together(solver: Solver, answers: Sequence[Answer], budget: float) -> None:
     """The points of a law or of a curve share one budget."""
-    with allowing(budget):
+    with allowing(budget, sketch=True):
         for answer in answers:
             if answer.solution is None:
                 _solve(solver, answer)
