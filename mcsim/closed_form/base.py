@@ -15,7 +15,7 @@ class NotApplicable(Exception):
 
 
 class NoFormula(NotApplicable):
-    """No method of the model takes a measure of this kind."""
+    """The method, or every method of the model, is for measures of another kind."""
 
 
 class Method(ABC, Generic[AnyModel]):

@@ -75,12 +75,20 @@ def test_a_franchise(deductible, mean):
     check(model, {"mean(xl)": truth, "mean(net)": 40 - truth})
 
 
-def test_no_formula_ignores_the_terms():
-    layers = {"quota": {"share": 0.5}, "excess": {"deductible": 1, "order": 2, "franchise": 2}}
-    model = Portfolio(risks={"x": Exponential(mean=2)}, layers=layers)
-    result = mcsim.run(model, ["mean(quota)", "mean(excess)", "VaR(net, 0.8)"], **QUIET)
-    assert not result.differs
-    assert result[1].estimate == pytest.approx(2 * math.exp(-2), abs=4 * result[1].stderr)
+def test_a_portfolio_by_both_routes():
+    layers = {"quota": {"share": 0.5}, "excess": {"on": "x", "deductible": 1, "order": 2}}
+    risks = dict.fromkeys("xy", Exponential(mean=2))
+    model = Portfolio(risks=risks, layers=layers, dependence={"type": "clayton", "tau": 0.4})
+    check(model, {"mean(excess)": math.exp(-1), "mean(net)": 2 - math.exp(-1)})
+    result = mcsim.run(model, ["TVaR(net, 0.9)", "sd(net)"], **QUIET)
+    assert {row.verdict for row in result} == {"agrees"}
+
+
+def test_no_formula_ignores_a_franchise():
+    layers = {"alone": {"on": "x", "franchise": 2}, "on_both": {"franchise": 5, "order": 2}}
+    model = Portfolio(risks=dict.fromkeys("xy", Exponential(mean=2)), layers=layers)
+    check(model, {"mean(alone)": 4 * math.exp(-1)})
+    assert not mcsim.run(model, ["mean(on_both)", "VaR(net, 0.8)", "sd(alone)"], **QUIET).differs
 
 
 def test_the_net_of_a_wild_tail():

@@ -1,6 +1,6 @@
 """Layers on whole claims that inure to each other, or have a franchise."""
 
-from mcsim.closed_form.base import NotApplicable
+from mcsim.closed_form.base import NoFormula, NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.lattice import Amount, Term
 from mcsim.closed_form.programme.flow import Flow, View
@@ -20,7 +20,7 @@ class OrderedLayers(ProgrammeMethod[Collective]):
     def __init__(self, model: Collective) -> None:
         super().__init__(model)
         if not model.is_ordered or model.claim is None:
-            raise NotApplicable("it is for layers with an order or a franchise, on whole claims")
+            raise NoFormula("it is for layers with an order or a franchise, on whole claims")
         self._claim = model.claim
         covers = {n: Cover(k.order, _WHOLE, k.share, "claim", k) for n, k in model.layers.items()}
         self._tracer = Tracer({"claims": Stream("claim", _WHOLE)}, covers)

@@ -8,9 +8,11 @@ from typing import cast
 import numpy as np
 
 from mcsim import limits
+from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.budget import OverBudget, affords, current_budget, is_sketch
 from mcsim.closed_form.conditional import moments
+from mcsim.closed_form.conditional.compound import NO_BULK, Bulk
 from mcsim.closed_form.conditional.mixture import MixedWindow
 from mcsim.closed_form.factors import CommonFactor
 from mcsim.closed_form.factors.tail_rule import RULE_ACCURACY
@@ -46,10 +48,12 @@ class FactorLaw(LatticeLaw):
         factor: CommonFactor,
         amounts: Mapping[int, Amount],
         weights: Mapping[int, Piecewise] | None = None,
+        bulk: Bulk = NO_BULK,
     ) -> None:
-        super().__init__([Term(None, (amount,)) for amount in amounts.values()])
+        super().__init__([*(Term(None, (amount,)) for amount in amounts.values()), *bulk.terms])
+        self._bulk = bulk
         self.factor, self.amounts, self._weights = factor, amounts, weights or {}
-        self._accuracy = sum(amount.claim.accuracy for amount in amounts.values())
+        self._accuracy = sum(part.claim.accuracy for term in self.terms for part in term.parts)
         self._accuracy += factor.accuracy
         if not all(amount.claim.is_discrete for amount in amounts.values()):
             self._accuracy += RULE_ACCURACY
@@ -84,7 +88,7 @@ class FactorLaw(LatticeLaw):
                     raise OverBudget
             self._mixed[width, cells] = MixedWindow(
                 *(self.factor, self.amounts, self._weights, self._layout(width, cells)),
-                *(start + width, _TOLERANCES[cells], boxes),
+                *(start + width, _TOLERANCES[cells], boxes, self._bulk),
             )
         return self._mixed[width, cells]
 
@@ -108,12 +112,22 @@ class FactorLaw(LatticeLaw):
         if x <= self._floor:
             rarer = np.array([1e-3 * tail, 1 - 1e-3 * tail]) / [len(self.amounts), 1]
             x = sum(float(a.function(a.claim.isf(rarer)).max()) for a in self.amounts.values())
+        for term in self._bulk.terms:
+            [part] = term.parts
+            typical, rare = part.function(
+                part.claim.isf([0.5, min(tail / max(term.claims, 1), 0.5)])
+            )
+            x += float(max(term.claims - 1, 0) * typical + rare)
         return self._homed(x, tail)
 
     @cached_property
     def _mass_at_floor(self) -> Bounded:
         if not all(amount.mass_at(amount.low) for amount in self.amounts.values()):
             return Bounded(0.0, 1e-14)
+        if self._bulk.terms:
+            # Under any dependence, all are at their floors no more often than any one of them.
+            most = min(term.mass_at_floor for term in self.terms)
+            return Bounded(most / 2, most / 2 + 1e-14)
         cell = {
             k: (amount.function * -1.0).steps_above(-amount.low, strict=False)
             for k, amount in self.amounts.items()
@@ -149,6 +163,8 @@ class FactorLaw(LatticeLaw):
         return self._read(constant_from, read, ACCURACY)
 
     def central_moment(self, order: int) -> Bounded:
+        if self._bulk.terms:
+            raise NotApplicable("it has no higher moments of dependent compound sums")
         return moments.central_moment(self.factor, self.amounts, order)
 
 

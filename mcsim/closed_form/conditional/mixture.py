@@ -9,6 +9,7 @@ import numpy as np
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.budget import spend
 from mcsim.closed_form.conditional.cells import ConditionalCells, Given, Rows, first_point
+from mcsim.closed_form.conditional.compound import Bulk, BulkCells
 from mcsim.closed_form.factors import CommonFactor
 from mcsim.closed_form.lattice import Amount, Term
 from mcsim.closed_form.lattice.grid import Grid
@@ -36,36 +37,41 @@ class _Convolution:
     def __init__(self, length: int, coarsening: int, nodes: int) -> None:
         from scipy import fft
 
-        self._coarsening, self._length = coarsening, length // coarsening
+        self.coarsening, self._length = coarsening, length // coarsening
         self._padded = np.zeros((nodes, fft.next_fast_len(2 * self._length, real=True)))
-        self._z_less_one = circle(self._padded.shape[1], TILT)[1]
+        self.z_less_one = circle(self._padded.shape[1], TILT)[1]
         self._tilt = np.exp(-TILT / self._padded.shape[1] * np.arange(self._length))
         self._plain: Complex | float = 0.0
         self._weighted: Complex | float = 0.0
         self.total: Array | None = None
 
     def _transform(self, rows: Rows) -> Complex:
-        step = self._coarsening
+        step = self.coarsening
         sums = reduce(np.add, (rows.tails[:, offset::step] for offset in range(step)))
         np.multiply(sums, self._tilt / step, out=self._padded[:, : self._length])
         return np.fft.rfft(self._padded)
 
+    def transform(self, tails: Array) -> Complex:
+        return np.fft.rfft(tails * self._tilt, self._padded.shape[1])
+
     def add(self, risk: Given) -> None:
-        tails = self._transform(risk.plain)
-        law = self._z_less_one * tails
+        self.add_transform(self._transform(risk.plain), risk.weighted)
+
+    def add_transform(self, tails: Complex, weighted: Rows | None = None) -> None:
+        law = self.z_less_one * tails
         law += 1
         if self.total is not None:
             self._weighted = self._weighted * law + self.total * tails
-        if risk.weighted:
-            own, total = self._transform(risk.weighted), risk.weighted.total
-            self._weighted += own + self._plain * (total + self._z_less_one * own)
+        if weighted:
+            own, total = self._transform(weighted), weighted.total
+            self._weighted += own + self._plain * (total + self.z_less_one * own)
             self.total = total if self.total is None else self.total + total
         law *= self._plain
         self._plain = np.add(law, tails, out=law)
 
     def tails(self, lead: int) -> list[Array]:
         """Plain, and then weighted if there are weights, from `lead` fine cells before the sum."""
-        found, lead = [], lead // self._coarsening
+        found, lead = [], lead // self.coarsening
         for transform, total in ((self._plain, 1.0), (self._weighted, self.total)):
             if total is not None:
                 tails = (
@@ -90,20 +96,23 @@ class MixedWindow(WeightedWindow):
         end: float,
         tolerance: float,
         boxes: Sequence[Box] | None,
+        bulk: Bulk,
     ) -> None:
         span = layout.span
-        origin = sum(first_point(amount, span) for amount in amounts.values())
+        origin = sum(first_point(amount, span) for amount in amounts.values()) + bulk.origin(span)
         self._first, self._length = layout.points(origin * span, end)
         self._lead, self._layout, self._tolerance = origin - self._first, layout, tolerance
         self._risks = [
             ConditionalCells(factor, k, amount, weights.get(k), span, self._length)
             for k, amount in amounts.items()
         ]
+        self._bulk = BulkCells(factor, bulk, layout, self._length)
         self.weight_size = sum(risk.size for risk in self._risks)
         self._kinds = 1 + bool(weights)
         transforms = len(amounts) + len(weights) + 2 * self._kinds
         cells = sum(self._length / coarsening for coarsening in layout.coarsenings)
         self._node_work = sum(r.work for r in self._risks) + _TRANSFORM_WORK * transforms * cells
+        self._node_work += self._bulk.work
         average = factor.average(self._at_nodes, self._allowed, boxes)
         self.boxes, self.work = average.boxes, self._node_work * len(factor.rule(average.boxes)[1])
         (self._beyond, total, *tails), (self._beyond_gap, _, *gaps) = map(
@@ -118,20 +127,22 @@ class MixedWindow(WeightedWindow):
             for kind, level in enumerate([1.0, float(total[0])][: self._kinds])
         ]
         self.weighted_grids = grids[-1]
-        super().__init__([Term(None, (a,)) for a in amounts.values()], layout, grids[0])
+        super().__init__(
+            [*(Term(None, (a,)) for a in amounts.values()), *bulk.terms], layout, grids[0]
+        )
 
     def _at_nodes(self, nodes: Array) -> Array:
         blocks = np.array_split(
             nodes, min(math.ceil(len(nodes) * self._length / _BLOCK), len(nodes))
         )
-        calls = len(blocks) * len(self._risks) * (1 + len(self._layout.coarsenings))
+        calls = len(blocks) * max(len(self._risks), 1) * (1 + len(self._layout.coarsenings))
         spend(len(nodes) * self._node_work + calls * _CALL_WORK)
         return np.vstack([self._at_block(block) for block in blocks])
 
     def _at_block(self, nodes: Array) -> Array:
         """A row a node: the mean excess over the end, the mean weight, and each lattice."""
         sums = [_Convolution(self._length, c, len(nodes)) for c in self._layout.coarsenings]
-        mean = np.zeros(len(nodes))
+        mean = self._bulk.add_to(sums, nodes)
         for risk in self._risks:
             given = risk.given(nodes)
             mean += given.mean
@@ -184,11 +195,11 @@ class MixedWindow(WeightedWindow):
 
     @cached_property
     def capped_mean(self) -> Bounded:
-        return sum((risk.capped_mean() for risk in self._risks), Bounded(0.0))
+        return sum((risk.capped_mean() for risk in self._risks), self._bulk.capped_mean())
 
     @cached_property
     def beyond_caps(self) -> Bounded:
-        return sum((risk.beyond_cap() for risk in self._risks), Bounded(0.0))
+        return sum((risk.beyond_cap() for risk in self._risks), self._bulk.beyond_cap())
 
     def weight_beyond_caps(self) -> Bounded:
         return sum((risk.beyond_cap(weighted=True) for risk in self._risks), Bounded(0.0))

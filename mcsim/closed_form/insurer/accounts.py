@@ -1,11 +1,11 @@
 """The yearly amounts of an insurer: its lines, its treaties and its result."""
 
-from mcsim.closed_form.base import NotApplicable
+from mcsim.closed_form.base import NoFormula, NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.insurer.tables import TableViews
 from mcsim.closed_form.insurer.treaties import tracer_of
-from mcsim.closed_form.lattice import Amount, LimitedLaw, Term
-from mcsim.closed_form.programme.flow import Flow, Separate, View, total
+from mcsim.closed_form.lattice import Amount, Term
+from mcsim.closed_form.programme.flow import Flow, View, total
 from mcsim.closed_form.programme.method import ProgrammeMethod
 from mcsim.closed_form.programme.tracing import reinstatement_premium
 from mcsim.distributions import Count, Distribution
@@ -20,6 +20,7 @@ class Accounts(ProgrammeMethod[Insurer]):
     def __init__(self, model: Insurer) -> None:
         super().__init__(model)
         self._tracer, self._tables = tracer_of(model), TableViews(model)
+        self.copula, self.joined = model.dependence, model.joined
         self._all = frozenset(model.lines)
 
     def flow(self, output: str, *, in_mean: bool) -> Flow:
@@ -38,7 +39,7 @@ class Accounts(ProgrammeMethod[Insurer]):
         if output == "bad_debt":
             return total(self._lost(name, in_mean=in_mean) for name in tracer.covers)
         if subject == "largest_event":
-            raise NotApplicable("it gives sums over the year, not the largest event")
+            raise NoFormula("it gives sums over the year, not the largest event")
         lines_income = (
             own.premium - own.expense_ratio * own.premium for own in model.lines.values()
         )
@@ -106,8 +107,8 @@ class Accounts(ProgrammeMethod[Insurer]):
         above = (n * Bounded(float(law.sf(threshold)), law.sf_error(threshold)) for n, law in draws)
         return sum(above, Bounded(0.0))
 
-    def joint_sum(self, functions: Separate) -> LimitedLaw:
-        joined = [view.source for view in functions if view.source in self.model.joined]
-        if len(joined) > 1:
-            raise NotApplicable(f"{' and '.join(sorted(joined)[:2])} depend on each other")
-        return super().joint_sum(functions)
+    def is_driven(self, view: View, function: Piecewise) -> bool:
+        if view.source in self.model.events:
+            return self._tables.is_driven(view, function)
+        count, _ = self._claims(view.source)
+        return count is None or count.mean() > 0

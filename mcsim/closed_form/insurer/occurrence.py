@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcsim.closed_form.base import NotApplicable
+from mcsim.closed_form.base import NoFormula, NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.insurer.event_law import least_with
 from mcsim.closed_form.insurer.tables import TableViews
 from mcsim.closed_form.insurer.treaties import tracer_of
 from mcsim.closed_form.law import ExactLaw, LawMethod
-from mcsim.closed_form.portfolio.margins import _MarginLaw
+from mcsim.closed_form.margin_law import MarginLaw
 from mcsim.distributions import Distribution
 from mcsim.distributions.finite import ListedValues
 from mcsim.measures.tree import Variable
@@ -44,6 +44,7 @@ class Occurrence(LawMethod[Insurer]):
     """
 
     name = "occurrence"
+    is_general = True
 
     def __init__(self, model: Insurer) -> None:
         super().__init__(model)
@@ -51,7 +52,7 @@ class Occurrence(LawMethod[Insurer]):
 
     def build_law(self, variable: Variable) -> ExactLaw:
         if variable.output not in ("largest_event", "largest_event.net"):
-            raise NotApplicable("it gives the largest event only")
+            raise NoFormula("it gives the largest event only")
         if len(set(self.model.joined).intersection(self.model.events)) > 1:
             raise NotApplicable("the tables of events depend on each other")
         lines, contenders = frozenset(self.model.lines), []
@@ -76,7 +77,7 @@ class Occurrence(LawMethod[Insurer]):
         if not all(contender.law.is_discrete for contender in contenders):
             return law
         chances = -np.diff(law.above(law.atoms * (1 + _SAME)), prepend=1.0)
-        return _MarginLaw(ListedValues.of(law.atoms, chances), 1.0, None)
+        return MarginLaw(ListedValues.of(law.atoms, chances), 1.0, None)
 
 
 class _Largest(ExactLaw):

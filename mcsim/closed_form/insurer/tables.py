@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.budget import spend
 from mcsim.closed_form.insurer.event_law import event_law
 from mcsim.closed_form.lattice import Amount, Term
@@ -83,3 +84,14 @@ class TableViews:
             year = self.by_year(view.source, np.add, function(self.listed_losses(view)))
             return [Term(None, (Amount(year),)), *terms]
         return [Term(Poisson(mean=rate), (Amount(drawn, function),)), *terms] if rate else terms
+
+    def is_driven(self, view: View, function: Piecewise) -> bool:
+        """Whether the first of the `terms` rises with the table's uniform; False if it has none."""
+        catalogue = self._model.events[view.source].catalogue
+        if isinstance(catalogue, YearCatalogue):
+            years = np.add.reduceat(function(self.listed_losses(view)), catalogue.year_starts[:-1])
+            if (np.diff(years, append=0.0) > 1e-12 * np.abs(years)).any():
+                raise NotApplicable(
+                    f"the copula ranks the years of {view.source} by another amount"
+                )
+        return self.occurrences(view)[0][0] > 0

@@ -136,7 +136,7 @@ def convolved(
     """The window on a sum of independent terms, from `start` over `width`."""
     span = layout.span
     first, length = layout.points(start, start + width)
-    summands, grids = [_summand(term, span, length * span) for term in terms], []
+    summands, grids = [summand_of(term, span, length * span) for term in terms], []
     for factor in layout.coarsenings if checked else (1,):
         if factor > 1:
             summands = [summand.coarser() for summand in summands]
@@ -145,7 +145,7 @@ def convolved(
     return Window(terms, layout, grids)
 
 
-def _summand(term: Term, span: float, width: float) -> Summand:
+def summand_of(term: Term, span: float, width: float) -> Summand:
     """A claim that alone carries the sum past the window may as well stop there."""
     if term.count is None:
         return Summand([p.cells(span, p.low + 1.25 * width) for p in term.parts], None)

@@ -167,8 +167,7 @@ def composed(outer: Piecewise, inner: Piecewise) -> Piecewise:
     knots = np.array(sorted(values))
     reach = 1 + np.abs(knots).max()
     within = np.concatenate([[knots[0] - reach], (knots[1:] + knots[:-1]) / 2, [knots[-1] + reach]])
-    slopes = np.take(inner.slopes, np.searchsorted(inner.knots, within))
-    slopes *= np.take(outer.slopes, np.searchsorted(outer.knots, inner(within)))
+    slopes = inner.slope_at(within) * outer.slope_at(inner(within))
     return Piecewise(
         tuple(knots.tolist()), tuple(map(values.__getitem__, knots)), tuple(slopes.tolist())
     )

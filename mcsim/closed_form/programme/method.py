@@ -1,15 +1,18 @@
 """The mean and the law of a `Flow`, given the laws of its sources."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 
 import numpy as np
 
 from mcsim.closed_form.base import AnyModel
 from mcsim.closed_form.bounded import Bounded
-from mcsim.closed_form.lattice import LimitedLaw, MappedLaw, Term, sum_law
+from mcsim.closed_form.lattice import LimitedLaw, MappedLaw, Negated, Term
 from mcsim.closed_form.law import ExactLaw, LawMethod
-from mcsim.closed_form.portfolio.margins import _MarginLaw
+from mcsim.closed_form.margin_law import MarginLaw
+from mcsim.closed_form.programme.dependent import joined_sum, joined_variance
 from mcsim.closed_form.programme.flow import Flow, Separate, View, total
+from mcsim.dependence import Dependence, Independent
 from mcsim.distributions.finite import ListedValues
 from mcsim.measures import tree
 from mcsim.measures.tree import Statistic, Variable
@@ -25,6 +28,10 @@ class ProgrammeMethod(LawMethod[AnyModel]):
     """
 
     name = "programme"
+    is_general = True
+    copula: Dependence = Independent()
+    joined: Sequence[str] = ()
+    """The sources that the copula joins, in the order of its coordinates."""
 
     def __init__(self, model: AnyModel) -> None:
         super().__init__(model)
@@ -42,14 +49,29 @@ class ProgrammeMethod(LawMethod[AnyModel]):
     def occurrences_above(self, view: View, threshold: float) -> Bounded:
         """Their mean number in a year."""
 
-    def joint_sum(self, functions: Separate) -> LimitedLaw:
-        """The law of the sum over several sources. Override where they may be dependent."""
-        return sum_law([term for view, f in functions.items() for term in self.terms(view, f)])
+    def _by_coordinate(self, functions: Separate) -> tuple[dict[int, Term], list[Term]]:
+        """The terms that the copula joins, and the others."""
+        joined, independent = {}, []
+        is_alone = sum(view.source in self.joined for view in functions) < 2
+        for view, function in functions.items():
+            terms = self.terms(view, function)
+            if view.source in self.joined and not is_alone and self.is_driven(view, function):
+                joined[self.joined.index(view.source)], *terms = terms
+            independent += terms
+        return joined, independent
+
+    def is_driven(self, view: View, function: Piecewise) -> bool:
+        """Whether the first of the `terms` is the one that the source's uniform decides."""
+        return True
 
     def mean_over_the_year(self, view: View, function: Piecewise) -> Bounded:
         return sum((term.cumulant(1) for term in self.terms(view, function)), Bounded(0.0))
 
     def evaluate(self, statistic: Statistic) -> Bounded:
+        if isinstance(statistic, tree.CentralMoment) and statistic.order == 2 and self.joined:
+            flow = self._flow_of(statistic.variable, in_mean=False)
+            if not flow.yearly:
+                return joined_variance(self.copula, *self._by_coordinate(flow.separate()))
         if not isinstance(statistic, tree.Mean):
             return super().evaluate(statistic)
         flow = self._flow_of(statistic.variable, in_mean=True)
@@ -79,7 +101,7 @@ class ProgrammeMethod(LawMethod[AnyModel]):
     def build_law(self, variable: Variable) -> ExactLaw:
         inner, outer = self._flow_of(variable, in_mean=False).nested()
         if outer is not None and max(outer.slopes) <= 0:  # as the result does, given the claims
-            return self._law_of({view: f * -1.0 for view, f in inner.items()}, _mirrored(outer))
+            return self._law_of(_negated(inner), _mirrored(outer))
         return self._law_of(inner, outer)
 
     def _law_of(self, inner: Separate, outer: Piecewise | None) -> ExactLaw:
@@ -90,11 +112,21 @@ class ProgrammeMethod(LawMethod[AnyModel]):
         if outcomes:  # as of a year loss table, for which a lattice would only blur the answer
             values, chances = outcomes.atoms()
             mapped = ListedValues.of(on_decimals(outer(values) if outer else values), chances)
-            return _MarginLaw(mapped, 1.0, None)
-        key = frozenset(inner.items())
-        if key not in self._sums:
-            self._sums[key] = self.joint_sum(inner)
-        return self._sums[key] if outer is None else MappedLaw(self._sums[key], outer)
+            return MarginLaw(mapped, 1.0, None)
+        law = self._sum(inner)
+        return law if outer is None else MappedLaw(law, outer)
+
+    def _sum(self, functions: Separate) -> LimitedLaw:
+        slopes = [slope for function in functions.values() for slope in function.slopes]
+        if max(slopes) <= 0 > min(slopes):  # so that a loss and a profit share one lattice
+            return Negated(self._sum(_negated(functions)))
+        if (key := frozenset(functions.items())) not in self._sums:
+            self._sums[key] = joined_sum(self.copula, *self._by_coordinate(functions))
+        return self._sums[key]
+
+
+def _negated(functions: Separate) -> Separate:
+    return {view: function * -1.0 for view, function in functions.items()}
 
 
 def _mirrored(function: Piecewise) -> Piecewise:

@@ -81,18 +81,23 @@ class Tracer:
         cover = self.covers[name]
         if cover.layer is None:
             return self.left(cover.on & lines, cover.order, source) * cover.share
-        if source and (cover.per == "year" or source not in self._seen_by(cover)):
+        sources = self._seen_by(cover)
+        if source and not (source in sources and self._streams[source].per == cover.per):
             return Flow()
         on_the_year = aggregate_terms(cover.layer)
-        if cover.per != "year" and on_the_year is None:
-            sources = [source] if source else self._seen_by(cover)
+        # A stop loss on nothing but one yearly amount is a layer on that amount.
+        is_on_one = len(sources) == 1 and self._streams[sources[0]].per == "year"
+        sources = [source] if source else sources
+        if (cover.per != "year" or is_on_one) and on_the_year is None:
             own = (s for s in sources if self._is_within(name, [s], lines))
             return total(self._to_layer(cover, s) for s in own) * cover.share
-        if not self._is_within(name, [source] if source else self._seen_by(cover), lines):
+        if not self._is_within(name, sources, lines):
             return Flow()
         if source:
-            raise NotApplicable(f"what {name} leaves of a loss depends on the earlier ones")
+            raise NotApplicable(f"what {name} leaves of a loss depends on the other losses")
         if on_the_year is None:
+            if cover.layer.franchise > cover.layer.deductible:
+                raise NotApplicable("it allows for no franchise on a sum")
             function = Piecewise.layer(cover.layer.deductible, cover.layer.limit)
             return self.left(cover.on, cover.order).over_the_year(function) * cover.share
         return self.losses_to(name).over_the_year(on_the_year) * cover.share

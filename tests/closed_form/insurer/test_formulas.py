@@ -114,6 +114,10 @@ def compared(seed, paths=40_000):
         {"model.events.quake": None, "model.reinsurers.re.default": 1},
         {"model.events.storm.times": 1.5, "model.events.storm.frequency": 0.5},
     ][rng.integers(4)]
+    between = rng.choice(["a", "c", "a.large", "b.large", "storm", "re"], 3, replace=False).tolist()
+    family = str(rng.choice(["gaussian", "gumbel", "clayton"]))
+    if seed % 3:
+        changes = changes | {"model.dependence": {"type": family, "tau": 0.5, "between": between}}
     model = mcsim.Scenario(model=model).model_with(changes)
     method = ("plain", "sobol")[seed % 2]
     return mcsim.run(model, measures_of(model), paths=paths, seed=seed, method=method, **QUIET)
@@ -126,6 +130,33 @@ def test_generated_insurers_by_both_routes(seed):
     verdicts = [row.verdict for row in compared(seed)]
     assert "differs" not in verdicts
     assert verdicts.count("agrees") >= 8
+
+
+@pytest.mark.parametrize(("tau", "holds"), [(0.5, True), (0.505, False)])
+def test_counts_under_a_copula_against_their_joint_table(tau, holds):
+    """Given two counts from the copula's own cdf, exponential claims add up to a gamma law."""
+    counts = {"a": stats.poisson(2), "b": stats.poisson(5)}
+    claim = {"type": "exponential", "mean": 1}
+    lines = {
+        name: {"large": {"count": {"type": "poisson", "mean": law.mean()}, "claim": claim}}
+        for name, law in counts.items()
+    }
+    lines["c"] = {"attritional": {"type": "gamma", "shape": 3, "rate": 1}}
+    dependence = {"type": "gumbel", "tau": tau, "between": ["a.large", "b.large"]}
+    model = Insurer(lines=lines, dependence=dependence)
+    numbers = np.arange(-1, 30)
+    with np.errstate(divide="ignore"):
+        first, second = (-np.log(law.cdf(numbers)) for law in counts.values())
+    chances = np.diff(np.diff(np.exp(-np.hypot(first[:, None], second)), axis=0))
+    shapes = 3 + np.add.outer(numbers[1:], numbers[1:])
+    excess = shapes * stats.gamma.sf(22, shapes + 1) - 22 * stats.gamma.sf(22, shapes)
+    for measure, given_counts in (
+        ("prob(gross > 22)", stats.gamma.sf(22, shapes)),
+        ("stop_loss(gross, 22)", excess),
+        ("variance(gross)", shapes + (shapes - 10) ** 2),
+    ):
+        found = mcsim.exact(model, measure)
+        assert (abs(found.value - (chances * given_counts).sum()) <= found.error) == holds
 
 
 def test_a_slightly_wrong_treaty_differs():
