@@ -77,6 +77,8 @@ class FactorLaw(LatticeLaw):
 
     def _window(self, x: float, cells: int) -> MixedWindow:
         start, width = self._frame(x)
+        if self._bulk.terms and is_sketch() and (2 * width, cells) in self._mixed:
+            return self._mixed[2 * width, cells]  # such a law lies far from its floor
         if (width, cells) not in self._mixed:
             boxes = None
             if rung := self.cells.index(cells):
@@ -107,17 +109,13 @@ class FactorLaw(LatticeLaw):
 
     def _scout(self, tail: float) -> float:
         """From the sum of the quantiles, which is seldom far off, to the window that holds it."""
+        if self._bulk.terms:  # that sum would be far too large, and independence is nearer
+            return self._homed(LatticeLaw(self.terms)._scout(tail), tail)
         levels = np.array([tail, 1 - tail, 0.5])
         x = sum(float(a.function(a.claim.isf(levels)).max()) for a in self.amounts.values())
         if x <= self._floor:
             rarer = np.array([1e-3 * tail, 1 - 1e-3 * tail]) / [len(self.amounts), 1]
             x = sum(float(a.function(a.claim.isf(rarer)).max()) for a in self.amounts.values())
-        for term in self._bulk.terms:
-            [part] = term.parts
-            typical, rare = part.function(
-                part.claim.isf([0.5, min(tail / max(term.claims, 1), 0.5)])
-            )
-            x += float(max(term.claims - 1, 0) * typical + rare)
         return self._homed(x, tail)
 
     @cached_property
