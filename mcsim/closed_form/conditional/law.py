@@ -77,8 +77,12 @@ class FactorLaw(LatticeLaw):
 
     def _window(self, x: float, cells: int) -> MixedWindow:
         start, width = self._frame(x)
-        if self._bulk.terms and is_sketch() and (2 * width, cells) in self._mixed:
-            return self._mixed[2 * width, cells]  # such a law lies far from its floor
+        if self._bulk.terms and is_sketch() and (width, cells) not in self._mixed:
+            # A sketch of so costly a law makes do with the windows that are there, if it must.
+            if (2 * width, cells) in self._mixed:
+                return self._mixed[2 * width, cells]
+            if any(_GROWTH * window.work > _whole_budget() for window in self._mixed.values()):
+                raise OverBudget
         if (width, cells) not in self._mixed:
             boxes = None
             if rung := self.cells.index(cells):
