@@ -322,10 +322,7 @@ class Distribution(Tagged):
         """Without `times`, and still on the same side of every atom."""
         if self.times == 1 or len(self._atom_pairs[0]) == 2:
             return x / self.times
-        own, scaled = self._atom_pairs
-        above = np.maximum(np.searchsorted(scaled, x), 1)
-        gap = np.nextafter(own[above - 1], math.inf), np.nextafter(own[above], -math.inf)
-        return np.where(scaled[above] == x, own[above], np.clip(x / self.times, *gap))
+        return beside_atoms(x / self.times, x, *self._atom_pairs)
 
     def _on_support(
         self, function: Callable[[Array], Array], x: ArrayLike, below: float, above: float
@@ -376,6 +373,19 @@ class Distribution(Tagged):
         if floor := self.absolute_accuracy:
             error += 2 * floor * max(float(self.isf(floor)), 0.0)
         return error
+
+
+def beside_atoms(inner: Array, outer: Array, inner_atoms: Array, outer_atoms: Array) -> Array:
+    """`inner`, kept on the side of each atom that `outer` is on, whatever rounding did to it.
+
+    The two lists are the same atoms on the two scales, from -inf to inf.
+    """
+    above = np.maximum(np.searchsorted(outer_atoms, outer), 1)
+    gap = (
+        np.nextafter(inner_atoms[above - 1], math.inf),
+        np.nextafter(inner_atoms[above], -math.inf),
+    )
+    return np.where(outer_atoms[above] == outer, inner_atoms[above], np.clip(inner, *gap))
 
 
 def _divergence_below(order: float, lower_index: float) -> float:

@@ -7,7 +7,7 @@ from typing import Any, Self, cast
 
 import numpy as np
 
-from mcsim.distributions.base import Distribution
+from mcsim.distributions.base import Distribution, beside_atoms
 from mcsim.distributions.continuous import ContinuousLaw
 from mcsim.errors import InputError
 from mcsim.numerics.arrays import Array, on_decimals
@@ -113,12 +113,17 @@ class UnderPolicyTerms(ContinuousLaw):
         return bool(len(self.ground_up.atoms()[0]))
 
     def _from_ground(self, y: Array) -> Array:
-        """The ground-up amount of an excess. That of an atom is the atom to the last digit."""
-        values, excesses, _ = self._kept_atoms
-        if not (self._shift and len(values)):
+        """The ground-up amount of an excess, on the same side of every atom as the excess is."""
+        if not (self._shift and self._has_atoms):
             return y + self._shift
-        nearest = np.minimum(np.searchsorted(excesses, y), len(values) - 1)
-        return np.where(excesses[nearest] == y, values[nearest], y + self._shift)
+        return beside_atoms(y + self._shift, y, *self._padded_atoms)
+
+    @cached_property
+    def _padded_atoms(self) -> tuple[Array, Array]:
+        values, excesses = (
+            np.pad(x, 1, constant_values=(-np.inf, np.inf)) for x in self._kept_atoms[:2]
+        )
+        return values, excesses
 
     @cached_property
     def _least(self) -> float:

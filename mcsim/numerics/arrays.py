@@ -20,6 +20,8 @@ BLOCK = 16_384
 ABOVE_ZERO = 2.0**-55
 """Lifts a uniform of 0, and is too small to round the largest one up to 1."""
 
+_DECIMAL_STEPS = ((1.0, 1e6), (1.0, 1e2), (1.0, 1.0), (1e4, 1.0))  # as exact fractions
+_LARGE_SUM = 1e5  # below this they all give the same
 _FEW_DRAWS = 2_048  # too few to repay reading and writing a generator's state
 
 
@@ -71,19 +73,34 @@ def fill_uniforms(state: NDArray[np.uint64], lift: float, draws: Array) -> None:
     state[0], state[1], state[2], state[3] = a, b, c, counter
 
 
-def on_decimals(sums: Array) -> Array:
-    """Sums that miss a short decimal by rounding alone, put on it: eight times 0.1 is 0.8."""
+def on_decimals(sums: Array, rounding: float = 1e-13) -> Array:
+    """Sums that miss a short decimal by `rounding` alone, put on it: eight times 0.1 is 0.8.
+
+    The millionths of a large sum are themselves rounding, so a rounder number wins.
+    """
     if compiled.is_loaded() and np.ndim(sums) == 1:
-        return _on_decimals(np.ascontiguousarray(sums, dtype=np.float64))
+        return _on_decimals(np.ascontiguousarray(sums, dtype=np.float64), rounding)
+    rounded = sums
     with np.errstate(over="ignore", invalid="ignore"):
-        nearest = np.rint(sums * 1e6) / 1e6
-        return np.where(np.abs(nearest - sums) <= 1e-13 * np.abs(sums), nearest, sums)
+        for size, parts in (
+            _DECIMAL_STEPS if np.any(np.abs(sums) > _LARGE_SUM) else _DECIMAL_STEPS[:1]
+        ):
+            nearest = np.rint(sums * parts / size) * size / parts
+            rounded = np.where(np.abs(nearest - sums) <= rounding * np.abs(sums), nearest, rounded)
+    return rounded
 
 
 @compiled.kernel
-def _on_decimals(sums: Array) -> Array:
-    rounded = np.empty_like(sums)
+def _on_decimals(sums: Array, rounding: float) -> Array:
+    rounded, has_large = np.empty_like(sums), False
     for i in range(sums.size):
         nearest = np.rint(sums[i] * 1e6) / 1e6
-        rounded[i] = nearest if abs(nearest - sums[i]) <= 1e-13 * abs(sums[i]) else sums[i]
+        rounded[i] = nearest if abs(nearest - sums[i]) <= rounding * abs(sums[i]) else sums[i]
+        has_large |= abs(sums[i]) > _LARGE_SUM
+    for size, parts in _DECIMAL_STEPS[1:]:
+        for i in range(sums.size if has_large else 0):
+            nearest = np.rint(sums[i] * parts / size) * size / parts
+            rounded[i] = (
+                nearest if abs(nearest - sums[i]) <= rounding * abs(sums[i]) else rounded[i]
+            )
     return rounded

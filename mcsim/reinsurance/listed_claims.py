@@ -24,17 +24,20 @@ class ListedClaims:
                 claims = claims if hasattr(claims, "__len__") else list(claims)
             claims = {"loss": claims}
         present = set(map(name_key, column_names(claims)))
-        table = table_of(claims, ["loss", *(c for c in ("line", "event") if c in present)])
+        event = next((name for name in ("event", "EventId") if name_key(name) in present), None)
+        table = table_of(claims, ["loss", *["line"] * ("line" in present), *filter(None, [event])])
         losses = table.numbers("loss") if table.rows else np.zeros(0)
         lines, events = Vocabulary(), Vocabulary()
         if "line" in present:
             own_lines = table.labels("line", lines)
         else:
-            own_lines = np.full(len(losses), lines.code(_only_line(treaties)))
+            own_lines = np.full(
+                len(losses), lines.code(_only_line(treaties) if len(losses) else "")
+            )
         no_event = events.code("")
         own_events = np.full(len(losses), no_event)
-        if "event" in present:
-            own_events = table.labels("event", events, allow_blank=True)
+        if event:
+            own_events = table.labels(event, events, allow_blank=True)
         self.line_names = lines.names
         _check_spelling(self.line_names, treaties)
         _, first, same = np.unique(own_events, return_index=True, return_inverse=True)

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from fnmatch import fnmatchcase
+from functools import partial
 from itertools import product
 from typing import Any, Literal, NamedTuple
 
@@ -15,7 +17,7 @@ from mcsim.pipeline import rows
 from mcsim.pipeline.answers import Answer
 from mcsim.pipeline.records import Case, CaseMeasure
 from mcsim.pipeline.verdict import Reference, judge
-from mcsim.scenario import Scenario
+from mcsim.scenario import Scenario, keys
 from mcsim.scenario.scenario import strict
 from mcsim.scenario.settings import Steps
 from mcsim.simulation.estimate import Estimate, calculate
@@ -50,6 +52,21 @@ def variants_of(scenario: Scenario, texts: Sequence[str]) -> list[Variant]:
         Variant(", ".join(f"{key}={value}" for key, value in point.items()), "sweep", point)
         for point in grid
     ]
+
+
+def replaced_factors(scenario: Scenario) -> Iterator[str]:
+    """A note for each stress that sets a `times` in the place of the base's own."""
+    stated = dict(keys.numbers_in(scenario.model.to_dict(), "model")) if scenario.stress else {}
+    factors = {key: old for key, old in stated.items() if key.endswith(".times") and old != 1}
+    for name, changes in scenario.stress.items():
+        for pattern, new in changes.items() if factors else ():
+            for key in filter(partial(fnmatchcase, pat=".".join(keys.steps(pattern))), factors):
+                if isinstance(new, float | int):
+                    yield (
+                        f"stress.{name} replaces the factor {factors[key]:g} at {key} by {new:g}. "
+                        f'To multiply it, write "{key.removesuffix(".times")}" = '
+                        f"{{ times = {new:g} }}, with the quotation marks."
+                    )
 
 
 def _grid(sweep: Changes) -> list[Changes]:

@@ -4,12 +4,15 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from mcsim.errors import InputError
+from mcsim.dependence.labelled_matrix import LabelledMatrix
+from mcsim.errors import InputError, dotted
+from mcsim.models import EventTable, Model
 from mcsim.pipeline.answers import Answer
 from mcsim.pipeline.records import Sensitivity
 from mcsim.pipeline.rows import finite
 from mcsim.scenario import Scenario, keys
 from mcsim.simulation.estimate import calculate
+from mcsim.spec import find_within
 from mcsim.studies.experiment import BOTH, Changes, Experiment
 
 
@@ -55,13 +58,24 @@ def _rebalanced(scenario: Scenario, key: str, share: float) -> Changes:
     return {".".join(path): moved}
 
 
+def _real_parameters(model: Model) -> dict[str, float]:
+    """Those that are stated, and the factors on the tables whose numbers are in files."""
+    factors: dict[str, float] = {}
+    for place, table in find_within(model, EventTable):
+        own = ["times"] if table.years else ["times", "frequency"]
+        factors |= {dotted(("model", *place, key)): 1.0 for key in own}
+    for place, _ in find_within(model, LabelledMatrix):
+        factors[dotted(("model", *place, "times"))] = 1.0
+    return factors | dict(keys.numbers_in(model.to_dict(), "model"))
+
+
 def sensitivities(experiment: Experiment, base: Sequence[Answer], step: float) -> list[Sensitivity]:
     """By measure, and within each from the largest elasticity down."""
     scenario = experiment.scenario
     base = [answer for answer in base if answer.estimate]
     parameters = [
         _parameter(scenario, key, value, step)
-        for key, value in keys.numbers_in(scenario.model.to_dict(), "model")
+        for key, value in _real_parameters(scenario.model).items()
         if math.isfinite(value)
     ]
     variants = [changes for parameter in parameters for changes in parameter.moves.values()]

@@ -95,7 +95,7 @@ def run_study(
         else:
             search = search.model_copy(update={"results": checks})
         found |= {"optimum": point, "optimum_search": search}
-    base = replace(base, notes=[*base.notes, *notes])
+    base = replace(base, notes=[*base.notes, *notes, *cases.replaced_factors(scenario)])
     return result_of(scenario, base, results, start).model_copy(update=found)
 
 

@@ -95,3 +95,14 @@ def test_a_law_from_its_moments(family, cv):
 def test_bad_keys(build, message):
     with pytest.raises(InputError, match=message):
         build()
+
+
+@pytest.mark.parametrize("shift", [0.3, 1, 1e-3])
+def test_an_atom_stays_on_its_side_of_a_threshold(shift):
+    ground_up = d.Spliced(
+        body=d.Uniform(low=0, high=2), tail=d.Lomax(shape=1, scale=1, cap=9), threshold=1
+    )
+    law = ground_up.model_copy(update={"times": 1.07, "excess_of": shift})
+    [top], [mass] = law.atoms()
+    assert mass == pytest.approx(0.1 / (1 - shift / 2.14))
+    assert (law.sf(np.nextafter(top, 0)), law.sf(top)) == (pytest.approx(mass), 0)

@@ -96,7 +96,9 @@ def test_bad_rows(keys, message):
     [
         ({"years": 3}, "row 7: the year must be a whole number from 1 to years, which is 3; not 4"),
         ({"line": "a"}, "line: stands for a missing column"),
-        ({"where": {"line": "d"}}, "no row matches where; line has 'a', 'b', 'c'"),
+        ({"where": {"line": ["a", "d"]}}, "where asks for 'd', but line has only 'a', 'b', 'c'"),
+        ({"where": {"line": "c", "year": 3}}, "no row has all the values"),
+        ({"file": year_loss_table().assign(PeriodWeight=0.25)}, "makes 4 years, but years is 5"),
         ({"where": {"peril": 1}}, "unknown column 'peril'"),
         ({"columns": {"rate": "loss"}}, "columns: unknown column 'rate'"),
         ({"forced": "v"}, "forced: unknown event 'v'"),
@@ -136,6 +138,18 @@ def test_what_a_table_leaves_unsaid_is_noted():
     assert "is fixed" in with_table(file=event_loss_table(sd=None)).notes()[0]
     assert "are gamma" in with_table(file=event_loss_table(exposure=None)).notes()[0]
     assert "another occurrence" in with_table(file=year_loss_table(), years=5).notes()[0]
+
+
+def test_treaties_that_may_be_slips_are_noted():
+    share = {"type": "quota_share", "share": 0.5}
+    treaties = {
+        "x": {"type": "excess", "on": "c"},
+        "y": share | {"order": 2},
+        "z": share | {"order": 3},
+    }
+    *_, never, second = insurer(treaties).notes()
+    assert never == "x is per claim, and never pays: its lines have no large claims."
+    assert second.startswith("z follows another quota share")
 
 
 def forget_tables():

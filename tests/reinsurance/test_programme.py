@@ -62,6 +62,8 @@ def test_an_event_happens_at_its_first_row_and_rows_keep_their_places():
     table = Programme(treaties={"cat": cat, "xl": Excess(deductible=8)}).apply(claims)
     assert table["cat"].to_dict() == {"w": 3, "x": 5, "y": 7, "z": 0}
     assert table["xl"].tolist() == [0, 0, 0, 1]
+    standard = claims.rename(columns={"event": "Event ID"})
+    assert Programme(treaties={"cat": cat}).apply(standard)["cat"].equals(table["cat"])
 
 
 def test_a_franchise_pays_nothing_at_it_and_all_above_it():
@@ -75,7 +77,7 @@ def test_the_net_keeps_its_digits_beside_a_huge_claim():
 
 
 def test_a_year_without_claims():
-    table = Programme(treaties={"sl": StopLoss(deductible=1), "xl": Excess(limit=0)}).apply([])
+    table = Programme(treaties={"sl": StopLoss(on="a"), "xl": Excess(on="b")}).apply([])
     assert table.shape == (0, 4)
 
 

@@ -4,7 +4,7 @@ import pytest
 
 import mcsim
 from mcsim import InputError
-from tests.cases.insurers import insurer
+from tests.cases.insurers import EMPTY_LINES, insurer
 
 TREATIES = {
     "qs": {"type": "quota_share", "share": 0.2, "commission": 0.3},
@@ -99,3 +99,26 @@ def test_a_search_chooses_a_retention_and_a_share():
     vary = {"model.treaties.sl.deductible": (0.1, 3), "model.treaties.sl.share": (0.2, 1)}
     best = mcsim.optimise(model, minimise="TVaR(net, 0.99) + 2 * mean(sl)", vary=vary, **QUICK)
     assert list(best.optimum.values()) == pytest.approx([0.693, 1], abs=0.01)
+
+
+def test_a_factor_that_replaces_another_is_noted(base):
+    trended = base.with_changes({"model.lines.a.attritional.times": 1.2})
+    key = "model.lines.*.attritional"
+    cases = {"set": {f"{key}.times": 1.05}, "scaled": {key: {"times": 1.05}}}
+    result = mcsim.stress(trended, "mean(a)", cases=cases, **QUICK)
+    assert [case[0].exact_change for case in result.cases] == pytest.approx([-1.5, 0.6])
+    [note] = [note for note in result.notes if "stress." in note]
+    assert note.startswith("stress.set replaces the factor 1.2 at model.lines.a.attritional.times")
+
+
+def test_sensitivities_reach_the_tables():
+    model = insurer(lines=EMPTY_LINES, reinsurers={})
+    result = mcsim.stress(model, "mean(gross)", sensitivity=True, **QUICK)
+    storm = 9.6 / (9.6 + 8.8)
+    assert {item.key: item.exact for item in result.sensitivities} == pytest.approx(
+        {
+            "model.events.storm.times": storm,
+            "model.events.storm.frequency": storm,
+            "model.events.quake.times": 1 - storm,
+        }
+    )

@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from mcsim.closed_form.base import NotApplicable
+from mcsim.numerics.arrays import on_decimals
 from mcsim.numerics.piecewise import Piecewise
 
 Key = TypeVar("Key")
@@ -161,7 +162,7 @@ def composed(outer: Piecewise, inner: Piecewise) -> Piecewise:
     values = {knot: float(outer(y)) for knot, y in zip(inner.knots, inner.values, strict=True)}
     for piece in inner.pieces():
         for level, value in zip(outer.knots, outer.values, strict=True) if piece.slope else ():
-            x = piece.anchor + (level - piece.value) / piece.slope
+            x = float(on_decimals(np.array(piece.anchor + (level - piece.value) / piece.slope)))
             if piece.low + 1e-13 * abs(x) < x < piece.high - 1e-13 * abs(x):
                 values[x] = value
     knots = np.array(sorted(values))

@@ -89,7 +89,7 @@ class EventTable(DataFile):
     columns: dict[str, str] = Field(default_factory=dict)
     line: str | None = None
     lines: dict[Annotated[str, BeforeValidator(label_of)], str] = Field(default_factory=dict)
-    where: dict[str, Labels] = Field(default_factory=dict)
+    where: dict[str, Annotated[Labels, Field(min_length=1)]] = Field(default_factory=dict)
     times: Positive = 1.0
     frequency: NonNegative = 1.0
     forced: Annotated[Labels, Field(max_length=_MOST_FORCED)] = ()
@@ -118,7 +118,7 @@ class EventTable(DataFile):
     @property
     def _selection(self) -> Selection:
         form = FileForm(**{key: getattr(self, key) for key in FileForm.model_fields})
-        return Selection(self.years is not None, dict(self.columns), dict(self.where), form)
+        return Selection(self.years, dict(self.columns), dict(self.where), form)
 
     @property
     def _stored_name(self) -> str:

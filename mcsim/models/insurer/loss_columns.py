@@ -38,14 +38,14 @@ _PIECE_ROWS = 2**16
 class Selection(NamedTuple):
     """Which columns and rows of a table are wanted."""
 
-    has_years: bool
+    years: int | None
     headers: Mapping[str, str]
     where: Mapping[str, tuple[Any, ...]]
     form: FileForm
 
     @property
     def known(self) -> Mapping[str, tuple[str, ...]]:
-        return YEAR_COLUMNS if self.has_years else EVENT_COLUMNS
+        return YEAR_COLUMNS if self.years else EVENT_COLUMNS
 
     def from_file(self, path: Path) -> Extract:
         standard = (header for headers in self.known.values() for header in headers)
@@ -79,10 +79,12 @@ class Selection(NamedTuple):
                 own.append(table.numbers(name) if labels is None else table.labels(name, labels))
             rows.append(np.array(table.rows, np.int32))
             limits.at_most(sum(map(len, rows)), limits.LOSS_TABLE_ROWS, "rows")
-        if not rows:
-            values = "; ".join(f"{name} has {_some(seen[name])}" for name in self.where)
-            raise InputError(f"{reader.source}: no row matches where; {values}")
-        columns = {column: np.concatenate(parts.pop(column)) for column in places}
+        with prefixed(reader.source):
+            self._check_where(seen, has_rows=bool(rows))
+            columns = {column: np.concatenate(parts.pop(column)) for column in places}
+            for name in single:
+                if name_key(name) == name_key(_WEIGHT) and self.years:
+                    self._check_weight(seen[name].names[0], columns["year"].max())
         names = {column: vocabulary.names for column, vocabulary in vocabularies.items()}
         return Extract(reader.source, columns, names, np.concatenate(rows))
 
@@ -99,17 +101,34 @@ class Selection(NamedTuple):
                 places[column] = place
         for column in self.known:
             if column not in places and column not in OPTIONAL:
-                raise InputError(f"{unknown('column', column, filter(None, names))}. {self._hint}")
+                hint = f'Name another header as in columns = {{ {column} = "..." }}'
+                if column == "rate":
+                    hint += ". A year loss table, which has no rates, needs the key years"
+                elif column == "year":
+                    hint += ". An event loss table, which has rates, takes no key years"
+                raise InputError(f"{unknown('column', column, filter(None, names))}. {hint}")
         return places
 
-    @property
-    def _hint(self) -> str:
-        other = (
-            "An event loss table, which has rates, takes no key years"
-            if self.has_years
-            else "A year loss table needs the key years"
-        )
-        return f'Name another header as in columns = {{ event = "ID" }}. {other}'
+    def _check_where(self, seen: Mapping[str, Vocabulary], *, has_rows: bool) -> None:
+        for name, values in self.where.items():
+            for label in map(label_of, values):
+                if label not in seen[name]:
+                    raise InputError(
+                        f"where asks for {shown(label)}, but {name} has only {_some(seen[name])}"
+                    )
+        if not has_rows:
+            raise InputError("no row has all the values that where asks for")
+
+    def _check_weight(self, label: str, last_year: float) -> None:
+        assert self.years
+        try:
+            weight = float(label.replace(",", "."))
+        except ValueError:
+            return
+        # The standard prints six decimals. A year beyond `years` has a message of its own.
+        if weight > 0 and abs(weight - 1 / self.years) > 6e-7 and last_year <= self.years:
+            cause = f"{_WEIGHT} is {weight:g}, which makes {1 / weight:,.0f} years"
+            raise InputError(f"{cause}, but years is {self.years:,}; make the two agree")
 
     def _matching(self, table: Table, seen: Mapping[str, Vocabulary]) -> Mask:
         kept = np.ones(len(table.rows), bool)

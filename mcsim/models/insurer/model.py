@@ -1,6 +1,6 @@
 """The insurer model's parameters and their checks."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Annotated, ClassVar, Literal, Self
 
@@ -15,7 +15,7 @@ from mcsim.models.insurer.outputs import OWN_OUTPUTS, describe_outputs, sources_
 from mcsim.models.insurer.parts import Line, Reinsurer
 from mcsim.models.outputs import Output, Source
 from mcsim.reinsurance.programme import Programme
-from mcsim.reinsurance.treaties import Contract
+from mcsim.reinsurance.treaties import Contract, Excess, QuotaShare
 from mcsim.spec import Name
 
 _MOST_TABLES = 100
@@ -164,7 +164,24 @@ class Insurer(BuiltInModel):
     def notes(self) -> list[str]:
         tables = self.events.items()
         own = [f"In events.{name}, {note}." for name, table in tables for note in table.notes()]
-        return self.dependence.notes() + own
+        return [*self.dependence.notes(), *own, *self._treaty_notes()]
+
+    def _treaty_notes(self) -> Iterator[str]:
+        lines = list(self.lines)
+        struck = {
+            "claim": {name for name, line in self.lines.items() if line.large},
+            "event": {lines[k] for t in self.events.values() for k in t.line_places(lines)},
+        }
+        placed = {name: treaty for name, treaty in self.treaties.items() if treaty.is_placed}
+        quota = {name: treaty for name, treaty in placed.items() if isinstance(treaty, QuotaShare)}
+        for name, treaty in placed.items():
+            on = set(treaty.on or lines)
+            if isinstance(treaty, Excess) and on.isdisjoint(struck[treaty.per]):
+                lacking = "large claims" if treaty.per == "claim" else "losses from events"
+                yield f"{name} is per {treaty.per}, and never pays: its lines have no {lacking}."
+            earlier = (q for q in quota.values() if q.order < treaty.order)
+            if name in quota and any(on.intersection(q.on or lines) for q in earlier):
+                yield f"{name} follows another quota share, but takes its share of gross premiums."
 
     def define(self, measure: str, argument: str | float, *, tail: bool) -> str:
         if measure == "premium":

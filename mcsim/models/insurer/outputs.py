@@ -140,19 +140,24 @@ def describe_outputs(
             responses["largest_event"].append(Response((source,)))
 
     def output(name: str, span: float = math.inf) -> Output:
-        return Output.responding(sources, responses[name], span=span)
+        # A limited recovery may be reached by several losses together, though by no single one.
+        return Output(span=span) if span < math.inf else Output.responding(sources, responses[name])
 
-    by_line = {
-        name + aspect: output(name + aspect) for name in lines for aspect in ("", ".ceded", ".net")
-    }
     by_treaty = {}
     for name, treaty in treaties.items():
         span = bands[name].share * bands[name].width if name in bands else 0.0
-        # A limited treaty may be reached by several losses together, though by no single one.
-        by_treaty[name] = Output(span=span) if span < math.inf else output(name)
+        by_treaty[name] = output(name, span)
         prices = treaty.reinstatements or () if isinstance(treaty, Excess) else ()
         premium = treaty.base_premium if isinstance(treaty, Excess) else 0.0
         by_treaty[f"{name}.premium"] = Output(span=premium * sum(prices))
+    by_line = {}
+    for name in lines:
+        covering = (by_treaty[band.name].span for band in bands.values() if name in band.on)
+        # With its two parts named, gross less ceded is the net and not a difference of large sums.
+        both = {f"{name}.ceded": 1.0, f"{name}.net": 1.0}
+        by_line[name] = Output.responding(sources, responses[name], split=both)
+        by_line[f"{name}.ceded"] = output(f"{name}.ceded", sum(covering))
+        by_line[f"{name}.net"] = output(f"{name}.net")
     at_risk = {
         name: reinsurer.loss_given_default
         for name, treaty in treaties.items()
@@ -166,7 +171,7 @@ def describe_outputs(
     result = output("result")
     return {
         "gross": Output.sum_of(dict.fromkeys(lines, 1.0), by_line),
-        "ceded": Output.sum_of(dict.fromkeys(treaties, 1.0), by_treaty),
+        "ceded": Output.sum_of({f"{name}.ceded": 1.0 for name in lines}, by_line),
         "net": Output.sum_of({f"{name}.net": 1.0 for name in lines}, by_line),
         **by_line,
         **by_treaty,

@@ -37,7 +37,7 @@ class Chunk:
                 values = np.zeros(self.size)
                 for name, factor in variable.terms:
                     values += factor * self.outputs[name]
-                values = on_decimals(values)
+                values = on_decimals(values, 1e-12)  # each term may have been moved a little
             self._values[variable.terms] = values
         return values
 

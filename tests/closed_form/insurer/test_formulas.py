@@ -191,3 +191,16 @@ def test_only_the_outputs_that_keep_a_wild_tail_lose_their_mean():
     net, *others = mcsim.run(model, ["mean(net)", *wild], paths=50_000, seed=1, **QUIET)
     assert (net.exact, net.verdict) == (pytest.approx(3), "agrees")
     assert all("exist" in row.note for row in others)
+
+
+def test_a_claim_that_just_reaches_a_franchise_recovers_nothing():
+    claim = {"type": "exponential", "mean": 2, "cap": 3}
+    treaties = {
+        "qs": {"type": "quota_share", "share": 0.2},
+        "xl": {"type": "excess", "order": 2, "franchise": 2.4},
+    }
+    lines = {"a": {"large": {"count": {"type": "poisson", "mean": 2}, "claim": claim}}}
+    [row] = mcsim.run(
+        Insurer(lines=lines, treaties=treaties), "mean(xl)", paths=5000, seed=1, **QUIET
+    )
+    assert (row.estimate, row.exact) == (0, 0)

@@ -257,3 +257,17 @@ def test_the_example_against_an_independent_simulation(shared, changes, holds):
         for measure, (value, error) in INDEPENDENT_SIMULATION.items()
     ]
     assert (max(map(abs, gaps)) < 4, result.differs) == (holds, False)
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1, 1e6, 1e8, 1e11])
+def test_the_atom_at_a_retention_holds_in_any_unit(unit):
+    lines = {
+        name: {"attritional": {"type": "gamma", "mean": mean * unit, "cv": 0.2}}
+        for name, mean in zip(LINES, (60, 30, 10), strict=True)
+    }
+    retention = 100 * unit
+    model = Insurer(lines=lines, treaties={"sl": {"type": "stop_loss", "deductible": retention}})
+    nets = ["net", "gross - ceded", "gross - sl", "a.net + b.net + c.net"]
+    measures = ["prob(sl > 0)", *(f"prob({net} == {retention})" for net in nets)]
+    hit, *on_the_atom = mcsim.run(model, measures, paths=50_000, seed=1, budget=1e-9, **QUIET)
+    assert [row.estimate for row in on_the_atom] == [hit.estimate] * len(nets)
