@@ -1,6 +1,6 @@
 """The law of log V, for the frailty V whose Laplace transform is an Archimedean generator.
 
-Each comes from a density or a transform (Hofert, 2008, table 1), and none from a sampler's code.
+Each comes from a density or a transform (Hofert, 2008), and none from a sampler's code.
 A `count` makes V the sum of that many frailties, as under the copula of the largest claims.
 """
 

@@ -10,6 +10,7 @@ from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.budget import OverBudget, spend
 from mcsim.closed_form.lattice.amount import NEGLIGIBLE
+from mcsim.closed_form.lattice.grid import Grid
 from mcsim.closed_form.lattice.mapped import LimitedLaw
 from mcsim.closed_form.lattice.term import Term, chernoff_start
 from mcsim.closed_form.lattice.window import Layout, Window, choose_layout, convolved
@@ -243,13 +244,16 @@ class LatticeLaw(LimitedLaw):
                 return origin + found
         return origin + reach
 
+    def _first_grid(self, x: float) -> Grid:
+        return self._window(x, self.cells[0]).grids[0]
+
     def _homed(self, x: float, tail: float) -> float:
         """The same from a guess, by the first of the lattices that would be used anyway."""
         x = x if x > self._floor else self._floor + 1.0
         tried: set[float] = set()
         while (width := self._frame(x)[1]) not in tried and len(tried) < 40:
             tried.add(width)
-            found = self._window(x, self.cells[0]).grids[0].quantile(tail)
+            found = self._first_grid(x).quantile(tail)
             x = self._floor + 1.1 * width if found == math.inf else found
             x = max(x, self._floor + width / 200)
         return x

@@ -53,6 +53,7 @@ class Rearrangement(Method[Portfolio]):
         attained = _rearranged(amounts, min(tail * (1 + doubt + 1e-9 * statistic.is_worst), 1.0))
         ends = sign * np.array([attained, _convolution_bound(amounts, tail * (1 - doubt))])
         rounding = 1e-9 * sum(abs(float(_at_tail(a, np.array(tail / 2)))) for a in amounts)
+        rounding += 1e-12 * float(np.abs(ends).max())
         low, high = ends.min() - rounding, ends.max() + rounding
         return Bounded.between(*(outer([low, high]) if outer else (low, high)))
 

@@ -22,7 +22,7 @@ GROWTH = 14.0
 COARSEST = 64
 """About the cells of the first lattice. Each later one halves its span."""
 
-_ENTRY_WORK = 160
+_ENTRY_WORK = 120
 
 
 class Lattice(NamedTuple):
@@ -94,26 +94,36 @@ class Lattices:
             points[name] = np.concatenate([starts, *steps])
         return self._clouds.cloud(fineness * COARSEST // 4, points)
 
-    def _axis(self, band: Band, outer: Piecewise, width: float) -> tuple[float, int]:
-        """The coarsest span and cells for a band's yearly loss, as far as that matters."""
-        end = float(outer.last_at_most(width))
-        end = end if outer.slopes[-1] else min(end, outer.knots[-1])
-        cells = COARSEST // (4 if len(self._terms.outers) > 1 and self.amounts.any() else 1)
-        span = max(end, 1e-6 * width) / cells
-        if span < band.limit < math.inf:  # whole limits are atoms, which the lattice should hold
-            span = band.limit / math.floor(band.limit / span)
-        return span, cells
+    def _axis(
+        self, band: Band, outer: Piecewise, width: float, span: float, cells: int
+    ) -> tuple[float, int]:
+        """A step and at most so many cells for a band's yearly loss, as far as that matters."""
+        losses = np.broadcast_to(band.of(self.outline.parts), self.amounts.shape)
+        # Each loss to the band leaves at least this share of itself in B.
+        kept = (self.amounts[losses > 0] / losses[losses > 0]).min(initial=10.0)
+        end = float(
+            (outer + Piecewise.line(0.95 * kept * (len(self.ends) == 1))).last_at_most(width)
+        )
+        end = max(end if outer.slopes[-1] else min(end, outer.knots[-1]), 1e-6 * width)
+        # A step that is no multiple or whole part of the span would leave ripples on the sum.
+        times = end / cells / span
+        step = span * (math.ceil(times) if times > 0.5 else 1 / min(math.floor(1 / times), 4))
+        return step, math.ceil(end / step)
 
     def _new(self, width: float, fineness: int) -> Lattice:
-        span, block, outers = width / COARSEST, None, self._terms.outers
-        if unit := self._unit(width):
-            block = 4 * math.ceil(unit / span / 4)
+        outers = self._terms.outers
+        is_cube = len(outers) > 1 and self.amounts.any()  # which can afford few cells a side
+        span, block = width / COARSEST * (1 + is_cube), None
+        if (unit := self._unit(width)) and unit >= 3 * span:
+            block = 4 * max(math.ceil(unit / span / 4 - 0.25), 1)
             span, block = unit / block, block * fineness
-        cells, span = fineness * math.ceil(width / span + 4), span / fineness
+        cells, span = fineness * math.ceil(width / span + 3), span / fineness
         width = span * cells
         axes = [(span, cells if self.amounts.any() else 1)]
         for band, outer in outers.items():
-            step, n = self._axis(band, outer, width)
+            step, n = self._axis(
+                band, outer, width, span * fineness, COARSEST * (1 if is_cube else 4) // 2
+            )
             axes.append((step / fineness, n * fineness))
         sizes, every = [n for _, n in axes], range(len(axes))
         work = _ENTRY_WORK * math.prod(2 * n + 1 for n in sizes) * (1 + 2 * bool(self._weight))

@@ -78,7 +78,7 @@ class YearLaw(LatticeLaw):
     """
 
     cells = tuple(COARSEST * 2**k for k in range(2, 8))
-    roughest = 2e-2
+    roughest = 0.1
 
     def __init__(
         self, count: Count, clouds: Clouds, terms: YearTerms, weight: YearTerms | None = None
@@ -99,6 +99,10 @@ class YearLaw(LatticeLaw):
     def _window(self, x: float, cells: int) -> _YearWindow:
         lattices = [self.lattices.lattice(self._frame(x)[1], cells // c) for c in (1, 2, 4)]
         return _YearWindow(self.terms[0], lattices, self._weight_mean.value)
+
+    def _first_grid(self, x: float) -> Grid:
+        lattice = self.lattices.lattice(self._frame(x)[1], COARSEST)
+        return Grid(lattice.span, 0, lattice.tails, _NO_BLOCKS)
 
     def _is_enough(self, answer: Bounded, accuracy: float, window: Window) -> bool:
         dimensions = max(len(self._clouds.laws), 1 + len(self._terms.outers))
