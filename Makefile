@@ -37,7 +37,11 @@ docs: .venv/.developer
 calibrate: .venv/.installed
 	OMP_NUM_THREADS=1 $(BIN)/python benchmarks/calibration.py
 
-faults independence ordinary bounds: .venv/.developer
+bounds: .venv/.developer
+	OMP_NUM_THREADS=1 $(BIN)/python benchmarks/bounds.py
+	OMP_NUM_THREADS=1 $(BIN)/python benchmarks/dependent_bounds.py
+
+faults independence ordinary: .venv/.developer
 	OMP_NUM_THREADS=1 PYTHONPATH=tools $(BIN)/python benchmarks/$@.py
 
 # The peers never enter the project's own environment.
