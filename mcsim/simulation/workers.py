@@ -8,14 +8,16 @@ import os
 import pickle
 import platform
 import signal
+import tempfile
 import threading
 import time
 import uuid
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import cache, partial
+from pathlib import Path
 from types import TracebackType
 from typing import Any, Self, TypeVar
 
@@ -33,6 +35,7 @@ START_SECONDS = 2.0
 MOST_DEATHS = 3
 _WARM_SECONDS = 0.25
 _RUNS_A_WORKER = 4
+_MOST_BYTES_A_JOB = 4 * 2**20
 _HEAP_BLOCK = 30 * 2**20
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
@@ -113,7 +116,8 @@ class Workers:
             left = len(jobs) - done
             self.check_pace(pace * left, is_long=is_long)
             if (is_long or pace * left >= enough) and left > 1 and self.count > 1:
-                yield from self._in_processes(function, _payload(shared), jobs[done:])
+                with _on_disk_if_big(_payload(shared)) as payload:
+                    yield from self._in_processes(function, payload, jobs[done:])
                 return
             start = time.perf_counter()
             answer = function(shared, jobs[done])
@@ -203,7 +207,7 @@ class TimeLimitedWorkers(Workers):
             raise TooLong
 
 
-Payload = tuple[str, bytes]
+Payload = tuple[str, bytes | Path]
 """What jobs share, pickled once, under a name by which a worker knows that it has opened it."""
 
 _opened: dict[str, Any] = {}
@@ -218,13 +222,28 @@ def _payload(shared: object) -> Payload:
         raise RunError(f"the model cannot be sent to workers ({error}); use one worker") from error
 
 
+@contextmanager
+def _on_disk_if_big(payload: Payload) -> Iterator[Payload]:
+    """A pool sends the payload with every job, so a big one goes as the path of a file."""
+    name, content = payload
+    with ExitStack() as stack:
+        if isinstance(content, bytes) and len(content) > _MOST_BYTES_A_JOB:
+            with suppress(OSError):  # with no room there, it travels after all
+                folder = tempfile.TemporaryDirectory(prefix="mcsim-", ignore_cleanup_errors=True)
+                (file := Path(stack.enter_context(folder), name)).write_bytes(content)
+                content = file
+        yield name, content
+
+
 def _call(function: Callable[[Any, Job], Answer], payload: Payload, job: Job) -> Answer:
     keep_heap()
     name, content = payload
     shared = _opened.get(name)
     if shared is None:
         _opened.clear()
-        shared = _opened[name] = pickle.loads(content)
+        shared = _opened[name] = pickle.loads(
+            content if isinstance(content, bytes) else content.read_bytes()
+        )
     return function(shared, job)
 
 

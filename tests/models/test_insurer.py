@@ -3,6 +3,7 @@
 import pickle
 import re
 import shutil
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from mcsim import InputError, limits
 from mcsim.io.tables import extract
 from mcsim.models import EventTable, Insurer
 from mcsim.models.insurer import loss_columns
+from mcsim.simulation import workers
 from tests.cases.insurers import EMPTY_LINES, event_loss_table, insurer, year_loss_table
 
 QUICK = {"paths": 2000, "seed": 1, "workers": 1, "progress": False}
@@ -212,3 +214,13 @@ def test_the_bundled_scenario_is_copied_with_its_tables(cli, tmp_path):
     (tmp_path / "insurer-windstorm.csv").write_text("my own")
     status, _, error = cli("new", "insurer")
     assert (status, "insurer-windstorm.csv exists already" in error) == (2, True)
+
+
+def test_workers_load_big_tables_and_give_the_same_digits(big, eager_workers, monkeypatch):
+    monkeypatch.setattr(workers, "_MOST_BYTES_A_JOB", 1000)
+    expected = figures(big)
+    with mock.patch.object(
+        workers.Workers, "_submit", autospec=True, side_effect=workers.Workers._submit
+    ) as submit:
+        assert figures(big, workers=2) == expected
+    assert len(pickle.dumps(submit.call_args.args[1])) < 1000
