@@ -78,9 +78,14 @@ SHARED = [
             *("*:Archimedean._check", "*:Archimedean.check_dimension", "*:lower_factor"),
             *("*:Elliptical._asked", "*:Elliptical._given", "*:Elliptical._linear"),
             *("*:Elliptical.fixed_dimension", "*:Elliptical.matrix", "*:Elliptical._factor*"),
-            *("*:Elliptical._stated", "*:Elliptical.labels", "*:LabelledMatrix.names"),
+            *("*:Elliptical._stated", "*:Elliptical.labels"),
         ),
         f"{PINS}::test_parameters_from_tau",
+    ),
+    Shared(
+        "a labelled matrix in the order of the risks",
+        ("*:LabelledMatrix.*", "dependence.correlation:checked_matrix"),
+        "tests/dependence/test_labelled_matrix.py::test_any_order_and_either_triangle",
     ),
     Shared(
         "which risks and parts a term is on",

@@ -1,7 +1,8 @@
 """Run ordinary scenarios, made at random from a seed, and report whatever goes wrong.
 
 They use every law, count, copula and treaty term, at parameters that an actuary might choose and
-in units from 1 to a million. None may crash, warn or take long. Each run raises a false alarm at
+in units from 1 to a million. None may crash, warn or take long, and nearly every figure must have a
+formula. Each run raises a false alarm at
 most once in 1,000, so a few may differ: each of those is run again on fresh and more paths.
 """
 
@@ -19,6 +20,7 @@ from mcsim.simulation.workers import Workers
 
 PATHS = 200_000
 MOST_SECONDS = 10
+LEAST_SHARE = 0.97
 LEVELS = (0.9, 0.95, 0.99, 0.995)
 CONTINUOUS = (
     *("exponential", "gamma", "lognormal", "weibull", "pareto", "lomax", "gpd", "uniform"),
@@ -241,10 +243,20 @@ class Author:
         model |= {"timing": rng.choice(["continuous", "due", "immediate"])}
         return model, ["mean(joint_life)", "mean(reversionary)", "sd(last_survivor)"]
 
+    def add_rare_terms(self, layers):
+        """Now and then a franchise, or a second layer on what the first has left."""
+        chance, first = self.rng.random(), layers["xl"]
+        if chance < 0.03:
+            first["franchise"] = 1.5 * first["deductible"]
+        elif chance < 0.06:
+            layers["second"] = self.layer() | {"order": 2, "on": first.get("on", "total")}
+
     def scenario(self):
         writers = [self.portfolio, self.collective, self.surplus, self.runoff, self.couples]
         [write] = self.rng.choices(writers, [50, 33, 7, 6, 4])
         model, measures = write()
+        if "layers" in model and not model["layers"]["xl"].get("pro_rata"):
+            self.add_rare_terms(model["layers"])
         return {"measures": measures, "model": model}
 
 
@@ -275,6 +287,13 @@ def second_opinion(seed, row):
     return again.verdict
 
 
+def has_a_value(row):
+    """Not a moment that is infinite, nor a ratio whose divisor neither route can tell from 0."""
+    return row["exact"] is not None or not any(
+        reason in (row["note"] or "") for reason in ("not exist", "divides by")
+    )
+
+
 def report(outcomes):
     """Prints the totals and each mishap, and says whether all was well."""
     rows = [(outcome["seed"], row) for outcome in outcomes for row in outcome["rows"]]
@@ -284,6 +303,8 @@ def report(outcomes):
     verdicts = Counter(row["verdict"] for _, row in rows)
     with_formula = sum(row["exact"] is not None for _, row in rows)
     print(f"{len(outcomes):,} scenarios, {len(rows):,} figures, {with_formula:,} with a formula")
+    share = with_formula / sum(has_a_value(row) for _, row in rows)
+    print(f"that is {share:.1%} of those that have a value")
     print(", ".join(f"{count:,} {verdict}" for verdict, count in verdicts.most_common()))
     slowest = ", ".join(f"{taken:.1f} (seed {seed})" for taken, seed in seconds[:-6:-1])
     print(f"seconds: median {seconds[len(seconds) // 2][0]:.2f}; slowest {slowest}")
@@ -294,7 +315,9 @@ def report(outcomes):
     alarms = len({seed for seed, *_ in differing})
     explained = all(again != "differs" for *_, again in differing)
     few = alarms <= math.ceil(3 * len(outcomes) / 1000)
-    return not crashed and seconds[-1][0] < MOST_SECONDS and few and explained
+    return (
+        not crashed and seconds[-1][0] < MOST_SECONDS and few and explained and share >= LEAST_SHARE
+    )
 
 
 def main():

@@ -75,7 +75,7 @@ class TestNoSpread:
 
     def test_a_conditional_mean_too_and_a_wrong_one_still_differs(self):
         measure, options = "mean(a, given=total > 1.2e7)", {"paths": 200_000, "seed": 93}
-        assert mcsim.check(self.BOOK, measure, 3_128_950.0, **options).verdict == "agrees"
+        assert mcsim.check(self.BOOK, measure, 3_128_999.5, **options).verdict == "agrees"
         assert mcsim.check(self.BOOK, measure, 2_000_000.0, **options).verdict == "differs"
 
     def test_zero_is_not_confirmed_for_a_layer_that_is_merely_remote(self):

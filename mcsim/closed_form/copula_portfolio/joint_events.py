@@ -89,4 +89,6 @@ class JointEvents(Method[Portfolio]):
             raise NotApplicable("the copula's distribution function has no formula for so many")
         value = float(np.exp(copula.log_sf(log_u)).item())
         rounding = 2.0 ** len(logits) * 1e-14 * float(-np.expm1(log_u).sum())
+        if isinstance(copula, Maxima):  # a large count magnifies the rounding of its base
+            rounding += 4.0 ** len(logits) * 1e-15 * copula.count.mean()
         return Bounded(value, 1e-11 * value + rounding + error)

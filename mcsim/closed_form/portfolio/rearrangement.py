@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mcsim.closed_form.base import Method, NotApplicable
+from mcsim.closed_form.base import Method, NoFormula, NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.budget import current_budget, is_sketch, spend
 from mcsim.closed_form.copula_portfolio.losses import losses_of
@@ -34,10 +34,11 @@ class Rearrangement(Method[Portfolio]):
     """`worst_VaR` and `best_VaR`, which rest on the margins alone."""
 
     name = "rearrangement"
+    is_general = True
 
     def evaluate(self, statistic: Statistic) -> Bounded:
         if not isinstance(statistic, tree.ExtremeQuantile):
-            raise NotApplicable("it gives worst_VaR and best_VaR only")
+            raise NoFormula("it gives worst_VaR and best_VaR only")
         terms, outer = losses_of(self.model, statistic.variable).nested()
         if any(min(f.slopes) < 0 < max(f.slopes) for f in terms.values()):
             raise NotApplicable("the variable both rises and falls with one risk")

@@ -54,7 +54,7 @@ def test_it_agrees_with_the_simulation(model, measures):
     [
         (
             year({"xl": TOWER["low"]}),
-            year({"xl": TOWER["low"] | {"limit": 1.8}}),
+            year({"xl": TOWER["low"] | {"deductible": 2.05}}),
             "stop_loss(net, 8)",
         ),
         (with_expenses(), with_expenses(tau=0.45), "pearson(loss, expenses)"),
@@ -106,3 +106,11 @@ def test_three_layers_with_aggregate_terms_are_declined_with_the_reason():
         "unchecked",
         "no formula applies: more than two layers have aggregate terms",
     )
+
+
+@pytest.mark.parametrize(
+    "measure", ["VaR(loss - expenses, 0.99)", "tvar_share(loss, loss - expenses, 0.9)"]
+)
+def test_a_difference_of_dependent_parts_is_declined(measure):
+    [row] = mcsim.exact(with_expenses(), [measure])
+    assert (row.exact, "falls with some claims" in row.note) == (None, True)

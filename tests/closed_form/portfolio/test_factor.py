@@ -43,7 +43,7 @@ MEASURES = [
     *("TVaR(net, 0.99)", "sd(total)", "skewness(total)", "pearson(b, c)", "kendall(a, c)"),
     *("spearman(b, c)", "tvar_share(xl, total, 0.99)", "cov_share(c, total, 0.99)"),
     *("var_share(b, total, 0.9)", "unpaid(a, total, 0.9)", "mean(b, given=a > 3 and c > 0)"),
-    *("prob(a > 2 and xl > 0 and d < 1 or c == 5)"),
+    "prob(a > 2 and xl > 0 and d < 1 or c == 5)",
 ]
 
 

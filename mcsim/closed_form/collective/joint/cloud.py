@@ -77,6 +77,10 @@ class Clouds:
 
         return factor, *factor.rule(factor.average(both, lambda _: allowed).boxes)
 
+    def outline(self, points: Mapping[str, Array]) -> Cloud:
+        """A rough cloud, which shows the shape of a function that bends at these points."""
+        return self.cloud(32, points)
+
     def cloud(self, quantiles: int, points: Mapping[str, Array]) -> Cloud:
         """On about so many `quantiles` of each part, and on the `points` given for it."""
         edges, tails = {}, []

@@ -52,7 +52,7 @@ class Lattices:
 
     @cached_property
     def outline(self) -> Cloud:
-        return self._clouds.cloud(32, self._terms.part_knots)
+        return self._clouds.outline(self._terms.part_knots)
 
     @cached_property
     def amounts(self) -> Array:
@@ -133,7 +133,7 @@ class Lattices:
         spend(cloud_work)
         amounts = [self._terms.per_claim(cloud.parts), *(band.of(cloud.parts) for band in outers)]
         if amounts[0].min() < 0:
-            raise NotApplicable("the variable both rises and falls with the claims")
+            raise NotApplicable("the variable falls with some claims and rises with others")
         positions = [amount / step for amount, (step, _) in zip(amounts, axes, strict=True)]
         tilt = 2 * GROWTH / max(sum(n > 1 for n in sizes), 1.5)
 

@@ -87,6 +87,8 @@ class YearLaw(LatticeLaw):
         self._count, self._clouds, self._terms = count, clouds, terms
         self._moments = YearMoments(count, clouds, terms)
         self.lattices = Lattices(count, clouds, terms, weight)
+        if self.lattices.amounts.min() < 0:
+            raise NotApplicable("the variable falls with some claims and rises with others")
         self._accuracy, self._weight_mean = clouds.accuracy, Bounded(0.0)
 
     @cached_property

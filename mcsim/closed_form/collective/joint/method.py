@@ -42,15 +42,13 @@ class JointSums(LawMethod[Collective]):
             whole = YearTerms(model, Variable.of("total"))
             return LargestWhole(model.count, self._clouds(whole), whole)
         terms = YearTerms(model, variable)
-        law = self._sum(terms)
-        if law.lattices.amounts.min() < 0:
+        amounts = terms.per_claim(self._clouds(terms).outline(terms.part_knots).parts)
+        if amounts.min() < 0:
             return Negated(self._sum(YearTerms(model, linear((-1, variable)))))
-        if (
-            len(terms.outers) == 1 and not law.lattices.amounts.any()
-        ):  # one sum is enough, and keeps the atoms
+        if len(terms.outers) == 1 and not amounts.any():  # one sum will do, and keeps the atoms
             [(band, outer)] = terms.outers.items()
             return MappedLaw(self._sum(terms.only(band)), outer)
-        return law
+        return self._sum(terms)
 
     def _moment(self, variable: Variable, order: int) -> Bounded:
         terms = YearTerms(self.model, variable)
