@@ -32,6 +32,7 @@ from mcsim.measures.parser import parse_question
 from mcsim.models import Portfolio
 from tests.cases.portfolios import assert_methods_agree
 
+SLOW = pytest.mark.slow
 CAPITAL = ["VaR(total, 0.995)", "TVaR(total, 0.995)", "tvar_share(x0, total, 0.995)"]
 FOUR = {
     "a": Lognormal(mean=2, sd=1),
@@ -51,6 +52,10 @@ def book(laws, dependence, **keys):
     return Portfolio(risks=dependent_bounds.named(laws), dependence=dependence, **keys)
 
 
+def ten_risks(copula):
+    return book([Lognormal(meanlog=0, sdlog=1), Gamma(shape=2.5, rate=1)] * 5, copula)
+
+
 def four_risks(dependence):
     return Portfolio(
         risks=FOUR, dependence=dependence, layers={"xl": {"on": "b", "deductible": 2, "limit": 4}}
@@ -66,17 +71,20 @@ def assert_bounds_hold(model, truths):
 @pytest.mark.parametrize(
     ("copula", "figures", "accuracy"),
     [
-        (Clayton(theta=2), (61.0025, 69.6205, 8.8728), 1e-4),
+        pytest.param(Clayton(theta=2), (61.0025, 69.6205, 8.8728), 1e-4, marks=SLOW),
         (Gumbel(theta=2), (101.5144, 135.1607, 17.8449), 1e-4),
-        (Clayton(theta=2, rotated=True), (104.3339, 138.6528, 18.3964), 1e-4),
-        (Gaussian(correlation=0.5), (75.9882, 93.7968, 12.0134), 1e-4),
+        pytest.param(
+            Clayton(theta=2, rotated=True), (104.3339, 138.6528, 18.3964), 1e-4, marks=SLOW
+        ),
+        pytest.param(Gaussian(correlation=0.5), (75.9882, 93.7968, 12.0134), 1e-4, marks=SLOW),
         (Student(correlation=0.5, df=4), (83.473, 110.28, 14.42), 1e-3),
     ],
     ids=repr,
 )
 def test_ten_risks(copula, figures, accuracy):
-    model = book([Lognormal(meanlog=0, sdlog=1), Gamma(shape=2.5, rate=1)] * 5, copula)
-    assert [row.exact for row in mcsim.exact(model, CAPITAL)] == pytest.approx(figures, accuracy)
+    assert [row.exact for row in mcsim.exact(ten_risks(copula), CAPITAL)] == pytest.approx(
+        figures, accuracy
+    )
 
 
 def test_the_three_lomax_risks_of_arbenz_embrechts_and_puccetti():
@@ -86,7 +94,7 @@ def test_the_three_lomax_risks_of_arbenz_embrechts_and_puccetti():
     assert max(row.exact_error for row in rows) < 1e-6
 
 
-@pytest.mark.slow
+@SLOW
 def test_a_hundred_risks_cost_at_most_twelve_times_ten():
     def work(size):
         laws = [Lognormal(meanlog=k / size, sdlog=0.5 + k / size / 2) for k in range(size)]
@@ -100,9 +108,28 @@ def test_a_hundred_risks_cost_at_most_twelve_times_ten():
     assert work(100) <= 12 * work(10)
 
 
-@pytest.mark.parametrize("dependence", [Gumbel(tau=0.4), Independent(), Comonotone()], ids=repr)
+@pytest.mark.parametrize(
+    "dependence", [Gumbel(tau=0.4), pytest.param(Independent(), marks=SLOW), Comonotone()], ids=repr
+)
 def test_every_kind_of_measure_agrees_with_the_simulation(dependence):
     result = mcsim.run(four_risks(dependence), MEASURES, paths=200_000, seed=1)
+    assert {row.verdict for row in result} == {"agrees"}, result
+
+
+@SLOW
+@pytest.mark.parametrize(
+    "copula",
+    [
+        Clayton(theta=2),
+        Clayton(theta=2, rotated=True),
+        Gumbel(theta=2),
+        Gaussian(correlation=0.5),
+        Student(correlation=0.5, df=4),
+    ],
+    ids=repr,
+)
+def test_ten_risks_agree_with_the_simulation(copula):
+    result = mcsim.run(ten_risks(copula), CAPITAL, paths=4_000_000, seed=1)
     assert {row.verdict for row in result} == {"agrees"}, result
 
 
@@ -215,7 +242,7 @@ def test_past_its_budget_it_declines_and_says_how_to_raise_it():
         mcsim.exact(four_risks(Gumbel(tau=0.4)), "VaR(total, 0.99)", budget=0.001, method="factor")
 
 
-@pytest.mark.slow
+@SLOW
 @pytest.mark.parametrize("seed", range(90))
 def test_the_bounds_hold_on_hard_books(seed):
     ratios = dependent_bounds.trial(None, seed)
