@@ -168,9 +168,9 @@ def trial(_, seed):
     return found
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--models", type=int, default=400)
+def main(trial=trial, description=__doc__, models=400):
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--models", type=int, default=models)
     parser.add_argument("--first", type=int, default=0, help="the seed of the first model")
     parser.add_argument("--workers", type=int)
     options = parser.parse_args()

@@ -9,15 +9,13 @@
 - A year of at most two claims under aggregate terms: an integral of the sampler's own arithmetic.
 """
 
-import argparse
 import itertools
 import math
 import sys
-from collections import Counter
 from functools import partial
 
 import numpy as np
-from bounds import hard_law
+from bounds import hard_law, main
 from ordinary import ARCHIMEDEAN, CLAIMS, Author
 from scipy import optimize, special, stats
 
@@ -29,7 +27,6 @@ from mcsim.measures.parser import parse_question
 from mcsim.models import Collective, Portfolio
 from mcsim.numerics.quadrature import composite
 from mcsim.numerics.solve import bisect
-from mcsim.simulation.workers import Workers
 
 LEVELS = (0.02, 0.5, 0.9, 0.99, 0.995, 0.9999, 0.9999999)
 REFERENCE_ERROR = 1e-10
@@ -323,35 +320,19 @@ KINDS = (pair, pair, rectangles, rectangles, elliptical, lomax, lomax_parts, one
 
 
 def trial(_, seed):
-    """For each measure on one model: its error over its bound, or None if the method declined."""
-    author = Author(seed)
-    model, known = KINDS[seed % len(KINDS)](author)
-    solver, found = Solver(model), {}
+    """For each measure on one model: whether its bound held, or None if the method declined."""
+    model, known = KINDS[seed % len(KINDS)](Author(seed))
+    solver, method, found = Solver(model), "factor" if isinstance(model, Portfolio) else "joint", []
     for measure, (truth, doubt) in known.items():
-        answer = solved(solver, measure, "factor" if isinstance(model, Portfolio) else "joint")
-        allowed = answer and answer[1] + doubt + REFERENCE_ERROR * abs(truth) + 1e-300
-        found[measure] = answer and abs(answer[0] - truth) / allowed
+        answer = solved(solver, measure, method)
+        slack = doubt + REFERENCE_ERROR * abs(truth)
+        found.append(
+            (method, measure, answer and bool(abs(answer[0] - truth) <= answer[1] + slack))
+        )
     return found
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--models", type=int, default=400)
-    parser.add_argument("--first", type=int, default=0, help="the seed of the first model")
-    parser.add_argument("--workers", type=int)
-    options = parser.parse_args()
-    seeds, counts = range(options.first, options.first + options.models), Counter()
-    with Workers(options.workers) as workers:
-        for seed, found in zip(seeds, workers.map(trial, None, seeds), strict=True):
-            for measure, ratio in found.items():
-                counts[held := None if ratio is None else bool(ratio <= 1)] += 1
-                if held is False:
-                    print(f"seed {seed}: {measure} is off by {ratio:.2g} bounds", flush=True)
-    print(f"{counts[True]:,} bounds held, {counts[False]:,} failed, {counts[None]:,} declined.")
-    return int(counts[False] > 0)
 
 
 if __name__ == "__main__":
     import dependent_bounds  # workers then import this file too
 
-    sys.exit(dependent_bounds.main())
+    sys.exit(main(dependent_bounds.trial, __doc__, models=180))

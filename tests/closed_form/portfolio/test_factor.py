@@ -245,5 +245,5 @@ def test_past_its_budget_it_declines_and_says_how_to_raise_it():
 @SLOW
 @pytest.mark.parametrize("seed", range(90))
 def test_the_bounds_hold_on_hard_books(seed):
-    ratios = dependent_bounds.trial(None, seed)
-    assert {measure: ratio for measure, ratio in ratios.items() if ratio and ratio > 1} == {}
+    found = dependent_bounds.trial(None, seed)
+    assert [measure for _, measure, held in found if held is False] == []
