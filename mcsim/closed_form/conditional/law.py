@@ -41,7 +41,7 @@ class FactorLaw(LatticeLaw):
     """
 
     cells = tuple(_TOLERANCES)
-    roughest = 2e-2
+    roughest = 0.1
 
     def __init__(
         self,
@@ -92,9 +92,11 @@ class FactorLaw(LatticeLaw):
                 # Only the second lattice may draw on the larger budget of a wide book.
                 if not affords(1.2 * work) or (rung > 1 and work > _DEAREST * _whole_budget()):
                     raise OverBudget
+            # The lattice's own error grows with the risks, and a far smaller one would be wasted.
+            tolerance = min(_TOLERANCES[cells] * max(len(self.amounts) / 10, 1) ** 1.3, 2e-2)
             self._mixed[width, cells] = MixedWindow(
                 *(self.factor, self.amounts, self._weights, self._layout(width, cells)),
-                *(start + width, _TOLERANCES[cells], boxes, self._bulk),
+                *(start + width, tolerance, boxes, self._bulk),
             )
         return self._mixed[width, cells]
 

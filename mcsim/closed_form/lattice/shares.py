@@ -13,6 +13,8 @@ from mcsim.closed_form.lattice.grid import Grid
 from mcsim.closed_form.lattice.law import ACCURACY, TILT, LatticeLaw
 from mcsim.closed_form.lattice.window import Window
 
+_ROUGHEST_RATIO = 0.02
+
 
 class WeightedWindow(Window):
     """A window on S that may also hold E[W; S > x], for a weight W."""
@@ -150,7 +152,7 @@ class Shares(LatticeLaw):
             return self._density_ratio(window, quantile)
 
         share = self._at_level(level, read, 30 * ACCURACY)
-        if share.error > self.roughest * (abs(share.value) + abs(self.part_mean().value)):
+        if share.error > _ROUGHEST_RATIO * (abs(share.value) + abs(self.part_mean().value)):
             raise NotApplicable("no lattice resolves the density at the quantile")
         return share
 
