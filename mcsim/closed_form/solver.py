@@ -219,7 +219,7 @@ class _Attempt:
             if isinstance(answer, OverBudget):
                 over_budget = over_budget or OverBudget(f"{name} declined: {answer.args[0]}")
             elif name in self._solver.methods and self._solver.methods[name].is_general:
-                why = why if isinstance(answer, NoFormula) else f": {answer}"
+                why = why if isinstance(answer, NoFormula) else f"; {name} declined: {answer}"
         if isinstance(statistic, tree.Mean) and not statistic.variable.output:
             terms = statistic.variable.terms
             means = (k * self._statistic(tree.Mean(Variable.of(name))) for name, k in terms)

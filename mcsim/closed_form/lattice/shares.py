@@ -87,9 +87,13 @@ class Shares(LatticeLaw):
 
     def _clear_of_floor(self, x: float) -> float:
         """A place whose window shows an atom at the very start of the law, and what follows it."""
-        if not math.isclose(x, self._floor, rel_tol=1e-9) or self._mass_at_floor.value > 1 - 1e-9:
+        if not math.isclose(x, self._floor, rel_tol=1e-9):
             return x
-        return max(self._whole.quantile((1 + self._mass_at_floor.value) / 2).value, x)
+        if self._mass_at_floor.value < 1 - 1e-9:
+            x = self._whole.quantile((1 + self._mass_at_floor.value) / 2).value
+        if x <= self._floor:
+            raise NotApplicable("the whole is constant, or all but constant")
+        return x
 
     def _at_level(
         self, level: float, read: Callable[[WeightedWindow, Bounded], Bounded], accuracy: float

@@ -104,7 +104,10 @@ class Flow:
         (inner, outer), *others = self.yearly.items()
         factor = _multiple(own, dict(inner))
         if others or factor is None:
-            raise NotApplicable("aggregate terms make it depend on two yearly sums at once")
+            raise NotApplicable(
+                "the measure needs the joint law of two sums, since a treaty on a sum sees only "
+                "part of it"
+            )
         return dict(inner), outer + Piecewise.line(factor, self.constant)
 
     def over_the_year(self, function: Piecewise) -> "Flow":

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mcsim.closed_form.base import AnyModel
+from mcsim.closed_form.base import AnyModel, NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.lattice import LimitedLaw, MappedLaw, Negated, Term
 from mcsim.closed_form.law import ExactLaw, LawMethod
@@ -72,6 +72,8 @@ class ProgrammeMethod(LawMethod[AnyModel]):
             flow = self._flow_of(statistic.variable, in_mean=False)
             if not flow.yearly:
                 return joined_variance(self.copula, *self._by_coordinate(flow.separate()))
+        if isinstance(statistic, tree.ExtremeQuantile):
+            raise NotApplicable("worst_VaR and best_VaR are for a portfolio's sums of single risks")
         if not isinstance(statistic, tree.Mean):
             return super().evaluate(statistic)
         flow = self._flow_of(statistic.variable, in_mean=True)

@@ -104,7 +104,7 @@ def test_three_layers_with_aggregate_terms_are_declined_with_the_reason():
     [row] = mcsim.run(year(layers), "VaR(net, 0.9)", paths=4096, seed=1)
     assert (row.verdict, row.note) == (
         "unchecked",
-        "no formula applies: more than two layers have aggregate terms",
+        "no formula applies; joint declined: more than two layers have aggregate terms",
     )
 
 
@@ -114,3 +114,18 @@ def test_three_layers_with_aggregate_terms_are_declined_with_the_reason():
 def test_a_difference_of_dependent_parts_is_declined(measure):
     [row] = mcsim.exact(with_expenses(), [measure])
     assert (row.exact, "falls with some claims" in row.note) == (None, True)
+
+
+@pytest.mark.parametrize(
+    "claim",
+    [{"type": "uniform", "low": 5, "high": 30}, {"type": "exponential", "mean": 9, "cap": 50}],
+)
+@pytest.mark.parametrize(
+    "measure",
+    ["tvar_share(total, x, 0.9)", "var_share(total, x, 0.9)", "mean(total, given=x <= 0)"],
+)
+def test_a_share_of_a_layer_that_never_pays_is_declined(claim, measure):
+    layers = {"x": {"deductible": 50}}
+    model = Collective(count={"type": "poisson", "mean": 2}, claim=claim, layers=layers)
+    [row] = mcsim.run(model, measure, paths=1000, seed=1, workers=1, progress=False)
+    assert (row.exact, "the whole is constant" in row.note) == (None, True)

@@ -57,7 +57,9 @@ def test_an_unchecked_figure_says_why_where_it_must_lie_and_what_was_checked():
     )
     assert (sd.verdict, sd.exact) == ("agrees", pytest.approx(np.sqrt(CHAIN.sum()), 1e-6))
     # With all the correlations at their least the TVaR is 8.856, and at their greatest 13.85.
-    assert tail_mean.note.startswith("no formula applies: no one or two common factors give")
+    assert tail_mean.note.startswith(
+        "no formula applies; factor declined: no one or two common factors give"
+    )
     low, high = map(float, tail_mean.note.split("between ")[1].split(";")[0].split(" and "))
     assert 8.8 < low <= 8.857 < 13.84 <= high < 13.9
     assert quantile.verdict == tail_mean.verdict == "unchecked"

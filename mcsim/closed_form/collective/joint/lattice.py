@@ -90,6 +90,7 @@ class Lattices:
         for name, end in self.ends.items():
             starts = np.union1d(0.0, self._terms.part_knots.get(name, ()))
             stops = np.minimum(np.minimum(np.append(starts[1:], np.inf), starts + reach), end)
+            stops = np.maximum(stops, starts)  # a bend may lie beyond the largest claim
             steps = (np.arange(low, high, span) for low, high in zip(starts, stops, strict=True))
             points[name] = np.concatenate([starts, *steps])
         return self._clouds.cloud(fineness * COARSEST // 4, points)
@@ -133,7 +134,9 @@ class Lattices:
         spend(cloud_work)
         amounts = [self._terms.per_claim(cloud.parts), *(band.of(cloud.parts) for band in outers)]
         if amounts[0].min() < 0:
-            raise NotApplicable("the variable falls with some claims and rises with others")
+            raise NotApplicable(
+                "the variable falls with some claims, and a sum here must only rise"
+            )
         positions = [amount / step for amount, (step, _) in zip(amounts, axes, strict=True)]
         tilt = 2 * GROWTH / max(sum(n > 1 for n in sizes), 1.5)
 

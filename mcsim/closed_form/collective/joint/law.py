@@ -88,7 +88,9 @@ class YearLaw(LatticeLaw):
         self._moments = YearMoments(count, clouds, terms)
         self.lattices = Lattices(count, clouds, terms, weight)
         if self.lattices.amounts.min() < 0:
-            raise NotApplicable("the variable falls with some claims and rises with others")
+            raise NotApplicable(
+                "the variable falls with some claims, and a sum here must only rise"
+            )
         self._accuracy, self._weight_mean = clouds.accuracy, Bounded(0.0)
 
     @cached_property
@@ -184,7 +186,7 @@ class YearShares(Shares, YearLaw):
             raise NotApplicable("it has no shares where layers have aggregate terms")
         YearLaw.__init__(self, count, clouds, terms, weight)
         if weight.per_claim(self.lattices.outline.parts).min() < 0:
-            raise NotApplicable("the part both rises and falls with the claims")
+            raise NotApplicable("the part falls with some claims")
         self._whole, self._weight_mean = self, YearMoments(count, clouds, weight).moment(1)
 
     def part_mean(self) -> Bounded:
