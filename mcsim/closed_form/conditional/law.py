@@ -10,7 +10,7 @@ import numpy as np
 from mcsim import limits
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
-from mcsim.closed_form.budget import OverBudget, affords, current_budget, is_sketch
+from mcsim.closed_form.budget import OverBudget, affords, current_budget, is_sketch, spend
 from mcsim.closed_form.conditional import moments
 from mcsim.closed_form.conditional.compound import NO_BULK, Bulk
 from mcsim.closed_form.conditional.mixture import MixedWindow
@@ -30,6 +30,7 @@ _THRIFT = (
 )  # times the usual error will do where a lattice is dear: with one axis, or more
 _GOOD_IN_A_SKETCH = 5e-3
 _CHEAP, _DEAREST = 0.05, 0.7  # of a measure's budget, for one lattice
+_LAYOUT_WORK = 300  # for each atom
 _GROWTH = 4  # of the work from one lattice to the next
 
 
@@ -66,6 +67,7 @@ class FactorLaw(LatticeLaw):
 
     def _layout(self, width: float, cells: int) -> Layout:
         """Atoms off the lattice blur the sum only if no risk is there to smooth them away."""
+        spend(_LAYOUT_WORK * sum(1_000 + len(a.landmarks[0]) for a in self.amounts.values()))
         layout = choose_layout(self.terms, width, cells, cells)
         if not layout.blur:
             return layout
