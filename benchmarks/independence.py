@@ -186,8 +186,8 @@ def overlap(scenarios):
     return sorted(sampled & computed)
 
 
-def main():
-    shared = overlap([with_measures(name) for name in mcsim.list()])
+def main(names=()):
+    shared = overlap([with_measures(name) for name in names or mcsim.list()])
     print("| Both routes execute | Functions | Pinned by |\n|---|--:|---|")
     for entry in SHARED:
         count = sum(entry_of(function) is entry for function in shared)

@@ -1,5 +1,6 @@
 import gc
 import os
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -48,3 +49,15 @@ def eager_workers(monkeypatch):
 
     monkeypatch.setattr(workers, "START_SECONDS", 0)
     monkeypatch.setattr(workers, "_WARM_SECONDS", 0)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Of a sweep marked `thinned(k)`, every k-th case runs by default and the others are slow."""
+    seen = Counter()
+    for item in items:
+        if mark := item.get_closest_marker("thinned"):
+            sweep = item.nodeid.partition("[")[0]
+            if seen[sweep] % mark.args[0]:
+                item.add_marker(pytest.mark.slow)
+            seen[sweep] += 1

@@ -64,6 +64,7 @@ def test_claims_in_a_narrow_peak(count, peer, shape):
 
 
 @pytest.mark.parametrize("scale", [100, 1e5])
+@pytest.mark.thinned(2)
 def test_a_policy_limit_beside_smooth_claims(scale):
     """Claims at the limit and gamma claims below it arrive as two independent Poisson counts."""
     limit = d.Discrete(values=[5e6], probabilities=[1])
@@ -84,6 +85,7 @@ def test_a_policy_limit_beside_smooth_claims(scale):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(("mean", "shape"), [(2, 0.3), (2, 0.05), (1, 0.07), (5, 0.05), (2, 0.01)])
+@pytest.mark.thinned(2)
 def test_claims_with_a_steep_pole_at_zero(mean, shape):
     law = d.Compound(count=d.Poisson(mean=mean), claim=d.Gamma(shape=shape, scale=1))
     n = np.arange(1, 80)
@@ -109,6 +111,7 @@ def test_claims_with_a_steep_pole_at_zero(mean, shape):
     ],
     ids=["beta", "beta prime", "weibull", "wide lognormal", "wider lognormal"],
 )
+@pytest.mark.thinned(2)
 def test_claims_over_many_orders_of_magnitude(claim):
     law, rng = d.Compound(count=d.Poisson(mean=2), claim=claim), np.random.default_rng(1)
     years = np.repeat(np.arange(10**5), rng.poisson(2, 10**5))

@@ -71,6 +71,7 @@ def test_examples_match_scipy(name, shapes, loc, scale):
 
 
 @every_example
+@pytest.mark.thinned(2)
 def test_examples_run_as_risks_and_as_claims(name, shapes):
     law = adopt(getattr(stats, name)(*shapes, scale=2000))
     quantiles = ["VaR(total, 0.5)", "VaR(total, 0.99)"]
@@ -194,6 +195,7 @@ def check_against(law, density, breaks, points):
 
 
 @pytest.mark.parametrize("seed", range(6))
+@pytest.mark.thinned(2)
 def test_bends_and_steps_are_found(seed):
     rng = np.random.default_rng(seed)
     breaks = np.sort(rng.uniform(-1, 9, 8)) * 10.0 ** rng.integers(-3, 8)

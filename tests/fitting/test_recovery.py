@@ -58,6 +58,7 @@ def law_fits(family, law, samples, n=2000, **keys):
         ("gompertz", {"mode": 85, "dispersion": 10}, {}),
     ],
 )
+@pytest.mark.thinned(2)
 def test_laws_under_deductibles_and_limits(family, truth, fixed):
     fits = law_fits(family, d.Distribution.from_dict({"type": family} | truth | fixed), 30)
     assert is_honest(fits, truth)
@@ -121,6 +122,7 @@ def pair_fits(family, dependence, samples, n=2000, zeros=0.0):
         *((f"rotated_{name}", {"theta": 1.6}) for name in ("clayton", "gumbel", "joe")),
     ],
 )
+@pytest.mark.thinned(2)
 def test_copulas_under_censoring(family, keys):
     kind = family.removeprefix("rotated_")
     table = {"type": kind} | keys | ({"rotated": True} if kind != family else {})

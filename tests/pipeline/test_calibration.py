@@ -22,6 +22,7 @@ SMALL = replace(calibration.SETTINGS[0], measures=("mean(total)", "scr(total, 0.
     ],
     ids=lambda setting: setting.name,
 )
+@pytest.mark.thinned(2)
 def test_error_rates_meet_their_targets(setting):
     cells = calibration.trials(setting, range(120))
     assert all(cell["judged"] > 60 for cell in cells)

@@ -11,6 +11,7 @@ from mcsim.models import Layer
 
 
 @pytest.mark.parametrize("seed", range(40))
+@pytest.mark.thinned(3)
 def test_an_ordinary_scenario_runs_cleanly(seed):
     outcome = ordinary.trial(20_000, seed)
     assert outcome["crash"] is None
@@ -25,6 +26,7 @@ def test_the_scenarios_use_every_law_copula_and_term():
 
 # The later seeds each have a place that a lattice or a quadrature rule can misread.
 @pytest.mark.parametrize("seed", [*range(6), 10, 21, 24, 43, 51, 54, 63, 68, 156])
+@pytest.mark.thinned(2)
 def test_error_bounds_hold_against_mpmath(seed):
     found = bounds.trial(None, seed)
     assert [(method, measure) for method, measure, held in found if held is False] == []

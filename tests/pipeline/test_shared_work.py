@@ -167,8 +167,15 @@ def test_a_book_of_couples():
     assert thetas.tolist() == pytest.approx([1 + 1.2 / 1.6, 1 + 1.2 / 1.2])
 
 
-def test_the_routes_share_only_what_is_listed(capsys):
-    status, table = independence.main(), capsys.readouterr().out
+ONE_OF_EACH_KIND = (
+    *("two-lines", "copula-book", "tail-dependence-stress", "xl-layer", "insurer"),
+    *("joint-survival", "dependent-claims", "runoff-book", "couples", "longevity-stress"),
+)
+
+
+@pytest.mark.parametrize("names", [ONE_OF_EACH_KIND, pytest.param((), marks=pytest.mark.slow)])
+def test_the_routes_share_only_what_is_listed(names, capsys):
+    status, table = independence.main(names), capsys.readouterr().out
     assert status == 0, table
     assert "| 0 |" not in table, "an entry is no longer needed"
 

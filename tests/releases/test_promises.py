@@ -137,6 +137,7 @@ def test_a_stored_record_opens_whole(release, name):
     ids=lambda folder: folder.name,
 )
 @pytest.mark.parametrize("name", freeze.RECORDS)
+@pytest.mark.thinned(2)
 def test_a_stored_record_gives_a_report(release, name, tmp_path):
     path = release / "records" / f"{name}.json"
     assert "</html>" in mcsim.report(path, tmp_path / "report.html").read_text()

@@ -16,21 +16,21 @@ QUICK = {"paths": 20_000, "seed": 1}
 
 
 @pytest.mark.parametrize(
-    ("command", "names"),
+    ("command", "name"),
     [
-        ("run", ["two-lines", "xl-layer", "copula-book", "runoff", "couples", "ruin-erlang"]),
-        ("stress", ["inflation-stress", "ruin"]),
+        *(("run", name) for name in ("two-lines", "xl-layer", "copula-book", "ruin-erlang")),
+        *(("run", name) for name in ("runoff", "couples")),
+        *(("stress", name) for name in ("inflation-stress", "ruin", "insurer")),
     ],
 )
-def test_a_report_is_the_same_from_its_json(command, names, cli, monkeypatch):
-    for name in names:
-        result = getattr(mcsim, command)(name, paths=3000, seed=1)
-        mcsim.save(result, "direct.html")
-        mcsim.save(result, "stored.json")
-        with monkeypatch.context() as patch:
-            patch.delattr(Sampler, "__init__")
-            assert cli("report", "stored.json")[0] == 0
-        assert Path("stored.html").read_text() == Path("direct.html").read_text()
+@pytest.mark.thinned(3)
+def test_a_report_is_the_same_from_its_json(command, name, cli, monkeypatch):
+    result = getattr(mcsim, command)(name, paths=3000, seed=1)
+    mcsim.save(result, "direct.html")
+    mcsim.save(result, "stored.json")
+    monkeypatch.delattr(Sampler, "__init__")
+    assert cli("report", "stored.json")[0] == 0
+    assert Path("stored.html").read_text() == Path("direct.html").read_text()
 
 
 def test_the_model_in_a_report_repeats_the_run(tmp_path):

@@ -41,6 +41,7 @@ def test_a_replicate_cut_into_tasks_is_the_same_net(monkeypatch):
 
 
 @pytest.mark.parametrize("method", ["sobol", "importance", "auto"])
+@pytest.mark.thinned(2)
 def test_methods_repeat_on_any_workers(method, eager_workers):
     texts = ["TVaR(total, 0.99)", "kendall(motor, fire)", "mean(fire)"]
     one, two = (
@@ -113,6 +114,7 @@ def test_ruin_at_one_in_a_hundred_billion():
     # A thousand claims a year are slow by rank, and `loss-and-expenses` takes the same route.
     [pytest.param(n, marks=[pytest.mark.slow] * (n == "largest-claims")) for n in mcsim.list()],
 )
+@pytest.mark.thinned(2)
 def test_sobol_on_every_bundled_model(name):
     scenario = mcsim.load(name)
     texts = scenario.measures[:2] or ["prob(ruin)"]
@@ -160,6 +162,7 @@ def few_couples(dependence, count):
         (few_couples({"type": "independent"}, 40), "mean(reversionary)"),
     ],
 )
+@pytest.mark.thinned(3)
 def test_runoff_and_couples(model, measure, method):
     row, plain = (one(model, measure, m, 2**15) for m in (method, "plain"))
     assert row.verdict == "agrees"

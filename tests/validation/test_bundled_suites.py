@@ -5,11 +5,21 @@ from mcsim.io import bundled
 from mcsim.io.scenarios import read_toml, scenario_files
 
 
-@pytest.mark.parametrize("suite", ["preprint", "tamraz-vernic", "thesis"])
+def failures(source):
+    found = mcsim.validate(source, paths=20_000, seed=1)
+    return [(f.file, f.label, f.note) for f in found.figures if f.status == "fails"]
+
+
+@pytest.mark.parametrize("suite", ["preprint", "tamraz-vernic"])
 def test_no_figure_fails(suite):
-    """The other two suites have tests beside their models."""
-    found = mcsim.validate(suite, paths=20_000, seed=1)
-    assert [(f.file, f.label, f.note) for f in found.figures if f.status == "fails"] == []
+    """The suites on ruin and on run-off have tests beside their models."""
+    assert failures(suite) == []
+
+
+@pytest.mark.parametrize("table", [p.stem for p in scenario_files([bundled.suites()["thesis"]])])
+@pytest.mark.thinned(3)
+def test_no_figure_of_the_thesis_fails(table):
+    assert failures(f"thesis/{table}") == []
 
 
 def test_there_are_at_least_900_printed_figures_with_a_measure():

@@ -29,6 +29,7 @@ def test_every_table_is_there():
 
 
 @pytest.mark.parametrize("table", TABLES)
+@pytest.mark.thinned(2)
 def test_printed_figures(table):
     for figure, model in figures(table):
         if figure.unreproducible:
