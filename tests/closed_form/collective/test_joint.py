@@ -127,5 +127,5 @@ def test_a_difference_of_dependent_parts_is_declined(measure):
 def test_a_share_of_a_layer_that_never_pays_is_declined(claim, measure):
     layers = {"x": {"deductible": 50}}
     model = Collective(count={"type": "poisson", "mean": 2}, claim=claim, layers=layers)
-    [row] = mcsim.run(model, measure, paths=1000, seed=1, workers=1, progress=False)
-    assert (row.exact, "the whole is constant" in row.note) == (None, True)
+    with pytest.raises(mcsim.InputError, match="the whole is constant"):
+        mcsim.exact(model, measure)
