@@ -21,6 +21,8 @@ WORK = {
     "book, clayton": (partial(ours.book, "clayton", 10), 4 * 10**6),
     "book, gumbel": (partial(ours.book, "gumbel", 10), 4 * 10**6),
     "book, student": (partial(ours.book, "student", 10), 4 * 10**6),
+    "book, clayton, with its formula": (partial(ours.checked_book, "clayton"), 4 * 10**6),
+    "book, student, with its formula": (partial(ours.checked_book, "student"), 4 * 10**6),
     "two-lines": (partial(ours.bundled, "two-lines", None, "plain"), 4 * 10**6),
     "ruin": (partial(ours.bundled, "ruin", ["prob(ruin)"], "plain"), 4 * 10**6),
     "runoff": (partial(ours.bundled, "runoff", None, "plain"), 2 * 10**6),

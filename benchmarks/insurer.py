@@ -46,7 +46,7 @@ def against_the_book(source):
         timed(partial(simulate, scenario.model, scenario.measures, YEARS))[0],
         base,
     )
-    base, _ = timed(partial(ours.book, "clayton", 10, YEARS))
+    base, _ = timed(partial(ours.checked_book, "clayton", YEARS))
     show("ten risks, whole run", base, base)
     whole = partial(mcsim.run, source, paths=YEARS, seed=1, workers=1, progress=False)
     show("insurer, whole run", timed(whole, budget=6)[0], base)

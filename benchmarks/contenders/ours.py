@@ -9,12 +9,14 @@ def _measures(output: str) -> list[str]:
     return [f"mean({output})", f"VaR({output}, {LEVEL})", f"TVaR({output}, {LEVEL})"]
 
 
-def _run(model: Any, measures: list[str] | None, paths: int, method: str = "plain") -> list[float]:
+def _run(
+    model: Any, measures: list[str] | None, paths: int, method: str = "plain", **options: Any
+) -> list[float]:
     """The estimates, or a lone one with its standard error."""
     import mcsim
 
     rows = mcsim.run(
-        model, measures, paths=paths, seed=SEED, method=method, workers=1, progress=False
+        model, measures, paths=paths, seed=SEED, method=method, workers=1, progress=False, **options
     ).results
     return [row.estimate for row in rows[:3]] + [rows[0].stderr] * (len(rows) == 1)
 
@@ -54,12 +56,25 @@ def fft(_: int) -> list[float]:
     return [row.exact for row in mcsim.exact(_layer(10), _measures("cover")).results]
 
 
+def _without_lattices() -> dict[str, float]:
+    """A book's formula costs the same for any number of paths, so `checked_book` times it apart."""
+    import inspect
+
+    import mcsim
+
+    return {"budget": 1e-9} if "budget" in inspect.signature(mcsim.run).parameters else {}
+
+
 def book(family: str, dimension: int, paths: int) -> list[float]:
-    return _run(_book(family, dimension), _measures("total"), paths)
+    return _run(_book(family, dimension), _measures("total"), paths, **_without_lattices())
+
+
+def checked_book(family: str, paths: int) -> list[float]:
+    return _run(_book(family, 10), _measures("total"), paths)
 
 
 def book_tvar(family: str, method: str, paths: int) -> list[float]:
-    return _run(_book(family, 10), _measures("total")[2:], paths, method)
+    return _run(_book(family, 10), _measures("total")[2:], paths, method, **_without_lattices())
 
 
 def bundled(name: str, measures: list[str] | None, method: str, paths: int) -> list[float]:
