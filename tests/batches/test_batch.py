@@ -145,12 +145,13 @@ def start(tmp_path, out):
     )
 
 
-def test_kills_and_a_rival_batch_change_nothing(tmp_path, again):
+@pytest.mark.parametrize("kills", [2, pytest.param(6, marks=pytest.mark.slow)])
+def test_kills_and_a_rival_batch_change_nothing(tmp_path, again, kills):
     for index in range(24):
         write(tmp_path / f"in/s{index}.toml", seed=index, paths=300_000)
     again()
     moments = random.Random(1)
-    for _ in range(4):
+    for _ in range(kills):
         with start(tmp_path, "rough") as process:
             for line in process.stderr:
                 if "done" in line:

@@ -40,6 +40,7 @@ def at_the_edge(kernel, first, second, side, share=1.0):
 
 @pytest.mark.parametrize("side", [0, 1])
 @pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case[0]}-{case[1].type}")
+@pytest.mark.thinned(2)
 def test_margins_are_kept_and_the_dependence_is_right(case, side):
     texts = ["law(b)", "cov(a, b)", "kendall(a, b)", "spearman(a, b)", "law(dependence)"]
     result = mcsim.run(at_the_edge(*case, side), texts, paths=200_000, seed=1)

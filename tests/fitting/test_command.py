@@ -18,6 +18,7 @@ FRAME = pandas.DataFrame({"Paid loss": A, "total": np.where(B < 1.5, 0, B)})
 
 
 @pytest.mark.parametrize("dates", [(), ("--dates", "day")])
+@pytest.mark.thinned(2)
 def test_the_file_is_commented_and_runs(cli, dates):
     FRAME.assign(day=pandas.date_range("2020-01-01", periods=300, freq="5D")).to_csv("c.csv")
     arguments = ("fit", "c.csv", "--columns", "paid loss,total", *dates)

@@ -188,6 +188,7 @@ def couples(rule, seed, **keys):
 
 
 @pytest.mark.parametrize("method", ["ifm", "omnibus"])
+@pytest.mark.thinned(2)
 def test_couples_tell_our_theta_from_that_of_table_4_6(method):
     rule = AgeGap(type="gumbel", age_gap=[0.464, 0, 0])
     fits = [couples(rule, seed, method=method) for seed in range(12)]

@@ -14,6 +14,8 @@ distributed = pytest.importorskip("distributed")
 @pytest.fixture(scope="module")
 def client():
     with (
+        # A worker waits this long for data from a dead one; the default is 30 s.
+        dask.config.set({"distributed.comm.timeouts.connect": "8s"}),
         distributed.LocalCluster(
             n_workers=2,
             threads_per_worker=1,

@@ -75,6 +75,7 @@ def test_copulas(copula, method):
         (WILD, "prob(largest > 1e5)"),
     ],
 )
+@pytest.mark.thinned(2)
 def test_importance_reaches_rare_events(model, measure):
     row = one(model, measure, "importance")
     assert row.exact < 1e-6

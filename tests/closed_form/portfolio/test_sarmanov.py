@@ -91,6 +91,7 @@ MEASURES = [
 @pytest.mark.parametrize(
     ("kernel", "alpha"), [("fgm", 0.3), ("laplace", 0.8), ("density", 3), ("moment", 0.02)]
 )
+@pytest.mark.thinned(2)
 def test_every_formula_against_the_simulation(kernel, alpha):
     result = mcsim.run(four_risks(kernel, alpha), MEASURES, paths=500_000, seed=1)
     assert {row.measure: row.note for row in result if row.verdict != "agrees"} == {}

@@ -66,6 +66,7 @@ def dependent(claim=WEIBULL, **dependence):
         (reinsured(0.3, 0.5, (0, 0.775), horizon=1, claim_dependence=ROTATED_CLAYTON), SHARED),
     ],
 )
+@pytest.mark.thinned(2)
 def test_simulation_and_formula_agree(model, measures):
     assert verdicts(run(model, measures)) == {"agrees"}
 

@@ -69,6 +69,7 @@ def test_tiny_probabilities_keep_their_digits(initial, horizon, value):
         (surplus(0, 1, 0.5, claim_dependence={"type": "joe", "theta": 2}), "ignatov_kaishev"),
     ],
 )
+@pytest.mark.thinned(2)
 def test_the_published_methods_agree_with_the_lattice(model, methods):
     lattice = mcsim.exact(model, RUIN, method="lattice")
     for method in methods.split():

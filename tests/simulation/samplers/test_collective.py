@@ -108,6 +108,7 @@ CASES = {
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.thinned(2)
 def test_simulation_agrees_with_the_formulas(case):
     model, measures = CASES[case]
     assert verdicts(model, measures) == dict.fromkeys(measures, "agrees")

@@ -46,6 +46,7 @@ def paths(model, n=2_000):
 
 
 @pytest.mark.parametrize("changes", VARIANTS.values(), ids=VARIANTS)
+@pytest.mark.thinned(2)
 def test_both_routes_agree(changes):
     measures = [*each("mean", "variance"), "cov(first_life, reversionary)"]
     assert {row.verdict for row in run(couples(**changes), measures)} == {"agrees"}

@@ -62,6 +62,7 @@ def test_one_claim_worked_by_hand():
     ],
     ids=["paper", "developed", "overdispersed", "unlimited", "atoms", "late", "two"],
 )
+@pytest.mark.thinned(2)
 def test_both_routes_agree(model):
     assert {row.verdict for row in run(model, CAPITAL)} == {"agrees"}
 
