@@ -8,7 +8,7 @@ import mcsim
 from tests.cases.portfolios import timeless, two_lines
 from tests.simulation.test_workers import MEASURES, dying_model, runs_on_the_kernels
 
-distributed = pytest.importorskip("distributed")
+dask, distributed = map(pytest.importorskip, ("dask", "distributed"))
 
 
 @pytest.fixture(scope="module")
