@@ -4,7 +4,7 @@ from typing import Any
 
 from pydantic import Field
 
-from mcsim.distributions.base import POLICY_TERMS, Distribution
+from mcsim.distributions.base import Distribution
 from mcsim.errors import InputError
 from mcsim.spec import Positive
 
@@ -35,8 +35,7 @@ class ByMoments(Distribution):
 
     def _stated_moments(self, *own: tuple[str, ...]) -> tuple[float, float] | None:
         """The mean and the cv; or None, if one of the `own` sets of keys is given instead."""
-        given = set(self.to_dict()) - {"type", "times", *POLICY_TERMS}
-        given &= {"mean", "cv", "sd"}.union(*own)
+        given = set(self.to_dict()) & {"mean", "cv", "sd"}.union(*own)
         if given in map(set, own):
             return None
         if given not in ({"mean", "cv"}, {"mean", "sd"}):

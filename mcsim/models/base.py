@@ -22,6 +22,9 @@ from mcsim.spec import Number, Tagged, find_within
 Rate = Annotated[Number, Field(ge=-0.5, le=1)]
 """A yearly rate. The bounds catch a percentage given as 3 for 0.03."""
 
+CHUNK_VALUES = 2**21
+"""The most values, paths times columns, that one chunk holds."""
+
 
 class Paths(NamedTuple):
     """One finite value a path for each output, and the paths' weights if they have any."""

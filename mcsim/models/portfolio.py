@@ -11,6 +11,7 @@ from mcsim import limits
 from mcsim.dependence import Dependence, Independent, Joint, Sarmanov
 from mcsim.distributions import Distribution
 from mcsim.errors import InputError, Place, located, unknown
+from mcsim.models.base import CHUNK_VALUES
 from mcsim.models.layered import LayeredModel
 from mcsim.models.outputs import Output, Response, Source
 from mcsim.numerics.arrays import BLOCK
@@ -20,7 +21,6 @@ from mcsim.spec import Name
 
 _TOTALS = ("total", "ceded", "net")
 _COLLECTIVE_TERMS = ("aggregate_deductible", "aggregate_limit", "reinstatements", "pro_rata")
-_CHUNK_VALUES = 2**21
 
 
 class Portfolio(LayeredModel):
@@ -148,7 +148,7 @@ class Portfolio(LayeredModel):
         return overlap_note(self.risks, self.covers)
 
     def chunk_paths(self) -> int:
-        return min(BLOCK, _CHUNK_VALUES // len(self.risks))
+        return min(BLOCK, CHUNK_VALUES // len(self.risks))
 
     def dependent_risks(self) -> Joint | None:
         return None if self.joint.is_signed else self.joint

@@ -11,7 +11,7 @@ from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.copula_portfolio.levels import integrate, jumps, risk_at
 from mcsim.closed_form.copula_portfolio.losses import losses_of
-from mcsim.closed_form.copula_portfolio.quantile_law import QuantileLaw, crossing
+from mcsim.closed_form.copula_portfolio.quantile_law import QuantileLaw, atom_width, crossing
 from mcsim.closed_form.events import orthants
 from mcsim.closed_form.law import ExactLaw, LawMethod
 from mcsim.dependence import Comonotone
@@ -20,8 +20,6 @@ from mcsim.measures import tree
 from mcsim.measures.tree import Event, Statistic, Variable
 from mcsim.models import Portfolio
 from mcsim.numerics.arrays import Array
-
-_SAME = 1e-13  # values this close are one atom
 
 
 class _Curve(NamedTuple):
@@ -40,7 +38,7 @@ class _Curve(NamedTuple):
         """The logit from which it is above x, or at least x."""
         if not self.rises:
             raise NotApplicable("the variable may fall as a risk rises")
-        return crossing(self.at_logit, x + (_SAME * abs(x) + 1e-300) * (1 if strict else -1))
+        return crossing(self.at_logit, x + atom_width(x) * (1 if strict else -1))
 
     def mean_between(self, low: float, high: float = math.inf) -> Bounded:
         """E[the variable; low < logit <= high]."""

@@ -16,6 +16,11 @@ from mcsim.numerics.arrays import Array
 _SAME = 1e-13  # values this close are one atom
 
 
+def atom_width(x: float) -> float:
+    """How far from `x` a value still counts as `x`."""
+    return _SAME * abs(x) + 1e-300
+
+
 def crossing(rising: Callable[[Array], Array], x: float) -> float:
     """The logit at which a rising function of it passes x, by cutting in 32 again and again.
 
@@ -40,7 +45,7 @@ class QuantileLaw(ExactLaw):
         self._least_error = sum(law.absolute_accuracy for law in laws)
 
     def tail(self, x: float, *, strict: bool) -> Bounded:
-        nudge = _SAME * abs(x) + 1e-300
+        nudge = atom_width(x)
         step = nudge if strict else -nudge
         tail, further = (1 / (1 + math.exp(crossing(self._at_logit, x + k * step))) for k in (1, 3))
         # A table states the error of its tail; a quantile function, that of a place.

@@ -31,11 +31,11 @@ class OrderedLayers(ProgrammeMethod[Portfolio]):
             )
             for name, layer in model.layers.items()
         }
+        first = min((cover.order for cover in covers.values()), default=None)
         for name, cover in covers.items():
             layer, laws = model.layers[name], (model.risks[risk] for risk in cover.on)
             takes_all = layer.deductible == layer.franchise == 0 and layer.limit == math.inf
-            is_first = cover.order == min(other.order for other in covers.values())
-            if takes_all and is_first and all(law.support()[0] >= 0 for law in laws):
+            if takes_all and cover.order == first and all(law.support()[0] >= 0 for law in laws):
                 covers[name] = Cover(cover.order, cover.on, cover.share)  # a quota share
         self._tracer = Tracer(streams, covers)
 

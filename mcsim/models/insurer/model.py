@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from mcsim import limits
 from mcsim.dependence import Copula, Independent
 from mcsim.errors import InputError, located, unknown
-from mcsim.models.base import BuiltInModel, stepped_chunk
+from mcsim.models.base import CHUNK_VALUES, BuiltInModel, stepped_chunk
 from mcsim.models.insurer.event_table import EventTable
 from mcsim.models.insurer.outputs import OWN_OUTPUTS, describe_outputs, sources_of
 from mcsim.models.insurer.parts import Line, Reinsurer
@@ -19,7 +19,6 @@ from mcsim.reinsurance.treaties import Contract, Excess, QuotaShare
 from mcsim.spec import Name
 
 _MOST_TABLES = 100
-_CHUNK_VALUES = 2**21
 
 
 class Insurer(BuiltInModel):
@@ -159,7 +158,7 @@ class Insurer(BuiltInModel):
 
     def chunk_paths(self) -> int:
         columns = len(self.drivers) + len(self.lines) + len(self.treaties)
-        return min(stepped_chunk(self._losses_a_year), _CHUNK_VALUES // columns)
+        return min(stepped_chunk(self._losses_a_year), CHUNK_VALUES // columns)
 
     def notes(self) -> list[str]:
         tables = self.events.items()
