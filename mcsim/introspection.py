@@ -5,7 +5,7 @@ import re
 from functools import cache
 from keyword import iskeyword
 from types import NoneType, UnionType
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Union, get_args, get_origin
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Union, cast, get_args, get_origin
 
 from pydantic import BaseModel
 
@@ -24,7 +24,7 @@ _INTERNAL = re.compile(
     adopt | asked | checked | check_\w+ | data_used | example | in_files | key_names | members
     | model_(?!copy$|with$)\w+ | read_numbers | require_one_of | stored
     | absolute_accuracy | at_odds | evaluation_work | fast_isf | from_tail | sf_integrals
-    | scaled_by | sharp_isf | over
+    | weighted_components | scaled_by | sharp_isf | over
     | can_invert | draw\w* | family | generator | latent\w* | levels | log_(?!pgf$)\w+
     | from_tails | tails | to_tails | uniforms_needed | \w*frailty\w* | gap_sampler
     """,
@@ -162,25 +162,32 @@ class SelfDescribing(ModelMetaclass):
         """The keys in the order of the docstring. It needs no validator, so none is built."""
         owners = [base for base in cls.__mro__ if "__init__" in vars(base)]
         _, *own = inspect.signature(vars(owners[0])["__init__"]).parameters.values()
-        if any(parameter.kind is not parameter.VAR_KEYWORD for parameter in own):
+        if any(p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD) for p in own):
             return inspect.Signature(own)
         fields = _keys(cls)
-        named = [key for key in _entries(cls) | fields if key in fields]
+        first = cast(Any, cls)._positional_keys()
+        named = [key for key in dict.fromkeys(first) | _entries(cls) | fields if key in fields]
         # A key that Python reserves, such as `from`, can only be passed through **keys.
-        parameters = [_parameter(key, fields[key]) for key in named if not iskeyword(key)]
+        parameters = [
+            _parameter(key, fields[key], key in first) for key in named if not iskeyword(key)
+        ]
         takes_more = sum(isinstance(base, SelfDescribing) for base in owners) > 1
-        return inspect.Signature(parameters + own * (takes_more or len(parameters) < len(named)))
+        return inspect.Signature(
+            parameters + own[-1:] * (takes_more or len(parameters) < len(named))
+        )
 
     @__signature__.setter
     def __signature__(cls, signature: object) -> None:
         """Ignore the one that pydantic offers when it builds the validator."""
 
 
-def _parameter(key: str, field: Any) -> inspect.Parameter:
+def _parameter(key: str, field: Any, is_positional: bool) -> inspect.Parameter:
     default = field.get_default(call_default_factory=True, validated_data={})
     return inspect.Parameter(
         key,
-        inspect.Parameter.KEYWORD_ONLY,
+        inspect.Parameter.POSITIONAL_OR_KEYWORD
+        if is_positional
+        else inspect.Parameter.KEYWORD_ONLY,
         default=inspect.Parameter.empty if field.is_required() else default,
         annotation=_TypeName(_type_name(field.annotation)),
     )

@@ -129,9 +129,13 @@ class Spec(BaseModel, metaclass=SelfDescribing):
         ignored_types=(cached_property,),
     )
 
+    _positional: ClassVar[tuple[str, ...] | None] = ()
+    """The keys that Python may give without their names; None for all that are required."""
+
     if not TYPE_CHECKING:
 
-        def __init__(self, /, **keys):
+        def __init__(self, /, *unnamed, **keys):
+            keys = self._with_names(unnamed, keys) if unnamed else keys
             known = self.key_names()
             for key in keys:
                 if key not in known:
@@ -140,6 +144,30 @@ class Spec(BaseModel, metaclass=SelfDescribing):
                 super().__init__(**keys)
             except ValidationError as error:
                 raise _explain(error, keys) from None
+
+    @classmethod
+    def _positional_keys(cls) -> tuple[str, ...]:
+        if cls._positional is not None:
+            return cls._positional
+        return tuple(f.alias or name for name, f in cls.model_fields.items() if f.is_required())
+
+    @classmethod
+    def _with_names(cls, unnamed: tuple[Any, ...], keys: dict[str, Any]) -> dict[str, Any]:
+        """A value whose place leaves its meaning open, as a rate or a scale, must be named."""
+        names = cls._positional_keys()
+        if len(unnamed) > len(names):
+            others = [key for key in cls.key_names() if key not in (*names, "type")]
+            allowed = f"only {' and '.join(names)}" if names else "no value"
+            raise InputError(
+                f"{cls.__name__} takes {allowed} without a name; "
+                f"give {shown(unnamed[len(names)])} as one of {', '.join(sorted(others))}"
+                if others
+                else f"{cls.__name__} takes {allowed}"
+            )
+        given = dict(zip(names, unnamed, strict=False))
+        for key in given.keys() & keys:
+            raise InputError("is given twice, with and without its name", key)
+        return given | keys
 
     @classmethod
     def checked(cls, **keys: Any) -> Self:

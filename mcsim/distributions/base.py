@@ -54,6 +54,7 @@ class Distribution(Tagged):
     """
 
     _has_quick_isf: ClassVar[bool] = False
+    _positional: ClassVar[tuple[str, ...] | None] = None
     example: ClassVar[dict[str, Any] | None] = None
     """Keys with which the shared tests try a law that they do not list themselves."""
 

@@ -43,10 +43,10 @@ class BetaPrime(ContinuousLaw):
         return 900.0
 
     def _cdf(self, x: Array) -> Array:
-        return _upper_tail(self.shape2, self.shape1, 1 / x)
+        return upper_tail(self.shape2, self.shape1, 1 / x)
 
     def _sf(self, x: Array) -> Array:
-        return _upper_tail(self.shape1, self.shape2, x)
+        return upper_tail(self.shape1, self.shape2, x)
 
     def _logpdf(self, x: Array) -> Array:
         a, b = self.shape1, self.shape2
@@ -66,11 +66,11 @@ class BetaPrime(ContinuousLaw):
     def _limited_moment(self, limit: Array, order: float) -> Array:
         if order >= self.shape2:
             return super()._limited_moment(limit, order)
-        share = _upper_tail(self.shape2 - order, self.shape1 + order, 1 / limit)
+        share = upper_tail(self.shape2 - order, self.shape1 + order, 1 / limit)
         return np.asarray(self._moment(order) * share + limit**order * self._sf(limit))
 
     def _stop_loss(self, deductible: Array) -> Array:
-        share = _upper_tail(self.shape1 + 1, self.shape2 - 1, deductible)
+        share = upper_tail(self.shape1 + 1, self.shape2 - 1, deductible)
         return self._moment(1) * share - deductible * self._sf(deductible)
 
 
@@ -84,7 +84,7 @@ def _upper_quantile(a: float, b: float, q: Array) -> Array:
     return values
 
 
-def _upper_tail(a: float, b: float, x: Array) -> Array:
+def upper_tail(a: float, b: float, x: Array) -> Array:
     """P(X > x) for shapes a and b, through whichever of x / (1 + x) and 1 / (1 + x) is smaller."""
     tail, large = np.empty_like(x), x > 1
     tail[large] = special.betainc(b, a, 1 / (1 + x[large]))

@@ -8,7 +8,7 @@ from mcsim.distributions.base import Distribution
 from mcsim.errors import InputError
 from mcsim.spec import Positive
 
-_LEAST_CV, _MOST_CV = 1e-4, 100
+LEAST_CV, MOST_CV = 1e-4, 100
 
 
 def derived() -> Any:
@@ -45,8 +45,8 @@ class ByMoments(Distribution):
         return self.mean_, self.cv or (self.sd_ or 0.0) / self.mean_
 
     def _require_ordinary_cv(self, cv: float) -> None:
-        if not _LEAST_CV <= cv <= _MOST_CV:
+        if not LEAST_CV <= cv <= MOST_CV:
             raise InputError(
-                f"must be between {_LEAST_CV:g} and {_MOST_CV} times the mean, not {cv:g} times",
+                f"must be between {LEAST_CV:g} and {MOST_CV} times the mean, not {cv:g} times",
                 "sd" if self.cv is None else "cv",
             )

@@ -12,22 +12,25 @@ from scipy import special
 
 from mcsim import limits
 from mcsim.distributions.base import Distribution
-from mcsim.distributions.finite import FiniteLaw
+from mcsim.distributions.finite import LEVEL_ROUNDING, FiniteLaw
+from mcsim.distributions.mixture import Mixture
 from mcsim.errors import InputError, shown
 from mcsim.numerics.arrays import Array
-from mcsim.numerics.convolution import Complex, complex_log1p
+from mcsim.numerics.convolution import Complex
+from mcsim.numerics.generating import log_listed_pgf, log_weighted_sum
 from mcsim.spec import StoredData
 
 LARGEST_MEAN = 10**7
 _MOST_VALUES = 10**7
 _LISTED_TAIL = 1e-30
-_ROUNDING = 1e-13
+_MAY_BE_WHOLE = ("discrete", "empirical", "mixture", "scipy")
 
 
 class Count(FiniteLaw):
     """A claim frequency, which is a law on 0, 1, 2, ...: the base of every count.
 
-    A `discrete` or `empirical` law of whole numbers may stand wherever a count is expected.
+    A `discrete`, `empirical`, `mixture` or `scipy` law of whole numbers may stand wherever a count
+    is expected.
 
     Parameters
     ----------
@@ -78,7 +81,7 @@ class Count(FiniteLaw):
 
     @classmethod
     def from_dict(cls, value: object) -> Self:
-        listed = isinstance(value, Mapping) and value.get("type") in ("discrete", "empirical")
+        listed = isinstance(value, Mapping) and value.get("type") in _MAY_BE_WHOLE
         foreign = not isinstance(value, Mapping | Count | str | float | int)
         if cls is Count and (listed or foreign):
             return cast(Self, ListedCount.of(Distribution.from_dict(value)))
@@ -118,10 +121,10 @@ class Count(FiniteLaw):
         return np.log(self._pdf(k))
 
     def _ppf(self, p: Array) -> Array:
-        return self._least(lambda k: self._at_most(k) >= p * (1 - _ROUNDING), len(p))
+        return self._least(lambda k: self._at_most(k) >= p * (1 - LEVEL_ROUNDING), len(p))
 
     def _isf(self, q: Array) -> Array:
-        return self._least(lambda k: self._more_than(k) <= q * (1 + _ROUNDING), len(q))
+        return self._least(lambda k: self._more_than(k) <= q * (1 + LEVEL_ROUNDING), len(q))
 
     def _least(self, enough: Callable[[Array], NDArray[np.bool_]], n: int) -> Array:
         """For each of n levels, the least k that is `enough`: by doubling, then bisection."""
@@ -174,7 +177,7 @@ class ListedCount(Count):
 
     @classmethod
     def of(cls, law: Distribution) -> Self:
-        values = law.atoms()[0]
+        values = law.atoms()[0] if law.is_discrete else np.empty(0)
         if not law.is_discrete or values[0] < 0 or np.any(values != np.floor(values)):
             raise InputError(f"a count takes only the values 0, 1, 2, ...; {shown(law)} does not")
         limits.at_most(values[-1], LARGEST_MEAN, "claims")
@@ -213,13 +216,25 @@ class ListedCount(Count):
         return self.law.atoms()
 
     def log_pgf(self, w: Complex) -> Complex:
-        log_z, total = complex_log1p(w), np.zeros_like(w)
-        values, probabilities = self.law.atoms()
-        least = values[0]
-        for value, probability in zip(values - least, probabilities, strict=True):
-            total += probability * special.expm1(value * log_z)
-        return np.asarray(least * log_z + complex_log1p(total))
+        if not self._components:
+            return log_listed_pgf(*self.law.atoms(), w)
+        weights, counts = zip(*self._components, strict=True)
+        return log_weighted_sum(weights, [count.log_pgf(w) for count in counts])
 
     def factorial_moment(self, order: int) -> float:
+        if order >= self.tail_index:
+            return math.inf
+        if self._components:
+            return math.fsum(w * count.factorial_moment(order) for w, count in self._components)
         values, probabilities = self.law.atoms()
         return float(probabilities @ special.perm(values, order))
+
+    @cached_property
+    def _components(self) -> list[tuple[float, Count]]:
+        """Those of a mixture, whose own formulas beat a list of its values."""
+        if not isinstance(self.law, Mixture) or self.law.times != 1:
+            return []
+        return [
+            (weight, law if isinstance(law, Count) and law.times == 1 else ListedCount.of(law))
+            for weight, law in self.law.weighted_components
+        ]

@@ -11,7 +11,7 @@ from mcsim.numerics.arrays import Array
 from mcsim.numerics.steps import Steps
 
 # A level that misses a step by rounding alone is on that step: 0.1 + 0.7 reaches 0.8.
-_ROUNDING = 1e-13
+LEVEL_ROUNDING = 1e-13
 
 
 class FiniteLaw(Distribution):
@@ -66,10 +66,10 @@ class FiniteLaw(Distribution):
         return np.where(values[index] == x, probabilities[index], 0.0)
 
     def _ppf(self, p: Array) -> Array:
-        return self._table[0][np.searchsorted(self._below[1:], p * (1 - _ROUNDING))]
+        return self._table[0][np.searchsorted(self._below[1:], p * (1 - LEVEL_ROUNDING))]
 
     def _isf(self, q: Array) -> Array:
-        larger = np.searchsorted(self._above[1:-1], q * (1 + _ROUNDING), side="right")
+        larger = np.searchsorted(self._above[1:-1], q * (1 + LEVEL_ROUNDING), side="right")
         return self._table[0][::-1][larger]
 
     def _fast_isf(self, q: Array) -> Array:

@@ -35,6 +35,8 @@ class Gamma(ByMoments):
     3715
     """
 
+    _positional = ("shape",)
+
     type: Literal["gamma"] = "gamma"
     shape: Positive = derived()
     rate: Positive | None = None

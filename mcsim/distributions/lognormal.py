@@ -37,6 +37,8 @@ class Lognormal(ContinuousLaw, ByMoments):
     447.2
     """
 
+    _positional = ("meanlog", "sdlog")
+
     type: Literal["lognormal"] = "lognormal"
     meanlog: Annotated[Number, Field(ge=-300, le=300)] | None = None
     sdlog: Annotated[Positive, Field(le=_LARGEST_SDLOG)] | None = None

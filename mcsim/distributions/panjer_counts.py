@@ -75,6 +75,8 @@ class NegativeBinomial(Count):
     0.003906
     """
 
+    _positional = ()  # elsewhere the two numbers would be a size and a probability
+
     type: Literal["negative_binomial"] = "negative_binomial"
     mean_: Annotated[Positive, Field(le=LARGEST_MEAN)] = Field(alias="mean")
     variance_: Positive = Field(alias="variance")

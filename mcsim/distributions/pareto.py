@@ -12,8 +12,10 @@ from mcsim.distributions.continuous import HazardLaw
 from mcsim.numerics.arrays import Array
 from mcsim.spec import Number, Positive
 
-TailIndex = Annotated[Number, Field(ge=0.1)]
-"""Below 0.1 the rarest draws would not fit a float."""
+LEAST_TAIL_INDEX = 0.1
+"""Below this the rarest draws would not fit a float."""
+
+TailIndex = Annotated[Number, Field(ge=LEAST_TAIL_INDEX)]
 
 
 class _Form(NamedTuple):

@@ -24,6 +24,10 @@ def _argument_names(family: Any) -> list[str]:
     return [*shapes, "loc"] if hasattr(family, "pmf") else [*shapes, "loc", "scale"]
 
 
+def _is_from_scipy(value: Any) -> bool:
+    return any(kind.__module__.startswith("scipy.stats") for kind in type(value).__mro__)
+
+
 def _arguments_of(frozen: Any) -> dict[str, Any]:
     given: dict[str, Any] = dict(zip(_argument_names(frozen.dist), frozen.args, strict=False))
     given |= frozen.kwds
@@ -42,8 +46,8 @@ def _frozen(family: Any, **arguments: Any) -> Any:
 class Scipy(ContinuousLaw):
     """A law of `scipy.stats`, by its name and with its own arguments.
 
-    In Python a frozen law, such as `scipy.stats.fisk(3)`, may also stand wherever a distribution is
-    expected.
+    In Python a frozen law such as `scipy.stats.fisk(3)`, or one of SciPy's newer objects such as
+    `scipy.stats.Normal(mu=1, sigma=2)`, may also stand wherever a distribution is expected.
 
     Parameters
     ----------
@@ -70,22 +74,30 @@ class Scipy(ContinuousLaw):
 
     if not TYPE_CHECKING:
 
-        def __init__(self, /, **keys):
+        def __init__(self, /, *unnamed, **keys):
             own = {key: keys.pop(key) for key in self.key_names() if key in keys}
             if keys and isinstance(given := own.get("arguments", {}), dict):
                 own["arguments"] = given | keys  # a stress or a copy gives some beside the rest
             try:
-                super().__init__(**own)
+                super().__init__(*unnamed, **own)
             except InputError as error:
                 place = [step for step in error.place if step != "arguments"]
                 raise InputError(error.cause, *place) from None
 
     @classmethod
     def adopt(cls, value: Any) -> Self | None:
-        if not any(kind.__module__.startswith("scipy.stats") for kind in type(value).__mro__):
+        if isinstance(value, type) and hasattr(value, "iccdf"):
+            raise InputError(
+                f"is a class; call it with its parameters, as in {value.__name__}(...)"
+            )
+        if not _is_from_scipy(value):
             return None
         from scipy import stats
 
+        if hasattr(value, "iccdf"):
+            from mcsim.distributions.scipy_objects import in_older_form
+
+            value = in_older_form(value)
         if isinstance(value, stats.rv_continuous | stats.rv_discrete):
             if value.shapes:
                 raise InputError(f"the law {value.name} needs its arguments: {value.shapes}")

@@ -32,6 +32,8 @@ class Weibull(HazardLaw, ByMoments):
     200.0
     """
 
+    _positional = ("shape", "scale")
+
     type: Literal["weibull"] = "weibull"
     shape: Annotated[Number, Field(ge=0.05)] = derived()
     scale: Positive = derived()

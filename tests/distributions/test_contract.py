@@ -46,6 +46,22 @@ LAWS = [
     (d.ShiftedGeometric(theta=0.2), stats.geom(0.2)),
     (d.ShiftedPoisson(theta=4), stats.poisson(4, loc=1)),
     (d.TruncatedPoisson(theta=2), None),
+    (d.InverseGaussian(mean=2, shape=5), stats.invgauss(0.4, scale=5)),
+    (d.InverseGaussian(mean=1000, cv=3), stats.invgauss(9, scale=1000 / 9)),
+    (d.Burr(shape1=2, shape2=1.5, scale=10), stats.burr12(1.5, 2, scale=10)),
+    (d.Burr(shape1=0.3, shape2=3, scale=1), None),
+    (d.Beta(shape1=2, shape2=5, times=3), stats.beta(2, 5, scale=3)),
+    (d.MBBEFD(c=3), None),
+    (d.MBBEFD(b=1, g=20, times=100), None),
+    (d.Mixture([d.Exponential(mean=1), d.Lomax(3, 20)], [0.9, 0.1], times=2), None),
+    (d.Mixture([d.Gamma(2, rate=1, cap=3), d.Gamma(2, rate=1, cap=6)], [0.3, 0.7]), None),
+    (d.Mixture([d.Discrete([0], [1]), d.Gamma(2, rate=1)], [0.3, 0.7]), None),
+    (d.Mixture([d.Poisson(2), d.Poisson(30)], [0.8, 0.2]), None),
+    (d.ZeroModified(d.Poisson(4), 0.35), None),
+    (d.ZeroModified(d.NegativeBinomial(mean=0.5, variance=2), 0), None),
+    (d.Logarithmic(0.8), stats.logser(0.8)),
+    (d.MixedPoisson(12, d.Gamma(mean=1, cv=0.5)), stats.nbinom(4, 0.25)),
+    (d.MixedPoisson(12, d.InverseGaussian(mean=1, cv=0.5)), None),
 ]
 LAWS += [(law(**law.example), None) for law in d.Distribution.members().values() if law.example]
 LEVELS = np.array([1e-9, 1e-4, 0.01, 0.31, 0.62, 0.9, 0.9999])
@@ -62,9 +78,7 @@ def expectation(law, function, kink):
     if law.is_discrete:
         values, masses = law.atoms()
         return masses @ function(values)
-    edges = np.unique(
-        [*law.support(), kink, getattr(law, "threshold", kink), *law.isf([0.999, 0.8, 0.4, 0.01])]
-    )
+    edges = np.unique([*law.support(), kink, *law.kinks(), *law.isf([0.999, 0.8, 0.4, 0.01])])
     pieces = itertools.pairwise(edges)
     smooth = sum(
         integrate.quad(lambda x: function(x) * law.pdf(x), *ends, full_output=1, limit=20)[0]
@@ -109,11 +123,11 @@ def test_far_tail_keeps_its_digits(law):
 def test_log_density_does_not_underflow(law, peer):
     x = law.isf(LEVELS)
     np.testing.assert_allclose(np.exp(law.logpdf(x)), law.pdf(x), rtol=1e-9)
-    if law.support()[1] == math.inf:
+    if law.support()[1] == math.inf and not (law.is_discrete and law.absolute_accuracy):
         # The first of these points at which the density itself is 0.
         far = next(x for x in (4e3, 1e6, 1e30, 1e200) if law.pdf(x) == 0)
         assert -math.inf < law.logpdf(far) < -700
-        if peer is not None and law.is_discrete:
+        if peer is not None and law.is_discrete and peer.logpmf(far) > -math.inf:
             assert law.logpdf(far) == pytest.approx(peer.logpmf(far), rel=1e-12)
 
 

@@ -87,7 +87,7 @@ def test_the_reference_page_has_every_object_and_no_raw_section():
 
 
 def test_a_signature_shows_the_keys_before_and_after_first_use():
-    expected = "(*, mean: float, sd: float, times: float = 1.0, "
+    expected = "(mean: float, sd: float, *, times: float = 1.0, "
     expected += "excess_of: float | None = None, cap: float | None = None)"
     assert str(inspect.signature(Normal)) == expected
     Normal(mean=0, sd=1)
