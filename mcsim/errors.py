@@ -1,12 +1,15 @@
 """The errors that mcsim raises on purpose, and the wording they share."""
 
 import difflib
+import traceback
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 Place = tuple[str | int, ...]
 
 _MOST_NAMES_LISTED = 30
+_MOST_FRAMES = 8
 
 
 class InputError(ValueError):
@@ -51,6 +54,14 @@ class RunError(RuntimeError):
     """
 
 
+class ModelFailed(RunError):
+    """A user's function failed. The sampler that called it adds the chunk and the seed."""
+
+
+class Unavailable(InputError):
+    """A user's class cannot give this. A formula that needs it declines."""
+
+
 class WorkersDied(RunError):
     """One job was tried several times, and each time its worker died."""
 
@@ -93,13 +104,34 @@ def shown(value: object, width: int = 60) -> str:
     return text if len(text) <= width else text[: width - 3] + "..."
 
 
+def listed(names: Iterable[str], most: int = _MOST_NAMES_LISTED) -> str:
+    """The first names, and how many more there are."""
+    every = list(names)
+    more = f" and {len(every) - most} more" if len(every) > most else ""
+    return (", ".join(every[:most]) or "none") + more
+
+
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     """The message for a name that is not known, with the nearest one that is."""
     names = list(known)
-    listed = ", ".join(names[:_MOST_NAMES_LISTED]) or "none"
-    if len(names) > _MOST_NAMES_LISTED:
-        listed += f" and {len(names) - _MOST_NAMES_LISTED} more"
     by_lower_case = {known_name.lower(): known_name for known_name in names}
     nearest = difflib.get_close_matches(str(name)[:100].lower(), by_lower_case, n=1)
     hint = f"; did you mean {by_lower_case[nearest[0]]!r}?" if nearest else "."
-    return f"unknown {kind} {shown(name)}{hint} Known: {listed}"
+    return f"unknown {kind} {shown(name)}{hint} Known: {listed(names)}"
+
+
+def own_traceback(error: BaseException) -> str:
+    """An error in a user's code, with their own calls that led to it, on one line."""
+    ours = Path(__file__).parent
+    frames = [
+        frame
+        for frame in traceback.extract_tb(error.__traceback__)
+        if not Path(frame.filename).is_relative_to(ours) and not frame.filename.startswith("<froz")
+    ]
+    own = [f for f in frames if "-packages" not in f.filename and f.filename[-4:] != ".pyx"]
+    calls = (
+        f"{Path(f.filename).name}, line {f.lineno}, in {f.name}" + (f": {f.line}" if f.line else "")
+        for f in (own or frames)[-_MOST_FRAMES:]
+    )
+    trail = " -> ".join(calls)
+    return f"{type(error).__name__}: {error}" + (f" [{trail}]" if trail else "")

@@ -111,6 +111,16 @@ class SubclassKeys(dict[str, Any]):
 
     subclass: type["Tagged"]
 
+    def is_only_in_python_as(self, family: type["Tagged"]) -> bool:
+        """Whether they are still the keys of a class of this family that no file can describe."""
+        own = self.subclass
+        is_kept = own.model_fields["type"].default == self["type"]
+        return is_kept and issubclass(own, family) and not own.in_files
+
+    def __repr__(self) -> str:
+        """Two subclasses with the same keys are different models."""
+        return f"{self.subclass.__qualname__}@{id(self.subclass):x}{super().__repr__()}"
+
     def __copy__(self) -> "SubclassKeys":
         copied = SubclassKeys(self)
         copied.subclass = self.subclass
@@ -264,7 +274,7 @@ class Tagged(Spec):
         # A subclass never takes over a type, but a notebook may define the same class again.
         if not any(
             other.model_fields["type"].default == name
-            and _family(other) is _family(cls)
+            and family_of(other) is family_of(cls)
             and (other.__module__, other.__qualname__) != (cls.__module__, cls.__qualname__)
             for other in _TAGGED
         ):
@@ -283,7 +293,7 @@ class Tagged(Spec):
         return self._naming_subclass(super().to_dict())
 
     def _naming_subclass(self, keys: dict[str, Any]) -> dict[str, Any]:
-        if "type" not in keys or type(self) in _TAGGED:
+        if "type" not in keys or (type(self) in _TAGGED and self.in_files):
             return keys
         table = SubclassKeys(keys)
         table.subclass = type(self)
@@ -315,6 +325,15 @@ class Tagged(Spec):
             raise InputError(f"must be a table of type {', '.join(members)}; not {shown(value)}")
         if "type" not in value:
             raise InputError(f"needs a key type, one of {', '.join(members)}")
+        if isinstance(value, SubclassKeys) and value.is_only_in_python_as(cls):
+            own: Self = value.subclass(**value)  # type: ignore[assignment]
+            return own
+        if value["type"] == "function" or str(value["type"]).startswith("<Python "):
+            raise InputError(
+                "this is written in Python, and a file can only name it; give the object itself, "
+                "or FILE.py:NAME on the command line",
+                "type",
+            )
         if not isinstance(value["type"], str) or value["type"] not in members:
             raise InputError(unknown("type", value["type"], members), "type")
         member = members[value["type"]]
@@ -346,7 +365,7 @@ def as_tables(value: Any) -> Any:
     return value
 
 
-def _family(member: type[Tagged]) -> type[Tagged]:
+def family_of(member: type[Tagged]) -> type[Tagged]:
     """The widest abstract class above it, such as `Distribution`."""
     return [base for base in member.__mro__ if issubclass(base, Tagged)][-2]
 

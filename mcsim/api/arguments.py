@@ -1,7 +1,7 @@
 """What the public functions' arguments have in common."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Annotated, Any
 
@@ -10,7 +10,6 @@ from pydantic import Field
 
 from mcsim import limits
 from mcsim.api.scenarios import load
-from mcsim.errors import InputError, shown
 from mcsim.io.scenarios import PathLike
 from mcsim.models import Model
 from mcsim.numerics import compiled
@@ -19,21 +18,14 @@ from mcsim.scenario.settings import RunSettings
 from mcsim.simulation.workers import Workers
 from mcsim.spec import Spec, Whole
 
-Subject = Scenario | Model | Callable[[np.random.Generator, int], Mapping[str, Any]] | PathLike
+Subject = Scenario | Model | Callable[[np.random.Generator, int], Any] | PathLike
 Measures = Sequence[str] | str | None
 Seed = int | np.random.SeedSequence | None
 
 
 def scenario_of(subject: Subject, measures: Measures = None, **run: Any) -> Scenario:
     """A scenario from whatever describes one, with the measures and run settings given."""
-    if isinstance(subject, str | os.PathLike):
-        scenario = load(subject)
-    elif isinstance(subject, Scenario):
-        scenario = subject
-    elif isinstance(subject, Model) or callable(subject):
-        scenario = Scenario(model=Model.from_dict(subject))
-    else:
-        raise InputError(f"expected a model, a scenario or a file's name, not {shown(subject)}")
+    scenario = load(subject) if isinstance(subject, str | os.PathLike) else Scenario.adopt(subject)
     changes = run_changes(**run)
     if measures is not None:
         changes["measures"] = [measures] if isinstance(measures, str) else measures

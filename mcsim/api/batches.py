@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-import os
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mcsim.api.arguments import Seed, run_changes, workers_of
+from mcsim.api.arguments import Measures, Seed, Subject, run_changes, workers_of
 from mcsim.batches.folder import opened
 from mcsim.batches.runner import Entry, Runner
+from mcsim.batches.sources import sources_of
 from mcsim.errors import printable
-from mcsim.io.scenarios import PathLike, scenario_files
+from mcsim.io.scenarios import PathLike
 from mcsim.pipeline.result import Result, load_result
 from mcsim.simulation.progress import Progress, in_terminal
 
@@ -54,9 +54,10 @@ class Batch:
 
 
 def batch(
-    sources: PathLike | Sequence[PathLike],
+    sources: Subject | Iterable[Subject] | Mapping[str, Subject],
     out: PathLike,
     *,
+    measures: Measures = None,
     changes: Mapping[str, Any] | None = None,
     paths: float | None = None,
     precision: float | str | None = None,
@@ -66,17 +67,20 @@ def batch(
     scheduler: Any = None,
     progress: bool = True,
 ) -> Batch:
-    """Run files and folders of scenarios, with their studies, into one folder of results.
+    """Run many scenarios, with their studies, into one folder of results.
 
     Call it again to resume: only what is missing, damaged or edited is run. A scenario that is bad
     or fails is recorded, and the others go on.
 
     Parameters
     ----------
-    sources : str, path or list of them
-        Scenario files, or folders of them.
+    sources : str, path, Scenario, Model, or a list or dict of them
+        Scenario files, folders of them, "FILE.py:NAME", or objects. The keys of a dict name the
+        results. An object is run again when its parameters or the code of its functions change.
     out : str or path
         The folder that receives NAME.json for each scenario, and summary.csv.
+    measures : str or list of str, optional
+        What to find in every scenario. By default, each one's own measures.
     changes : dict, optional
         New values by dotted key, which are set in every scenario.
     paths : int, optional
@@ -112,8 +116,10 @@ def batch(
     done
     kept
     """
-    files = scenario_files([sources] if isinstance(sources, str | os.PathLike) else sources)
+    files = sources_of(sources)
     settings = run_changes(paths=paths, precision=precision, seed=seed, method=method)
+    if measures is not None:
+        settings["measures"] = [measures] if isinstance(measures, str) else list(measures)
 
     def say(line: str) -> None:
         if progress:

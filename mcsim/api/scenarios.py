@@ -7,6 +7,7 @@ from pathlib import Path
 from mcsim.errors import InputError, prefixed, unknown
 from mcsim.io import bundled
 from mcsim.io.atomic import check_writable, write_atomically
+from mcsim.io.python_files import load_object, reference_in
 from mcsim.io.scenarios import PathLike, locate, read_toml
 from mcsim.pipeline.result import load_result
 from mcsim.scenario import Scenario
@@ -75,7 +76,8 @@ def load(source: PathLike) -> Scenario:
     Parameters
     ----------
     source : str or path
-        A TOML file, a stored JSON result, or the name of a bundled scenario.
+        A TOML file, a stored JSON result, or the name of a bundled scenario. "FILE.py:NAME" runs
+        that Python file, and takes the scenario, model or function with that name.
 
     Returns
     -------
@@ -88,6 +90,10 @@ def load(source: PathLike) -> Scenario:
     >>> list(mcsim.load("two-lines").model.risks)
     ['motor', 'fire']
     """
+    if reference := reference_in(source):
+        found = load_object(reference)
+        with prefixed(str(source)):
+            return Scenario.adopt(found)
     path = locate(source)
     table = load_result(path).scenario if path.suffix.lower() == ".json" else read_toml(path)
     with prefixed(str(source)):

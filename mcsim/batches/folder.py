@@ -3,17 +3,21 @@
 import hashlib
 import json
 import os
+import re
 import shutil
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+from mcsim.batches.sources import Source
 from mcsim.errors import InputError, RunError
 from mcsim.io.atomic import PARTIAL_SUFFIX, write_atomically
 from mcsim.pipeline.result import Result, load_result
 from mcsim.simulation.checkpoint import Checkpoints
 from mcsim.simulation.layout import new_seed
+
+_NAMED = "/named/"  # no relative path starts like this
 
 
 def digest(text: str) -> str:
@@ -31,19 +35,26 @@ class Folder:
         except (OSError, ValueError, KeyError, TypeError):
             self._root, self._names = new_seed(), {}
 
-    def name_all(self, sources: Sequence[Path]) -> dict[Path, str]:
-        """A name for each file, which it keeps for good and shares with no other."""
+    def name_all(self, sources: Sequence[Source]) -> dict[Source, str]:
+        """A name for each source, which it keeps for good and shares with no other."""
         home = self.path.resolve()
-        places = {source: os.path.relpath(source.resolve(), home) for source in sources}
+        places = {source: _place(source, home) for source in sources}
         # A file that has moved away leaves its name, and so its result, to its successor.
-        self._names = {p: name for p, name in self._names.items() if (home / p).exists()}
+        self._names = {
+            place: name for place, name in self._names.items() if (home / _file_of(place)).exists()
+        }
+        # A name that the user chose is theirs, and no later file may take it.
+        chosen = {source.name.casefold() for source in sources if source.name}
+        self._names = {p: name for p, name in self._names.items() if name.casefold() not in chosen}
+        self._names |= {places[source]: source.name for source in sources if source.name}
         taken = {name.casefold() for name in ("index", *self._names.values())}
-        stems = Counter(source.stem.casefold() for source in sources)
+        stems = Counter(source.file.stem.casefold() for source in sources if source.file)
         for source, place in places.items():
-            if place not in self._names:
-                options = [source.stem] if stems[source.stem.casefold()] == 1 else []
-                options.append(f"{source.resolve().parent.name}-{source.stem}")
-                options.append(f"{source.stem}-{digest(place)[:12]}")
+            if place not in self._names and (file := source.file):
+                options = [file.stem] if stems[file.stem.casefold()] == 1 else []
+                options += [f"{file.stem}-{source.attribute}"] if source.attribute else []
+                options.append(f"{file.resolve().parent.name}-{file.stem}")
+                options.append(f"{file.stem}-{digest(place)[:12]}")
                 self._names[place] = next(n for n in options if n.casefold() not in taken)
                 taken.add(self._names[place].casefold())
         state = {"seed": self._root, "names": self._names}
@@ -83,6 +94,19 @@ class Folder:
 
     def _work(self, name: str) -> Path:
         return self._own / f"work-{digest(name)[:24]}"
+
+
+def _place(source: Source, home: Path) -> str:
+    """What identifies a source from one batch to the next."""
+    if source.name or source.file is None:
+        return f"{_NAMED}{source.name}"
+    file = os.path.relpath(source.file.resolve(), home)
+    return f"{file}:{source.attribute}" if source.attribute else file
+
+
+def _file_of(place: str) -> str:
+    """For a name that has no file, the folder itself."""
+    return "" if place.startswith(_NAMED) else re.sub(r"(?i)(?<=\.py):\w+$", "", place)
 
 
 def _make(folder: Path) -> None:

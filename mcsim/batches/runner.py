@@ -4,11 +4,11 @@ from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 from typing import Any, Literal
 
 from mcsim.batches.folder import Folder
 from mcsim.batches.index import index_page
+from mcsim.batches.sources import Source
 from mcsim.batches.work import Outcome, Work, perform, perform_if_short, prepare
 from mcsim.errors import InputError, WorkersDied
 from mcsim.io.atomic import replacing, write_atomically
@@ -53,7 +53,7 @@ class Runner:
         self._entries: dict[str, Entry] = {}
         self._total = 0
 
-    def run(self, sources: Sequence[Path]) -> list[Entry]:
+    def run(self, sources: Sequence[Source]) -> list[Entry]:
         names = self._folder.name_all(sources)
         self._total, count = len(sources), self._workers.count
         # With plenty to go round, whole scenarios keep workers busier than shared chunks do.
@@ -73,7 +73,7 @@ class Runner:
         write_atomically(home / "index.html", index_page(home, home, ".json"))
         return entries
 
-    def _outstanding(self, names: Mapping[Path, str]) -> Iterator[Work]:
+    def _outstanding(self, names: Mapping[Source, str]) -> Iterator[Work]:
         for source, name in names.items():
             try:
                 work = prepare(source, name, self._changes, partial(self._folder.seed_for, name))

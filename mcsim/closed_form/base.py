@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from typing import ClassVar, Generic, TypeVar
 
 from mcsim.closed_form.bounded import Bounded
-from mcsim.measures.tree import Statistic
+from mcsim.measures.tree import Expression, Statistic
 from mcsim.models import Model
 
 AnyModel = TypeVar("AnyModel", bound=Model)
@@ -48,3 +48,7 @@ class Method(ABC, Generic[AnyModel]):
     @abstractmethod
     def evaluate(self, statistic: Statistic) -> Bounded:
         """The value, with an honest bound on its numerical error."""
+
+    def whole(self, measure: Expression) -> Bounded | None:
+        """The value of a whole measure, if it has one that does not go through its statistics."""
+        return None

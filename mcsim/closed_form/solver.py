@@ -14,13 +14,17 @@ from mcsim.closed_form.base import Method, NoFormula, NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.budget import OverBudget, allowing
 from mcsim.closed_form.known_terms import require_known_terms
-from mcsim.errors import InputError, unknown
+from mcsim.dependence import GeneratorCopula
+from mcsim.errors import InputError, Unavailable, unknown
 from mcsim.measures import existence, tree
 from mcsim.measures.algebra import OPERATIONS
 from mcsim.measures.tree import Expression, Statistic, Variable
 from mcsim.models import Collective, Model
+from mcsim.spec import find_within
 
 MethodClass = type[Method[Any]]
+
+_OWN_ACCURACY, _OWN_CHANCE = 1e-6, 1e-10
 
 
 @dataclass(frozen=True)
@@ -55,8 +59,9 @@ class Solver:
         self.model, self.budget = model, budget
         self._classes = {method.name: method for method in methods_of(model)}
         self.methods = {name: m for name, m in self._classes.items() if not m.is_bracket}
+        self._has_own_generator = any(find_within(model, GeneratorCopula))  # type: ignore[type-abstract]
         self._built: dict[str, Method[Any] | NotApplicable] = {}
-        self._answers: dict[tuple[str, Statistic], tuple[Bounded | NotApplicable, float]] = {}
+        self._answers: dict[tuple[str, Expression], tuple[Bounded | NotApplicable, float]] = {}
 
     def solve(self, measure: Expression, method: str | None = None) -> Solution:
         """Raises `NotApplicable` with the reasons where there is no formula.
@@ -123,20 +128,39 @@ class Solver:
             self._answers[name, statistic] = answer, time.perf_counter() - start
         return self._answers[name, statistic][0]
 
-    def _work_out(self, name: str, statistic: Statistic) -> Bounded | NotApplicable:
+    def ask_whole(self, name: str, measure: Expression) -> Bounded | None:
+        """A method's own answer for a whole measure, if it has one."""
+        if self._classes[name].whole is Method.whole:
+            return None
+        start, method = time.perf_counter(), self._method(name)
+        answer = None if isinstance(method, NotApplicable) else method.whole(measure)
+        if answer:
+            self._answers[name, measure] = answer, time.perf_counter() - start
+        return answer
+
+    def _method(self, name: str) -> Method[Any] | NotApplicable:
         if name not in self._built:
             try:
                 self._built[name] = self._classes[name](self.model)
             except NotApplicable as reason:
                 self._built[name] = reason
-        method = self._built[name]
-        if isinstance(method, NotApplicable):
-            return method
+        return self._built[name]
+
+    def _work_out(self, name: str, statistic: Statistic) -> Bounded | NotApplicable:
         try:
+            method = self._method(name)
+            if isinstance(method, NotApplicable):
+                return method
             require_known_terms(self.model, statistic, method.extra_terms)
-            return method.evaluate(statistic)
+            answer = method.evaluate(statistic)
+            if self._has_own_generator:  # whose arithmetic may lose digits that ours would keep
+                floor = _OWN_CHANCE * isinstance(statistic, tree.Prob)
+                return answer + Bounded(0.0, _OWN_ACCURACY * abs(answer.value) + floor)
+            return answer
         except NotApplicable as reason:
             return reason
+        except Unavailable as reason:
+            return NotApplicable(str(reason))
 
 
 class _Attempt:
@@ -151,11 +175,13 @@ class _Attempt:
             if not (method.is_approximation or method.on_request or name == preferred)
         ]
         self._order += extra
-        self.used: dict[tuple[str, Statistic], None] = {}
+        self.used: dict[tuple[str, Expression], None] = {}
 
     def require_use(self, measure: Expression) -> None:
         """A method that only supplies a lesser part of a measure has not answered it."""
         assert self._preferred
+        if self._solver.ask_whole(self._preferred, measure):
+            return
         main = list(tree.find(measure, Statistic))
         for lesser in (tree.Mean, tree.CentralMoment, tree.Prob):
             main = [s for s in main if not isinstance(s, lesser)] or main
@@ -169,6 +195,10 @@ class _Attempt:
         raise reasons[0]
 
     def value(self, measure: Expression) -> Bounded:
+        for name in self._order:
+            if whole := self._solver.ask_whole(name, measure):
+                self.used[name, measure] = None
+                return whole
         match measure:
             case tree.Constant(value):
                 return Bounded(value)

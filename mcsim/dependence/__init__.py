@@ -7,6 +7,7 @@ from mcsim.dependence.copula import Copula
 from mcsim.dependence.gaussian import Gaussian
 from mcsim.dependence.independent import Independent
 from mcsim.dependence.maxima import Maxima
+from mcsim.dependence.own import GeneratorCopula, SampledCopula
 from mcsim.dependence.sarmanov import Sarmanov
 from mcsim.dependence.student import Student
 
@@ -18,11 +19,13 @@ __all__ = [
     "Dependence",
     "Frank",
     "Gaussian",
+    "GeneratorCopula",
     "Gumbel",
     "Independent",
     "Joe",
     "Joint",
     "Maxima",
+    "SampledCopula",
     "Sarmanov",
     "Student",
 ]

@@ -38,4 +38,4 @@ def _inline(value: Any) -> Any:
         array = tomlkit.array()
         array.extend(map(_inline, value))
         return array
-    return value
+    return "<Python None>" if value is None else value  # a function's parameter may be None

@@ -3,6 +3,7 @@
 from mcsim.models.base import Model
 from mcsim.models.collective import Collective
 from mcsim.models.couples import AgeGap, BookFile, Couple, Couples
+from mcsim.models.function import Function
 from mcsim.models.function import FunctionModel as FunctionModel
 from mcsim.models.insurer import EventTable, Insurer, LargeClaims, Line, Reinsurer
 from mcsim.models.portfolio import Portfolio
@@ -17,6 +18,7 @@ __all__ = [
     "Couple",
     "Couples",
     "EventTable",
+    "Function",
     "Insurer",
     "InvertedDirichlet",
     "LargeClaims",

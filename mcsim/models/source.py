@@ -1,7 +1,7 @@
 """Uniforms that a sampling method chooses, in place of a model's own random numbers."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,9 @@ class UniformSource(ABC):
 
     A model takes from `rng` any randomness that is not among its inputs.
     """
+
+    is_tilted: ClassVar[bool] = False
+    """Whether it favours small uniforms, and weights the paths to make up for it."""
 
     def __init__(self, rng: np.random.Generator, paths: int) -> None:
         self.rng, self.paths = rng, paths

@@ -11,6 +11,7 @@ from mcsim.closed_form.solver import Solver
 from mcsim.measures import existence, tree
 from mcsim.measures.algebra import combine
 from mcsim.measures.tree import Constant, Expression
+from mcsim.models import Function
 from mcsim.pipeline.answers import Answers
 from mcsim.pipeline.plan import Plan, Question
 from mcsim.pipeline.rows import joined
@@ -29,6 +30,8 @@ class KnownMeans:
     def _to_simulate(self, question: Question) -> Question:
         measure = question.parsed
         if not (self._solver and isinstance(measure, tree.Arithmetic)):
+            return question
+        if isinstance(self._original.model, Function):  # whose formulas are what is on trial
             return question
         statistics = list(tree.find(measure, tree.Statistic))
         heavy = [s for s in statistics if existence.tail_index(s, self._outputs) <= 2]

@@ -7,10 +7,13 @@ from fnmatch import fnmatchcase
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from mcsim.distributions import Distribution
-from mcsim.errors import InputError, shown, unknown
+from mcsim.errors import InputError, located, shown, unknown
+from mcsim.models import Function
 from mcsim.reinsurance.treaties import Contract
-from mcsim.spec import Spec, SubclassKeys
+from mcsim.spec import Spec, SubclassKeys, Tagged, family_of
 
 _STEP = re.compile(r"""\.?(?:"([^"]*)"|'([^']*)'|\[(\d+)\]|([^.\["']+))""")
 _DEEPEST = 40
@@ -44,8 +47,17 @@ def changed(table: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, A
         if not paths:
             raise InputError(f"{shown(key)} matches no key of the model")
         for own in paths:
+            _check_parameter(table.get("model"), own)
             result = _with(result, own, value, (), table)
     return result
+
+
+def _check_parameter(model: Any, path: list[str]) -> None:
+    """A function that takes any keyword would swallow a slip in a name."""
+    if isinstance(model, Function) and path[:2] == ["model", "parameters"] and path[2:]:
+        known = model.arguments
+        if path[2] not in known:
+            raise InputError(unknown("parameter", path[2], known), *path[:2])
 
 
 def _is_factor(value: Any) -> bool:
@@ -104,15 +116,24 @@ def _with(table: Any, path: list[str], value: Any, place: tuple[str, ...], origi
     if not path:
         return value
     step, *rest = path
+    if isinstance(table, Spec) and place[:2] == ("model", "parameters"):
+        # A function takes the object itself, and no field's type would build it again.
+        keys = _with(table._stated_keys(), path, value, place, original)
+        with located(*place):
+            if isinstance(table, Tagged):
+                return family_of(type(table)).from_dict(keys)
+            return type(table)(**keys)
     if isinstance(table, Spec):
         table = table._stated_keys()  # parts off the path stay as they are, with their tables built
     inner = _entries(original).get(step)
+    if isinstance(table, np.ndarray):
+        return np.array(_with(table.tolist(), path, value, place, original))
     if isinstance(table, list | tuple):
         if not (step.isascii() and step.isdigit() and len(step) < 10 and int(step) < len(table)):
             raise InputError(f"is a list, with entries 0 to {len(table) - 1}; not {step!r}", *place)
         entries = list(table)
         entries[int(step)] = _entry(table[int(step)], rest, value, (*place, step), inner)
-        return entries
+        return tuple(entries) if isinstance(table, tuple) else entries
     if not isinstance(table, Mapping):
         raise InputError(f"is {shown(table)}, which has no key {step!r}", *place)
     is_whole = not rest and value is not False and not _is_factor(value)
@@ -142,12 +163,16 @@ def _entry(old: Any, path: list[str], value: Any, place: tuple[str, ...], origin
 
 
 def _holds_numbers(value: Any) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.dtype.kind in "iuf"
     if isinstance(value, list | tuple):
         return bool(value) and all(map(_holds_numbers, value))
     return _is_number(value)
 
 
 def _scaled(old: Any, factor: float) -> Any:
+    if isinstance(old, np.ndarray):
+        return old * factor
     if isinstance(old, list | tuple):
         return [_scaled(item, factor) for item in old]
     product = float(f"{old * factor:.15g}")  # 1.1 times 100 is 110, not a bit more

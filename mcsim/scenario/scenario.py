@@ -12,7 +12,7 @@ from mcsim.errors import InputError, located, shown
 from mcsim.io.tables.source import reading_from
 from mcsim.measures.parser import parse_question
 from mcsim.measures.tree import Expression, Law
-from mcsim.models import Model
+from mcsim.models import Function, Model
 from mcsim.scenario import keys
 from mcsim.scenario.settings import (
     Changes,
@@ -26,7 +26,7 @@ from mcsim.scenario.settings import (
     Sensitivities,
     Tail,
 )
-from mcsim.spec import Number, Spec, StoredData, as_tables
+from mcsim.spec import Number, Spec, StoredData, SubclassKeys, as_tables
 
 
 class Scenario(Spec):
@@ -129,6 +129,18 @@ class Scenario(Spec):
         scenario._folder, scenario._stored = folder or Path(), stored
         return scenario
 
+    @classmethod
+    def adopt(cls, subject: object) -> "Scenario":
+        """A scenario from a model or a function. The measures are those of its own formulas."""
+        if isinstance(subject, Scenario):
+            return subject
+        if not isinstance(subject, Model) and (isinstance(subject, type) or not callable(subject)):
+            raise InputError(f"expected a model, a scenario or a file's name, not {shown(subject)}")
+        model = Model.from_dict(subject)
+        if isinstance(model, Function) and model.formulas:
+            return cls(model=model, measures=tuple(model.formulas))
+        return cls(model=model)
+
     @cached_property
     def asked(self) -> list[tuple[str, Expression | Law, Expected | None]]:
         """Each measure, parsed, with its expected value; then those that only `expect` names."""
@@ -171,13 +183,15 @@ class Scenario(Spec):
         before = self.to_dict()
         after = keys.changed(before | {"expect": {}, "model": self.model}, changes)
         model_changed = repr(as_tables(after.get("model"))) != repr(before["model"])
+        # A function's parameters may be anything, and `repr` leaves out much of an array.
+        model_changed |= not self.model.in_files and after.get("model") is not self.model
         if not model_changed:
             after["model"] = self.model
         scenario = self.from_dict(after | {"data": self._all_data()}, self._folder)
         if (
             not self.expect
             or "expect" in changes
-            or (model_changed and scenario.model != self.model)
+            or (model_changed and (scenario.model != self.model or not self.model.in_files))
         ):
             return scenario
         own = {parse_question(text, scenario.model) for text in scenario.expect}
@@ -240,6 +254,9 @@ def strict(value: Any) -> Any:
     """In the types of strict JSON: infinity is spelt out, and a Python object only named."""
     if isinstance(value, Spec):
         return strict(value.to_dict())
+    if isinstance(value, SubclassKeys) and value.subclass is not Function:
+        own = {} if value.subclass.in_files else {"type": strict(value.subclass)}
+        return {key: strict(item) for key, item in value.items()} | own
     if isinstance(value, Mapping):
         return {str(key): strict(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from mcsim.errors import InputError, RunError
+from mcsim.errors import InputError, ModelFailed, RunError, own_traceback
 from mcsim.models import Model
 from mcsim.models.base import Paths
 from mcsim.numerics import compiled
@@ -64,13 +64,19 @@ class Sampler:
         try:
             with np.errstate(over="ignore"):  # an infinite output is reported below
                 chunk = make()
+        except ModelFailed as error:
+            raise RunError(f"{where} failed: {error}") from error.__cause__
         except (InputError, RunError):
             raise
         except Exception as error:
-            raise RunError(f"{where} failed: {type(error).__name__}: {error}") from error
+            raise RunError(f"{where} failed: {own_traceback(error)}") from error
         for name in self.wanted:
-            if not np.isfinite(chunk.outputs[name]).all():
-                raise RunError(f"{where} gave a value of {name} that is not a finite number")
+            if not (is_finite := np.isfinite(chunk.outputs[name])).all():
+                path = int(is_finite.argmin())
+                raise RunError(
+                    f"{where} gave a value of {name} that is not a finite number: "
+                    f"{chunk.outputs[name][path]} at index {path} of {chunk.size}"
+                )
         return chunk
 
 

@@ -70,9 +70,6 @@ class Premium(Spec):
                     )
         return self
 
-    def to_dict(self) -> dict[str, Any]:
-        return {"function": repr(self.function)} if self.function else super().to_dict()
-
     def until(self, horizon: float) -> Income:
         """The function on [0, horizon], checked there."""
         if self.points is None and self.function is None:

@@ -64,6 +64,8 @@ class Sums(NamedTuple):
 class TiltedUniforms(UniformSource):
     """Each path follows one component, and is weighted by the whole mixture's density."""
 
+    is_tilted = True
+
     def __init__(
         self,
         mixture: Sequence[Component],

@@ -1,0 +1,124 @@
+"""A digest of Python objects that is the same in every process, and changes when they do.
+
+A pickle will not serve: it names an importable function without its code, and its bytes vary from
+one process to the next.
+"""
+
+import hashlib
+import inspect
+import sys
+import uuid
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from types import CodeType, FunctionType, MethodType, ModuleType
+from typing import Any
+
+import numpy as np
+
+from mcsim.io.python_files import is_users
+from mcsim.spec import Spec
+
+_PLAIN = (type(None), bool, int, float, complex, str, bytes, range, slice, type(...))
+_GENERATORS = (np.random.Generator, np.random.RandomState)  # a run has its own
+
+
+def fingerprint(value: object) -> str:
+    """Covers a function's code and every global and closed-over value that it uses.
+
+    What cannot be described gets a fresh digest, so that it is never taken for unchanged.
+    """
+    digest = hashlib.sha256()
+    try:
+        for part in _Walk().parts(value):
+            digest.update(len(part).to_bytes(8) + part)
+    except Exception:
+        return uuid.uuid4().hex
+    return digest.hexdigest()
+
+
+def _is_library(value: Any) -> bool:
+    name = getattr(value, "__module__", None) or "__main__"
+    module = sys.modules.get(name)
+    return name != "__main__" and module is not None and not is_users(module)
+
+
+def _names_in(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names_in(constant)
+
+
+class _Walk:
+    def __init__(self) -> None:
+        self._seen: dict[int, tuple[int, object]] = {}
+
+    def parts(self, value: Any) -> Iterator[bytes]:
+        yield type(value).__qualname__.encode()
+        if isinstance(value, _PLAIN):
+            yield ascii(value).encode()
+        elif isinstance(value, np.ndarray) and not value.dtype.hasobject:
+            yield f"{value.dtype} {value.shape}".encode() + value.tobytes()
+        elif id(value) in self._seen:
+            yield str(self._seen[id(value)][0]).encode()
+        else:
+            if not isinstance(value, tuple | frozenset):  # which Python shares as it pleases
+                self._seen[id(value)] = len(self._seen), value
+            inner = _contents(value)
+            yield str(len(inner)).encode()
+            for item in inner:
+                yield from self.parts(item)
+
+
+def _contents(value: Any) -> list[Any]:
+    """What an object is made of."""
+    if isinstance(value, Spec):
+        return [type(value), value._stated_keys(), value.data_used()]
+    if isinstance(value, Mapping):
+        return [part for pair in value.items() for part in pair]
+    if isinstance(value, tuple | list):
+        return list(value)
+    if isinstance(value, set | frozenset):
+        return sorted(map(fingerprint, value))
+    if isinstance(value, _GENERATORS):
+        return []
+    if isinstance(value, ModuleType):
+        if not is_users(value):
+            return [value.__name__, str(getattr(value, "__version__", ""))]
+        return [Path(value.__file__ or "").read_bytes(), _members(value)]
+    if isinstance(value, CodeType):
+        return [value.co_code, value.co_consts, value.co_names, value.co_varnames]
+    if isinstance(value, MethodType):
+        return [value.__func__, value.__self__]
+    if isinstance(value, property):
+        return [value.fget]
+    if isinstance(value, FunctionType):
+        closed = [cell.cell_contents for cell in value.__closure__ or ()]
+        if _is_library(value):
+            return [value.__module__, value.__qualname__, closed]
+        used = {
+            n: value.__globals__[n] for n in _names_in(value.__code__) if n in value.__globals__
+        }
+        return [value.__code__, value.__defaults__, value.__kwdefaults__, closed, used]
+    if inspect.isclass(value):
+        if _is_library(value):
+            return [value.__module__, value.__qualname__]
+        defaults = {k: f.default for k, f in getattr(value, "model_fields", {}).items()}
+        return [value.__bases__, _members(value), repr(defaults)]
+    for wrapped in ("py_func", "__wrapped__", "attrname"):  # by Numba, a cache or a cached property
+        if hasattr(type(value), "__get__") and hasattr(value, wrapped):
+            return [getattr(value, "func" if wrapped == "attrname" else wrapped)]
+    if isinstance(value, np.ufunc):
+        return [value.__name__]
+    reduced = value.__reduce_ex__(4)
+    if isinstance(reduced, str):
+        return [reduced]
+    return [list(part) if isinstance(part, Iterator) else part for part in reduced]
+
+
+def _members(owner: Any) -> dict[str, Any]:
+    return {
+        name: member
+        for name, member in vars(owner).items()
+        if isinstance(member, FunctionType) or not name.startswith(("__", "_abc_", "model_config"))
+    }
