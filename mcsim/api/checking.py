@@ -11,16 +11,17 @@ from typing import Any
 
 from mcsim.api.arguments import Seed, Subject, run_changes, scenario_of, workers_of
 from mcsim.api.scenarios import load
-from mcsim.errors import InputError, prefixed, shown, unknown
+from mcsim.errors import InputError, own_traceback, prefixed, shown, unknown
 from mcsim.io import bundled
 from mcsim.io.scenarios import PathLike, scenario_files
-from mcsim.models import Model
+from mcsim.models import Function, Model
 from mcsim.pipeline.plan import Sampling
 from mcsim.scenario import keys
 from mcsim.scenario.settings import DEFAULT_PATHS, Expected, Ranges
 from mcsim.simulation.layout import new_seed
 from mcsim.spec import NonNegative, Spec
 from mcsim.validation.formula_check import Check, Checker, Parameters
+from mcsim.validation.law_check import Tails, is_whole_law, tails_of
 from mcsim.validation.suite_result import Validation
 from mcsim.validation.suites import SuiteFile, validate_files
 
@@ -33,7 +34,7 @@ class _Search(Spec):
 def check(
     subject: Subject | Callable[..., Model],
     measure: str,
-    formula: float | str | Callable[..., float],
+    formula: Any,
     ranges: Mapping[str, Sequence[float]] | None = None,
     *,
     tolerance: float = 0.0,
@@ -53,15 +54,18 @@ def check(
         parameters.
     measure : str
         The measure that the formula is for, such as "TVaR(total, 0.99)".
-    formula : float, str or callable
+    formula : float, str, callable or law
         A number, a string that is exact to its last digit, or a function of the model. With
-        `ranges` the function may instead take the keys by their last names, such as `alpha`.
+        `ranges` the function may instead take the keys by their last names, such as `alpha`, and
+        for a `Function` its parameters. For "law(X)" it is a distribution function of x, which may
+        take those names too, or a law of SciPy or mcsim.
     ranges : dict, optional
         The ends of each key to vary, such as {"model.dependence.alpha": (0, 4)}. The point where
         the formula does worst is sought, and then confirmed on fresh paths.
     tolerance : float, default 0
         The share of its value by which an approximation may be off. It then agrees only where the
-        run has shown it to be that close, and is otherwise inconclusive.
+        run has shown it to be that close, and is otherwise inconclusive. For a law it is the
+        amount by which any probability may be off.
     paths : int, optional
         The number of paths to simulate. By default that of the scenario, or else a million.
     seed : int or numpy.random.SeedSequence, optional
@@ -96,7 +100,7 @@ def check(
     search = _Search.checked(ranges=ranges, tolerance=tolerance)
     run = {"paths": paths, "seed": seed, "method": method}
     model_at: Callable[[Parameters], Model]
-    if search.ranges and callable(subject):
+    if search.ranges and callable(subject) and not any("." in key for key in search.ranges):
         given = {key.removeprefix("run."): value for key, value in run_changes(**run).items()}
         sampling = Sampling(
             given.get("paths") or DEFAULT_PATHS,
@@ -106,17 +110,28 @@ def check(
         )
         model_at, budget = partial(_build, subject), 1.0
     else:
-        scenario = scenario_of(subject, [measure], **run)  # type: ignore[arg-type]
+        scenario = scenario_of(subject, [measure], **run)
         sampling, model_at, budget = Sampling.of(scenario), scenario.model_with, scenario.run.budget
     with workers_of(workers, scheduler, progress) as pool:
         checker = Checker(measure, search.tolerance, sampling, pool, budget)
+        is_law = is_whole_law(measure)
+        value_at = partial(_tails if is_law else _value, formula)
         if search.ranges:
-            return checker.search(search.ranges, model_at, partial(_value, formula))
+            return checker.search(search.ranges, model_at, value_at)
         model = model_at({})
-        if isinstance(formula, str):
+        if isinstance(formula, str) and not is_law:
             with prefixed("formula"):
                 return checker.at(model, Expected(value=formula).value)
-        return checker.at(model, _value(formula, {}, model))
+        return checker.at(model, value_at({}, model))
+
+
+def _by_last_name(parameters: Parameters) -> Parameters:
+    return {keys.steps(key)[-1]: value for key, value in parameters.items()}
+
+
+def _tails(formula: Any, parameters: Parameters, model: Model) -> Tails:
+    own = model.arguments if isinstance(model, Function) else {}
+    return tails_of(formula, {"model": model} | own | _by_last_name(parameters))
 
 
 def _build(factory: Callable[..., Any], parameters: Parameters) -> Model:
@@ -125,7 +140,7 @@ def _build(factory: Callable[..., Any], parameters: Parameters) -> Model:
     except InputError:
         raise
     except Exception as error:
-        raise InputError(f"building the model raised {type(error).__name__}: {error}") from error
+        raise InputError(f"building the model raised {own_traceback(error)}") from error
 
 
 def _value(formula: Any, parameters: Parameters, model: Model) -> float:
@@ -133,7 +148,7 @@ def _value(formula: Any, parameters: Parameters, model: Model) -> float:
     try:
         value = _call(formula, parameters, model) if callable(formula) else formula
     except Exception as error:
-        raise InputError(f"the formula raised {type(error).__name__}{where}: {error}") from error
+        raise InputError(f"the formula{where} raised {own_traceback(error)}") from error
     try:
         if math.isfinite(float(value)):
             return float(value)
@@ -144,8 +159,12 @@ def _value(formula: Any, parameters: Parameters, model: Model) -> float:
 
 def _call(formula: Callable[..., Any], parameters: Parameters, model: Model) -> Any:
     """By the parameters' last names if the function takes those, else with the model."""
-    named = {keys.steps(key)[-1]: value for key, value in parameters.items()}
+    named = _by_last_name(parameters)
     try:
+        if isinstance(model, Function):
+            taken = inspect.signature(formula).parameters.keys()
+            if taken and taken <= model.arguments.keys():
+                named = parameters = {name: model.arguments[name] for name in taken}
         inspect.signature(formula).bind(**named)
     except (TypeError, ValueError):
         return formula(model)

@@ -20,6 +20,7 @@ from mcsim.distributions.mixed_erlang import MixedErlang
 from mcsim.distributions.mixed_poisson import MixedPoisson
 from mcsim.distributions.mixture import Mixture
 from mcsim.distributions.normal import Normal
+from mcsim.distributions.own import CdfLaw, QuantileLaw
 from mcsim.distributions.panjer_counts import Binomial, NegativeBinomial, Poisson
 from mcsim.distributions.pareto import GPD, Lomax, Pareto
 from mcsim.distributions.positive_counts import ShiftedGeometric, ShiftedPoisson, TruncatedPoisson
@@ -36,6 +37,7 @@ __all__ = [
     "BetaPrime",
     "Binomial",
     "Burr",
+    "CdfLaw",
     "Compound",
     "Count",
     "Discrete",
@@ -56,6 +58,7 @@ __all__ = [
     "Normal",
     "Pareto",
     "Poisson",
+    "QuantileLaw",
     "Scipy",
     "ShiftedGeometric",
     "ShiftedPoisson",

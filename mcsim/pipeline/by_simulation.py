@@ -46,7 +46,9 @@ def simulate(
         drawn = without_cancellation(tree.Mean(variable), model.all_outputs()).variable
         probabilities = [
             tree.with_variables(probability, lambda _: variable)
-            for probability in tail_points(simulation.pilot, drawn, sampler.layout.paths, body=body)
+            for probability in tail_points(
+                simulation.pilot, drawn, sampler.layout.paths, body=body, levels=plan.law_levels
+            )
         ]
         return [Answer(_describe(probability.event), probability) for probability in probabilities]
 

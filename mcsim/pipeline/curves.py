@@ -1,6 +1,6 @@
 """The probabilities by which a whole law is checked or drawn."""
 
-from collections.abc import Mapping, Set
+from collections.abc import Mapping, Sequence, Set
 from itertools import pairwise
 from typing import ClassVar, Literal
 
@@ -18,7 +18,9 @@ _PILOT_EVENTS = 8
 _MOST_COORDINATES = 12
 
 
-def tail_points(pilot: Chunk, variable: Variable, paths: int, *, body: bool) -> list[tree.Prob]:
+def tail_points(
+    pilot: Chunk, variable: Variable, paths: int, *, body: bool, levels: Sequence[float] = ()
+) -> list[tree.Prob]:
     """P(X > x) at points from the median to as far out as `paths` can see.
 
     The points come from the pilot alone, so they owe nothing to the formula or the run's paths.
@@ -35,10 +37,19 @@ def tail_points(pilot: Chunk, variable: Variable, paths: int, *, body: bool) -> 
         step *= growth
         points.append(points[-1] + step)
     if body:
-        points += list(values[((1 - np.array(_BODY_TAILS)) * pilot.size).astype(int)])
+        points += list(
+            values[(np.append(1 - np.array(_BODY_TAILS), levels) * pilot.size).astype(int)]
+        )
     # Just above a value, since the two routes may round an atom there differently.
     above = (float(x + 1e-9 * abs(x)) for x in np.unique(points))
     return [tree.Prob(tree.Exceeds(variable, Constant(x))) for x in above]
+
+
+def threshold_of(point: tree.Expression | None) -> float:
+    """The x of one of the `tail_points`."""
+    assert isinstance(point, tree.Prob)
+    assert isinstance(point.event, tree.Exceeds)
+    return tree.number(point.event.threshold)
 
 
 class Rosenblatt(Model):

@@ -26,13 +26,14 @@ def pictures(
     """The fields `tails`, `convergence` and `surplus_paths` of a result."""
     traced = [f for f, row in zip(answers.measures, results, strict=True) if row.stderr]
     return {
-        "tails": tuple(curve for curve in map(_tail_curve, answers.curves) if len(curve.x) > 1),
+        "tails": tuple(curve for curve in map(tail_curve, answers.curves) if len(curve.x) > 1),
         "convergence": tuple(_traces(traced[:_MOST_TRACES], sampling.paths)),
         "surplus_paths": _surplus_paths(model, sampling.seed),
     }
 
 
-def _tail_curve(curve: Answer) -> TailCurve:
+def tail_curve(curve: Answer) -> TailCurve:
+    """The points of a curve at which any path was seen."""
     points = [
         (tree.number(p.expression.event.threshold), p.estimate, p.solution)
         for p in curve.points

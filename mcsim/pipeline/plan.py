@@ -37,6 +37,9 @@ class Plan:
     with_every_method: bool = False
     """Whether to ask each closed-form method, and not only the first that applies."""
 
+    law_levels: tuple[float, ...] = ()
+    """Further levels at which a whole law is compared."""
+
     needs_selected_formula: bool = False
     """Whether a selected formula that answers no question is an error, or is passed over."""
 

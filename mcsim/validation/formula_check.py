@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from mcsim import limits
+from mcsim.closed_form.function import OwnFormulas
 from mcsim.errors import InputError
 from mcsim.measures import tree
 from mcsim.models import Model
@@ -21,6 +22,7 @@ from mcsim.pipeline.verdict import margins
 from mcsim.scenario.settings import Expected
 from mcsim.simulation.layout import fresh_seed
 from mcsim.simulation.workers import Workers
+from mcsim.validation.law_check import LEVELS, Tails, judge_law
 
 Parameters = dict[str, float]
 
@@ -91,14 +93,18 @@ class Checker:
     workers: Workers
     budget: float = 1.0
 
-    def at(self, model: Model, value: float | str, tests: int = 1) -> Check:
+    def at(self, model: Model, value: float | str | Tails, tests: int = 1) -> Check:
         """One comparison, as one of `tests` that share the false-alarm rate."""
         sampling = replace(self.sampling, largest_chunk=model.chunk_paths())
-        plan = Plan(model, questions_on(model, [self.measure]), self.budget)
-        if isinstance(plan.questions[0].parsed, tree.Law):
-            raise InputError("a formula gives one number, so it cannot be checked against law(X)")
+        plan = Plan(model, questions_on(model, [self.measure]), self.budget, law_levels=LEVELS)
+        if plan.questions[0].parsed == tree.Law(None):
+            raise InputError("a formula is for one measure, or for law(X) of one variable")
         found = run.answer(plan, sampling, self.workers)
         [answer] = found.measures
+        if callable(value):
+            significance = rows.significance_for(tests * (1 + len(answer.tables)))
+            row = judge_law(answer, value, self.tolerance, found.paths, significance)
+            return Check(**row.to_dict(), seed=sampling.seed, paths=found.paths)
         expected = Expected(value=value, tolerance=self.tolerance * abs(float(value)))
         significance = rows.significance_for(tests * rows.comparisons(answer, expected))
         row = rows.measure_result(answer, expected, found.paths, significance)
@@ -112,7 +118,7 @@ class Checker:
         self,
         ranges: Mapping[str, tuple[float, float]],
         model_at: Callable[[Parameters], Model],
-        formula_at: Callable[[Parameters, Model], float],
+        formula_at: Callable[[Parameters, Model], float | Tails],
     ) -> Check:
         """Try the corners and a spread of points, close in on the worst, and confirm it."""
         low, high = np.array(list(ranges.values())).T
@@ -188,6 +194,8 @@ def _within_tolerance(
     """The changes to a row that agrees, unless the run showed the value to be that close."""
     estimate, solution = answer.estimate, answer.solution
     assert estimate is not None
+    if solution and solution.method == OwnFormulas.name:  # one user's formula proves no other
+        solution = None
     reference = rows.expected_reference(expected, paths)
     least, most = reference.value - reference.error, reference.value + reference.error
     below, above = margins(estimate, answer.tail_index, significance)
