@@ -1,14 +1,18 @@
 """The age at death, from a life table."""
 
+import json
 from functools import cached_property
+from pathlib import Path
 from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from mcsim.distributions.continuous import ContinuousLaw
-from mcsim.errors import InputError
+from mcsim.errors import InputError, located
+from mcsim.io.tables.life_tables import check_one_table, read_ages, read_life_table
 from mcsim.io.tables.source import DataFile
+from mcsim.io.tables.where import Where
 from mcsim.numerics.arrays import Array
 from mcsim.spec import NonNegative, Number
 
@@ -32,12 +36,16 @@ class LifeTable(ContinuousLaw, DataFile):
     mortality : sequence of float or str, optional
         The probability of dying before the next age, q_x, as a list or a column of `file`.
     ages : sequence of float or str, optional
-        The rising ages of the rows, as a list or a column of `file`.
+        The rising ages of the rows, as a list or a column of `file`. There an age such as
+        `110+` or `1-4` stands for its first year.
     first_age : float, optional
         Without `ages`, the ages go up by 1 from this one, which is 0 by default.
     file : str or path, optional
         A CSV, TSV or xlsx file. In a scenario file it is named relative to that file. The keys from
-        `sheet` to `encoding` are needed only if it could be read in two ways.
+        `sheet` to `summary_rows` are needed only if it could be read in two ways.
+    where : dict, optional
+        Keeps only the rows of `file` that have these values, by header, such as {"Year": 2020} in a
+        file that holds several years.
 
     Examples
     --------
@@ -51,6 +59,7 @@ class LifeTable(ContinuousLaw, DataFile):
     mortality: Column | None = None
     ages: Column | None = None
     first_age: NonNegative | None = None
+    where: Where = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -60,6 +69,8 @@ class LifeTable(ContinuousLaw, DataFile):
         key = "survivors" if self.mortality is None else "mortality"
         if self.file is not None and not isinstance(getattr(self, key), str):
             raise InputError("must name a column, since a file is given", key)
+        if self.where and self.file is None:
+            raise InputError("chooses rows of a file, but the key file is missing", "where")
         values, ages = self._column(key), self._listed_ages()
         if len(values) > _MOST_AGES:
             raise InputError(f"has {len(values):,} ages: the limit is {_MOST_AGES:,}", key)
@@ -76,6 +87,29 @@ class LifeTable(ContinuousLaw, DataFile):
             row = wrong.argmax()
             raise InputError(f"must {rule}, but is {values[row]:g} at age {ages[row]:g}", key)
         return self
+
+    @property
+    def _stored_name(self) -> str:
+        chosen = f", where {json.dumps(self.where, sort_keys=True)}" if self.where else ""
+        return super()._stored_name + chosen
+
+    def _from_file(self, path: Path, column: str) -> Array:
+        named = self.ages if isinstance(self.ages, str) else None
+        with located("file"):
+            table, ages = read_life_table(path, column, named, self.where, self)
+        if column == named:
+            return read_ages(table, column)
+        values = table.numbers(column)
+        if self.mortality is not None:
+            check_one_table(table, column, values)
+        self._notes += table.notes
+        assumed = (self.first_age or 0.0) + np.arange(len(values))
+        if self.ages is None and ages and (read_ages(table, ages) != assumed).any():
+            self._notes.append(
+                f"the ages are taken to go up by 1 from {assumed[0]:g}, which the column {ages!r} "
+                f'does not; to use that column, give ages = "{ages}"'
+            )
+        return values
 
     def _column(self, key: str) -> Array:
         given = getattr(self, key)

@@ -1,6 +1,7 @@
 """Finding and reading scenario files."""
 
 import os
+import re
 import tomllib
 from collections.abc import Iterable
 from pathlib import Path
@@ -13,6 +14,12 @@ from mcsim.io.text import read_text
 
 PathLike = str | os.PathLike[str]
 _DEEPEST = 30
+_TEXT_OR_COMMENT = re.compile(
+    r'"""(?:\\.|[^\\])*?(?:"{3,5}|\\?\Z)|"(?:\\.|[^"\\\n])*+"?|'
+    r"'''.*?(?:'{3,5}|\Z)|'[^'\n]*+'?|#[^\n]*+",
+    re.DOTALL,
+)
+_DEEP_KEY = re.compile(rf"(?:\.[ \t]*+[\w-]++[ \t]*+){{{_DEEPEST + 1}}}")
 
 
 def locate(source: PathLike) -> Path:
@@ -29,6 +36,9 @@ def read_toml(path: Path) -> dict[str, Any]:
     """The tables of a TOML file."""
     text = read_text(path, limits.SCENARIO_BYTES)
     try:
+        # The parser's memory grows with the square of a dotted key's length.
+        if _DEEP_KEY.search(_TEXT_OR_COMMENT.sub("x", text)):
+            raise RecursionError
         table = tomllib.loads(text)
         _check_depth(table, 0)
     except RecursionError:

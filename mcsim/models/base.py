@@ -14,6 +14,7 @@ from mcsim import limits
 from mcsim.dependence import Copula, Joint
 from mcsim.distributions import Count, LifeTable
 from mcsim.errors import InputError, Place, dotted
+from mcsim.io.tables.source import DataFile
 from mcsim.models.outputs import Output, Source
 from mcsim.models.source import Inputs, UniformSource
 from mcsim.numerics.arrays import BLOCK, Array
@@ -111,9 +112,11 @@ class Model(Tagged):
         return []
 
     def all_notes(self) -> list[str]:
-        """Those, and the notes on the model's life tables."""
+        """Those, and the notes on the model's life tables and data files."""
         tables = find_within(self, LifeTable)
         own = [f"In {dotted(place)}, {note}." for place, law in tables for note in law.notes()]
+        for place, file in find_within(self, DataFile):
+            own += [f"In {dotted((*place, 'file'))}, {note}." for note in file.reading_notes()]
         return self.notes() + own
 
     def caveat(self, outputs: Set[str]) -> str | None:

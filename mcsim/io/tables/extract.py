@@ -46,6 +46,7 @@ class Extract:
     ) -> None:
         self.source, self.columns, self.labels, self.rows = source, columns, labels, rows
         self.origin: Origin | None = None
+        self.notes: list[str] = []
         self._derived: dict[Hashable, Any] = {}
         _IN_MEMORY.add(self)
 

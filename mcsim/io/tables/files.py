@@ -1,22 +1,28 @@
 """The one reader of CSV, TSV, xlsx and Parquet files."""
 
 import io
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from mcsim import limits
 from mcsim.errors import InputError, prefixed
+from mcsim.io.tables.body import Batch, batches
 from mcsim.io.tables.form import FileForm
 from mcsim.io.tables.frames import cells_of
 from mcsim.io.tables.header import Header, find_header, position
-from mcsim.io.tables.numbers import is_blank, looks_like_number
+from mcsim.io.tables.marks import Mark, marks_of
+from mcsim.io.tables.numbers import looks_like_number
+from mcsim.io.tables.packed import PackedCells
 from mcsim.io.tables.sheets import sheets_of
-from mcsim.io.tables.table import Reader, Table, end_hint
+from mcsim.io.tables.summaries import without_summaries
+from mcsim.io.tables.table import Reader, Table
 from mcsim.io.text import read_bytes
 
-_TOTAL = re.compile(r"\s*((grand|sub) ?)?(totals?|totaux|totale|sum|summe|gesamt)[\s:]*", re.I)
+_UNPACKED_ROWS = 2**17
+_MOST_MARKS = 10**5  # a gap that is so common marks no summary
 
 
 def read_table(path: Path, columns: Sequence[str], form: FileForm | None = None) -> Table:
@@ -28,7 +34,7 @@ def read_table(path: Path, columns: Sequence[str], form: FileForm | None = None)
         if not columns and all(map(looks_like_number, names)):
             raise InputError("there is no header; add a row that names the columns")
     [table] = reader.pieces(places)
-    return table
+    return without_summaries(table)
 
 
 def open_file(path: Path, likely: Sequence[str], form: FileForm, most_bytes: int) -> Reader:
@@ -49,62 +55,47 @@ class _Rows(Reader):
         self._header, self._form = header, form
 
     def pieces(self, places: Mapping[str, int], size: int | None = None) -> Iterator[Table]:
-        header = self._header
-        neighbours = [cell for _, row in header.below for cell in row if isinstance(cell, str)]
+        gathered, is_whole = _Gathered(places), True
+        for batch in self._batches(places):
+            if size and gathered.size >= size:
+                yield without_summaries(self._table(gathered), is_whole=False)
+                gathered, is_whole = _Gathered(places), False
+            gathered.add(batch)
+        table = self._table(gathered)
+        yield without_summaries(table, is_whole=is_whole) if size else table
+
+    def _batches(self, places: Mapping[str, int]) -> Iterator[Batch]:
         with prefixed(self.source):
-            for rows, cells in _body(header, places, self._form.last_row, size):
-                yield Table(
-                    self.source, cells, rows, self._form, header.sheet.separator, neighbours
-                )
+            yield from batches(self._header, places, self._form.last_row)
+
+    def _table(self, gathered: "_Gathered") -> Table:
+        header, form = self._header, self._form
+        neighbours = [cell for _, row in header.below for cell in row if isinstance(cell, str)]
+        columns: dict[str, Any] = dict(gathered.columns)
+        if gathered.size <= _UNPACKED_ROWS:
+            columns = {name: list(cells) for name, cells in columns.items()}
+        rows, separator = np.concatenate(gathered.rows), header.sheet.separator
+        unused = [key for key in ("separator", "encoding") if getattr(form, key) and not separator]
+        notes = [f"{key} has no effect, since this is a workbook" for key in unused]
+        return Table(self.source, columns, rows, form, separator, neighbours, gathered.marks, notes)
 
 
-def _body(
-    header: Header, places: Mapping[str, int], last_row: int | None, size: int | None
-) -> Iterator[tuple[list[int], dict[str, list[Any]]]]:
-    """Every row below the header but blank ones and repeats of the header, `size` at a time."""
-    width = len(header.names)
-    usual = len(header.below[0][1]) if header.below else width
-    rows: list[int] = []
-    columns: dict[str, list[Any]] = {name: [] for name in places}
-    takers = [(columns[name].append, place) for name, place in places.items()]
-    first, last, earlier = min(places.values(), default=0), None, []
-    for number, cells in header.sheet.rows():
-        if number <= header.row:
-            continue
-        if last_row and number > last_row:
-            break
-        if len(cells) != width or is_blank(cells[first]):
-            if all(map(is_blank, cells)):
-                continue
-            is_padded = len(cells) == usual and all(map(is_blank, cells[width:]))
-            if len(cells) > width and header.sheet.separator and not is_padded:
-                raise InputError(
-                    f"row {number} has {len(cells)} cells under {width} headers; "
-                    f"put a value that holds {header.sheet.separator!r} in quotation marks"
-                )
-            cells = [*cells, *[None] * (width - len(cells))]
-        if cells[first] == header.names[first] and list(cells) == header.names:
-            continue
-        if len(rows) == size:
-            yield rows, columns
-            earlier, rows, columns = rows[-1:], [], {name: [] for name in places}
-            takers = [(columns[name].append, place) for name, place in places.items()]
-        rows.append(number)
-        last = cells
-        for take, place in takers:
-            take(cells[place])
-    if last is None:
-        raise InputError(f"there are no rows of data below the header, in row {header.row}")
-    above = earlier + rows[-2:-1]
-    if not last_row and above and _is_total(last):
-        raise InputError(
-            f"row {rows[-1]} looks like a total{end_hint(above[-1])}, or {rows[-1]} to keep it"
-        )
-    yield rows, columns
+class _Gathered:
+    """Batches of rows, on their way to a table."""
 
+    def __init__(self, places: Mapping[str, int]) -> None:
+        self.size = 0
+        self.rows: list[Any] = []
+        self.columns = {name: PackedCells() for name in places}
+        self.marks: dict[int, Mark] = {}
 
-def _is_total(cells: Sequence[Any]) -> bool:
-    return any(isinstance(cell, str) and _TOTAL.fullmatch(cell) for cell in cells)
+    def add(self, batch: Batch) -> None:
+        is_full = len(self.marks) > _MOST_MARKS
+        self.marks |= {self.size + k: m for k, m in batch.marks.items() if m.is_odd or not is_full}
+        self.rows.append(np.array(batch.rows, np.int32))
+        self.size += len(batch.rows)
+        for name, cells in batch.columns.items():
+            self.columns[name].add(cells)
 
 
 class _Parquet(Reader):
@@ -112,7 +103,7 @@ class _Parquet(Reader):
 
     def __init__(self, source: str, content: bytes, form: FileForm) -> None:
         for key in FileForm.model_fields:
-            if getattr(form, key) is not None:
+            if getattr(form, key) is not None and key not in ("summary_rows", "decimal"):
                 raise InputError(f"this is a Parquet file; leave out {key}")
         try:
             from pyarrow import parquet
@@ -122,6 +113,7 @@ class _Parquet(Reader):
             self._file = parquet.ParquetFile(io.BytesIO(content))
         except Exception as error:  # a damaged file can fail anywhere in its parser
             raise InputError(f"not a Parquet file that can be read ({error})") from None
+        self._form = form
         self.source, self.names = source, list(self._file.schema_arrow.names)
         # A small file can unpack to any size.
         limits.at_most(self._file.metadata.num_rows, limits.LOSS_TABLE_ROWS, "rows")
@@ -133,12 +125,24 @@ class _Parquet(Reader):
         wanted, done = list(dict.fromkeys(own.values())), 0
         try:
             if size is None:
-                batches = [self._file.read(wanted)]
+                parts = [self._file.read(wanted)]
             else:  # numbers that are not text take little room
-                batches = self._file.iter_batches(16 * size, columns=wanted)
-            for batch in batches:
+                parts = self._file.iter_batches(16 * size, columns=wanted)
+            for batch in parts:
                 cells = {name: cells_of(name, batch.column(inner)) for name, inner in own.items()}
-                yield Table(self.source, cells, range(done + 1, done + batch.num_rows + 1))
+                rows = range(done + 1, done + batch.num_rows + 1)
+                if size is None:
+                    yield Table(self.source, cells, rows, self._form, marks=self._marks())
+                else:
+                    yield Table(self.source, cells, rows)
                 done += batch.num_rows
         except (OSError, ValueError, NotImplementedError) as error:
             raise InputError(f"{self.source} cannot be read as Parquet ({error})") from None
+
+    def _marks(self) -> dict[int, Mark]:
+        """Only a small file can have come from a sheet with totals."""
+        shape = self._file.metadata
+        if shape.num_rows * shape.num_columns > _MOST_MARKS:
+            return {}
+        columns = (column.to_pylist() for column in self._file.read().columns)
+        return marks_of([[cell and str(cell) for cell in column] for column in columns])

@@ -40,6 +40,9 @@ class FileForm(Spec):
         The decimal mark.
     encoding : str, optional
         The encoding of a text file, such as "cp1250".
+    summary_rows : {"drop", "keep"}, optional
+        What to do with rows that look like totals or averages of others. By default such a row
+        stops the reading.
     """
 
     sheet: str | None = None
@@ -48,6 +51,7 @@ class FileForm(Spec):
     separator: Annotated[str, AfterValidator(_one_character)] | None = None
     decimal: Literal[".", ","] | None = None
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
+    summary_rows: Literal["drop", "keep"] | None = None
 
 
 class BadCell(Exception):

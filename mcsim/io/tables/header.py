@@ -34,12 +34,13 @@ def position(column: str, names: Sequence[str]) -> int:
 
 
 class Header(NamedTuple):
-    """A row of names, and the first rows below it."""
+    """A row of names, the first rows below it, and its own cells as they are written."""
 
     sheet: Sheet
     row: int
     names: list[str]
     below: list[Row]
+    cells: list[Any]
 
 
 def _first_rows(sheet: Sheet, header_row: int | None) -> list[Row]:
@@ -68,7 +69,7 @@ def find_header(sheets: Sequence[Sheet], columns: Sequence[str], header_row: int
             below = rows[index + 1 :]
             score = (found, *_likeness(sheet, cells, below[0][1] if below else ()))
             if sheet.name not in best or score > best[sheet.name][0]:
-                best[sheet.name] = score, Header(sheet, number, names, below)
+                best[sheet.name] = score, Header(sheet, number, names, below, list(cells))
         if sheet.separator == " " and "" in best and best[""][0][0] == len(wanted):
             break  # this code page spells every name
     if not best:

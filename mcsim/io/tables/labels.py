@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from mcsim.errors import shown
 from mcsim.io.tables.numbers import plain_text
+from mcsim.io.tables.packed import PackedCells
 
 Codes = NDArray[np.int32]
 
@@ -34,6 +36,11 @@ class Vocabulary:
     def names(self) -> list[str]:
         return list(self._codes)
 
+    def some(self) -> str:
+        """The first few, for a message."""
+        names = self.names
+        return ", ".join(shown(name, 20) for name in names[:6]) + ", ..." * (len(names) > 6)
+
     def __contains__(self, label: str) -> bool:
         return label in self._codes
 
@@ -47,6 +54,8 @@ class Vocabulary:
             spelt = map(str if cells.dtype.kind in "iu" else label_of, distinct[order].tolist())
             own[order] = self._numbered(list(spelt))
             return own[same]
+        if isinstance(cells, PackedCells):
+            return np.concatenate([self.codes(piece) for piece in cells.pieces()])
         with suppress(TypeError):  # the usual column, with no function called for each cell
             if (text := "".join(cells)).isascii() and text.isalnum():
                 return self._numbered(cells)

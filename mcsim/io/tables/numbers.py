@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcsim.io.tables.form import BadCell
+from mcsim.io.tables.packed import PackedCells
 from mcsim.numerics.arrays import Array
 
 _CURRENCY = (
@@ -61,6 +62,15 @@ def looks_like_number(cell: Any) -> bool:
     return not isinstance(cell, str) or _written(cell) is not None
 
 
+def cell_kind(cell: Any) -> str:
+    """Whether a cell is blank, a number, a code with digits such as a date, or words."""
+    if is_blank(cell):
+        return "blank"
+    if looks_like_number(cell):
+        return "number"
+    return "code" if any(map(str.isdigit, cell)) else "words"
+
+
 def _written(cell: str) -> _Written | None:
     text = plain_text(cell[: _LONGEST + 1])
     parts = _AMOUNT.fullmatch(text) if len(cell) <= _LONGEST else None
@@ -84,7 +94,9 @@ def _shown_mark(amounts: Iterable[_Written | None]) -> str | None:
     return None
 
 
-def _decimal_mark(amounts: dict[str, _Written], neighbours: Sequence[str], separator: str) -> str:
+def _decimal_mark(
+    amounts: dict[str, _Written], neighbours: Sequence[str], separator: str, doubts: list[BadCell]
+) -> str:
     """From the column, else from the other columns, else from habit where that is safe."""
     if mark := _shown_mark(amounts.values()):
         return mark
@@ -97,6 +109,7 @@ def _decimal_mark(amounts: dict[str, _Written], neighbours: Sequence[str], separ
     )
     cell, amount = next(iter(doubtful.items()))
     used = amount.digits[-4]
+    small, large = float(amount.digits.replace(",", ".")), amount.digits.replace(used, "")
     if len({a.digits[-4] for a in doubtful.values()}) == 1:
         mark = _shown_mark(map(_written, neighbours))
         if mark and not (grouping and mark == used):
@@ -104,8 +117,9 @@ def _decimal_mark(amounts: dict[str, _Written], neighbours: Sequence[str], separ
         if used == "," and not mark and (amount.unit in ("$", "£") or grouping):
             return "."
         if used == "." and not (grouping or amount.unit or separator == ";"):
+            remedy = f'if it means {large}, give decimal = "," (--decimal)'
+            doubts.append(BadCell(cell, f"is read as {small:g}; {remedy}"))
             return "."
-    small, large = float(amount.digits.replace(",", ".")), amount.digits.replace(used, "")
     raise BadCell(
         cell, f'may be {small:g} or {large}; say which with decimal = "." or "," (flag --decimal)'
     )
@@ -120,14 +134,24 @@ def _value(cell: str, amount: _Written, mark: str) -> float:
     return amount.sign * float(text) / (100 if amount.unit == "%" else 1)
 
 
-def _plain_numbers(cells: Sequence[Any]) -> Array | None:
+def _plain_numbers(cells: Sequence[Any], decimal: str | None) -> Array | None:
     """The usual column, at the speed of `float`; None if any cell needs a closer look."""
     with suppress(ValueError, TypeError):
-        text, values = "".join(cells), np.fromiter(map(float, cells), np.float64, len(cells))
-        if "_" not in text and np.isfinite(values).all():
-            is_clear = "." not in text or any("." in c and not _EITHER.fullmatch(c) for c in cells)
-            return values if is_clear else None
+        text = "".join(cells)
+        if "_" in text or (decimal == "," and "." in text):
+            return None
+        plain = (cell.replace(",", ".") for cell in cells) if decimal == "," else cells
+        values = np.fromiter(map(float, plain), np.float64, len(cells))
+        is_clear = decimal or "." not in text
+        if is_clear or any("." in c and not _EITHER.fullmatch(c) for c in cells):
+            return values if np.isfinite(values).all() else None
     return None
+
+
+def shown_mark(cells: Iterable[Any]) -> str | None:
+    """The decimal mark of the first cell that leaves no doubt of it."""
+    marked = (c for c in cells if isinstance(c, str) and ("." in c or "," in c))
+    return _shown_mark(map(_written, marked))
 
 
 def to_numbers(
@@ -137,9 +161,32 @@ def to_numbers(
     blank: float | None = None,
     neighbours: Sequence[str] = (),
     separator: str = "",
+    doubts: list[BadCell] | None = None,
 ) -> Array:
-    """A column's values. An empty cell is `blank`, or is refused like any that is no number."""
-    if decimal != "," and (plain := _plain_numbers(cells)) is not None:
+    """A column's values. An empty cell is `blank`, or is refused like any that is no number.
+
+    A cell that was read by habit, and could mean something else, is added to `doubts`.
+    """
+    if isinstance(cells, PackedCells):
+        units: dict[str, str] = {}
+        mark = decimal or shown_mark(cells)
+        keys = mark, blank, neighbours, separator, [] if doubts is None else doubts, units
+        return np.concatenate([_piece_numbers(piece, *keys) for piece in cells.pieces()])
+    return _piece_numbers(
+        cells, decimal, blank, neighbours, separator, [] if doubts is None else doubts, {}
+    )
+
+
+def _piece_numbers(
+    cells: Sequence[Any],
+    decimal: str | None,
+    blank: float | None,
+    neighbours: Sequence[str],
+    separator: str,
+    doubts: list[BadCell],
+    units: dict[str, str],
+) -> Array:
+    if (plain := _plain_numbers(cells, decimal)) is not None:
         return plain
     values: dict[Any, float] = {}
     amounts: dict[str, _Written] = {}
@@ -154,11 +201,11 @@ def to_numbers(
             values[cell] = float(cell)
         else:
             raise BadCell(cell, "is not a finite number")
-    units = {a.unit: cell for cell, a in amounts.items() if a.unit}
+    units |= {a.unit: cell for cell, a in amounts.items() if a.unit}
     if len(units) > 1:
         first, second = list(units)[:2]
         raise BadCell(units[second], f"is in {second}, but other rows are in {first}")
-    mark = decimal or _decimal_mark(amounts, neighbours, separator)
+    mark = decimal or _decimal_mark(amounts, neighbours, separator, doubts)
     for cell, amount in amounts.items():
         values[cell] = _value(cell, amount, mark)
         if math.isinf(values[cell]):

@@ -4,14 +4,17 @@ import codecs
 import csv
 import io
 import itertools
+import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
+from mcsim import limits
 from mcsim.errors import InputError, unknown
 from mcsim.io.tables.form import FileForm
+from mcsim.io.tables.numbers import cell_kind
 from mcsim.io.text import unicode_encoding
 
 Row = tuple[int, Sequence[Any]]
@@ -30,6 +33,11 @@ _OTHER_FORMATS = {
     b"%PDF": "a PDF file",
 }
 _WORKBOOK_ROWS = 2**20
+_FORMULA_ALONE = re.compile(rb"(?:</f>|<f [^<>]*/>)\s*(?:<v\s*/>|<v></v>|</c>)")
+
+
+class UnsavedFormula(str):
+    """A cell whose formula was written by a program, and never worked out by a spreadsheet."""
 
 
 class Sheet(NamedTuple):
@@ -49,6 +57,7 @@ def sheets_of(content: bytes, form: FileForm, most_bytes: int) -> list[Sheet]:
         return _workbook_sheets(content, form.sheet, most_bytes)
     if form.sheet is not None:
         raise InputError("this is a text file, which has no sheets; leave out sheet")
+    _check_size(content)
     return [
         Sheet(partial(_text_rows, content, encoding, separator), separator=separator)
         for encoding in ([form.encoding] if form.encoding else _encodings(content))
@@ -56,12 +65,24 @@ def sheets_of(content: bytes, form: FileForm, most_bytes: int) -> list[Sheet]:
     ]
 
 
+def _check_size(content: bytes) -> None:
+    """Refuse at once what would take long, or all the memory, to find out row by row."""
+    limits.at_most(max(content.count(b"\n"), content.count(b"\r")) - 1, limits.DATA_ROWS, "rows")
+    step = limits.ROW_BYTES
+    for start in range(0, len(content) - step, step // 2):
+        if all(content.find(end, start, start + step) < 0 for end in (b"\n", b"\r")):
+            row = content.count(b"\n", 0, start) + 1
+            raise InputError(f"row {row} is too long: the limit is {step // 2**20} MB")
+
+
 def _encodings(content: bytes) -> Sequence[str]:
     encoding = unicode_encoding(content)
     if encoding != "utf-8-sig" or content.startswith(codecs.BOM_UTF8) or content.isascii():
         return [encoding]
+    decoder = codecs.getincrementaldecoder(encoding)()
     try:
-        content.decode(encoding)
+        for start in range(0, len(content), 2**20):
+            decoder.decode(content[start : start + 2**20], start + 2**20 >= len(content))
     except UnicodeDecodeError:
         return _CODE_PAGES
     return [encoding]
@@ -75,6 +96,8 @@ def _text_rows(content: bytes, encoding: str, separator: str) -> Iterator[Row]:
         for cells in reader:
             if reader.line_num > before + 1 and _swallows_rows(cells, separator):
                 raise csv.Error("a quotation mark opens a cell and takes in the rows below")
+            if separator == " " and cells and not cells[-1]:
+                cells.pop()  # spaces at the end of a line
             yield before + 1, cells
             before = reader.line_num
     except (csv.Error, UnicodeError) as error:
@@ -83,9 +106,14 @@ def _text_rows(content: bytes, encoding: str, separator: str) -> Iterator[Row]:
 
 def _swallows_rows(cells: list[str], separator: str) -> bool:
     """Whether a cell of several lines is more likely rows of data than a remark."""
-    later = [line for cell in cells for line in cell.split("\n")[1:] if line]
-    rows = [line for line in later if line.count(separator) >= max(len(cells) - 1, 1)]
-    return any(any(map(str.isdigit, line)) for line in rows)
+    whole = {k: cell_kind(cell) for k, cell in enumerate(cells) if "\n" not in cell}
+    numbers = [k for k, kind in whole.items() if kind == "number"]
+    for line in (line for cell in cells for line in cell.split("\n")[1:]):
+        parts = line.split(separator)
+        is_wide = len(parts) >= max(len(cells), 2) and any(map(str.isdigit, line))
+        if is_wide and all(cell_kind(parts[k]) == "number" for k in numbers):
+            return True
+    return False
 
 
 def _workbook_sheets(content: bytes, wanted: str | None, most_bytes: int) -> list[Sheet]:
@@ -93,7 +121,12 @@ def _workbook_sheets(content: bytes, wanted: str | None, most_bytes: int) -> lis
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             # zipfile never unpacks more than the size that a member declares.
             size = sum(member.file_size for member in archive.infolist())
+            sheets = (name for name in archive.namelist() if "worksheets/" in name)
+            has_unsaved = size <= most_bytes and any(
+                _FORMULA_ALONE.search(archive.read(name)) for name in sheets
+            )
         book = None if size > most_bytes else _workbook(content)
+        formulas = _workbook(content, values=False) if has_unsaved else None
     except Exception as error:  # a damaged archive can fail anywhere in its parsers
         raise InputError(f"not an xlsx workbook that can be read ({error})") from None
     if book is None:
@@ -101,19 +134,32 @@ def _workbook_sheets(content: bytes, wanted: str | None, most_bytes: int) -> lis
     found = [s for s in book.worksheets if wanted is None or s.title.lower() == wanted.lower()]
     if not found:
         raise InputError(unknown("sheet", wanted, book.sheetnames))
-    return [Sheet(partial(_sheet_rows, sheet), sheet.title) for sheet in found]
+    return [Sheet(partial(_sheet_rows, s, formulas and formulas[s.title]), s.title) for s in found]
 
 
-def _workbook(content: bytes) -> Any:
+def _workbook(content: bytes, *, values: bool = True) -> Any:
     import openpyxl
 
     with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
-        return openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+        return openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=values)
 
 
-def _sheet_rows(sheet: Any) -> Iterator[Row]:
+def _sheet_rows(sheet: Any, formulas: Any) -> Iterator[Row]:
     sheet.reset_dimensions()  # some writers declare fewer rows than they store
     try:
-        yield from enumerate(itertools.islice(sheet.values, _WORKBOOK_ROWS), 1)
+        rows = sheet.values if formulas is None else _with_unsaved(sheet, formulas)
+        yield from enumerate(itertools.islice(rows, _WORKBOOK_ROWS), 1)
     except Exception as error:
         raise InputError(f"the sheet {sheet.title!r} is damaged ({error})") from None
+
+
+def _with_unsaved(sheet: Any, formulas: Any) -> Iterator[list[Any]]:
+    """A formula that gave an empty text has no value either, but it has a type."""
+    formulas.reset_dimensions()
+    for stored, written in zip(sheet.rows, formulas.rows, strict=True):
+        yield [
+            UnsavedFormula(own.value)
+            if own.data_type == "f" and cell.value is None and cell.data_type == "n"
+            else cell.value
+            for cell, own in zip(stored, written, strict=True)
+        ]

@@ -42,6 +42,8 @@ class DataFile(FileForm):
     file: FileName | None = None
 
     _columns: dict[str, Array] = PrivateAttr(default_factory=dict)
+    _notes: list[str] = PrivateAttr(default_factory=list)
+    _lists: dict[str, list[Any]] = PrivateAttr(default_factory=dict)
 
     @property
     def _stored_name(self) -> str:
@@ -68,10 +70,19 @@ class DataFile(FileForm):
             if column in stored:
                 self._columns[column] = np.array(stored[column], np.float64)
             else:
-                with located("file"):
-                    table = read_table(path, [column], self)
-                self._columns[column] = table.numbers(column)
+                self._columns[column] = self._from_file(path, column)
         return self._columns[column]
+
+    def _from_file(self, path: Path, column: str) -> Array:
+        with located("file"):
+            table = read_table(path, [column], self)
+        values = table.numbers(column)
+        self._notes += table.notes
+        return values
+
+    def reading_notes(self) -> list[str]:
+        """What was guessed or left out in reading the file, each as the rest of a sentence."""
+        return list(dict.fromkeys(self._notes))
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         with reading_from(Path(), self.data_used()):
@@ -80,6 +91,8 @@ class DataFile(FileForm):
     def data_used(self) -> StoredData:
         data = super().data_used()
         if self.file is not None:
-            columns = {name: values.tolist() for name, values in self._columns.items()}
+            for name in self._columns.keys() - self._lists.keys():  # once, since it may be long
+                self._lists[name] = self._columns[name].tolist()
+            columns = {name: self._lists[name] for name in self._columns}
             data.setdefault(self._stored_name, {}).update(columns)
         return data

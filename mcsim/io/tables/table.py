@@ -1,59 +1,85 @@
 """Named columns of cells, from a file or from data in Python, and what they mean."""
 
-import math
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from itertools import compress
+from dataclasses import dataclass, field, replace
+from itertools import compress, islice
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mcsim.errors import InputError, shown
 from mcsim.io.tables.dates import DateOrder, Dates, to_dates
 from mcsim.io.tables.form import BadCell, FileForm
 from mcsim.io.tables.header import name_key
 from mcsim.io.tables.labels import Codes, Vocabulary
+from mcsim.io.tables.marks import Mark
 from mcsim.io.tables.numbers import is_blank, to_numbers
+from mcsim.io.tables.packed import PackedCells, pieces_of
 from mcsim.numerics.arrays import Array, Mask
 
 _FOOTER_ROWS = 3
-_ROWS_TO_TRUST_A_SUM = 10
 _YES = ("1", "1.0", "1,0", "true", "t", "yes", "y", "x", "wahr", "ja", "vrai", "oui")
 _NO = ("0", "0.0", "0,0", "false", "f", "no", "n", "", "falsch", "nein", "faux", "non")
 
 
 @dataclass(frozen=True)
 class Table:
-    """The cells of some columns, and the number of each row as its owner sees it."""
+    """The cells of some columns, and the number of each row as its owner sees it.
+
+    `marks` are the rows that stand out, by index. `notes` gathers what a reader must be told of how
+    the cells were read, each as the rest of a sentence about the file.
+    """
 
     source: str
     columns: Mapping[str, Any]
-    rows: Sequence[int]
+    rows: Sequence[int] | NDArray[Any]
     form: FileForm | None = None
     separator: str = ""
     neighbours: Sequence[str] = ()
+    marks: Mapping[int, Mark] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    _read: dict[str, tuple[Array, list[BadCell]]] = field(default_factory=dict, init=False)
 
     def numbers(self, column: str, blank: float | None = None) -> Array:
         """A column of finite numbers. An empty cell is `blank`, or is refused."""
+        values, doubts = self._with_gaps(column)
+        for doubt in doubts[:1]:
+            row = self.rows[self._index(column, doubt.cell)]
+            note = f"{shown(doubt.cell)} in row {row} of the column {column!r} {doubt.fault}"
+            if note not in self.notes:
+                self.notes.append(note)
+        gaps = np.isnan(values)
+        if blank is None and gaps.any():
+            raise self._bad_cell(
+                int(gaps.argmax()), column, "is empty; fill it in or remove the row"
+            )
+        return np.where(gaps, blank or 0.0, values)
+
+    def amounts(self, column: str) -> Array:
+        """A first look at a column of numbers, which notes nothing. An empty cell is 0."""
+        return np.nan_to_num(self._with_gaps(column)[0])
+
+    def _with_gaps(self, column: str) -> tuple[Array, list[BadCell]]:
         cells = self.columns[column]
         if isinstance(cells, np.ndarray):
-            return cells.astype(np.float64)
-        decimal = self.form.decimal if self.form else None
-        with self._naming_cells(column):
-            values = to_numbers(
-                cells,
-                decimal=decimal,
-                blank=blank,
-                neighbours=self.neighbours,
-                separator=self.separator,
-            )
-        if self.form and not self.form.last_row and _ends_with_its_sum(values):
-            cause = f"this is the sum of the rows above{end_hint(self.rows[-2])}"
-            raise self.refusal(len(values) - 1, column, f"{cause}, or {self.rows[-1]} to keep it")
-        return values
+            return np.asarray(cells, np.float64), []
+        if column not in self._read:
+            doubts: list[BadCell] = []
+            with self._naming_cells(column):
+                values = to_numbers(
+                    cells,
+                    decimal=self.form.decimal if self.form else None,
+                    blank=np.nan,
+                    neighbours=self.neighbours,
+                    separator=self.separator,
+                    doubts=doubts,
+                )
+            self._read[column] = values, doubts
+        return self._read[column]
 
     def dates(self, column: str, order: DateOrder | None = None) -> Dates:
         """A column of days."""
@@ -69,7 +95,7 @@ class Table:
                 if (word not in _YES and word not in _NO) or str(cell).strip().startswith("-"):
                     raise BadCell(cell, "is neither yes (1, true) nor no (0, false, empty)")
                 answers[cell] = word in _YES
-        return np.array([answers[cell] for cell in cells], dtype=np.bool_)
+        return np.fromiter(map(answers.__getitem__, cells), np.bool_, len(cells))
 
     def labels(self, column: str, vocabulary: Vocabulary, *, allow_blank: bool = False) -> Codes:
         """A column of names, as their numbers in the `vocabulary`."""
@@ -84,12 +110,8 @@ class Table:
 
     def only(self, kept: Mask) -> "Table":
         """Some of the rows."""
-        flags = kept.tolist()
-        columns = {
-            name: cells[kept] if isinstance(cells, np.ndarray) else list(compress(cells, flags))
-            for name, cells in self.columns.items()
-        }
-        return replace(self, columns=columns, rows=list(compress(self.rows, flags)))
+        columns = {name: _kept(cells, kept) for name, cells in self.columns.items()}
+        return replace(self, columns=columns, rows=np.asarray(self.rows)[kept], marks={})
 
     def refusal(self, index: int, column: str, cause: str) -> InputError:
         """The error for the cell with this index."""
@@ -101,31 +123,43 @@ class Table:
             index = int(wrong.argmax())
             raise self.refusal(index, column, f"{self.columns[column][index]} {cause}")
 
-    def _cells(self, column: str) -> list[Any]:
-        cells = self.columns[column]
-        return list(cells.tolist() if isinstance(cells, np.ndarray) else cells)
+    def _cells(self, column: str) -> Sequence[Any]:
+        cells: Sequence[Any] = self.columns[column]
+        return cells.tolist() if isinstance(cells, np.ndarray) else cells
+
+    def _index(self, column: str, cell: object) -> int:
+        return next(k for k, own in enumerate(self._cells(column)) if own is cell or own == cell)
+
+    def _bad_cell(self, index: int, column: str, fault: str) -> InputError:
+        cell = self._cells(column)[index]
+        cause = f"{'the cell' if is_blank(cell) else shown(cell)} {fault}"
+        if self.form and index >= max(len(self.rows) - _FOOTER_ROWS, 1):
+            cause += end_hint(self.rows[index - 1])
+        return self.refusal(index, column, cause)
 
     @contextmanager
     def _naming_cells(self, column: str) -> Iterator[None]:
         try:
             yield
         except BadCell as bad:
-            index = self._cells(column).index(bad.cell)
-            cause = f"{'the cell' if is_blank(bad.cell) else shown(bad.cell)} {bad.fault}"
-            if self.form and index >= max(len(self.rows) - _FOOTER_ROWS, 1):
-                cause += end_hint(self.rows[index - 1])
-            raise self.refusal(index, column, cause) from None
+            raise self._bad_cell(self._index(column, bad.cell), column, bad.fault) from None
+
+
+def _kept(cells: Any, kept: Mask) -> Any:
+    if isinstance(cells, np.ndarray):
+        return cells[kept]
+    flags = iter(kept)
+    pieces = (list(compress(own, list(islice(flags, len(own))))) for own in pieces_of(cells))
+    if not isinstance(cells, PackedCells) or not kept.any():
+        return next(pieces)
+    packed = PackedCells()
+    for piece in filter(None, pieces):
+        packed.add(piece)
+    return packed
 
 
 def end_hint(row: int) -> str:
     return f"; if the data end above it, give last_row = {row} (--last-row)"
-
-
-def _ends_with_its_sum(values: Array) -> bool:
-    if len(values) < _ROWS_TO_TRUST_A_SUM or not 0 < values[:-1].max() < values[-1] < 1e300:
-        return False
-    with np.errstate(over="ignore"):
-        return math.isclose(values[:-1].sum(), values[-1], rel_tol=1e-9)
 
 
 class Reader(ABC):

@@ -17,6 +17,7 @@ from mcsim.io.tables.form import FileForm
 from mcsim.io.tables.frames import FrameReader, is_frame
 from mcsim.io.tables.labels import label_of
 from mcsim.io.tables.source import DataFile, FileName
+from mcsim.io.tables.where import Labels, Where
 from mcsim.models.insurer.catalogues import Catalogue, EventCatalogue, YearCatalogue
 from mcsim.models.insurer.loss_columns import LABELLED, OPTIONAL, Selection
 from mcsim.numerics.arrays import Indices
@@ -26,20 +27,8 @@ _FRAME = "data frame "  # and its fingerprint, in the place of a file's name
 _MOST_FORCED = 100
 
 
-def _several(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
-
-
-def _plain(value: Any) -> Any:
-    return value.item() if isinstance(value, np.generic) else value
-
-
 def _frame_or_name(value: Any, as_name: Callable[[Any], str]) -> Any:
     return value if is_frame(value) else as_name(value)
-
-
-Label = Annotated[str | bool | int | float, BeforeValidator(_plain)]
-Labels = Annotated[tuple[Label, ...], BeforeValidator(_several)]
 
 
 class EventTable(DataFile):
@@ -89,7 +78,7 @@ class EventTable(DataFile):
     columns: dict[str, str] = Field(default_factory=dict)
     line: str | None = None
     lines: dict[Annotated[str, BeforeValidator(label_of)], str] = Field(default_factory=dict)
-    where: dict[str, Annotated[Labels, Field(min_length=1)]] = Field(default_factory=dict)
+    where: Where = Field(default_factory=dict)
     times: Positive = 1.0
     frequency: NonNegative = 1.0
     forced: Annotated[Labels, Field(max_length=_MOST_FORCED)] = ()
@@ -230,6 +219,9 @@ class EventTable(DataFile):
 
     def data_used(self) -> StoredData:
         return {self._stored_name: self._extract.stored()}
+
+    def reading_notes(self) -> list[str]:
+        return self._extract.notes
 
     def notes(self) -> list[str]:
         """What a reader must be told, each as the rest of a sentence about the table."""

@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcsim import limits
-from mcsim.errors import InputError, located, prefixed, shown, unknown
+from mcsim.errors import InputError, located, prefixed, unknown
 from mcsim.io.tables.extract import Extract
 from mcsim.io.tables.files import open_file
 from mcsim.io.tables.form import FileForm
 from mcsim.io.tables.header import name_key, position
-from mcsim.io.tables.labels import Vocabulary, label_of
+from mcsim.io.tables.labels import Vocabulary
 from mcsim.io.tables.table import Reader, Table
-from mcsim.numerics.arrays import Mask
+from mcsim.io.tables.where import RowFilter
 
 # Each column, with the headers that it has in the Open Results Data standard.
 EVENT_COLUMNS = {
@@ -33,6 +33,7 @@ LABELLED = ("event", "line")
 _VERSIONS = ("SampleId", "SampleType", "SummaryId")  # rows that differ in one repeat the events
 _WEIGHT = "PeriodWeight"
 _PIECE_ROWS = 2**16
+_MOST_NOTES = 5
 
 
 class Selection(NamedTuple):
@@ -65,28 +66,32 @@ class Selection(NamedTuple):
         }
         wanted = {header[column]: place for column, place in places.items()} | filters | single
         vocabularies = {column: Vocabulary() for column in LABELLED if column in places}
-        seen = {name: Vocabulary() for name in (*single, *filters)}
+        seen = {name: Vocabulary() for name in single}
+        wanted_rows, notes = RowFilter(self.where), []
         parts: dict[str, list[NDArray[Any]]] = {column: [] for column in places}
         rows: list[NDArray[Any]] = []
         for piece in reader.pieces(wanted, _PIECE_ROWS):
-            table = piece.only(self._matching(piece, seen)) if self.where else piece
-            if not table.rows:
+            table = wanted_rows.matching(piece)
+            if not len(table.rows):
                 continue
             for name in single:
                 _require_one_value(table, name, seen[name])
             for column, own in parts.items():
                 name, labels = header[column], vocabularies.get(column)
                 own.append(table.numbers(name) if labels is None else table.labels(name, labels))
+            notes += table.notes
             rows.append(np.array(table.rows, np.int32))
             limits.at_most(sum(map(len, rows)), limits.LOSS_TABLE_ROWS, "rows")
         with prefixed(reader.source):
-            self._check_where(seen, has_rows=bool(rows))
+            wanted_rows.check()
             columns = {column: np.concatenate(parts.pop(column)) for column in places}
             for name in single:
                 if name_key(name) == name_key(_WEIGHT) and self.years:
                     self._check_weight(seen[name].names[0], columns["year"].max())
         names = {column: vocabulary.names for column, vocabulary in vocabularies.items()}
-        return Extract(reader.source, columns, names, np.concatenate(rows))
+        extract = Extract(reader.source, columns, names, np.concatenate(rows))
+        extract.notes = list(dict.fromkeys(notes))[:_MOST_NOTES]
+        return extract
 
     def _places(self, names: list[str]) -> dict[str, int]:
         places = {column: position(header, names) for column, header in self.headers.items()}
@@ -109,16 +114,6 @@ class Selection(NamedTuple):
                 raise InputError(f"{unknown('column', column, filter(None, names))}. {hint}")
         return places
 
-    def _check_where(self, seen: Mapping[str, Vocabulary], *, has_rows: bool) -> None:
-        for name, values in self.where.items():
-            for label in map(label_of, values):
-                if label not in seen[name]:
-                    raise InputError(
-                        f"where asks for {shown(label)}, but {name} has only {_some(seen[name])}"
-                    )
-        if not has_rows:
-            raise InputError("no row has all the values that where asks for")
-
     def _check_weight(self, label: str, last_year: float) -> None:
         assert self.years
         try:
@@ -130,14 +125,6 @@ class Selection(NamedTuple):
             cause = f"{_WEIGHT} is {weight:g}, which makes {1 / weight:,.0f} years"
             raise InputError(f"{cause}, but years is {self.years:,}; make the two agree")
 
-    def _matching(self, table: Table, seen: Mapping[str, Vocabulary]) -> Mask:
-        kept = np.ones(len(table.rows), bool)
-        for name, values in self.where.items():
-            codes = table.labels(name, seen[name], allow_blank=True)
-            labels = [label for label in map(label_of, values) if label in seen[name]]
-            kept &= np.isin(codes, [seen[name].code(label) for label in labels])
-        return kept
-
     def check(self) -> None:
         with located("columns"):
             for column in self.headers:
@@ -147,11 +134,6 @@ class Selection(NamedTuple):
 
 def _find(column: str, names: list[str]) -> int | None:
     return position(column, names) if name_key(column) in map(name_key, names) else None
-
-
-def _some(vocabulary: Vocabulary) -> str:
-    names = vocabulary.names
-    return ", ".join(shown(name, 20) for name in names[:6]) + ", ..." * (len(names) > 6)
 
 
 def _require_one_value(table: Table, column: str, seen: Vocabulary) -> None:
@@ -167,4 +149,4 @@ def _require_one_value(table: Table, column: str, seen: Vocabulary) -> None:
         )
     if name_key(column) == name_key("SummaryId"):
         remedy += f', or read it as the line with columns = {{ line = "{column}" }} and lines'
-    raise table.refusal(int(codes.astype(bool).argmax()), column, f"it has {_some(seen)}, {remedy}")
+    raise table.refusal(int(codes.astype(bool).argmax()), column, f"it has {seen.some()}, {remedy}")

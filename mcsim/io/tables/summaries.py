@@ -1,0 +1,176 @@
+"""Rows that sum up others, such as a total or an average, and are no data themselves.
+
+A word alone proves nothing, since "Total loss" is a kind of claim. Nor does arithmetic alone,
+since one claim can equal the two before it. A row is taken for a summary on two signs together.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+
+import numpy as np
+
+from mcsim.errors import InputError, shown
+from mcsim.io.tables.marks import TOTAL, Mark
+from mcsim.io.tables.table import Table, end_hint
+from mcsim.numerics.arrays import Array, Indices, Mask
+
+_ROWS_TO_TRUST_A_SUM = 9
+_LEAST_GROUP = 3
+_END_ROWS = 5
+_UNMARKED = 1e-4  # how near a sum must be, relatively, in a row that looks like any other
+_ROUNDED = 5e-3
+_ROWS_LISTED = 8
+_SUM = "is the sum of other rows"
+
+
+def without_summaries(table: Table, *, is_whole: bool = True) -> Table:
+    """Refuse the summary rows, or leave them out if the table's form says so."""
+    form = table.form
+    if form is None or form.summary_rows == "keep" or not (is_whole or table.marks):
+        return table
+    found = _summaries(table)
+    if form.last_row == table.rows[-1]:
+        found.pop(len(table.rows) - 1, None)
+    if not found:
+        return table
+    indices = sorted(found)
+    listed = ", ".join(str(table.rows[k]) for k in indices[:_ROWS_LISTED])
+    listed += f" and {len(indices) - _ROWS_LISTED:,} more" * (len(indices) > _ROWS_LISTED)
+    if form.summary_rows == "drop" and len(indices) < len(table.rows):
+        table.notes.append(f"rows left out as totals or other summaries: {listed}")
+        kept = np.ones(len(table.rows), np.bool_)
+        kept[indices] = False
+        return table.only(kept)
+    first = indices[0]
+    cause = f"row {table.rows[first]} looks like a total or another summary: it {found[first]}"
+    cause += f" (all such rows: {listed})" * (len(indices) > 1)
+    if first and first + len(indices) == len(table.rows):
+        cause += end_hint(table.rows[first - 1])
+    raise InputError(
+        f'{table.source}: {cause}. Give summary_rows = "drop" (--summary-rows drop) to leave such '
+        'rows out, or "keep" if they are data'
+    )
+
+
+def _summaries(table: Table) -> dict[int, str]:
+    """Why each such row is one, by its index."""
+    marks, size = table.marks, len(table.rows)
+    uses = Counter(mark.label for mark in marks.values())
+    found = {
+        index: f"is labelled {shown(mark.label)}"
+        for index, mark in marks.items()
+        if mark.label and size > 1
+        if mark.is_odd
+        or (uses[mark.label] == 1 and index in (0, size - 1) and TOTAL.fullmatch(mark.label))
+    }
+    with np.errstate(all="ignore"):
+        for values in _amounts(table, found):
+            found = _marked(values, marks) | found
+            rest = np.flatnonzero(~np.isin(np.arange(size), list(found))) if found else None
+            for index in _unmarked(values if rest is None else values[rest]):
+                found[index if rest is None else int(rest[index])] = _SUM
+    return found
+
+
+def _amounts(table: Table, known: Mapping[int, str]) -> Iterator[Array]:
+    """Each column that holds numbers, with 0 in the rows that are `known` to be summaries."""
+    kept = np.ones(len(table.rows), np.bool_)
+    kept[list(known)] = False
+    rest = table.only(kept) if known else table
+    for column in table.columns:
+        with suppress(InputError):  # a column of dates, or a fault that its reader will name
+            values = rest.amounts(column)
+            if known:
+                values, own = np.zeros(len(kept)), values
+                values[kept] = own
+            yield values
+
+
+def _last_digit(values: Array) -> Array:
+    """The worth of the last digit that is not zero, down to millionths."""
+    units = np.full(len(values), 1e-6)
+    for unit in 10.0 ** np.arange(-5, 13):
+        units[np.abs(values / unit - np.rint(values / unit)) < 1e-7 / unit] = unit
+    return units
+
+
+def _marked(values: Array, marks: Mapping[int, Mark]) -> dict[int, str]:
+    """Rows that stand out, and hold a figure of all the others or of those next to them."""
+    at = np.array(sorted(marks), np.intp)
+    plain = np.delete(values, at)
+    if not len(at) or len(plain) < 2 or plain.min() == plain.max():
+        return {}
+    own = values[at]
+    slack = np.minimum(_last_digit(own), _ROUNDED * np.abs(own))
+
+    def near(figure: Array | float, share: float = 1.0) -> Mask:
+        return np.asarray((np.abs(own - figure) <= share * slack) & (own != 0))
+
+    is_total = near(plain.sum(), 1.5) & (own > plain.max())
+    matches = is_total | near(plain.mean(), 0.5) | (own == len(plain))
+    sums, (edges, group) = np.append(0.0, np.cumsum(plain)), _groups(at, len(plain))
+    for side in (group - 1, group):
+        start, end = edges[side], edges[side + 1]
+        total, count = sums[end] - sums[start], end - start
+        labelled = np.array([bool(marks[k].label) for k in at.tolist()])
+        matches |= near(total, 1.5) & (count >= 2 - labelled)
+        matches |= (near(total / count, 0.5) | (labelled & (own == count))) & (count >= 2)
+    # Where many rows have the same gap or word, a few match by chance.
+    alike: dict[object, list[int]] = defaultdict(list)
+    for place, index in enumerate(at.tolist()):
+        alike[marks[index].gaps, marks[index].is_odd, bool(marks[index].label)].append(place)
+    for places in alike.values():
+        matches[places] &= matches[places].mean() >= 0.5
+    return {
+        int(index): _SUM if is_sum else "is the sum, the mean or the number of other rows"
+        for index, is_sum in zip(at[matches | is_total], is_total[matches | is_total], strict=True)
+    }
+
+
+def _groups(at: Indices, plain_rows: int) -> tuple[Indices, Indices]:
+    """The edges of the runs of plain rows, and for each marked row the run that follows it."""
+    edges, group = np.unique(at - np.arange(len(at)), return_inverse=True)
+    return np.concatenate([[0], edges, [plain_rows]]), group + 1
+
+
+def _unmarked(values: Array) -> list[int]:
+    """Sums that nothing else sets apart: one at either end, or one after every group of rows."""
+    size = len(values)
+    if size <= _ROWS_TO_TRUST_A_SUM:
+        return []
+    top = int(values.argmax())
+    if top < _END_ROWS:
+        rests = (values[start:] for start in range(top + 1, _END_ROWS + 1))
+        if any(_is_sum(values[top], rest, _ROWS_TO_TRUST_A_SUM) for rest in rests):
+            return [top]
+    if top >= size - _END_ROWS:
+        rests = (values[:end] for end in range(size - _END_ROWS, top + 1))
+        if any(_is_sum(values[top], rest, _ROWS_TO_TRUST_A_SUM) for rest in rests):
+            return [top]
+    return _subtotals(values)
+
+
+def _is_sum(value: float, parts: Array, least: int) -> bool:
+    is_near = abs(parts.sum() - value) <= _UNMARKED * value
+    return bool(is_near and np.count_nonzero(parts) >= least and parts.max() < value)
+
+
+def _subtotals(values: Array) -> list[int]:
+    sums, greatest = np.cumsum(values), values.max()
+    found: list[int] = []
+    start = 0
+    while start + _LEAST_GROUP < len(values):
+        before = sums[start - 1] if start else 0.0
+        window = slice(start, max(int(sums.searchsorted(before + 2.01 * greatest)), start) + 1)
+        gaps = np.abs(sums[window] - before - 2 * values[window])
+        close = start + np.flatnonzero((gaps <= _UNMARKED * values[window]) & (values[window] > 0))
+        end = next((k for k in close if _is_sum(values[k], values[start:k], _LEAST_GROUP)), None)
+        if end is None:
+            break
+        found.append(int(end))
+        start = int(end) + 1
+    if len(found) < 2 or start + _LEAST_GROUP < len(values):
+        return []
+    grand = (k for k in range(start, len(values)) if _is_sum(values[k], values[found], 2))
+    return [*found, *grand]
