@@ -19,6 +19,7 @@ def stress(
     reverse: Mapping[str, Any] | None = None,
     tail: str | None = None,
     sensitivity: bool = False,
+    uncertainty: Mapping[str, Any] | None = None,
     paths: float | None = None,
     precision: float | str | None = None,
     seed: Seed = None,
@@ -51,6 +52,9 @@ def stress(
         A VaR, such as "VaR(total, 0.99)", beyond which each output is described.
     sensitivity : bool, default False
         Whether to find the elasticity of each measure to each real parameter.
+    uncertainty : dict, optional
+        The errors of the model's "estimates", as `fit` writes them, in place of the scenario's
+        table [uncertainty]. They give the 5%, 50% and 95% points of each measure.
     paths : int, optional
         The number of paths to simulate. By default that of the scenario, or else a million.
     precision : float or str, optional
@@ -70,7 +74,8 @@ def stress(
     Returns
     -------
     Result
-        The measures of the base, with the `cases`, `reverse`, `tail` and `sensitivities` asked for.
+        The measures of the base, with the `cases`, `reverse`, `tail`, `sensitivities` and
+        `uncertainty` asked for.
 
     Examples
     --------
@@ -87,7 +92,7 @@ def stress(
     scenario = scenario_of(
         subject, measures, paths=paths, precision=precision, seed=seed, method=method
     )
-    tables = {"stress": cases, "sweep": sweep, "reverse": reverse}
+    tables = {"stress": cases, "sweep": sweep, "reverse": reverse, "uncertainty": uncertainty}
     tables["tail"] = {"beyond": tail} if tail else None
     tables["sensitivity"] = {} if sensitivity and not scenario.sensitivity else None
     scenario = scenario.with_changes({k: v for k, v in tables.items() if v is not None})

@@ -180,6 +180,25 @@ class Sensitivity(Record):
     note: str | None = None
 
 
+class Band(Record):
+    """The 5%, 50% and 95% points of a measure over draws of the model's parameters.
+
+    A point is None where it is infinite or not known, and the `note` says which. `value` is the
+    measure at the estimates, and `stderr` the error of its simulation. Of the `draws`, those that
+    no formula answered were `simulated`.
+    """
+
+    measure: str
+    low: float | None = None
+    median: float | None = None
+    high: float | None = None
+    value: float | None = None
+    stderr: float | None = None
+    draws: int
+    simulated: int = 0
+    note: str | None = None
+
+
 class Search(Record):
     """How a reverse stress or an optimum was found, and its `results` on fresh paths.
 

@@ -12,6 +12,7 @@ from mcsim.errors import prefixed, printable
 from mcsim.io.results import read_stored
 from mcsim.io.scenarios import PathLike
 from mcsim.pipeline.records import (
+    Band,
     Case,
     Convergence,
     FrontierPoint,
@@ -64,6 +65,9 @@ class Result(Record):
         `exact_change`.
     sensitivities : tuple
         The `elasticity` of each `measure` to each `key`.
+    uncertainty : tuple
+        For each `measure`, its 5%, 50% and 95% points over the errors of the parameters: `low`,
+        `median` and `high`.
     tail : tuple of MeasureResult
         The measures that describe the paths beyond a VaR.
     reverse : dict or None
@@ -116,6 +120,7 @@ class Result(Record):
     effective_paths: float | None = optional()
     cases: tuple[Case, ...] = optional_rows()
     sensitivities: tuple[Sensitivity, ...] = optional_rows()
+    uncertainty: tuple[Band, ...] = optional_rows()
     tail: tuple[MeasureResult, ...] = optional_rows()
     reverse: dict[str, float] | None = optional()
     reverse_search: Search | None = optional()
@@ -235,6 +240,9 @@ def tidy_rows(result: Result) -> list[dict[str, Any]]:
         row = {"measure": item.measure, "elasticity": item.elasticity, "note": item.note}
         row |= {"elasticity_stderr": item.stderr, "exact_elasticity": item.exact}
         groups.append((f"sensitivity to {item.key}", {}, [row]))
+    for band in result.uncertainty:
+        row = {"measure": band.measure, "low": band.low, "median": band.median, "high": band.high}
+        groups.append(("uncertainty", {}, [row | {"note": band.note}]))
     for point in result.frontier:
         rows = [{"measure": text, "value": value} for text, value in point.values.items()]
         groups.append(("frontier", point.set, rows))

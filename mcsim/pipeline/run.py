@@ -27,6 +27,11 @@ def run_scenario(
     plan = Plan.of(scenario)
     answers = answer(plan, Sampling.of(scenario), workers, checkpoints, Precision.of(scenario))
     verdicts = rows.measure_results(plan, answers)
+    if scenario.uncertainty:
+        answers.notes.append(
+            "The errors here are the simulation's alone. mcsim stress gives those that come from "
+            "the estimated parameters, which are often far larger."
+        )
     return result_of(scenario, answers, verdicts, start)
 
 

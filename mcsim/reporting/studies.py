@@ -7,7 +7,7 @@ from itertools import groupby
 from mcsim.pipeline.records import Case, CaseMeasure, Search
 from mcsim.pipeline.result import Result
 from mcsim.reporting.numbers import counted, rounded_to, significant
-from mcsim.reporting.tables import Table, main_tables, measure_cells
+from mcsim.reporting.tables import Table, half_width, main_tables, measure_cells
 
 _BLANK = CaseMeasure(measure="")  # keeps the columns in order when the first case has no results
 
@@ -17,7 +17,8 @@ def all_tables(result: Result) -> list[Table]:
     own, searches = main_tables(result), list(_searches(result))
     if result.command == "optimise":
         return [*searches, *own, *_frontier(result)]
-    return [*own, *_cases(result), *_sensitivities(result), *searches, *_frontier(result)]
+    studies = [*_cases(result), *_sensitivities(result)]
+    return [*own, *_bands(result), *studies, *searches, *_frontier(result)]
 
 
 def _value(value: object) -> str:
@@ -52,6 +53,21 @@ def _cases(result: Result) -> Iterator[Table]:
             yield Table(rows, f"{heading} {row.measure}", remarks * is_last)
     if result.tail:
         yield Table([measure_cells(row) for row in result.tail], "The average path in the tail")
+
+
+def _bands(result: Result) -> Iterator[Table]:
+    rows = []
+    for band in result.uncertainty:
+        points = {"5%": band.low, "50%": band.median, "95%": band.high}
+        absent = "" if set(points.values()) == {None} else "infinite"
+        rows.append(
+            {"measure": band.measure, "as fitted": significant(band.value, 4)}
+            | {name: absent if x is None else significant(x, 3) for name, x in points.items()}
+            | {"simulation +/- 95%": significant(half_width(result[band.measure]))}
+        )
+    if rows:
+        heading = f"Parameter uncertainty, from {counted(result.uncertainty[0].draws, 'draw')}"
+        yield Table(rows, heading, [f"{b.measure}: {b.note}" for b in result.uncertainty if b.note])
 
 
 def _sensitivities(result: Result) -> Iterator[Table]:

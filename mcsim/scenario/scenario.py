@@ -26,6 +26,7 @@ from mcsim.scenario.settings import (
     Sensitivities,
     Tail,
 )
+from mcsim.scenario.uncertainty import Uncertainty
 from mcsim.spec import Number, Spec, StoredData, SubclassKeys, as_tables
 
 
@@ -56,6 +57,8 @@ class Scenario(Spec):
         The VaR `beyond` which the paths are described.
     sensitivity : dict, optional
         Asks for the elasticities to every real parameter, with an optional relative `step`.
+    uncertainty : dict, optional
+        The errors of the model's `estimates`, as `mcsim.fit` writes them, for each measure's band.
     optimise : dict, optional
         A measure to `maximise` or `minimise`, the keys to `vary`, and what it is `subject_to`.
     frontier : dict, optional
@@ -85,6 +88,7 @@ class Scenario(Spec):
     reverse: Reverse | None = None
     tail: Tail | None = None
     sensitivity: Sensitivities | None = None
+    uncertainty: Uncertainty | None = None
     optimise: Optimise | None = None
     frontier: Frontier | None = None
     figures: tuple[Figure, ...] = ()

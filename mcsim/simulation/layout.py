@@ -28,6 +28,7 @@ class Purpose(IntEnum):
     SCRAMBLE = 2
     TUNING = 3
     FRESH_SEED = 4
+    PARAMETERS = 5
 
 
 def stream(seed: int, purpose: Purpose, index: int) -> np.random.Generator:

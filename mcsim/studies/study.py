@@ -18,13 +18,13 @@ from mcsim.scenario import Scenario
 from mcsim.scenario.settings import Frontier, Optimise, Reverse
 from mcsim.simulation.checkpoint import Checkpoints
 from mcsim.simulation.workers import Workers
-from mcsim.studies import cases, optimum
+from mcsim.studies import bands, cases, optimum
 from mcsim.studies.experiment import BOTH, Changes, Experiment, check_keys
 from mcsim.studies.reverse import solve_reverse
 from mcsim.studies.sensitivity import sensitivities
 from mcsim.studies.surface import Condition
 
-STRESSES = ("stress", "sweep", "reverse", "tail", "sensitivity")
+STRESSES = ("stress", "sweep", "reverse", "tail", "sensitivity", "uncertainty")
 SEARCHES = ("optimise", "frontier")
 
 
@@ -52,6 +52,7 @@ def run_study(
     texts = [question.text for question in plan.questions]
     variants, tail = cases.variants_of(scenario, texts), _tail_measures(scenario)
     _check_searches(scenario)
+    bands.check_estimates(scenario)
     base = answer(plan, Sampling.of(scenario), workers, checkpoints, Precision.of(scenario))
     sampling = base.sampling
     assert sampling is not None
@@ -80,9 +81,13 @@ def run_study(
         found["sensitivities"] = tuple(
             sensitivities(experiment, base.measures, scenario.sensitivity.step)
         )
+    if scenario.uncertainty:
+        ranges, notes = bands.bands(experiment, base.measures)
+        found["uncertainty"] = tuple(ranges)
     if scenario.frontier:
         with located("frontier"):
-            efficient, dominated, notes = optimum.frontier(experiment, scenario.frontier)
+            efficient, dominated, skipped = optimum.frontier(experiment, scenario.frontier)
+        notes += skipped
         found |= {"frontier": tuple(efficient), "dominated": tuple(dominated)}
     if scenario.optimise:
         with located("optimise"):
