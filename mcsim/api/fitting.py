@@ -12,6 +12,7 @@ from mcsim.api.arguments import workers_of
 from mcsim.errors import InputError, prefixed, printable
 from mcsim.fitting.claims import fit_claims
 from mcsim.fitting.couples import fit_couples
+from mcsim.fitting.lines import fit_lines
 from mcsim.fitting.ranking import doubts
 from mcsim.fitting.records import Fit
 from mcsim.fitting.request import Request
@@ -48,6 +49,11 @@ def fit(
     deductible: float | str | None = None,
     limit: float | str | None = None,
     dates: str | None = None,
+    period: str | Sequence[Any] | None = None,
+    trend: bool | str = False,
+    exposure: Any = None,
+    as_of: int | None = None,
+    by: str | None = None,
     zeros: str = "atom",
     distinct: bool = False,
     family: Names = None,
@@ -66,6 +72,7 @@ def fit(
     separator: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    summary_rows: str | None = None,
     date_order: str | None = None,
     out: PathLike | None = None,
     seed: int | None = None,
@@ -90,12 +97,24 @@ def fit(
         A column that is true where the first of the `columns` is only a lower bound.
     deductible : float or str, optional
         A number or a column: the first of the `columns` is from the ground up, but was recorded
-        only from here.
+        only from here. Rows below a number are left out.
     limit : float or str, optional
         A number or a column: a value in the first of the `columns` that equals it is censored.
     dates : str, optional
         A column of claim dates. With it a frequency is fitted too, and the scenario is a year of
         claims.
+    period : str or pair, optional
+        The first and the last year or date of the record, both included, such as "2000,2019". By
+        default it runs from the month of the first claim to that of the last.
+    trend : bool or {"count", "size", "both"}, default False
+        What may grow at a steady rate: the number of claims, their size, or with True both.
+    exposure : str, path, DataFrame or dict, optional
+        The amount of business in each calendar year, to which the count is proportional: a column
+        of the claims, a table with the columns year and exposure, or a dict by year.
+    as_of : int, optional
+        With a trend or an exposure, the year that the scenario is for. By default, the last.
+    by : str, optional
+        A column that names each claim's line of business. The scenario is then an insurer.
     zeros : {"atom", "drop"}, default "atom"
         Whether zeros are an atom of the law, or their rows are left out.
     distinct : bool, default False
@@ -103,7 +122,9 @@ def fit(
     family : str or list of str, optional
         The candidate severities, such as "lognormal,gamma", or "all". By default, the usual ones.
     threshold : float, optional
-        Where a spliced tail starts. By default, at the 90% quantile.
+        Where the tail starts. A spliced law changes there, by default at the 90% quantile. If no
+        `family` is spliced, only the claims above it are fitted. With `by`, it parts each line's
+        small claims from its large ones.
     dependence : str or list of str, optional
         The candidate dependences, such as "gumbel,student". By default, the usual copulas.
     criterion : {"aic", "bic"}, default "aic"
@@ -133,6 +154,8 @@ def fit(
         The decimal mark.
     encoding : str, optional
         The encoding of a text file, such as "cp1250".
+    summary_rows : {"drop", "keep"}, optional
+        What to do with rows that look like totals or averages. By default they stop the reading.
     date_order : {"dmy", "mdy", "ymd"}, optional
         How to read a date such as 01/02/2024.
     out : str or path, optional
@@ -168,11 +191,15 @@ def fit(
     with workers_of(workers, scheduler, progress) as pool:
         if request.ages:
             fitted = fit_couples(table, request, progress=progress)
+        elif request.by:
+            fitted = fit_lines(table, request, progress=progress)
         else:
             fitted = fit_claims(table, request, pool)
     title = printable(f"Fitted to {Path(table.source).name}")
     parts: dict[str, Any] = vars(fitted) | {"scenario": {"title": title} | fitted.scenario}
+    parts["notes"] += [f"In {Path(table.source).name}, {note}." for note in table.notes]
     parts["notes"] += doubts([*fitted.margins, fitted.dependence], request.criterion)
+    parts["notes"] += request.unused(has_workers=bool(scheduler) or (workers or 1) > 1)
     found = Fit(
         title=title, criterion=request.criterion, seconds=time.perf_counter() - start, **parts
     )
@@ -210,5 +237,5 @@ def _table(data: Any, request: Request, form: FileForm) -> tuple[Table, Request]
     if not names or (is_file and len(names) > 1):
         listed = ", ".join(list(table.columns)[:_MOST_NAMES_LISTED])
         raise InputError(f"{table.source}: name the columns to fit (--columns), among {listed}")
-    named = Request.checked(**request.to_dict() | {"columns": names})
+    named = request.model_copy(update={"columns": names})
     return _table(data, named, form) if request.side_columns else (table, named)

@@ -24,7 +24,21 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add("--limit", **either, help="a first amount that reaches this is censored")
     add("--dates", metavar="COLUMN", help="also fit the number of claims a year")
     add("--zeros", choices=["atom", "drop"], default="atom", help="drop leaves out their rows")
-    add("--threshold", type=float, metavar="X", help="where a spliced tail starts")
+    add("--threshold", type=float, metavar="X", help="where the tail, or a large claim, starts")
+    add("--by", metavar="COLUMN", help="fit each line of business, and write an insurer")
+
+    add = parser.add_argument_group("the years (with --dates)").add_argument
+    add("--period", metavar="FIRST,LAST", help="the years or dates that the record covers")
+    add(
+        "--trend",
+        nargs="?",
+        const="both",
+        default=False,
+        choices=["count", "size", "both"],
+        help="fit a yearly rate of growth; by default of both",
+    )
+    add("--exposure", metavar="COLUMN|FILE", help="the amount of business in each year")
+    add("--as-of", type=int, metavar="YEAR", help="the scenario's year (default: the last)")
 
     add = parser.add_argument_group("couples").add_argument
     add("--ages", metavar="A,B", help="the two ages at entry")
@@ -50,6 +64,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add("--separator", metavar="CHAR")
     add("--decimal", metavar="MARK", help=". or ,")
     add("--encoding", metavar="NAME", help="such as cp1250")
+    add("--summary-rows", choices=["drop", "keep"], help="rows that look like totals or averages")
     add("--date-order", choices=["dmy", "mdy", "ymd"])
 
     add_workers(parser)

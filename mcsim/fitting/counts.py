@@ -1,41 +1,91 @@
 """The yearly number of claims, from their dates."""
 
-from collections.abc import Sequence
+import math
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import special
 
 from mcsim.errors import InputError, shown
+from mcsim.fitting.period import Period
 from mcsim.fitting.ranking import candidate, failure, ranked
 from mcsim.fitting.records import Candidate, Ranking
 from mcsim.fitting.search import Axis, Maximum, maximise
-from mcsim.io.tables.dates import Dates
 from mcsim.numerics.arrays import Array
 
-_LEAST_YEARS = 3  # to tell a variance
-_LONGEST_GAP = 10
+LEAST_YEARS = 3
+"""To tell a variance, or a trend."""
+
+_LIKE_POISSON = "the yearly counts vary no more than Poisson counts do"
+_STEEPEST = 5.0  # a standard error of the trend; it is endless if all claims are in an end year
 
 
-def rank_counts(name: str, dates: Dates, criterion: str) -> tuple[Ranking, str]:
-    """The ranking, and the period: whole months, from that of the first claim to that of the last.
+class Years(NamedTuple):
+    """The years of a record. `exposures` are relative to that of the year `as_of`.
 
-    Years run from the first month. A last part of a year counts for its share of mean and variance.
+    A part of a year has its share of the exposure. `as_of` is None if no year differs from another.
     """
-    months = dates.astype("datetime64[M]")
-    elapsed = (months - months.min()).astype(np.intp)
-    counts = np.bincount(elapsed // 12).astype(np.float64)
-    exposures = np.minimum((elapsed.max() + 1) / 12 - np.arange(len(counts)), 1.0)
-    period = f"{months.min()} to {months.max()}"
-    if dates.min() == dates.max():
-        raise InputError(f"the column {shown(name)} is constant, at {dates[0]}: nothing to count")
-    if np.diff(np.flatnonzero(counts)).max(initial=0) > _LONGEST_GAP + len(counts) / 2:
-        raise InputError(
-            f"the dates of {shown(name)} run from {period}, with no claim in most of that time; "
-            "look for a wrong year"
-        )
-    candidates = [_poisson(counts, exposures), _negative_binomial(counts, exposures)]
-    order = ranked(candidates, criterion, f"the dates of {shown(name)}")
-    return Ranking(name=name, rows=len(counts), candidates=order), period
+
+    edges: Array
+    exposures: Array
+    as_of: int | None = None
+    has_trend: bool = False
+
+    @classmethod
+    def of(
+        cls, period: Period, as_of: int | None, exposure: Mapping[int, float], *, has_trend: bool
+    ) -> Self:
+        edges = period.edges(by_calendar=as_of is not None)
+        shares = np.diff(edges)
+        if exposure and as_of is not None:
+            years = np.floor(edges[:-1] + 1e-9).astype(int).tolist()
+            if missing := [year for year in years if year not in exposure]:
+                raise InputError(
+                    f"has no figure for {missing[0]}, which is in the period {period}; give a file "
+                    "with the columns year and exposure, and a row for every year",
+                    "exposure",
+                )
+            own = exposure[nearest_year(exposure, as_of)]
+            shares = shares * [exposure[year] / own for year in years]
+        return cls(edges, shares, as_of, has_trend)
+
+    @property
+    def times(self) -> Array:
+        """From the middle of the year `as_of` to the middle of each."""
+        return (self.edges[:-1] + self.edges[1:]) / 2 - ((self.as_of or 0) + 0.5)
+
+    def totals(self, times: Array, amounts: Array | None = None) -> Array:
+        """The number of claims in each year, or the sum of their amounts."""
+        years = (self.edges.searchsorted(times + 1e-9) - 1).clip(0, len(self.exposures) - 1)
+        return np.bincount(years, amounts, len(self.exposures)).astype(np.float64)
+
+    def volumes(self, count: Candidate) -> Array:
+        """Each year's expected number of claims, relative to that of the scenario."""
+        return np.asarray(self.exposures * np.exp(count.parameters.get("trend", 0.0) * self.times))
+
+
+def nearest_year(exposure: Mapping[int, float], year: int) -> int:
+    return min(exposure, key=lambda listed: abs(listed - year))
+
+
+def rank_counts(name: str, times: Array, years: Years, criterion: str) -> Ranking:
+    """A Poisson and a negative binomial count, for claims at these times."""
+    counts = years.totals(times)
+    if years.as_of is None:
+        candidates = [
+            _poisson(counts, years.exposures),
+            _negative_binomial(counts, years.exposures),
+        ]
+    else:
+        candidates = _regressions(counts, years)
+    return Ranking(
+        name=name,
+        kind="count",
+        rows=len(counts),
+        candidates=ranked(candidates, criterion, f"the dates of {shown(name)}"),
+    )
 
 
 def _poisson(counts: Array, exposures: Array) -> Candidate:
@@ -47,12 +97,13 @@ def _poisson(counts: Array, exposures: Array) -> Candidate:
 
 
 def _negative_binomial(counts: Array, exposures: Array) -> Candidate:
+    """A part of a year counts for its share of the mean and of the variance."""
     family, mean = "negative_binomial", float(counts.sum() / exposures.sum())
     variance = float(np.mean((counts - mean * exposures) ** 2 / exposures))
-    if len(counts) < _LEAST_YEARS:
-        return failure(family, f"it needs {_LEAST_YEARS} years")
+    if len(counts) < LEAST_YEARS:
+        return failure(family, f"it needs {LEAST_YEARS} years")
     if variance <= mean:
-        return failure(family, "the yearly counts vary no more than Poisson counts do")
+        return failure(family, _LIKE_POISSON)
 
     def loglik(values: Sequence[float]) -> float:
         odds = np.float64(values[1] / values[0] - 1)
@@ -64,3 +115,53 @@ def _negative_binomial(counts: Array, exposures: Array) -> Candidate:
     names = ["mean", "variance"]
     law = {"type": family} | dict(zip(names, maximum.values, strict=False))
     return candidate(family, names, maximum, law, rows=len(counts))
+
+
+def _regressions(counts: Array, years: Years) -> list[Candidate]:
+    """GLMs with log mean = log exposure + a + trend * time, and variance = mean + alpha mean^2.
+
+    Alpha maximises the likelihood that the GLM leaves. Its estimate is in large samples independent
+    of the others (Lawless, 1987).
+    """
+    from statsmodels.genmod import families
+    from statsmodels.genmod.generalized_linear_model import GLM
+
+    design = np.column_stack([np.ones(len(counts)), years.times][: 1 + years.has_trend])
+
+    def regression(alpha: float | None = None) -> Any:
+        family = families.NegativeBinomial(alpha=alpha) if alpha else families.Poisson()
+        with warnings.catch_warnings(action="ignore"):  # about counts that a line fits exactly
+            return GLM(counts, design, family, exposure=years.exposures).fit(tol=1e-11)
+
+    poisson, family = regression(), "negative_binomial"
+    if years.has_trend and not poisson.bse[1] < _STEEPEST:
+        raise InputError(
+            "cannot be told from claims that all fall in the first or last year", "trend"
+        )
+    found = _as_of("poisson", poisson, None)
+    means = poisson.fittedvalues
+    rough = float(np.sum((counts - means) ** 2 - counts) / np.sum(means**2))
+    if len(counts) < (least := LEAST_YEARS + years.has_trend):
+        return [found, failure(family, f"it needs {least} years")]
+    if rough <= 0:
+        return [found, failure(family, _LIKE_POISSON)]
+    alpha = maximise(lambda v: float(regression(v[0]).llf), [Axis("alpha", rough, 1e-7, 1e3)])
+    if alpha.covariance is None:
+        return [found, failure(family, _LIKE_POISSON)]
+    return [found, _as_of(family, regression(alpha.values[0]), alpha)]
+
+
+def _as_of(family: str, regression: Any, alpha: Maximum | None) -> Candidate:
+    """The mean and the variance at time 0, with their errors by the delta method."""
+    intercept, *trend = regression.params.tolist()
+    mean, covariance = math.exp(min(intercept, 700)), np.array(regression.cov_params())
+    slopes = np.diag([mean, *[1.0] * len(trend), *[mean**2] * bool(alpha)])
+    parameters = {"mean": mean} | dict(zip(["trend"], trend, strict=False))
+    if alpha and alpha.covariance is not None:
+        parameters["variance"] = mean + alpha.values[0] * mean**2
+        covariance = np.pad(covariance, (0, 1))
+        covariance[-1, -1] = alpha.covariance[0, 0]
+        slopes[-1, 0] = 2 * parameters["variance"] - mean
+    maximum = Maximum([*parameters.values()], float(regression.llf), slopes @ covariance @ slopes.T)
+    law = {"type": family} | {key: value for key, value in parameters.items() if key != "trend"}
+    return candidate(family, [*parameters], maximum, law, rows=int(regression.nobs))

@@ -12,6 +12,7 @@ from scipy import special
 from mcsim.distributions import Distribution, Gompertz
 from mcsim.errors import InputError
 from mcsim.fitting import structures
+from mcsim.fitting.covariances import errors_of, uncertainty_table
 from mcsim.fitting.dependence import fit_structure, ranking_of
 from mcsim.fitting.margins import check_enough, rank_laws
 from mcsim.fitting.observations import Observations
@@ -42,7 +43,8 @@ def fit_couples(table: Table, request: Request, *, progress: bool) -> Fitted:
     for name, life in zip(request.deaths, lives, strict=True):
         check_enough(name, life, "deaths")
     rankings = tuple(
-        rank_laws(name, life, ["gompertz"]) for name, life in zip(request.ages, lives, strict=True)
+        rank_laws(name, life, ["gompertz"], is_tested=False).model_copy(update={"place": (key,)})
+        for name, life, key in zip(request.ages, lives, ("first", "second"), strict=True)
     )
     laws = {ranking.name: Distribution.from_dict(ranking.best.law) for ranking in rankings}
     if request.method == "omnibus":
@@ -70,6 +72,7 @@ def fit_couples(table: Table, request: Request, *, progress: bool) -> Fitted:
         "book": [{"ages": typical.tolist(), "count": 100}],
     }
     scenario = {"measures": list(_MEASURES), "model": model, "run": {"paths": 100_000}}
+    scenario |= uncertainty_table({r.place[0]: errors_of(r) for r in (*rankings, dependence)})
     return Fitted(levels.rows, rankings, dependence, None, scenario, notes)
 
 

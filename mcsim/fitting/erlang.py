@@ -19,6 +19,7 @@ from mcsim.numerics.arrays import Array
 _MOST_COMPONENTS = 14
 _LARGEST_SHAPE = 5_000
 _LEAST_VALUES = 20
+_LEAST_CLAIMS = 5
 _SEARCH_GROUPS = 300
 _RATE_FACTORS = np.exp(np.linspace(-0.4, 0.4, 33))[:, None]
 _NUDGE = 1e-4
@@ -33,6 +34,14 @@ class Mixture(NamedTuple):
     def table(self) -> dict[str, Any]:
         shapes, weights = self.shapes.astype(int).tolist(), self.weights.tolist()
         return {"type": "mixed_erlang", "rate": self.rate, "shapes": shapes, "weights": weights}
+
+    def supported(self, claims: float) -> "Mixture":
+        """Without the components at the top that stand for only a few of the `claims`.
+
+        Such a component sits on those claims, which cannot test it, and says nothing of others.
+        """
+        kept = np.cumsum(self.weights[::-1])[::-1] * claims >= _LEAST_CLAIMS
+        return _tidy(self.rate, self.shapes[kept], self.weights[kept])
 
 
 def _tidy(rate: float, shapes: Array, weights: Array) -> Mixture:

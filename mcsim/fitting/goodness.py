@@ -41,7 +41,8 @@ def empirical_copula(levels: Array) -> Array:
 
 def _statistic(law: PairLaw, levels: Levels) -> float:
     with np.errstate(all="ignore"):
-        return float(np.sum((empirical_copula(levels.values) - law.cdf(levels.values)) ** 2))
+        tops = levels.values if levels.ranges is None else levels.ranges.highs.clip(0, 1 - 1e-12)
+        return float(np.sum((empirical_copula(tops) - law.cdf(tops)) ** 2))
 
 
 def _like(column: Observations, uniforms: Array, rng: np.random.Generator) -> Observations:

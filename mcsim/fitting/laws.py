@@ -70,6 +70,12 @@ def _gpd(threshold: float, scale: float) -> Family:
     return _simple("gpd", shape, Axis("scale", scale), threshold=threshold)
 
 
+def _shifted_gpd(s: Summary) -> Family:
+    """From the least value, for a file that was cut off at a point that nobody gave."""
+    start = s.floor or s.least
+    return _gpd(start, (s.mean - start) / 2)._replace(extra=not s.floor)
+
+
 def _gompertz(s: Summary) -> Family:
     dispersion = max(s.sd, s.mean / 50)
     mode = _location("mode", s.mean + dispersion / 2, dispersion)
@@ -102,6 +108,7 @@ FAMILIES: dict[str, Callable[[Summary], Family]] = {
         Axis("times", math.exp(s.meanlog)),
     ),
     "gpd": lambda s: _gpd(s.floor, (s.mean - s.floor) / 2),
+    "shifted_gpd": _shifted_gpd,
     "normal": lambda s: _simple("normal", _location("mean", s.mean, s.sd), Axis("sd", s.sd)),
     "gompertz": _gompertz,
 }

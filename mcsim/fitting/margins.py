@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from mcsim.distributions import Distribution
 from mcsim.errors import InputError, shown
-from mcsim.fitting import laws
-from mcsim.fitting.erlang import fit_mixture
+from mcsim.fitting import laws, tails
+from mcsim.fitting.erlang import Mixture, fit_mixture
 from mcsim.fitting.observations import Observations
 from mcsim.fitting.ranking import LEAST_ROWS, candidate, expanded, failure, ranked, rounded
 from mcsim.fitting.records import Candidate, Ranking
@@ -19,10 +19,12 @@ from mcsim.numerics.arrays import Array
 
 USUAL = (
     *("exponential", "gamma", "lognormal", "weibull", "lomax", "pareto", "beta_prime"),
-    *("mixed_erlang", "spliced"),
+    *("shifted_gpd", "mixed_erlang", "spliced"),
 )
 _KNOWN = (*laws.FAMILIES, "mixed_erlang", "spliced", *(f"spliced:{b}" for b in laws.BODIES[1:]))
 _QQ_POINTS = 80
+_FAR_LEVELS = (0.99, 0.999, 0.9999)
+_ALL_BUT_NONE = 1 - 1e-12
 _LEAST_SEEN = 0.01  # of a law's claims, above the deductible
 _LARGEST_VALUE = 1e50
 
@@ -54,19 +56,30 @@ def rank_laws(
     *,
     criterion: str = "aic",
     threshold: float | None = None,
+    is_peaks: bool = False,
+    is_tested: bool = True,
     advance: Callable[[], None] = lambda: None,
 ) -> Ranking:
-    """Maximum likelihood for each family. Zeros among positive values become an atom."""
-    is_zero = (data.values == 0) & (data.values.min() >= 0)
+    """Maximum likelihood for each family. Zeros among positive values become an atom.
+
+    With `is_peaks` the data are those above the threshold, and so are the claims of each law.
+    """
+    is_zero = (data.values == 0) & (data.values.min(initial=0) >= 0)
+    above = f" above {threshold:g}" if is_peaks else " above zero" * bool(is_zero.any())
     rest = data.where(~is_zero) if is_zero.any() else data
-    check_enough(name, rest, "uncensored values" + " above zero" * bool(is_zero.any()))
+    check_enough(name, rest, "uncensored values" + above)
     # With a deductible a zero could not have been seen, so only the other rows tell its chance.
     could_be_zero = len(data) if data.entries is None else int((data.entries == 0).sum())
-    margin = _Margin(rest, int(is_zero.sum()), could_be_zero, threshold)
+    unit, start = rest.unit, threshold if is_peaks else None
+    if unit and is_zero.any() and data.entries is None:  # a small claim was rounded to zero
+        start = unit / 2
+        rest = rest.above(start)
+    margin = _Margin(rest, _Zeros(int(is_zero.sum()), could_be_zero), threshold, start, unit)
     candidates = []
     for family in families:
         try:
-            candidates.append(margin.fitted(family))
+            found = margin.fitted(family)
+            candidates.append(margin.tested(found) if is_tested and found.quantiles else found)
         except InputError as error:
             candidates.append(failure(family, str(error)))
         advance()
@@ -78,19 +91,47 @@ def rank_laws(
         candidates=ranked(candidates, criterion, f"the column {shown(name)}"),
         levels=rounded(margin.levels.tolist()),
         observed=rounded(margin.compared.curve.quantiles(margin.levels).tolist()),
+        largest=float(data.values.max()),
+        far_levels=_FAR_LEVELS if is_tested else (),
     )
 
 
+class _Zeros(NamedTuple):
+    seen: int
+    could_be: int
+
+
+def _beyond(start: float, atom: float, chance: float, table: dict[str, Any]) -> dict[str, Any]:
+    """With this chance a claim of a law given that it is above `start`, and else the `atom`."""
+    body = {"type": "discrete", "values": [atom], "probabilities": [1.0]}
+    return {
+        "type": "spliced",
+        "threshold": start,
+        "tail_probability": chance,
+        "body": body,
+        "tail": table,
+    }
+
+
 class _Margin:
-    """A column's values other than its zeros, and what all the families share."""
+    """A column's values other than its zeros, and what all the families share.
+
+    The laws hold only the claims above `start`, if it is given. `unit` is the values' rounding.
+    """
 
     def __init__(
-        self, data: Observations, zeros: int, could_be_zero: int, threshold: float | None
+        self,
+        data: Observations,
+        zeros: _Zeros,
+        threshold: float | None,
+        start: float | None,
+        unit: float,
     ) -> None:
-        self._data, self._threshold = data, threshold
-        self._zeros, self._could_be_zero = zeros, could_be_zero
+        self._data, self._threshold, self._start, self._unit = data, threshold, start, unit
+        self._zeros, self._could_be_zero = zeros
         self._grouped = data.tables.grouped()
-        self._summary = laws.Summary.of(self._grouped, data.floor)
+        summary = laws.Summary.of(self._grouped, data.floor)
+        self._summary = summary._replace(least=summary.least - unit / 2)
         self.compared = data.well_observed()
         reach = special.logit(1 - 0.5 / len(data))
         ranks = np.unique(
@@ -108,9 +149,14 @@ class _Margin:
         if maximum.status == "failed":
             return failure(family, maximum.note or "")
         law = Distribution.from_dict(table)
-        maximum = maximum._replace(loglik=self._data.tables.loglik(law))
+        maximum = maximum._replace(loglik=self._data.tables.loglik(law, self._unit))
         seen = float(law.sf(self._data.floor)) if self._data.floor else 1.0
-        if seen < _LEAST_SEEN and maximum.status == "ok" and family != "gompertz":
+        if (
+            seen < _LEAST_SEEN
+            and maximum.status == "ok"
+            and family != "gompertz"
+            and not self._start
+        ):
             note = f"it puts all but {seen:.1g} of the claims below the deductible, unseen"
             maximum = maximum._replace(status="on a bound", note=note)
         if self._zeros:
@@ -119,10 +165,42 @@ class _Margin:
         found = candidate(family, names, maximum, table, rows=rows, size=size)
         if found.status in ("failed", "not converged"):
             return found
+        if self._start and not self._zeros and seen < 1:
+            # A spliced law is the one that can be conditioned, and it must have a body.
+            whole = _beyond(self._start, self._start, _ALL_BUT_NONE, found.law or {})
+            found = found.model_copy(update={"law": whole})
+        if self._start:
+            Distribution.from_dict(found.law)
         reached = float(law.sf(self.compared.floor)) if self.compared.floor else 1.0
         quantiles = rounded(law.isf(reached * (1 - self.levels)).tolist())
-        extras = {"distance": self._distance(law, reached), "quantiles": tuple(quantiles)}
+        extras = {"distance": tails.greatest_gap(law, self.compared), "quantiles": tuple(quantiles)}
         return found.model_copy(update=extras) if np.isfinite(quantiles).all() else found
+
+    def tested(self, found: Candidate) -> Candidate:
+        """With its far quantiles, and rejected if its tail or its whole curve misses the data."""
+        table = found.law or {}
+        table = table["tail"] if table.get("body", {}).get("type") == "discrete" else table
+        law = proven = Distribution.from_dict(table)
+        seen = float(law.sf(self._data.floor)) if self._data.floor else 1.0
+        shares = (1 - np.array(_FAR_LEVELS)) * (1 + self._zeros / len(self._data))
+        far = law.isf(seen * np.minimum(shares, 1.0))
+        proviso = ""
+        if table["type"] == "mixed_erlang":
+            mixture = Mixture(table["rate"], np.array(table["shapes"]), np.array(table["weights"]))
+            supported = mixture.supported(len(self._data) / seen)
+            if len(supported.shapes) < len(mixture.shapes):
+                proven = Distribution.from_dict(supported.table())
+                proviso = "but for components that sit on single claims, "
+        p_value, worst = tails.tail_test(proven, self._data, self._unit)
+        update: dict[str, Any] = {"tail_p_value": p_value if math.isfinite(p_value) else 0.0}
+        update["far_quantiles"] = tuple(rounded(far.tolist())) if np.isfinite(far).all() else ()
+        faults = [f"its tail is rejected: {proviso}{worst}"] * (not p_value >= tails.ALARM)
+        if not faults and tails.is_too_wide(found.distance or 0.0, self._data):
+            faults = [f"its distribution function misses the data's by {found.distance:.3f}"]
+        if faults:
+            update["status"] = "rejected" if found.status == "ok" else found.status
+            update["note"] = "; ".join(filter(None, [found.note, *faults]))
+        return found.model_copy(update=update)
 
     def _maximum(self, name: str) -> tuple[list[str], Maximum, dict[str, Any], int]:
         """The parameters' names, their maximum, the law, and how many parameters it spends."""
@@ -135,7 +213,7 @@ class _Margin:
         else:
             family = laws.FAMILIES[name](self._summary)
         maximum = maximise(
-            lambda values: self._grouped.loglik(Distribution.from_dict(family.table(values))),
+            lambda v: self._grouped.loglik(Distribution.from_dict(family.table(v)), self._unit),
             family.axes,
         )
         table = family.table(maximum.values) if maximum.values else {}
@@ -153,20 +231,7 @@ class _Margin:
             covariance = np.pad(covariance, (0, 1))
             covariance[-1, -1] = share * (1 - share) / n
         loglik = maximum.loglik + n * (share * math.log(share) + (1 - share) * math.log1p(-share))
-        whole = {
-            "type": "spliced",
-            "threshold": 0.0,
-            "tail_probability": 1 - share,
-            "body": {"type": "discrete", "values": [0.0], "probabilities": [1.0]},
-            "tail": table,
-        }
+        whole = _beyond(self._start or 0.0, 0.0, 1 - share, table)
         values = [*maximum.values, share]
         joined = maximum._replace(values=values, loglik=loglik, covariance=covariance)
         return [*names, "zero_probability"], joined, whole
-
-    def _distance(self, law: Distribution, reached: float) -> float:
-        """Kolmogorov's, on both sides of each step; of evenly spaced steps if they are many."""
-        curve = self.compared.curve
-        steps = np.arange(0, len(curve.times), len(curve.times) // 20_000 + 1)
-        fitted, cdf = 1 - law.sf(curve.times[steps]) / reached, np.append(0.0, curve.cdf)
-        return float(max(np.abs(fitted - cdf[steps + side]).max() for side in (0, 1)))

@@ -10,6 +10,8 @@ from mcsim.distributions import Distribution
 from mcsim.numerics.arrays import Array, Indices, Mask
 
 _GROUPS = 3_000
+_TIED = 0.5  # of the rows, if the values were rounded
+_COARSE = 0.02  # of the median: finer rounding moves no estimate
 
 
 class FrequencyTable(NamedTuple):
@@ -47,10 +49,21 @@ class LikelihoodData(NamedTuple):
         """Of bounded size. A million rows move an estimate by under 1% of its standard error."""
         return LikelihoodData(*(table.grouped(groups) for table in self))
 
-    def loglik(self, law: Distribution) -> float:
-        """The sum of log f(x), or of log S(x) where censored, less log S(entry)."""
-        total = self.exact.counts @ law.logpdf(self.exact.values)
+    def loglik(self, law: Distribution, unit: float = 0.0) -> float:
+        """The sum of log f(x), or of log S(x) where censored, less log S(entry).
+
+        For values rounded to a `unit`, f is the mean density of the range that each stands for.
+        """
+        x = self.exact.values
         with np.errstate(divide="ignore", invalid="ignore"):
+            if unit:
+                floor = self.entries.values[0] if len(self.entries.values) else 0.0
+                lows = np.where(np.abs(x - floor) < 1.001 * unit, floor, x - unit / 2)
+                below, above = law.cdf([lows, x + unit / 2]), law.sf([lows, x + unit / 2])
+                logs = np.log(
+                    np.where(below[0] < 0.5, below[1] - below[0], above[0] - above[1]) / unit
+                )
+            total = self.exact.counts @ (logs if unit else law.logpdf(x))
             for sign, table in ((1, self.censored), (-1, self.entries)):
                 if len(table.values):
                     total += sign * table.counts @ np.log(law.sf(table.values))
@@ -71,6 +84,34 @@ class Observations:
     def where(self, kept: Mask) -> "Observations":
         entries = None if self.entries is None else self.entries[kept]
         return Observations(self.values[kept], self.censored[kept], entries)
+
+    def above(self, threshold: float) -> "Observations":
+        """The values above a threshold, as if no others had been recorded."""
+        peaks = self.where(self.values > threshold)
+        entries = np.zeros(len(peaks)) if peaks.entries is None else peaks.entries
+        return Observations(peaks.values, peaks.censored, np.maximum(entries, threshold))
+
+    @cached_property
+    def unit(self) -> float:
+        """What the values were rounded to, if that ties most of them and is coarse; or else 0."""
+        values, counts = self.tables.exact
+        if len(values) < 2 or counts[counts > 1].sum() < _TIED * counts.sum():
+            return 0.0
+        unit = float(np.diff(values).min())
+        median = values[np.cumsum(counts).searchsorted(counts.sum() / 2)]
+        is_even = len(self.tables.entries.values) <= 1 and values[0] >= 0
+        is_coarse = _COARSE * median < unit and len(values) <= _GROUPS
+        on_grid = is_coarse and np.allclose(values / unit, np.rint(values / unit), 0, 1e-6)
+        return unit if is_even and on_grid else 0.0
+
+    def row_logliks(self, law: Distribution) -> Array:
+        """Each row's term of the likelihood. A zero is an atom."""
+        with np.errstate(all="ignore"):
+            logs = np.where(self.censored, np.log(law.sf(self.values)), law.logpdf(self.values))
+            logs = np.where(self.values == 0, np.log(law.cdf(0.0)), logs)
+            if self.entries is not None:
+                logs -= np.where(self.entries > 0, np.log(law.sf(self.entries)), 0.0)
+        return np.asarray(logs)
 
     @cached_property
     def tables(self) -> LikelihoodData:
@@ -114,10 +155,10 @@ class KaplanMeier:
         self.events = np.bincount(self.place, ~data.censored, size).astype(np.float64)
         self.at_risk = self._covering(np.ones(len(data)))
 
-    def _covering(self, weights: Array) -> Array:
+    def _covering(self, weights: Array, ends: Indices | None = None) -> Array:
         """For each time, the sum of the weights of the rows that are at risk then."""
-        size = len(self.times) + 1
-        came, went = (np.bincount(at, weights, size) for at in (self.entered, self.place + 1))
+        size, ends = len(self.times) + 1, self.place + 1 if ends is None else ends
+        came, went = (np.bincount(at, weights, size) for at in (self.entered, ends))
         return np.asarray(np.cumsum(came - went)[:-1], dtype=np.float64)
 
     @cached_property
@@ -146,14 +187,33 @@ class KaplanMeier:
         n = len(self._data)
         return np.asarray(np.maximum(1 - self._row_survival, 0.01 / n) * (n / (n + 1)))
 
+    def ranges(self) -> tuple[Array, Array]:
+        """For tied values, the levels between which they lie: those of the first and the last of
+        them had they differed, and half a step more. The first and the last range reach 0 and 1."""
+        n, ties = len(self._data), np.maximum(self.events[self.place], 1)
+        lows, highs = 1 - self._survival_before, 1 - self._row_survival
+        half = (highs - lows) / ties / 2
+        shrunk = (np.stack([lows, highs]) + half) * (n / (n + 1))
+        return np.where(lows > 0, shrunk[0], 0.0), np.where(highs < 1, shrunk[1], 1.0)
+
+    @cached_property
+    def _survival_before(self) -> Array:
+        return np.exp(self._log_survival[self.place] - self._log_survival[self.entered])
+
     def influence(self, slopes: Array) -> Array:
         """What each row adds, through this estimate, to the sum of `slopes` times `levels`.
 
         The martingale form of the estimate's error, as in Shih and Louis (1995); without
         censoring it is the correction for ranks of Genest, Ghoudi and Rivest (1995).
         """
-        weights = self._covering(slopes * self._row_survival)
-        weights /= np.maximum(self.at_risk - self.events, 1)
+        return self._martingale(self._covering(slopes * self._row_survival))
+
+    def influence_before(self, slopes: Array) -> Array:
+        """The same for the levels just below the values, where their ranges start."""
+        return self._martingale(self._covering(slopes * self._survival_before, self.place))
+
+    def _martingale(self, weights: Array) -> Array:
+        weights = weights / np.maximum(self.at_risk - self.events, 1)
         expected = np.append(0.0, np.cumsum(weights * self.events / self.at_risk))
         own = np.where(self._data.censored, 0.0, weights[self.place])
         return np.asarray(own - expected[self.place + 1] + expected[self.entered])

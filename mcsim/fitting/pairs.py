@@ -13,8 +13,9 @@ from mcsim.dependence.sarmanov.kernels import Kernel
 from mcsim.numerics.arrays import BLOCK, Array, Indices, open_uniforms
 from mcsim.numerics.logscale import log1mexp
 
-EXACT, ABOVE, BELOW = range(3)
-"""Where the true level is. A censored value lies above its own; a zero, below that of its atom."""
+EXACT, ABOVE, BELOW, WITHIN = range(4)
+"""Where the true level is. A censored value lies above its own, and a zero below that of its atom.
+A tied value lies within a range, which `ties` turns into the other three."""
 
 
 @dataclass

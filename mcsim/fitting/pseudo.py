@@ -3,20 +3,44 @@
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mcsim.fitting.observations import Observations
-from mcsim.fitting.pairs import ABOVE, BELOW, EXACT, Block, blocks_of
+from mcsim.fitting.pairs import ABOVE, BELOW, EXACT, WITHIN, Block, PairLaw, blocks_of
 from mcsim.fitting.search import Maximum, maximise
 from mcsim.fitting.structures import Structure
+from mcsim.fitting.ties import Cells, distinct
 from mcsim.numerics.arrays import Array, Indices
 
 _PILOT_ROWS = 10_000
 _NUDGE = 1e-5
+_NARROW = 0.02  # of the way to the nearer edge: the middle of such a range stands for all of it
 _SOUND_BONUS = 1.0  # of log-likelihood: a peak inside beats a bound that is about as high
+
+
+class Ranges(NamedTuple):
+    """The ends of the levels that are known only `WITHIN` a range, and the influences on the lower.
+
+    Equal rows are worked out once, unless each has its own entry and so perhaps its own law.
+    """
+
+    lows: Array
+    highs: Array
+    influences: Sequence[Callable[[Array], Array]]
+    merges_rows: bool
+
+
+class Tied(NamedTuple):
+    """The `rows` of a pair of columns that have a tie, the cell of each, and the rows in a cell."""
+
+    cells: Cells
+    rows: Indices
+    places: Indices
+    counts: Indices
 
 
 @dataclass(frozen=True)
@@ -30,18 +54,17 @@ class Levels:
     values: Array
     sides: Indices
     influences: Sequence[Callable[[Array], Array]] = ()
+    ranges: Ranges | None = None
 
     @classmethod
     def of(cls, columns: Sequence[Observations]) -> "Levels":
-        """Kaplan-Meier levels. Zeros among positive values are an atom, not a tie."""
-        sides = [
-            np.where(c.censored, ABOVE, np.where(c.values == 0, BELOW, EXACT))
-            if c.values.min() >= 0
-            else np.where(c.censored, ABOVE, EXACT)
-            for c in columns
-        ]
-        levels = np.array([c.curve.levels() for c in columns])
-        return cls(levels, np.array(sides), [c.curve.influence for c in columns])
+        """Kaplan-Meier levels. Zeros among positive values are an atom, and a tie is a range."""
+        levels, sides, lows, highs = map(np.array, zip(*map(_column_levels, columns), strict=True))
+        ranges = None
+        if (sides == WITHIN).any():
+            merges = all(c.entries is None for c in columns)
+            ranges = Ranges(lows, highs, [c.curve.influence_before for c in columns], merges)
+        return cls(levels, sides, [c.curve.influence for c in columns], ranges)
 
     @property
     def rows(self) -> int:
@@ -53,11 +76,44 @@ class Levels:
 
     @cached_property
     def blocks(self) -> list[list[Block]]:
-        return [blocks_of(self.values[pair], self.sides[pair]) for pair in self.pairs]
+        """For each pair of columns, the rows without a tie."""
+        found = []
+        for pair in self.pairs:
+            rows = np.flatnonzero((self.sides[pair] != WITHIN).all(axis=0))
+            found.append(blocks_of(self.values[pair][:, rows], self.sides[pair][:, rows]))
+            for block in found[-1]:
+                block.rows = rows[block.rows]
+        return found
+
+    @cached_property
+    def tied(self) -> list[Tied | None]:
+        return [self._tied(pair) for pair in self.pairs]
+
+    def _tied(self, pair: list[int]) -> Tied | None:
+        rows = np.flatnonzero((self.sides[pair] == WITHIN).any(axis=0))
+        if self.ranges is None or not len(rows):
+            return None
+        lows, highs, _, merges = self.ranges
+        first = places = np.arange(len(rows))
+        if merges:
+            sides = self.sides[pair][:, rows]
+            first, places = distinct(*self.values[pair][:, rows], 4 * sides[0] + sides[1])
+        at = np.ix_(np.array(pair), rows[first])
+        cells = Cells(rows[first], lows[at], highs[at], self.sides[at], merges)
+        return Tied(cells, rows, places, np.bincount(places))
+
+    def loglik(self, pair: int, law: PairLaw) -> float:
+        """Of one pair of columns, relative to independence."""
+        total = sum(law.log_ratios(block).sum() for block in self.blocks[pair])
+        tied = self.tied[pair]
+        return float(total + (tied.counts @ tied.cells.log_ratios(law) if tied else 0.0))
 
     def thinned(self, rows: int) -> "Levels":
-        step = math.ceil(self.rows / rows)
-        return Levels(self.values[:, ::step], self.sides[:, ::step])
+        some = np.s_[:, :: math.ceil(self.rows / rows)]
+        ranges = self.ranges and self.ranges._replace(
+            lows=self.ranges.lows[some], highs=self.ranges.highs[some]
+        )
+        return Levels(self.values[some], self.sides[some], (), ranges)
 
     def rough_taus(self) -> list[float]:
         """From Spearman's rho as for a Gaussian copula: only a place to start."""
@@ -68,13 +124,30 @@ class Levels:
         return [2 / math.pi * math.asin(1.99 * math.sin(math.pi / 6 * rho)) for rho in rhos]
 
 
+def _column_levels(column: Observations) -> tuple[Array, Indices, Array, Array]:
+    """The levels and their sides, and the ends of their ranges."""
+    curve = column.curve
+    is_zero = (column.values == 0) & (column.values.min() >= 0)
+    levels, sides = (
+        curve.levels(),
+        np.where(column.censored, ABOVE, np.where(is_zero, BELOW, EXACT)),
+    )
+    is_tied = (sides == EXACT) & (curve.events[curve.place] > 1)
+    if not is_tied.any():
+        return levels, sides, levels, levels
+    lows, highs = curve.ranges()
+    levels = np.where(is_tied, (lows + highs) / 2, levels)
+    is_wide = is_tied & (highs - lows > _NARROW * np.minimum(lows, 1 - highs))
+    ends = np.where(is_wide, [lows, highs], levels)
+    return levels, np.where(is_wide, WITHIN, sides), ends[0], ends[1]
+
+
 def maximum_of(structure: Structure, levels: Levels) -> Maximum:
     """Beyond two columns the likelihood is that of all pairs, each column counted once."""
 
     @cache
     def of_pair(pair: int, *values: float) -> float:
-        law = structure.pair(values)
-        return float(sum(law.log_ratios(block).sum() for block in levels.blocks[pair]))
+        return levels.loglik(pair, structure.pair(values))
 
     def loglik(values: Sequence[float]) -> float:
         terms = (of_pair(k, *(values[i] for i in used)) for k, used in enumerate(structure.uses))
@@ -93,24 +166,37 @@ def estimate(structure: Structure, levels: Levels, *, pilot: bool = True) -> Max
     maximum = maximum_of(structure, levels)
     if maximum.covariance is None or not structure.axes:
         return maximum
+    spread = row_errors(structure, levels, maximum)
+    return maximum._replace(covariance=spread @ spread.T)
+
+
+def row_errors(structure: Structure, levels: Levels, maximum: Maximum) -> Array:
+    """What each row adds to the error of each parameter."""
     with np.errstate(all="ignore"):
         terms = _influences(structure, levels, maximum.values)
         terms -= terms.mean(axis=1, keepdims=True)
-        spread = maximum.covariance @ terms
-    return maximum._replace(covariance=spread @ spread.T)
+        return terms if maximum.covariance is None else maximum.covariance @ terms
 
 
 def _influences(structure: Structure, levels: Levels, values: Sequence[float]) -> Array:
     """What each row adds to each score: directly, and by moving the levels of the other rows."""
     terms = np.zeros((len(values), levels.rows))
-    for pair, blocks, used in zip(levels.pairs, levels.blocks, structure.uses, strict=True):
+    by_pair = zip(levels.pairs, levels.blocks, levels.tied, structure.uses, strict=True)
+    for pair, blocks, tied, used in by_pair:
         for k in used:
             step = structure.axes[k].step(values[k])
             up, down = (
                 structure.pair([values[i] + sign * step * (i == k) for i in used])
                 for sign in (1, -1)
             )
-            slopes = np.empty((2, levels.rows))
+            slopes = np.zeros((2, levels.rows))
+            if tied and levels.ranges:
+                score, at_lows, at_highs = _tied_scores(tied.cells, up, down)
+                terms[k][tied.rows] += score[tied.places] / (2 * step)
+                slopes[:, tied.rows] = at_lows[:, tied.places] / (2 * step)
+                for j, own in zip(pair, slopes, strict=True):
+                    terms[k] += levels.ranges.influences[j](own)
+                slopes[:, tied.rows] = at_highs[:, tied.places] / (2 * step)
             for block in blocks:
                 score = up.log_ratios(block) - down.log_ratios(block)
                 terms[k][block.rows] += score / (2 * step)
@@ -122,3 +208,21 @@ def _influences(structure: Structure, levels: Levels, values: Sequence[float]) -
             for j, own in zip(pair, np.where(np.isfinite(slopes), slopes, 0.0), strict=True):
                 terms[k] += levels.influences[j](own)
     return terms / (len(levels.values) - 1)
+
+
+def _tied_scores(cells: Cells, up: PairLaw, down: PairLaw) -> tuple[Array, Array, Array]:
+    """The gain of each cell from one law to the other, and its slopes in the lows and the highs."""
+
+    def gain(own: Cells) -> Array:
+        return own.log_ratios(up) - own.log_ratios(down)
+
+    score, slopes = gain(cells), np.zeros((2, *cells.lows.shape))
+    for end, (name, ends) in enumerate((("lows", cells.lows), ("highs", cells.highs))):
+        for j, own in enumerate(ends):
+            moves = np.zeros_like(ends)
+            moves[j] = 10 * _NUDGE * own * (1 - own) * (end | (cells.sides[j] == WITHIN))
+            if moves.any():
+                moved: dict[str, Any] = {name: ends + moves}
+                slopes[end, j] = (gain(replace(cells, **moved)) - score) / moves[j]
+    at_lows, at_highs = np.where(np.isfinite(slopes), slopes, 0.0)
+    return score, at_lows, at_highs

@@ -9,12 +9,14 @@ import numpy as np
 from mcsim.errors import InputError, unknown
 from mcsim.fitting.records import Candidate, Ranking
 from mcsim.fitting.search import Maximum
+from mcsim.fitting.tails import ALARM
 
 LEAST_ROWS = 10
 _EXACT = ("minimum", "threshold", "values")  # taken from the data, not estimated
 _FAR = 10.0  # in AIC or BIC
 _KS_1_PERCENT = 1.63
-_STATUS_ORDER = ("ok", "on a bound", "not converged", "failed")
+_USABLE = ("ok", "rejected", "on a bound")
+_STATUS_ORDER = (*_USABLE, "not converged", "failed")
 
 
 def rounded(value: Any) -> Any:
@@ -40,7 +42,9 @@ def candidate(
         return failure(family, maximum.note or "it gives some of the data no chance")
     size = len(names) if size is None else size
     errors = [] if maximum.covariance is None else np.sqrt(np.diag(maximum.covariance)).tolist()
+    is_known = maximum.covariance is not None and np.isfinite(maximum.covariance).all()
     return Candidate(
+        covariance=np.asarray(maximum.covariance).tolist() if is_known else None,
         family=family,
         status=maximum.status,
         parameters=dict(zip(names, maximum.values, strict=True)),
@@ -60,18 +64,27 @@ def failure(family: str, why: str) -> Candidate:
 def ranked(candidates: Iterable[Candidate], criterion: str, what: str) -> tuple[Candidate, ...]:
     """Sound fits first, each group by the criterion. Refuses if none reached a maximum.
 
-    A fit on a bound leads if it is far ahead: two equal columns are not independent.
+    A fit on a bound leads if it is far ahead: two equal columns are not independent. A law whose
+    tail is rejected follows all that have a maximum, and the worse its tail the later.
     """
-    order = sorted(
-        candidates, key=lambda c: (_STATUS_ORDER.index(c.status), getattr(c, criterion) or 0.0)
-    )
-    if order[0].status not in ("ok", "on a bound"):
+
+    def rank(c: Candidate) -> tuple[float, ...]:
+        badness = -(c.tail_p_value or 0.0) if _lacks_tail(c) else 0.0
+        group = c.status not in _USABLE, _lacks_tail(c), badness, _STATUS_ORDER.index(c.status)
+        return *group, getattr(c, criterion) or 0.0
+
+    order = sorted(candidates, key=rank)
+    if order[0].status not in _USABLE:
         reasons = "; ".join(f"{c.family} ({c.status}): {c.note}" for c in order[:3])
         raise InputError(f"no family could be fitted to {what}. {reasons}")
-    bounded = next((c for c in order if c.status == "on a bound"), order[0])
+    bounded = next((c for c in order if c.status == "on a bound" and not _lacks_tail(c)), order[0])
     if _is_far_ahead(bounded, order[0], criterion):
         order.insert(0, order.pop(order.index(bounded)))
     return tuple(order)
+
+
+def _lacks_tail(found: Candidate) -> bool:
+    return found.tail_p_value is not None and found.tail_p_value < ALARM
 
 
 def _is_far_ahead(one: Candidate, other: Candidate, criterion: str) -> bool:
@@ -86,8 +99,12 @@ def doubts(rankings: Iterable[Ranking | None], criterion: str) -> list[str]:
         label = f"For {ranking.name}, {best.family}"
         if best.note:
             notes.append(f"{label} is not a good fit: {best.note}.")
-        if rivals := [c.family for c in ranking.candidates if _is_far_ahead(c, best, criterion)]:
-            notes.append(f"{label} fits far worse than {rivals[0]}, which did not converge.")
+        if rivals := [c for c in ranking.candidates if _is_far_ahead(c, best, criterion)]:
+            fault = "did not converge" if rivals[0].status == "not converged" else "is rejected"
+            rival = f"{rivals[0].family}, which {fault}"
+            notes.append(f"{label} has a far worse {criterion.upper()} than {rival}.")
+        if best.status == "rejected":
+            continue
         if best.distance and not ranking.censored and best.distance > _KS_1_PERCENT / exact**0.5:
             notes.append(f"{label} misses the data by more than chance (KS {best.distance:.3f}).")
         if best.p_value is not None and best.p_value < 0.05:

@@ -6,11 +6,11 @@ from pydantic import Field
 
 from mcsim.errors import unknown
 from mcsim.models import Model
-from mcsim.pipeline.records import Record
+from mcsim.pipeline.records import Record, optional, optional_rows
 from mcsim.scenario import Scenario
 from mcsim.version import __version__
 
-Status = Literal["ok", "on a bound", "not converged", "failed"]
+Status = Literal["ok", "rejected", "on a bound", "not converged", "failed"]
 
 
 class Candidate(Record):
@@ -19,6 +19,8 @@ class Candidate(Record):
     A dependence's `loglik` is relative to independence. `distance` is the greatest gap between a
     law's distribution function and that of the data; `quantiles` go with the ranking's `observed`.
     `cvm` and `p_value` are the Cramer-von Mises test; `lr` and `lr_p_value` test an age gap.
+    `covariance` is that of the `parameters`, in their order. `tail_p_value` tests a law's upper
+    tail, and `far_quantiles` go with the ranking's `far_levels`.
     """
 
     family: str
@@ -36,12 +38,44 @@ class Candidate(Record):
     p_value: float | None = Field(default=None, repr=False)
     lr: float | None = Field(default=None, repr=False)
     lr_p_value: float | None = Field(default=None, repr=False)
+    covariance: tuple[tuple[float, ...], ...] | None = optional()
+    tail_p_value: float | None = optional()
+    far_quantiles: tuple[float, ...] = optional_rows()
+
+
+class Threshold(Record):
+    """The `claims` above one threshold: their mean excess over it, the `shape` and `scale` of their
+    generalised Pareto law, and Hill's estimate of that shape. What cannot be told is None."""
+
+    threshold: float
+    claims: int
+    mean_excess: float | None = None
+    mean_excess_stderr: float | None = None
+    shape: float | None = None
+    shape_stderr: float | None = None
+    scale: float | None = None
+    hill: float
+    hill_stderr: float
+
+
+class SizeTrend(Record):
+    """Sizes, or their excess over a deductible, grow by the factor exp(`rate`) a year.
+
+    The mean claim was moved forward by `years`.
+    """
+
+    rate: float
+    stderr: float
+    years: float
+    is_of_excess: bool = False
 
 
 class Ranking(Record):
     """The candidates for one part of the model, best first. Index it by family.
 
     `observed` are quantiles of the data at `levels`; `points` are some pairs of their ranks.
+    `place` leads to the best candidate's table in the model. `thresholds` shows the tail from
+    several points, with the `threshold` that was asked for. `trend` is that of the sizes.
     """
 
     name: str
@@ -52,6 +86,13 @@ class Ranking(Record):
     levels: tuple[float, ...] = Field(default=(), repr=False)
     observed: tuple[float, ...] = Field(default=(), repr=False)
     points: tuple[tuple[float, float], ...] = Field(default=(), repr=False)
+    kind: Literal["count", "attritional"] | None = optional()
+    place: tuple[str, ...] = optional_rows()
+    largest: float | None = optional()
+    far_levels: tuple[float, ...] = optional_rows()
+    threshold: float | None = optional()
+    thresholds: tuple[Threshold, ...] = optional_rows()
+    trend: SizeTrend | None = optional()
 
     @property
     def best(self) -> Candidate:
@@ -73,11 +114,14 @@ class Fit(Record):
     Attributes
     ----------
     margins : tuple
-        For each column, the ranking of its candidate marginals, whose first is the `best`.
+        For each column, the ranking of its candidate marginals, whose first is the `best`. With
+        `by`, there is one for the large claims of each line.
     dependence : ranking or None
         The ranking of the candidate dependences, if any were fitted.
     count : ranking or None
         The ranking of the candidate frequencies, if dates were given.
+    lines : tuple
+        With `by`, the rankings of each line's counts, and the law of its small claims together.
     scenario : dict
         The tables of the scenario made of the best candidates.
     notes : tuple of str
@@ -120,6 +164,7 @@ class Fit(Record):
     margins: tuple[Ranking, ...]
     dependence: Ranking | None = None
     count: Ranking | None = None
+    lines: tuple[Ranking, ...] = optional_rows()
     scenario: dict[str, Any]
     notes: tuple[str, ...] = ()
 
@@ -131,12 +176,13 @@ class Fit(Record):
 
     @property
     def rankings(self) -> list[Ranking]:
-        """The margins, then the dependence and the count if they were fitted."""
-        return [part for part in (*self.margins, self.dependence, self.count) if part is not None]
+        """The margins, then the dependence, the count and the `lines` if they were fitted."""
+        parts = *self.margins, self.dependence, self.count, *self.lines
+        return [part for part in parts if part is not None]
 
     @property
     def ok(self) -> bool:
-        """False if the scenario had to use a fit that ended on a bound."""
+        """False if the scenario had to use a fit that its data reject, or that ended on a bound."""
         return all(ranking.best.status == "ok" for ranking in self.rankings)
 
     @property

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from mcsim.errors import InputError, shown
+from mcsim.fitting.exposure import is_column
 from mcsim.fitting.records import Ranking
 from mcsim.io.tables.dates import DateOrder
 from mcsim.io.tables.table import Table
@@ -18,6 +19,7 @@ MOST_COLUMNS = 10
 MOST_SAMPLES = 100_000
 
 _FOR_CLAIMS = ("columns", "censored", "deductible", "limit", "dates", "threshold", "bootstrap")
+_NEED_DATES = ("period", "trend", "exposure", "as_of", "by")
 _FOR_COUPLES = ("deaths", "observed", "method", "age_gap")
 
 
@@ -39,6 +41,11 @@ class Request(Spec):
     limit: Positive | str | None = None
     dates: str | None = None
     date_order: DateOrder | None = None
+    period: Annotated[tuple[Any, ...], BeforeValidator(_listed)] = ()
+    trend: Switch | Literal["count", "size", "both"] = False
+    exposure: Any = None
+    as_of: Whole | None = None
+    by: str | None = None
     zeros: Literal["atom", "drop"] = "atom"
     distinct: Switch = False
     family: Names = ()
@@ -58,6 +65,16 @@ class Request(Spec):
         for key in _FOR_CLAIMS if self.ages else _FOR_COUPLES:
             if getattr(self, key):
                 raise InputError("is for claims, not couples" if self.ages else "needs ages", key)
+        for key in _NEED_DATES:
+            value = getattr(self, key)
+            is_given = value is not None if key in ("exposure", "as_of") else bool(value)
+            if is_given and not self.dates:
+                cause = "needs dates (--dates), the column of the claims' dates or years"
+                raise InputError("is for claims, not couples" if self.ages else cause, key)
+        if self.as_of is not None and not self.trend and self.exposure is None:
+            raise InputError("needs a trend or an exposure; else every year is the same", "as_of")
+        if self.by and (len(self.columns) > 1 or self.dependence or self.bootstrap):
+            raise InputError("fits one column of amounts, and no dependence", "by")
         for key in ("columns", "ages", "deaths"):
             names = getattr(self, key)
             if len(set(names)) < len(names):
@@ -70,10 +87,39 @@ class Request(Spec):
             raise InputError("must be gompertz for couples", "family")
         return self
 
+    def has_trend(self, of: Literal["count", "size"]) -> bool:
+        return self.trend in (True, "both", of)
+
+    @property
+    def peaks(self) -> float | None:
+        """The threshold, if only the claims above it are fitted: it is no spliced law's then."""
+        splices = not self.family or any(f.startswith(("spliced", "all")) for f in self.family)
+        return self.threshold if self.by or not splices else None
+
+    def unused(self, *, has_workers: bool) -> list[str]:
+        """A note on each argument that was given and changes nothing."""
+        reasons = {
+            "seed": self.seed is not None and not self.bootstrap and "only a bootstrap is random",
+            "date_order": self.date_order and not self.dates and "no dates are read",
+            "zeros": self.zeros == "drop" and self.ages and "for couples 0 means no death",
+            "workers or scheduler": has_workers
+            and not self.bootstrap
+            and "only a bootstrap is shared",
+        }
+        return [f"Giving {key} has no effect, since {why}." for key, why in reasons.items() if why]
+
     @property
     def side_columns(self) -> list[str]:
         """The columns that say something about the values, and are not fitted themselves."""
-        keys = (self.censored, self.deductible, self.limit, self.dates, self.observed)
+        keys: tuple[Any, ...] = (
+            self.censored,
+            self.deductible,
+            self.limit,
+            self.dates,
+            self.observed,
+            self.by,
+        )
+        keys += (self.exposure,) if is_column(self.exposure) else ()
         return [name for name in keys if isinstance(name, str)]
 
     @property
@@ -92,6 +138,7 @@ class Fitted:
     scenario: dict[str, Any]
     notes: list[str]
     seed: int | None = None
+    lines: tuple[Ranking, ...] = ()
 
 
 def amounts(table: Table, given: float | str, blank: float | None = None) -> Array:

@@ -1,6 +1,8 @@
 """The tables of a fit, and the comments of the scenario that it writes."""
 
+import math
 import textwrap
+from collections.abc import Iterator
 
 from mcsim.fitting.records import Candidate, Fit, Ranking
 from mcsim.reporting.numbers import counted, rounded_to, significant
@@ -9,6 +11,7 @@ from mcsim.reporting.tables import Table
 _CELL_WIDTH = 64
 _RIVALS_NAMED = 3
 _COMMENT_WIDTH = 96
+_FAULTS = {"rejected": "rejected by the data", "on a bound": "ended on a bound"}
 
 
 def _estimates(candidate: Candidate) -> list[str]:
@@ -52,6 +55,8 @@ def heading(fit: Fit, ranking: Ranking) -> str:
     """What was fitted, and to how much."""
     if ranking is fit.count:
         return f"claims a year: {counted(ranking.rows, 'year')}"
+    if ranking.kind == "count":
+        return f"{ranking.name} a year: {counted(ranking.rows, 'year')}"
     parts = [counted(ranking.rows, "row")]
     parts += [f"{ranking.censored:,} censored"] if ranking.censored else []
     parts += [f"{ranking.zeros:,} with a zero"] if ranking.zeros else []
@@ -68,13 +73,66 @@ def _all_estimates(candidate: Candidate) -> list[str]:
     return [line.replace("\0", " ") for line in lines]
 
 
+def _with_error(value: float | None, error: float | None) -> str:
+    return "" if value is None else f"{rounded_to(value, error)} ({significant(error)})"
+
+
+def _trends(ranking: Ranking) -> list[str]:
+    lines, best = [], ranking.best
+    if trend := ranking.trend:
+        what = "The excess over the deductible has" if trend.is_of_excess else "Sizes have"
+        lines.append(
+            f"{what} the trend {_with_error(trend.rate, trend.stderr)}, which is "
+            f"{math.expm1(trend.rate):+.1%} a year. The law is that of the scenario's year."
+        )
+    if "trend" in best.parameters:
+        lines.append(
+            f"The count changes by {math.expm1(best.parameters['trend']):+.1%} a year. Its mean is "
+            "that of the scenario's year."
+        )
+    return lines
+
+
+def _far_quantiles(ranking: Ranking) -> Iterator[Table]:
+    levels = [f"{100 * level:g}%" for level in ranking.far_levels]
+    rows = [
+        {"family": c.family}
+        | {level: significant(x, 4) for level, x in zip(levels, c.far_quantiles, strict=True)}
+        | {"tail p": significant(c.tail_p_value), "status": _cells(c)["status"]}
+        for c in ranking.candidates
+        if c.far_quantiles
+    ]
+    if rows:
+        largest = f"the largest of {counted(ranking.rows, 'claim')} is {ranking.largest:.6g}"
+        yield Table(rows, f"Far quantiles of {ranking.name}: {largest}")
+
+
+def _thresholds(ranking: Ranking) -> Iterator[Table]:
+    rows = [
+        {
+            "threshold": f"{row.threshold:.10g}",
+            "claims above": f"{row.claims:,}",
+            "mean excess": _with_error(row.mean_excess, row.mean_excess_stderr),
+            "GPD shape": _with_error(row.shape, row.shape_stderr),
+            "GPD scale": significant(row.scale, 4),
+            "Hill": _with_error(row.hill, row.hill_stderr),
+            "note": "chosen" if row.threshold == ranking.threshold else "",
+        }
+        for row in ranking.thresholds
+    ]
+    if rows:
+        yield Table(rows, f"The tail of {ranking.name} from each threshold")
+
+
 def fit_tables(fit: Fit) -> list[Table]:
-    """A table for each ranking, best first."""
+    """A table for each ranking, best first; and for a law, those of its tail."""
     tables = []
     for ranking in fit.rankings:
         remarks = _all_estimates(ranking.best) if _is_long(ranking.best) else []
+        remarks += _trends(ranking)
         remarks += [f"{c.family}: {c.note}" for c in ranking.candidates if c.note]
         tables.append(Table(list(map(_cells, ranking.candidates)), heading(fit, ranking), remarks))
+        tables += [*_far_quantiles(ranking), *_thresholds(ranking)]
     return tables
 
 
@@ -90,15 +148,23 @@ def fit_closing(fit: Fit) -> str:
     """The choices in one sentence."""
     names = ("the count" if ranking is fit.count else ranking.name for ranking in fit.rankings)
     choices = (f"{r.best.family} for {name}" for r, name in zip(fit.rankings, names, strict=True))
-    return f"{'Best' if fit.ok else 'NOT A GOOD FIT (ended on a bound)'}: {', '.join(choices)}."
+    statuses = {ranking.best.status for ranking in fit.rankings}
+    faults = " and ".join(words for status, words in _FAULTS.items() if status in statuses)
+    opening = "Best" if fit.ok else f"NOT A GOOD FIT ({faults})"
+    return f"{opening}: {('; ' if fit.lines else ', ').join(choices)}."
 
 
 def _comment(fit: Fit, ranking: Ranking) -> list[str]:
     best = ranking.best
     lines = [heading(fit, ranking), *_all_estimates(best)]
-    lines += [f"NOT A GOOD FIT: {best.note}"] if best.note else []
+    lines += [line for text in _trends(ranking) for line in _wrapped(text)]
+    lines += _wrapped(f"NOT A GOOD FIT: {best.note}") if best.note else []
     if ranking.zeros and ranking is not fit.dependence:
         lines.append("The body is the atom at zero, and the tail is the law of the other values.")
+    elif (best.law or {}).get("body", {}).get("type") == "discrete":
+        lines.append(
+            "The body has next to no chance, so this is the tail's law above the threshold."
+        )
     sound = [c for c in ranking.candidates if c.status == "ok"][: _RIVALS_NAMED + 1]
     scores = ", ".join(f"{c.family} {_fixed(getattr(c, fit.criterion))}" for c in sound)
     return lines + _wrapped(f"{fit.criterion.upper()}: {scores}" if len(sound) > 1 else "")
@@ -106,16 +172,12 @@ def _comment(fit: Fit, ranking: Ranking) -> list[str]:
 
 def scenario_comments(fit: Fit) -> dict[tuple[str, ...], list[str]]:
     """What a reader of the scenario should know of each table, by its keys."""
-    model = fit.scenario["model"]
-    group = next((key for key in ("risks", "parts") if key in model), None)
-    places: list[tuple[str, ...]] = [(group, name) for name in model[group]] if group else []
-    places += [
-        (key,) for key in ("claim", "first", "second", "dependence", "count") if key in model
-    ]
     opening = [f"Fitted by mcsim {fit.version} to {counted(fit.rows, 'row')}."]
     opening += ["Standard errors are in brackets.", *fit.notes]
-    comments = {
-        ("model", *place): _comment(fit, ranking)
-        for place, ranking in zip(places, fit.rankings, strict=True)
-    }
+    comments = {("model", *r.place): _comment(fit, r) for r in fit.rankings if r.place}
+    if table := fit.scenario.get("uncertainty"):
+        comments["uncertainty",] = [
+            "The errors of the estimates. mcsim stress turns them into a band for each measure."
+        ]
+        comments |= {("uncertainty", "estimates", name): [] for name in table["estimates"]}
     return {(): _wrapped(" ".join(opening))} | comments

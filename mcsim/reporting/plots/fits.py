@@ -2,16 +2,29 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from mcsim.fitting.records import Fit, Ranking
 from mcsim.reporting.plots.canvas import EXACT, SERIES, SIMULATED, Plot, canvas, label, log_scale
 
 _MOST_CANDIDATES = 3
+_BY_THRESHOLD = {
+    "shape": ("GPD shape", "A good threshold is the lowest from which the shape stays level."),
+    "mean_excess": (
+        "Mean excess",
+        "A generalised Pareto tail is a straight line; a heavy one rises.",
+    ),
+    "hill": ("Hill estimate", "Where it is level, the tail is a Pareto law with this GPD shape."),
+}
 
 
 def plots(fit: Fit) -> Iterator[Plot]:
     for ranking in fit.rankings:
         if ranking.observed and ranking.best.quantiles:
             yield _quantiles(ranking)
+        for name in _BY_THRESHOLD:
+            if sum(getattr(row, name) is not None for row in ranking.thresholds) > 1:
+                yield _by_threshold(ranking, name)
         if ranking.points:
             figure, axes = canvas()
             axes.plot(*zip(*ranking.points, strict=True), ".", color=SIMULATED, markersize=2.5)
@@ -20,6 +33,24 @@ def plots(fit: Fit) -> Iterator[Plot]:
                 xlabel=f"rank of {names[0]}", ylabel=f"rank of {names[1]}", xlim=(0, 1), ylim=(0, 1)
             )
             yield Plot("Ranks of the data", "A crowded corner is tail dependence.", figure)
+
+
+def _by_threshold(ranking: Ranking, name: str) -> Plot:
+    figure, axes = canvas()
+    rows = [row for row in ranking.thresholds if getattr(row, name) is not None]
+    points, values, errors = (
+        np.array([getattr(row, key) for row in rows])
+        for key in ("threshold", name, f"{name}_stderr")
+    )
+    ends = values - 1.96 * errors, values + 1.96 * errors
+    axes.fill_between(points, *ends, color=SIMULATED, alpha=0.15, linewidth=0, label="95% interval")
+    axes.plot(points, values, "o-", color=SIMULATED, markersize=3)
+    if ranking.threshold:
+        axes.axvline(ranking.threshold, color=EXACT, linewidth=1, label="chosen threshold")
+    title, caption = _BY_THRESHOLD[name]
+    axes.set(xlabel="threshold", ylabel=title)
+    axes.legend()
+    return Plot(f"{title} of {ranking.name}", caption, figure)
 
 
 def _quantiles(ranking: Ranking) -> Plot:

@@ -1,0 +1,178 @@
+"""The errors of the best candidates, by the keys of the scenario: its table [uncertainty]."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from mcsim.distributions import Distribution
+from mcsim.fitting.observations import Observations
+from mcsim.fitting.ranking import rounded
+from mcsim.fitting.records import Candidate, Ranking
+from mcsim.numerics.arrays import Array
+from mcsim.scenario.keys import changed
+from mcsim.scenario.uncertainty import moved
+
+_PLAIN = ("meanlog", "mode", "theta", "alpha", "correlation", "b0", "b1", "b2")
+_SIGNED = (("gpd", "shape"), ("shifted_gpd", "shape"), ("normal", "mean"))
+_NUDGE = 1e-2  # of a standard error
+_DEDUCTIBLES = 20
+
+
+@dataclass(frozen=True)
+class Errors:
+    """A group of `mcsim.scenario.uncertainty.Estimates`, while it is put together."""
+
+    keys: list[str]
+    scales: list[str]
+    covariance: Array
+    more: dict[str, Any] = field(default_factory=dict)
+
+    def table(self) -> dict[str, Any]:
+        covariance = rounded(((self.covariance + self.covariance.T) / 2).tolist())
+        return {"keys": self.keys, "scales": self.scales, "covariance": covariance} | self.more
+
+    def with_common_error(self, sds: Mapping[str, float]) -> "Errors":
+        """One more error, which moves the logarithms of these keys together."""
+        new = [key for key in sds if key not in self.keys]
+        keys = [*self.keys, *new]
+        shifts = np.array([sds.get(key, 0.0) for key in keys])
+        covariance = np.pad(self.covariance, (0, len(new))) + np.outer(shifts, shifts)
+        return replace(
+            self, keys=keys, scales=self.scales + ["log"] * len(new), covariance=covariance
+        )
+
+
+def errors_of(ranking: Ranking) -> Errors | None:
+    """Those of the best candidate, on scales that keep each parameter within its range."""
+    best, law = ranking.best, ranking.best.law or {}
+    if best.covariance is None and best.parameters:
+        return None
+    names = list(best.parameters)
+    used = [k for k, name in enumerate(names) if name != "trend"]
+    places = [_place(names[k], best, law) for k in used]
+    scales = [_scale(names[k], best.family) for k in used]
+    slopes = [
+        _slope(best.parameters[names[k]], scale) * (-1 if names[k] == "zero_probability" else 1)
+        for k, scale in zip(used, scales, strict=True)
+    ]
+    covariance = np.array(best.covariance or ()).reshape(len(names), len(names))[np.ix_(used, used)]
+    keys = [".".join(("model", *ranking.place, place)) for place in places]
+    return Errors(keys, scales, covariance * np.outer(slopes, slopes))
+
+
+def fitted_part(law: Mapping[str, Any]) -> tuple[str, Mapping[str, Any]]:
+    """The law within those that only hold an atom below it, and the start of its keys."""
+    if law["type"] == "spliced" and law["body"]["type"] == "discrete":
+        prefix, inner = fitted_part(law["tail"])
+        return f"tail.{prefix}", inner
+    return "", law
+
+
+def _place(name: str, best: Candidate, law: Mapping[str, Any]) -> str:
+    if name == "zero_probability":
+        return "tail_probability"
+    prefix, inner = fitted_part(law)
+    if name.startswith("weight_"):
+        return f"{prefix}weights.{inner['shapes'].index(int(name.removeprefix('weight_')))}"
+    if "age_gap" in law:
+        return f"age_gap.{name[1]}"
+    if law["type"] == "maxima" and not name.startswith("count."):
+        prefix, inner = "base.", law["base"]
+    if name.startswith("correlation("):
+        pairs = list(itertools.combinations(range(len(inner["correlation"])), 2))
+        return "{}correlation.{}.{}".format(prefix, *pairs[list(best.parameters).index(name)])
+    return prefix + name
+
+
+def _scale(name: str, family: str) -> str:
+    if name.endswith("_probability"):
+        return "logit"
+    if name.startswith("weight_"):
+        return "share"
+    is_signed = (family, name) in _SIGNED or name == "tail.shape"
+    is_plain = name.removeprefix("body.").removeprefix("count.").partition("(")[0] in _PLAIN
+    return "plain" if is_signed or is_plain else "log"
+
+
+def _slope(value: float, scale: str) -> float:
+    if scale == "plain":
+        return 1.0
+    return 1 / (value * (1 - value)) if scale == "logit" else 1 / value
+
+
+def of_all_claims(
+    errors: Errors,
+    recorded: Mapping[str, float],
+    count: Mapping[str, float],
+    claim: Ranking,
+    data: Observations,
+) -> Errors:
+    """The errors of a count that was scaled up from the `recorded` claims to all of them."""
+    assert data.entries is not None
+    slopes = np.eye(len(errors.keys))
+    if "variance" in count:
+        factor = count["mean"] / recorded["mean"]
+        slopes[1] = [count["mean"] * (1 - factor), recorded["variance"] * factor**2]
+        slopes[1] /= count["variance"]
+    levels = (np.arange(_DEDUCTIBLES) + 0.5) / _DEDUCTIBLES
+    deductibles = np.quantile(data.entries, levels, method="inverted_cdf")
+    more = {
+        "claim": ".".join(("model", *claim.place)),
+        "deductibles": deductibles[: _DEDUCTIBLES if np.ptp(deductibles) else 1].tolist(),
+    }
+    return replace(errors, covariance=slopes @ errors.covariance @ slopes.T, more=more)
+
+
+def influences(ranking: Ranking, errors: Errors, data: Observations) -> Array:
+    """What each row adds to the error of each parameter of a law: covariance times score."""
+    key = ".".join(("model", *ranking.place))
+    keys = [own.replace(key, "law", 1) for own in errors.keys]
+    tables = {"law": ranking.best.law}
+    steps = np.diag(_NUDGE * np.sqrt(np.diag(errors.covariance)))
+    scores = []
+    for step in steps:
+        up, down = (
+            data.row_logliks(
+                Distribution.from_dict(
+                    changed(tables, moved(tables, keys, errors.scales, own))["law"]
+                )
+            )
+            for own in (step, -step)
+        )
+        with np.errstate(invalid="ignore"):
+            scores.append(np.nan_to_num((up - down) / (2 * step.sum()), posinf=0, neginf=0))
+    return np.asarray(errors.covariance @ scores)
+
+
+def joined(groups: Sequence[Errors], terms: Sequence[Array]) -> Errors:
+    """Estimates from the same rows, whose errors are as correlated as their influences are.
+
+    Each group keeps its own covariance, and the whole is still a covariance.
+    """
+    rows = []
+    for group, own in zip(groups, terms, strict=True):
+        if group.keys:
+            sds = np.sqrt(np.diag(group.covariance))[:, None]
+            variances, directions = np.linalg.eigh(group.covariance / sds / sds.T)
+            root = directions * np.sqrt(variances.clip(0))
+            centred = (own - own.mean(axis=1, keepdims=True)) / sds
+            left, _, right = np.linalg.svd(
+                np.linalg.pinv(root, 1e-5) @ centred, full_matrices=False
+            )
+            rows.append(sds * root @ left @ right)
+    spread = np.vstack(rows)
+    keys, scales = ([x for g in groups for x in getattr(g, part)] for part in ("keys", "scales"))
+    return Errors(keys, scales, spread @ spread.T)
+
+
+def uncertainty_table(
+    groups: Mapping[str, Errors | None], omits: Sequence[str] = ()
+) -> dict[str, Any]:
+    """The part of a scenario; nothing if no error is known. None stands for unknown errors."""
+    known = {name: group.table() for name, group in groups.items() if group and group.keys}
+    unknown = [*omits, *(name for name, group in groups.items() if group is None)]
+    table = {"estimates": known} | ({"omits": unknown} if unknown else {})
+    return {"uncertainty": table} if known else {}

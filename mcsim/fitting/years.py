@@ -1,0 +1,78 @@
+"""Claims as they would be in the scenario's year, and the weight of each past year."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mcsim.errors import InputError, located
+from mcsim.fitting import exposure
+from mcsim.fitting.counts import LEAST_YEARS, Years, nearest_year
+from mcsim.fitting.inflation import without_trend
+from mcsim.fitting.reading import Claims
+from mcsim.fitting.records import SizeTrend
+from mcsim.fitting.request import Request
+from mcsim.io.tables.form import FileForm
+from mcsim.io.tables.table import Table
+
+_FARTHEST = 50  # years from the period
+
+
+class Levelled(NamedTuple):
+    """`trends` has an entry for each column. Without dates there are no `years`."""
+
+    claims: Claims
+    years: Years | None
+    trends: list[SizeTrend | None]
+
+
+def levelled(
+    claims: Claims, table: Table, request: Request, notes: list[str], line: str | None = None
+) -> Levelled:
+    period, none = claims.period, [None] * len(claims.columns)
+    if period is None or claims.times is None:
+        return Levelled(claims, None, [*none])
+    as_of = None
+    if request.trend or request.exposure is not None:
+        as_of = request.as_of or period.last_year
+        start, end = period.ends
+        if not start - _FARTHEST <= as_of <= end + _FARTHEST:
+            raise InputError(f"must be within {_FARTHEST} years of {period}, not {as_of}", "as_of")
+        if request.trend and len(period.edges(by_calendar=True)) <= LEAST_YEARS:
+            raise InputError(f"needs {LEAST_YEARS} calendar years, and has only {period}", "trend")
+        hint = "" if request.as_of else "; as_of (--as-of) chooses another"
+        notes.append(f"The scenario is for the year {as_of}{hint}.")
+    volumes = _exposure(claims, table, request, line)
+    if volumes and as_of is not None and as_of not in volumes:
+        year = nearest_year(volumes, as_of)
+        notes.append(f"There is no exposure for {as_of}, so that of {year} is taken.")
+    years = Years.of(period, as_of, volumes, has_trend=request.has_trend("count"))
+    if as_of is None or not request.has_trend("size"):
+        return Levelled(claims, years, [*none])
+    if (peaks := request.peaks) and claims.columns[0].values.min() >= peaks:
+        claims = claims.above(peaks)  # the file was cut there, so no smaller claim can grow past it
+    assert claims.times is not None
+    times = claims.times - (as_of + 0.5)
+    names = [line] if line else request.columns
+    pairs = [without_trend(n, c, times) for n, c in zip(names, claims.columns, strict=True)]
+    (column, trend), before = pairs[0], claims.columns[0]
+    floor = column.floor
+    lowest = floor + (before.values.min() - floor) * math.exp(float((-trend.rate * times).max()))
+    if peaks and floor < peaks < lowest:
+        notes.append(
+            f"The least claim recorded would be {lowest:.4g} by {as_of}, so early years may lack "
+            "claims that now pass the threshold. Raise it, or give the deductible."
+        )
+    return Levelled(replace(claims, columns=[c for c, _ in pairs]), years, [t for _, t in pairs])
+
+
+def _exposure(claims: Claims, table: Table, request: Request, line: str | None) -> dict[int, float]:
+    if request.exposure is None or claims.times is None:
+        return {}
+    with located("exposure"):
+        if not exposure.is_column(request.exposure):
+            return exposure.listed(request.exposure, line, table.form or FileForm())
+        own = np.zeros(len(table.rows), np.bool_)
+        own[claims.rows] = True
+        return exposure.by_year(table.only(own), request.exposure, claims.times)
