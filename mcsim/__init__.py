@@ -12,6 +12,7 @@ from mcsim.version import __version__
 if TYPE_CHECKING:
     from mcsim.api.batches import Batch, batch
     from mcsim.api.checking import check, validate
+    from mcsim.api.comparing import compare
     from mcsim.api.core import adjustment_coefficient, attainable, exact, run
     from mcsim.api.fitting import Fit, fit
     from mcsim.api.sampling import Sample, sample
@@ -31,6 +32,7 @@ _HOMES = {
     "api.batches": ("Batch", "batch"),
     "api.scenarios": ("load", "new"),
     "api.checking": ("check", "validate"),
+    "api.comparing": ("compare",),
     "api.core": ("adjustment_coefficient", "attainable", "exact", "run"),
     "api.fitting": ("Fit", "fit"),
     "api.sampling": ("Sample", "sample"),
@@ -63,6 +65,7 @@ __all__ = [
     "attainable",
     "batch",
     "check",
+    "compare",
     "exact",
     "fit",
     "load",

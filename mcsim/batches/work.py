@@ -11,9 +11,9 @@ from mcsim.batches.fingerprint import fingerprint
 from mcsim.batches.folder import digest
 from mcsim.batches.sources import Source
 from mcsim.errors import InputError, RunError, prefixed
+from mcsim.io.checksum import checksum
 from mcsim.io.python_files import Reference, load_object
 from mcsim.io.results import to_json
-from mcsim.io.sample_files import checksum
 from mcsim.io.scenarios import read_toml
 from mcsim.pipeline.run import run_scenario
 from mcsim.scenario import Scenario

@@ -11,9 +11,10 @@ import mcsim
 from mcsim.api.scenarios import list_scenarios as list_bundled
 from mcsim.cli import shared
 from mcsim.closed_form.portfolio.sarmanov_pairs import attainable_ranges
-from mcsim.errors import printable
+from mcsim.errors import InputError, printable, shown
 from mcsim.io.atomic import check_writable, write_atomically
 from mcsim.io.results import to_json
+from mcsim.io.tables.form import FileForm
 from mcsim.models import Portfolio
 from mcsim.reporting import suites
 from mcsim.reporting.numbers import counted
@@ -35,6 +36,26 @@ def exact(options: Namespace) -> int:
     if options.all and isinstance(model, Portfolio) and (ranges := attainable_ranges(model)):
         spans = ", ".join(f"{name} {low:.4g} to {high:.4g}" for name, (low, high) in ranges.items())
         result = result.model_copy(update={"notes": (*result.notes, f"Attainable: {spans}.")})
+    return shared.deliver(result, options)
+
+
+def compare(options: Namespace) -> int:
+    shared.check_out(options)
+    columns = {}
+    for pair in options.column:
+        output, equals, header = (part.strip() for part in pair.partition("="))
+        if not (output and equals and header) or output in columns:
+            raise InputError(f"--column {shown(pair)}: write OUTPUT=HEADER, once for an output")
+        columns[output] = header
+    form = {key: getattr(options, key) for key in FileForm.model_fields}
+    result = mcsim.compare(
+        shared.scenario(options),
+        options.sample,
+        weights=options.weights,
+        columns=columns,
+        **shared.sampling(options),
+        **{key: value for key, value in form.items() if value is not None},
+    )
     return shared.deliver(result, options)
 
 

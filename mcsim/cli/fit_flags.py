@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from mcsim.cli.flags import add_output, add_workers, count
+from mcsim.cli.flags import add_file_form, add_output, add_workers, count
 
 
 def _number_or_column(text: str) -> float | str:
@@ -54,17 +54,8 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add("--bootstrap", type=count, default=0, metavar="N", help="test each dependence on N samples")
     add("--seed", type=int, help="of the bootstrap")
 
-    add = parser.add_argument_group(
-        "the file (found by itself unless it is ambiguous)"
-    ).add_argument
+    add = add_file_form(parser).add_argument
     add("--distinct", action="store_true", help="count rows once if equal in the columns used")
-    add("--sheet", metavar="NAME")
-    add("--header-row", type=count, metavar="N")
-    add("--last-row", type=count, metavar="N")
-    add("--separator", metavar="CHAR")
-    add("--decimal", metavar="MARK", help=". or ,")
-    add("--encoding", metavar="NAME", help="such as cp1250")
-    add("--summary-rows", choices=["drop", "keep"], help="rows that look like totals or averages")
     add("--date-order", choices=["dmy", "mdy", "ymd"])
 
     add_workers(parser)

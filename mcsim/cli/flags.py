@@ -16,7 +16,9 @@ def count(text: str) -> int:
 
 def add_scenario(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "scenario", metavar="SCENARIO", help="a TOML file, a bundled name or a stored result"
+        "scenario",
+        metavar="SCENARIO",
+        help="a TOML file, a bundled name, a stored result or FILE.py:NAME",
     )
     add_changes(parser)
 
@@ -64,3 +66,17 @@ def add_output(parser: argparse.ArgumentParser, out: str = "a .json, .csv or .ht
 
 def add_quiet(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--quiet", action="store_true", help="no progress and no notes")
+
+
+def add_file_form(parser: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
+    group = parser.add_argument_group("the file (found by itself unless it is ambiguous)")
+    group.add_argument("--sheet", metavar="NAME")
+    group.add_argument("--header-row", type=count, metavar="N")
+    group.add_argument("--last-row", type=count, metavar="N")
+    group.add_argument("--separator", metavar="CHAR")
+    group.add_argument("--decimal", metavar="MARK", help=". or ,")
+    group.add_argument("--encoding", metavar="NAME", help="such as cp1250")
+    group.add_argument(
+        "--summary-rows", choices=["drop", "keep"], help="rows that look like totals or averages"
+    )
+    return group

@@ -6,10 +6,13 @@ from typing import NoReturn
 from mcsim.cli.fit_flags import add_flags
 from mcsim.cli.flags import (
     add_changes,
+    add_file_form,
     add_output,
     add_quiet,
     add_sampling,
     add_scenario,
+    add_workers,
+    count,
 )
 from mcsim.errors import printable
 from mcsim.version import __version__
@@ -65,6 +68,23 @@ def build_parser() -> Parser:
     sample.add_argument("--json", action="store_true", help="print the paths and seed as JSON")
     add_quiet(sample)
 
+    compare = command("compare", "commands:compare", "judge paths that another tool made")
+    add_scenario(compare)
+    compare.add_argument("sample", metavar="SAMPLE", help="a CSV, Parquet or xlsx file of paths")
+    compare.add_argument("--weights", metavar="COLUMN", help="default: one called weight, if any")
+    compare.add_argument(
+        "--column",
+        action="append",
+        default=[],
+        metavar="OUTPUT=HEADER",
+        help="the column of an output, where its name differs (repeatable)",
+    )
+    compare.add_argument("--paths", type=count, metavar="N", help="of the model's own simulation")
+    compare.add_argument("--seed", type=int, help="of that simulation; default: a fresh one")
+    add_workers(compare)
+    add_file_form(compare)
+    add_output(compare)
+
     validate = command("validate", "commands:validate", "judge published figures, or your own")
     validate.add_argument(
         "suites", nargs="*", metavar="SUITE", help="a bundled suite, SUITE/FILE, a folder or a file"
@@ -87,7 +107,7 @@ def build_parser() -> Parser:
     add_output(optimise)
 
     batch = command("batch", "commands:batch", "many scenarios; run it again to resume")
-    batch.add_argument("sources", nargs="+", metavar="PATH", help="scenario files and folders")
+    batch.add_argument("sources", nargs="+", metavar="PATH", help="files, folders and FILE.py:NAME")
     batch.add_argument("--out", required=True, metavar="DIR", help="for NAME.json and summary.csv")
     add_changes(batch)
     add_sampling(batch)

@@ -108,6 +108,10 @@ class MeasureResult(Record):
         The value by each method, where all were asked for or an approximation was named.
     refusals : dict or None
         Why each of the other methods does not apply.
+    simulated : float or None
+        In `compare`, the model's own estimate, where there is no formula to judge the sample by.
+    simulated_stderr : float or None
+        The standard error of that estimate.
 
     Examples
     --------
@@ -130,6 +134,8 @@ class MeasureResult(Record):
     note: str | None = None
     methods: tuple[Exact, ...] = optional_rows()
     refusals: dict[str, str] | None = optional()
+    simulated: float | None = optional()
+    simulated_stderr: float | None = optional()
 
 
 class CaseMeasure(MeasureResult):
@@ -219,6 +225,22 @@ class FrontierPoint(Record):
     set: dict[str, float]
     values: dict[str, float]
     errors: dict[str, float]
+
+
+class OutsideSample(Record):
+    """What `compare` read: the header of each output in `columns`, and those that it left `unused`.
+
+    The `derived` outputs had no column, and were worked out from the others.
+    """
+
+    source: str
+    rows: int
+    sha256: str | None = None
+    columns: dict[str, str]
+    derived: tuple[str, ...] = ()
+    unused: tuple[str, ...] = ()
+    weights: str | None = None
+    simulated_paths: int | None = None
 
 
 class TailCurve(Record):

@@ -17,6 +17,7 @@ from mcsim.pipeline.records import (
     Convergence,
     FrontierPoint,
     MeasureResult,
+    OutsideSample,
     Record,
     Search,
     Sensitivity,
@@ -45,7 +46,7 @@ class Result(Record):
         The title of the scenario.
     notes : tuple of str
         Remarks on the whole run, such as that the law is signed.
-    command : {"run", "exact", "stress", "optimise"}
+    command : {"run", "exact", "stress", "optimise", "compare"}
         What made the result.
     scenario : dict
         All that it takes to run again, including the data read from files.
@@ -88,6 +89,8 @@ class Result(Record):
         The estimates against the number of paths, which a report draws.
     surplus_paths : record or None
         A few paths of a surplus model, which a report draws.
+    sample : record or None
+        What `compare` read: its `source`, `rows`, `sha256`, `columns` and `weights`.
     work_key : str or None
         What a batch compares to see whether the result is up to date.
     format : int
@@ -115,7 +118,7 @@ class Result(Record):
     method: str | None = None
     seconds: float
     results: Annotated[tuple[MeasureResult, ...], Field(min_length=1)]
-    command: Literal["run", "exact", "stress", "optimise"] = "run"
+    command: Literal["run", "exact", "stress", "optimise", "compare"] = "run"
     notes: tuple[str, ...] = ()
     effective_paths: float | None = optional()
     cases: tuple[Case, ...] = optional_rows()
@@ -131,6 +134,7 @@ class Result(Record):
     tails: tuple[TailCurve, ...] = optional_rows()
     convergence: tuple[Convergence, ...] = optional_rows()
     surplus_paths: SurplusPaths | None = optional()
+    sample: OutsideSample | None = optional()
     work_key: str | None = optional()
 
     def __getitem__(self, measure: str | int) -> MeasureResult:

@@ -1,11 +1,13 @@
 """The HTML report of a result, a validation or a fit: verdicts, then pictures, then the model."""
 
+import shlex
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
 from mcsim.fitting.records import Fit
 from mcsim.io.toml_writer import Comments, to_toml
+from mcsim.pipeline.records import OutsideSample
 from mcsim.pipeline.result import Result
 from mcsim.reporting import fits, markup, suites, tables
 from mcsim.reporting.markup import banner, element
@@ -17,6 +19,16 @@ _HOW_TO_READ = (
     "Each measure is found twice, by simulation and by formula. It agrees if the difference is "
     "within their errors; at most one report in 1,000 raises a false alarm. The resolution is "
     "the smallest error that would have been caught."
+)
+
+
+_HOW_TO_READ_A_COMPARISON = (
+    "Each measure of the sample is set against the model's formula or, where there is none, "
+    "against the model's own simulation with the errors of both. Each column's law is compared at "
+    "points from its lower to its upper tail, and each pair of columns by the chances that both "
+    "are large or small; the widest gap is between two such probabilities. For independent rows "
+    "that follow the model, at most one report in 1,000 raises a false alarm. The resolution is "
+    "the smallest error that would have been caught: agreement says nothing of smaller ones."
 )
 
 
@@ -50,10 +62,29 @@ def _result(result: Result) -> Iterator[str]:
         yield from markup.table(table)
     yield from (element("p", remark, "soft") for remark in tables.remarks(result))
     if result.command != "exact":
-        yield element("p", _HOW_TO_READ, "soft")
+        yield element("p", _HOW_TO_READ_A_COMPARISON if result.sample else _HOW_TO_READ, "soft")
     yield from _pictures(result)
+    if result.sample:
+        yield from _sample(result.sample)
+        yield from _model(result.scenario, _compare_command(result.sample))
+        return
     flags = " --all" if any(row.refusals is not None for row in result.results) else ""
     yield from _model(result.scenario, f"mcsim {result.command} scenario.toml{flags}")
+
+
+def _sample(sample: OutsideSample) -> Iterator[str]:
+    yield element("h2", "The sample")
+    yield element("p", f"{counted(sample.rows, 'row')} of {sample.source}.")
+    if sample.sha256:
+        yield element("pre", f"SHA-256 {sample.sha256}")
+    matched = (n if n == header else f"{n} (from {header})" for n, header in sample.columns.items())
+    yield element("p", f"Outputs read: {', '.join(matched)}.")
+
+
+def _compare_command(sample: OutsideSample) -> str:
+    words = ["mcsim", "compare", "scenario.toml", sample.source if sample.sha256 else "SAMPLE"]
+    words += [f"--column={n}={header}" for n, header in sample.columns.items() if n != header]
+    return shlex.join(words + ([f"--weights={sample.weights}"] if sample.weights else []))
 
 
 def _pictures(record: Result | Fit) -> Iterator[str]:
@@ -87,6 +118,10 @@ def _model(scenario: Mapping[str, Any], command: str) -> Iterator[str]:
                 f"{counted(rows, 'row')} with the fingerprint {fingerprint}, which are not stored"
             )
         yield element("p", f"Data from {file}: {read}.", "soft")
+    if "<Python " in str(content) or "<function " in str(content):
+        yield element("p", "Its Python parts are only named here. To run it from your own file:")
+        yield element("pre", command.replace("scenario.toml", "FILE.py:NAME"))
+        return
     yield element("p", "To run it, save the text above as scenario.toml. Then:")
     yield element("pre", command)
 

@@ -4,7 +4,8 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from mcsim.pipeline.records import CaseMeasure, MeasureResult
+from mcsim.errors import listed
+from mcsim.pipeline.records import CaseMeasure, MeasureResult, OutsideSample
 from mcsim.pipeline.result import Result
 from mcsim.reporting.numbers import counted, rounded_to, significant
 
@@ -54,6 +55,9 @@ def measure_cells(result: MeasureResult) -> dict[str, str]:
         "+/- 95%": significant(half_width(result)),
         "exact": rounded_to(result.exact, result.exact_error),
     }
+    if result.simulated is not None:
+        cells["simulated"] = rounded_to(result.simulated, result.simulated_stderr)
+        cells["its stderr"] = significant(result.simulated_stderr)
     if isinstance(result, CaseMeasure):
         cells["change"] = rounded_to(result.change, result.change_stderr)
         cells["its stderr"] = significant(result.change_stderr)
@@ -104,6 +108,8 @@ def main_tables(result: Result) -> list[Table]:
     """The measures of a run, or of `mcsim exact`."""
     if result.command == "exact":
         return [formula_table(result.results, with_verdicts=True)]
+    if result.command == "compare":
+        return _comparison_tables(result)
     heading = "" if result.command == "run" else "Base"
     if result.command == "optimise" and result.optimum:
         heading = "At the optimum, on fresh paths"
@@ -113,14 +119,46 @@ def main_tables(result: Result) -> list[Table]:
     return tables
 
 
+def _comparison_tables(result: Result) -> list[Table]:
+    """The sample's measures, then its whole laws, which have a gap in place of a value."""
+    order = ("measure", "estimate", "+/- 95%", "exact", "simulated", "its stderr", "expected")
+    measures, laws = [], []
+    for row in result.results:
+        cells = measure_cells(row)
+        judged = {name: cells[name] for name in ("verdict", "resolution")}
+        if row.measure.startswith("law("):
+            laws.append({"measure": row.measure, "widest gap": significant(row.estimate)} | judged)
+        else:
+            own = {name.replace("estimate", "sample"): cells.get(name, "") for name in order}
+            measures.append(own | judged)
+    facts = _sample_facts(result.sample) if result.sample else []
+    return [*([Table(measures)] if measures else []), Table(laws, "Whole laws", facts)]
+
+
+def _sample_facts(sample: OutsideSample) -> list[str]:
+    """What was read from an outside sample, and what was not."""
+    facts = []
+    if sample.weights:
+        facts.append(f"The rows are weighted by the column {sample.weights}.")
+    if sample.derived:
+        facts.append(f"Worked out from the other columns: {listed(sample.derived)}.")
+    if sample.unused:
+        facts.append(f"Columns that are no output, and were not used: {listed(sample.unused)}.")
+    return facts
+
+
 def subtitle(result: Result) -> str:
     """How the result was obtained."""
     unit = f"; amounts in {result.unit}" if result.unit else ""
     if result.paths is None:
         return f"formulas only, {result.seconds:.2f} s{unit}"
     parts = [counted(result.paths, "path")]
+    if sample := result.sample:
+        parts = [f"{counted(sample.rows, 'row')} of {sample.source}"]
     parts += [result.method] if result.method and result.method != "plain" else []
     parts += [f"{result.effective_paths:,.0f} effective"] if result.effective_paths else []
+    if sample and sample.simulated_paths:
+        parts.append(f"{counted(sample.simulated_paths, 'path')} of the model")
     return ", ".join([*parts, f"seed {result.seed}", f"{result.seconds:.1f} s"]) + unit
 
 
@@ -145,7 +183,10 @@ def closing_line(results: Iterable[MeasureResult]) -> str:
 
 def remarks(result: Result) -> list[str]:
     """The notes on single measures, each once, and why methods did not apply."""
-    notes = [f"{row.measure}: {row.note}" for row in result.all_results() if row.note]
+    every = result.all_results()
+    if result.sample:  # it has a note on every law, and a terminal shows only the first few
+        every.sort(key=lambda row: row.verdict != "differs" or not row.measure.startswith("law("))
+    notes = [f"{row.measure}: {row.note}" for row in every if row.note]
     used = {method.method for row in result.results for method in row.methods}
     refusals = {n: why for row in result.results[::-1] for n, why in (row.refusals or {}).items()}
     notes += [f"{name} does not apply: {why}" for name, why in refusals.items() if name not in used]

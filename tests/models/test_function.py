@@ -62,7 +62,7 @@ def test_an_optimum_and_a_check_over_a_range():
     small = QUICK | {"paths": 5000}
     wrong = mcsim.check(book(), "mean(loss)", lambda rate, size: 3 * size, {RATE: (3, 4)}, **small)
     assert wrong.verdict == "differs"
-    assert wrong.points[0].holds and not wrong.points[-1].holds
+    assert (wrong.points[0].holds, wrong.points[-1].holds) == (True, False)
 
 
 def test_a_users_formula_cannot_prove_a_tolerance():

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,9 @@ from mcsim.io.tables.sheets import sheets_of
 from mcsim.io.tables.summaries import without_summaries
 from mcsim.io.tables.table import Reader, Table
 from mcsim.io.text import read_bytes
+
+STREAMED_BYTES = 4 * 2**20
+"""A longer stream is read from its file, and its form is found from this much of it."""
 
 _UNPACKED_ROWS = 2**17
 _MOST_MARKS = 10**5  # a gap that is so common marks no summary
@@ -45,6 +49,23 @@ def open_file(path: Path, likely: Sequence[str], form: FileForm, most_bytes: int
             return _Parquet(str(path), content, form)
         header = find_header(sheets_of(content, form, most_bytes), likely, form.header_row)
     return _Rows(str(path), header, form)
+
+
+def open_stream(path: Path, likely: Sequence[str], form: FileForm) -> Reader:
+    """As `open_file`, for a text or Parquet file of any size, which is never held whole."""
+    head = b""
+    with suppress(OSError, ValueError):  # `open_file` names the fault
+        if path.is_file():  # a pipe can be read only once
+            with path.open("rb") as file:
+                head = file.read(STREAMED_BYTES)
+    if head.startswith(b"PK") or not (len(head) == STREAMED_BYTES or head.startswith(b"PAR1")):
+        return open_file(path, likely, form, limits.DATA_BYTES)
+    with prefixed(str(path)):
+        if head.startswith(b"PAR1"):
+            return _Parquet(str(path), path, form)
+        lines = head[: head.rfind(b"\n") + 1 or None]  # a character may be cut at the end
+        sheets = sheets_of(lines, form, limits.DATA_BYTES, path)
+        return _Rows(str(path), find_header(sheets, likely, form.header_row), form)
 
 
 class _Rows(Reader):
@@ -92,7 +113,7 @@ class _Gathered:
     def add(self, batch: Batch) -> None:
         is_full = len(self.marks) > _MOST_MARKS
         self.marks |= {self.size + k: m for k, m in batch.marks.items() if m.is_odd or not is_full}
-        self.rows.append(np.array(batch.rows, np.int32))
+        self.rows.append(np.array(batch.rows, np.int32 if batch.rows[-1] < 2**31 else np.int64))
         self.size += len(batch.rows)
         for name, cells in batch.columns.items():
             self.columns[name].add(cells)
@@ -101,7 +122,8 @@ class _Gathered:
 class _Parquet(Reader):
     """Its rows count from 1."""
 
-    def __init__(self, source: str, content: bytes, form: FileForm) -> None:
+    def __init__(self, source: str, content: bytes | Path, form: FileForm) -> None:
+        is_stream = isinstance(content, Path)
         for key in FileForm.model_fields:
             if getattr(form, key) is not None and key not in ("summary_rows", "decimal"):
                 raise InputError(f"this is a Parquet file; leave out {key}")
@@ -110,13 +132,16 @@ class _Parquet(Reader):
         except ImportError:
             raise InputError("a Parquet file needs pyarrow: pip install pyarrow") from None
         try:
-            self._file = parquet.ParquetFile(io.BytesIO(content))
+            file = io.BytesIO(content) if isinstance(content, bytes) else content
+            # With a buffer, a row group too is read a piece at a time.
+            self._file = parquet.ParquetFile(file, buffer_size=2**18, pre_buffer=False)
         except Exception as error:  # a damaged file can fail anywhere in its parser
             raise InputError(f"not a Parquet file that can be read ({error})") from None
         self._form = form
         self.source, self.names = source, list(self._file.schema_arrow.names)
         # A small file can unpack to any size.
-        limits.at_most(self._file.metadata.num_rows, limits.LOSS_TABLE_ROWS, "rows")
+        most = limits.PATHS if is_stream else limits.LOSS_TABLE_ROWS
+        limits.at_most(self._file.metadata.num_rows, most, "rows")
         if not self._file.metadata.num_rows:
             raise InputError("there are no rows of data")
 
@@ -127,7 +152,7 @@ class _Parquet(Reader):
             if size is None:
                 parts = [self._file.read(wanted)]
             else:  # numbers that are not text take little room
-                parts = self._file.iter_batches(16 * size, columns=wanted)
+                parts = self._file.iter_batches(16 * size, columns=wanted, use_threads=False)
             for batch in parts:
                 cells = {name: cells_of(name, batch.column(inner)) for name, inner in own.items()}
                 rows = range(done + 1, done + batch.num_rows + 1)

@@ -9,6 +9,7 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from mcsim import limits
@@ -48,8 +49,13 @@ class Sheet(NamedTuple):
     separator: str = ""
 
 
-def sheets_of(content: bytes, form: FileForm, most_bytes: int) -> list[Sheet]:
-    """The sheets of a workbook; or a text under each likely encoding and separator."""
+def sheets_of(
+    content: bytes, form: FileForm, most_bytes: int, whole: Path | None = None
+) -> list[Sheet]:
+    """The sheets of a workbook; or a text under each likely encoding and separator.
+
+    If `content` is only the start of a text, the rows come from the `whole` file.
+    """
     for mark, kind in _OTHER_FORMATS.items():
         if content.startswith(mark):
             raise InputError(f"this is {kind}; save it as CSV or xlsx")
@@ -59,7 +65,7 @@ def sheets_of(content: bytes, form: FileForm, most_bytes: int) -> list[Sheet]:
         raise InputError("this is a text file, which has no sheets; leave out sheet")
     _check_size(content)
     return [
-        Sheet(partial(_text_rows, content, encoding, separator), separator=separator)
+        Sheet(partial(_text_rows, whole or content, encoding, separator), separator=separator)
         for encoding in ([form.encoding] if form.encoding else _encodings(content))
         for separator in ([form.separator] if form.separator else _SEPARATORS)
     ]
@@ -88,8 +94,9 @@ def _encodings(content: bytes) -> Sequence[str]:
     return [encoding]
 
 
-def _text_rows(content: bytes, encoding: str, separator: str) -> Iterator[Row]:
-    text = io.TextIOWrapper(io.BytesIO(content), encoding, errors="replace", newline=None)
+def _text_rows(content: bytes | Path, encoding: str, separator: str) -> Iterator[Row]:
+    file = io.BytesIO(content) if isinstance(content, bytes) else content.open("rb")
+    text = io.TextIOWrapper(file, encoding, errors="replace", newline=None)
     reader = csv.reader(text, delimiter=separator, skipinitialspace=True)
     before = 0
     try:
@@ -102,6 +109,8 @@ def _text_rows(content: bytes, encoding: str, separator: str) -> Iterator[Row]:
             before = reader.line_num
     except (csv.Error, UnicodeError) as error:
         raise InputError(f"row {before + 1} cannot be read: {error}") from None
+    finally:
+        text.close()
 
 
 def _swallows_rows(cells: list[str], separator: str) -> bool:

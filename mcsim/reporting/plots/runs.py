@@ -26,7 +26,7 @@ _SHARE = re.compile(r"\s*(tvar_share|cov_share)\s*\(([^,()]+),([^,()]+),([^,()]+
 
 def plots(result: Result) -> Iterator[Plot]:
     yield from _agreement(result)
-    yield from (_tail(curve, result.unit) for curve in result.tails)
+    yield from (_tail(curve, result.unit, is_outside=bool(result.sample)) for curve in result.tails)
     yield from _allocations(result)
     if result.surplus_paths:
         yield _surplus(result.surplus_paths)
@@ -62,7 +62,8 @@ def _agreement(result: Result) -> Iterator[Plot]:
     yield Plot("Estimates against exact values", caption, figure)
 
 
-def _tail(curve: TailCurve, unit: str) -> Plot:
+def _tail(curve: TailCurve, unit: str, *, is_outside: bool) -> Plot:
+    line, dots = ("model", "sample") if is_outside else ("exact", "simulated")
     figure, axes = canvas()
     floor = min(curve.estimate) / 5
     axes.fill_between(
@@ -70,8 +71,8 @@ def _tail(curve: TailCurve, unit: str) -> Plot:
     )
     known = [(x, p) for x, p in zip(curve.x, curve.exact, strict=True) if p and p > 0]
     if known:
-        axes.plot(*zip(*known, strict=True), color=EXACT, linewidth=1, label="exact")
-    axes.plot(curve.x, curve.estimate, "o", color=SIMULATED, markersize=4, label="simulated")
+        axes.plot(*zip(*known, strict=True), color=EXACT, linewidth=1, label=line)
+    axes.plot(curve.x, curve.estimate, "o", color=SIMULATED, markersize=4, label=dots)
     log_scale(axes, "y")
     if curve.x[0] > 0 and curve.x[-1] > 100 * curve.x[0]:
         log_scale(axes, "x")
