@@ -53,6 +53,8 @@ bench: .venv/.developer .venv-peers/.installed
 	$(BIN)/python benchmarks/runoff_couples.py
 	$(BIN)/python benchmarks/insurer.py
 	$(BIN)/python benchmarks/engine.py
+	$(BIN)/python benchmarks/compare.py memory
+	$(BIN)/python benchmarks/compare.py alarms
 
 .venv-peers/.installed: pyproject.toml
 	$(PYTHON) -m venv .venv-peers

@@ -15,6 +15,8 @@ nav:
   - Guides:
       - guides/capital.md
       - guides/check-a-formula.md
+      - guides/own-model.md
+      - guides/compare.md
       - guides/stress-a-book.md
       - guides/run-on-a-server.md
       - guides/fit.md
