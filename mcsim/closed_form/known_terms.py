@@ -19,6 +19,7 @@ KNOWN_TERMS = {
 _TREATY_TERMS = {
     *("type", "order", "per", "franchise", "in_force", "reinsurer"),
     *("premium", "rate_on_line", "commission"),
+    *("loss_corridor", "sliding_commission", "profit_commission"),
 }
 
 
@@ -27,6 +28,8 @@ def require_known_terms(model: Model, measure: tree.Expression, extra: Set[str])
     for name, treaty in model.treaties.items() if isinstance(model, Insurer) else ():
         if terms := treaty.model_fields_set - KNOWN_TERMS - _TREATY_TERMS:
             raise NoFormula(f"no formula allows for the {min(terms)} of the treaty {name}")
+    if getattr(model, "claim_factor", None) and "claim_factor" not in extra:
+        raise NoFormula("it does not allow for the claim_factor")
     layers = getattr(model, "layers", {})
     subjects = {name.partition(".")[0] for name in tree.outputs_in(measure)}
     names = layers if subjects & {"ceded", "net"} else sorted(subjects & layers.keys())

@@ -5,8 +5,10 @@ from abc import ABC, abstractmethod
 from mcsim.closed_form.base import AnyModel, Method, NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.budget import OverBudget
+from mcsim.closed_form.distorted import area_by_tails, distorted_mean
 from mcsim.closed_form.events import Bound, orthants
-from mcsim.measures import tree
+from mcsim.measures import existence, tree
+from mcsim.measures.distortions import Distortion
 from mcsim.measures.tree import Event, Statistic, Variable
 
 
@@ -32,6 +34,14 @@ class ExactLaw(ABC):
     def central_moment(self, order: int) -> Bounded:
         """E (X - E X)^order."""
         raise NotApplicable("it has no formula for higher moments")
+
+    def distorted_area(self, g: Distortion, low: float, high: float, size: float) -> Bounded:
+        """The integral of g(P(X > x)) over a stretch, as part of a premium of about `size`."""
+        return area_by_tails(self, g, low, high, size)
+
+    def distorted_mean(self, g: Distortion, tail_indices: tuple[float, float]) -> Bounded:
+        """The mean under the survival function g(P(X > x))."""
+        return distorted_mean(self, g, tail_indices)
 
     def tail_mean(self, level: float) -> Bounded:
         """TVaR, the least value of x + E (X - x)+ / (1 - level), reached at the quantile.
@@ -84,6 +94,9 @@ class LawMethod(Method[AnyModel]):
                 return self.law(variable).quantile(level)
             case tree.TailMean(variable, level):
                 return self.law(variable).tail_mean(level)
+            case tree.Distorted(variable, g):
+                indices = existence.tail_indices(variable, self.model.all_outputs())
+                return self.law(variable).distorted_mean(g, indices)
             case tree.Prob(event):
                 return self._over_tails(event, None)
             case tree.PartialMean(variable, event):

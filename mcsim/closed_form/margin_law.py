@@ -6,10 +6,14 @@ import numpy as np
 
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
+from mcsim.closed_form.budget import spend
+from mcsim.closed_form.distorted import AREA_ACCURACY
 from mcsim.closed_form.law import ExactLaw
 from mcsim.distributions import Distribution
+from mcsim.measures.distortions import Distortion
 from mcsim.models import Layer
 from mcsim.numerics.arrays import on_decimals
+from mcsim.numerics.quadrature import composite, refined_edges
 
 _ROUNDING = 1e-11
 
@@ -85,6 +89,22 @@ class MarginLaw(ExactLaw):
             for x, excess in zip((low, high), law.stop_loss([low, high]), strict=True)
         )
         return larger - smaller
+
+    def distorted_area(self, g: Distortion, low: float, high: float, size: float) -> Bounded:
+        """Between the law's atoms and kinks, on panels that are halved where a tail ends."""
+        law, ends = self._law, (self._origin + np.array([low, high]) / self._factor)
+        certain = max(min(self._low, ends[1]) - ends[0], 0.0)
+        first, last = np.clip(ends, self._low, self._high)
+        rough = np.concatenate([law.atoms()[0], law.kinks(), law.support()])
+        edges = np.union1d(np.linspace(first, last, 5), rough[(rough > first) & (rough < last)])
+        spend(len(edges) * 100 * law.evaluation_work)
+        if not law.is_discrete:
+            edges = refined_edges(lambda x: g(law.sf(x)), edges, 8, AREA_ACCURACY / 100)
+        nodes, weights = composite(edges, 1 if law.is_discrete else 8)
+        tails = law.sf(nodes)
+        doubts = self._accuracy * tails + law.absolute_accuracy * (nodes < law.support()[1])
+        area, error = weights @ g(tails), weights @ (g(tails + doubts) - g(tails - doubts)) / 2
+        return self._factor * Bounded(float(certain + area), float(error + AREA_ACCURACY * area))
 
     def mean(self) -> Bounded:
         if self._low == -math.inf:

@@ -1,13 +1,18 @@
 """Each measure that users can name, defined from the basic statistics.
 
-A parameter's name is its kind: x, y and s are outputs, p a level, d a number or a measure.
+A parameter's name is its kind: x, y and s are outputs, p a level, d a number or a measure,
+and rho and lambda_ are numbers.
 """
 
 from collections.abc import Callable
 
+from mcsim.errors import InputError
 from mcsim.measures import tree
 from mcsim.measures.algebra import combine, linear, total
+from mcsim.measures.distortions import Distortion
 from mcsim.measures.tree import Constant, Event, Expression, Variable
+
+_LARGEST_RHO, _LARGEST_LAMBDA = 100, 5
 
 
 def mean(x: Variable, given: Event | None = None) -> Expression:
@@ -52,6 +57,27 @@ def value_at_risk(x: Variable, p: float) -> Expression:
 def tail_value_at_risk(x: Variable, p: float) -> Expression:
     """The mean of VaR over (p, 1)."""
     return tree.TailMean(x, p)
+
+
+def lower_tail_value_at_risk(x: Variable, p: float) -> Expression:
+    """The mean of VaR over (0, p), which is -TVaR(-X, 1 - p)."""
+    return combine("-", Constant(0.0), tree.TailMean(linear((-1, x)), 1 - p))
+
+
+def ph_premium(x: Variable, rho: float) -> Expression:
+    """The proportional hazard premium, the integral of P(X > x)^(1 / rho) (Wang, 1995)."""
+    if not 1 <= rho <= _LARGEST_RHO:
+        hint = f"; for the power {rho:g} of the tail write {1 / rho:g}" if 0 < rho < 1 else ""
+        raise InputError(f"rho must lie between 1 and {_LARGEST_RHO}, not {rho:g}{hint}")
+    return tree.Mean(x) if rho == 1 else tree.Distorted(x, Distortion("ph", rho))
+
+
+def wang_premium(x: Variable, lambda_: float) -> Expression:
+    """The integral of Phi(Phi^-1(P(X > x)) + lambda) (Wang, 2000)."""
+    if abs(lambda_) > _LARGEST_LAMBDA:
+        most = _LARGEST_LAMBDA
+        raise InputError(f"lambda must lie between {-most} and {most}, not {lambda_:g}")
+    return tree.Distorted(x, Distortion("wang", lambda_)) if lambda_ else tree.Mean(x)
 
 
 def worst_value_at_risk(s: Variable, p: float) -> Expression:
@@ -127,6 +153,7 @@ def scr(x: Variable, p: float, tail: bool = False) -> Expression:
 GENERAL: dict[str, Callable[..., Expression]] = {
     "VaR": value_at_risk,
     "TVaR": tail_value_at_risk,
+    "lower_TVaR": lower_tail_value_at_risk,
     "worst_VaR": worst_value_at_risk,
     "best_VaR": best_value_at_risk,
 } | {
@@ -134,5 +161,6 @@ GENERAL: dict[str, Callable[..., Expression]] = {
     for measure in (
         *(mean, sd, variance, skewness, kurtosis, prob, stop_loss, cov, pearson, spearman),
         *(kendall, tvar_share, var_share, cov_share, diversification, unpaid, scr),
+        *(ph_premium, wang_premium),
     )
 }

@@ -9,6 +9,7 @@ from mcsim.models.outputs import Output, may_cancel, term_indices
 
 Outputs = Mapping[str, Output]
 _LOWER, _UPPER = -1, 1
+_WILD = 3.0  # a variance exists, but one more path may be as large as the largest
 
 
 def _index(variable: Variable, outputs: Outputs, *sides: int) -> float:
@@ -46,6 +47,24 @@ def _index_within(event: Event, variable: Variable, outputs: Outputs, side: int)
     return own
 
 
+def tail_indices(variable: Variable, outputs: Outputs) -> tuple[float, float]:
+    """Those of its lower and of its upper tail."""
+    return _index(variable, outputs, _LOWER), _index(variable, outputs, _UPPER)
+
+
+def _under(power: float, index: float) -> float:
+    """The index of a path's influence on the integral of P(X > x)^power.
+
+    A light tail has no such power law, and what a sample misses of it is allowed for apart.
+    """
+    if power == 1:
+        return index
+    if index < math.inf and math.isclose(index * power, 1):
+        return 1.0
+    influence = 1 / (1 / index + 1 - power)
+    return influence if index < math.inf else max(influence, _WILD)
+
+
 def _own_index(statistic: Statistic, outputs: Outputs) -> float:
     match statistic:
         case tree.PartialMean(variable, event):
@@ -54,6 +73,9 @@ def _own_index(statistic: Statistic, outputs: Outputs) -> float:
             return _index(variable, outputs, _UPPER)
         case tree.Mean(variable) | tree.TailShare(variable):
             return _index(variable, outputs, _LOWER, _UPPER)
+        case tree.Distorted(variable, g):
+            lower, upper = tail_indices(variable, outputs)
+            return min(_under(g.power(_LOWER), lower), _under(g.power(_UPPER), upper))
         case tree.QuantileShare(part, whole):
             above = tree.Exceeds(whole, tree.Constant(0.0))  # any threshold bounds the whole alike
             return _own_index(tree.PartialMean(part, tree.Both(above, tree.Not(above))), outputs)
@@ -86,8 +108,11 @@ def why_missing(measure: Expression, outputs: Outputs) -> str | None:
         is_unsure = may_cancel(dict(heaviest.terms), outputs)
         is_joint = len(variables) > 1 or isinstance(statistic, tree.PartialMean)
         subject = f"a term of {heaviest}" if is_unsure else heaviest
+        remedy = "VaR, a probability or a limited layer"
+        if isinstance(statistic, tree.Distorted) and index > 1:
+            remedy = f"a rho below {tail_indices(heaviest, outputs)[1]:g}, or a limited layer"
         return (
             f"{'may not' if is_joint or is_unsure else 'does not'} exist: {subject} has moments "
-            f"only below order {index:g}; use VaR, a probability or a limited layer"
+            f"only below order {index:g}; use {remedy}"
         )
     return None

@@ -3,6 +3,7 @@
 import inspect
 import re
 from collections.abc import Callable
+from keyword import iskeyword
 from typing import Any
 
 from mcsim import limits
@@ -20,6 +21,7 @@ _COMPARISONS = (">", ">=", "<", "<=", "==", "!=")
 _END = ""
 _MOVES_WITH = (
     dict.fromkeys(("mean", "VaR", "TVaR", "tvar_share", "cov_share", "var_share"), "x")
+    | dict.fromkeys(("lower_TVaR", "ph_premium", "wang_premium"), "x")
     | dict.fromkeys(("worst_VaR", "best_VaR"), "s")
     | dict.fromkeys(("sd", "variance", "skewness", "kurtosis", "stop_loss", "scr", "unpaid"), "")
     | dict.fromkeys(("cov", "pearson", "spearman", "kendall"), "")
@@ -194,9 +196,9 @@ class _Parser:
                 raise self._unexpected("',' or ')'")
             if len(self._tokens) > 2 and self._tokens[-2] == "=":
                 key, _ = self._tokens.pop(), self._tokens.pop()
-                if key in named:
+                if (parameter := key + "_" * iskeyword(key)) in named:
                     raise InputError(f"{key} is given twice")
-                named[key] = self._either()
+                named[parameter] = self._either()
             else:
                 given.append(self._either())
         return given, named
@@ -225,6 +227,10 @@ class _Parser:
             return self._event(term)
         if parameter == "p":
             return _level(term)
+        if parameter in ("rho", "lambda_"):
+            if not isinstance(term, Constant):
+                raise InputError(f"{parameter.rstrip('_')} must be a number")
+            return term.value
         kind, wanted = {
             "d": (Expression, "the threshold must be a number or a measure"),
             "parts": (list, "the outputs go in square brackets, as in [a, b]"),
@@ -254,7 +260,7 @@ class _Parser:
 def usage(name: str, definition: Callable[..., Expression]) -> str:
     """How a measure is written, as in `mean(X, given=E)`."""
     spelling = {"event": "E", "given": "given=E", "tail": "tail=true", "parts": "[X, Y, ...]"}
-    spelling |= {"x": "X", "y": "Y", "s": "S", "layer": "LAYER"}
+    spelling |= {"x": "X", "y": "Y", "s": "S", "layer": "LAYER", "lambda_": "lambda"}
     parameters = inspect.signature(definition).parameters
     return f"{name}({', '.join(spelling.get(key, key) for key in parameters)})"
 

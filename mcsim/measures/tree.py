@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields, replace
 from typing import Any, Literal, TypeVar
 
+from mcsim.measures.distortions import Distortion
+
 
 @dataclass(frozen=True)
 class Node:
@@ -154,6 +156,14 @@ class TailMean(Statistic):
 
 
 @dataclass(frozen=True)
+class Distorted(Statistic):
+    """The mean under the survival function g(P(X > x)), for a distortion g."""
+
+    variable: Variable
+    distortion: Distortion
+
+
+@dataclass(frozen=True)
 class TailShare(Statistic):
     """(E[X 1{S > q}] + b E[X 1{S = q}]) / (1 - level), for the part X of the variable S.
 
@@ -245,6 +255,17 @@ def with_thresholds(node: AnyNode, value_of: Callable[[Expression], float]) -> A
             changes[name] = with_thresholds(child, value_of)
         elif not isinstance(child, Constant):
             changes[name] = Constant(value_of(child))
+    return replace(node, **changes)
+
+
+def with_constants(node: AnyNode, change: Callable[[float], float]) -> AnyNode:
+    """A node with each of its numbers changed; in a statistic, those are its thresholds."""
+    changes: dict[str, Any] = {
+        name: Constant(change(child.value))
+        if isinstance(child, Constant)
+        else with_constants(child, change)
+        for name, child in _children(node)
+    }
     return replace(node, **changes)
 
 

@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 
 from mcsim.dependence import Dependence, Independent, Joint
 from mcsim.distributions import Count, Distribution
+from mcsim.distributions.policy_terms import UnderPolicyTerms
 from mcsim.errors import InputError, located, unknown
 from mcsim.models.base import check_claim_count, stepped_chunk
 from mcsim.models.layered import LayeredModel
@@ -21,6 +22,9 @@ from mcsim.spec import Name
 _OWN_OUTPUTS = ("count", "total", "largest", "without_largest", "ceded", "net")
 _MOST_PARTS = 100
 _MOST_LAYERS = 100
+_MOST_NEGATIVE = 1e-6  # the chance of a claim factor at or below 0 that may be left out
+_FACTOR = "claim factor"
+_BODY_LEVELS = [(k + 0.5) / 50 for k in range(50)]
 
 
 class Collective(LayeredModel):
@@ -42,6 +46,9 @@ class Collective(LayeredModel):
         How the parts of one claim move together. By default they are independent.
     layers : dict of Layer, optional
         Named reinsurance layers. Each applies to every claim, as the lower orders have left it.
+    claim_factor : Distribution, optional
+        A law of which one draw a year multiplies all of that year's claims, before the layers. It
+        stands for uncertain inflation, or for doubt about the level of the severity.
 
     Examples
     --------
@@ -68,6 +75,7 @@ class Collective(LayeredModel):
     ) = None
     dependence: Dependence = Independent()
     layers: dict[Name, Layer] = Field(default_factory=dict, max_length=_MOST_LAYERS)
+    claim_factor: Distribution | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -81,6 +89,12 @@ class Collective(LayeredModel):
         if self.count.sf(10**6) > 0:
             with located("count"):
                 check_claim_count(self.count)
+        if self.claim_factor and (chance := self.claim_factor.cdf(0)) > _MOST_NEGATIVE:
+            raise InputError(
+                f"must be above 0, but is not with a chance of {chance:.2g}; use a lognormal or a "
+                "gamma law, or leave out those values with excess_of = 0",
+                "claim_factor",
+            )
         with located("dependence"):
             vars(self)["dependence"] = self.dependence.over(list(self.laws))
             if self.joint.is_signed:
@@ -103,6 +117,18 @@ class Collective(LayeredModel):
         """The law of each part; a claim without parts is the one part `total`."""
         return {"total": self.claim} if self.claim is not None else self.parts or {}
 
+    @cached_property
+    def yearly_factor(self) -> Distribution | None:
+        """The `claim_factor`, given that it is above 0."""
+        law = self.claim_factor
+        if law is None or law.cdf(0) == 0:
+            return law
+        return UnderPolicyTerms.of(law, excess_of=0.0)
+
+    def laws_at(self, factor: float) -> dict[str, Distribution]:
+        """The law of each part in a year with this claim factor."""
+        return {name: law.scaled_by(factor) for name, law in self.laws.items()}
+
     def covered(self, layer: Layer) -> tuple[str, ...]:
         """The parts whose sum a layer is on."""
         return tuple(self.laws) if layer.on in (None, "total") else (str(layer.on),)
@@ -117,14 +143,50 @@ class Collective(LayeredModel):
         return {name: (layer, self.covered(layer)) for name, layer in self.layers.items()}
 
     def sources(self) -> Mapping[str, Source]:
-        claims = {name: Source(law, self.count) for name, law in self.laws.items()}
-        return claims | {"count": Source(self.count)}
+        return self._sources
+
+    @cached_property
+    def _sources(self) -> Mapping[str, Source]:
+        factor = self.yearly_factor
+        laws = self.laws_at(float(factor.ppf(0.5))) if factor else self.laws
+        claims = {name: Source(law, self.count) for name, law in laws.items()}
+        return (
+            claims | {"count": Source(self.count)} | ({_FACTOR: Source(factor)} if factor else {})
+        )
+
+    def _describe_outputs(self) -> dict[str, Output]:
+        outputs = super()._describe_outputs()
+        if self.yearly_factor is None:
+            return outputs
+        outputs |= {name: self._with_factor(known) for name, known in outputs.items()}
+        return {
+            name: Output.sum_of(known.terms, outputs) if known.terms else known
+            for name, known in outputs.items()
+        }
+
+    def _with_factor(self, output: Output) -> Output:
+        """A large factor takes the year's claims with it, wherever no limit holds them."""
+        assert self.yearly_factor
+        index, slope = self.yearly_factor.tail_indices[1], 0.0
+        upper, lower = output.upper_index, output.lower_index
+        for names, factor, low, high in output.responses:
+            for law in (self.laws[name] for name in names if name in self.laws):
+                rises, falls = high == math.inf, low == -math.inf and law.support()[0] < 0
+                upper = min(upper, index) if (rises if factor > 0 else falls) else upper
+                lower = min(lower, index) if (falls if factor > 0 else rises) else lower
+                slope += rises * factor * self.count.mean() * float(law.ppf(_BODY_LEVELS).mean())
+        own = (Response((_FACTOR,), slope),) if slope else ()
+        return replace(
+            output, upper_index=upper, lower_index=lower, responses=output.responses + own
+        )
 
     def _gross_outputs(self) -> dict[str, Output]:
         sources, parts = self.sources(), tuple(self.laws)
         whole = Output.responding(sources, [Response(parts)])
         # It takes two large claims to leave one behind.
         second = 2 * whole.upper_index if self.count.sf(1) > 0 else math.inf
+        if self.yearly_factor:
+            second = min(second, self.yearly_factor.tail_indices[1])
         outputs = {
             "count": Output.responding(sources, [Response(("count",))]),
             "total": replace(whole, terms=dict.fromkeys(parts, 1.0)) if self.parts else whole,
@@ -139,8 +201,11 @@ class Collective(LayeredModel):
         return outputs
 
     def _layer_outputs(self, name: str) -> dict[str, Output]:
-        reinstated = Output(span=sum(self.layers[name].reinstatements or ()))
-        return super()._layer_outputs(name) | {f"{name}.reinstated": reinstated}
+        layer, outputs = self.layers[name], super()._layer_outputs(name)
+        if layer.yearly_cover < math.inf:
+            outputs[name] = replace(outputs[name], ceiling=layer.share * layer.yearly_cover)
+        prices = sum(layer.reinstatements or ())
+        return outputs | {f"{name}.reinstated": Output(span=prices, ceiling=prices)}
 
     @property
     def _loss_names(self) -> Iterable[str]:
@@ -148,7 +213,9 @@ class Collective(LayeredModel):
 
     @cached_property
     def _overlap(self) -> str | None:
-        return overlap_note(self.laws, self.covers)
+        factor = self.yearly_factor
+        laws = self.laws_at(float(factor.isf(1e-9))) if factor else self.laws
+        return overlap_note(laws, self.covers)
 
     def chunk_paths(self) -> int:
         return stepped_chunk(self.count.mean() * len(self.laws))

@@ -52,6 +52,9 @@ class Output:
     span: float = math.inf
     """Its greatest value less its least."""
 
+    ceiling: float = math.inf
+    """If it is finite, the output lies between 0 and this, as a year's limited recovery does."""
+
     terms: Terms | None = None
     """Other outputs of which it is a sum."""
 

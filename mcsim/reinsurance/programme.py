@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import groupby
+from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
@@ -106,7 +107,9 @@ class Programme(Spec):
             stages.append(stage)
         return stages
 
-    def apply(self, claims: Any) -> "pd.DataFrame":
+    def apply(
+        self, claims: Any, premiums: Mapping[str, float] | float | None = None
+    ) -> "pd.DataFrame":
         """Divide one year's claims among the treaties and the insurer.
 
         Parameters
@@ -116,6 +119,9 @@ class Programme(Spec):
             `loss` and optionally `event`. Rows that name the same event are that event's loss,
             which happens at the first of them and is seen by treaties per event. Every other row is
             a large claim, which is seen by treaties per claim.
+        premiums : float or dict of float, optional
+            The gross premium of each line, or one amount for the lines of each treaty. Only a
+            loss corridor needs it.
 
         Returns
         -------
@@ -127,21 +133,43 @@ class Programme(Spec):
 
         listed = ListedClaims(claims, self.treaties)
         paid = {name: np.zeros(len(listed.losses)) for name in self.treaties}
-        left = listed.losses
+        left, returned = listed.losses, np.zeros(len(listed.losses))
         for stage in self.stages(listed.line_names):
-            cession = Cession(left)
+            # What a corridor returns belongs to the year, so no treaty per claim or event sees it.
+            each, whole, kept = Cession(left), left + returned, stage.kept[listed.lines]
+            yearly, returned = Cession(whole) if returned.any() else each, returned * kept
             for name, (quota_share, covered) in stage.quota_shares.items():
-                paid[name] = quota_share.share * covered[listed.lines] * left
+                paid[name] = quota_share.share * covered[listed.lines] * whole
+                if quota_share.loss_corridor and (loss := whole[covered[listed.lines]].sum()) > 0:
+                    premium = _premium_of(name, quota_share, premiums)
+                    back = paid[name] * quota_share.in_corridor(loss, premium) / loss
+                    paid[name], returned = paid[name] - back, returned + back
             for name, (excess, covered) in stage.excesses.items():
-                cession.apply(excess, *listed.seen_per(excess.per, covered), 1, paid[name])
+                each.apply(excess, *listed.seen_per(excess.per, covered), 1, paid[name])
             for name, (stop_loss, covered) in stage.stop_losses.items():
-                cession.apply(stop_loss.as_excess, *listed.seen_per("year", covered), 1, paid[name])
-            left = cession.left(stage.kept[listed.lines])
+                yearly.apply(stop_loss.as_excess, *listed.seen_per("year", covered), 1, paid[name])
+                returned = returned - paid[name] * (yearly is not each)
+            left = each.left(kept)
+        left = left + returned
         columns = {"gross": listed.losses, **paid, "net": left}
         return pd.DataFrame(
             {name: on_decimals(values)[listed.places] for name, values in columns.items()},
             index=claims.index if isinstance(claims, pd.DataFrame | pd.Series) else None,
         )
+
+
+def _premium_of(name: str, treaty: Contract, premiums: Mapping[str, float] | float | None) -> float:
+    """The gross premium of a treaty's lines."""
+    if isinstance(premiums, Mapping):
+        for line in set(treaty.on or ()) - premiums.keys():
+            raise InputError(f"has no entry for the line {shown(line)} of {name}", "premiums")
+        premiums = sum(premiums[line] for line in treaty.on or premiums)
+    if not (isinstance(premiums, Real) and 0 < premiums < np.inf):
+        raise InputError(
+            f"the loss corridor of {name} needs the gross premium of its lines, a number above 0",
+            "premiums",
+        )
+    return float(premiums)
 
 
 def _check_sequence(placed: Mapping[str, tuple[Contract, frozenset[str]]]) -> None:

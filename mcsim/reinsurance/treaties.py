@@ -3,10 +3,13 @@
 import math
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from mcsim.errors import InputError
+from mcsim.numerics.arrays import Array
 from mcsim.reinsurance.layer import ExcessOfLoss, YearlyExcess
+from mcsim.reinsurance.result_terms import LossCorridor, ProfitCommission, SlidingScale
 from mcsim.spec import Names, NonNegative, PositiveWhole, Probability, Switch, Tagged
 
 
@@ -28,6 +31,8 @@ class Contract(Tagged):
         stress can remove it and still be compared with the base.
     share : float, default 1
         The part of the treaty that is placed.
+    profit_commission : ProfitCommission, optional
+        A share of the reinsurer's profit, which it pays back in a good year.
     """
 
     on: Annotated[Names, Field(min_length=1)] | None = None
@@ -35,6 +40,7 @@ class Contract(Tagged):
     reinsurer: str | None = None
     in_force: Switch = True
     share: Probability = 1.0
+    profit_commission: ProfitCommission | None = None
 
     @property
     def is_placed(self) -> bool:
@@ -51,6 +57,12 @@ class QuotaShare(Contract):
         The part that is ceded.
     commission : float, default 0
         The part of the treaty's premium that the reinsurer pays back.
+    sliding_commission : sequence of pairs, optional
+        In place of `commission`: loss ratios, each with the commission that goes with it. It is
+        linear between them and constant beyond. The loss ratio is the treaty's recovery, after
+        any corridor, over its premium.
+    loss_corridor : LossCorridor, optional
+        A band of the loss ratio in which the insurer keeps the losses.
 
     Examples
     --------
@@ -62,6 +74,21 @@ class QuotaShare(Contract):
     type: Literal["quota_share"] = "quota_share"
     share: Probability
     commission: Probability = 0.0
+    sliding_commission: SlidingScale | None = None
+    loss_corridor: LossCorridor | None = None
+
+    @model_validator(mode="after")
+    def _check_commission(self) -> Self:
+        if self.sliding_commission and "commission" in self.model_fields_set:
+            raise InputError("give one of commission or sliding_commission, not both")
+        return self
+
+    def in_corridor(self, losses: Array, premium: float) -> Array:
+        """The part of its lines' yearly `losses` that it does not share, given their `premium`."""
+        if (corridor := self.loss_corridor) is None:
+            return np.zeros_like(losses)
+        low, high = corridor.low * premium, corridor.high * premium
+        return corridor.retained * (np.clip(losses, low, high) - low)
 
 
 class NonProportional(Contract, ExcessOfLoss):

@@ -14,6 +14,9 @@ from mcsim.numerics.arrays import Array
 LEAST_EVENTS = 100
 """With fewer paths that count than this, Student's limits cannot be trusted."""
 
+SURE_DRAWS = 10
+"""An event with this mean count is missed once in 22,000 runs."""
+
 _ROUNDING = 1e-12
 _THIN_ERRORS = 6  # in standard errors, how far off an estimate from very few paths may be
 

@@ -11,6 +11,7 @@ from mcsim.measures import tree
 from mcsim.measures.tree import Expression, Statistic, Variable
 from mcsim.simulation.accumulators import averages
 from mcsim.simulation.accumulators.base import Accumulator, Chunk, Totals
+from mcsim.simulation.accumulators.distortions import DistortionAccumulator, whole_range_edges
 from mcsim.simulation.accumulators.quantiles import (
     QuantileAccumulator,
     TailStatistic,
@@ -126,10 +127,13 @@ def _accumulators(
     accumulators: list[Accumulator] = []
     tails: dict[tuple[Variable, float], list[TailStatistic]] = {}
     curves: dict[Variable, dict[tree.Prob, float]] = {}
+    premiums: dict[Variable, list[tree.Distorted]] = {}
     for statistic in statistics:
         match statistic:
             case tree.Quantile() | tree.TailMean() | tree.TailShare() | tree.QuantileShare():
                 tails.setdefault((statistic.variable, statistic.level), []).append(statistic)
+            case tree.Distorted(variable):
+                premiums.setdefault(variable, []).append(statistic)
             case tree.Prob(tree.Exceeds(variable, threshold, True)):
                 curves.setdefault(variable, {})[statistic] = tree.number(threshold)
             case tree.Prob():
@@ -144,6 +148,11 @@ def _accumulators(
                 accumulators.append(RankAccumulator(statistic))
     accumulators += [
         averages.CurveAccumulator(variable, points) for variable, points in curves.items()
+    ]
+    most = most_edges(3 * len(premiums))
+    accumulators += [
+        DistortionAccumulator(group, whole_range_edges(pilot.values(variable), most), most)
+        for variable, group in premiums.items()
     ]
     most = most_edges(sum(2 + len(group) for group in tails.values()))
     histograms = [

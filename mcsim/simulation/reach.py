@@ -17,15 +17,15 @@ import numpy as np
 
 from mcsim.distributions import Count, Distribution
 from mcsim.measures import tree
+from mcsim.measures.distortions import Distortion
 from mcsim.measures.expansion import simplest_terms
 from mcsim.measures.tree import Expression, Statistic, Variable
 from mcsim.models import Model
 from mcsim.models.outputs import Response
 from mcsim.numerics.arrays import Array
 from mcsim.simulation.accumulators.base import Chunk
-from mcsim.simulation.estimate import LEAST_EVENTS, Estimate
+from mcsim.simulation.estimate import LEAST_EVENTS, SURE_DRAWS, Estimate
 
-_SURE_DRAWS = 10  # an event with this mean count is missed once in 22,000 runs
 _HALVINGS = 2.0 ** -np.arange(56.0)
 _BODY_LEVELS = (np.arange(15) + 0.5) / 15
 _COVERED_ERRORS = 2  # the standard errors of a missed part that a 95% interval absorbs
@@ -106,7 +106,7 @@ class Reach:
             return estimate
         size = max(abs(estimate.value), *(np.ptp(self._pilot.values(x)) for x in averaged))
         one_path = float(size / estimate.events)
-        extra_error = estimate.extra_error + _SURE_DRAWS * one_path
+        extra_error = estimate.extra_error + SURE_DRAWS * one_path
         return replace(estimate, extra_error=extra_error, is_torn=True, one_path=one_path)
 
     def _size(self, statistic: Statistic, estimate: Estimate) -> float:
@@ -123,11 +123,14 @@ class Reach:
         is_aimed = self._method == "importance"  # at the tails, which it then reaches
         match statistic:
             case tree.Prob() if self._method == "plain" and estimate.events < LEAST_EVENTS:
-                return np.full(2, _SURE_DRAWS / self._paths)
+                return np.full(2, SURE_DRAWS / self._paths)
             case tree.Mean(variable):
                 return self._of_power(variable, 1, estimate)
             case tree.CentralMoment(variable, order):
                 return self._of_power(variable, order, estimate)
+            case tree.Distorted(variable, g):
+                sides = zip((-1, 1), estimate.unseen, strict=True)
+                return np.array([self._distorted(variable, g, *side) for side in sides])
             case tree.Covariance(first, second):
                 one, other = self._tails_of(first), self._tails_of(second)
                 shared = [(tail, other[key]) for key, tail in one.items() if key in other]
@@ -148,6 +151,26 @@ class Reach:
                     return self._of_power(variable, 1, estimate)
         return None
 
+    def _distorted(
+        self, variable: Variable, g: Distortion, side: int, extrapolated: float
+    ) -> float:
+        """What one tail adds to a premium beyond reach: by the laws, or by the paths' own trend."""
+        if self._method == "importance":
+            return extrapolated
+        seen, edge = self._pilot.values(variable), float(g(SURE_DRAWS / self._paths, side))
+        if tails := self._tails_of(variable).values():
+            rises = (
+                np.maximum(side * np.diff(t.moves), 0) @ g(t.chances[:-1], side) for t in tails
+            )
+            part = max(extrapolated, sum(rises))
+        else:
+            part = extrapolated or edge * np.ptp(seen)
+        terms = simplest_terms(variable, self._outputs).items()
+        ends = [side * factor * self._outputs[name].ceiling for name, factor in terms if factor]
+        if np.isfinite(ends).all():
+            part = min(part, edge * max(np.maximum(ends, 0).sum() - (side * seen).max(), 0.0))
+        return float(part)
+
     def _is_part(self, variable: Variable, whole: Variable) -> bool:
         """Whether the whole grows with each term of the variable."""
         own, others = (simplest_terms(x, self._outputs) for x in (variable, whole))
@@ -167,7 +190,7 @@ class Reach:
                 one_draw = self._largest_jump(variable) / (1 - level)
             case _:
                 return estimate
-        allowance = _SURE_DRAWS * one_draw / self._paths
+        allowance = SURE_DRAWS * one_draw / self._paths
         if not allowance > max(estimate.extra_error, estimate.stderr):
             return estimate
         return replace(estimate, extra_error=allowance, is_torn=True)
@@ -195,7 +218,7 @@ class Reach:
         span = sum(abs(factor) * self._outputs[name].span for name, factor in terms)
         if span == math.inf or estimate.events >= LEAST_EVENTS or self._method == "importance":
             return None
-        return np.full(2, _SURE_DRAWS * span**order / self._paths)
+        return np.full(2, SURE_DRAWS * span**order / self._paths)
 
     def _tails_of(self, variable: Variable) -> dict[tuple[str, int], _Tail]:
         """By source; and then its lower tail, its upper tail, and the two tails of its count."""
@@ -224,7 +247,7 @@ class Reach:
         body, chances, ends = self._rare_values(law, draws)
         is_single = not isinstance(count, Count) and count == 1
         ordinary = moved(body[len(body) // 2 :][:1] if is_single else np.zeros(1))
-        if draws * self._paths <= 2 * _SURE_DRAWS:  # the run may see no claim at all
+        if draws * self._paths <= 2 * SURE_DRAWS:  # the run may see no claim at all
             ends, chances = [np.append(0.0, x) for x in ends], np.append(chances[0], chances)
         tails = [_Tail(moved(x) - ordinary, chances) for x in ends]
         if isinstance(count, Count):
@@ -236,7 +259,7 @@ class Reach:
     def _rare_values(self, law: Distribution, draws: float) -> tuple[Array, Array, list[Array]]:
         """Ordinary values; and, from the edge of reach outward, chances and each tail's values."""
         if (id(law), draws) not in self._quantiles:
-            levels = min(_SURE_DRAWS / (self._paths * draws), 0.5) * _HALVINGS
+            levels = min(SURE_DRAWS / (self._paths * draws), 0.5) * _HALVINGS
             ends = [np.clip(quantile(levels), -1e70, 1e70) for quantile in (law.ppf, law.isf)]
             self._quantiles[id(law), draws] = law.ppf(_BODY_LEVELS), draws * levels, ends
         return self._quantiles[id(law), draws]

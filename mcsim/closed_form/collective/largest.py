@@ -7,11 +7,13 @@ from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.copula_portfolio.levels import rough_points
 from mcsim.closed_form.copula_portfolio.methods import pair_copula, rank_correlation
 from mcsim.closed_form.copula_portfolio.quantile_law import QuantileLaw
+from mcsim.closed_form.lattice import Negated
 from mcsim.closed_form.law import ExactLaw, LawMethod
 from mcsim.dependence import Maxima
 from mcsim.distributions import Count, Distribution, Poisson, TruncatedPoisson
 from mcsim.distributions.positive_counts import PositiveCount
 from mcsim.measures import tree
+from mcsim.measures.algebra import linear
 from mcsim.measures.tree import Statistic, Variable
 from mcsim.models.collective import Collective
 from mcsim.numerics.arrays import Array, Mask
@@ -66,6 +68,8 @@ class LargestClaim(LawMethod[Collective]):
         raise NotApplicable("it gives the largest claim of one part only")
 
     def build_law(self, variable: Variable) -> ExactLaw:
+        if [factor for _, factor in variable.terms] == [-1]:
+            return Negated(self.law(linear((-1, variable))))
         return LargestLaw(self.model.count, self.model.laws[self._part(variable)])
 
     def evaluate(self, statistic: Statistic) -> Bounded:

@@ -11,6 +11,7 @@ from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.copula_portfolio.levels import REACH, integrate
 from mcsim.closed_form.law import ExactLaw
 from mcsim.distributions import Distribution
+from mcsim.measures.distortions import Distortion
 from mcsim.numerics.arrays import Array
 
 _SAME = 1e-13  # values this close are one atom
@@ -76,6 +77,14 @@ class QuantileLaw(ExactLaw):
 
     def stop_loss(self, x: float) -> Bounded:
         return self._mean_of(lambda y: np.maximum(y - x, 0.0), crossing(self._at_logit, x))
+
+    def distorted_mean(self, g: Distortion, tail_indices: tuple[float, float]) -> Bounded:
+        """Each quantile is weighted by the slope of g at its tail."""
+        if self._least_error:  # a table's far quantiles would get more weight than they deserve
+            return super().distorted_mean(g, tail_indices)
+        accuracy = max(self._accuracy / 10, 1e-10)
+        mean = integrate(lambda z: self._at_logit(z) * g.slope(z), self._breaks, accuracy)
+        return mean + Bounded(0.0, self._accuracy * abs(mean.value))
 
     @cached_property
     def _mean(self) -> Bounded:

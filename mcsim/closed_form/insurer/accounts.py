@@ -1,5 +1,7 @@
 """The yearly amounts of an insurer: its lines, its treaties and its result."""
 
+import numpy as np
+
 from mcsim.closed_form.base import NoFormula, NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.insurer.tables import TableViews
@@ -29,7 +31,9 @@ class Accounts(ProgrammeMethod[Insurer]):
         if subject in model.treaties:
             if subject not in tracer.covers:
                 return Flow()
-            return self._premium(subject) if aspect else tracer.recovery(subject, self._all)
+            if aspect:
+                return self._premium(subject) if aspect == "premium" else self._commission(subject)
+            return tracer.recovery(subject, self._all)
         if subject in (*model.lines, "gross", "ceded", "net"):
             lines = frozenset([subject]) if subject in model.lines else self._all
             aspect = aspect if subject in model.lines else subject
@@ -47,9 +51,7 @@ class Accounts(ProgrammeMethod[Insurer]):
         if output == "gross_result":
             return income - tracer.gross(self._all)
         for name in tracer.covers:
-            treaty = model.treaties[name]
-            commission = treaty.commission if isinstance(treaty, QuotaShare) else 0.0
-            income += self._premium(name) * (commission - 1)
+            income += self._commission(name) - self._premium(name)
         return income - tracer.left(self._all) - self.flow("bad_debt", in_mean=in_mean)
 
     def _premium(self, name: str) -> Flow:
@@ -63,6 +65,20 @@ class Accounts(ProgrammeMethod[Insurer]):
             return Flow(constant=base)
         extra = self._tracer.losses_to(name).over_the_year(reinstatement_premium(treaty))
         return (extra + Flow(constant=1.0)) * base
+
+    def _commission(self, name: str) -> Flow:
+        treaty, premium = self.model.treaties[name], self._premium(name)
+        paid = premium * (treaty.commission if isinstance(treaty, QuotaShare) else 0.0)
+        if isinstance(treaty, QuotaShare) and treaty.sliding_commission:
+            losses, amounts = premium.constant * np.array(treaty.sliding_commission).T
+            slopes = 0.0, *(np.diff(amounts) / np.diff(losses)).tolist(), 0.0
+            scale = Piecewise(tuple(losses.tolist()), tuple(amounts.tolist()), slopes)
+            paid = self._tracer.recovery(name, self._all).over_the_year(scale)
+        if (terms := treaty.profit_commission) and terms.share:
+            deficit = self._tracer.recovery(name, self._all) + paid
+            deficit -= premium * (1 - terms.expenses)
+            paid += deficit.over_the_year(Piecewise((0.0,), (0.0,), (-terms.share, 0.0)))
+        return paid
 
     def _lost(self, name: str, *, in_mean: bool) -> Flow:
         """The part of a treaty's recovery that its reinsurer fails to pay."""

@@ -2,8 +2,9 @@
 
 from mcsim.closed_form.programme.tracing import Cover, Stream, Tracer
 from mcsim.models import Insurer
+from mcsim.numerics.piecewise import Piecewise
 from mcsim.reinsurance.layer import YearlyExcess
-from mcsim.reinsurance.treaties import Excess, StopLoss
+from mcsim.reinsurance.treaties import Excess, QuotaShare, StopLoss
 
 
 def tracer_of(model: Insurer) -> Tracer:
@@ -22,6 +23,10 @@ def tracer_of(model: Insurer) -> Tracer:
         elif isinstance(treaty, StopLoss):
             layer = YearlyExcess(deductible=treaty.deductible, limit=treaty.limit)
             cover = cover._replace(per="year", layer=layer)
+        elif isinstance(treaty, QuotaShare) and (band := treaty.loss_corridor) and band.retained:
+            premium = sum(model.lines[line].premium for line in cover.on)
+            within = Piecewise.layer(premium * band.low, premium * band.high - premium * band.low)
+            cover = cover._replace(corridor=within * band.retained)
         if treaty.in_force and treaty.share:
             covers[name] = cover
     return Tracer(streams, covers)

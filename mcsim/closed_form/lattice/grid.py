@@ -94,6 +94,18 @@ class Grid:
         values = function(self.span * np.arange(self.first, self.first + len(self.tails) + 1.0))
         return float(values[0] + self.tails @ np.diff(values))
 
+    def area(self, function: Callable[[Array], Array], low: float, high: float) -> float:
+        """The integral of a function of the tail, within the lattice, by the midpoint rule."""
+        start, end = self._position(low), self._position(high)
+        first = math.floor(start)
+        edges = np.clip(np.arange(first, max(math.ceil(end), first + 1) + 1.0), start, end)
+        cells = first - self.first + np.arange(len(edges) - 1)
+        tails = np.where(cells < 0, self.total, self.tails[np.maximum(cells, 0)])
+        for k in (0, len(tails) - 1):
+            if edges[k + 1] - edges[k] < 1:
+                tails[k] = self.tail(self.span * (edges[k] + edges[k + 1]) / 2, strict=True)
+        return float(self.span * (np.diff(edges) @ function(tails)))
+
     def quantile(self, tail: float) -> float:
         """The least x with P(S > x) <= tail; infinite if that is beyond the lattice."""
         reached = self.tails[:-4] <= tail

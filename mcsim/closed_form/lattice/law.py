@@ -3,17 +3,20 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.budget import OverBudget, spend
+from mcsim.closed_form.distorted import distorted_chance
 from mcsim.closed_form.lattice.amount import NEGLIGIBLE
 from mcsim.closed_form.lattice.grid import Grid
 from mcsim.closed_form.lattice.mapped import LimitedLaw
 from mcsim.closed_form.lattice.term import Term, chernoff_start
 from mcsim.closed_form.lattice.window import Layout, Window, choose_layout, convolved
+from mcsim.measures.distortions import Distortion
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.convolution import Summand, sum_tails
 
@@ -194,6 +197,26 @@ class LatticeLaw(LimitedLaw):
         if constant_from <= self._start[0]:
             return Bounded.relative(function(np.array([constant_from]))[0])
         return self._refined(constant_from, read, ACCURACY)
+
+    def distorted_area(self, g: Distortion, low: float, high: float, size: float) -> Bounded:
+        start = min(max(self._start[0], low), high)
+        if start == high:
+            return Bounded.relative(high - low, 1e-15)
+
+        def read(window: Window) -> Bounded:
+            finest, edges = window.grids[0], np.linspace(start, high, 9).tolist()
+            wrapped = abs(finest.tails[-1]) * math.exp(-TILT)
+            error = window.layout.blur * float(
+                np.ptp(g([finest.tail(x, strict=True) for x in edges]))
+            )
+            for a, b in pairwise(edges):
+                tail = finest.tail(b, strict=False)
+                doubt = wrapped + 8 * self._noise(window, b) + window.mixing_error((a + b) / 2)
+                error += (b - a) * distorted_chance(g, Bounded(tail, doubt)).error
+            area = window.read(lambda grid: grid.area(g, start, high))
+            return area + Bounded(size, error + self._accuracy * abs(area.value))
+
+        return self._refined(high, read, ACCURACY / 2) + (start - low - size)
 
     def quantile(self, level: float) -> Bounded:
         if level not in self._quantiles:

@@ -9,6 +9,7 @@ import numpy as np
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.law import ExactLaw
+from mcsim.measures.distortions import Distortion
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.piecewise import Piecewise
 
@@ -73,6 +74,19 @@ class MappedLaw(ExactLaw):
         return (
             self.mean() - x if point == -math.inf else rise_from(self._inner, self._function, point)
         )
+
+    def distorted_area(self, g: Distortion, low: float, high: float, size: float) -> Bounded:
+        least = -math.inf if self._function.slopes[0] else self._function.values[0]
+        total = Bounded(max(min(least, high) - low, 0.0))
+        for piece in self._function.pieces():
+            if slope := piece.slope:
+                start, end = (
+                    min(max(piece.anchor + (y - piece.value) / slope, piece.low), piece.high)
+                    for y in (low, high)
+                )
+                if start < end:
+                    total += slope * self._inner.distorted_area(g, start, end, size / slope)
+        return total
 
     def mean(self) -> Bounded:
         knot, slope = self._function.knots[0], self._function.slopes[0]

@@ -8,6 +8,7 @@ from mcsim.closed_form.lattice.law import LatticeLaw
 from mcsim.closed_form.lattice.mapped import LimitedLaw
 from mcsim.closed_form.lattice.term import Term
 from mcsim.closed_form.law import ExactLaw
+from mcsim.measures.distortions import Distortion
 
 _LOPSIDED = 10
 
@@ -58,6 +59,12 @@ class Negated(LimitedLaw):
 
     def limited_mean(self, x: float) -> Bounded:
         return x - self._profit.stop_loss(-x)
+
+    def distorted_area(self, g: Distortion, low: float, high: float, size: float) -> Bounded:
+        return high - low - self._profit.distorted_area(g.mirrored, -high, -low, size)
+
+    def distorted_mean(self, g: Distortion, tail_indices: tuple[float, float]) -> Bounded:
+        return -self._profit.distorted_mean(g.mirrored, tail_indices[::-1])
 
     def mean(self) -> Bounded:
         return -self._profit.mean()

@@ -16,6 +16,7 @@ from mcsim.dependence.elliptical import Elliptical
 from mcsim.distributions import Distribution
 from mcsim.distributions.finite import FiniteLaw
 from mcsim.measures import tree
+from mcsim.measures.distortions import Distortion
 from mcsim.measures.tree import Event, Statistic, Variable
 from mcsim.models import Portfolio
 from mcsim.numerics.arrays import Array, Mask, on_decimals
@@ -146,6 +147,13 @@ class _Atoms(ExactLaw):
 
     def stop_loss(self, x: float) -> Bounded:
         return self._mean(np.maximum(self._values - x, 0))
+
+    def distorted_mean(self, g: Distortion, tail_indices: tuple[float, float]) -> Bounded:
+        order = np.argsort(-self._values)
+        steps, tails = -np.diff(self._values[order]), np.cumsum(self._chances[order])[:-1]
+        doubts = _ROUNDING * np.abs(tails) + self._doubt * np.arange(1, len(order))
+        error = steps @ (g(tails + doubts) - g(tails - doubts))
+        return Bounded(float(steps @ g(tails)), float(error)) + float(self._values[order[-1]])
 
     def mean(self) -> Bounded:
         return self._mean(self._values)

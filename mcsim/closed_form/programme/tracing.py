@@ -30,6 +30,8 @@ class Cover(NamedTuple):
     share: float
     per: Per | None = None
     layer: YearlyExcess | None = None
+    corridor: Piecewise | None = None
+    """What a quota share leaves out of the year's losses that it sees."""
 
 
 def aggregate_terms(layer: YearlyExcess) -> Piecewise | None:
@@ -80,13 +82,17 @@ class Tracer:
         """The part of a treaty's recovery that goes back to these lines."""
         cover = self.covers[name]
         if cover.layer is None:
-            return self.left(cover.on & lines, cover.order, source) * cover.share
+            shared = self.left(cover.on & lines, cover.order, source)
+            if cover.corridor and not source and self._is_within(name, list(self._streams), lines):
+                shared -= self.left(cover.on, cover.order).over_the_year(cover.corridor)
+            return shared * cover.share
         sources = self._seen_by(cover)
         if source and not (source in sources and self._streams[source].per == cover.per):
             return Flow()
         on_the_year = aggregate_terms(cover.layer)
         # A stop loss on nothing but one yearly amount is a layer on that amount.
         is_on_one = len(sources) == 1 and self._streams[sources[0]].per == "year"
+        is_on_one &= not any(c.corridor and c.order < cover.order for c in self.covers.values())
         sources = [source] if source else sources
         if (cover.per != "year" or is_on_one) and on_the_year is None:
             own = (s for s in sources if self._is_within(name, [s], lines))

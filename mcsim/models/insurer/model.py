@@ -25,8 +25,9 @@ class Insurer(BuiltInModel):
     """An insurer's year: lines of business, catastrophes, and a reinsurance programme.
 
     The outputs are `gross`, `ceded` and `net`; each line, with `LINE.ceded` and `LINE.net`; each
-    treaty's recovery, and `TREATY.premium`; `largest_event` and `largest_event.net`; `bad_debt`;
-    and the underwriting `result`, with `gross_result` for the same year without treaties.
+    treaty's recovery, `TREATY.premium`, and `TREATY.commission` if it can pay one;
+    `largest_event` and `largest_event.net`; `bad_debt`; and the underwriting `result`, with
+    `gross_result` for the same year without treaties.
 
     Parameters
     ----------
@@ -89,6 +90,7 @@ class Insurer(BuiltInModel):
             if treaty.reinsurer not in (None, *self.reinsurers):
                 cause = unknown("reinsurer", treaty.reinsurer, self.reinsurers)
                 raise InputError(cause, "treaties", name, "reinsurer")
+            self._check_loss_ratio(name, treaty)
         _ = self.programme
         for name, table in self.events.items():
             with located("events", name):
@@ -99,6 +101,15 @@ class Insurer(BuiltInModel):
                 vars(self)["dependence"] = self.dependence.over(self.joined)
                 self.dependence.check_dimension(len(self.joined))
         return self
+
+    def _check_loss_ratio(self, name: str, treaty: Contract) -> None:
+        for key in ("loss_corridor", "sliding_commission"):
+            lines = (self.lines[line] for line in treaty.on or self.lines)
+            if getattr(treaty, key, None) and not any(line.premium for line in lines):
+                raise InputError(
+                    "follows a loss ratio, so the treaty's lines need a premium",
+                    *("treaties", name, key),
+                )
 
     @cached_property
     def programme(self) -> Programme:

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ from mcsim.models.insurer.parts import Line, Reinsurer
 from mcsim.models.outputs import Output, Response, Source
 from mcsim.models.responses import Band, passage
 from mcsim.numerics.arrays import Array
-from mcsim.reinsurance.treaties import Contract, Excess, QuotaShare, StopLoss
+from mcsim.reinsurance.treaties import Contract, Excess, NonProportional, QuotaShare, StopLoss
 
 OWN_OUTPUTS = ("gross", "ceded", "net", "largest_event", "bad_debt", "result", "gross_result")
 
@@ -112,6 +113,15 @@ def _band(name: str, treaty: Contract, lines: Iterable[str]) -> Band:
     return Band(name, treaty.order, on, treaty.share)
 
 
+def _commission_span(treaty: Contract, lines: Mapping[str, Line]) -> float:
+    share = treaty.profit_commission.share if treaty.profit_commission else 0.0
+    if isinstance(treaty, NonProportional):
+        return share * treaty.base_premium * (1 + sum(getattr(treaty, "reinstatements", ()) or ()))
+    if isinstance(treaty, QuotaShare) and (scale := treaty.sliding_commission):
+        share += scale[0][1] - scale[-1][1]
+    return share * treaty.share * sum(lines[name].premium for name in treaty.on or lines)
+
+
 def describe_outputs(
     lines: Mapping[str, Line],
     events: Mapping[str, EventTable],
@@ -147,9 +157,14 @@ def describe_outputs(
     for name, treaty in treaties.items():
         span = bands[name].share * bands[name].width if name in bands else 0.0
         by_treaty[name] = output(name, span)
+        if isinstance(treaty, Excess | StopLoss) and span:
+            cover = treaty.yearly_cover if isinstance(treaty, Excess) else treaty.limit
+            by_treaty[name] = replace(by_treaty[name], ceiling=treaty.share * cover)
         prices = treaty.reinstatements or () if isinstance(treaty, Excess) else ()
         premium = treaty.base_premium if isinstance(treaty, Excess) else 0.0
         by_treaty[f"{name}.premium"] = Output(span=premium * sum(prices))
+        if isinstance(treaty, QuotaShare) or treaty.profit_commission:
+            by_treaty[f"{name}.commission"] = Output(span=_commission_span(treaty, lines))
     by_line = {}
     for name in lines:
         covering = (by_treaty[band.name].span for band in bands.values() if name in band.on)

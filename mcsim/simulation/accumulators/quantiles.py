@@ -90,11 +90,7 @@ class QuantileAccumulator(Accumulator):
         self.width, self.peak_width = self.cells * (2 + len(self.summed)), 2 * self.cells
 
     def add(self, chunk: Chunk, sums: Array, peaks: Array) -> None:
-        values, placed = chunk.values(self.variable), np.empty((2, chunk.size), np.intp)
-        weights = (
-            _UNWEIGHTED if chunk.weights is None else np.ascontiguousarray(chunk.weights, float)
-        )
-        found = _place(values, weights, self.edges, sums, peaks, placed)
+        weights, placed, found = place_in_cells(chunk, self.variable, self.edges, sums, peaks)
         for row, part in enumerate(self.summed[1:], 3):
             _add_part(chunk.values(part), weights, placed, found, sums[row * self.cells :])
 
@@ -162,6 +158,15 @@ class QuantileAccumulator(Accumulator):
             else:
                 estimates[statistic] = histogram.tail_share(row_of[statistic.part])
         return estimates
+
+
+def place_in_cells(
+    chunk: Chunk, variable: Variable, edges: Array, sums: Array, peaks: Array
+) -> tuple[Array, Indices, int]:
+    """Add a chunk to a histogram. Gives the weights, and what `_place` found."""
+    placed = np.empty((2, chunk.size), np.intp)
+    weights = _UNWEIGHTED if chunk.weights is None else np.ascontiguousarray(chunk.weights, float)
+    return weights, placed, _place(chunk.values(variable), weights, edges, sums, peaks, placed)
 
 
 @kernel

@@ -27,6 +27,8 @@ def heavy_inputs(model: Model) -> dict[str, int]:
         isinstance(model, Portfolio | Collective) and isinstance(model.dependence, Independent)
     ):
         return {}
+    if getattr(model, "claim_factor", None):
+        return {}
     laws, first = (model.risks, 0) if isinstance(model, Portfolio) else (model.laws, 1)
     return {
         name: first + row

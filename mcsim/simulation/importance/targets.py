@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim.measures import tree
+from mcsim.measures.distortions import Distortion
 from mcsim.measures.tree import Event, Expression, Statistic, Variable
 from mcsim.numerics.arrays import Array
 from mcsim.simulation.accumulators.base import Chunk
@@ -36,14 +37,15 @@ def targets_of(measures: Iterable[Expression]) -> tuple[list[Statistic], bool]:
                 tails.setdefault((x, p), tree.Quantile(x, p))
             case tree.Prob(event) | tree.PartialMean(_, event):
                 tails[event] = tree.Prob(event)
-            case tree.StopLoss():
+            case tree.StopLoss() | tree.Distorted():
                 tails[statistic] = statistic
     means: list[Statistic] = [s for s in statistics if isinstance(s, tree.Mean)]
     chosen = [*tails.values(), *means]
     if len(tails) > _MOST_TARGETS:
         spread = np.linspace(0, len(tails) - 1, _MOST_TARGETS).round().astype(int)
         chosen = [chosen[index] for index in spread]
-    in_body = any(isinstance(s, tree.Mean | tree.CentralMoment | tree.Pair) for s in statistics)
+    of_body = tree.Mean | tree.CentralMoment | tree.Pair | tree.Distorted
+    in_body = any(isinstance(s, of_body) for s in statistics)
     return chosen[:_MOST_TARGETS], in_body
 
 
@@ -67,6 +69,8 @@ def relevance(target: Statistic, sample: Chunk) -> Relevance:
         case tree.StopLoss(variable, threshold):
             values = sample.values(variable)
             return Relevance(np.maximum(values - tree.number(threshold), 0), values)
+        case tree.Distorted(variable, g):
+            return Relevance(_influence(sample, variable, g), sample.values(variable))
         case tree.Quantile(variable, level) | tree.TailMean(variable, level):
             excess = sample.values(variable) - _quantile(variable, level, sample)
             if isinstance(target, tree.TailMean) and excess.max() > 0:
@@ -76,6 +80,18 @@ def relevance(target: Statistic, sample: Chunk) -> Relevance:
     assert isinstance(target, tree.Mean)
     values = sample.values(target.variable)
     return Relevance(np.abs(values - _quantile(target.variable, 0.5, sample)), values)
+
+
+def _influence(sample: Chunk, variable: Variable, g: Distortion) -> Array:
+    """How far each path moves a distortion premium: the integral of g'(S) from the median."""
+    assert sample.weights is not None
+    order = np.argsort(-sample.values(variable))
+    tails = np.cumsum(np.abs(sample.weights[order]))
+    tails = np.clip(tails[:-1] / tails[-1], 1e-100, 1 - 1e-9)
+    steps = -np.diff(sample.values(variable)[order]) * g.slope(np.log1p(-tails) - np.log(tails))
+    rises, sizes = np.append(np.cumsum(steps[::-1])[::-1], 0.0), np.empty(sample.size)
+    sizes[order] = np.abs(rises - rises[np.searchsorted(tails, 0.5)])
+    return sizes
 
 
 def _quantile(variable: Variable, level: float, sample: Chunk) -> float:

@@ -1,13 +1,13 @@
 """Years of the collective model."""
 
-from collections.abc import Iterable, Set
+from collections.abc import Iterable, Iterator, Set
 
 import numpy as np
 
 from mcsim.models import Collective
 from mcsim.models.base import ModelSampler, Paths
 from mcsim.models.source import Inputs, UniformSource
-from mcsim.numerics.arrays import Array
+from mcsim.numerics.arrays import Array, on_decimals
 from mcsim.simulation.samplers.collective.claims import (
     MOST_MEAN_CLAIMS,
     Block,
@@ -25,16 +25,33 @@ class CollectiveSampler(ModelSampler[Collective]):
         for_counts, for_claims = rng.spawn(2)
         counts = descending_counts(self.model.count, for_counts, n)
         claims = blocks(self.model.joint, counts, for_claims) if set(wanted) - {"count"} else ()
+        if factor := self.model.yearly_factor:
+            claims = self._inflated(claims, factor.sample(n, rng.spawn(1)[0]))
         return Paths(self._by_rank(counts, claims, wanted))
 
     def inputs(self) -> Inputs | None:
         is_small = self.model.count.mean() <= MOST_MEAN_CLAIMS
-        return Inputs(fixed=1, repeated=self.model.joint.dimensions) if is_small else None
+        fixed = 1 + bool(self.model.claim_factor)
+        return Inputs(fixed, repeated=self.model.joint.dimensions) if is_small else None
 
     def simulate_from(self, source: UniformSource, wanted: Set[str]) -> Paths:
-        ranked = RankedYears(self.model.count.fast_isf(source.fixed()[0]), source)
-        outputs = self._by_rank(ranked.counts, ranked.blocks(self.model.joint), wanted)
+        fixed = source.fixed()
+        ranked = RankedYears(self.model.count.fast_isf(fixed[0]), source)
+        claims: Iterable[Block] = ranked.blocks(self.model.joint)
+        if factor := self.model.yearly_factor:
+            claims = self._inflated(claims, factor.fast_isf(fixed[1])[ranked.order])
+        outputs = self._by_rank(ranked.counts, claims, wanted)
         return Paths({name: values.take(ranked.ranks) for name, values in outputs.items()})
+
+    def _inflated(self, claims: Iterable[Block], factors: Array) -> Iterator[Block]:
+        """Each claim times the factor of its year. Atoms stay short decimals."""
+        laws = self.model.laws.values()
+        has_atoms = [bool(len(law.atoms()[0])) for law in laws]
+        for block in claims:
+            parts = [(part.T * factors[block.years]).T for part in block.parts]
+            for k in np.flatnonzero(has_atoms):
+                parts[k] = on_decimals(parts[k].ravel()).reshape(parts[k].shape)
+            yield block._replace(parts=parts)
 
     def _by_rank(
         self, counts: Array, claims: Iterable[Block], wanted: Set[str]

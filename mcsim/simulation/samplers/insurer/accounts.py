@@ -8,7 +8,7 @@ from mcsim.models import Insurer
 from mcsim.numerics.arrays import Array, Mask, on_decimals
 from mcsim.reinsurance.cession import Cession, Occurrences
 from mcsim.reinsurance.programme import Stage
-from mcsim.reinsurance.treaties import Excess, NonProportional, QuotaShare
+from mcsim.reinsurance.treaties import Contract, Excess, NonProportional, QuotaShare
 from mcsim.simulation.samplers.insurer.losses import LargeLosses, SmallLosses
 
 
@@ -68,6 +68,19 @@ class Accounts:
                 self._recoveries[name] = excess.recovery(on_decimals(self._recoveries[name]))
         if stage.stop_losses:
             self._cede_the_year(seen, stage)
+        for name, (quota_share, covered) in stage.quota_shares.items():
+            if quota_share.loss_corridor:
+                self._return_corridor(name, quota_share, seen * covered[:, None])
+
+    def _return_corridor(self, name: str, treaty: QuotaShare, seen: Array) -> None:
+        """It goes back to the lines in proportion, as an amount of the year and not of a claim."""
+        losses = self._recoveries[name]
+        kept = treaty.in_corridor(losses, self._gross_premium(treaty))
+        back = seen * (treaty.share * kept / np.where(kept > 0, losses, 1.0))
+        self._recoveries[name] = losses - kept
+        self._net, self._small = self._net + back, self._small + back
+        if self._ceded is not None:
+            self._ceded -= back
 
     def _cede_each_loss(self, losses: LargeLosses, stage: Stage) -> None:
         excesses = {
@@ -118,7 +131,8 @@ class Accounts:
             assert by_line is not None
             return np.asarray(by_line[self._places[subject]])
         if subject in self._recoveries:
-            return self._sum([self._premium(subject)]) if aspect else self._recovered(subject)
+            amount = {"": self._recovered, "premium": self._premium, "commission": self._commission}
+            return self._sum([amount[aspect](subject)])
         totals: dict[str, Callable[[], Array]] = {
             "gross": lambda: self._gross.sum(axis=0),
             "net": lambda: self._net.sum(axis=0),
@@ -141,15 +155,30 @@ class Accounts:
         return self._model.treaties[name].share * self._recoveries[name]
 
     def _premium(self, name: str) -> Array | float:
-        treaty, lines = self._model.treaties[name], self._model.lines
+        treaty = self._model.treaties[name]
         if isinstance(treaty, Excess) and treaty.reinstatements:
             premiums, hit = np.ones(self._years), np.flatnonzero(self._recoveries[name] > 0)
             premiums[hit] += treaty.reinstated(self._recoveries[name][hit])
             return treaty.base_premium * premiums
         if isinstance(treaty, NonProportional):
             return treaty.base_premium
-        gross = sum(lines[line].premium for line in treaty.on or lines)
-        return treaty.share * gross * treaty.is_placed
+        return treaty.share * self._gross_premium(treaty) * treaty.is_placed
+
+    def _gross_premium(self, treaty: Contract) -> float:
+        lines = self._model.lines
+        return sum(lines[line].premium for line in treaty.on or lines)
+
+    def _commission(self, name: str) -> Array | float:
+        treaty, premium = self._model.treaties[name], self._premium(name)
+        paid = premium * (treaty.commission if isinstance(treaty, QuotaShare) else 0.0)
+        if isinstance(treaty, QuotaShare) and treaty.sliding_commission:
+            ratios, rates = zip(*treaty.sliding_commission, strict=True)
+            loss_ratio = self._recoveries[name] / self._gross_premium(treaty)
+            paid = premium * np.interp(loss_ratio, ratios, rates)
+        if terms := treaty.profit_commission:
+            profit = premium * (1 - terms.expenses) - paid - self._recovered(name)
+            paid = paid + terms.share * np.maximum(profit, 0.0)
+        return paid
 
     def _bad_debt(self) -> Array:
         reinsurers = self._model.reinsurers
@@ -164,7 +193,6 @@ class Accounts:
 
     def _result(self) -> Array:
         costs = self._sum(
-            self._premium(name) * (1 - (treaty.commission if isinstance(treaty, QuotaShare) else 0))
-            for name, treaty in self._model.treaties.items()
+            self._premium(name) - self._commission(name) for name in self._model.treaties
         )
         return np.asarray(self._income() - costs - self._net.sum(axis=0) - self._bad_debt())

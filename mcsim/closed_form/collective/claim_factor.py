@@ -1,0 +1,246 @@
+"""A yearly factor on all the claims: given its value, the other formulas apply."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property, partial
+
+import numpy as np
+from scipy import special
+
+from mcsim.closed_form.base import NoFormula, NotApplicable
+from mcsim.closed_form.bounded import Bounded
+from mcsim.closed_form.budget import OverBudget, is_sketch, spend, stretched
+from mcsim.closed_form.copula_portfolio.levels import jumps, risk_at
+from mcsim.closed_form.inversion import quantile_from_tails
+from mcsim.closed_form.law import ExactLaw, LawMethod
+from mcsim.closed_form.margin_law import central_from_raw
+from mcsim.closed_form.solver import Solver
+from mcsim.distributions import Distribution
+from mcsim.measures import tree
+from mcsim.measures.tree import Constant, Statistic, Variable
+from mcsim.models import Collective
+from mcsim.numerics.arrays import Array
+from mcsim.numerics.cubature import Axis, Box, Cubature
+from mcsim.numerics.quadrature import composite
+
+_DEPTH = 36.0  # the log odds to which the factor's law is followed
+_ACCURACY, _SKETCH_ACCURACY = 1e-6, 1e-3
+_MOST_NODES = 1_500
+_READ_WORK, _MODEL_WORK = 200_000, 2_000_000
+_STRETCH = 3  # each node is a whole model, where the other methods have one
+
+
+def _axis(law: Distribution) -> Axis:
+    if law.is_discrete:
+        return Axis(*law.atoms(), is_list=len(law.atoms()[0]) <= _MOST_NODES / 10)
+    breaks = jumps(law)
+    even = _DEPTH * np.sinh(np.linspace(-3, 3, 2_001)) / math.sinh(3)
+    logits, widths = composite(np.union1d(even, breaks[np.abs(breaks) < _DEPTH]), 4)
+    weights = widths * special.expit(logits) * special.expit(-logits)
+    values, index = np.unique(np.maximum(risk_at(law, logits), 1e-100), return_inverse=True)
+    return Axis(values, np.bincount(index, weights).astype(np.float64))
+
+
+class GivenFactor(LawMethod[Collective]):
+    """Averages the other formulas over the law of the `claim_factor`.
+
+    An output that no layer touches is the factor times its value at a factor of 1, so one model
+    serves every node.
+    """
+
+    name = "claim_factor"
+    is_general = True
+    extra_terms = frozenset(["claim_factor", "order", "franchise"])
+
+    def __init__(self, model: Collective) -> None:
+        super().__init__(model)
+        if model.yearly_factor is None:
+            raise NoFormula("it is for a model with a claim_factor")
+        self.factor = model.yearly_factor
+        self._solvers: dict[float, Solver] = {}
+        self._boxes: dict[frozenset[Variable], tuple[Box, ...]] = {}
+
+    @cached_property
+    def _cubature(self) -> Cubature:
+        return Cubature([_axis(self.factor)])
+
+    def _is_proportional(self, statistic: Statistic) -> bool:
+        model = self.model
+        gross = {"total", "largest", "without_largest", *model.laws}
+        gross |= set() if model.layers else {"net", "ceded"}
+        return all(name.partition(".")[0] in gross for name in tree.outputs_in(statistic))
+
+    def _solved(self, factor: float, statistic: Statistic) -> Bounded:
+        if factor not in self._solvers:
+            spend(_MODEL_WORK)
+            laws = self.model.laws_at(factor)
+            claims = {"parts": laws} if self.model.parts else {"claim": laws["total"]}
+            self._solvers[factor] = Solver(
+                self.model.model_copy(update={"claim_factor": None} | claims)
+            )
+        spend(_READ_WORK)
+        solution = self._solvers[factor].solve(statistic)
+        return Bounded(solution.value, solution.error)
+
+    def given(self, factor: float, statistic: Statistic) -> Bounded:
+        """The statistic in a year with this factor."""
+        if not self._is_proportional(statistic):
+            return self._solved(factor, statistic)
+        unscaled = tree.with_constants(statistic, lambda x: x / factor)
+        return factor ** _degree(statistic) * self._solved(1.0, unscaled)
+
+    def average(
+        self, statistic: Statistic, given: Callable[[float], Bounded] | None = None
+    ) -> Bounded:
+        """The mean over the factor of the statistic, or of a like function that is `given`."""
+        if tree.outputs_in(statistic) == {"count"}:
+            return self._solved(1.0, statistic)
+        if given is None and isinstance(statistic, tree.Mean) and self._is_proportional(statistic):
+            return self.moment(1) * self._solved(1.0, statistic)
+        read = given or (lambda factor: self._near_enough(factor, statistic))
+        found: dict[float, Bounded] = {}
+
+        def at_nodes(nodes: Array) -> Array:
+            if len(found) > _MOST_NODES:
+                raise NotApplicable("the figure changes too abruptly with the claim_factor")
+            found.update((factor, read(factor)) for factor in nodes[:, 0].tolist())
+            rows = (found[factor] for factor in nodes[:, 0].tolist())
+            return np.array([(row.value, row.error) for row in rows])
+
+        accuracy = _SKETCH_ACCURACY if is_sketch() else _ACCURACY
+        key = frozenset(tree.find(statistic, Variable))
+        (value, own), (gap, _), boxes = self._cubature.average(
+            at_nodes,
+            lambda means: np.array([accuracy * abs(means[0]) + 3 * means[1] + 1e-16, np.inf]),
+            None if self._is_proportional(statistic) else self._boxes.get(key),
+        )
+        self._boxes[key] = boxes
+        error = max(gap, accuracy * abs(value) / 10) + own + 10 * self.factor.accuracy * abs(value)
+        return Bounded(float(value), float(error + self._unresolved(boxes, found, statistic)))
+
+    def _near_enough(self, factor: float, statistic: Statistic) -> Bounded:
+        """A probability that cannot be found at a rare factor is still between 0 and 1."""
+        try:
+            return self.given(factor, statistic)
+        except NotApplicable as reason:
+            is_rare = min(self.factor.cdf(factor), self.factor.sf(factor)) < 1e-8
+            if is_rare and isinstance(statistic, tree.Prob) and not isinstance(reason, OverBudget):
+                return Bounded.between(0.0, 1.0)
+            raise
+
+    def _unresolved(
+        self, boxes: tuple[Box, ...], found: dict[float, Bounded], statistic: Statistic
+    ) -> float:
+        """What a step between two points of the axis, and the tails beyond it, can hide."""
+        if self.factor.is_discrete:
+            return 0.0
+        [axis], error = self._cubature.axes, 0.0
+        nodes = np.array(sorted(found))
+        values = np.array([found[node].value for node in nodes.tolist()])
+        for first, stop in (box.panels[0] for box in boxes):
+            if stop - first < 50:
+                ends = axis.points[[max(first - 1, 0), min(stop, len(axis.points) - 1)]]
+                rise = np.ptp(np.interp(ends, nodes, values))
+                error += float(rise * axis.weights[first:stop].max())
+        share = _degree(statistic) / self.factor.tail_indices[1]
+        largest = 1.0 if isinstance(statistic, tree.Prob) else float(np.abs(values).max())
+        return error + 4 * math.exp(-_DEPTH) * largest / max(1 - share, 0.01)
+
+    def moment(self, order: int) -> Bounded:
+        """Of the factor itself."""
+        return Bounded(self.factor.moment(order), self.factor.moment_error(order))
+
+    def central_moment(self, variable: Variable, order: int) -> Bounded:
+        """From the moments about one centre, which average over the factor."""
+        statistic = tree.CentralMoment(variable, order)
+
+        def about(centre: float, factor: float, power: int) -> Bounded:
+            offset = self.given(factor, tree.Mean(variable)) - centre
+            total = offset**power
+            for k in range(2, power + 1):
+                own = self.given(factor, tree.CentralMoment(variable, k))
+                total += math.comb(power, k) * own * (offset ** (power - k) if k < power else 1.0)
+            return total
+
+        if self._is_proportional(statistic):
+            raw = [self.moment(k) * about(0.0, 1.0, k) for k in range(1, order + 1)]
+            return central_from_raw([Bounded(1.0), *raw])
+        mean = self.average(tree.Mean(variable))
+        powers = [
+            self.average(statistic, partial(about, mean.value, power=k))
+            for k in range(2, order + 1)
+        ]
+        return central_from_raw([Bounded(1.0), Bounded(0.0, mean.error), *powers])
+
+    def _covariance(self, statistic: tree.Covariance) -> Bounded:
+        sides = [tree.Mean(variable) for variable in (statistic.first, statistic.second)]
+        one, other = map(self.average, sides)
+
+        def product(factor: float) -> Bounded:
+            first, second = (self.given(factor, side) for side in sides)
+            return self.given(factor, statistic) + (first - one.value) * (second - other.value)
+
+        return self.average(statistic, product) + Bounded(0.0, one.error * other.error)
+
+    def _tail_share(self, share: tree.TailShare) -> Bounded:
+        """On either side of the quantile's error; an atom between them is shared pro rata."""
+        quantile, tail = self.law(share.variable).quantile(share.level), 1 - share.level
+        ends = [
+            tree.Exceeds(share.variable, Constant(x), strict)
+            for x, strict in ((quantile.high, True), (quantile.low, False))
+        ]
+        beyond, reached = (self.average(tree.PartialMean(share.part, event)) for event in ends)
+        least, most = (self.average(tree.Prob(event)) for event in ends)
+        if (most - least).low > 10 * (most - least).error:
+            return (beyond + (reached - beyond) * (tail - least) / (most - least)) / tail
+        error = abs((reached - beyond).value) + reached.error
+        return (beyond + Bounded(0.0, error)) / tail
+
+    def build_law(self, variable: Variable) -> ExactLaw:
+        return _MixedLaw(self, variable)
+
+    def evaluate(self, statistic: Statistic) -> Bounded:
+        if tree.outputs_in(statistic) == {"count"}:
+            return self._solved(1.0, statistic)
+        with stretched(_STRETCH):
+            match statistic:
+                case tree.Prob() | tree.PartialMean():
+                    return self.average(statistic)
+                case tree.Covariance():
+                    return self._covariance(statistic)
+                case tree.TailShare():
+                    return self._tail_share(statistic)
+            return super().evaluate(statistic)
+
+
+def _degree(statistic: Statistic) -> int:
+    """The power of the unit of money that the statistic has."""
+    if isinstance(statistic, tree.CentralMoment):
+        return statistic.order
+    return 2 if isinstance(statistic, tree.Covariance) else not isinstance(statistic, tree.Prob)
+
+
+class _MixedLaw(ExactLaw):
+    def __init__(self, method: GivenFactor, variable: Variable) -> None:
+        self._method, self._variable = method, variable
+        self._quantiles: dict[float, Bounded] = {}
+
+    def tail(self, x: float, *, strict: bool) -> Bounded:
+        return self._method.average(tree.Prob(tree.Exceeds(self._variable, Constant(x), strict)))
+
+    def stop_loss(self, x: float) -> Bounded:
+        return self._method.average(tree.StopLoss(self._variable, Constant(x)))
+
+    def mean(self) -> Bounded:
+        return self._method.average(tree.Mean(self._variable))
+
+    def central_moment(self, order: int) -> Bounded:
+        return self._method.central_moment(self._variable, order)
+
+    def quantile(self, level: float) -> Bounded:
+        if level not in self._quantiles:
+            method, statistic = self._method, tree.Quantile(self._variable, level)
+            factors = method.factor.ppf([0.5, level, 1 - level]).tolist()
+            guesses = [method.given(factor, statistic).value for factor in factors]
+            self._quantiles[level] = quantile_from_tails(self.tail, level, guesses)
+        return self._quantiles[level]

@@ -1,0 +1,148 @@
+"""A distorted mean, the integral of g(P(X > x)), from the tails of a law."""
+
+import heapq
+import math
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from mcsim.closed_form.base import NotApplicable
+from mcsim.closed_form.bounded import Bounded
+from mcsim.closed_form.budget import OverBudget, spend
+from mcsim.measures.distortions import Distortion
+
+AREA_ACCURACY = 1e-8  # of each stretch, as a share of the whole premium
+_GROWTH = 1.6  # of the distance from the median, from one stretch to the next
+_MOST_STRETCHES = 600
+_UNSEEN = 1e-25  # a heavier part of the law that is rarer than this is not looked for
+_ROUGHEST = 0.05
+_POINTS = -np.cos(np.linspace(0, math.pi, 13))
+_TO_SERIES = np.linalg.inv(np.polynomial.chebyshev.chebvander(_POINTS, 12))
+_WEIGHTS = np.array([0 if k % 2 else 1 / (1 - k * k) for k in range(13)]) @ _TO_SERIES
+_MOST_HALVINGS = 40
+_TAIL_WORK = 50_000
+
+
+class Tails(Protocol):
+    def tail(self, x: float, *, strict: bool) -> Bounded: ...
+    def quantile(self, level: float) -> Bounded: ...
+    def stop_loss(self, x: float) -> Bounded: ...
+    def mean(self) -> Bounded: ...
+    def distorted_area(self, g: Distortion, low: float, high: float, size: float) -> Bounded: ...
+
+
+def distorted_chance(g: Distortion, tail: Bounded, side: int = 1) -> Bounded:
+    low, value, high = g([tail.low, tail.value, tail.high], side).tolist()
+    return Bounded(value, max(high - value, value - low))
+
+
+class _Panel(NamedTuple):
+    priority: float
+    low: float
+    high: float
+    area: Bounded
+
+
+def area_by_tails(law: Tails, g: Distortion, low: float, high: float, size: float) -> Bounded:
+    """Clenshaw-Curtis rules, halved where their last coefficients show a jump or a bend."""
+
+    def panel(start: float, end: float) -> _Panel:
+        spend(len(_POINTS) * _TAIL_WORK)
+        points = [start, *((start + end) / 2 + (end - start) / 2 * _POINTS[1:-1]).tolist(), end]
+        chances = [distorted_chance(g, law.tail(x, strict=x < end)) for x in points]
+        values, errors = np.array([(chance.value, chance.error) for chance in chances]).T
+        ripple, doubt = np.abs(_TO_SERIES[-3:] @ values).sum(), _WEIGHTS @ errors
+        area = (end - start) * Bounded(float(_WEIGHTS @ values), float(ripple + doubt))
+        return _Panel(-(end - start) * max(ripple - 4 * doubt, 0.0), start, end, area)
+
+    panels = [panel(low, high)]
+    for _ in range(_MOST_HALVINGS):
+        if -panels[0].priority <= AREA_ACCURACY * size:
+            break
+        _, start, end, _ = heapq.heappop(panels)
+        heapq.heappush(panels, panel(start, (start + end) / 2))
+        heapq.heappush(panels, panel((start + end) / 2, end))
+    return sum((own.area for own in panels), Bounded(0.0))
+
+
+def distorted_mean(law: Tails, g: Distortion, indices: tuple[float, float]) -> Bounded:
+    """The median, plus the distorted area above it, less that below; `indices` are the tails'."""
+    centre = law.quantile(0.5).value
+    above = law.stop_loss(centre)
+    below = above - law.mean() + centre
+    size = abs(centre) + above.high + below.high
+    total = Bounded(centre)
+    for side, excess, index in ((-1, below, indices[0]), (1, above, indices[1])):
+        total += side * _Side(law, g, centre, side, index).area(excess, size)
+    if not total.error <= _ROUGHEST * max(abs(total.value), size):
+        raise NotApplicable("too much of the premium lies in tails too small to be resolved")
+    return total
+
+
+class _Side:
+    """One tail, by the distance from the `centre`."""
+
+    def __init__(self, law: Tails, g: Distortion, centre: float, side: int, index: float) -> None:
+        self._law, self._g, self._centre, self._side, self._index = law, g, centre, side, index
+
+    def _tail(self, distance: float) -> Bounded:
+        if self._side > 0:
+            return self._law.tail(self._centre + distance, strict=True)
+        return 1 - self._law.tail(self._centre - distance, strict=False)
+
+    def _between(self, near: float, far: float, size: float) -> Bounded:
+        low, high = sorted(self._centre + self._side * distance for distance in (near, far))
+        area = self._law.distorted_area(self._g, low, high, size)
+        return area if self._side > 0 else high - low - area
+
+    def area(self, excess: Bounded, size: float) -> Bounded:
+        """Stretch by stretch, as far as the law resolves. What is left is extrapolated."""
+        before = self._tail(0.0)
+        if before.low <= 0 or excess.low <= 0:
+            return Bounded(0.0, size * float(self._g(before.high, self._side)) + excess.error)
+        near, far = 0.0, excess.value / before.value
+        so_far, best = Bounded(0.0), Bounded(math.nan, math.inf)
+        for _ in range(_MOST_STRETCHES):
+            try:
+                so_far += self._between(near, far, max(size, so_far.value))
+                after = self._tail(far)
+            except NotApplicable as reason:
+                if best.error == math.inf or (
+                    isinstance(reason, OverBudget) and best.error > _ROUGHEST * best.value
+                ):
+                    raise
+                break
+            rest = self._beyond(far, before, after) if near else None
+            if after.high <= 0:
+                return so_far
+            if rest is not None:
+                best = _consistent(best, so_far + rest)
+                if after.high < _UNSEEN and rest.error < AREA_ACCURACY * max(size, best.value):
+                    break
+            if after.low <= 0:
+                break
+            near, far, before = far, _GROWTH * far, after
+        return best
+
+    def _beyond(self, distance: float, before: Bounded, after: Bounded) -> Bounded | None:
+        """Between what the tail adds if it keeps its present index, and with its last one."""
+        if after.high >= before.low:
+            return None
+        present = math.log(before.low / max(after.high, 1e-320)) / math.log(_GROWTH)
+
+        def at(tail: float, index: float) -> float:
+            return distance / index * self._g.area_beyond(tail, self._side, 1 / index)
+
+        heavy, light = sorted((present, self._index))
+        least, most = 0.0 if light == math.inf else at(after.low, light), at(after.high, heavy)
+        if most == math.inf:
+            return None
+        return Bounded((least + most) / 2, most - least + 1e-7 * most)
+
+
+def _consistent(earlier: Bounded, later: Bounded) -> Bounded:
+    """The sharper of two values; but the later one, if it shows that the earlier missed a part."""
+    is_kept = (
+        earlier.error < later.error and earlier.high >= later.low and earlier.low <= later.high
+    )
+    return earlier if is_kept else later
