@@ -16,6 +16,8 @@ from unittest import mock
 from freeze import with_measures
 
 import mcsim
+from mcsim.io import bundled
+from mcsim.io.scenarios import scenario_files
 from mcsim.pipeline.plan import Plan, Sampling, questions_on
 from mcsim.pipeline.run import answer
 from mcsim.spec import Spec, find_within
@@ -86,6 +88,34 @@ SHARED = [
         "a labelled matrix in the order of the risks",
         ("*:LabelledMatrix.*", "dependence.correlation:checked_matrix"),
         "tests/dependence/test_labelled_matrix.py::test_any_order_and_either_triangle",
+    ),
+    Shared(
+        "the groups of a nested copula",
+        (
+            "*:Nested._copula_of",
+            "*:Nested._grouped",
+            "*:Nested.*places",
+            "*:Nested.tree",
+            "*:_levels",
+            "*:Tree.pruned",
+            "*:Tree.theta",
+        ),
+        "tests/dependence/test_nested.py::test_cdf_and_density_match_mpmath",
+    ),
+    Shared(
+        "the distortion of a premium principle",
+        ("measures.distortions:*",),
+        "tests/measures/test_distortions.py::test_formulas_against_values_by_hand",
+    ),
+    Shared(
+        "the claim factor, and the model that holds given it",
+        (
+            "*:Collective.yearly_factor",
+            "*:Collective.joint",
+            "*:Independent.join",
+            "*:Joint.__init__",
+        ),
+        "tests/closed_form/collective/test_claim_factor.py::test_formulas_against_quadrature",
     ),
     Shared(
         "which risks and parts a term is on",
@@ -186,8 +216,18 @@ def overlap(scenarios):
     return sorted(sampled & computed)
 
 
+def worked_cases():
+    """The literature's cases have terms that no bundled scenario has."""
+    for path in scenario_files([bundled.suites()["literature"]]):
+        scenario = mcsim.load(path)
+        if scenario.model.is_simulable():
+            measures = list(dict.fromkeys(figure.measure for figure in scenario.figures))
+            yield scenario.model_copy(update={"measures": measures, "figures": ()})
+
+
 def main(names=()):
-    shared = overlap([with_measures(name) for name in names or mcsim.list()])
+    scenarios = [with_measures(name) for name in names or mcsim.list()]
+    shared = overlap(scenarios + ([] if names else list(worked_cases())))
     print("| Both routes execute | Functions | Pinned by |\n|---|--:|---|")
     for entry in SHARED:
         count = sum(entry_of(function) is entry for function in shared)

@@ -25,11 +25,13 @@ LEVELS = (0.9, 0.95, 0.99, 0.995)
 CONTINUOUS = (
     *("exponential", "gamma", "lognormal", "weibull", "pareto", "lomax", "gpd", "uniform"),
     *("mixed_erlang", "beta_prime", "gompertz", "scipy", "spliced"),
+    *("inverse_gaussian", "burr", "beta", "mbbefd", "mixture", "phase_type"),
 )
 CLAIMS = (*CONTINUOUS, "discrete", "empirical")
 COUNTS = (
     *("poisson", "negative_binomial", "binomial", "discrete"),
     *("shifted_geometric", "shifted_poisson", "truncated_poisson"),
+    *("zero_modified", "logarithmic", "mixed_poisson", "mixture", "scipy"),
 )
 ARCHIMEDEAN = ("clayton", "gumbel", "frank", "joe")
 SCIPY_LAWS = (
@@ -62,7 +64,11 @@ class Author:
 
     def law(self, kinds=CLAIMS):
         kind = self.rng.choice(kinds)
-        return {"type": kind} | self._keys(kind, self.amount())
+        size = self.amount()
+        law = {"type": kind} | self._keys(kind, size)
+        if kind in ("gamma", "lognormal", "lomax", "burr") and self.rng.random() < 0.25:
+            law |= self.rng.choice([{"cap": 4 * size}, {"excess_of": size / 2}])
+        return law
 
     def _keys(self, kind, size):
         rng, number = self.rng, self.number
@@ -89,6 +95,20 @@ class Author:
                 return {"rate": 2 / size, "weights": self.shares(rng.randint(2, 5))}
             case "beta_prime":
                 return {"shape1": number(0.8, 4), "shape2": number(2, 8), "times": size}
+            case "inverse_gaussian":
+                return {"mean": size, "cv": number(0.2, 2)}
+            case "burr":
+                return {"shape1": number(1.5, 4), "shape2": number(1, 3), "scale": size}
+            case "beta":
+                return {"shape1": number(0.6, 3), "shape2": number(1, 9), "times": 4 * size}
+            case "mbbefd":
+                return {"c": rng.choice([1.5, 2, 3, 4, 5]), "times": 10 * size}
+            case "mixture":
+                own = [self.law(("gamma", "lognormal", "lomax")) for _ in range(rng.randint(2, 3))]
+                return {"components": own, "weights": self.shares(len(own))}
+            case "phase_type":
+                rates = [[-number(2, 9), number(0.1, 2)], [number(0.05, 0.5), -number(0.6, 2)]]
+                return {"initial": self.shares(2), "rates": rates, "times": size}
             case "gompertz":
                 return {"mode": size, "dispersion": size * number(0.1, 0.5)}
             case "scipy":
@@ -109,14 +129,39 @@ class Author:
 
     def count(self, low=0.3, high=40):
         kind, mean = self.rng.choice(COUNTS), self.number(low, high)
+        poisson = {"type": "poisson", "mean": mean}
         keys = {
             "poisson": {"mean": mean},
             "negative_binomial": {"mean": mean, "variance": mean * self.number(1.2, 5)},
             "binomial": {"trials": math.ceil(4 * mean), "probability": 0.25},
             "discrete": {"values": [0, 1, 2, 5], "probabilities": self.shares(4)},
             "shifted_geometric": {"theta": round(1 / (1 + mean), 3)},
+            "zero_modified": {"count": poisson, "zero": self.rng.choice([0, 0.2, 0.6])},
+            "logarithmic": {"theta": round(mean / (1 + mean), 3)},
+            "mixed_poisson": {"mean": mean, "mixing": self.factor()},
+            "mixture": {
+                "components": [poisson, poisson | {"mean": 3 * mean}],
+                "weights": [0.9, 0.1],
+            },
+            "scipy": {"name": "nbinom", "n": 3, "p": round(3 / (3 + mean), 3)},
         }
         return {"type": kind} | keys.get(kind, {"theta": mean})
+
+    def factor(self):
+        """A law around 1."""
+        kind = self.rng.choice(["gamma", "lognormal", "inverse_gaussian"])
+        return {"type": kind, "mean": self.rng.choice([1, 1.05]), "cv": self.number(0.02, 0.4)}
+
+    def nested(self, names):
+        tau = round(self.rng.uniform(0.05, 0.3), 2)
+        groups = [names[:2], names[2:5]][: 1 + (len(names) > 3)]
+        return {
+            "type": "nested",
+            "family": self.rng.choice(["clayton", "gumbel"]),
+            "tau": self.rng.choice([0, tau, tau]),
+            "rotated": self.rng.random() < 0.3,
+            "groups": [{"risks": own, "tau": tau + self.number(0.1, 0.4)} for own in groups],
+        }
 
     def copula(self, risks):
         kind = self.rng.choice(
@@ -155,6 +200,7 @@ class Author:
         pool = [f"mean({x})", f"sd({y})", f"VaR({x}, {p})", f"TVaR({y}, {p})", f"scr({whole}, {p})"]
         pool += [f"prob({x} > {threshold})", f"stop_loss({y}, {threshold})", f"TVaR({whole}, {p})"]
         pool += [f"skewness({x})", f"mean({y}, given={y} > {threshold})", f"law({whole})"]
+        pool += [f"ph_premium({x}, 1.2)", f"wang_premium({y}, 0.3)", f"lower_TVaR({whole}, 0.1)"]
         if len(shares) > 1:
             a, b = self.rng.sample(shares, 2)
             pool += [f"tvar_share({a}, total, {p})", f"cov_share({a}, total, {p})"]
@@ -168,6 +214,8 @@ class Author:
         kinds = (*CLAIMS, "normal", "compound", "compound")
         if len(names) == 2 and self.rng.random() < 0.2:
             dependence, kinds = self.sarmanov(), (*CLAIMS, "mixed_erlang", "mixed_erlang")
+        if len(names) > 2 and self.rng.random() < 0.25:
+            dependence = self.nested(names)
         model = {"type": "portfolio", "risks": {name: self.law(kinds) for name in names}}
         model |= {"dependence": dependence} if len(names) > 1 else {}
         outputs = ["total", self.rng.choice(names)]
@@ -186,6 +234,8 @@ class Author:
             layer |= self.rng.choice([{}, {"on": "loss"}, {"on": "loss", "pro_rata": "expenses"}])
         else:
             model["claim"] = self.law()
+            if self.rng.random() < 0.1:
+                model["claim_factor"] = self.factor()
         terms = [
             {},
             {"aggregate_deductible": self.amount()},
@@ -223,6 +273,9 @@ class Author:
         treaty |= {key: value for key, value in self.layer().items() if key != "share"}
         treaty |= {"reserving": [round(self.rng.uniform(0.9, 1.3), 2) for _ in range(years)]}
         treaty |= {"inflation": 0.02, "claims_inflation": self.rng.choice([0.02, 0.05])}
+        if self.rng.random() < 0.2:
+            *early, last = treaty["payments"]
+            treaty["payments"] = [*early[:-1], early[-1] + last + 0.05, -0.05]
         model = {"type": "runoff", "interest": 0.02, "treaties": {"book": treaty}}
         return model, ["mean(paid_2)", "sd(incurred_1)", "scr(change_2, 0.99)", "risk_margin(0.99)"]
 
@@ -241,7 +294,32 @@ class Author:
         model = {"type": "couples", "first": first, "second": second, "book": book}
         model |= {"dependence": self.copula(2), "interest": rng.choice([0, 0.03])}
         model |= {"timing": rng.choice(["continuous", "due", "immediate"])}
+        if model["timing"] != "continuous":
+            model["payments_per_year"] = rng.choice([1, 4, 12])
         return model, ["mean(joint_life)", "mean(reversionary)", "sd(last_survivor)"]
+
+    def insurer(self):
+        rng, names = self.rng, ["a", "b"][: self.rng.randint(1, 2)]
+        lines = {}
+        for name in names:
+            premium = self.amount(30, 100)
+            small = {"type": "gamma", "mean": 0.6 * premium, "cv": self.number(0.05, 0.3)}
+            large = {"count": self.count(0.3, 5), "claim": self.law()}
+            lines[name] = {"premium": premium, "attritional": small, "large": large}
+        terms = [
+            {"commission": 0.25},
+            {"sliding_commission": [[0.5, 0.35], [0.7, 0.25]]},
+            {"loss_corridor": {"low": 0.65, "high": 0.8, "retained": rng.choice([0.5, 1])}},
+            {"profit_commission": {"share": 0.2, "expenses": 0.1}},
+        ]
+        quota = {"type": "quota_share", "share": rng.choice([0.2, 0.5]), "order": 2}
+        quota |= rng.choice(terms[:2]) | rng.choice([{}, *terms[2:], terms[2] | terms[3]])
+        treaties = {"qs": quota}
+        if rng.random() < 0.5:
+            treaties["xl"] = {"type": "excess", "premium": self.amount()} | self.layer()
+        model = {"type": "insurer", "lines": lines, "treaties": treaties}
+        level = rng.choice(LEVELS)
+        return model, ["mean(qs.commission)", "mean(result)", f"VaR(net, {level})", "sd(qs)"]
 
     def add_rare_terms(self, layers):
         """Now and then a franchise, or a second layer on what the first has left."""
@@ -253,7 +331,7 @@ class Author:
 
     def scenario(self):
         writers = [self.portfolio, self.collective, self.surplus, self.runoff, self.couples]
-        [write] = self.rng.choices(writers, [50, 33, 7, 6, 4])
+        [write] = self.rng.choices([*writers, self.insurer], [47, 31, 7, 6, 4, 5])
         model, measures = write()
         if "layers" in model and not model["layers"]["xl"].get("pro_rata"):
             self.add_rare_terms(model["layers"])

@@ -24,7 +24,7 @@ _INTERNAL = re.compile(
     adopt | asked | checked | check_\w+ | data_used | example | in_files | key_names | members
     | model_(?!copy$|with$)\w+ | read_numbers | require_one_of | stored
     | absolute_accuracy | at_odds | evaluation_work | fast_isf | from_tail | sf_integrals
-    | weighted_components | scaled_by | sharp_isf | over
+    | weighted_components | in_corridor | among | chain | tree | scaled_by | sharp_isf | over
     | can_invert | draw\w* | family | generator | latent\w* | levels | log_(?!pgf$)\w+
     | from_tails | tails | to_tails | uniforms_needed | \w*frailty\w* | gap_sampler
     """,

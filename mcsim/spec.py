@@ -87,6 +87,9 @@ Names = Annotated[tuple[str, ...], BeforeValidator(_listed), AfterValidator(_eac
 Shares = Annotated[tuple[NonNegative, ...], AfterValidator(_adds_to_one)]
 """Parts of a whole. Rounding in the sixth digit is allowed, so divide by their sum."""
 
+SignedShares = Annotated[tuple[Number, ...], AfterValidator(_adds_to_one)]
+"""The same, where a part may be negative."""
+
 StoredData = dict[str, dict[str, list[Any]]]
 """Columns read from data files, by file and then by column."""
 

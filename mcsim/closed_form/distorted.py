@@ -100,7 +100,7 @@ class _Side:
         before = self._tail(0.0)
         if before.low <= 0 or excess.low <= 0:
             return Bounded(0.0, size * float(self._g(before.high, self._side)) + excess.error)
-        near, far = 0.0, excess.value / before.value
+        near, far = 0.0, self._up_to_zero(0.0, excess.value / before.value)
         so_far, best = Bounded(0.0), Bounded(math.nan, math.inf)
         for _ in range(_MOST_STRETCHES):
             try:
@@ -112,7 +112,7 @@ class _Side:
                 ):
                     raise
                 break
-            rest = self._beyond(far, before, after) if near else None
+            rest = self._beyond(near, far, before, after) if near else None
             if after.high <= 0:
                 return so_far
             if rest is not None:
@@ -121,14 +121,21 @@ class _Side:
                     break
             if after.low <= 0:
                 break
-            near, far, before = far, _GROWTH * far, after
+            near, far, before = far, self._up_to_zero(far, _GROWTH * far), after
         return best
 
-    def _beyond(self, distance: float, before: Bounded, after: Bounded) -> Bounded | None:
+    def _up_to_zero(self, near: float, far: float) -> float:
+        """Most losses end or have an atom at 0, which a rule would have to search for."""
+        to_zero = -self._side * self._centre
+        return to_zero if near < to_zero < 1.1 * far else far
+
+    def _beyond(
+        self, near: float, distance: float, before: Bounded, after: Bounded
+    ) -> Bounded | None:
         """Between what the tail adds if it keeps its present index, and with its last one."""
         if after.high >= before.low:
             return None
-        present = math.log(before.low / max(after.high, 1e-320)) / math.log(_GROWTH)
+        present = math.log(before.low / max(after.high, 1e-320)) / math.log(distance / near)
 
         def at(tail: float, index: float) -> float:
             return distance / index * self._g.area_beyond(tail, self._side, 1 / index)

@@ -7,6 +7,7 @@ from mcsim.dependence.copula import Copula
 from mcsim.dependence.gaussian import Gaussian
 from mcsim.dependence.independent import Independent
 from mcsim.dependence.maxima import Maxima
+from mcsim.dependence.nested import Nested, NestedGroup
 from mcsim.dependence.own import GeneratorCopula, SampledCopula
 from mcsim.dependence.sarmanov import Sarmanov
 from mcsim.dependence.student import Student
@@ -25,6 +26,8 @@ __all__ = [
     "Joe",
     "Joint",
     "Maxima",
+    "Nested",
+    "NestedGroup",
     "SampledCopula",
     "Sarmanov",
     "Student",

@@ -1,7 +1,7 @@
 """What every copula offers its users."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
@@ -69,6 +69,10 @@ class Copula(Dependence, CopulaKernels):
 
     def pair(self, first: int = 0, second: int = 1) -> Self:
         """The copula of two different coordinates, which are numbered from 0."""
+        return self
+
+    def among(self, coordinates: Sequence[int]) -> Self:
+        """The copula of some coordinates. One that has a matrix cannot be asked."""
         return self
 
     def join(self, margins: Mapping[str, Distribution]) -> Joint:

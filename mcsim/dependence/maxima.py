@@ -5,12 +5,14 @@ from collections.abc import Sequence
 from typing import Literal, Self
 
 import numpy as np
+from pydantic import model_validator
 
 from mcsim import limits
 from mcsim.dependence.archimedean import Archimedean, Gumbel
 from mcsim.dependence.copula import Copula, TailDependence
 from mcsim.dependence.elliptical import Elliptical
 from mcsim.dependence.independent import Independent
+from mcsim.dependence.nested import Nested
 from mcsim.distributions.positive_counts import PositiveCount
 from mcsim.errors import InputError, located
 from mcsim.numerics.arrays import BLOCK, Array, Indices
@@ -51,6 +53,12 @@ class Maxima(Copula):
     @property
     def fixed_dimension(self) -> int | None:
         return self.base.fixed_dimension
+
+    @model_validator(mode="after")
+    def _check_exchangeable(self) -> Self:
+        if isinstance(self.base, Nested):
+            raise InputError("cannot be a nested copula", "base")
+        return self
 
     @property
     def labels(self) -> list[str] | None:

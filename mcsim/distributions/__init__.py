@@ -23,6 +23,7 @@ from mcsim.distributions.normal import Normal
 from mcsim.distributions.own import CdfLaw, QuantileLaw
 from mcsim.distributions.panjer_counts import Binomial, NegativeBinomial, Poisson
 from mcsim.distributions.pareto import GPD, Lomax, Pareto
+from mcsim.distributions.phase_type import PhaseType
 from mcsim.distributions.positive_counts import ShiftedGeometric, ShiftedPoisson, TruncatedPoisson
 from mcsim.distributions.scipy_law import Scipy
 from mcsim.distributions.spliced import Spliced
@@ -57,6 +58,7 @@ __all__ = [
     "NegativeBinomial",
     "Normal",
     "Pareto",
+    "PhaseType",
     "Poisson",
     "QuantileLaw",
     "Scipy",

@@ -11,8 +11,10 @@ import numpy as np
 from mcsim.distributions.base import Distribution
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.quadrature import panels
+from mcsim.numerics.solve import solve_increasing
 
 _KNOT_LEVELS = 2.0 ** -np.concatenate([np.arange(1, 8, 0.25), np.arange(8, 64), range(64, 999, 6)])
+_LOG_REACH = 100.0
 _POWERS = 2.0 ** np.arange(-100, 1024)
 _OCTAVES = np.concatenate([-_POWERS[::-1], [0.0], _POWERS])
 
@@ -125,3 +127,46 @@ class HazardLaw(ContinuousLaw):
 
     def _isf(self, q: Array) -> Array:
         return self._from_log_sf(np.log(q))
+
+
+class ImplicitQuantiles(ContinuousLaw):
+    """A positive law whose tails have a formula, and whose quantiles must be solved for."""
+
+    @abstractmethod
+    def _log_tail(self, x: Array, side: int) -> Array:
+        """Of the upper (1) or the lower (-1) tail."""
+
+    @abstractmethod
+    def _rough_quantile(self, tails: Array, side: int) -> Array:
+        """Where the search for each quantile starts."""
+
+    def _cdf(self, x: Array) -> Array:
+        return np.exp(self._log_tail(x, -1))
+
+    def _sf(self, x: Array) -> Array:
+        return np.exp(self._log_tail(x, 1))
+
+    def _ppf(self, p: Array) -> Array:
+        return self._quantile(p, -1)
+
+    def _isf(self, q: Array) -> Array:
+        return self._quantile(q, 1)
+
+    def _quantile(self, tails: Array, side: int) -> Array:
+        """Newton's method in logarithms, on whichever tail is the smaller."""
+        if (large := tails > 0.5).any():
+            values = np.empty_like(tails)
+            values[large] = self._quantile(1 - tails[large], -side)
+            values[~large] = self._quantile(tails[~large], side)
+            return values
+
+        # Counted from far below the rough value, since the solver's tolerance is relative.
+        def residual(y: Array, rough: Array, log_level: Array) -> tuple[Array, Array]:
+            x = rough * np.exp(y - _LOG_REACH)
+            log_tail = self._log_tail(x, side)
+            return side * (log_level - log_tail), x * np.exp(self._logpdf(x) - log_tail)
+
+        rough, start = self._rough_quantile(tails, side), np.full_like(tails, _LOG_REACH)
+        bracket = _LOG_REACH - 40, _LOG_REACH + 700
+        logs = solve_increasing(residual, start, *bracket, rough, np.log(tails), tolerance=1e-13)
+        return np.asarray(rough * np.exp(logs - _LOG_REACH))

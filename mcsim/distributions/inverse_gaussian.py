@@ -9,16 +9,13 @@ from pydantic import model_validator
 from scipy import special
 
 from mcsim.distributions.by_moments import LEAST_CV, MOST_CV, ByMoments
-from mcsim.distributions.continuous import ContinuousLaw
+from mcsim.distributions.continuous import ImplicitQuantiles
 from mcsim.errors import InputError
 from mcsim.numerics.arrays import Array
-from mcsim.numerics.solve import solve_increasing
 from mcsim.spec import Positive
 
-_LOG_REACH = 20.0  # no quantile is further from the mean than this, in logarithms
 
-
-class InverseGaussian(ContinuousLaw, ByMoments):
+class InverseGaussian(ImplicitQuantiles, ByMoments):
     """The inverse Gaussian law: the time at which a Brownian motion first passes a level.
 
     Its density is sqrt(shape / (2 pi x^3)) exp(-shape (x - mean)^2 / (2 mean^2 x)) for x > 0.
@@ -77,45 +74,22 @@ class InverseGaussian(ContinuousLaw, ByMoments):
         return (ratio - 1) / spread, (ratio + 1) / spread
 
     def _log_tail(self, x: Array, side: int) -> Array:
-        """Of the upper (1) or the lower (-1) tail. Scaled error functions cannot underflow."""
+        """By scaled error functions, which cannot underflow."""
         a, b = self._scores(x)
         near, mirrored = (special.erfcx(np.abs(z) / math.sqrt(2)) / 2 for z in (a, b))
         is_upper = a > 0
         own = np.log(np.maximum(near + np.where(is_upper, -mirrored, mirrored), 0.0)) - a * a / 2
         return np.asarray(np.where(is_upper == (side > 0), own, np.log1p(-np.exp(own))))
 
-    def _cdf(self, x: Array) -> Array:
-        return np.exp(self._log_tail(x, -1))
-
-    def _sf(self, x: Array) -> Array:
-        return np.exp(self._log_tail(x, 1))
-
     def _logpdf(self, x: Array) -> Array:
         a, ratio = self._scores(x)[0], np.maximum(x / self._mean, 1e-200)
         constant = math.log(self._mean * self._cv * math.sqrt(2 * math.pi))
         return np.asarray(-a * a / 2 - 1.5 * np.log(ratio) - constant)
 
-    def _ppf(self, p: Array) -> Array:
-        return self._quantile(p, -1)
-
-    def _isf(self, q: Array) -> Array:
-        return self._quantile(q, 1)
-
-    def _quantile(self, tails: Array, side: int) -> Array:
-        """Newton's method in logarithms, from where the first normal term alone has that tail."""
-        unit = self._mean * math.exp(-2 * _LOG_REACH)  # the solver's tolerance is relative
-
-        def residual(y: Array, log_level: Array) -> tuple[Array, Array]:
-            x = unit * np.exp(y)
-            log_tail = self._log_tail(x, side)
-            return side * (log_level - log_tail), x * np.exp(self._logpdf(x) - log_tail)
-
-        start = 2 * (_LOG_REACH - side * np.arcsinh(self._cv * special.ndtri(tails) / 2))
-        tolerance = 1e-9 * min(self._cv, 1.0)
-        logs = solve_increasing(
-            residual, start, _LOG_REACH, 3 * _LOG_REACH, np.log(tails), tolerance=tolerance
-        )
-        return np.asarray(unit * np.exp(logs))
+    def _rough_quantile(self, tails: Array, side: int) -> Array:
+        """Where the first normal term alone has that tail."""
+        logs = -2 * side * np.arcsinh(self._cv * special.ndtri(tails) / 2)
+        return np.asarray(self._mean * np.exp(logs))
 
     def variance(self) -> float:
         return (self.times * self._mean * self._cv) ** 2

@@ -188,6 +188,8 @@ class Reach:
                 one_draw = self._largest_jump(variable) ** order
             case tree.TailMean(variable, level) | tree.TailShare(variable, _, level):
                 one_draw = self._largest_jump(variable) / (1 - level)
+            case tree.Distorted(variable, g):
+                one_draw = self._largest_jump(variable, g)
             case _:
                 return estimate
         allowance = SURE_DRAWS * one_draw / self._paths
@@ -195,15 +197,23 @@ class Reach:
             return estimate
         return replace(estimate, extra_error=allowance, is_torn=True)
 
-    def _largest_jump(self, variable: Variable) -> float:
-        """The most that the variable moves between two atoms of a source, within reach."""
+    def _largest_jump(self, variable: Variable, g: Distortion | None = None) -> float:
+        """The most that the variable moves between two atoms of a source, within reach.
+
+        Under a distortion `g`, each jump counts by its slope there.
+        """
         largest = 0.0
         for name, responses in self._responses_of(variable).items():
             law, count = self._sources[name]
             if not isinstance(count, Count) and count == 1:
                 _, _, (lowest, highest) = self._rare_values(law, 1.0)
                 atoms = np.clip(law.atoms()[0], lowest[0], highest[0])
-                largest = np.abs(np.diff(_moved(responses, atoms))).max(initial=largest)
+                jumps = np.diff(_moved(responses, atoms))
+                if g is not None:
+                    tails, step = law.sf(atoms[:-1]), SURE_DRAWS / self._paths
+                    tails = np.where(jumps > 0, tails, 1 - tails)
+                    jumps *= (g(tails + step) - g(tails - step)) / (2 * step)
+                largest = np.abs(jumps).max(initial=largest)
         return float(largest)
 
     def _of_power(self, variable: Variable, order: int, estimate: Estimate) -> Array | None:

@@ -6,7 +6,17 @@ import pytest
 from scipy import stats
 
 from mcsim import InputError
-from mcsim.dependence import Clayton, Comonotone, Frank, Gaussian, Gumbel, Joe, Maxima, Student
+from mcsim.dependence import (
+    Clayton,
+    Comonotone,
+    Frank,
+    Gaussian,
+    Gumbel,
+    Joe,
+    Maxima,
+    Nested,
+    Student,
+)
 from mcsim.distributions import Exponential, ShiftedGeometric, ShiftedPoisson, TruncatedPoisson
 
 MATRIX = [[1, 0.5, -0.2], [0.5, 1, 0.3], [-0.2, 0.3, 1]]
@@ -30,6 +40,9 @@ CASES = [(copula, dimension) for copula in ANY_DIMENSION for dimension in (2, 3)
     (Student(correlation=MATRIX, df=4), 3),
     (Maxima(base=Joe(theta=10), count=TruncatedPoisson(theta=1000)), 2),
     (Maxima(base=Gaussian(tau=0.5), count=ShiftedGeometric(theta=0.3)), 2),
+    (Nested(family="clayton", theta=0.5, groups=[{"risks": [0, 2], "theta": 3}]), 3),
+    (Nested(family="clayton", theta=0, rotated=True, groups=[{"risks": [0, 1], "theta": 40}]), 3),
+    (Nested(family="gumbel", tau=0.3, groups=[{"risks": [1, 2], "tau": 0.6}]), 3),
 ]
 every_case = pytest.mark.parametrize(("copula", "dimension"), CASES, ids=str)
 

@@ -52,6 +52,8 @@ LAWS = [
     (d.Burr(shape1=0.3, shape2=3, scale=1), None),
     (d.Beta(shape1=2, shape2=5, times=3), stats.beta(2, 5, scale=3)),
     (d.MBBEFD(c=3), None),
+    (d.PhaseType([1, 0, 0], [[-2, 2, 0], [0, -2, 2], [0, 0, -2]]), stats.gamma(3, scale=0.5)),
+    (d.PhaseType([0.6, 0.4], [[-8.64, 1.997], [0.101, -1.095]], times=3), None),
     (d.MBBEFD(b=1, g=20, times=100), None),
     (d.Mixture([d.Exponential(mean=1), d.Lomax(3, 20)], [0.9, 0.1], times=2), None),
     (d.Mixture([d.Gamma(2, rate=1, cap=3), d.Gamma(2, rate=1, cap=6)], [0.3, 0.7]), None),

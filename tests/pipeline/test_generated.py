@@ -20,7 +20,9 @@ def test_an_ordinary_scenario_runs_cleanly(seed):
 
 def test_the_scenarios_use_every_law_copula_and_term():
     text = repr([ordinary.scenario(seed) for seed in range(1000)])
-    types = [*Distribution.members(), *Dependence.members()]
+    types = [*Distribution.members(), *Dependence.members(), "quota_share", "excess"]
+    types += ["cap", "excess_of", "claim_factor", "payments_per_year"]
+    types += ["loss_corridor", "sliding_commission", "profit_commission"]
     assert [name for name in [*types, *Layer.key_names()] if f"'{name}'" not in text] == []
 
 

@@ -10,7 +10,7 @@ def failures(source):
     return [(f.file, f.label, f.note) for f in found.figures if f.status == "fails"]
 
 
-@pytest.mark.parametrize("suite", ["preprint", "tamraz-vernic"])
+@pytest.mark.parametrize("suite", ["literature", "preprint", "tamraz-vernic"])
 def test_no_figure_fails(suite):
     """The suites on ruin and on run-off have tests beside their models."""
     assert failures(suite) == []

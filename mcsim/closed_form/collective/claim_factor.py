@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property, partial
 
 import numpy as np
@@ -10,13 +11,16 @@ from scipy import special
 from mcsim.closed_form.base import NoFormula, NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.budget import OverBudget, is_sketch, spend, stretched
+from mcsim.closed_form.collective.compound import FFT
 from mcsim.closed_form.copula_portfolio.levels import jumps, risk_at
 from mcsim.closed_form.inversion import quantile_from_tails
+from mcsim.closed_form.lattice import LimitedLaw
 from mcsim.closed_form.law import ExactLaw, LawMethod
 from mcsim.closed_form.margin_law import central_from_raw
 from mcsim.closed_form.solver import Solver
 from mcsim.distributions import Distribution
 from mcsim.measures import tree
+from mcsim.measures.distortions import Distortion
 from mcsim.measures.tree import Constant, Statistic, Variable
 from mcsim.models import Collective
 from mcsim.numerics.arrays import Array
@@ -109,9 +113,13 @@ class GivenFactor(LawMethod[Collective]):
 
         accuracy = _SKETCH_ACCURACY if is_sketch() else _ACCURACY
         key = frozenset(tree.find(statistic, Variable))
+
+        def allowed(means: Array) -> Array:
+            return np.array([accuracy * abs(means[0]) + 3 * means[1] + 1e-16, np.inf])
+
         (value, own), (gap, _), boxes = self._cubature.average(
             at_nodes,
-            lambda means: np.array([accuracy * abs(means[0]) + 3 * means[1] + 1e-16, np.inf]),
+            allowed,
             None if self._is_proportional(statistic) else self._boxes.get(key),
         )
         self._boxes[key] = boxes
@@ -197,6 +205,19 @@ class GivenFactor(LawMethod[Collective]):
         return (beyond + Bounded(0.0, error)) / tail
 
     def build_law(self, variable: Variable) -> ExactLaw:
+        model, factor = self.model, self.factor
+        are_atoms = all(law.is_discrete and law.support()[0] >= 0 for law in model.laws.values())
+        is_rising = min(k for _, k in variable.terms) > 0
+        if (
+            are_atoms
+            and is_rising
+            and not len(factor.atoms()[0])
+            and self._is_proportional(tree.Mean(variable))
+        ):
+            with suppress(NotApplicable):
+                inner = FFT(model.model_copy(update={"claim_factor": None})).law(variable)
+                if isinstance(inner, LimitedLaw):
+                    return _SmoothedLaw(self, variable, inner)
         return _MixedLaw(self, variable)
 
     def evaluate(self, statistic: Statistic) -> Bounded:
@@ -204,7 +225,9 @@ class GivenFactor(LawMethod[Collective]):
             return self._solved(1.0, statistic)
         with stretched(_STRETCH):
             match statistic:
-                case tree.Prob() | tree.PartialMean():
+                case tree.Prob() if len(set(tree.find(statistic, Variable))) > 1:
+                    return self.average(statistic)
+                case tree.PartialMean(part, event) if set(tree.find(event, Variable)) != {part}:
                     return self.average(statistic)
                 case tree.Covariance():
                     return self._covariance(statistic)
@@ -231,6 +254,10 @@ class _MixedLaw(ExactLaw):
     def stop_loss(self, x: float) -> Bounded:
         return self._method.average(tree.StopLoss(self._variable, Constant(x)))
 
+    def distorted_area(self, g: Distortion, low: float, high: float, size: float) -> Bounded:
+        """Each tail is dear, so fewer digits must do."""
+        return super().distorted_area(g, low, high, 1e3 * size)
+
     def mean(self) -> Bounded:
         return self._method.average(tree.Mean(self._variable))
 
@@ -244,3 +271,23 @@ class _MixedLaw(ExactLaw):
             guesses = [method.given(factor, statistic).value for factor in factors]
             self._quantiles[level] = quantile_from_tails(self.tail, level, guesses)
         return self._quantiles[level]
+
+
+class _SmoothedLaw(_MixedLaw):
+    """Given the factor, a sum of discrete claims has a staircase for its tail, on which no rule
+    settles. So this conditions on the sum instead: P(F S > x) = E P(F > x / S)."""
+
+    def __init__(self, method: GivenFactor, variable: Variable, inner: LimitedLaw) -> None:
+        super().__init__(method, variable)
+        self._inner = inner
+
+    def tail(self, x: float, *, strict: bool) -> Bounded:
+        if x <= 0:
+            return self._inner.tail(x, strict=strict)
+        factor, rare = self._method.factor, math.exp(-_DEPTH)
+        least = max(float(factor.ppf(rare)), 1e-3 * float(factor.ppf(0.5)))
+        sure = self._inner.tail(x / least, strict=True).high * float(factor.cdf(least))
+        tail = self._inner.expectation(
+            lambda s: factor.sf(x / np.clip(s, 1e-200, x / least)), x / least
+        )
+        return tail + Bounded(0.0, sure + factor.accuracy * tail.value + factor.absolute_accuracy)

@@ -65,6 +65,8 @@ class BulkCells:
         self._numbers: dict[int, int] = {}
         for k, term in bulk.counted.items():
             assert term.count
+            if factor.group_of(k):
+                raise NotApplicable("it takes no count of claims within a group of a nested copula")
             [claim], numbers = term.parts, np.arange(max(float(term.count.isf(NEGLIGIBLE)), 1.0))
             if len(numbers) * length > _MOST_POWERS:
                 raise NotApplicable("a count that the copula joins takes too many values")

@@ -11,6 +11,7 @@ from mcsim.closed_form.budget import spend
 from mcsim.closed_form.conditional.cells import ConditionalCells, Given, Rows, first_point
 from mcsim.closed_form.conditional.compound import Bulk, BulkCells
 from mcsim.closed_form.factors import CommonFactor
+from mcsim.closed_form.factors.base import Group
 from mcsim.closed_form.lattice import Amount, Term
 from mcsim.closed_form.lattice.grid import Grid
 from mcsim.closed_form.lattice.law import TILT
@@ -22,9 +23,13 @@ from mcsim.numerics.cubature import Box
 from mcsim.numerics.piecewise import Piecewise
 
 _TRANSFORM_WORK = 16  # for each cell, risk and node
+_MIXING_WORK = 0.15  # for each cell and pair of nodes, by a matrix product
 _CALL_WORK = 40_000  # for each risk, lattice and block of nodes
 _BLOCK = 2**15  # cells times nodes at once, to stay in the cache
 _NEIGHBOURS = 64  # the gap of a quadrature can pass through 0, so it is read over 1 / this
+
+_Packed = Sequence[Array]
+"""A group's mean, and then its sum on each lattice, with a row for each node."""
 
 
 class _Convolution:
@@ -55,15 +60,30 @@ class _Convolution:
         return np.fft.rfft(tails * self._tilt, self._padded.shape[1])
 
     def add(self, risk: Given) -> None:
-        self.add_transform(self._transform(risk.plain), risk.weighted)
+        weighted = risk.weighted and (self._transform(risk.weighted), risk.weighted.total)
+        self.add_transform(self._transform(risk.plain), weighted)
 
-    def add_transform(self, tails: Complex, weighted: Rows | None = None) -> None:
+    def packed(self) -> Array:
+        """All that is known of the sum, in real numbers that average over the nodes."""
+        parts = [np.asarray(self._plain).view(np.float64)]
+        if self.total is not None:
+            parts += [np.asarray(self._weighted).view(np.float64), self.total]
+        return np.hstack(parts)
+
+    def add_packed(self, rows: Array) -> None:
+        size = 2 * len(self.z_less_one)
+        plain, own = (rows[:, k : k + size] for k in (0, size))
+        weighted = (own.copy().view(np.complex128), rows[:, -1:]) if own.size else None
+        self.add_transform(plain.copy().view(np.complex128), weighted)
+
+    def add_transform(self, tails: Complex, weighted: tuple[Complex, Array] | None = None) -> None:
+        """`weighted` is the transform of the weight's tails, and its mean."""
         law = self.z_less_one * tails
         law += 1
         if self.total is not None:
             self._weighted = self._weighted * law + self.total * tails
         if weighted:
-            own, total = self._transform(weighted), weighted.total
+            own, total = weighted
             self._weighted += own + self._plain * (total + self.z_less_one * own)
             self.total = total if self.total is None else self.total + total
         law *= self._plain
@@ -102,19 +122,24 @@ class MixedWindow(WeightedWindow):
         origin = sum(first_point(amount, span) for amount in amounts.values()) + bulk.origin(span)
         self._first, self._length = layout.points(origin * span, end)
         self._lead, self._layout, self._tolerance = origin - self._first, layout, tolerance
-        self._risks = [
-            ConditionalCells(factor, k, amount, weights.get(k), span, self._length)
+        self._cells = {
+            k: ConditionalCells(factor, k, amount, weights.get(k), span, self._length)
             for k, amount in amounts.items()
-        ]
+        }
+        self._risks, self._groups = list(self._cells.values()), factor.groups
+        self._outermost = [k for k in amounts if factor.group_of(k) is None]
         self._bulk = BulkCells(factor, bulk, layout, self._length)
         self.weight_size = sum(risk.size for risk in self._risks)
         self._kinds = 1 + bool(weights)
-        transforms = len(amounts) + len(weights) + 2 * self._kinds
-        cells = sum(self._length / coarsening for coarsening in layout.coarsenings)
-        self._node_work = sum(r.work for r in self._risks) + _TRANSFORM_WORK * transforms * cells
-        self._node_work += self._bulk.work
+        self._cells_in_all = sum(self._length / coarsening for coarsening in layout.coarsenings)
+        self._weighted_risks, self._group_work = set(weights), 0.0
+        self._within: dict[int, list[Array]] = {}
+        self._node_work = self._work_of(self._outermost, self._groups) + self._bulk.work
+        self._node_work += _TRANSFORM_WORK * 2 * self._kinds * self._cells_in_all
         average = factor.average(self._at_nodes, self._allowed, boxes)
+        self._within.clear()
         self.boxes, self.work = average.boxes, self._node_work * len(factor.rule(average.boxes)[1])
+        self.work += self._group_work
         (self._beyond, total, *tails), (self._beyond_gap, _, *gaps) = map(
             self._columns, (average.value, average.error)
         )
@@ -131,23 +156,77 @@ class MixedWindow(WeightedWindow):
             [*(Term(None, (a,)) for a in amounts.values()), *bulk.terms], layout, grids[0]
         )
 
-    def _at_nodes(self, nodes: Array) -> Array:
-        blocks = np.array_split(
-            nodes, min(math.ceil(len(nodes) * self._length / _BLOCK), len(nodes))
-        )
-        calls = len(blocks) * max(len(self._risks), 1) * (1 + len(self._layout.coarsenings))
-        spend(len(nodes) * self._node_work + calls * _CALL_WORK)
-        return np.vstack([self._at_block(block) for block in blocks])
+    def _work_of(self, coordinates: Sequence[int], groups: Sequence[Group]) -> float:
+        """To add up some risks and groups at one node."""
+        own = self._cells.keys() & coordinates
+        transforms = len(own) + len(own & self._weighted_risks)
+        mixing = sum(_MIXING_WORK * len(group.nodes) + _TRANSFORM_WORK for group in groups)
+        by_cell = _TRANSFORM_WORK * transforms + mixing * self._kinds
+        return sum(self._cells[k].work for k in own) + by_cell * self._cells_in_all
 
-    def _at_block(self, nodes: Array) -> Array:
-        """A row a node: the mean excess over the end, the mean weight, and each lattice."""
-        sums = [_Convolution(self._length, c, len(nodes)) for c in self._layout.coarsenings]
-        mean = self._bulk.add_to(sums, nodes)
-        for risk in self._risks:
-            given = risk.given(nodes)
+    def _blocks(self, nodes: Array, node_work: float) -> list[Array]:
+        count = min(math.ceil(len(nodes) * self._length / _BLOCK), len(nodes))
+        calls = count * max(len(self._risks), 1) * (1 + len(self._layout.coarsenings))
+        spend(len(nodes) * node_work + calls * _CALL_WORK)
+        return np.array_split(nodes, count)
+
+    def _at_nodes(self, nodes: Array) -> Array:
+        blocks = self._blocks(nodes, self._node_work)
+        mixed = self._mixed(self._groups, nodes, len(blocks))
+        return np.vstack([self._at_block(*pair) for pair in zip(blocks, mixed, strict=True)])
+
+    def _mixed(self, groups: Sequence[Group], nodes: Array, blocks: int) -> list[list[_Packed]]:
+        """For each block of the nodes, each group's sum given them."""
+        mixed: list[list[_Packed]] = [[] for _ in range(blocks)]
+        for group in groups:
+            if any(group.holder_of(k) for k in self._cells):
+                given, weights = self._given_its_own(group), group.weights(nodes)
+                parts = (np.array_split(weights @ rows, blocks) for rows in given)
+                for block, packed in zip(mixed, zip(*parts, strict=True), strict=True):
+                    block.append(packed)
+        return mixed
+
+    def _given_its_own(self, group: Group) -> list[Array]:
+        """A group's sum at each of its own nodes, which serves every node around it."""
+        if id(group) not in self._within:
+            work = self._work_of(group.coordinates, group.groups)
+            blocks, found = self._blocks(group.nodes, work), []
+            self._group_work += len(group.nodes) * work
+            mixed = self._mixed(group.groups, group.nodes, len(blocks))
+            for nodes, inner in zip(blocks, mixed, strict=True):
+                sums = self._empty(nodes)
+                mean = self._add(sums, group.coordinates, inner, nodes)
+                found.append([mean, *(own.packed() for own in sums)])
+            self._within[id(group)] = list(map(np.concatenate, zip(*found, strict=True)))
+        return self._within[id(group)]
+
+    def _empty(self, nodes: Array) -> list[_Convolution]:
+        return [_Convolution(self._length, c, len(nodes)) for c in self._layout.coarsenings]
+
+    def _add(
+        self,
+        sums: Sequence[_Convolution],
+        coordinates: Sequence[int],
+        groups: Sequence[_Packed],
+        nodes: Array,
+    ) -> Array:
+        """Add some risks and groups on each lattice, and give their mean at each node."""
+        mean = np.zeros(len(nodes))
+        for k in filter(self._cells.__contains__, coordinates):
+            given = self._cells[k].given(nodes)
             mean += given.mean
             for convolution in sums:
                 convolution.add(given)
+        for own_mean, *lattices in groups:
+            mean += own_mean
+            for convolution, rows in zip(sums, lattices, strict=True):
+                convolution.add_packed(rows)
+        return mean
+
+    def _at_block(self, nodes: Array, groups: Sequence[_Packed]) -> Array:
+        """A row a node: the mean excess over the end, the mean weight, and each lattice."""
+        sums = self._empty(nodes)
+        mean = self._bulk.add_to(sums, nodes) + self._add(sums, self._outermost, groups, nodes)
         tails = [own for convolution in sums for own in convolution.tails(self._lead)]
         beyond = mean - self._layout.span * (self._first + tails[0].sum(axis=1))
         return np.column_stack([beyond, mean if sums[0].total is None else sums[0].total, *tails])

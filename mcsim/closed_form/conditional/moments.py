@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import reduce
+from functools import partial
 
 import numpy as np
 
@@ -87,9 +87,11 @@ class _Powers:
         x, sharing = shared_levels(law, x, factor.sharpness)
         self._matrix = np.vstack([sharing.T @ slopes, jumps])
         self._sf = factor.conditional_sf(coordinate, law, np.append(x, points))
+        self._nodes_for = partial(factor.nodes_for, coordinate)
         self._work = len(self._matrix) * (factor.evaluation_work + order)
 
     def __call__(self, nodes: Array) -> Array:
+        nodes = self._nodes_for(nodes)
         spend(_CALL_WORK + len(nodes) * self._work)
         return self._sf(nodes) @ self._matrix
 
@@ -144,17 +146,18 @@ def own_covariance(law: Distribution, first: Piecewise, second: Piecewise) -> Bo
 
 def central_moment(factor: CommonFactor, amounts: Mapping[int, Amount], order: int) -> Bounded:
     """E (S - E S)^order: each risk's own moment exactly, and the mixed terms over the factor."""
-    powers = [
-        _Powers(factor, k, amount.claim, amount.function, order, amount.mean.value)
+    powers = {
+        k: _Powers(factor, k, amount.claim, amount.function, order, amount.mean.value)
         for k, amount in amounts.items()
-    ]
+    }
     own = sum((own_central_moment(amount, order) for amount in amounts.values()), Bounded(0.0))
     scale = sum(abs(own_central_moment(a, 2).value) for a in amounts.values()) ** 0.5
 
     def mixed(nodes: Array) -> Array:
-        rows = [np.vstack([np.ones(len(nodes)), power(nodes).T]) for power in powers]
-        whole = reduce(_moments_of_sum, rows)[order]
-        return np.column_stack([whole - sum(row[order] for row in rows), np.abs(whole)])
+        rows = {k: _after_ones(power(nodes).T) for k, power in powers.items()}
+        whole = factor.combined(rows, _moments_of_sum, nodes)[order]
+        alone = factor.combined({k: row[order] for k, row in rows.items()}, np.add, nodes)
+        return np.column_stack([whole - alone, np.abs(whole)])
 
     parts = list(amounts.values())
     total = own + _average(factor, mixed, 1e-8 * scale**order)
@@ -168,6 +171,10 @@ def central_moment(factor: CommonFactor, amounts: Mapping[int, Amount], order: i
     far = (ends.sum() ** order - (ends**order).sum()) * _integral((order - 1) * first + second)
     error = accuracy * size + shift + depth * float(far)
     return _resolved(total + Bounded(0.0, error), scale**order)
+
+
+def _after_ones(rows: Array) -> Array:
+    return np.vstack([np.ones(rows.shape[1]), rows])
 
 
 def _moments_of_sum(first: Array, second: Array) -> Array:
@@ -190,9 +197,12 @@ def cross_covariance(
 
     def products(nodes: Array) -> Array:
         one, other = ({k: mean(nodes)[:, 0] for k, mean in side.items()} for side in means)
-        whole = sum(one.values()) * sum(other.values())
-        same = sum(one[k] * other[k] for k in one.keys() & other.keys())
-        return np.column_stack([whole - same, np.abs(whole)])
+        rows = {}
+        for k, mean in (one | other).items():
+            none = np.zeros_like(mean)
+            rows[k] = np.array([one.get(k, none), other.get(k, none), none])
+        y, z, mixed = factor.combined(rows, _with_cross_terms, nodes)
+        return np.column_stack([mixed, np.abs(y * z)])
 
     sides = [list(side.values()) for side in (first, second)]
     scale = math.prod(sum(_deviation(amount) for amount in side) for side in sides)
@@ -206,6 +216,13 @@ def cross_covariance(
     error += max(depth, other) * float(far[np.not_equal.outer(list(first), list(second))].sum())
     error += math.prod(sum(a.mean.error for a in side) for side in sides)
     return _resolved(total + Bounded(0.0, error), scale)
+
+
+def _with_cross_terms(first: Array, second: Array) -> Array:
+    """Rows are the means of two sums, and of the products of their terms from different risks."""
+    both = first + second
+    both[2] += first[0] * second[1] + first[1] * second[0]
+    return both
 
 
 def _deviation(amount: Amount) -> float:
@@ -223,6 +240,13 @@ def intersection(sets: Sequence[Steps]) -> Steps:
     inside = np.prod([np.ones(len(points)), *(s @ (p[:, None] <= points) for p, s in sets)], axis=0)
     signs = np.diff(inside, prepend=0.0)
     return points[signs != 0], signs[signs != 0]
+
+
+def _on_both(first: Array, second: Array) -> Array:
+    """Rows are the chance of an event and the mean of a weight on it."""
+    both: Array = first[0] * second
+    both[1] += first[1] * second[0]
+    return both
 
 
 def over_cells(
@@ -247,17 +271,16 @@ def over_cells(
 
     def terms(nodes: Array) -> Array:
         spend(sum(map(len, keys)) * (3_000 + 4 * len(nodes)) + len(chances) * _CALL_WORK)
-        chance = {key: sf(nodes) @ signs for key, (sf, signs) in chances.items()}
-        mean = {key: function(nodes)[:, 0] for key, function in means.items()}
+        rows = {}
+        for key, (sf, signs) in chances.items():
+            chance = sf(factor.nodes_for(key[0], nodes)) @ signs
+            rows[key] = np.array([chance, means[key](nodes)[:, 0] if key in means else 0 * chance])
         total = np.zeros((len(nodes), 2))
         for (coefficient, _), own in zip(cells, keys, strict=True):
-            plain, weighted = np.ones(len(nodes)), np.zeros(len(nodes))
-            for key in own.values():
-                plain, weighted = (
-                    plain * chance[key],
-                    weighted * chance[key] + plain * mean.get(key, 0.0),
-                )
-            term = coefficient * (weighted if weights else plain)
+            term = np.full(len(nodes), float(coefficient))
+            if own:
+                both = factor.combined({k: rows[key] for k, key in own.items()}, _on_both, nodes)
+                term *= both[1 if weights else 0]
             total += np.column_stack([term, np.abs(term)])
         return total
 

@@ -87,7 +87,8 @@ class JointEvents(Method[Portfolio]):
             return Bounded(value, _PAIR_ACCURACY * value + rounding + error)
         if isinstance(getattr(copula, "base", copula), Elliptical) or len(logits) > _MOST_SIDES:
             raise NotApplicable("the copula's distribution function has no formula for so many")
-        value = float(np.exp(copula.log_sf(log_u)).item())
+        own = copula.among([names.index(name) for name in logits])
+        value = float(np.exp(own.log_sf(log_u)).item())
         rounding = 2.0 ** len(logits) * 1e-14 * float(-np.expm1(log_u).sum())
         if isinstance(copula, Maxima):  # a large count magnifies the rounding of its base
             rounding += 4.0 ** len(logits) * 1e-15 * copula.count.mean()

@@ -94,7 +94,7 @@ def _settled(model: Couples, ages: Array, kind: _Kind, order: int, couples: int)
         return kind.sums(model, own, dates)
 
     if model.timing != "continuous":
-        values = sums(ages, schedule.yearly(model, ages))
+        values = sums(ages, schedule.instalments(model, ages))
         return Integrals(values, np.zeros_like(values))
     values = sums(ages, schedule.continuous(model, ages, _PIECES[0], order))
     errors, changes, open_ = np.zeros_like(values), np.zeros_like(values), np.arange(ages.shape[1])

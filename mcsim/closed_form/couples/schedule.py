@@ -16,7 +16,7 @@ from mcsim.numerics.arrays import Array
 from mcsim.numerics.quadrature import panels
 
 _LAST_HAZARD = -math.log(RAREST)
-_MOST_YEARS = 20_000
+_MOST_DATES = 50_000
 
 
 class Schedule(NamedTuple):
@@ -71,16 +71,17 @@ def _lifetimes(model: Couples, ages: Array, hazards: Array) -> tuple[Array, Arra
     return times, np.clip(times.max(axis=1, keepdims=True), 0.0, worthless)
 
 
-def yearly(model: Couples, ages: Array) -> Schedule:
+def instalments(model: Couples, ages: Array) -> Schedule:
     """The payments themselves."""
     last = _lifetimes(model, ages, np.array([_LAST_HAZARD]))[1].max()
-    if last > _MOST_YEARS:
-        raise NotApplicable(f"it sums over {_MOST_YEARS:,} years at most")
-    years = np.arange(model.timing == "immediate", math.ceil(last) + 2, dtype=np.float64)
+    often = model.payments_per_year
+    if last * often > _MOST_DATES:
+        raise NotApplicable(f"it sums over {_MOST_DATES:,} payment dates at most")
+    years = np.arange(model.timing == "immediate", math.ceil(last * often) + 2) / often
     has_atoms = any(len(law.atoms()[0]) for law in model.laws)
     shape = ages.shape[1], len(years)
     times = np.broadcast_to(years + SAME_MOMENT * has_atoms * (years > 0), shape)
-    return Schedule(times, np.broadcast_to(np.exp(-model.force * years), shape), 1)
+    return Schedule(times, np.broadcast_to(np.exp(-model.force * years) / often, shape), 1)
 
 
 def continuous(model: Couples, ages: Array, pieces: int, order: int) -> Schedule:

@@ -13,7 +13,8 @@ from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.factors.base import CommonFactor, NoFactor
 from mcsim.closed_form.factors.elliptical import NormalFactors, StudentFactors
 from mcsim.closed_form.factors.frailty import Frailty
-from mcsim.dependence import Dependence, Gaussian, Independent, Maxima, Student
+from mcsim.closed_form.factors.nested import NestedFrailties
+from mcsim.dependence import Dependence, Gaussian, Independent, Maxima, Nested, Student
 from mcsim.dependence.archimedean import Archimedean
 
 __all__ = ["CommonFactor", "common_factor"]
@@ -25,6 +26,9 @@ def common_factor(dependence: Dependence, coordinates: Sequence[int]) -> CommonF
         return NoFactor()
     if isinstance(dependence, Archimedean | Maxima):
         return Frailty(dependence, coordinates)
+    if isinstance(dependence, Nested):
+        tree = dependence.tree(coordinates)
+        return NestedFrailties(tree) if tree.branches else Frailty(tree.copula, coordinates)
     if isinstance(dependence, Gaussian):
         return NormalFactors(dependence, coordinates)
     if isinstance(dependence, Student):

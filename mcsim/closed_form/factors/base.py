@@ -2,7 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +17,21 @@ DEPTH = 52.0
 """A factor's law is followed until its tails are exp(-DEPTH), about 1e-23."""
 
 _POINT_WORK = 1_000  # to weigh a point of an axis, and to make rules of it
+
+
+class Group(NamedTuple):
+    """Coordinates that are independent only given one more variable, which has its own nodes."""
+
+    coordinates: tuple[int, ...]
+    groups: tuple["Group", ...]
+    nodes: Array
+    weights: Callable[[Array], Array]
+    """From nodes of the variable around it to the weights of its own, a row for each."""
+
+    def holder_of(self, coordinate: int) -> "Group | None":
+        """Itself, or the group within it, that has this among its own coordinates."""
+        within = (group.holder_of(coordinate) for group in self.groups)
+        return self if coordinate in self.coordinates else next(filter(None, within), None)
 
 
 class CommonFactor(Cubature, ABC):
@@ -30,6 +47,9 @@ class CommonFactor(Cubature, ABC):
     evaluation_work = 12.0
     """Roughly the operations that one conditional tail takes."""
 
+    groups: tuple[Group, ...] = ()
+    """Of a nested copula. The conditional tails of their coordinates take their own nodes."""
+
     def __init__(self, axes: Sequence[Axis], sharpness: float) -> None:
         super().__init__(axes)
         self.sharpness = sharpness
@@ -40,6 +60,34 @@ class CommonFactor(Cubature, ABC):
         self, coordinate: int, law: Distribution, x: Array
     ) -> Callable[[Array], Array]:
         """nodes -> P(X > x | node), a row a node, where X is a coordinate with the margin `law`."""
+
+    def group_of(self, coordinate: int) -> Group | None:
+        """The innermost group that holds a coordinate, if any does."""
+        return next(filter(None, (group.holder_of(coordinate) for group in self.groups)), None)
+
+    def nodes_for(self, coordinate: int, nodes: Array) -> Array:
+        """Those at which a coordinate's conditional law is needed, for a mean given `nodes`."""
+        group = self.group_of(coordinate)
+        return nodes if group is None else group.nodes
+
+    def combined(
+        self, rows: Mapping[int, Array], join: Callable[[Array, Array], Array], nodes: Array
+    ) -> Array:
+        """Conditional means of the whole, from those of each coordinate at its `nodes_for`.
+
+        They have a column a node, and `join` gives those of two independent parts together.
+        """
+
+        def within(own: Sequence[int], groups: Sequence[Group], at: Array) -> Array | None:
+            parts = [rows[k] for k in own if k in rows]
+            for group in groups:
+                if (inner := within(group.coordinates, group.groups, group.nodes)) is not None:
+                    parts.append(inner @ group.weights(at).T)
+            return reduce(join, parts) if parts else None
+
+        whole = within([k for k in rows if self.group_of(k) is None], self.groups, nodes)
+        assert whole is not None
+        return whole
 
 
 class NoFactor(CommonFactor):

@@ -9,6 +9,7 @@ from mcsim.closed_form.surplus.discretised import (
     PicardLefevre,
 )
 from mcsim.closed_form.surplus.many_claims import KlingGoovaerts
+from mcsim.closed_form.surplus.phase_type import PhaseTypeRuin
 from mcsim.closed_form.surplus.ultimate import (
     Lundberg,
     PollaczekKhinchine,
@@ -27,6 +28,7 @@ METHODS = (
     DeVylderGoovaerts,
     PollaczekKhinchine,
     SparreAndersen,
+    PhaseTypeRuin,
     DeVylderGoovaertsYearly,
     Lundberg,
 )

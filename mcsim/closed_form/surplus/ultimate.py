@@ -28,7 +28,7 @@ _MOST_CELLS = 2_500
 _HEAVY = "the claims' tail is heavier than exponential, so there is no adjustment coefficient"
 
 
-def _gap_law(model: Surplus) -> Distribution:
+def gap_law(model: Surplus) -> Distribution:
     match model.arrivals:
         case RenewalArrivals(gap=gap):
             return gap
@@ -62,7 +62,7 @@ def _coefficient(model: Surplus) -> float:
     from scipy.optimize import brentq
     from scipy.special import logsumexp
 
-    rate, gap, claim = linear_premium(model).rate, _gap_law(model), model.claim
+    rate, gap, claim = linear_premium(model).rate, gap_law(model), model.claim
     require_independent(model)
     if _is_heavy(claim):
         raise NotApplicable(_HEAVY)
@@ -96,7 +96,9 @@ def adjustment_coefficient(model: Surplus) -> float:
         raise InputError(f"no adjustment coefficient: {reason}") from None
 
 
-class _Ultimate(SurplusMethod):
+class Ultimate(SurplusMethod):
+    """A formula for an infinite horizon."""
+
     def __init__(self, model: Surplus) -> None:
         super().__init__(model)
         if model.horizon < math.inf:
@@ -105,7 +107,7 @@ class _Ultimate(SurplusMethod):
         self.line = linear_premium(model)
 
 
-class PollaczekKhinchine(_Ultimate):
+class PollaczekKhinchine(Ultimate):
     """The deepest fall is a geometric sum of ladder heights, with tail L(y) = E (W - y)+ / E W:
 
     psi(u) = rho L(u) + rho int_0^u psi(u - y) d(1 - L(y)),   rho = rate E W / c.
@@ -145,7 +147,7 @@ class PollaczekKhinchine(_Ultimate):
         return chances[-1:]
 
 
-class SparreAndersen(_Ultimate):
+class SparreAndersen(Ultimate):
     """Exponential claims after renewal gaps: psi(u) = (1 - R E W) exp(-R u)."""
 
     name = "sparre_andersen"
@@ -155,7 +157,7 @@ class SparreAndersen(_Ultimate):
         claim = self.model.claim
         if not isinstance(claim, Exponential):
             raise NotApplicable("it needs exponential claims")
-        if self.line.rate == 0 or claim.mean() >= self.line.rate * _gap_law(self.model).mean():
+        if self.line.rate == 0 or claim.mean() >= self.line.rate * gap_law(self.model).mean():
             return Bounded(1.0)
         root = _coefficient(self.model)
         chance = (1 - root * claim.mean()) * math.exp(-root * self.line.initial)
@@ -165,7 +167,7 @@ class SparreAndersen(_Ultimate):
         return self.ruin("whole") * self.model.claim.mean()
 
 
-class Lundberg(_Ultimate):
+class Lundberg(Ultimate):
     """The upper bound exp(-R u), with R the adjustment coefficient."""
 
     name = "lundberg"

@@ -22,7 +22,7 @@ from mcsim.numerics.arrays import Array, open_uniforms
 from mcsim.numerics.logscale import log1mexp, log_sum
 from mcsim.spec import Number, Switch
 
-_MOST_SURVIVAL_DIMENSIONS = 16
+MOST_SURVIVAL_DIMENSIONS = 16
 
 
 class Archimedean(Copula):
@@ -135,7 +135,7 @@ class Archimedean(Copula):
         """Beyond two dimensions by inclusion and exclusion, good to about 2^d ulps of 1 - u."""
         if len(log_u) == 2:
             return self.generator.log_pair_survival(log_u[0], log_u[1])
-        limits.at_most(len(log_u), _MOST_SURVIVAL_DIMENSIONS, "dimensions for this probability")
+        limits.at_most(len(log_u), MOST_SURVIVAL_DIMENSIONS, "dimensions for this probability")
         log_t = self.generator.log_inverse(log_u)
 
         def over_subsets(log_sum_so_far: Array, start: int) -> Array:

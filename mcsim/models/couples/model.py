@@ -18,7 +18,7 @@ from mcsim.models.couples.age_gap import AgeGap, LivesDependence
 from mcsim.models.couples.book import MOST_COUPLES, BookFile, Couple, Rows, listed_rows
 from mcsim.models.outputs import Output
 from mcsim.numerics.arrays import Array
-from mcsim.spec import Probability
+from mcsim.spec import PositiveWhole, Probability
 
 Timing = Literal["continuous", "due", "immediate"]
 
@@ -58,7 +58,10 @@ class Couples(BuiltInModel):
     interest : float, optional
         The effective yearly rate of interest.
     timing : {"continuous", "due", "immediate"}, default "continuous"
-        Whether the benefit is paid continuously, yearly in advance, or yearly in arrears.
+        Whether the benefit is paid continuously, in advance, or in arrears.
+    payments_per_year : int, default 1
+        Into how many equal instalments the yearly benefit is divided, when it is paid in advance or
+        in arrears: 12 is monthly, and 4 is quarterly.
     survivor_share : float, default 2/3
         The share of the benefit that `joint_and_survivor` pays after the first death.
 
@@ -89,10 +92,16 @@ class Couples(BuiltInModel):
     interest: Rate | None = None
     timing: Timing = "continuous"
     survivor_share: Probability = 2 / 3
+    payments_per_year: Annotated[PositiveWhole, Field(le=365)] = 1
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         self.require_one_of("force_of_interest", "interest")
+        if self.payments_per_year > 1 and self.timing == "continuous":
+            raise InputError(
+                'needs timing = "due" to pay in advance, or "immediate" to pay in arrears',
+                "payments_per_year",
+            )
         ages = self.rows.ages
         limits.at_most(self.rows.counts.sum(), MOST_COUPLES, "couples", "book")
         if not self.size:

@@ -3,6 +3,7 @@
 import math
 from typing import Annotated, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
 from mcsim import limits
@@ -10,9 +11,10 @@ from mcsim.distributions import Count, Distribution
 from mcsim.errors import InputError, located
 from mcsim.models.base import Rate, check_claim_count
 from mcsim.reinsurance.layer import ExcessOfLoss
-from mcsim.spec import NonNegative, Shares, Whole
+from mcsim.spec import NonNegative, SignedShares, Whole
 
 _MOST_YEARS = 100
+_LEAST_PAID = 1e-9
 
 
 class Treaty(ExcessOfLoss):
@@ -29,7 +31,8 @@ class Treaty(ExcessOfLoss):
         The severity, in the money of the treaty's start.
     payments : sequence of float
         The payment pattern, which adds up to 1. The share `payments[j]` of a claim is paid at the
-        end of year j + 1, grown by `claims_inflation`.
+        end of year j + 1, grown by `claims_inflation`. A negative share is salvage: money that
+        comes back.
     reserving : sequence of float, optional
         For each year, the reserve then held as a multiple of what remains to be paid. By default it
         is 1.
@@ -58,7 +61,7 @@ class Treaty(ExcessOfLoss):
 
     count: Count
     claim: Distribution
-    payments: Shares
+    payments: SignedShares
     reserving: tuple[Annotated[NonNegative, Field(le=100)], ...] | None = None
     inflation: Rate | tuple[Rate, ...] = 0.0
     claims_inflation: Rate | tuple[Rate, ...] | None = None
@@ -79,9 +82,25 @@ class Treaty(ExcessOfLoss):
                 f"must be below {years}, the year of the last payment; not {self.developed}",
                 "developed",
             )
+        if min(self.payments) < 0:
+            self._check_salvage()
         with located("count"):
             check_claim_count(self.count)
         return self
+
+    def _check_salvage(self) -> None:
+        """No claim may be worth less than nothing, in any account or in the clause's money."""
+        shares, reserving, inflation, growth = map(np.array, self.patterns())
+        grown = shares * np.cumprod(1 + growth)
+        paid, deflated = np.cumsum(grown), np.cumsum(grown / np.cumprod(1 + inflation))
+        has_begun = np.cumsum(shares != 0) > 0
+        for year in np.flatnonzero(has_begun & (np.minimum(paid, deflated) < _LEAST_PAID)).tolist():
+            raise InputError(
+                "takes back all that was paid before it; salvage must leave something paid",
+                *("payments", year),
+            )
+        for year in np.flatnonzero(paid + reserving * (paid[-1] - paid) < 0).tolist():
+            raise InputError("expects more salvage than has been paid", "reserving", year)
 
     @property
     def years_left(self) -> int:

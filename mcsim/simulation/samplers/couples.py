@@ -81,7 +81,7 @@ class CouplesSampler(ModelSampler[Couples]):
             paths = slice(start, start + block.shape[1])
             tails = copula.tails(self._latent(copula, chance, paths, len(rows)))
             first, second = (
-                present_values(life.remaining(own), self.model.force, self.model.timing)
+                self._present_values(life.remaining(own))
                 for life, own in zip(lives, tails, strict=True)
             )
             # The longer life has a sum of its own, so that it equals the first's where it should.
@@ -89,6 +89,14 @@ class CouplesSampler(ModelSampler[Couples]):
             # Not by BLAS, whose order of addition depends on its threads.
             for total, values in zip(block, annuities, strict=True):
                 total += np.einsum("pc,c->p", values, benefits)
+
+    def _present_values(self, times: Array) -> Array:
+        """Instalments are a yearly annuity on a quicker clock."""
+        model, often = self.model, self.model.payments_per_year
+        if often == 1:
+            return present_values(times, model.force, model.timing)
+        periods = often * times - (often - 1) * SAME_MOMENT
+        return present_values(periods, model.force / often, model.timing) / often
 
     def _latent(self, copula: Copula, chance: Chance, paths: slice, couples: int) -> Array:
         shape = paths.stop - paths.start, couples
