@@ -203,6 +203,12 @@ def test_a_stacked_life_table_asks_for_where(tmp_path):
         LifeTable(file=file, mortality="qx")
 
 
+def test_a_year_that_only_heads_its_rows_is_refused(tmp_path):
+    (file := tmp_path / "t.csv").write_text("year,qx\n2019,0.1\n,0.5\n2020,0.2\n,0.6\n")
+    with pytest.raises(InputError, match="row 3, column 'year': the cell is empty"):
+        LifeTable(file=file, mortality="qx", where={"year": 2020})
+
+
 def test_a_long_file_is_read_in_little_memory(tmp_path, monkeypatch):
     monkeypatch.setattr("mcsim.io.tables.files._UNPACKED_ROWS", 1000)
     monkeypatch.setattr("mcsim.io.tables.body._BATCH_CELLS", 1000)

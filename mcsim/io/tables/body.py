@@ -1,7 +1,10 @@
 """The rows of data below a header, a batch at a time."""
 
+import gc
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import dropwhile, islice, takewhile
+from contextlib import contextmanager, suppress
+from itertools import islice, takewhile
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 from mcsim.errors import InputError
@@ -9,9 +12,9 @@ from mcsim.io.tables.header import Header
 from mcsim.io.tables.marks import Mark, marks_of
 from mcsim.io.tables.numbers import is_blank
 from mcsim.io.tables.sheets import Row, UnsavedFormula
-from mcsim.io.tables.shifts import check_commas, check_spaces
+from mcsim.io.tables.shifts import check_commas, check_padded_groups, check_spaces
 
-_BATCH_CELLS = 2**15
+_BATCH_CELLS = 2**13
 _LEAST_BATCH = 200
 
 
@@ -25,25 +28,48 @@ class Batch(NamedTuple):
 
 def batches(header: Header, places: Mapping[str, int], last_row: int | None) -> Iterator[Batch]:
     """Every row below the header but blank ones and repeats of the header."""
-    below = dropwhile(lambda row: row[0] <= header.row, header.sheet.rows())
-    source = takewhile(lambda row: row[0] <= last_row, below) if last_row else below
-    size, is_empty = max(_BATCH_CELLS // len(header.names), _LEAST_BATCH), True
-    while read := list(islice(source, size)):
-        if rows := _filled(read, header):
+    source = header.sheet.rows()
+    next((row for row in source if row[0] == header.row), None)
+    if last_row:
+        source = takewhile(lambda row: row[0] <= last_row, source)
+    size, is_empty, is_done = max(_BATCH_CELLS // len(header.names), _LEAST_BATCH), True, False
+    while not is_done:
+        with _without_collection():
+            rows = list(islice(source, size))
+            is_done, rows = len(rows) < size, _filled(rows, header)
+            batch = _batch(rows, header, places) if rows else None
+            del rows
+        if batch:
             is_empty = False
-            yield _batch(rows, header, places)
+            yield batch
     if is_empty:
         raise InputError(f"there are no rows of data below the header, in row {header.row}")
 
 
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """A batch's rows live long enough to set off full searches for cycles, and hold none."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
 def _filled(rows: list[Row], header: Header) -> list[Row]:
     written = header.cells
+    with suppress(IndexError, TypeError):  # the usual batch, with no step for each row
+        firsts = list(map(itemgetter(0), map(itemgetter(1), rows)))
+        if written[0] not in firsts and all(map(str.strip, firsts)):
+            return rows
     return [
         row
         for row in rows
         if (cells := row[1])
         and (cells[0] != written[0] or list(cells) != written)
-        and (not is_blank(cells[0]) or not all(map(is_blank, cells)))
+        and (str(cells[0] or "").strip() or not all(map(is_blank, cells)))
     ]
 
 
@@ -55,6 +81,8 @@ def _batch(rows: list[Row], header: Header, places: Mapping[str, int]) -> Batch:
     if not is_even and separator:
         _check_long(rows, header)
     if separator == ",":
+        check_padded_groups(rows, last_place)
+    if separator == "," and not is_even:
         check_commas(rows, last_place)
     if not is_even:
         if separator == " ":

@@ -92,9 +92,7 @@ class _Rows(Reader):
     def _table(self, gathered: "_Gathered") -> Table:
         header, form = self._header, self._form
         neighbours = [cell for _, row in header.below for cell in row if isinstance(cell, str)]
-        columns: dict[str, Any] = dict(gathered.columns)
-        if gathered.size <= _UNPACKED_ROWS:
-            columns = {name: list(cells) for name, cells in columns.items()}
+        columns = {name: gathered.column(name) for name in gathered.latest}
         rows, separator = np.concatenate(gathered.rows), header.sheet.separator
         unused = [key for key in ("separator", "encoding") if getattr(form, key) and not separator]
         notes = [f"{key} has no effect, since this is a workbook" for key in unused]
@@ -107,7 +105,8 @@ class _Gathered:
     def __init__(self, places: Mapping[str, int]) -> None:
         self.size = 0
         self.rows: list[Any] = []
-        self.columns = {name: PackedCells() for name in places}
+        self.latest: dict[str, list[Any]] = {name: [] for name in places}
+        self._packed = {name: PackedCells() for name in places}
         self.marks: dict[int, Mark] = {}
 
     def add(self, batch: Batch) -> None:
@@ -116,7 +115,17 @@ class _Gathered:
         self.rows.append(np.array(batch.rows, np.int32 if batch.rows[-1] < 2**31 else np.int64))
         self.size += len(batch.rows)
         for name, cells in batch.columns.items():
-            self.columns[name].add(cells)
+            if len(self.latest[name]) > _UNPACKED_ROWS:
+                self._packed[name].add(self.latest[name])
+                self.latest[name] = []
+            self.latest[name] += cells
+
+    def column(self, name: str) -> Sequence[Any]:
+        """All its cells, once the last batch is in."""
+        if not (packed := self._packed[name]):
+            return self.latest[name]
+        packed.add(self.latest[name])
+        return packed
 
 
 class _Parquet(Reader):

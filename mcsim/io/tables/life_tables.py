@@ -14,7 +14,7 @@ from mcsim.errors import InputError, prefixed
 from mcsim.io.tables.files import open_file
 from mcsim.io.tables.form import FileForm
 from mcsim.io.tables.header import name_key, position
-from mcsim.io.tables.numbers import plain_text
+from mcsim.io.tables.numbers import cell_kind, is_blank, plain_text
 from mcsim.io.tables.summaries import without_summaries
 from mcsim.io.tables.table import Table
 from mcsim.io.tables.where import RowFilter
@@ -39,6 +39,12 @@ def read_life_table(
     if found and found not in places:
         places[found] = reader.names.index(found)
     [whole], wanted = reader.pieces(places), RowFilter(where)
+    for name in where:  # a label that heads its group would keep only the group's first row
+        unlabelled = np.array([is_blank(cell) for cell in whole.columns[name]])
+        unlabelled &= [cell_kind(cell) == "number" for cell in whole.columns[column]]
+        if unlabelled.any():
+            cause = "the cell is empty, so where cannot tell its table; fill it in on every row"
+            raise whole.refusal(int(unlabelled.argmax()), name, cause)
     table = wanted.matching(whole) if where else without_summaries(whole)
     with prefixed(str(path)):
         wanted.check()

@@ -19,6 +19,7 @@ _STEMS = (
     *("tota", "sum", "gesamt", "all", "av", "mean", "median", "mittel", "durch", "moy", "somme"),
     *("promedio", "count", "number", "anzahl", "max", "min", "dev", "итого"),
 )
+_INITIALS = {stem[0] for stem in _STEMS}
 _USUALLY = 0.6
 _END_ROWS = 5
 _ROWS_JUDGED = 50
@@ -68,7 +69,8 @@ def _labelled(column: Sequence[Any]) -> list[int]:
         text = "\n".join(column).lower()
     except TypeError:
         text = "\n".join(cell for cell in column if isinstance(cell, str)).lower()
-    if not text.islower() or not any(stem in text for stem in _STEMS):
+    initials = {letter for letter in _INITIALS if letter in text}
+    if not any(stem[0] in initials and stem in text for stem in _STEMS):
         return []
     found = set(filter(summary_label, set(column)))
     return [index for index, cell in enumerate(column) if cell in found] if found else []

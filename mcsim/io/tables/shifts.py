@@ -16,15 +16,19 @@ _PADDED_GROUP = re.compile(r"0\d\d\.\d+")
 _ROWS_JUDGED = 200
 
 
+def check_padded_groups(rows: Sequence[Row], last_place: int) -> None:
+    """Refuse a cell such as 050.25, which is the end of an amount whose start is before it."""
+    for number, cells in rows[:_ROWS_JUDGED]:
+        for place, cell in enumerate(cells[1 : last_place + 2]):
+            if cell[:1] == "0" and _PADDED_GROUP.fullmatch(cell) and _is_split(cells, place):
+                raise _spilt(number, cells, place)
+
+
 def check_commas(rows: Sequence[Row], last_place: int) -> None:
     """Refuse an amount such as 1,200.50 that spills over, even where the row has room for it.
 
     It shows as a row that is longer than others, and ends as they do.
     """
-    for number, cells in rows[:_ROWS_JUDGED]:
-        for place, cell in enumerate(cells[1 : last_place + 2]):
-            if _PADDED_GROUP.fullmatch(cell) and _is_split(cells, place):
-                raise _spilt(number, cells, place)
     lengths = Counter(len(cells) for _, cells in rows)
     is_triangle = len(lengths) == len(rows)
     for length in () if is_triangle else sorted(lengths)[:-1]:
