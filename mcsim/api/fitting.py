@@ -105,7 +105,8 @@ def fit(
         claims.
     period : str or pair, optional
         The first and the last year or date of the record, both included, such as "2000,2019". By
-        default it runs from the month of the first claim to that of the last.
+        default it runs from the month of the first claim to that of the last. Without `dates`,
+        the count is Poisson.
     trend : bool or {"count", "size", "both"}, default False
         What may grow at a steady rate: the number of claims, their size, or with True both.
     exposure : str, path, DataFrame or dict, optional

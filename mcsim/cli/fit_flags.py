@@ -27,7 +27,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add("--threshold", type=float, metavar="X", help="where the tail, or a large claim, starts")
     add("--by", metavar="COLUMN", help="fit each line of business, and write an insurer")
 
-    add = parser.add_argument_group("the years (with --dates)").add_argument
+    add = parser.add_argument_group("the years").add_argument
     add("--period", metavar="FIRST,LAST", help="the years or dates that the record covers")
     add(
         "--trend",

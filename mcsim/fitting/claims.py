@@ -28,7 +28,7 @@ _ROWS_FOR_CORRELATIONS = 5_000
 
 def fit_claims(table: Table, request: Request, workers: Workers) -> Fitted:
     names, peaks, notes = request.columns, request.peaks, list[str]()
-    families = margins.family_names(request.family) or margins.USUAL
+    asked = margins.family_names(request.family)
     joints = structures.structure_names(request.dependence) or structures.USUAL
     if len(names) == 1 and request.dependence:
         raise InputError("needs two or more columns", "dependence")
@@ -39,22 +39,23 @@ def fit_claims(table: Table, request: Request, workers: Workers) -> Fitted:
     claims = every.above(peaks) if peaks else every
     notes += _on_threshold(request, len(every) - len(claims))
     dependence = seed = None
-    fits = len(names) * len(families) + len(joints) * (len(names) > 1)
+    families = [margins.suited(asked, column) for column in claims.columns]
+    fits = sum(map(len, families)) + len(joints) * (len(names) > 1)
     with Progress(fits, "fits", wanted=workers.progress) as progress:
         step, criterion = progress.advance, request.criterion
         found = [
-            parts.rank_first_column(names[0], every.columns[0], families, request, peaks, step)
+            parts.rank_first_column(names[0], every.columns[0], families[0], request, peaks, step)
         ]
         found += [
             margins.rank_laws(
                 name,
                 column,
-                families,
+                own,
                 criterion=criterion,
                 threshold=request.threshold,
                 advance=step,
             )
-            for name, column in zip(names[1:], claims.columns[1:], strict=True)
+            for name, column, own in zip(names[1:], claims.columns[1:], families[1:], strict=True)
         ]
         laws = {r.name: Distribution.from_dict(r.best.law) for r in found}
         ranks = _ranked_columns(claims, written)
@@ -71,8 +72,8 @@ def fit_claims(table: Table, request: Request, workers: Workers) -> Fitted:
         for ranking, place, trend in zip(found, places, trends, strict=True)
     )
     count = None
-    if years and request.dates and claims.times is not None:
-        count = rank_counts(request.dates, claims.times, years, criterion)
+    if years and claims.times is not None:
+        count = rank_counts(request.dates or "count", claims.times, years, criterion)
         count = count.model_copy(update={"place": ("count",)})
     for ranking, column in zip(rankings, claims.columns, strict=True):
         notes += parts.remarks(ranking, column, is_yearly=count is not None)

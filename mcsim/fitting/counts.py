@@ -83,7 +83,7 @@ def rank_counts(name: str, times: Array, years: Years, criterion: str) -> Rankin
     return Ranking(
         name=name,
         kind="count",
-        rows=len(counts),
+        rows=max(len(counts), math.ceil(np.ptp(years.edges) - 1e-6)),
         candidates=ranked(candidates, criterion, f"the dates of {shown(name)}"),
     )
 
@@ -101,7 +101,7 @@ def _negative_binomial(counts: Array, exposures: Array) -> Candidate:
     family, mean = "negative_binomial", float(counts.sum() / exposures.sum())
     variance = float(np.mean((counts - mean * exposures) ** 2 / exposures))
     if len(counts) < LEAST_YEARS:
-        return failure(family, f"it needs {LEAST_YEARS} years")
+        return failure(family, f"it needs the counts of {LEAST_YEARS} years")
     if variance <= mean:
         return failure(family, _LIKE_POISSON)
 

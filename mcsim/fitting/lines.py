@@ -99,7 +99,7 @@ def _add_line(book: _Book, label: str, name: str, own: Levelled, families: Seque
     if not is_large.any():
         book.notes.append(f"The line {label} has no claim above the threshold, so no large claims.")
         return
-    usual = _LARGE_FAMILIES if threshold else margins.USUAL
+    usual = _LARGE_FAMILIES if threshold else margins.suited((), column)
     request = book.request.model_copy(update={"threshold": threshold})
     law = parts.rank_first_column(label, column, families or usual, request, threshold)
     law = law.model_copy(

@@ -22,6 +22,7 @@ USUAL = (
     *("shifted_gpd", "mixed_erlang", "spliced"),
 )
 _KNOWN = (*laws.FAMILIES, "mixed_erlang", "spliced", *(f"spliced:{b}" for b in laws.BODIES[1:]))
+_ROWS_TO_SHIFT = 200
 _QQ_POINTS = 80
 _FAR_LEVELS = (0.99, 0.999, 0.9999)
 _ALL_BUT_NONE = 1 - 1e-12
@@ -32,6 +33,13 @@ _LARGEST_VALUE = 1e50
 def family_names(asked: Sequence[str]) -> list[str]:
     groups = {"all": _KNOWN, "spliced:lognormal": ["spliced"]}
     return expanded(asked, _KNOWN, groups, "family")
+
+
+def suited(asked: Sequence[str], data: Observations) -> Sequence[str]:
+    """The families asked for, or else the usual ones. A law that starts at the least value flatters
+    a few values, and is only the Lomax law again where a deductible says where they start."""
+    is_open = len(data) >= _ROWS_TO_SHIFT and not data.floor
+    return asked or [family for family in USUAL if is_open or family != "shifted_gpd"]
 
 
 def check_enough(name: str, data: Observations, what: str = "uncensored values") -> None:

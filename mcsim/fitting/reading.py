@@ -10,6 +10,7 @@ from mcsim.fitting import margins, period
 from mcsim.fitting.observations import Observations
 from mcsim.fitting.period import Period
 from mcsim.fitting.request import Request, amounts, first_of_each
+from mcsim.io.tables.dates import Dates
 from mcsim.io.tables.labels import Codes
 from mcsim.io.tables.table import Table
 from mcsim.numerics.arrays import Array, Indices, Mask
@@ -19,7 +20,8 @@ from mcsim.numerics.arrays import Array, Indices, Mask
 class Claims:
     """The columns of some claims, their `rows` among those of the table, and their dates in years.
 
-    A date that only names a year, a quarter or a month stands at its middle.
+    A date that only names a year, a quarter or a month stands at its middle. Claims without
+    dates stand at the middle of their period, if it is known.
     """
 
     columns: list[Observations]
@@ -69,25 +71,28 @@ def read_claims(
         leave_out(np.any([c.values == 0 for c in columns], axis=0), "for a zero", always=True)
     if first.entries is not None:
         leave_out(first.values < first.entries, "as below the deductible")
-    if request.dates is not None and dates is not None and len(dates):
-        step = period.months_apart(dates)
-        times = period.in_years(dates)
-        if request.period:
-            with located("period"):
-                span = period.stated(request.period, request.date_order)
+    if request.period:
+        with located("period"):
+            span = period.stated(request.period, request.date_order)
+        if dates is not None:
             leave_out(~span.holds(dates), f"as outside the period {span}")
-            notes.append(f"Claims are counted over the period {span}.")
-        else:
-            span = period.guessed(request.dates, dates)
-            notes.append(
-                f"Claims are counted over {span}, from the first to the last. If the record is "
-                "longer, the count is too high: give period (--period)."
-            )
-        if step:
-            times = (np.floor(times * 12 / step + 1e-9) + 0.5) * step / 12
+        notes.append(f"Claims are counted over the period {span}.")
+    elif request.dates is not None and dates is not None and len(dates):
+        span = period.guessed(request.dates, dates)
+        notes.append(
+            f"Claims are counted over {span}, from the first to the last. If the record is "
+            "longer, the count is too high: give period (--period)."
+        )
+    if span:
+        times = np.full(len(first), span.ends.mean()) if dates is None else _times(dates)
     if not kept.any():
         raise InputError(" ".join([f"{table.source}: there are no rows to fit.", *notes[:3]]))
     return Claims(columns, np.arange(len(first)), times, span).where(kept)
+
+
+def _times(dates: Dates) -> Array:
+    times, step = period.in_years(dates), period.months_apart(dates) if len(dates) else 0
+    return (np.floor(times * 12 / step + 1e-9) + 0.5) * step / 12 if step else times
 
 
 def _first_column(table: Table, request: Request) -> Observations:

@@ -68,8 +68,10 @@ class Request(Spec):
         for key in _NEED_DATES:
             value = getattr(self, key)
             is_given = value is not None if key in ("exposure", "as_of") else bool(value)
-            if is_given and not self.dates:
+            needs_dates = key not in ("period", "by") or not self.period or self.ages
+            if is_given and needs_dates and not self.dates:
                 cause = "needs dates (--dates), the column of the claims' dates or years"
+                cause += "; or the period (--period) that they cover" * (key == "by")
                 raise InputError("is for claims, not couples" if self.ages else cause, key)
         if self.as_of is not None and not self.trend and self.exposure is None:
             raise InputError("needs a trend or an exposure; else every year is the same", "as_of")
@@ -100,7 +102,9 @@ class Request(Spec):
         """A note on each argument that was given and changes nothing."""
         reasons = {
             "seed": self.seed is not None and not self.bootstrap and "only a bootstrap is random",
-            "date_order": self.date_order and not self.dates and "no dates are read",
+            "date_order": self.date_order
+            and not (self.dates or self.period)
+            and "no dates are read",
             "zeros": self.zeros == "drop" and self.ages and "for couples 0 means no death",
             "workers or scheduler": has_workers
             and not self.bootstrap

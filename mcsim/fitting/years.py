@@ -20,7 +20,7 @@ _FARTHEST = 50  # years from the period
 
 
 class Levelled(NamedTuple):
-    """`trends` has an entry for each column. Without dates there are no `years`."""
+    """`trends` has an entry for each column. Without a period there are no `years`."""
 
     claims: Claims
     years: Years | None
@@ -33,6 +33,8 @@ def levelled(
     period, none = claims.period, [None] * len(claims.columns)
     if period is None or claims.times is None:
         return Levelled(claims, None, [*none])
+    if not request.dates:  # one long stretch, whose years cannot be told apart
+        return Levelled(claims, Years(period.ends, np.diff(period.ends)), [*none])
     as_of = None
     if request.trend or request.exposure is not None:
         as_of = request.as_of or period.last_year

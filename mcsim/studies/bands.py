@@ -129,7 +129,10 @@ def _band(base: Answer, answers: Sequence[Answer | None]) -> Band:
         values = np.append(values, np.full(endless, side * math.inf))
         notes.append(f"it is infinite in {endless:,} of the {len(answers):,} draws")
     low, median, high = np.quantile(values, _LEVELS, method="inverted_cdf").tolist()
-    if 2 * len(simulated) > len(known) and not np.median(simulated) <= _ROUGH * (high - low):
+    is_simulated = 2 * len(simulated) > len(known)
+    if is_simulated and low == high and not np.median(simulated) and (own["stderr"] or not low):
+        return Band.checked(**own, note="too few of each draw's paths move it; use more paths")
+    if is_simulated and not np.median(simulated) <= _ROUGH * (high - low):
         notes.append(
             f"each draw has a standard error of about {np.median(simulated):.2g} from its "
             "simulation, so the band is rough; more paths would sharpen it"

@@ -58,6 +58,14 @@ def test_a_stated_period_includes_both_ends(period, mean):
     assert yearly_mean(dates, period=period) == pytest.approx(mean)
 
 
+def test_a_period_needs_no_dates():
+    data = {"x": np.random.default_rng(1).exponential(size=60), "line": ["a", "b", "b"] * 20}
+    keys = {"period": "2000,2019", "family": "exponential"}
+    fit = mcsim.fit(data, "x", **keys)
+    assert (fit.model.count.mean(), fit.count.rows) == (3, 20)
+    assert mcsim.fit(data, "x", by="line", **keys).model.lines["b"].large.count.mean() == 2
+
+
 def fitted(seeds, spread=0.0, **keys):
     keys = {"trend": True, "exposure": EXPOSURE | {2026: 150}, "as_of": 2026} | keys
     return [
@@ -116,7 +124,7 @@ def test_exposure_from_a_column_a_file_or_a_dict(cli):
     ("keys", "message"),
     [
         ({"dates": None, "trend": True}, "trend: needs dates"),
-        ({"dates": None, "period": "2000,2019"}, "period: needs dates"),
+        ({"dates": None, "by": "year"}, "by: needs dates.*or the period"),
         ({"period": "2019,2000"}, "must not end before it starts"),
         ({"period": "2019"}, "the first and the last"),
         ({"period": "2000,soon"}, "period: 'soon' is not a date"),
