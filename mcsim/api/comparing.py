@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -128,6 +129,11 @@ def _named_columns(sample: Any) -> dict[Any, Any]:
             f"must be a file, a data frame or a dict of arrays by output, not {shown(sample)}",
             "sample",
         )
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise InputError(
+                f"{count} columns are called {shown(name)}; rename all but one", "sample"
+            )
     return {name: sample[name] for name in names}
 
 

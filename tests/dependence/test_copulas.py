@@ -18,6 +18,7 @@ from mcsim.dependence import (
     Student,
 )
 from mcsim.distributions import Exponential, ShiftedGeometric, ShiftedPoisson, TruncatedPoisson
+from mcsim.testing import assert_copula
 
 MATRIX = [[1, 0.5, -0.2], [0.5, 1, 0.3], [-0.2, 0.3, 1]]
 ANY_DIMENSION = [
@@ -71,6 +72,12 @@ def test_draws_follow_the_conditional_laws_and_tau(copula, dimension):
     uniforms = copula.to_uniforms(points)
     assert uniform_p_value(uniforms) > 1e-5
     np.testing.assert_allclose(copula.from_uniforms(uniforms[:50]), points[:50], atol=1e-8)
+
+
+@pytest.mark.thinned(6)
+@every_case
+def test_the_public_contract(copula, dimension):
+    assert_copula(copula, dimension, draws=10_000)
 
 
 def test_a_slightly_wrong_copula_is_caught():

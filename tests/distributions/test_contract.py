@@ -1,16 +1,16 @@
 """What every law must satisfy. A new law is tried with the keys of its `example`."""
 
-import itertools
 import math
 import pickle
 
 import numpy as np
 import pytest
-from scipy import integrate, stats
+from scipy import stats
 
 import mcsim
 from mcsim import InputError
 from mcsim import distributions as d
+from mcsim.validation import contracts
 
 # Each law, and the same one from SciPy where it has it.
 LAWS = [
@@ -70,25 +70,6 @@ LEVELS = np.array([1e-9, 1e-4, 0.01, 0.31, 0.62, 0.9, 0.9999])
 every_law = pytest.mark.parametrize("law", [law for law, _ in LAWS], ids=lambda law: law.type)
 
 
-def least_p_value(draws, law):
-    """Exact binomial tests of the number of draws above several quantiles."""
-    cuts = law.isf([1e-4, 1e-3, 0.01, 0.1, 0.45, 0.9, 0.999])
-    return min(stats.binomtest(int((draws > x).sum()), len(draws), law.sf(x)).pvalue for x in cuts)
-
-
-def expectation(law, function, kink):
-    if law.is_discrete:
-        values, masses = law.atoms()
-        return masses @ function(values)
-    edges = np.unique([*law.support(), kink, *law.kinks(), *law.isf([0.999, 0.8, 0.4, 0.01])])
-    pieces = itertools.pairwise(edges)
-    smooth = sum(
-        integrate.quad(lambda x: function(x) * law.pdf(x), *ends, full_output=1, limit=20)[0]
-        for ends in pieces
-    )
-    return smooth + law.atoms()[1] @ function(law.atoms()[0])
-
-
 def test_every_type_is_tried():
     assert {law.type for law, _ in LAWS} == set(d.Distribution.members())
 
@@ -109,11 +90,7 @@ def test_matches_scipy(law, peer):
 
 @every_law
 def test_quantiles_invert_the_tails(law):
-    x = law.isf(LEVELS)
-    assert np.all(law.sf(x) <= LEVELS * (1 + 1e-5))
-    assert np.all(law.sf(x - 1e-4 * np.abs(x) - 1e-9) > LEVELS)
-    np.testing.assert_allclose(law.ppf(1 - LEVELS[2:]), x[2:], rtol=1e-9)
-    np.testing.assert_allclose(law.fast_isf(LEVELS), x, rtol=max(law.accuracy, 1e-8))
+    assert list(contracts.quantile_faults(law)) == []
 
 
 @pytest.mark.parametrize("law", [law for law, _ in LAWS[:10]] + [LAWS[13][0], LAWS[14][0]])
@@ -142,24 +119,17 @@ def test_an_exponential_fit_survives_one_very_large_claim():
 
 @every_law
 def test_limited_moments_and_stop_loss(law):
-    x = float(law.isf(0.2))
-    for order in (1, 2):
-        expected = expectation(law, lambda y, k=order: np.minimum(y, x) ** k, x)
-        assert law.limited_moment(x, order) == pytest.approx(expected, rel=1e-5)
-    if law.tail_index > 1:
-        assert law.stop_loss(x) + law.limited_moment(x) == pytest.approx(law.mean(), rel=1e-5)
-    else:
-        assert law.mean() == law.stop_loss(x) == math.inf
+    assert list(contracts.moment_faults(law)) == []
 
 
 @every_law
 def test_draws_follow_the_law(law):
-    assert least_p_value(law.sample(200_000, rng=1), law) > 1e-6
+    assert list(contracts.draw_faults(law.sample(200_000, rng=1), law)) == []
 
 
 def test_draws_of_a_slightly_wrong_law_are_caught():
     draws = d.Pareto(shape=2.9, minimum=2).sample(200_000, rng=1)
-    assert least_p_value(draws, d.Pareto(shape=3, minimum=2)) < 1e-6
+    assert list(contracts.draw_faults(draws, d.Pareto(shape=3, minimum=2)))
 
 
 @every_law

@@ -128,6 +128,12 @@ def test_a_discrete_law_repeats_itself_by_nature():
     assert (verdicts(result), result.notes) == ({"agrees"}, ())
 
 
+def test_a_sample_that_saw_nothing_confirms_no_law():
+    assert verdicts(compare(Portfolio(risks={"x": Poisson(mean=1e-3)}), {"x": np.zeros(500)})) == {
+        "inconclusive"
+    }
+
+
 def test_rounding_is_allowed_for_and_hides_no_fault():
     measures = ["mean(b)", "VaR(b, 0.5)", "prob(b > 1)"]
     result = compare(PAIR, pair().round(), measures)

@@ -258,12 +258,22 @@ def _described(trial: Trial) -> str:
     return f"{trial.answer.text} is {own:.{digits}g} in the sample, {ours:.{digits}g} {trial.route}"
 
 
+def _is_telling(judged: tuple[Trial, Judgement]) -> bool:
+    """That no row lies outside the model's range confirms nothing of the law within it."""
+    trial, found = judged
+    return found.verdict == "differs" or bool(
+        trial.answer.estimate and trial.answer.estimate.events
+    )
+
+
 def _row(text: str, judged: Sequence[tuple[Trial, Judgement]], note: str) -> MeasureResult:
     """As for `law(X)` in a run, the estimate is the widest gap between two probabilities.
 
     The `note` is used if any point could be judged, with their number in the place of {}.
     """
     told = [(trial, found) for trial, found in judged if found.verdict != "inconclusive"]
+    if len(told) < len(judged) and not any(map(_is_telling, told)):
+        judged, told = [pair for pair in judged if pair[1].verdict == "inconclusive"], []
     overall = strictest(found for _, found in told or judged)
     widest = max((trial for trial, _ in told or judged), key=_gap)
     estimate, solution = widest.answer.estimate, widest.answer.solution
