@@ -5,6 +5,7 @@ import importlib.util
 import math
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,7 +18,7 @@ from mcsim.closed_form.known_terms import require_known_terms
 from mcsim.dependence import GeneratorCopula
 from mcsim.errors import InputError, Unavailable, unknown
 from mcsim.measures import existence, tree
-from mcsim.measures.algebra import OPERATIONS
+from mcsim.measures.algebra import OPERATIONS, linear
 from mcsim.measures.tree import Expression, Statistic, Variable
 from mcsim.models import Collective, Model
 from mcsim.spec import find_within
@@ -254,4 +255,17 @@ class _Attempt:
             terms = statistic.variable.terms
             means = (k * self._statistic(tree.Mean(Variable.of(name))) for name, k in terms)
             return sum(means, Bounded(0.0))
+        if isinstance(statistic, tree.TailMean) and not over_budget:
+            with suppress(NotApplicable):
+                return self._from_the_other_end(statistic)
         raise over_budget or NoFormula(f"no formula applies{why}")
+
+    def _from_the_other_end(self, statistic: tree.TailMean) -> Bounded:
+        """For methods that know X and not -X: the means of its two tails average to its mean."""
+        variable, level = linear((-1, statistic.variable)), statistic.level
+        is_loss = min(factor for _, factor in variable.terms) > 0
+        outputs = self._solver.model.all_outputs()
+        if not is_loss or existence.why_missing(tree.Mean(variable), outputs):
+            raise NotApplicable
+        above = level * self._statistic(tree.TailMean(variable, 1 - level))
+        return (above - self._statistic(tree.Mean(variable))) / (1 - level)

@@ -28,9 +28,9 @@ from mcsim.numerics.cubature import Axis, Box, Cubature
 from mcsim.numerics.quadrature import composite
 
 _DEPTH = 36.0  # the log odds to which the factor's law is followed
-_ACCURACY, _SKETCH_ACCURACY = 1e-6, 1e-3
+_SHARPLY, _ROUGHLY = (1e-6, 1e-16), (3e-4, 1e-12)  # a relative and an absolute error
 _MOST_NODES = 1_500
-_READ_WORK, _MODEL_WORK = 200_000, 2_000_000
+_READ_WORK, _MODEL_WORK = 300_000, 2_000_000
 _STRETCH = 3  # each node is a whole model, where the other methods have one
 
 
@@ -61,6 +61,7 @@ class GivenFactor(LawMethod[Collective]):
         if model.yearly_factor is None:
             raise NoFormula("it is for a model with a claim_factor")
         self.factor = model.yearly_factor
+        self._is_rough = False
         self._solvers: dict[float, Solver] = {}
         self._boxes: dict[frozenset[Variable], tuple[Box, ...]] = {}
 
@@ -111,11 +112,11 @@ class GivenFactor(LawMethod[Collective]):
             rows = (found[factor] for factor in nodes[:, 0].tolist())
             return np.array([(row.value, row.error) for row in rows])
 
-        accuracy = _SKETCH_ACCURACY if is_sketch() else _ACCURACY
+        accuracy, floor = _ROUGHLY if is_sketch() or self._is_rough else _SHARPLY
         key = frozenset(tree.find(statistic, Variable))
 
         def allowed(means: Array) -> Array:
-            return np.array([accuracy * abs(means[0]) + 3 * means[1] + 1e-16, np.inf])
+            return np.array([accuracy * abs(means[0]) + 3 * means[1] + floor, np.inf])
 
         (value, own), (gap, _), boxes = self._cubature.average(
             at_nodes,
@@ -223,6 +224,7 @@ class GivenFactor(LawMethod[Collective]):
     def evaluate(self, statistic: Statistic) -> Bounded:
         if tree.outputs_in(statistic) == {"count"}:
             return self._solved(1.0, statistic)
+        self._is_rough = isinstance(statistic, tree.Distorted)  # which takes hundreds of tails
         with stretched(_STRETCH):
             match statistic:
                 case tree.Prob() if len(set(tree.find(statistic, Variable))) > 1:

@@ -1,12 +1,14 @@
 """Formulas for a portfolio whose risks are joined by a copula."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 
-from mcsim.closed_form.base import Method, NotApplicable
+from mcsim.closed_form.base import Method, NoFormula, NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.copula_portfolio.losses import Separate, losses_of
 from mcsim.closed_form.copula_portfolio.pair import PairSum
 from mcsim.closed_form.copula_portfolio.ties import tied_rank_correlation
+from mcsim.closed_form.factors import common_factor
 from mcsim.closed_form.lattice import Amount, LimitedLaw, MappedLaw, Term, sum_law
 from mcsim.closed_form.law import ExactLaw, LawMethod
 from mcsim.dependence import Copula, Dependence, Independent
@@ -91,9 +93,18 @@ class TwoRisks(LawMethod[Portfolio]):
             )
             if len(first) == len(second) == 1:
                 return pair_sum(model.dependence, model.risks, first | second).covariance
+        if isinstance(statistic, tree.Distorted) and self._has_factor(statistic.variable):
+            raise NoFormula("it leaves a distortion premium, which takes many tails, to factor")
         if isinstance(statistic, tree.TailShare):
             return self._tail_share(statistic)
         return super().evaluate(statistic)
+
+    def _has_factor(self, variable: Variable) -> bool:
+        risks = losses_of(self.model, variable).risks
+        places = [k for k, name in enumerate(self.model.risks) if name in risks]
+        with suppress(NotApplicable):
+            return bool(common_factor(self.model.dependence, places))
+        return False
 
     def _tail_share(self, share: tree.TailShare) -> Bounded:
         law = self.law(share.variable)
