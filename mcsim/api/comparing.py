@@ -112,7 +112,7 @@ def compare(
         reader, digest = FrameReader(_of_one_length(data)), None
     with workers_of(workers, scheduler, progress) as pool:
         header = WEIGHT if has_own_weights else weights
-        return compare_sample(subject, reader, renamed, header, pool, digest)
+        return compare_sample(subject, reader, renamed, header, pool, digest, how)
 
 
 def _named_columns(sample: Any) -> dict[Any, Any]:

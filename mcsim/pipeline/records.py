@@ -241,6 +241,8 @@ class OutsideSample(Record):
     unused: tuple[str, ...] = ()
     weights: str | None = None
     simulated_paths: int | None = None
+    form: dict[str, str | int] = Field(default_factory=dict)
+    """The options that settled how the file is read."""
 
 
 class TailCurve(Record):

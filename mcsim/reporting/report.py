@@ -84,6 +84,7 @@ def _sample(sample: OutsideSample) -> Iterator[str]:
 def _compare_command(sample: OutsideSample) -> str:
     words = ["mcsim", "compare", "scenario.toml", sample.source if sample.sha256 else "SAMPLE"]
     words += [f"--column={n}={header}" for n, header in sample.columns.items() if n != header]
+    words += [f"--{key.replace('_', '-')}={value}" for key, value in sample.form.items()]
     return shlex.join(words + ([f"--weights={sample.weights}"] if sample.weights else []))
 
 

@@ -169,12 +169,13 @@ def test_every_format_gives_the_same_result_streamed_or_not(tmp_path, monkeypatc
 def test_the_command_stores_a_result_that_reports_and_keeps_text_as_text(cli, tmp_path):
     pair(2000, scale=5).assign(**{"<b>": 1}).to_csv(tmp_path / "s.csv", index=False)
     flags = ["--column", "motor=a", "--column=fire=b", "--measure", "mean(total)", "--paths=2000"]
-    status, out, _ = cli("compare", "two-lines", "s.csv", *flags, "--out", "r.json")
+    status, out, _ = cli("compare", "two-lines", "s.csv", *flags, "--decimal=.", "--out", "r.json")
     assert (status, "were not used: <b>" in out) == (1, True)
     stored = mcsim.load_result("r.json")
     assert (stored.command, stored.paths, stored.sample.columns["fire"]) == ("compare", 2000, "b")
     page = mcsim.report("r.json").read_text()
     assert stored.sample.sha256 in page
+    assert "s.csv --column=motor=a --column=fire=b --decimal=." in page
     assert (html.escape("<b>") in page, "<b>" in page) == (True, False)
 
 

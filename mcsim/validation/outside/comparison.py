@@ -9,6 +9,7 @@ import numpy as np
 
 from mcsim import limits
 from mcsim.errors import InputError, listed, shown
+from mcsim.io.tables.form import FileForm
 from mcsim.io.tables.table import Reader
 from mcsim.measures import tree
 from mcsim.measures.tree import Variable
@@ -49,7 +50,8 @@ def compare_sample(
     renamed: Mapping[str, str],
     weights: str | None,
     workers: Workers,
-    checksum: str | None = None,
+    checksum: str | None,
+    form: FileForm,
 ) -> Result:
     """Read the sample once, and judge its measures, its columns' laws and their dependence."""
     start, model = time.perf_counter(), scenario.model
@@ -67,6 +69,7 @@ def compare_sample(
         source=reader.source,
         rows=spool.rows,
         sha256=checksum,
+        form=form.to_dict(),
         columns={name: columns.headers[place] for name, place in columns.given.items()},
         derived=tuple(columns.derived),
         unused=tuple(columns.unused),
@@ -114,6 +117,10 @@ class _Comparison:
         self.seed = sampling.seed
         own_seed, paths = fresh_seed(self.seed, _OWN_SEED), scenario.run.paths or usual
         self._sampling = replace(sampling, paths=paths, seed=own_seed, method="plain")
+        if scenario.run.method != "plain" or scenario.run.precision:
+            self.notes.append(
+                "The method and precision of [run] are not used: the model's own paths are plain."
+            )
         sampler = OutsideSampler(self._model, spool, columns, mean_weight)
         self._sample = OutsideSimulation(sampler, Workers(1, progress=workers.progress))
         self._ours = self._own_paths(min(self._sample.pilot.size, paths))
