@@ -19,6 +19,7 @@ from mcsim.io.python_files import is_users
 from mcsim.spec import Spec
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, range, slice, type(...))
+_HEAP_TYPE = 1 << 9  # among the flags of a class that was written in Python
 _GENERATORS = (np.random.Generator, np.random.RandomState)  # a run has its own
 
 
@@ -39,6 +40,8 @@ def fingerprint(value: object) -> str:
 def _is_library(value: Any) -> bool:
     name = getattr(value, "__module__", None) or "__main__"
     module = sys.modules.get(name)
+    if name == "builtins":  # which also holds a class that was made by `exec`
+        return value.__flags__ & _HEAP_TYPE == 0 if inspect.isclass(value) else False
     return name != "__main__" and module is not None and not is_users(module)
 
 
@@ -95,7 +98,7 @@ def _contents(value: Any) -> list[Any]:
     if isinstance(value, FunctionType):
         closed = [cell.cell_contents for cell in value.__closure__ or ()]
         if _is_library(value):
-            return [value.__module__, value.__qualname__, closed]
+            return [value.__module__, value.__qualname__, value.__code__, closed]
         used = {
             n: value.__globals__[n] for n in _names_in(value.__code__) if n in value.__globals__
         }
