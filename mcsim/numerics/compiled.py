@@ -52,7 +52,7 @@ def kernel(loop: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]
         nonlocal machine_code
         if machine_code is not None:
             return machine_code(*arguments, **keys)
-        with _without_collection():
+        with without_collection():
             from numba.core import event
 
             load()
@@ -64,8 +64,8 @@ def kernel(loop: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]
 
 
 @contextmanager
-def _without_collection() -> Iterator[None]:
-    """Numba makes many lasting objects as it loads, which the collector would search in vain."""
+def without_collection() -> Iterator[None]:
+    """For work that makes many objects, as loading Numba does: collecting would be in vain."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:

@@ -1,8 +1,7 @@
 """The rows of data below a header, a batch at a time."""
 
-import gc
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from itertools import islice, takewhile
 from operator import itemgetter
 from typing import Any, NamedTuple
@@ -13,6 +12,7 @@ from mcsim.io.tables.marks import Mark, marks_of
 from mcsim.io.tables.numbers import is_blank
 from mcsim.io.tables.sheets import Row, UnsavedFormula
 from mcsim.io.tables.shifts import check_commas, check_padded_groups, check_spaces
+from mcsim.numerics.compiled import without_collection
 
 _BATCH_CELLS = 2**13
 _LEAST_BATCH = 200
@@ -34,7 +34,7 @@ def batches(header: Header, places: Mapping[str, int], last_row: int | None) -> 
         source = takewhile(lambda row: row[0] <= last_row, source)
     size, is_empty, is_done = max(_BATCH_CELLS // len(header.names), _LEAST_BATCH), True, False
     while not is_done:
-        with _without_collection():
+        with without_collection():  # the rows hold no cycles
             rows = list(islice(source, size))
             is_done, rows = len(rows) < size, _filled(rows, header)
             batch = _batch(rows, header, places) if rows else None
@@ -44,18 +44,6 @@ def batches(header: Header, places: Mapping[str, int], last_row: int | None) -> 
             yield batch
     if is_empty:
         raise InputError(f"there are no rows of data below the header, in row {header.row}")
-
-
-@contextmanager
-def _without_collection() -> Iterator[None]:
-    """A batch's rows live long enough to set off full searches for cycles, and hold none."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 def _filled(rows: list[Row], header: Header) -> list[Row]:

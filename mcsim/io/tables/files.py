@@ -134,7 +134,7 @@ class _Parquet(Reader):
     def __init__(self, source: str, content: bytes | Path, form: FileForm) -> None:
         is_stream = isinstance(content, Path)
         for key in FileForm.model_fields:
-            if getattr(form, key) is not None and key not in ("summary_rows", "decimal"):
+            if getattr(form, key) is not None and key not in ("last_row", "summary_rows"):
                 raise InputError(f"this is a Parquet file; leave out {key}")
         try:
             from pyarrow import parquet
@@ -162,13 +162,14 @@ class _Parquet(Reader):
                 parts = [self._file.read(wanted)]
             else:  # numbers that are not text take little room
                 parts = self._file.iter_batches(16 * size, columns=wanted, use_threads=False)
-            for batch in parts:
+            for whole in parts:
+                batch = whole[: last_row - done] if (last_row := self._form.last_row) else whole
+                if not batch.num_rows:
+                    break
                 cells = {name: cells_of(name, batch.column(inner)) for name, inner in own.items()}
                 rows = range(done + 1, done + batch.num_rows + 1)
-                if size is None:
-                    yield Table(self.source, cells, rows, self._form, marks=self._marks())
-                else:
-                    yield Table(self.source, cells, rows)
+                table = Table(self.source, cells, rows, self._form, marks=self._marks())
+                yield without_summaries(table, is_whole=False) if size else table
                 done += batch.num_rows
         except (OSError, ValueError, NotImplementedError) as error:
             raise InputError(f"{self.source} cannot be read as Parquet ({error})") from None
@@ -178,5 +179,7 @@ class _Parquet(Reader):
         shape = self._file.metadata
         if shape.num_rows * shape.num_columns > _MOST_MARKS:
             return {}
-        columns = (column.to_pylist() for column in self._file.read().columns)
-        return marks_of([[cell and str(cell) for cell in column] for column in columns])
+        columns = (
+            column.to_pylist() for column in self._file.read()[: self._form.last_row].columns
+        )
+        return marks_of([["" if c is None else str(c) for c in column] for column in columns])

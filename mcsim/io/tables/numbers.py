@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcsim.io.tables.form import BadCell
-from mcsim.io.tables.packed import PackedCells
+from mcsim.io.tables.packed import PackedCells, pieces_of
 from mcsim.numerics.arrays import Array
 
 _CURRENCY = (
@@ -44,6 +44,15 @@ class _Written(NamedTuple):
     digits: str
     exponent: str
     unit: str
+
+
+class _Column(NamedTuple):
+    """What the pieces of a column share. `units` has a cell for each currency that was seen."""
+
+    neighbours: Sequence[str]
+    separator: str
+    doubts: list[BadCell]
+    units: dict[str, str]
 
 
 def plain_text(cell: str) -> str:
@@ -148,53 +157,31 @@ def _plain_numbers(cells: Sequence[Any], decimal: str | None) -> Array | None:
     return None
 
 
-def shown_mark(cells: Iterable[Any]) -> str | None:
+def _first_mark(cells: Iterable[Any]) -> str | None:
     """The decimal mark of the first cell that leaves no doubt of it."""
     marked = (c for c in cells if isinstance(c, str) and ("." in c or "," in c))
     return _shown_mark(map(_written, marked))
 
 
 def to_numbers(
-    cells: Sequence[Any],
-    *,
-    decimal: str | None = None,
-    blank: float | None = None,
-    neighbours: Sequence[str] = (),
-    separator: str = "",
-    doubts: list[BadCell] | None = None,
-) -> Array:
-    """A column's values. An empty cell is `blank`, or is refused like any that is no number.
-
-    A cell that was read by habit, and could mean something else, is added to `doubts`.
-    """
-    if isinstance(cells, PackedCells):
-        units: dict[str, str] = {}
-        mark = decimal or shown_mark(cells)
-        keys = mark, blank, neighbours, separator, [] if doubts is None else doubts, units
-        return np.concatenate([_piece_numbers(piece, *keys) for piece in cells.pieces()])
-    return _piece_numbers(
-        cells, decimal, blank, neighbours, separator, [] if doubts is None else doubts, {}
-    )
+    cells: Sequence[Any], decimal: str | None, neighbours: Sequence[str], separator: str
+) -> tuple[Array, list[BadCell]]:
+    """A column's values, with NaN for an empty cell; and any cell that was only read by habit."""
+    column = _Column(neighbours, separator, [], {})
+    mark = decimal or (_first_mark(cells) if isinstance(cells, PackedCells) else None)
+    pieces = [_piece_numbers(piece, mark, column) for piece in pieces_of(cells)]
+    return np.concatenate(pieces), column.doubts
 
 
-def _piece_numbers(
-    cells: Sequence[Any],
-    decimal: str | None,
-    blank: float | None,
-    neighbours: Sequence[str],
-    separator: str,
-    doubts: list[BadCell],
-    units: dict[str, str],
-) -> Array:
+def _piece_numbers(cells: Sequence[Any], decimal: str | None, column: _Column) -> Array:
+    neighbours, separator, doubts, units = column
     if (plain := _plain_numbers(cells, decimal)) is not None:
         return plain
     values: dict[Any, float] = {}
     amounts: dict[str, _Written] = {}
     for cell in dict.fromkeys(cells):
         if is_blank(cell):
-            if blank is None:
-                raise BadCell(cell, "is empty; fill it in or remove the row")
-            values[cell] = blank
+            values[cell] = math.nan
         elif isinstance(cell, str) and (amount := _written(cell)):
             amounts[cell] = amount
         elif isinstance(cell, Real | Decimal) and abs(float(cell)) < math.inf:

@@ -68,17 +68,9 @@ class Table:
         if isinstance(cells, np.ndarray):
             return np.asarray(cells, np.float64), []
         if column not in self._read:
-            doubts: list[BadCell] = []
+            decimal = self.form.decimal if self.form else None
             with self._naming_cells(column):
-                values = to_numbers(
-                    cells,
-                    decimal=self.form.decimal if self.form else None,
-                    blank=np.nan,
-                    neighbours=self.neighbours,
-                    separator=self.separator,
-                    doubts=doubts,
-                )
-            self._read[column] = values, doubts
+                self._read[column] = to_numbers(cells, decimal, self.neighbours, self.separator)
         return self._read[column]
 
     def dates(self, column: str, order: DateOrder | None = None) -> Dates:
