@@ -124,6 +124,13 @@ def _count(book: _Book, name: str, claims: Claims, years: Years | None) -> Ranki
     return rank_counts(name, claims.times, years, book.request.criterion)
 
 
+def _elasticity(own: Levelled, threshold: float | None) -> float:
+    """Of the small claims' total to the size of all claims. It is below 1, as some become large."""
+    sizes, step = own.claims.columns[0].values, 1.2
+    down, level, up = (k * sizes[k * sizes <= (threshold or 0)].sum() for k in (1 / step, 1, step))
+    return float((up - down) / (2 * math.log(step) * level))
+
+
 def _add_attritional(book: _Book, label: str, name: str, own: Levelled, small: Claims) -> None:
     """A gamma law with the mean E N E X and the variance E N Var X + Var N (E X)^2.
 
@@ -137,7 +144,8 @@ def _add_attritional(book: _Book, label: str, name: str, own: Levelled, small: C
     number, size = count.parameters["mean"], float(sizes.mean())
     spread = count.parameters.get("variance", number)
     mean, variance = number * size, number * float(sizes.var()) + spread * size**2
-    mean_error = (count.stderr.get("mean", 0.0) / number) ** 2 + sizes.var() / size**2 / len(sizes)
+    count_error = (count.stderr.get("mean", 0.0) / number) ** 2
+    mean_error = count_error + sizes.var() / size**2 / len(sizes)
     freedom = len(volumes) - 1 - years.has_trend
     is_from_years = spread > number
     if freedom >= LEAST_YEARS - 1:
@@ -146,8 +154,8 @@ def _add_attritional(book: _Book, label: str, name: str, own: Levelled, small: C
         if special.chdtrc(freedom, freedom * seen / variance) < _BEYOND_CHANCE:
             mean_error, variance, is_from_years = mean_error * seen / variance, seen, True
     if trend := own.trends[0]:
-        mean_error += (trend.stderr * trend.years) ** 2
-    cv_error = 1 / (2 * max(freedom, 1)) if is_from_years else 1 / (4 * len(sizes))
+        mean_error += (trend.stderr * trend.years * _elasticity(own, book.request.threshold)) ** 2
+    cv_error = 1 / (2 * max(freedom, 1)) if is_from_years else (count_error + 1 / len(sizes)) / 4
     values = {"mean": mean, "cv": math.sqrt(variance) / mean}
     variances = np.array([mean_error, cv_error]) * np.array([*values.values()]) ** 2
     gamma = Candidate(

@@ -22,7 +22,7 @@ USUAL = (
     *("shifted_gpd", "mixed_erlang", "spliced"),
 )
 _KNOWN = (*laws.FAMILIES, "mixed_erlang", "spliced", *(f"spliced:{b}" for b in laws.BODIES[1:]))
-_ROWS_TO_SHIFT = 200
+_ROWS_TO_SHIFT = 100
 _QQ_POINTS = 80
 _FAR_LEVELS = (0.99, 0.999, 0.9999)
 _ALL_BUT_NONE = 1 - 1e-12
@@ -36,9 +36,11 @@ def family_names(asked: Sequence[str]) -> list[str]:
 
 
 def suited(asked: Sequence[str], data: Observations) -> Sequence[str]:
-    """The families asked for, or else the usual ones. A law that starts at the least value flatters
-    a few values, and is only the Lomax law again where a deductible says where they start."""
-    is_open = len(data) >= _ROWS_TO_SHIFT and not data.floor
+    """The families asked for, or else the usual ones.
+
+    A law that starts at the least value flatters any data a little, and a few values a lot.
+    """
+    is_open = len(data) >= _ROWS_TO_SHIFT and data.looks_cut_off
     return asked or [family for family in USUAL if is_open or family != "shifted_gpd"]
 
 

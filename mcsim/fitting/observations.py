@@ -10,6 +10,7 @@ from mcsim.distributions import Distribution
 from mcsim.numerics.arrays import Array, Indices, Mask
 
 _GROUPS = 3_000
+_CUT_OFF = 0.25
 _TIED = 0.5  # of the rows, if the values were rounded
 _COARSE = 0.02  # of the median: finer rounding moves no estimate
 
@@ -123,6 +124,11 @@ class Observations:
     def floor(self) -> float:
         """The least entry: nothing is known of the law below it."""
         return 0.0 if self.entries is None else float(self.entries.min())
+
+    @property
+    def looks_cut_off(self) -> bool:
+        """Whether the least value is so near the median that smaller ones seem to be missing."""
+        return not self.floor and bool(self.values.min() > _CUT_OFF * np.median(self.values) > 0)
 
     def well_observed(self) -> "Observations":
         """From where many rows are at risk: before it, one value moves the whole curve."""

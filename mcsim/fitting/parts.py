@@ -18,8 +18,6 @@ from mcsim.scenario.keys import changed
 from mcsim.scenario.uncertainty import share_recorded, thinned
 from mcsim.spec import RESERVED_WORDS
 
-_CUT_OFF = 0.25  # a least claim so near the median suggests that smaller ones were not recorded
-
 
 def output_names(columns: Sequence[str], taken: Iterable[str]) -> list[str]:
     """Names for the columns that measures can refer to."""
@@ -105,8 +103,8 @@ def remarks(ranking: Ranking, data: Observations, *, is_yearly: bool) -> list[st
         notes.append(f"The law of {name} has no {missing} (tail index {index:.3g}).")
     if ranking.best.family == "mixed_erlang":
         notes.append(f"The law of {name} has a light tail beyond the largest claim.")
-    least = data.values.min()
-    if ranking.best.status != "ok" and not data.floor and least > _CUT_OFF * np.median(data.values):
+    if ranking.best.status != "ok" and data.looks_cut_off:
+        least = data.values.min()
         notes.append(
             f"No value of {name} is below {least:.6g}. If smaller claims were not recorded, say so "
             "with deductible (--deductible)."

@@ -38,7 +38,7 @@ def tail_test(law: Distribution, data: Observations, unit: float = 0.0) -> TailT
     alive_at_entry, alive_at_bound = (np.maximum(law.sf(x), 1e-300) for x in (entries, bounds))
     tests = []
     for point in points.tolist():
-        for is_short, at in ((True, point - unit), (False, point + unit)):
+        for is_short, at in zip((True, False), _range(point, data, unit), strict=True):
             beyond = float(law.sf(at))
             expected = entered @ np.minimum(beyond / alive_at_entry, 1.0)
             expected += (len(data) - entered.sum()) * beyond
@@ -56,6 +56,16 @@ def tail_test(law: Distribution, data: Observations, unit: float = 0.0) -> TailT
             )
     p_value, worst = min(tests)
     return TailTest(min(p_value * len(tests), 1.0), worst)
+
+
+def _range(point: float, data: Observations, unit: float) -> tuple[float, float]:
+    """Where a value may truly be. A tied one was rounded, from as far as its nearer neighbour."""
+    values, counts = data.tables.exact
+    place = min(int(values.searchsorted(point)), len(values) - 1)
+    if unit or values[place] != point or counts[place] == 1:
+        return point - unit, point + unit
+    step = float(np.diff(values[max(place - 1, 0) : place + 2]).min())
+    return point - step, point + step
 
 
 def greatest_gap(law: Distribution, data: Observations) -> float:

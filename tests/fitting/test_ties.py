@@ -65,6 +65,10 @@ def test_rounded_gumbel_pairs_keep_their_tail_and_their_laws():
     assert [ranking.best.family for ranking in fit.rankings] == ["lognormal"] * 2 + ["gumbel"]
 
 
+def test_rounding_alone_rejects_no_law():
+    assert mcsim.fit(np.random.default_rng(1).normal(size=500).round(), family="normal").ok
+
+
 def test_rounded_amounts_give_back_their_law():
     samples = (np.round(Lognormal(meanlog=7.5, sdlog=1).sample(2000, s), -3) for s in range(20))
     fits = [mcsim.fit(values, family="lognormal")["x"].best for values in samples]
