@@ -37,6 +37,12 @@ SUMMARIES = {
     "empty amount": claims(*ROWS, "Count,12,"),
     "german": claims(*ROWS[:5], "Zwischensumme,,1", *ROWS[5:], "Gesamtschaden,,2"),
     "bare": claims(*map(str, AMOUNTS), "12954", header="paid loss"),
+    "bare figures": claims(*map(str, AMOUNTS), TOTAL, "1079.5", "12", header="paid loss"),
+    "no gaps": claims(
+        *(f"fire,{amount}" for amount in AMOUNTS),
+        *("Total claims,13000", "Maximum,4310", "Median,619.98"),
+        header="kind,paid loss",
+    ),
     "bare groups": claims(
         *map(str, [*AMOUNTS[:5], FIRST, *AMOUNTS[5:], LAST, TOTAL]), header="paid loss"
     ),

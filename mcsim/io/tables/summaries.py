@@ -5,8 +5,9 @@ since one claim can equal the two before it. A row is taken for a summary on two
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -20,8 +21,16 @@ _LEAST_GROUP = 3
 _END_ROWS = 5
 _UNMARKED = 1e-4  # how near a sum must be, relatively, in a row that looks like any other
 _ROUNDED = 5e-3
+_ROUNDED_TOTAL = 0.05  # for a row that says it is one
 _ROWS_LISTED = 8
 _SUM = "is the sum of other rows"
+_FIGURE = "is the sum, the mean or another figure of other rows"
+_NAMED_FIGURES: dict[str, Callable[[Array], Any]] = {
+    "max": np.max,
+    "min": np.min,
+    "median": np.median,
+    "dev": lambda values: np.std(values, ddof=1),
+}
 
 
 def without_summaries(table: Table, *, is_whole: bool = True) -> Table:
@@ -68,8 +77,8 @@ def _summaries(table: Table) -> dict[int, str]:
         for values in _amounts(table, found):
             found = _marked(values, marks) | found
             rest = np.flatnonzero(~np.isin(np.arange(size), list(found))) if found else None
-            for index in _unmarked(values if rest is None else values[rest]):
-                found[index if rest is None else int(rest[index])] = _SUM
+            for index, why in _unmarked(values if rest is None else values[rest]).items():
+                found[index if rest is None else int(rest[index])] = why
     return found
 
 
@@ -107,13 +116,18 @@ def _marked(values: Array, marks: Mapping[int, Mark]) -> dict[int, str]:
     def near(figure: Array | float, share: float = 1.0) -> Mask:
         return np.asarray((np.abs(own - figure) <= share * slack) & (own != 0))
 
-    is_total = near(plain.sum(), 1.5) & (own > plain.max())
+    labels = [marks[k].label.lower() for k in at.tolist()]
+    labelled = np.array(list(map(bool, labels)))
+    is_rough = np.abs(own - plain.sum()) <= np.minimum(_last_digit(own), _ROUNDED_TOTAL * own)
+    is_total = (near(plain.sum(), 1.5) | (labelled & is_rough)) & (own > plain.max())
     matches = is_total | near(plain.mean(), 0.5) | (own == len(plain))
+    for word, figure in _NAMED_FIGURES.items():
+        if any(named := [word in label for label in labels]):
+            matches |= near(figure(plain)) & named
     sums, (edges, group) = np.append(0.0, np.cumsum(plain)), _groups(at, len(plain))
     for side in (group - 1, group):
         start, end = edges[side], edges[side + 1]
         total, count = sums[end] - sums[start], end - start
-        labelled = np.array([bool(marks[k].label) for k in at.tolist()])
         matches |= near(total, 1.5) & (count >= 2 - labelled)
         matches |= (near(total / count, 0.5) | (labelled & (own == count))) & (count >= 2)
     # Where many rows have the same gap or word, a few match by chance.
@@ -123,7 +137,7 @@ def _marked(values: Array, marks: Mapping[int, Mark]) -> dict[int, str]:
     for places in alike.values():
         matches[places] &= matches[places].mean() >= 0.5
     return {
-        int(index): _SUM if is_sum else "is the sum, the mean or the number of other rows"
+        int(index): _SUM if is_sum else _FIGURE
         for index, is_sum in zip(at[matches | is_total], is_total[matches | is_total], strict=True)
     }
 
@@ -134,21 +148,23 @@ def _groups(at: Indices, plain_rows: int) -> tuple[Indices, Indices]:
     return np.concatenate([[0], edges, [plain_rows]]), group + 1
 
 
-def _unmarked(values: Array) -> list[int]:
-    """Sums that nothing else sets apart: one at either end, or one after every group of rows."""
+def _unmarked(values: Array) -> dict[int, str]:
+    """Sums that nothing else sets apart: one after every group of rows, or one at either end with
+    any mean and count that stand beside it."""
     size = len(values)
     if size <= _ROWS_TO_TRUST_A_SUM:
-        return []
-    top = int(values.argmax())
-    if top < _END_ROWS:
-        rests = (values[start:] for start in range(top + 1, _END_ROWS + 1))
-        if any(_is_sum(values[top], rest, _ROWS_TO_TRUST_A_SUM) for rest in rests):
-            return [top]
-    if top >= size - _END_ROWS:
-        rests = (values[:end] for end in range(size - _END_ROWS, top + 1))
-        if any(_is_sum(values[top], rest, _ROWS_TO_TRUST_A_SUM) for rest in rests):
-            return [top]
-    return _subtotals(values)
+        return {}
+    top, rows = int(values.argmax()), range(size)
+    bodies = [rows[start:] for start in range(top + 1, _END_ROWS + 1)]
+    bodies += [rows[:end] for end in range(size - _END_ROWS, top + 1)][::-1]
+    for body in bodies:
+        parts = values[body.start : body.stop]
+        if _is_sum(values[top], parts, _ROWS_TO_TRUST_A_SUM):
+            beside = np.array([*rows[: body.start], *rows[body.stop :]])
+            own = values[beside]
+            is_figure = (np.abs(own / parts.mean() - 1) <= _ROUNDED) | (own == len(parts))
+            return dict.fromkeys(beside[is_figure].tolist(), _FIGURE) | {top: _SUM}
+    return dict.fromkeys(_subtotals(values), _SUM)
 
 
 def _is_sum(value: float, parts: Array, least: int) -> bool:
