@@ -1,4 +1,4 @@
-"""What `help`, `inspect.signature` and tab completion show of a parameter class."""
+"""What `help`, `inspect.signature`, `repr` and tab completion show of a parameter class."""
 
 import inspect
 import re
@@ -16,6 +16,7 @@ else:
 
 _HEADING = re.compile(r"^([A-Z][a-z]+(?: [A-Z][a-z]+)?)\n-{3,}\n", re.MULTILINE)
 _ENTRY = re.compile(r"^(\*{0,2}\w+)(?: :.*)?(?:\n+ +.*)*", re.MULTILINE)
+_LONGEST_REPR = 40
 _KEY_SECTIONS = ("Parameters", "Attributes")
 
 # What the samplers and the formulas ask of a class. It can be called, but is not advertised.
@@ -77,11 +78,19 @@ def public_names(cls: type) -> list[str]:
     )
 
 
-class _TypeName(str):
-    """An annotation that a signature prints as it is, without quotes or module paths."""
+class _Verbatim(str):
+    """Text that a signature or a `repr` prints as it is, without quotes."""
 
     def __repr__(self) -> str:
         return str(self)
+
+
+def abridged(value: Any) -> Any:
+    """For a `repr`: a long list or a large matrix by its size alone."""
+    if not isinstance(value, list | tuple):
+        return value
+    count = sum(len(item) if isinstance(item, list | tuple) else 1 for item in value)
+    return _Verbatim(f"<{count:,} values>") if count > _LONGEST_REPR else value
 
 
 def _type_name(annotation: Any) -> str:
@@ -109,7 +118,7 @@ def _shorten_signature(method: Any) -> None:
         if annotation is inspect.Parameter.empty:
             return annotation
         is_array_like = annotation is method.__globals__.get("ArrayLike", ...)
-        return _TypeName("ArrayLike" if is_array_like else _type_name(annotation))
+        return _Verbatim("ArrayLike" if is_array_like else _type_name(annotation))
 
     full = inspect.signature(method)
     method.__signature__ = full.replace(
@@ -189,5 +198,5 @@ def _parameter(key: str, field: Any, is_positional: bool) -> inspect.Parameter:
         if is_positional
         else inspect.Parameter.KEYWORD_ONLY,
         default=inspect.Parameter.empty if field.is_required() else default,
-        annotation=_TypeName(_type_name(field.annotation)),
+        annotation=_Verbatim(_type_name(field.annotation)),
     )

@@ -25,7 +25,7 @@ from pydantic import (
 from pydantic_core import CoreSchema, ErrorDetails, core_schema
 
 from mcsim.errors import InputError, Place, shown, unknown
-from mcsim.introspection import SelfDescribing
+from mcsim.introspection import SelfDescribing, abridged
 
 RESERVED_WORDS = ("and", "or", "not", "true", "false")
 _SUM_TOLERANCE = 1e-6
@@ -246,7 +246,7 @@ class Spec(BaseModel, metaclass=SelfDescribing):
     def __repr_args__(self) -> Iterator[tuple[str, Any]]:
         for name, field in type(self).model_fields.items():
             if name in self.model_fields_set and name != "type":
-                yield field.alias or name, getattr(self, name)
+                yield field.alias or name, abridged(getattr(self, name))
 
     def __str__(self) -> str:
         return repr(self)

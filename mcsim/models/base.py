@@ -14,6 +14,7 @@ from mcsim import limits
 from mcsim.dependence import Copula, Joint
 from mcsim.distributions import Count, LifeTable
 from mcsim.errors import InputError, Place, dotted
+from mcsim.io.display import Tabular
 from mcsim.io.tables.source import DataFile
 from mcsim.models.outputs import Output, Source
 from mcsim.models.source import Inputs, UniformSource
@@ -34,7 +35,7 @@ class Paths(NamedTuple):
     weights: Array | None = None
 
 
-class Model(Tagged):
+class Model(Tabular, Tagged):
     """Parameters, and the paths that they lead to: the base of every model.
 
     A model has named outputs, such as `total`, to which measures refer. It knows nothing of

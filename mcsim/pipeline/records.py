@@ -6,6 +6,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, Field
 
 from mcsim.errors import unknown
+from mcsim.io.display import Tabular
 from mcsim.spec import Spec
 
 Verdict = Literal["agrees", "differs", "inconclusive", "unchecked"]
@@ -43,7 +44,7 @@ def optional_rows() -> Any:
     return Field(default=(), repr=False)
 
 
-class Exact(Record):
+class Exact(Tabular, Record):
     """The value of a measure by one formula.
 
     Attributes
@@ -77,7 +78,7 @@ class Exact(Record):
     bias: float | None = None
 
 
-class MeasureResult(Record):
+class MeasureResult(Tabular, Record):
     """One measure by simulation and by formula, and the verdict on the two.
 
     Attributes
@@ -136,6 +137,11 @@ class MeasureResult(Record):
     refusals: dict[str, str] | None = optional()
     simulated: float | None = optional()
     simulated_stderr: float | None = optional()
+
+    @property
+    def value(self) -> float | None:
+        """The estimate or, where nothing was simulated, the exact value."""
+        return self.exact if self.estimate is None else self.estimate
 
 
 class CaseMeasure(MeasureResult):

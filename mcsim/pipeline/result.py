@@ -1,14 +1,14 @@
 """Results, as Python sees them and as JSON stores them (format 1)."""
 
-import html
 import json
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from mcsim.errors import prefixed, printable
+from mcsim.errors import prefixed
+from mcsim.io.display import Finding
 from mcsim.io.results import read_stored
 from mcsim.io.scenarios import PathLike
 from mcsim.pipeline.records import (
@@ -29,11 +29,8 @@ from mcsim.pipeline.records import (
 )
 from mcsim.version import __version__
 
-if TYPE_CHECKING:
-    import pandas
 
-
-class Result(Record):
+class Result(Finding, Record):
     """All that a run or a study found. Index it by measure, as in `result["mean(total)"]`.
 
     It also iterates over its measures, and prints as a table.
@@ -161,21 +158,6 @@ class Result(Record):
     def differs(self) -> bool:
         """Whether any verdict is `differs`."""
         return any(result.verdict == "differs" for result in self.all_results())
-
-    def to_frame(self) -> "pandas.DataFrame":
-        """A data frame with a row for each measure, and in a study for each case and measure."""
-        import pandas
-
-        return pandas.DataFrame(tidy_rows(self))
-
-    def __str__(self) -> str:
-        table: str = self.to_frame().dropna(axis=1, how="all").to_string(index=False, na_rep="")
-        return "\n".join(map(printable, [self.title, *table.split("\n")])).strip("\n")
-
-    def _repr_html_(self) -> str:
-        """What a notebook shows."""
-        table: str = self.to_frame().dropna(axis=1, how="all").to_html(index=False, na_rep="")
-        return f"<p><b>{html.escape(self.title)}</b></p>{table}"
 
 
 def load_result(path: PathLike) -> Result:

@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 
 from mcsim import limits
 from mcsim.errors import InputError, shown
+from mcsim.io.display import Tabular
 from mcsim.numerics.arrays import Array, Mask, on_decimals
 from mcsim.reinsurance.cession import Cession
 from mcsim.reinsurance.listed_claims import ListedClaims
@@ -33,7 +34,7 @@ class Stage(NamedTuple):
     """The share of each line that the quota shares leave."""
 
 
-class Programme(Spec):
+class Programme(Tabular, Spec):
     """Named treaties, which apply in their `order`.
 
     Parameters

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from importlib import resources
 
 from mcsim.errors import printable
-from mcsim.reporting.tables import TEXT_COLUMNS, Table
+from mcsim.reporting.tables import Table
 
 TONES = {
     **dict.fromkeys(("agrees", "ok"), "good"),
@@ -31,13 +31,17 @@ def banner(sentence: str, tone: str) -> str:
     return element("p", sentence, f"banner {tone}")
 
 
-def table(content: Table, links: Mapping[str, str] | None = None) -> Iterator[str]:
+def table(
+    content: Table, links: Mapping[str, str] | None = None, heading: str = "h3"
+) -> Iterator[str]:
     """A table under its heading. A first cell that is among `links` leads to that address."""
     columns = content.columns
     if content.heading:
-        yield element("h3", content.heading)
+        yield element(heading, content.heading)
     if content.rows:
-        kinds = ["words" if c in TEXT_COLUMNS else "key" if len(c) > 14 else "" for c in columns]
+        kinds = [
+            "words" if content.holds_words(c) else "key" if len(c) > 14 else "" for c in columns
+        ]
         heads = (
             element("th", c.replace("+/- ", "\u00b1"), k)
             for c, k in zip(columns, kinds, strict=True)
@@ -45,19 +49,22 @@ def table(content: Table, links: Mapping[str, str] | None = None) -> Iterator[st
         yield f"<table><thead><tr>{''.join(heads)}</tr></thead><tbody>"
         for row in content.rows:
             link = (links or {}).get(row.get(columns[0], ""))
-            cells = (_cell(c, row.get(c, ""), link if c == columns[0] else None) for c in columns)
+            cells = (
+                _cell(content, c, row.get(c, ""), link if c == columns[0] else None)
+                for c in columns
+            )
             yield f"<tr>{''.join(cells)}</tr>"
         yield "</tbody></table>"
     yield from (element("p", remark, "soft") for remark in content.remarks)
 
 
-def _cell(column: str, value: str, link: str | None) -> str:
+def _cell(content: Table, column: str, value: str, link: str | None) -> str:
     inner = text(value)
     if column in _JUDGED and value in TONES:
         inner = element("span", value, f"badge {TONES[value]}")
     elif link:
         inner = f'<a href="{text(link)}">{inner}</a>'
-    is_words = column in TEXT_COLUMNS or len(value) > 24
+    is_words = content.holds_words(column) or len(value) > 24
     kind = "" if not is_words else "words" if column in _JUDGED else "words wide"
     return f'<td class="{kind}" data-label="{text(column)}">{inner}</td>'
 

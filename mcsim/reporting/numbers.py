@@ -37,6 +37,11 @@ def rounded_to(value: float | None, error: float | None, most: int = 8) -> str:
     return significant(value, max(min(digits, most), min(whole, digits), 1))
 
 
+def as_given(value: float) -> str:
+    """A parameter with the digits that it was given."""
+    return f"{value:,.12g}"
+
+
 def counted(count: int, noun: str) -> str:
     """As in "1 measure" and "1,000 paths"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -9,7 +9,7 @@ from mcsim.pipeline.records import CaseMeasure, MeasureResult, OutsideSample
 from mcsim.pipeline.result import Result
 from mcsim.reporting.numbers import counted, rounded_to, significant
 
-TEXT_COLUMNS = (
+_TEXT_COLUMNS = (
     "measure",
     "verdict",
     "case",
@@ -23,6 +23,8 @@ TEXT_COLUMNS = (
     "scenario",
     "family",
     "estimates",
+    "key",
+    "unit",
 )
 
 
@@ -33,6 +35,11 @@ class Table:
     rows: Sequence[dict[str, str]]
     heading: str = ""
     remarks: Sequence[str] = ()
+    words: Sequence[str] = ()
+    """Further columns that hold words, and so are set to the left."""
+
+    def holds_words(self, column: str) -> bool:
+        return column in _TEXT_COLUMNS or column in self.words
 
     @property
     def columns(self) -> list[str]:

@@ -5,7 +5,7 @@ import unicodedata
 from mcsim.errors import printable
 from mcsim.pipeline.result import Result
 from mcsim.reporting.studies import all_tables
-from mcsim.reporting.tables import TEXT_COLUMNS, Table, closing_line, subtitle
+from mcsim.reporting.tables import Table, closing_line, subtitle
 
 _COLOURS = {"agrees": 32, "differs": 31, "inconclusive": 33, "erratum": 36}
 
@@ -26,7 +26,7 @@ def table_lines(table: Table, *, colour: bool = False) -> list[str]:
         gap = " " * (width - _width(cell))
         if colour and name in ("verdict", "status") and cell in _COLOURS:
             cell = f"\x1b[{_COLOURS[cell]}m{cell}\x1b[0m"
-        return cell + gap if name in TEXT_COLUMNS else gap + cell
+        return cell + gap if table.holds_words(name) else gap + cell
 
     lines = [printable(table.heading)] if table.heading else []
     if table.rows:

@@ -9,6 +9,7 @@ from pydantic import BaseModel, Field, PrivateAttr, model_validator
 
 from mcsim import limits
 from mcsim.errors import InputError, located, shown
+from mcsim.io.display import Tabular
 from mcsim.io.tables.source import reading_from
 from mcsim.measures.parser import parse_question
 from mcsim.measures.tree import Expression, Law
@@ -30,7 +31,7 @@ from mcsim.scenario.uncertainty import Uncertainty
 from mcsim.spec import Number, Spec, StoredData, SubclassKeys, as_tables
 
 
-class Scenario(Spec):
+class Scenario(Tabular, Spec):
     """A model, the measures asked of it, and how to run it. `mcsim.load` reads one from a file.
 
     Parameters

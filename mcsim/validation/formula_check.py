@@ -11,6 +11,7 @@ from pydantic import Field
 from mcsim import limits
 from mcsim.closed_form.function import OwnFormulas
 from mcsim.errors import InputError
+from mcsim.io.display import Finding
 from mcsim.measures import tree
 from mcsim.models import Model
 from mcsim.numerics.arrays import Array
@@ -41,7 +42,7 @@ class CheckPoint(Record):
     holds: bool
 
 
-class Check(MeasureResult):
+class Check(Finding, MeasureResult):
     """The verdict on your own formula, as `mcsim.check` returns it.
 
     After a search over ranges, this is the comparison on fresh paths at the worst point.

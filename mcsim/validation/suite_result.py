@@ -3,6 +3,7 @@
 from collections import Counter
 from typing import Literal
 
+from mcsim.io.display import Finding
 from mcsim.pipeline.records import MeasureResult, Record
 from mcsim.version import __version__
 
@@ -33,7 +34,7 @@ class FigureResult(Record):
         return self.routes.methods[0].value if self.routes.methods else self.routes.exact
 
 
-class Validation(Record):
+class Validation(Finding, Record):
     """Every printed figure of the suites that `mcsim.validate` ran.
 
     Attributes

@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import matplotlib
+import matplotlib.figure
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from mcsim.errors import printable
@@ -25,6 +25,7 @@ SERIES = (SIMULATED, "#d9730d", "#1a7f45", "#8a4fb3", "#c22f2f", "#0f8b8d")
 MOST_ROWS = 16
 
 _WIDTH, _HEIGHT = 4.9, 3.2  # inches; small, so that the lettering stays legible on a phone
+_SCREEN_DPI = 110
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
     "text.parse_math": False,  # users' names are text, whatever dollar signs they hold
@@ -39,6 +40,16 @@ _STYLE: dict[Any, Any] = {
     "legend.fontsize": 8,
     "svg.hashsalt": "mcsim",
 }
+
+
+class Figure(matplotlib.figure.Figure):
+    """A figure that a notebook shows even where pyplot has never been imported."""
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        buffer = io.BytesIO()
+        with style():
+            self.savefig(buffer, format="png", dpi=2 * _SCREEN_DPI)
+        return buffer.getvalue(), {"width": round(self.get_figwidth() * _SCREEN_DPI)}
 
 
 class Plot(NamedTuple):

@@ -1,12 +1,13 @@
 """Pictures of one run."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from mcsim.pipeline.records import Convergence, MeasureResult, SurplusPaths, TailCurve
 from mcsim.pipeline.result import Result
+from mcsim.reporting.numbers import significant
 from mcsim.reporting.plots.canvas import (
     EXACT,
     MOST_ROWS,
@@ -25,7 +26,7 @@ _SHARE = re.compile(r"\s*(tvar_share|cov_share)\s*\(([^,()]+),([^,()]+),([^,()]+
 
 
 def plots(result: Result) -> Iterator[Plot]:
-    yield from _agreement(result)
+    yield from agreement(result.results)
     yield from (_tail(curve, result.unit, is_outside=bool(result.sample)) for curve in result.tails)
     yield from _allocations(result)
     if result.surplus_paths:
@@ -34,10 +35,23 @@ def plots(result: Result) -> Iterator[Plot]:
         yield _convergence(trace, result[trace.measure])
 
 
-def _agreement(result: Result) -> Iterator[Plot]:
+def values(rows: Sequence[MeasureResult]) -> Iterator[Plot]:
+    """The measures as bars, for a result that has no other picture."""
+    shown = [row for row in rows if row.value is not None][:MOST_ROWS]
+    if shown:
+        figure, axes = canvas(len(shown))
+        bars = axes.barh(range(len(shown)), [row.value or 0 for row in shown], 0.6, color=SIMULATED)
+        axes.bar_label(bars, [significant(row.value, 4) for row in shown], padding=3, fontsize=8)
+        axes.margins(x=0.18)
+        label_rows(axes, [row.measure for row in shown])
+        yield Plot("The measures", "", figure)
+
+
+def agreement(rows: Sequence[MeasureResult]) -> Iterator[Plot]:
+    """Each estimate's distance from its formula."""
     points = [
         (row, (np.array([row.estimate, *row.interval]) - reference) / row.stderr)
-        for row in result.results
+        for row in rows
         if (reference := row.expected if row.exact is None else row.exact) is not None
         if row.estimate is not None and row.interval and row.stderr
     ]

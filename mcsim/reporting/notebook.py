@@ -1,0 +1,109 @@
+"""Any record or model as a notebook and a prompt show it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from mcsim.fitting.records import Fit
+from mcsim.pipeline.records import Exact, MeasureResult
+from mcsim.pipeline.result import Result
+from mcsim.reporting import fits, markup, suites, tables, terminal
+from mcsim.reporting.numbers import counted, rounded_to, significant
+from mcsim.reporting.parameters import described, model_tables
+from mcsim.reporting.studies import all_tables, settings
+from mcsim.reporting.tables import Table
+from mcsim.scenario import Scenario
+from mcsim.scenario.scenario import strict
+from mcsim.spec import Spec
+from mcsim.validation.formula_check import Check
+from mcsim.validation.suite_result import Validation
+
+_MOST_FIGURES = 60
+_STYLE = (
+    ".mcsim .words { text-align: left } .mcsim .soft { opacity: .75; font-size: .9em } "
+    ".mcsim .badge { padding: .1em .5em; border-radius: 1em; white-space: nowrap } "
+    ".mcsim .good { color: #14632f; background: #e2f4e8 } "
+    ".mcsim .bad { color: #9c1c1c; background: #fde6e6 } "
+    ".mcsim .unsure { color: #7a4d00; background: #fdf1d6 } "
+    ".mcsim .neutral { color: #47505e; background: #eef0f3 }"
+)
+
+
+class View(NamedTuple):
+    """A title with any lines below it, tables, a closing sentence, and notes."""
+
+    head: list[str]
+    tables: list[Table]
+    closing: str = ""
+    notes: Sequence[str] = ()
+
+    def html(self) -> str:
+        title, *lines = self.head or [""]
+        parts = [f"<p>{markup.element('b', title)}</p>"] if title else []
+        parts += [markup.element("p", line, "soft") for line in lines if line]
+        parts += [piece for table in self.tables for piece in markup.table(table, heading="h5")]
+        parts += [markup.element("p", self.closing)] if self.closing else []
+        parts += [markup.element("p", note, "soft") for note in self.notes]
+        return f'<div class="mcsim"><style>{_STYLE}</style>{"".join(parts)}</div>'
+
+    def text(self) -> str:
+        notes = [Table([], remarks=[f"note: {note}" for note in self.notes])]
+        blocks = terminal.page(self.head, self.tables, self.closing), terminal.page([], notes, "")
+        return "\n".join(blocks).strip("\n")
+
+
+def html_of(record: Spec) -> str:
+    return _view(record).html()
+
+
+def text_of(record: Spec) -> str:
+    return _view(record).text()
+
+
+def _view(record: Spec) -> View:
+    match record:
+        case Result():
+            head = [record.title, tables.subtitle(record), *record.notes]
+            closing = "" if record.command == "exact" else tables.closing_line(record.all_results())
+            return View(head, all_tables(record), closing, tables.remarks(record))
+        case Fit():
+            head = [record.title, fits.fit_subtitle(record)]
+            return View(head, fits.fit_tables(record), fits.fit_closing(record), record.notes)
+        case Validation():
+            is_short = len(record.figures) <= _MOST_FIGURES
+            own = suites.figure_tables(record, every_figure=True) if is_short else []
+            return View([], [*own, suites.count_table(record)], suites.closing_line(record))
+        case Check():
+            return _check(record)
+        case MeasureResult():
+            return View([], [Table([tables.measure_cells(record)])], notes=_note(record))
+        case Exact():
+            row = {"method": record.method + " (approximation)" * record.approximation}
+            row["value"] = rounded_to(record.value, record.error, 10)
+            row["error bound"] = "" if record.approximation else significant(record.error, 1)
+            return View([], [Table([row])])
+        case Scenario():
+            asked = Table([{"measure": measure} for measure in record.measures])
+            studies = [f"{key}: {described(names)}" for key in ("stress", "sweep")
+                       if (names := list(getattr(record, key)))]  # fmt: skip
+            head = [record.title, f"amounts in {record.unit}" * bool(record.unit)]
+            return View(head, [*model_tables(strict(record.model)), asked], notes=studies)
+    return View([], model_tables(strict(record)))
+
+
+def _note(row: MeasureResult) -> list[str]:
+    return [row.note] if row.note else []
+
+
+def _check(check: Check) -> View:
+    cells = tables.measure_cells(check)
+    row = {"your formula" if name == "expected" else name: cell for name, cell in cells.items()}
+    remarks = []
+    if check.where:
+        held = sum(point.holds for point in check.points)
+        remarks.append(f"It held at {held:,} of {counted(len(check.points), 'point')}.")
+        remarks.append(f"The row above is the worst, at {settings(check.where)}.")
+    if check.region:
+        box = (f"{key} from {low:.4g} to {high:.4g}" for key, (low, high) in check.region.items())
+        remarks.append(f"It held at every point tried with {' and '.join(box)}.")
+    head = ["", f"{counted(check.paths, 'path')}, seed {check.seed}"]
+    return View(head, [Table([row], remarks=remarks)], notes=_note(check))
