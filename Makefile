@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PEERS := .venv-peers/bin
 
-.PHONY: demo test test-slow lint docs bench calibrate faults independence ordinary bounds oldest
+.PHONY: demo test test-slow lint docs bench calibrate faults independence ordinary bounds oldest chaos
 
 demo: .venv/.installed
 	$(BIN)/mcsim run two-lines
@@ -44,6 +44,9 @@ bounds: .venv/.developer
 faults independence ordinary: .venv/.developer
 	OMP_NUM_THREADS=1 PYTHONPATH=tools $(BIN)/python benchmarks/$@.py
 
+chaos: .venv/.developer
+	$(BIN)/python benchmarks/chaos.py
+
 # The peers never enter the project's own environment.
 bench: .venv/.developer .venv-peers/.installed
 	$(PEERS)/python benchmarks/peers.py
@@ -53,6 +56,7 @@ bench: .venv/.developer .venv-peers/.installed
 	$(BIN)/python benchmarks/runoff_couples.py
 	$(BIN)/python benchmarks/insurer.py
 	$(BIN)/python benchmarks/engine.py
+	$(BIN)/python benchmarks/batches.py
 	$(BIN)/python benchmarks/compare.py memory
 	$(BIN)/python benchmarks/compare.py alarms
 

@@ -54,6 +54,10 @@ class RunError(RuntimeError):
     """
 
 
+class ServerFault(RunError):
+    """The disk, the cluster or the installation failed, as it would for any other scenario too."""
+
+
 class ModelFailed(RunError):
     """A user's function failed. The sampler that called it adds the chunk and the seed."""
 

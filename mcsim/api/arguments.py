@@ -15,6 +15,7 @@ from mcsim.models import Model
 from mcsim.numerics import compiled
 from mcsim.scenario import Scenario
 from mcsim.scenario.settings import RunSettings
+from mcsim.simulation.cluster import WAIT_SECONDS
 from mcsim.simulation.workers import Workers
 from mcsim.spec import Spec, Whole
 
@@ -48,8 +49,13 @@ class _WorkerCount(Spec):
 
 
 @contextmanager
-def workers_of(count: int | None, scheduler: Any, progress: bool) -> Iterator[Workers]:
+def workers_of(
+    count: int | None, scheduler: Any, progress: bool, wait: float = WAIT_SECONDS
+) -> Iterator[Workers]:
     """The checked arguments `workers`, `scheduler` and `progress`."""
     checked = _WorkerCount(workers=count).workers
-    with Workers(checked, scheduler, progress=progress) as workers, compiled.announcing(progress):
+    with (
+        Workers(checked, scheduler, progress=progress, wait=wait) as workers,
+        compiled.announcing(progress),
+    ):
         yield workers

@@ -2,19 +2,27 @@
 
 from __future__ import annotations
 
+import logging
 import sys
 from collections.abc import Iterable, Mapping
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from mcsim.api.arguments import Measures, Seed, Subject, run_changes, workers_of
+from mcsim.batches.attempts import Attempts
 from mcsim.batches.folder import opened
-from mcsim.batches.runner import Entry, Runner
+from mcsim.batches.isolation import Allowance
+from mcsim.batches.runner import Runner
+from mcsim.batches.settings import Shard, bytes_of, seconds_of
 from mcsim.batches.sources import sources_of
-from mcsim.errors import printable
+from mcsim.batches.summary import Entry
+from mcsim.errors import ServerFault, printable
+from mcsim.io.inputs import guarding_inputs
 from mcsim.io.scenarios import PathLike
 from mcsim.pipeline.result import Result, load_result
+from mcsim.simulation.cluster import WAIT_SECONDS
 from mcsim.simulation.progress import Progress, in_terminal
 
 
@@ -29,6 +37,8 @@ class Batch:
     entries : list
         An entry for each file, with its `name`, its `source`, its `status` ("done", "kept", "bad
         input" or "failed"), any `message`, and whether any of its verdicts `differs`.
+    has_summary : bool
+        Whether summary.csv was written. Of several shards, the last one to end writes it.
 
     Examples
     --------
@@ -42,6 +52,7 @@ class Batch:
 
     folder: Path
     entries: list[Entry]
+    has_summary: bool = True
 
     def __getitem__(self, name: str) -> Result:
         return load_result(self.folder / f"{name}.json")
@@ -50,7 +61,12 @@ class Batch:
     def exit_status(self) -> int:
         """The worst of: 3 a run failed, 2 bad input, 1 something differs, 0 done."""
         codes = {"failed": 3, "bad input": 2}
-        return max(codes.get(entry.status, int(entry.differs)) for entry in self.entries)
+        return max((codes.get(e.status, int(e.differs)) for e in self.entries), default=0)
+
+
+def _warn(line: str) -> None:
+    """A wait is told even without `progress`, or the batch would seem to hang."""
+    logging.getLogger("mcsim").warning(printable(line))
 
 
 def batch(
@@ -65,12 +81,17 @@ def batch(
     method: str | None = None,
     workers: int | None = None,
     scheduler: Any = None,
+    shard: str | tuple[int, int] | None = None,
+    timeout: float | str | None = None,
+    memory: float | str | None = None,
+    wait: float | str = WAIT_SECONDS,
     progress: bool = True,
 ) -> Batch:
     """Run many scenarios, with their studies, into one folder of results.
 
     Call it again to resume: only what is missing, damaged or edited is run. A scenario that is bad
-    or fails is recorded, and the others go on.
+    or fails is recorded, and the others go on. A fault that would fail them all, such as a full
+    disk or a lost scheduler, raises `RunError` at once.
 
     Parameters
     ----------
@@ -97,6 +118,15 @@ def batch(
         The number of processes; by default one for each core. It does not affect the numbers.
     scheduler : str or distributed.Client, optional
         The address of a Dask scheduler, or a client, to run on a cluster.
+    shard : str or pair of int, optional
+        "I/N" runs only part I of N. The parts may run at once, on machines that share the folder,
+        and must all be given the same sources.
+    timeout : float or str, optional
+        The most time that one scenario may take, in seconds or as in "10m" or "2h".
+    memory : float or str, optional
+        The most memory that any one process of a scenario may hold, in bytes or as in "4GB".
+    wait : float or str, default 600
+        How long to wait for a folder that another batch holds, or for a cluster's workers.
     progress : bool, default True
         Whether to show progress on standard error.
 
@@ -126,10 +156,20 @@ def batch(
             print(printable(line), file=sys.stderr, flush=True)
 
     log = (lambda line: None) if in_terminal() else say
-    with (
-        workers_of(workers, scheduler, progress and len(files) == 1) as pool,
-        opened(Path(out), say) as folder,
-        Progress(len(files), "scenarios", wanted=progress and len(files) > 1) as bar,
-    ):
-        entries = Runner(folder, {**(changes or {}), **settings}, pool, log, bar).run(files)
-    return Batch(Path(out), entries)
+    part, patience = Shard.of(shard), seconds_of(wait, "wait", may_be_zero=True)
+    allowance = Allowance(seconds_of(timeout, "timeout"), bytes_of(memory, "memory"))
+    count = sum(not part or part.holds(place) for place in range(len(files)))
+    try:
+        with (
+            guarding_inputs(),
+            workers_of(workers, scheduler, progress and len(files) == 1, patience) as pool,
+            closing(Attempts(pool, allowance)) as attempts,
+            opened(Path(out), part, patience, _warn) as folder,
+            Progress(count, "scenarios", wanted=progress and len(files) > 1) as bar,
+        ):
+            runner = Runner(folder, {**(changes or {}), **settings}, attempts, log, bar)
+            return Batch(Path(out), *runner.run(files, pool.count))
+    except ServerFault as fault:
+        raise ServerFault(
+            f"{fault}. What was done is kept: run the batch again to resume"
+        ) from fault

@@ -15,6 +15,7 @@ from mcsim.api.arguments import Seed, Subject, scenario_of, workers_of
 from mcsim.errors import InputError, unknown
 from mcsim.io import samples
 from mcsim.io.atomic import check_writable, replacing
+from mcsim.io.inputs import guarding_inputs
 from mcsim.io.scenarios import PathLike
 from mcsim.measures.expansion import without_cancellation
 from mcsim.measures.tree import Expression
@@ -56,6 +57,7 @@ class _Size(Spec):
     paths: Annotated[Whole, Field(ge=1, le=limits.PATHS)]
 
 
+@guarding_inputs()
 def sample(
     subject: Subject,
     paths: float | None = None,

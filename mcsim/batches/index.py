@@ -1,6 +1,7 @@
 """The page that lists a batch's scenarios, made from its summary."""
 
 import csv
+import os
 from collections import Counter
 from collections.abc import Iterator
 from itertools import groupby
@@ -10,14 +11,18 @@ from urllib.parse import quote
 from mcsim.errors import InputError
 from mcsim.reporting import markup
 from mcsim.reporting.numbers import counted
+from mcsim.reporting.spreadsheet import as_cell
 from mcsim.reporting.tables import Table
 from mcsim.version import __version__
 
+_TITLE = "Batch"
 _WORST_FIRST = ("failed", "bad input", "differs", "inconclusive", "agrees", "unchecked")
 
 
 def summary_rows(folder: Path) -> Iterator[dict[str, str]]:
     """A row for each scenario: its worst verdict or its trouble, and how its measures fared."""
+    # A cell spells out a name that could pass for a formula or holds an invisible character.
+    names = {as_cell(path.stem): path.stem for path in folder.glob("*.json")}
     try:
         with (folder / "summary.csv").open(encoding="utf-8", newline="") as file:
             for name, group in groupby(csv.DictReader(file), key=lambda row: row["scenario"]):
@@ -26,10 +31,15 @@ def summary_rows(folder: Path) -> Iterator[dict[str, str]]:
                 status = min(counts, key=_WORST_FIRST.index)
                 summary = ", ".join(f"{count} {verdict}" for verdict, count in counts.most_common())
                 note = summary if rows[0]["status"] == "done" else rows[0]["note"]
-                own = name if (folder / f"{name}.json").exists() else name.removeprefix("'")
+                own = names.get(name, name.removeprefix("'"))
                 yield {"scenario": own, "status": status, "note": note}
     except (OSError, KeyError, ValueError, csv.Error):
         raise InputError(f"{folder} has no summary.csv as a finished batch writes it") from None
+
+
+def index_start() -> str:
+    """How the page begins, by which it is told from a user's own."""
+    return "".join(markup.document(_TITLE, "", (), "").partition("</title>")[:2])
 
 
 def index_page(folder: Path, home: Path, ending: str) -> str:
@@ -38,7 +48,7 @@ def index_page(folder: Path, home: Path, ending: str) -> str:
     counts = Counter(row["status"] for row in rows)
     summary = ", ".join(f"{count:,} {status}" for status, count in counts.items())
     links = {
-        row["scenario"]: f"./{quote(row['scenario'], errors='replace')}{ending}"
+        row["scenario"]: f"./{quote(os.fsencode(row['scenario']))}{ending}"
         for row in rows
         if row["status"] not in ("failed", "bad input")
         and (home / f"{row['scenario']}{ending}").exists()
@@ -46,4 +56,4 @@ def index_page(folder: Path, home: Path, ending: str) -> str:
     tone = markup.TONES[rows[0]["status"]] if rows else "neutral"
     body = [markup.banner(f"{counted(len(rows), 'scenario')}: {summary}.", tone)]
     body += markup.table(Table(rows), links)
-    return markup.document("Batch", "Each scenario by its worst verdict", body, __version__)
+    return markup.document(_TITLE, "Each scenario by its worst verdict", body, __version__)

@@ -1,5 +1,6 @@
 """One scenario of a batch, in a form that can travel to any worker."""
 
+import errno
 import json
 import pickle
 from collections.abc import Callable, Mapping
@@ -10,18 +11,20 @@ from typing import Any, Literal, NamedTuple
 from mcsim.batches.fingerprint import fingerprint
 from mcsim.batches.folder import digest
 from mcsim.batches.sources import Source
-from mcsim.errors import InputError, RunError, prefixed
+from mcsim.errors import InputError, RunError, ServerFault, prefixed
 from mcsim.io.checksum import checksum
-from mcsim.io.python_files import Reference, load_object
+from mcsim.io.python_files import Reference, load_object, pickled_by_value
 from mcsim.io.results import to_json
 from mcsim.io.scenarios import read_toml
 from mcsim.pipeline.run import run_scenario
 from mcsim.scenario import Scenario
 from mcsim.simulation.checkpoint import Checkpoints
-from mcsim.simulation.workers import TimeLimitedWorkers, TooLong, Workers
+from mcsim.simulation.provenance import provenance
+from mcsim.simulation.workers import TooLong, Workers
 from mcsim.studies.cases import variants_of
 from mcsim.studies.study import SEARCHES, STRESSES, has_any, run_study
-from mcsim.version import __version__
+
+_DISK_FAULTS = (errno.ENOSPC, errno.EDQUOT, errno.EROFS)
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,17 +42,26 @@ class Work:
         return str(self.source)
 
     @property
+    def has_code(self) -> bool:
+        """Whether it holds a user's Python objects."""
+        try:
+            return self.pickled is not None or not json.dumps(self.changes)
+        except TypeError:
+            return True
+
+    @property
     def key(self) -> str:
         """Changes with anything that can change the result, and not with comments or layout."""
-        content = [__version__, self.table, self.changes]
+        content = [provenance(), self.table, self.changes]
         return digest(json.dumps(content, default=fingerprint))[:32]
 
 
 class Outcome(NamedTuple):
     """`text` is the result's JSON, or else what went wrong."""
 
-    status: Literal["done", "bad input", "failed", "too long"]
+    status: Literal["done", "bad input", "failed", "too long", "died"]
     text: str = ""
+    differs: bool = False
 
 
 def prepare(source: Source, name: str, changes: Mapping[str, Any], seed: Callable[[], int]) -> Work:
@@ -62,20 +74,23 @@ def prepare(source: Source, name: str, changes: Mapping[str, Any], seed: Callabl
 def _from_python(
     source: Source, name: str, changes: Mapping[str, Any], seed: Callable[[], int]
 ) -> Work:
-    import cloudpickle
-
+    """A model's function is not called here, since that could end the process."""
     subject, code = source.subject, None
     if source.file:
         subject = load_object(Reference(source.file, source.attribute))
         code = checksum(source.file)
+    stated = subject.run.seed if isinstance(subject, Scenario) else None
+    if changes.get("run.seed", stated) is None:
+        changes = {**changes, "run.seed": seed()}
+    data = None
     with prefixed(str(source)):
-        scenario = Scenario.adopt(subject).with_changes(changes)
-        if scenario.run.seed is None:
-            scenario = scenario.with_changes({"run.seed": seed()})
-        _read_files_of_cases(scenario)
-        identity = {"code": code, "objects": fingerprint([scenario, scenario.stored().get("data")])}
+        if isinstance(subject, Scenario) or _names_a_file(dict(changes)):
+            subject, changes = Scenario.adopt(subject).with_changes(changes), {}
+            _read_files_of_cases(subject)
+            data = subject.stored().get("data")
+        identity = {"code": code, "objects": fingerprint([subject, data])}
         try:
-            return Work(str(source), name, identity, {}, cloudpickle.dumps(scenario))
+            return Work(str(source), name, identity, changes, pickled_by_value(subject))
         except (pickle.PicklingError, TypeError) as error:
             raise InputError(f"the model cannot be sent to workers ({error})") from error
 
@@ -109,23 +124,27 @@ def _names_a_file(value: Any) -> bool:
 
 
 def perform(work: Work, workers: Workers, checkpoints: Checkpoints | None = None) -> Outcome:
-    """Run a scenario with all its studies. Whatever goes wrong is this scenario's alone."""
+    """Run a scenario with all its studies. What goes wrong is its own, but for a `ServerFault`."""
     try:
         stated = pickle.loads(work.pickled) if work.pickled else Scenario.from_dict(work.table)
-        scenario = stated.with_changes(work.changes)
+        scenario = Scenario.adopt(stated).with_changes(work.changes)
         runner = run_study if has_any(scenario, (*STRESSES, *SEARCHES)) else run_scenario
         result = runner(scenario, workers, checkpoints)
-        return Outcome("done", to_json(result.model_copy(update={"work_key": work.key})))
+        text = to_json(result.model_copy(update={"work_key": work.key}))
+        return Outcome("done", text, result.differs)
+    except ServerFault:
+        raise
     except TooLong:
         return Outcome("too long")
     except InputError as error:
         return Outcome("bad input", f"{work.source}: {error}")
     except RunError as error:
         return Outcome("failed", f"{work.source}: {error}")
+    except MemoryError:
+        return Outcome("failed", f"{work.source}: it ran out of memory")
     except Exception as error:
+        if isinstance(error, OSError) and error.errno in _DISK_FAULTS:
+            raise ServerFault(
+                f"cannot write {error.filename or 'a file'}: {error.strerror}"
+            ) from None
         return Outcome("failed", f"{work.source}: {type(error).__name__}: {error}")
-
-
-def perform_if_short(seconds: float, work: Work) -> Outcome:
-    """The job of one worker: a whole scenario, unless it proves long."""
-    return perform(work, TimeLimitedWorkers(seconds))

@@ -13,6 +13,7 @@ from types import FrameType
 
 from mcsim.cli.parser import build_parser
 from mcsim.errors import InputError, RunError, printable
+from mcsim.io.inputs import guarding_inputs
 
 BAD_INPUT, FAILED = 2, 3
 
@@ -39,7 +40,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         atexit.register(gc.freeze)  # a last collection would only delay the exit
     try:
         module, function = options.handler.split(":")
-        status: int = getattr(importlib.import_module(f"mcsim.cli.{module}"), function)(options)
+        with guarding_inputs():
+            status: int = getattr(importlib.import_module(f"mcsim.cli.{module}"), function)(options)
         sys.stdout.flush()
     except InputError as error:
         return _fail(str(error), BAD_INPUT)

@@ -13,6 +13,7 @@ from mcsim.cli import shared
 from mcsim.closed_form.portfolio.sarmanov_pairs import attainable_ranges
 from mcsim.errors import InputError, printable, shown
 from mcsim.io.atomic import check_writable, write_atomically
+from mcsim.io.inputs import note_input
 from mcsim.io.results import to_json
 from mcsim.io.tables.form import FileForm
 from mcsim.models import Portfolio
@@ -48,6 +49,7 @@ def compare(options: Namespace) -> int:
             raise InputError(f"--column {shown(pair)}: write OUTPUT=HEADER, once for an output")
         columns[output] = header
     form = {key: getattr(options, key) for key in FileForm.model_fields}
+    note_input(Path(options.sample))
     result = mcsim.compare(
         shared.scenario(options),
         options.sample,
@@ -108,8 +110,9 @@ def optimise(options: Namespace) -> int:
 
 
 def batch(options: Namespace) -> int:
-    changes = shared.changes(options)
-    done = mcsim.batch(options.sources, options.out, changes=changes, **shared.sampling(options))
+    own = {key: getattr(options, key) for key in ("shard", "timeout", "memory", "wait")}
+    own = {key: value for key, value in own.items() if value is not None} | shared.sampling(options)
+    done = mcsim.batch(options.sources, options.out, changes=shared.changes(options), **own)
     for entry in done.entries:
         if entry.message:
             print(f"mcsim: {printable(entry.message)}", file=sys.stderr)
@@ -123,7 +126,8 @@ def batch(options: Namespace) -> int:
     counts = Counter(wording[entry.status] for entry in done.entries)
     summary = ", ".join(f"{counts[word]:,} {word}" for word in wording.values() if counts[word])
     total = counted(len(done.entries), "scenario")
-    print(printable(f"{total}: {summary}. See {done.folder / 'summary.csv'}."))
+    where = "See" if done.has_summary else "The last shard to end will write"
+    print(printable(f"{total}: {summary or 'none'}. {where} {done.folder / 'summary.csv'}."))
     return done.exit_status
 
 

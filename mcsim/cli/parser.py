@@ -111,6 +111,10 @@ def build_parser() -> Parser:
     batch.add_argument("--out", required=True, metavar="DIR", help="for NAME.json and summary.csv")
     add_changes(batch)
     add_sampling(batch)
+    batch.add_argument("--shard", metavar="I/N", help="run only part I of N, as in a job array")
+    batch.add_argument("--timeout", metavar="TIME", help="for one scenario, as in 90, 10m or 2h")
+    batch.add_argument("--memory", metavar="SIZE", help="for each process of a scenario, as in 4GB")
+    batch.add_argument("--wait", metavar="TIME", help="for a busy folder or a worker (default 10m)")
     batch.add_argument("--json", action="store_true", help="print what became of each as JSON")
     add_quiet(batch)
 

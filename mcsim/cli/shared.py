@@ -12,6 +12,7 @@ from typing import Any
 from mcsim.api.saving import check_destination, save
 from mcsim.api.scenarios import load
 from mcsim.errors import InputError, prefixed, printable, shown
+from mcsim.io.inputs import require_not_input
 from mcsim.io.results import to_json
 from mcsim.pipeline.result import Result
 from mcsim.reporting.tables import remarks
@@ -55,6 +56,8 @@ def scenario(options: Namespace) -> Scenario:
     flag = "--set" if options.set else "--measure" if options.budget is None else "--budget"
     with prefixed(f"{options.scenario} with {flag}"):
         changed = stated.with_changes(wanted)
+    if getattr(options, "out", None):
+        require_not_input(Path(options.out))
     if stated.expect and changed.model != stated.model:
         tell(options, ["--set changes the model, so the file's [expect] is not judged"])
     return changed

@@ -4,10 +4,11 @@ This is the one place where mcsim runs a file. Nothing that a scenario file hold
 """
 
 import os
+import pickle
 import re
 import sys
 import sysconfig
-from contextlib import redirect_stdout
+from contextlib import redirect_stdout, suppress
 from functools import cache
 from pathlib import Path
 from types import ModuleType
@@ -78,6 +79,27 @@ def _send_by_value(imported: set[str], folder: Path) -> None:
         if is_users(module) and Path(module.__file__ or "").resolve().is_relative_to(folder):
             _HELPERS.add(name)
             cloudpickle.register_pickle_by_value(module)
+
+
+def pickled_by_value(subject: object) -> bytes:
+    """With the user's own modules as they are now in memory, and not as a worker would import them.
+
+    Where one of them holds what cannot be pickled, they all go by name after all.
+    """
+    import cloudpickle
+
+    already = cloudpickle.list_registry_pickle_by_value()
+    loaded = list(sys.modules.items())
+    own = [m for name, m in loaded if is_users(m) and m.__name__ == name and name not in already]
+    try:
+        for module in own:
+            cloudpickle.register_pickle_by_value(module)
+        with suppress(pickle.PicklingError, TypeError):
+            return bytes(cloudpickle.dumps(subject))
+    finally:
+        for module in own:
+            cloudpickle.unregister_pickle_by_value(module)
+    return bytes(cloudpickle.dumps(subject))
 
 
 def is_users(module: ModuleType) -> bool:

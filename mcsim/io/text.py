@@ -4,6 +4,7 @@ import codecs
 from pathlib import Path
 
 from mcsim.errors import InputError
+from mcsim.io.inputs import note_input
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -15,6 +16,7 @@ _MARKS = (
 
 def read_bytes(path: Path, limit: int) -> bytes:
     """The content of a file of at most `limit` bytes."""
+    note_input(path)
     try:
         with path.open("rb") as file:
             size = path.stat().st_size  # 0 for a pipe

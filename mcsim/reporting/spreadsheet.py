@@ -8,7 +8,7 @@ from typing import Any
 from mcsim.errors import printable
 
 
-def _cell(value: Any) -> Any:
+def as_cell(value: Any) -> Any:
     """A leading apostrophe keeps text from being taken for a formula."""
     if not isinstance(value, str):
         return value
@@ -19,7 +19,7 @@ def _cell(value: Any) -> Any:
 def csv_lines(rows: Iterable[Iterable[Any]]) -> str:
     """Rows of cells as CSV text; None is an empty cell."""
     buffer = io.StringIO()
-    csv.writer(buffer, lineterminator="\n").writerows(map(_cell, row) for row in rows)
+    csv.writer(buffer, lineterminator="\n").writerows(map(as_cell, row) for row in rows)
     return buffer.getvalue()
 
 

@@ -1,17 +1,30 @@
 """The merged summaries of a run in progress, on disk."""
 
-import io
+import hashlib
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from mcsim.io.atomic import write_atomically
+from mcsim.io.atomic import replacing
 from mcsim.numerics.arrays import Array
 
 INTERVAL = 2.0
-"""Seconds between two saves, which is the most work that a kill can lose."""
+"""The least number of seconds between two saves."""
+
+COST = 0.03
+"""The share of a run's time that saving may take."""
+
+_BYTES_A_SECOND = 10**8  # what is assumed of a disk until it has been timed
+
+Summary = tuple[Array, Array]
+
+
+def signature_of(summary: Summary) -> str:
+    """Of the first task's sums and maxima. It changes with whatever their meaning depends on."""
+    return hashlib.sha256(b"".join(part.tobytes() for part in summary)).hexdigest()
 
 
 @dataclass
@@ -22,10 +35,11 @@ class Merged:
     all_tasks: int
     sums: Array
     peaks: Array
+    signature: str = ""
 
 
 class Checkpoints:
-    """One file a sweep, in a folder that belongs to one scenario, seed and version.
+    """One file a sweep, in a folder that belongs to one scenario, seed and provenance.
 
     A run makes the same sweeps in the same order each time, so their numbers identify them.
     The files are zip archives of arrays, whose checksums show any damage.
@@ -33,30 +47,51 @@ class Checkpoints:
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._sweep = 0
+        self._sweep = self._saved_tasks = 0
         self._saved_at = time.monotonic()
+        self._timed: tuple[int, float] | None = None
+        """The size of the last save, and its seconds."""
 
     def _path(self) -> Path:
         return self._folder / f"sweep-{self._sweep}.npz"
 
-    def next_sweep(self, empty: Merged) -> Merged:
-        """Where the next sweep had got to; `empty` if nothing whole was saved."""
-        self._sweep += 1
+    def next_sweep(self, empty: Merged, first_task: Callable[[], Summary]) -> Merged:
+        """Where the next sweep had got to; `empty` if nothing that fits was saved.
+
+        The `first_task` is run again, and must give every bit of what it gave before. That shows
+        that each column still means what it did, whatever has changed in between.
+        """
+        self._sweep, self._saved_tasks = self._sweep + 1, 0
         try:
-            with np.load(io.BytesIO(self._path().read_bytes()), allow_pickle=False) as stored:
+            with self._path().open("rb") as file, np.load(file, allow_pickle=False) as stored:
                 counts = int(stored["tasks"]), int(stored["all_tasks"])
-                saved = Merged(*counts, stored["sums"], stored["peaks"])
+                saved = Merged(*counts, stored["sums"], stored["peaks"], str(stored["signature"]))
         except Exception:  # damage can surface as nearly any error, and the cure is the same
             return empty
         fits = saved.sums.shape == empty.sums.shape and saved.peaks.shape == empty.peaks.shape
-        return saved if fits and saved.all_tasks == empty.all_tasks else empty
+        if (
+            fits
+            and saved.all_tasks == empty.all_tasks
+            and saved.signature == signature_of(first_task())
+        ):
+            self._saved_tasks = saved.tasks
+            return saved
+        return empty
 
     def save_if_due(self, merged: Merged) -> None:
-        if time.monotonic() - self._saved_at >= INTERVAL:
+        """Once the work since the last save is worth enough more than a save costs."""
+        size = merged.sums.nbytes + merged.peaks.nbytes
+        seconds = size / _BYTES_A_SECOND
+        if self._timed:
+            seconds = self._timed[1] * max(size / self._timed[0], 1.0)
+        least = 0.0 if merged.tasks == merged.all_tasks else INTERVAL
+        if time.monotonic() - self._saved_at >= max(least, seconds / COST):
             self.save(merged)
 
     def save(self, merged: Merged) -> None:
-        buffer = io.BytesIO()
-        np.savez(buffer, **vars(merged))
-        write_atomically(self._path(), buffer.getvalue())
-        self._saved_at = time.monotonic()
+        if merged.tasks > self._saved_tasks:
+            start = time.monotonic()
+            with replacing(self._path()) as file:
+                np.savez(file, **vars(merged))
+            self._saved_at, self._saved_tasks = time.monotonic(), merged.tasks
+            self._timed = merged.sums.nbytes + merged.peaks.nbytes, self._saved_at - start

@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from contextlib import closing
+from contextlib import closing, suppress
+from functools import partial
 from itertools import accumulate, pairwise
 
 import numpy as np
 
-from mcsim.errors import WorkersDied
+from mcsim.errors import ServerFault, WorkersDied
 from mcsim.measures.tree import Expression
 from mcsim.numerics.arrays import BLOCK, Array, open_uniforms
 from mcsim.simulation.accumulators.base import Accumulator, Totals
-from mcsim.simulation.checkpoint import Checkpoints, Merged
+from mcsim.simulation.checkpoint import Checkpoints, Merged, signature_of
 from mcsim.simulation.estimate import Estimate
 from mcsim.simulation.estimation import estimate_measures
 from mcsim.simulation.layout import Purpose, Task, stream
@@ -101,7 +102,8 @@ class Simulation:
         layout, store = self.sampler.layout, self._checkpoints
         tasks = [task for task in layout.tasks() if task.replicate < len(zeros)]
         empty = Merged(0, len(tasks), zeros, np.full(sweep.peak_width, -np.inf))
-        merged = store.next_sweep(empty) if store else empty
+        first_task = partial(self._summary, sweep, tasks[0])
+        merged = store.next_sweep(empty, first_task) if store else empty
         tasks = tasks[merged.tasks :]
         done = paths - sum(layout.size(task.chunks) for task in tasks)
         whole = True  # false while a summary is half merged, when it must not be saved
@@ -114,6 +116,8 @@ class Simulation:
             ):
                 for task, (sums, peaks) in zip(tasks, summaries, strict=True):
                     whole = False
+                    if store and not merged.tasks:
+                        merged.signature = signature_of((sums, peaks))
                     merged.sums[task.replicate] += sums
                     np.maximum(merged.peaks, peaks, out=merged.peaks)
                     merged.tasks += 1
@@ -121,9 +125,16 @@ class Simulation:
                     bar.advance(layout.size(task.chunks))
                     if store:
                         store.save_if_due(merged)
-        except WorkersDied as error:
-            raise WorkersDied(f"{error.args[0]} of seed {self.sampler.seed}") from error
-        finally:
-            if store and tasks and whole:
-                store.save(merged)
+        except BaseException as error:
+            if store and whole:
+                with suppress(ServerFault):  # the first error is the one to tell
+                    store.save(merged)
+            if isinstance(error, WorkersDied):
+                raise WorkersDied(f"{error.args[0]} of seed {self.sampler.seed}") from error
+            raise
         return merged
+
+    def _summary(self, sweep: _Sweep, task: Task) -> tuple[Array, Array]:
+        """From where the other tasks run, since another processor may round differently."""
+        [summary] = self._workers.map(_summarise, sweep, [task])
+        return summary

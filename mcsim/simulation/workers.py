@@ -24,7 +24,10 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from mcsim.errors import RunError, WorkersDied
+from mcsim.simulation.cluster import WAIT_SECONDS, Cluster, Contact
+from mcsim.simulation.cores import usable_cores
 from mcsim.simulation.progress import Progress
+from mcsim.simulation.provenance import Provenance, provenance, require_same
 
 Shared = TypeVar("Shared")
 Job = TypeVar("Job")
@@ -44,22 +47,23 @@ class Workers:
     """Runs jobs and gives back their answers in order, wherever they ran.
 
     `count` defaults to the cores that this process may use. `scheduler` is the address of a
-    Dask scheduler, or a `distributed.Client`.
+    Dask scheduler, or a `distributed.Client`. A cluster without workers is given `wait` seconds.
     """
 
     _started = False  # joblib keeps its processes from one use to the next
 
     def __init__(
-        self, count: int | None = None, scheduler: Any = None, *, progress: bool = False
+        self,
+        count: int | None = None,
+        scheduler: Any = None,
+        *,
+        progress: bool = False,
+        wait: float = WAIT_SECONDS,
     ) -> None:
         self.progress = progress
         self._count = count
-        self._cluster = None
+        self._cluster = None if scheduler is None else Cluster(scheduler, wait)
         self._starting: Iterator[object] = iter(())
-        if scheduler is not None:
-            from mcsim.simulation.cluster import Cluster
-
-            self._cluster = Cluster(scheduler)
 
     def __enter__(self) -> Self:
         return self
@@ -77,10 +81,13 @@ class Workers:
         if self._cluster is not None:
             return self._cluster.slots()
         if self._count is None:
-            import joblib
-
-            self._count = int(joblib.cpu_count())
+            self._count = usable_cores()
         return self._count
+
+    @property
+    def contact(self) -> Contact | None:
+        """How to reach the cluster, if the jobs run on one."""
+        return self._cluster.contact if self._cluster else None
 
     def start(self, prepare: Callable[[], object]) -> None:
         """Ahead of long work, let new processes `prepare` while this one does the same."""
@@ -186,7 +193,7 @@ class Workers:
             parallel = joblib.Parallel(
                 self.count, return_as="generator", batch_size=1, max_nbytes=None
             )
-            call = joblib.delayed(partial(_call_in_child, os.getpid(), function))
+            call = joblib.delayed(partial(_call_in_child, os.getpid(), provenance(), function))
             answers: Generator[Answer, None, None] = parallel(call(job) for job in jobs)
         return answers
 
@@ -247,9 +254,12 @@ def _call(function: Callable[[Any, Job], Answer], payload: Payload, job: Job) ->
     return function(shared, job)
 
 
-def _call_in_child(parent: int, function: Callable[[Job], Answer], job: Job) -> Answer:
+def _call_in_child(
+    parent: int, ours: Provenance, function: Callable[[Job], Answer], job: Job
+) -> Answer:
     if os.getpid() != parent:
         _follow(parent)
+        require_same(ours, provenance(), "a new worker")  # mcsim was upgraded during the run
     return function(job)
 
 

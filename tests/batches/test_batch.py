@@ -1,49 +1,17 @@
 import csv
-import json
 import os
 import random
 import signal
-import subprocess
-import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import psutil
 import pytest
 
 import mcsim
-from mcsim.batches import runner
 from mcsim.simulation import checkpoint
-from mcsim.simulation import sweep as simulation
-from tests.cases.portfolios import timeless
-
-SCENARIO = """
-measures = ["mean(x)", "stop_loss(x, VaR(x, 0.9))"]
-model = {{ type = "portfolio", risks.x = {risk} }}
-run = {{ paths = {paths}{seed} }}
-"""
-DATA = '{ type = "empirical", file = "claims.csv", column = "loss" }'
-
-
-def write(path, risk='{ type = "exponential", mean = 1 }', paths=20_000, seed=1, more=""):
-    path.parent.mkdir(parents=True, exist_ok=True)
-    seeded = "" if seed is None else f", seed = {seed}"
-    path.write_text(SCENARIO.format(risk=risk, paths=paths, seed=seeded) + more)
-
-
-def statuses(done):
-    return {entry.name: entry.status for entry in done.entries}
-
-
-def contents(folder):
-    return {path.name: timeless(json.loads(path.read_text())) for path in folder.glob("*.json")}
-
-
-@pytest.fixture
-def again(tmp_path):
-    return lambda **options: mcsim.batch(
-        tmp_path / "in", tmp_path / "out", progress=False, **options
-    )
+from tests.cases.batches import DATA, contents, start, statuses, write
 
 
 def test_an_edit_reruns_exactly_what_it_touches(tmp_path, again):
@@ -93,32 +61,6 @@ def test_equal_names_never_overwrite_each_other(tmp_path):
     ]
 
 
-@pytest.mark.parametrize("damaged", [False, True])
-def test_a_long_scenario_continues_where_it_stopped(tmp_path, again, monkeypatch, damaged):
-    write(tmp_path / "in/a.toml")
-    undisturbed = mcsim.run(tmp_path / "in/a.toml")
-    monkeypatch.setattr(runner, "_SHORT_SECONDS", 0)
-    summarise, calls = simulation._summarise, []
-
-    def stopping(plan, task):
-        calls.append(task)
-        if len(calls) == 100:
-            raise KeyboardInterrupt
-        return summarise(plan, task)
-
-    monkeypatch.setattr(simulation, "_summarise", stopping)
-    with pytest.raises(KeyboardInterrupt):
-        again(workers=1)
-    if damaged:
-        [saved] = (tmp_path / "out").rglob("sweep-1.npz")
-        content = bytearray(saved.read_bytes())
-        content[len(content) // 2] ^= 1
-        saved.write_bytes(content)
-    assert again(workers=1)["a"].results == undisturbed.results
-    assert len(calls) == 2 * 64 + 1 + 64 * damaged
-    assert not list((tmp_path / "out").rglob("*.npz"))
-
-
 def test_a_full_disk_keeps_what_was_done(cli, monkeypatch):
     for name in "ab":
         write(Path(f"in/{name}.toml"))
@@ -138,17 +80,10 @@ def test_a_full_disk_keeps_what_was_done(cli, monkeypatch):
     assert "1 run, 1 already done" in cli("batch", "in", "--out", "out")[1]
 
 
-def start(tmp_path, out):
-    command = [sys.executable, "-m", "mcsim", "batch", "in", "--out", out, "--workers", "2"]
-    return subprocess.Popen(
-        command, cwd=tmp_path, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
-    )
-
-
 @pytest.mark.parametrize("kills", [2, pytest.param(6, marks=pytest.mark.slow)])
 def test_kills_and_a_rival_batch_change_nothing(tmp_path, again, kills):
-    for index in range(24):
-        write(tmp_path / f"in/s{index}.toml", seed=index, paths=300_000)
+    for index in range(40):
+        write(tmp_path / f"in/s{index}.toml", seed=index, paths=100_000)
     again()
     moments = random.Random(1)
     for _ in range(kills):
@@ -156,8 +91,10 @@ def test_kills_and_a_rival_batch_change_nothing(tmp_path, again, kills):
             for line in process.stderr:
                 if "done" in line:
                     break
-            time.sleep(0.1 * moments.random())
+            time.sleep(0.02 * moments.random())
             process.kill()
+        assert process.returncode == -signal.SIGKILL
+        assert 0 < len(contents(tmp_path / "rough")) < 40
     for process in [start(tmp_path, "rough") for _ in range(2)]:
         process.communicate()
         assert process.returncode == 0
@@ -168,6 +105,7 @@ def test_kills_and_a_rival_batch_change_nothing(tmp_path, again, kills):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGINT, signal.SIGKILL])
+@pytest.mark.thinned(2)
 def test_a_signal_leaves_a_checkpoint_and_no_process(tmp_path, stop):
     write(tmp_path / "in/huge.toml", paths=10**9 * 4)
     with start(tmp_path, "out") as process:
@@ -178,7 +116,8 @@ def test_a_signal_leaves_a_checkpoint_and_no_process(tmp_path, stop):
         process.send_signal(stop)
         _, err = process.communicate(timeout=30)  # ends only when every child has let go too
     assert len(children) >= 2
-    assert list(tmp_path.rglob("*.npz"))
+    with np.load(next(tmp_path.rglob("*.npz"))) as saved:
+        assert 0 < saved["tasks"] < saved["all_tasks"]  # so it was under way
     if stop != signal.SIGKILL:
         assert (process.returncode, err.splitlines()[-1]) == (128 + stop, "mcsim: interrupted")
         assert "Traceback" not in err

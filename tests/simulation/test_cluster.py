@@ -1,10 +1,13 @@
 """Against a real scheduler and worker processes, on loopback."""
 
 import socket
+import threading
+import time
 
 import pytest
 
 import mcsim
+from tests.cases.batches import statuses, write
 from tests.cases.portfolios import timeless, two_lines
 from tests.simulation.test_workers import MEASURES, dying_model, runs_on_the_kernels
 
@@ -82,3 +85,47 @@ def test_an_unreachable_scheduler_is_named(cli):
         status, out, err = cli("run", "two-lines", "--scheduler", address)
     assert (status, out) == (3, "")
     assert address in err
+
+
+@pytest.mark.slow
+def test_a_scenario_that_kills_its_process_spares_the_clusters_workers(client, tmp_path):
+    client.wait_for_workers(2)
+    workers = set(client.nthreads())
+    models = {
+        "killer": dying_model(tmp_path / "died", once=False),
+        "fine": lambda rng, n: {"x": rng.random(n)},
+    }
+    done = mcsim.batch(models, tmp_path / "out", measures="mean(x)", paths=1e5, scheduler=client)
+    assert [entry.status for entry in done.entries] == ["failed", "done"]
+    assert set(client.nthreads()) == workers
+
+
+@pytest.mark.parametrize(
+    ("leaving", "words"),
+    [
+        ("worker", "no worker joined .* within 1 seconds"),
+        ("scheduler", "the scheduler .* was lost"),
+    ],
+)
+def test_a_batch_stops_once_when_its_cluster_goes(tmp_path, caplog, leaving, words):
+    """The cluster goes when the first result is written, so the others are still to come."""
+    for index in range(12):
+        write(tmp_path / f"in/s{index}.toml", paths=10**6)
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp://"}
+    with distributed.LocalCluster(
+        n_workers=1, threads_per_worker=1, processes=False, silence_logs=50, **options
+    ) as cluster:
+
+        def leave():
+            while not list(tmp_path.glob("out/*.json")):
+                time.sleep(0.005)
+            cluster.scale(0) if leaving == "worker" else cluster.sync(cluster.scheduler.close)
+
+        threading.Thread(target=leave, daemon=True).start()
+        with pytest.raises(mcsim.RunError, match=f"{words}. What was done is kept"):
+            mcsim.batch(
+                tmp_path / "in", tmp_path / "out", scheduler=cluster.scheduler_address, wait=1
+            )
+    assert ("waiting up to 1 seconds for a worker" in caplog.text) == (leaving == "worker")
+    resumed = statuses(mcsim.batch(tmp_path / "in", tmp_path / "out"))
+    assert set(resumed.values()) == {"kept", "done"}

@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 
 import mcsim
 from mcsim.simulation import progress, sweep, workers
-from mcsim.simulation.checkpoint import Checkpoints, Merged
 from mcsim.simulation.layout import Layout
 from tests.cases.portfolios import timeless, two_lines
 
@@ -32,15 +31,6 @@ def test_no_two_chunks_share_a_stream():
 
 def test_a_long_run_has_tasks_for_hundreds_of_workers():
     assert [Layout(10**k, 2**14).task_count for k in (8, 9, 10)] == [64, 448, 1024]
-
-
-def test_a_checkpoint_of_other_tasks_is_not_continued(tmp_path):
-    store = Checkpoints(tmp_path)
-    store.next_sweep(Merged(0, 64, np.zeros(2), np.zeros(2)))
-    store.save(Merged(9, 64, np.ones(2), np.ones(2)))
-    for all_tasks, done in ((64, 9), (128, 0)):
-        empty = Merged(0, all_tasks, np.zeros(2), np.zeros(2))
-        assert Checkpoints(tmp_path).next_sweep(empty).tasks == done
 
 
 def runs_on_the_kernels(seed=1, **where):
@@ -115,7 +105,7 @@ def test_a_chunk_that_raises_is_named(eager_workers):
     def model(rng, n):
         return {"x": rng.random(n) if n != 1563 else [][0]}
 
-    with pytest.raises(mcsim.RunError, match=r"chunk \d+ of seed 7 failed: IndexError"):
+    with pytest.raises(mcsim.RunError, match=r"chunk \d+ of seed 7 failed: .*IndexError"):
         mcsim.run(model, "mean(x)", paths=1e5, seed=7, workers=2)
 
 
