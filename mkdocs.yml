@@ -6,6 +6,11 @@ theme:
   highlightjs: false
 hooks:
   - tools/reference_pages.py
+  - tools/typeset.py
+extra_css:
+  - manual.css
+# Links name the files themselves, so the site can be read from a disk.
+use_directory_urls: false
 validation:
   omitted_files: warn
   anchors: warn
