@@ -16,6 +16,7 @@ _GROWTH = 1.6  # of the distance from the median, from one stretch to the next
 _MOST_STRETCHES = 600
 _UNSEEN = 1e-25  # a heavier part of the law that is rarer than this is not looked for
 _ROUGHEST = 0.05
+_LEAST_TAIL = 1e-290  # a smaller one has lost digits, or all of itself, to underflow
 _POINTS = -np.cos(np.linspace(0, math.pi, 13))
 _TO_SERIES = np.linalg.inv(np.polynomial.chebyshev.chebvander(_POINTS, 12))
 _WEIGHTS = np.array([0 if k % 2 else 1 / (1 - k * k) for k in range(13)]) @ _TO_SERIES
@@ -104,6 +105,8 @@ class _Side:
         so_far, best = Bounded(0.0), Bounded(math.nan, math.inf)
         for _ in range(_MOST_STRETCHES):
             try:
+                edge = self._before_underflow(near, far, max(size, so_far.value))
+                far = edge or far
                 so_far += self._between(near, far, max(size, so_far.value))
                 after = self._tail(far)
             except NotApplicable as reason:
@@ -119,10 +122,23 @@ class _Side:
                 best = _consistent(best, so_far + rest)
                 if after.high < _UNSEEN and rest.error < AREA_ACCURACY * max(size, best.value):
                     break
-            if after.low <= 0:
+            if edge or after.low <= 0:
                 break
             near, far, before = far, self._up_to_zero(far, _GROWTH * far), after
         return best
+
+    def _before_underflow(self, near: float, far: float, size: float) -> float | None:
+        """Where the tail is about to underflow, if it does so here and the rest could count."""
+        lost = float(self._g(_LEAST_TAIL, self._side)) * far
+        if lost < AREA_ACCURACY * size / 1000 or self._tail(far).high >= _LEAST_TAIL:
+            return None
+        for _ in range(_MOST_HALVINGS):
+            middle = (near + far) / 2
+            tail = self._tail(middle).high
+            if _LEAST_TAIL <= tail < 1e5 * _LEAST_TAIL:
+                return middle
+            near, far = (middle, far) if tail >= _LEAST_TAIL else (near, middle)
+        return None  # the law ends there
 
     def _up_to_zero(self, near: float, far: float) -> float:
         """Most losses end or have an atom at 0, which a rule would have to search for."""

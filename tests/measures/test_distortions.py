@@ -10,6 +10,7 @@ import mcsim
 from mcsim import InputError
 from mcsim import distributions as d
 from mcsim.dependence import Comonotone, Gaussian
+from mcsim.distributions import Beta, Exponential, Lognormal
 from mcsim.models import Collective, Layer, Portfolio
 
 RISKS = {
@@ -137,3 +138,21 @@ def test_a_premium_that_diverges_is_named(rho):
 def test_bad_arguments_are_named(measure, words):
     with pytest.raises(InputError, match=words):
         mcsim.exact(BOOK, measure)
+
+
+@pytest.mark.parametrize(
+    ("law", "rho", "premium"),
+    [
+        (Exponential(mean=1), 100, 100),
+        (Lognormal(0, 1), 20, 203_284.0524),  # by quadrature of exp(z + log P(Z > z) / rho)
+        (Beta(shape1=1, shape2=50), 100, 2 / 3),
+    ],
+)
+def test_what_lies_where_the_tail_underflows_is_within_the_error(law, rho, premium):
+    found = mcsim.exact(Portfolio(risks={"x": law}), f"ph_premium(x, {rho})")
+    assert abs(found.value - premium) <= found.error < 0.003 * premium
+
+
+def test_a_premium_that_lies_mostly_where_the_tail_underflows_is_declined():
+    with pytest.raises(mcsim.InputError, match="too small to be resolved"):
+        mcsim.exact(Portfolio(risks={"x": Lognormal(0, 1)}), "ph_premium(x, 50)")
