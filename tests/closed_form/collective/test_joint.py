@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 import mcsim
@@ -129,3 +130,11 @@ def test_a_share_of_a_layer_that_never_pays_is_declined(claim, measure):
     model = Collective(count={"type": "poisson", "mean": 2}, claim=claim, layers=layers)
     with pytest.raises(mcsim.InputError, match="the whole is constant"):
         mcsim.exact(model, measure)
+
+
+def test_a_chance_just_above_nothing_is_that_of_any_claim_in_the_layer():
+    model = with_expenses(on="loss", pro_rata="expenses")
+    any_claim = -np.expm1(-3 * model.parts["loss"].sf(2))
+    for x in (1e-12, 1e-9, 1e-7):
+        found = mcsim.exact(model, f"prob(xl > {x})")
+        assert abs(found.value - any_claim) <= found.error + 1e-6 < 1e-4

@@ -19,6 +19,9 @@ from mcsim.numerics.logscale import softplus
 DEPTH = 1e-12
 """The chance of a part's last point, which stands for all that is beyond it."""
 
+LEAST_GAP = 1e-9
+"""Of two points that are closer than this share of their size, the lower is dropped."""
+
 _JOINT_ACCURACY = 1e-6
 _MOST_ATOMS = 500
 _HAZARD = Exponential(mean=1)  # the margin whose value is -log of its tail
@@ -116,7 +119,7 @@ def _sliced(law: Distribution, quantiles: int, points: Array) -> tuple[Array, Ar
     atoms = values[np.argsort(-masses)[:_MOST_ATOMS]]
     inner = np.concatenate([points, law.at_odds(np.exp(-logits)), atoms, law.kinks()])
     edges = np.union1d(inner[(inner > first) & (inner < last)], [first, last])
-    edges = edges[np.diff(edges, append=np.inf) > 1e-9 * edges]
+    edges = edges[np.diff(edges, append=np.inf) > LEAST_GAP * edges]
     # Rounding in a narrow slice must not take its mean outside the values at its ends.
     ends = law.sf(edges)
     tails = np.clip(law.sf_integrals(edges) / np.diff(edges), ends[1:], ends[:-1])

@@ -9,7 +9,7 @@ import numpy as np
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.budget import spend
 from mcsim.closed_form.collective.joint import transforms
-from mcsim.closed_form.collective.joint.cloud import Cloud, Clouds
+from mcsim.closed_form.collective.joint.cloud import LEAST_GAP, Cloud, Clouds
 from mcsim.closed_form.collective.joint.terms import Band, YearTerms
 from mcsim.distributions import Count
 from mcsim.numerics.arrays import Array
@@ -89,10 +89,11 @@ class Lattices:
         reach = 4 * width if len(self.ends) == 1 else min(width + on_sum[-1], 5 * width)
         for name, end in self.ends.items():
             starts = np.union1d(0.0, self._terms.part_knots.get(name, ()))
-            stops = np.minimum(np.minimum(np.append(starts[1:], np.inf), starts + reach), end)
+            spans = np.maximum(span, 4 * LEAST_GAP * starts)  # or the bend itself would be lost
+            stops = np.minimum(np.append(starts[1:], end), starts + np.maximum(reach, 4 * spans))
+            stops = np.minimum(stops, end)
             stops = np.maximum(stops, starts)  # a bend may lie beyond the largest claim
-            steps = (np.arange(low, high, span) for low, high in zip(starts, stops, strict=True))
-            points[name] = np.concatenate([starts, *steps])
+            points[name] = np.concatenate([starts, *map(np.arange, starts, stops, spans)])
         return self._clouds.cloud(fineness * COARSEST // 4, points)
 
     def _axis(
