@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import stats
 
 import mcsim
 from mcsim.dependence import Clayton, Gumbel, Student
@@ -188,3 +189,12 @@ def test_replicates_that_all_count_the_same_raise_no_false_alarm():
     row = one(book, f"prob(u > {level})", "sobol", 2**15)
     assert (row.stderr, row.verdict) == (0, "agrees")
     assert row.resolution < 1 / 1024  # one path in each replicate would have been caught
+
+
+def test_importance_sampling_reaches_a_far_lower_tail_of_several_risks():
+    book = Portfolio(risks=dict.fromkeys("abc", stats.gumbel_l()))
+    options = {"paths": 40_000, "method": "importance", "workers": 1}
+    rows = [mcsim.run(book, "prob(total < -24)", seed=seed, **options)[0] for seed in range(4)]
+    mean, error = np.mean([r.estimate for r in rows]), np.mean([r.stderr for r in rows]) / 2
+    # The chance that a product of three unit exponentials is below exp(-24), by quadrature.
+    assert abs(mean - 1.03316e-8) < 4 * error < 0.1 * mean

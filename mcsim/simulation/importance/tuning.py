@@ -26,6 +26,7 @@ _MOST_ROUNDS = 30
 _FINAL_ROUNDS = 3
 _WIDE_SHARE = 0.35
 _EM_STEPS = 5
+_SMALL_HAZARD = 0.5
 _MOST_JUMPS = 24
 _SIGNIFICANT = 3.5  # standard errors by which a tilt must differ from the plain law to be kept
 
@@ -136,7 +137,9 @@ def _tilts(sums: Sums, weights: Array) -> dict[int, Tilt]:
         gap = max(math.log(mean) - float(logs[row] / counts[row]), 1e-6)
         shape = (3 - gap + math.sqrt((gap - 3) ** 2 + 24 * gap)) / (12 * gap)  # Minka (2002)
         # Never narrower than a hazard's excess over a threshold, or far paths would be missed.
-        shape = max(min(shape, (mean / min(mean, 1.5)) ** 2 * 1.5), 0.3)
+        # The hazards of a far lower tail span many powers of ten, which takes a small shape.
+        least = 0.3 if mean > _SMALL_HAZARD else 0.03
+        shape = max(min(shape, (mean / min(mean, 1.5)) ** 2 * 1.5), least)
         shape = shape if abs(math.log(shape)) * evidence[row] > _SIGNIFICANT else 1.0
         tilts[int(row)] = Tilt(shape, shape / mean)
     return tilts
