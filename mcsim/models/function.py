@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping, Set
+from contextlib import suppress
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -10,6 +11,7 @@ from pydantic import Field, model_validator
 
 from mcsim import limits
 from mcsim.dependence.kernels import GREATEST_LEVEL, LEAST_LEVEL
+from mcsim.distributions import Distribution
 from mcsim.errors import InputError, ModelFailed, located, own_traceback, shown, unknown
 from mcsim.io.tables.frames import is_frame
 from mcsim.models.base import CHUNK_VALUES, Model, Paths
@@ -43,7 +45,8 @@ class Function(Model):
         uniforms. Sobol points and importance sampling can then be used.
     tail_indices : dict, optional
         For a heavy-tailed output, the order below which its moments exist, as a number or a
-        function of the parameters. A mean of infinite variance then gets no error bar.
+        function of the parameters. A mean of infinite variance then gets no error bar. By default
+        it is that of the law which `formulas` gives the output, if there is one.
 
     Examples
     --------
@@ -144,7 +147,8 @@ class Function(Model):
 
     @cached_property
     def _outputs(self) -> dict[str, Output]:
-        first, indices = self._probes[0], {}
+        first = self._probes[0]
+        indices = {name: self._stated_indices(name) for name in first}
         for name, formula in self.tail_indices.items():
             with located("tail_indices", name):
                 if name not in first:
@@ -152,11 +156,20 @@ class Function(Model):
                 index = self.evaluate(formula)
                 if not (isinstance(index, int | float | np.number) and index > 0):
                     raise InputError(f"must be a number above 0, not {shown(index)}")
-            indices[name] = float(index)
+            indices[name] = (float(index), np.inf)
         return {
-            check_name(name): Output(indices.get(name, np.inf), is_flag=array.dtype == bool)
+            check_name(name): Output(*indices[name], is_flag=array.dtype == bool)
             for name, array in first.items()
         }
+
+    def _stated_indices(self, name: str) -> tuple[float, float]:
+        """The upper and the lower tail index of the law that the formulas give an output."""
+        for text, formula in self.formulas.items():
+            if "".join(text.split()) == f"law({name})":
+                with suppress(InputError):  # it is told where the formula is asked for
+                    lower, upper = Distribution.from_dict(self.evaluate(formula)).tail_indices
+                    return upper, lower
+        return np.inf, np.inf
 
     def _is_repeated(self, name: str) -> bool:
         first, other = self._probes[0][name], self._probes[1].get(name, [])

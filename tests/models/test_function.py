@@ -220,3 +220,14 @@ def test_a_name_in_a_file_gives_the_same_digits_on_workers_and_on_dask(files, ea
     options = {"n_workers": 1, "host": "127.0.0.1", "dashboard_address": None}
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
         assert mcsim.run(scenario, scheduler=client, **QUICK).results == alone
+
+
+def test_the_law_that_is_stated_says_which_moments_exist():
+    model = Function(
+        lambda rng, n, a: {"loss": rng.pareto(a, n)},
+        parameters={"a": 1.1},
+        formulas={"law(loss)": lambda a: stats.lomax(a)},
+    )
+    mean, sd = mcsim.run(model, ["mean(loss)", "sd(loss)"], paths=5_000, seed=1, workers=1)
+    assert (mean.exact, mean.stderr) == (pytest.approx(10), None)
+    assert sd.estimate is None
