@@ -201,3 +201,28 @@ def test_the_command_stores_a_result_that_reports_and_keeps_text_as_text(cli, tm
 def test_bad_input_is_named(sample, options, message):
     with pytest.raises(mcsim.InputError, match=message):
         compare(PAIR, sample, "VaR(total, 0.995)", **options)
+
+
+@pytest.mark.parametrize(("column", "value"), [("count", -999), ("open", -50)])
+def test_one_value_below_the_support_differs(column, value):
+    years = layer_years(np.random.default_rng(1), 20_000, 1)
+    years = {"open": years["open"], "count": np.random.default_rng(2).poisson(10, 20_000)}
+    sample = {column: np.append(years[column], value)}
+    row = compare("xl-layer", sample, [])[f"law({column})"]
+    assert (row.verdict, f"too low: prob({column} < 0)" in row.note) == ("differs", True)
+    assert verdicts(compare("xl-layer", {column: years[column]}, [])) == {"agrees"}
+
+
+def test_a_column_in_other_units_differs_and_is_called_so():
+    years = layer_years(np.random.default_rng(1), 20_000, 1)
+    result = compare("xl-layer", {"open": years["open"] / 1000}, "mean(open)")
+    assert verdicts(result) == {"differs"}
+    assert "1,000 times too small" in result["law(open)"].note
+
+
+def test_a_last_row_of_totals_is_found_in_a_file_of_many_pieces(tmp_path):
+    values = np.random.default_rng(1).exponential(3, 150_000).round(4)
+    (file := tmp_path / "years.csv").write_text("\n".join(map(str, ["x", *values, values.sum()])))
+    with pytest.raises(mcsim.InputError, match="row 150002 looks like a total"):
+        compare(ONE, file, "mean(x)")
+    assert compare(ONE, file, "mean(x)", summary_rows="drop").paths == 150_000

@@ -5,13 +5,14 @@ since one claim can equal the two before it. A row is taken for a summary on two
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from mcsim.errors import InputError, shown
+from mcsim.io.tables.form import FileForm
 from mcsim.io.tables.marks import TOTAL, Mark
 from mcsim.io.tables.table import Table, end_hint
 from mcsim.numerics.arrays import Array, Indices, Mask
@@ -41,9 +42,36 @@ def without_summaries(table: Table, *, is_whole: bool = True) -> Table:
     found = _summaries(table)
     if form.last_row == table.rows[-1]:
         found.pop(len(table.rows) - 1, None)
-    if not found:
-        return table
-    indices = sorted(found)
+    return _without(table, found) if found else table
+
+
+def without_grand_total(pieces: Iterable[Table]) -> Iterator[Table]:
+    """The same for an unlabelled last row of a file that is too long to be held."""
+    sums: dict[str, Array] = defaultdict(lambda: np.zeros(2))
+    held = None
+    for table in pieces:
+        if held is not None:
+            yield held
+        held = table
+        if table.form is None or table.form.summary_rows == "keep" or table.form.last_row:
+            continue
+        for column in table.columns:
+            with suppress(InputError), np.errstate(all="ignore"):
+                values = table.amounts(column)
+                sums[column] += values.sum(), np.count_nonzero(values)
+    if held is None:
+        return
+    is_total = False
+    for column, (total, count) in sums.items():
+        with suppress(InputError, IndexError):
+            last = held.amounts(column)[-1]
+            is_near = abs(total - 2 * last) < _UNMARKED * abs(last)
+            is_total |= is_near and count > _ROWS_TO_TRUST_A_SUM
+    yield _without(held, {len(held.rows) - 1: _SUM}) if is_total else held
+
+
+def _without(table: Table, found: Mapping[int, str]) -> Table:
+    indices, form = sorted(found), table.form or FileForm()
     listed = ", ".join(str(table.rows[k]) for k in indices[:_ROWS_LISTED])
     listed += f" and {len(indices) - _ROWS_LISTED:,} more" * (len(indices) > _ROWS_LISTED)
     if form.summary_rows == "drop" and len(indices) < len(table.rows):

@@ -223,7 +223,7 @@ class _Comparison:
         pairs: Pairs,
     ) -> None:
         """The sample's estimate of every figure, and the model's by one route or the other."""
-        groups = [list(margin.points.values()) for margin in margins]
+        groups = [margin.trials for margin in margins]
         every = [t for t in measures if t.answer.can_be_simulated]
         every += [trial for group in (*groups, pairs.trials) for trial in group]
         trials.estimate_on(self._sample, every, self._copies)

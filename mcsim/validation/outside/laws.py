@@ -11,6 +11,7 @@ import numpy as np
 from mcsim.errors import listed
 from mcsim.measures import tree
 from mcsim.measures.tree import Constant, Event, Variable
+from mcsim.numerics.arrays import Array
 from mcsim.pipeline import rows
 from mcsim.pipeline.answers import Answer
 from mcsim.pipeline.curves import tail_points, threshold_of
@@ -44,6 +45,8 @@ class Margin:
         self.cuts: dict[float, float] = {}
         """The thresholds at which pairs are compared, by their levels."""
 
+        self._below: list[Trial] = []
+        self._units = ""
         if is_flag:
             self.cuts = dict.fromkeys(_CUT_LEVELS, 0.5)
             self.points = {0.5: _trial(f"prob({variable})", tree.Flag(str(variable)))}
@@ -73,6 +76,15 @@ class Margin:
             x: _trial(f"prob({variable} > {x:.6g})", tree.Exceeds(variable, Constant(x)))
             for x in sorted(thresholds)
         }
+        # One impossible value is lost in the rounding of a chance near 1, but not of one near 0.
+        floor = placed_above(0.0 if values[0] >= 0 else 2 * values[0] - values[-1], -1)
+        event = tree.Not(tree.Exceeds(variable, Constant(floor)))
+        self._below = [_trial(f"prob({variable} < {floor * (abs(floor) > 1e-200) + 0:.6g})", event)]
+        self._units = _units_hint(theirs.values(variable), values)
+
+    @property
+    def trials(self) -> list[Trial]:
+        return [*self.points.values(), *self._below]
 
     def event(self, x: float) -> Event:
         """The event of one of its points."""
@@ -81,18 +93,22 @@ class Margin:
         return probability.event
 
     def result(self, significance: float) -> MeasureResult:
-        judged = _judged(list(self.points.values()), significance)
+        judged = _judged(self.trials, significance)
         failed = [trial for trial, found in judged if found.verdict == "differs"]
         if not failed:
             chances = [t.reference for t, j in judged if j.verdict == "agrees" and t.reference]
             depth = f", down to {min(chances):.2g}" if chances else ""
             return _row(self.text, judged, f"compared at {{}} of its probabilities{depth}")
+        if all(any(trial is own for own in self._below) for trial in failed):
+            return _row(self.text, judged, f"some values are too low: {_described(failed[0])}")
+        failed = [trial for trial in failed if all(trial is not own for own in self._below)]
         places = listed(dict.fromkeys(_part(trial) for trial in failed))
         tails = [t.reference or 0.0 for t in failed if _part(t) == "the upper tail"]
         if tails and min(tails) > 0:
             ends = dict.fromkeys(f"1 in {_rounded(1 / p):,}" for p in (max(tails), min(tails)))
             places += f" ({' to '.join(ends)})"
-        return _row(self.text, judged, f"it fails in {places}: {_described(_worst(failed))}")
+        note = f"it fails in {places}: {_described(_worst(failed))}{self._units}"
+        return _row(self.text, judged, note)
 
     def matched(self, sample: Simulation, copies: float) -> dict[float, Event]:
         """For each cut, the event that has in the sample the chance that the model gives it.
@@ -214,6 +230,16 @@ def _corners(first: Margin, second: Margin) -> Iterator[_Corner]:
             seen.add(sides)
             event = tree.Both(*(side.event(side.margin.event(side.cut)) for side in sides))
             yield _Corner(sides, _trial(f"prob({sides[0]} and {sides[1]})", event))
+
+
+def _units_hint(theirs: Array, ours: Array) -> str:
+    """If the sample's values are about a power of ten, from 100 up, away from the model's."""
+    own, usual = (float(np.median(np.abs(x[x != 0]))) if x.any() else 0.0 for x in (theirs, ours))
+    power = math.log10(own / usual) if own and usual else 0.0
+    if abs(power) < 1.9 or abs(power - round(power)) > 0.1:
+        return ""
+    side = "large" if power > 0 else "small"
+    return f"; the values are about {10 ** abs(round(power)):,} times too {side}, as in other units"
 
 
 def _trial(text: str, event: Event) -> Trial:

@@ -19,6 +19,7 @@ from mcsim.simulation.workers import Workers
 
 _VAGUE_ERRORS = 3  # a formula or a rounding this many standard errors wide decides too little
 _SHIFT_ERRORS = 4
+_GROSS = 10  # a gap of so many margins is more than the model's rarest values could fill
 _MOST_COPIES = 30  # beyond which the significance of a widened exact interval underflows
 _WORDING = {
     "; use more --paths": "; more rows would tell",
@@ -121,6 +122,10 @@ def against(
     estimate: Estimate, tail_index: float, reference: Reference, significance: float
 ) -> Judgement:
     """The verdict of any run, in words that suit a sample."""
+    if estimate.is_out_of_reach and math.isfinite(estimate.value + estimate.stderr):
+        widest = max(margins(estimate, tail_index, significance)) + reference.error
+        if abs(reference.value - estimate.value) > _GROSS * widest:
+            estimate = replace(estimate, is_out_of_reach=False)
     found = judge(estimate, tail_index, reference, significance)
     note = found.note or ""
     for ours, theirs in _WORDING.items():
