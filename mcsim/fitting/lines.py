@@ -71,13 +71,19 @@ def fit_lines(table: Table, request: Request, *, progress: bool) -> Fitted:
 
 
 def _labels(table: Table, column: str, notes: list[str]) -> tuple[list[str], Codes]:
-    """Spellings that differ only in case and spacing are one line."""
+    """Spellings that differ only in case and spacing are one line, under the commonest."""
     vocabulary = Vocabulary()
     codes = table.labels(column, vocabulary)
     limits.at_most(len(vocabulary.names), limits.LINES, "lines", "by")
     first: dict[str, str] = {}
+    commonest_first = np.argsort(
+        -np.bincount(codes, minlength=len(vocabulary.names)), kind="stable"
+    )
     for label in vocabulary.names:
-        if (known := first.setdefault(name_key(label), label)) != label:
+        first.setdefault(name_key(label), "")
+    for label in (vocabulary.names[k] for k in commonest_first):
+        first[name_key(label)] = first[name_key(label)] or label
+        if (known := first[name_key(label)]) != label:
             notes.append(f"The rows of {shown(label)} count as {shown(known)}.")
     places = [list(first).index(name_key(label)) for label in vocabulary.names]
     return list(first.values()), np.array(places, np.int32)[codes]

@@ -109,4 +109,10 @@ def remarks(ranking: Ranking, data: Observations, *, is_yearly: bool) -> list[st
             f"No value of {name} is below {least:.6g}. If smaller claims were not recorded, say so "
             "with deductible (--deductible)."
         )
+    at_top = int(np.sum((data.values == data.values.max()) & ~data.censored))
+    if ranking.best.status != "ok" and at_top > max(2, len(data) / 100):
+        notes.append(
+            f"{at_top:,} values of {name} equal the largest, {data.values.max():.6g}. If that is a "
+            "policy limit, say so with limit (--limit)."
+        )
     return notes

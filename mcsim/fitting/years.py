@@ -54,6 +54,17 @@ def levelled(
         return Levelled(claims, years, [*none])
     if (peaks := request.peaks) and claims.columns[0].values.min() >= peaks:
         claims = claims.above(peaks)  # the file was cut there, so no smaller claim can grow past it
+    if claims.columns[0].floor and not years.has_trend:
+        years = years._replace(has_trend=True)
+        notes.append(
+            "As sizes grow, more claims pass the level below which none are recorded, so the "
+            "count is given a trend too."
+        )
+    elif claims.columns[0].looks_cut_off:
+        notes.append(
+            f"Claims below {claims.columns[0].values.min():.4g} seem to be missing. If they were "
+            "not recorded, the trend of sizes comes out too low: give that level as the deductible."
+        )
     assert claims.times is not None
     times = claims.times - (as_of + 0.5)
     names = [line] if line else request.columns

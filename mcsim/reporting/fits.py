@@ -80,7 +80,7 @@ def _with_error(value: float | None, error: float | None) -> str:
 def _trends(ranking: Ranking) -> list[str]:
     lines, best = [], ranking.best
     if trend := ranking.trend:
-        what = "The excess over the deductible has" if trend.is_of_excess else "Sizes have"
+        what = "The excess over the reporting level has" if trend.is_of_excess else "Sizes have"
         lines.append(
             f"{what} the trend {_with_error(trend.rate, trend.stderr)}, which is "
             f"{math.expm1(trend.rate):+.1%} a year. The law is that of the scenario's year."

@@ -157,7 +157,7 @@ def test_each_line_is_parted_into_small_and_large_claims(cli):
     assert "too few for a tail" in notes
     assert tomllib.loads(Path("m.toml").read_text())["model"]["type"] == "insurer"
     lines = mcsim.load("m.toml").model.lines
-    assert list(lines) == ["MOTOR", "fire_theft", "glass", "marine"]
+    assert list(lines) == ["Motor", "fire_theft", "glass", "marine"]
     assert lines["glass"].large is lines["marine"].attritional is None
     for line, x in zip(list(lines.values())[:3], sizes.values(), strict=False):
         assert line.attritional.mean() == pytest.approx(x[x <= 20].sum() / 10, rel=1e-6)
@@ -168,3 +168,19 @@ def test_each_line_is_parted_into_small_and_large_claims(cli):
     result = mcsim.stress("m.toml", "mean(glass)", paths=1000, seed=1)
     [band] = result.uncertainty
     assert band.high / band.low == pytest.approx(np.exp(3.29 / 300**0.5), rel=0.05)
+
+
+def test_growing_sizes_give_a_file_of_large_claims_a_growing_count():
+    rng, years = np.random.default_rng(1), np.repeat(np.arange(2010, 2024), 300)
+    sizes = rng.lognormal(8 + 0.06 * (years - 2010), 1.2)
+    large = {"year": years[sizes > 10_000], "x": sizes[sizes > 10_000]}
+    options = {"dates": "year", "family": "gpd", "trend": "size"}
+    count = mcsim.fit(large, threshold=10_000, **options).count.best
+    assert abs(count.parameters["mean"] - 108) < 3 * count.covariance[0][0] ** 0.5 < 25
+    notes = mcsim.fit(large, threshold=15_000, **options).notes
+    assert any("seem to be missing" in note for note in notes)
+
+
+def test_many_claims_at_the_largest_value_suggest_a_limit():
+    notes = mcsim.fit({"x": np.minimum(history(1)["x"], 40)}, family="lognormal").notes
+    assert any("(--limit)" in note for note in notes)
