@@ -156,7 +156,7 @@ class Trial:
             for process in family(self.batch):
                 with suppress(psutil.Error):
                     process.rlimit(resource.RLIMIT_FSIZE, (0, resource.RLIM_INFINITY))
-            self.end(3, 120)  # 120 if not even its message can be written
+            self.end(3)
         else:
             number = signal.SIGTERM if fault == "stop parent" else signal.SIGKILL
             self.batch.send_signal(number)

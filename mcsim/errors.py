@@ -1,9 +1,10 @@
 """The errors that mcsim raises on purpose, and the wording they share."""
 
 import difflib
+import sys
 import traceback
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 Place = tuple[str | int, ...]
@@ -139,3 +140,9 @@ def own_traceback(error: BaseException) -> str:
     )
     trail = " -> ".join(calls)
     return f"{type(error).__name__}: {error}" + (f" [{trail}]" if trail else "")
+
+
+def to_stderr(line: str) -> None:
+    """Print to standard error. A log on a full disk must not change how the work ends."""
+    with suppress(OSError):
+        print(printable(line), file=sys.stderr, flush=True)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import sys
 from collections.abc import Iterable, Mapping
 from contextlib import closing
 from dataclasses import dataclass
@@ -18,7 +17,7 @@ from mcsim.batches.runner import Runner
 from mcsim.batches.settings import Shard, bytes_of, seconds_of
 from mcsim.batches.sources import sources_of
 from mcsim.batches.summary import Entry
-from mcsim.errors import ServerFault, printable
+from mcsim.errors import ServerFault, printable, to_stderr
 from mcsim.io.inputs import guarding_inputs
 from mcsim.io.scenarios import PathLike
 from mcsim.pipeline.result import Result, load_result
@@ -153,7 +152,7 @@ def batch(
 
     def say(line: str) -> None:
         if progress:
-            print(printable(line), file=sys.stderr, flush=True)
+            to_stderr(line)
 
     log = (lambda line: None) if in_terminal() else say
     part, patience = Shard.of(shard), seconds_of(wait, "wait", may_be_zero=True)

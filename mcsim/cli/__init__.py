@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from types import FrameType
 
 from mcsim.cli.parser import build_parser
-from mcsim.errors import InputError, RunError, printable
+from mcsim.errors import InputError, RunError, to_stderr
 from mcsim.io.inputs import guarding_inputs
 
 BAD_INPUT, FAILED = 2, 3
@@ -37,6 +37,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # Before NumPy loads: idle BLAS threads spin, and a sum's last bit can depend on them.
         for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
             os.environ.setdefault(variable, "1")
+        atexit.register(_drop_what_cannot_be_written)
         atexit.register(gc.freeze)  # a last collection would only delay the exit
     try:
         module, function = options.handler.split(":")
@@ -60,6 +61,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return status
 
 
+def _drop_what_cannot_be_written() -> None:
+    """Otherwise Python tries once more as it ends, and changes the exit status to 120."""
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
 def _fail(message: str, status: int) -> int:
-    print(f"mcsim: {printable(message)}", file=sys.stderr)
+    to_stderr(f"mcsim: {message}")
     return status

@@ -11,7 +11,7 @@ import mcsim
 from mcsim.api.scenarios import list_scenarios as list_bundled
 from mcsim.cli import shared
 from mcsim.closed_form.portfolio.sarmanov_pairs import attainable_ranges
-from mcsim.errors import InputError, printable, shown
+from mcsim.errors import InputError, printable, shown, to_stderr
 from mcsim.io.atomic import check_writable, write_atomically
 from mcsim.io.inputs import note_input
 from mcsim.io.results import to_json
@@ -115,7 +115,7 @@ def batch(options: Namespace) -> int:
     done = mcsim.batch(options.sources, options.out, changes=shared.changes(options), **own)
     for entry in done.entries:
         if entry.message:
-            print(f"mcsim: {printable(entry.message)}", file=sys.stderr)
+            to_stderr(f"mcsim: {entry.message}")
     if options.json:
         print(json.dumps([asdict(entry) for entry in done.entries], indent=1))
         return done.exit_status

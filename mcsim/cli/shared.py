@@ -11,7 +11,7 @@ from typing import Any
 
 from mcsim.api.saving import check_destination, save
 from mcsim.api.scenarios import load
-from mcsim.errors import InputError, prefixed, printable, shown
+from mcsim.errors import InputError, prefixed, shown, to_stderr
 from mcsim.io.inputs import require_not_input
 from mcsim.io.results import to_json
 from mcsim.pipeline.result import Result
@@ -85,9 +85,9 @@ def tell(options: Namespace, notes: Iterable[str]) -> None:
     lines = [] if options.quiet else list(notes)
     sys.stdout.flush()
     for note in lines[:_MOST_NOTES]:
-        print(f"note: {printable(note)}", file=sys.stderr)
+        to_stderr(f"note: {note}")
     if len(lines) > _MOST_NOTES:
-        print(f"note: --json has {len(lines) - _MOST_NOTES} more", file=sys.stderr)
+        to_stderr(f"note: --json has {len(lines) - _MOST_NOTES} more")
 
 
 def deliver(result: Result, options: Namespace) -> int:

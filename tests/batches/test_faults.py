@@ -7,6 +7,7 @@ import os
 import shutil
 import stat
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -20,6 +21,7 @@ HOSTILE = """
 import os, signal, time
 import numpy as np
 import importlib
+import sys
 from mcsim.models import Function
 
 def _model(deed):
@@ -273,3 +275,10 @@ def test_a_function_runs_with_its_module_as_it_is_in_memory(tmp_path, monkeypatc
     module.LEVEL = 100
     done = mcsim.batch({"a": module.year}, tmp_path / "out", measures="mean(x)", paths=1e3)
     assert 100 < done["a"]["mean(x)"].estimate < 101
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="there is no device that is always full")
+def test_a_log_on_a_full_disk_does_not_change_the_exit_status():
+    with Path("/dev/full").open("w") as log:
+        ended = subprocess.run([sys.executable, "-m", "mcsim", "run", "absent.toml"], stderr=log)
+    assert ended.returncode == 2
