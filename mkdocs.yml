@@ -6,6 +6,7 @@ theme:
   highlightjs: false
 hooks:
   - tools/reference_pages.py
+  - tools/notebooks.py
   - tools/typeset.py
 extra_css:
   - manual.css
@@ -26,6 +27,11 @@ nav:
       - guides/run-on-a-server.md
       - guides/fit.md
       - guides/report.md
+      - peers.md
+  - Notebooks:
+      - notebooks/check-a-paper.md
+      - notebooks/price-a-tower.md
+      - notebooks/capital-and-stresses.md
   - Models:
       - models/insurer.md
       - models/reinsurance.md
@@ -37,6 +43,7 @@ nav:
       - models/distributions.md
       - models/copulas.md
   - Reference:
+      - glossary.md
       - measures.md
       - reference/commands.md
       - reference/keys.md

@@ -1,69 +1,89 @@
-"""Every example in the manual and the README, run as a reader would."""
+"""Every example in the manual and the README, run as a reader would: on an installed wheel."""
 
+import json
+import multiprocessing
 import re
-import shlex
+import shutil
+import subprocess
+import sys
+import warnings
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+import examples
 import pytest
 
-import mcsim
 from mcsim import limits
-from mcsim.cli.parser import build_parser
 from mcsim.io import bundled
 from mcsim.io.scenarios import read_toml, scenario_files
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-BLOCK = re.compile(r'^```(\w+)(?: title="(.*?)")?\n(.*?)^```$', re.DOTALL | re.MULTILINE)
-FILE_NAME = re.compile(r"# ([\w/-]+\.toml)\n")
+NOTEBOOKS = sorted((ROOT / "docs/notebooks").glob("*.ipynb"))
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
-def without_times(text):
-    return re.sub(r"[\d.]+ s\b", "", text).strip()
+def lend_compiled_loops(site):
+    """Spares compiling them again. Some versions of Numba know a source by its time."""
+    for index in (ROOT / "mcsim").rglob("*.nbi"):
+        name = index.name.partition(".")[0]
+        source = index.parent.with_name(f"{name}.py")
+        if (installed := site / source.relative_to(ROOT)).exists():
+            shutil.copystat(source, installed)
+            (cache := installed.with_name("__pycache__")).mkdir(exist_ok=True)
+            for file in (index, *index.parent.glob(f"{index.stem}.*.nbc")):
+                shutil.copy(file, cache)
 
 
-def run_console(code, cli):
-    for session in re.split(r"^\$ ", code, flags=re.MULTILINE)[1:]:
-        line, _, shown = session.partition("\n")
-        program, *arguments = shlex.split(line, comments=True)
-        assert program == "mcsim"
-        status, out, err = cli(*arguments)
-        assert status == 0, f"{line}\n{out}{err}"
-        if shown:
-            assert without_times(out) == without_times(shown)
+@pytest.fixture(scope="session")
+def site(tmp_path_factory):
+    """A folder into which pip has installed the wheel that it built from this clone."""
+    folder = tmp_path_factory.mktemp("site")
+    offline = ["--no-index", "--no-deps", "--no-build-isolation", "--no-compile", "--quiet"]
+    command = [sys.executable, "-m", "pip", "install", *offline, "--target", folder, ROOT]
+    subprocess.run(command, check=True)
+    lend_compiled_loops(folder)
+    return folder
 
 
-def run_toml(code):
-    named = FILE_NAME.match(code)
-    path = Path(named[1] if named else "example.toml")
-    path.parent.mkdir(exist_ok=True)
-    path.write_text(code)
-    if "model" in read_toml(path) and (scenario := mcsim.load(path)).measures and not named:
-        quick = mcsim.run(scenario, paths=2000, seed=1) if scenario.model.is_simulable() else None
-        result = quick or mcsim.exact(scenario)
-        assert not result.differs
-        assert any(row.exact is not None for row in result), "nothing in it is checked"
+@pytest.fixture(scope="session")
+def reader(site):
+    """Calls a function in a process that has the installed package, and not the clone's."""
+    spawn, strict = multiprocessing.get_context("spawn"), ("error", RuntimeWarning)
+    with ProcessPoolExecutor(1, spawn, warnings.simplefilter, strict) as process:
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(sys, "path", [str(site), *(p for p in sys.path if Path(p) != ROOT)])
+            process.submit(int).result()  # it starts now, and inherits that path
+        yield lambda function, *arguments: process.submit(function, *arguments).result()
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
-def test_a_page(page, cli):
-    """`sh` and `py` blocks need a shell or a cluster of the reader's, so they are only parsed."""
-    namespace = {}
-    for language, title, code in BLOCK.findall(page.read_text()):
-        assert language in ("python", "py", "toml", "console", "sh", "text", "csv", "json")
-        if language == "python":
-            exec(compile(code, str(page), "exec"), namespace)
-        elif language == "py":
-            compile(code, str(page), "exec")
-        elif language == "csv" and title:
-            Path(title).write_text(code)
-        elif language == "toml":
-            run_toml(code)
-        elif language == "console":
-            run_console(code, cli)
-        elif language == "sh":
-            for line in re.findall(r"^mcsim (.*)", code.replace("\\\n", " "), re.MULTILINE):
-                build_parser().parse_args(shlex.split(line, comments=True))
+@pytest.mark.parametrize("page", PAGES + NOTEBOOKS, ids=lambda page: str(page.relative_to(ROOT)))
+def test_a_page(page, reader, site, tmp_path):
+    assert reader(examples.package_folder) == site / "mcsim"
+    reader(examples.run, page, tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("page.md", "```python\nassert 1 > 2\n```"),
+        ("page.md", "```console\n$ mcsim run no-such-scenario\n```"),
+        ("page.md", "```console\n$ mcsim list\nsomething else\n```"),
+        ("page.md", "```console\n$ mcsim list  # exit status 1\n```"),
+        ("page.md", "```sh\nmcsim run two-lines --no-such-flag\n```"),
+        ("page.ipynb", json.dumps({"cells": [{"cell_type": "code", "source": "assert 1 > 2"}]})),
+    ],
+)
+def test_a_wrong_example_fails(name, text, reader, tmp_path):
+    (tmp_path / name).write_text(text)
+    with pytest.raises(AssertionError):
+        reader(examples.run, tmp_path / name, tmp_path)
+
+
+def test_only_a_command_that_needs_a_cluster_is_left_unrun():
+    for page in PAGES:
+        for language, _, code in examples.BLOCK.findall(page.read_text()):
+            if language in ("sh", "text") and re.search(r"^(\$ )?mcsim ", code, re.MULTILINE):
+                assert "--scheduler" in code or "SBATCH" in code, f"{page.name}: {code}"
 
 
 def test_the_errata_page_names_every_file_that_has_any():
