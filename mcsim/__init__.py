@@ -16,12 +16,12 @@ if TYPE_CHECKING:
     from mcsim.api.core import adjustment_coefficient, attainable, exact, run
     from mcsim.api.fitting import Fit, fit
     from mcsim.api.sampling import Sample, sample
-    from mcsim.api.saving import plots, report, save
+    from mcsim.api.saving import load_result, plots, report, save
     from mcsim.api.scenarios import load, new
     from mcsim.api.studies import optimise, stress
     from mcsim.errors import InputError, RunError
     from mcsim.pipeline.records import Exact, MeasureResult
-    from mcsim.pipeline.result import Result, load_result
+    from mcsim.pipeline.result import Result
     from mcsim.scenario import Scenario
     from mcsim.scenario.schema import schema
     from mcsim.validation.formula_check import Check
@@ -36,14 +36,14 @@ _HOMES = {
     "api.core": ("adjustment_coefficient", "attainable", "exact", "run"),
     "api.fitting": ("Fit", "fit"),
     "api.sampling": ("Sample", "sample"),
-    "api.saving": ("plots", "report", "save"),
+    "api.saving": ("load_result", "plots", "report", "save"),
     "api.studies": ("optimise", "stress"),
     "errors": ("InputError", "RunError"),
     "scenario": ("Scenario",),
     "scenario.schema": ("schema",),
     "validation.formula_check": ("Check",),
     "pipeline.records": ("Exact", "MeasureResult"),
-    "pipeline.result": ("Result", "load_result"),
+    "pipeline.result": ("Result",),
     "validation.suite_result": ("Validation",),
 }
 _PACKAGES = ("arrivals", "dependence", "distributions", "models", "testing")

@@ -227,11 +227,7 @@ def validate(
 
 def _files(source: PathLike) -> Iterator[tuple[str, str, Path]]:
     """The suite, the name by which `validate` finds it again, and the path of each file."""
-    known = {
-        f"{suite}/{path.stem}": path
-        for suite, folder in bundled.suites().items()
-        for path in scenario_files([folder])
-    }
+    known = bundled.suite_files()
     if Path(source).exists():
         for path in scenario_files([source]):
             yield Path(source).resolve().name, str(path), path

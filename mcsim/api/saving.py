@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from mcsim.batches.index import index_page, summary_rows
 from mcsim.errors import InputError, prefixed, shown
@@ -13,9 +13,9 @@ from mcsim.fitting.records import Fit
 from mcsim.io.atomic import check_writable, write_atomically
 from mcsim.io.results import read_stored, to_json
 from mcsim.io.scenarios import PathLike
-from mcsim.pipeline.result import Result, load_result, tidy_rows
+from mcsim.pipeline.result import Result
+from mcsim.reporting.rows import rows_of
 from mcsim.reporting.spreadsheet import to_csv
-from mcsim.reporting.suites import figure_rows
 from mcsim.validation.suite_result import Validation
 
 if TYPE_CHECKING:
@@ -25,9 +25,13 @@ Stored = Result | Validation | Fit
 
 
 def _csv(record: Stored) -> str:
-    if isinstance(record, Fit):
-        raise InputError("a fit is stored as .json or .html, or written as a scenario by `fit`")
-    return to_csv(tidy_rows(record) if isinstance(record, Result) else figure_rows(record))
+    return to_csv(rows_of(record))
+
+
+def _xlsx(record: Stored) -> bytes:
+    from mcsim.reporting.workbook import to_xlsx
+
+    return to_xlsx(record)
 
 
 def _html(record: Stored) -> str:
@@ -36,7 +40,12 @@ def _html(record: Stored) -> str:
     return to_html(record)
 
 
-_WRITERS: dict[str, Callable[[Stored], str]] = {".json": to_json, ".csv": _csv, ".html": _html}
+_WRITERS: dict[str, Callable[[Stored], str | bytes]] = {
+    ".json": to_json,
+    ".csv": _csv,
+    ".html": _html,
+    ".xlsx": _xlsx,
+}
 
 
 def check_destination(path: Path) -> None:
@@ -47,14 +56,14 @@ def check_destination(path: Path) -> None:
 
 
 def save(result: Stored, out: PathLike) -> None:
-    """Write a result as JSON, CSV or HTML. The file is either whole or absent.
+    """Write a result as JSON, CSV, HTML or a workbook. The file is either whole or absent.
 
     Parameters
     ----------
     result : Result, Validation or Fit
-        What to write. A fit has no CSV form.
+        What to write.
     out : str or path
-        The file, whose ending chooses the form: .json, .csv or .html.
+        The file, whose ending chooses the form: .json, .csv, .html or .xlsx.
 
     Examples
     --------
@@ -65,20 +74,46 @@ def save(result: Stored, out: PathLike) -> None:
     ...     "mean(total)" in file.read_text()
     True
     """
+    if not isinstance(result, Stored):
+        raise InputError(f"expected a result, a validation or a fit, not {shown(result)}")
     path = Path(out)
     check_destination(path)
     write_atomically(path, _WRITERS[path.suffix.lower()](result))
 
 
-def _record(source: Stored | PathLike) -> Stored:
-    if isinstance(source, Stored):
-        return source
-    if not isinstance(source, str | os.PathLike):
-        raise InputError(f"expected a result or the name of its JSON file, not {shown(source)}")
-    content = read_stored(Path(source))
+def load_result(path: PathLike) -> Any:
+    """Read the record that `save`, `batch`, or a command's `--json` or `--out` stored.
+
+    Parameters
+    ----------
+    path : str or path
+        The JSON file.
+
+    Returns
+    -------
+    Result, Fit or Validation
+        The record, as it was when it was stored. `fit` stores a `Fit`, `validate` a `Validation`,
+        and every other command a `Result`.
+
+    Examples
+    --------
+    >>> import mcsim, tempfile
+    >>> result = mcsim.exact("two-lines", ["mean(total)"])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     mcsim.save(result, f"{folder}/result.json")
+    ...     mcsim.load_result(f"{folder}/result.json").results == result.results
+    True
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"expected a result or the name of its JSON file, not {shown(path)}")
+    content = read_stored(Path(path))
     kinds: dict[str, type[Stored]] = {"validate": Validation, "fit": Fit}
-    with prefixed(str(source)):
+    with prefixed(str(path)):
         return kinds.get(str(content.get("command")), Result)(**content)
+
+
+def _record(source: Stored | PathLike) -> Stored:
+    return source if isinstance(source, Stored) else load_result(source)
 
 
 def report(source: Stored | PathLike, out: PathLike | None = None) -> Path:
@@ -134,13 +169,13 @@ def _report_batch(folder: Path, index: Path) -> Path:
     return index
 
 
-def plots(source: Result | Fit | PathLike) -> dict[str, Figure]:
+def plots(source: Stored | PathLike) -> dict[str, Figure]:
     """Draw the pictures of a report, to show or to change.
 
     Parameters
     ----------
-    source : Result, Fit, str or path
-        A result or a fit, or the JSON file that stores one.
+    source : Result, Validation, Fit, str or path
+        The record itself, or the JSON file that stores it.
 
     Returns
     -------
@@ -156,5 +191,4 @@ def plots(source: Result | Fit | PathLike) -> dict[str, Figure]:
     """
     from mcsim.reporting.plots import plots_of
 
-    record = _record(source)
-    return {} if isinstance(record, Validation) else {p.title: p.figure for p in plots_of(record)}
+    return {plot.title: plot.figure for plot in plots_of(_record(source))}

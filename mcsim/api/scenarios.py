@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
+from mcsim.api.saving import load_result
 from mcsim.errors import InputError, prefixed, unknown
 from mcsim.io import bundled
 from mcsim.io.atomic import check_writable, write_atomically
 from mcsim.io.python_files import load_object, reference_in
 from mcsim.io.scenarios import PathLike, locate, read_toml
-from mcsim.pipeline.result import load_result
 from mcsim.scenario import Scenario
+from mcsim.scenario.repair import changed_scenario
 
 
 def list_scenarios() -> dict[str, str]:
@@ -70,7 +73,7 @@ def new(name: str, out: PathLike | None = None) -> Path:
     return path
 
 
-def load(source: PathLike) -> Scenario:
+def load(source: PathLike, changes: Mapping[str, Any] | None = None) -> Scenario:
     """Read a scenario, and check it.
 
     Parameters
@@ -78,6 +81,8 @@ def load(source: PathLike) -> Scenario:
     source : str or path
         A TOML file, a stored JSON result, or the name of a bundled scenario. "FILE.py:NAME" runs
         that Python file, and takes the scenario, model or function with that name.
+    changes : dict, optional
+        New values by dotted key, as `--set` gives them. They can repair a file that is invalid.
 
     Returns
     -------
@@ -93,8 +98,15 @@ def load(source: PathLike) -> Scenario:
     if reference := reference_in(source):
         found = load_object(reference)
         with prefixed(str(source)):
-            return Scenario.adopt(found)
+            return Scenario.adopt(found).with_changes(changes or {})
     path = locate(source)
-    table = load_result(path).scenario if path.suffix.lower() == ".json" else read_toml(path)
+    table = _stored_scenario(path) if path.suffix.lower() == ".json" else read_toml(path)
     with prefixed(str(source)):
-        return Scenario.from_dict(table, path.parent.resolve())
+        return changed_scenario(table, changes or {}, path.parent.resolve())
+
+
+def _stored_scenario(path: Path) -> dict[str, Any]:
+    table: dict[str, Any] | None = getattr(load_result(path), "scenario", None)
+    if table is None:
+        raise InputError(f"{path}: the record of a validation holds no one scenario")
+    return table

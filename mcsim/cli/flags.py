@@ -58,7 +58,9 @@ def add_workers(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
 
 
-def add_output(parser: argparse.ArgumentParser, out: str = "a .json, .csv or .html file") -> None:
+def add_output(
+    parser: argparse.ArgumentParser, out: str = "a .json, .csv, .xlsx or .html file"
+) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON in place of the table")
     parser.add_argument("--out", metavar="F", help=f"also write {out}")
     add_quiet(parser)

@@ -13,7 +13,9 @@ from mcsim.api.saving import check_destination, save
 from mcsim.api.scenarios import load
 from mcsim.errors import InputError, prefixed, shown, to_stderr
 from mcsim.io.inputs import require_not_input
+from mcsim.io.python_files import reference_in
 from mcsim.io.results import to_json
+from mcsim.models import Insurer
 from mcsim.pipeline.result import Result
 from mcsim.reporting.tables import remarks
 from mcsim.reporting.terminal import result_text
@@ -52,12 +54,27 @@ def _value(text: str, *, is_printed: bool) -> Any:
 
 def scenario(options: Namespace) -> Scenario:
     """The scenario as the flags change it."""
-    stated, wanted = load(options.scenario), changes(options)
+    changed = _with_changes(options)
+    if not (out := getattr(options, "out", None)):
+        return changed
+    require_not_input(Path(out))
+    is_report = Path(out).suffix.lower() in (".html", ".xlsx")
+    if is_report and isinstance(changed.model, Insurer) and changed.run.savings is None:
+        return changed.with_changes({"run.savings": True})  # a report is worth the further runs
+    return changed
+
+
+def _with_changes(options: Namespace) -> Scenario:
+    wanted = changes(options)
+    try:
+        stated = load(options.scenario)
+    except InputError:
+        if not wanted or reference_in(options.scenario):
+            raise
+        return load(options.scenario, wanted)
     flag = "--set" if options.set else "--measure" if options.budget is None else "--budget"
     with prefixed(f"{options.scenario} with {flag}"):
         changed = stated.with_changes(wanted)
-    if getattr(options, "out", None):
-        require_not_input(Path(options.out))
     if stated.expect and changed.model != stated.model:
         tell(options, ["--set changes the model, so the file's [expect] is not judged"])
     return changed

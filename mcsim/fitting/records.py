@@ -5,6 +5,7 @@ from typing import Any, Literal
 from pydantic import Field
 
 from mcsim.errors import unknown
+from mcsim.io.display import Finding
 from mcsim.models import Model
 from mcsim.pipeline.records import Record, optional, optional_rows
 from mcsim.scenario import Scenario
@@ -106,7 +107,7 @@ class Ranking(Record):
         raise KeyError(unknown("family", family, (c.family for c in self.candidates)))
 
 
-class Fit(Record):
+class Fit(Finding, Record):
     """The ranked candidates for each part of a model, and the scenario made of the best.
 
     Index it by column, as in `fit["loss"].best.parameters`.

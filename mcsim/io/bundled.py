@@ -24,3 +24,8 @@ def data_files(name: str) -> list[Path]:
 def suites() -> dict[str, Path]:
     """The folder of each bundled suite, by name."""
     return {path.name: path for path in sorted(_folder("validators").iterdir()) if path.is_dir()}
+
+
+def suite_files() -> dict[str, Path]:
+    """Each file of the bundled suites, by a name such as thesis/table-2-1."""
+    return {f"{p.parent.name}/{p.stem}": p for p in sorted(_folder("validators").glob("*/*.toml"))}

@@ -23,8 +23,10 @@ _DEEP_KEY = re.compile(rf"(?:\.[ \t]*+[\w-]++[ \t]*+){{{_DEEPEST + 1}}}")
 
 
 def locate(source: PathLike) -> Path:
-    """The file that a path or a bundled scenario's name stands for. A real file comes first."""
+    """The file that a path or the name of a bundled file stands for. A real file comes first."""
     path, names = Path(source), bundled.scenarios()
+    if not os.path.lexists(path) and (in_suite := bundled.suite_files().get(path.as_posix())):
+        return in_suite
     if os.path.isfile(path) or path.suffix or len(path.parts) != 1:  # noqa: PTH113 (never raises)
         return path
     if path.name not in names:

@@ -16,6 +16,11 @@ def to_toml(scenario: Mapping[str, Any], comments: Comments) -> str:
     return tomlkit.dumps(_filled(tomlkit.document(), scenario, (), comments))
 
 
+def toml_value(value: Any) -> str:
+    """One value on one line, as `--set` takes it."""
+    return str(tomlkit.item(_inline(value)).as_string())
+
+
 def _filled(table: Any, content: Mapping[str, Any], at: tuple[str, ...], comments: Comments) -> Any:
     for line in comments.get(at, ()):
         table.add(tomlkit.comment(printable(line)))

@@ -10,6 +10,7 @@ from mcsim.closed_form.solver import Solution
 from mcsim.measures import existence, tree
 from mcsim.measures.tree import Expression
 from mcsim.models import Model
+from mcsim.pipeline.overview import Item
 from mcsim.pipeline.plan import Plan, Question, Sampling
 from mcsim.pipeline.table_check import TableCheck
 from mcsim.simulation.accumulators.quantiles import TailStatistic
@@ -96,6 +97,8 @@ class Answers:
 
     effective_paths: float | None = None
     notes: list[str] = field(default_factory=list)
+    overview: dict[Item, Answer] = field(default_factory=dict)
+    """The answers to the part of the plan's overview that was not asked for."""
 
     @classmethod
     def blank(cls, plan: Plan) -> Self:

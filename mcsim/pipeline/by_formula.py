@@ -8,8 +8,10 @@ from mcsim.closed_form.solver import Solver
 from mcsim.errors import InputError, unknown
 from mcsim.pipeline.answers import Answer, Answers
 from mcsim.pipeline.plan import Plan
+from mcsim.scenario.settings import DEFAULT_PATHS
 
 _CURVE_BUDGET = 0.3  # of one measure's, for all the exact curves that a report draws
+_OVERVIEW_BUDGET = 0.3  # the same for its overview, in a run of the usual size or more
 
 
 def solver_for(plan: Plan) -> Solver:
@@ -41,6 +43,12 @@ def solve(plan: Plan, solver: Solver, answers: Answers) -> None:
             answer.by_method = solver.solve_all(answer.expression)
     if any(answer.solution or answer.points for answer in answers.measures):
         _solve_together(solver, answers.curves, solver.budget * _CURVE_BUDGET)
+    share = _OVERVIEW_BUDGET * min(answers.paths / DEFAULT_PATHS, 1.0)
+    _solve_together(solver, list(answers.overview.values()), solver.budget * share)
+    for answer in answers.overview.values():
+        if answer.is_over_budget:
+            answer.is_over_budget = False
+            answer.no_formula = "a formula may exist, but is tried in full only if you ask for it"
 
 
 def _solve(solver: Solver, answer: Answer, formula: str | None = None) -> None:

@@ -11,7 +11,7 @@ from mcsim.measures.expansion import without_cancellation
 from mcsim.measures.tree import Expression, Variable
 from mcsim.models import Model
 from mcsim.pipeline.answers import Answer, Answers
-from mcsim.pipeline.curves import Rosenblatt, tail_points
+from mcsim.pipeline.curves import Rosenblatt, tail_points, variables_to_draw
 from mcsim.pipeline.plan import Plan, Sampling
 from mcsim.pipeline.table_check import check_table
 from mcsim.pipeline.verdict import doubt
@@ -24,7 +24,6 @@ from mcsim.simulation.sweep import Simulation
 from mcsim.simulation.workers import Workers
 from mcsim.spec import find_within
 
-_MOST_CURVES = 2
 _MOST_LEVELS = 8  # of a run, at which a table is checked besides its own points
 
 
@@ -38,6 +37,11 @@ def simulate(
     pairs = zip(stable, answers, strict=True)
     measures = [m for m, answer in pairs if isinstance(m, Expression) and answer.can_be_simulated]
     wanted = set().union(*map(tree.outputs_in, stable))
+    overview = {item: Answer.blank(question, model) for item, question in plan.unasked.items()}
+    added = [(f.expression, f) for f in overview.values() if f.expression and f.can_be_simulated]
+    drawn = variables_to_draw(plan) if plan.with_curves else []
+    for node in (*(expression for expression, _ in added), *map(tree.Mean, drawn)):
+        wanted |= tree.outputs_in(without_cancellation(node, model.all_outputs()))
     layout = Layout(sampling.paths, sampling.largest_chunk)
     sampler = make_sampler(sampling.method, model, layout, sampling.seed, wanted, measures)
     simulation = Simulation(sampler, workers, checkpoints)
@@ -52,14 +56,13 @@ def simulate(
         ]
         return [Answer(_describe(probability.event), probability) for probability in probabilities]
 
-    on_these_paths = [f for f in answers if f.can_be_simulated]
+    on_these_paths = [f for f in answers if f.can_be_simulated] + [f for _, f in added]
     for answer, question in zip(answers, questions, strict=True):
         if isinstance(question, tree.Law) and question.variable:
             answer.points = points(question.variable, body=True)
             on_these_paths += answer.points
         elif isinstance(question, tree.Law):
             answer.points = _uniformity(model, sampling, workers, checkpoints)
-    drawn = _variables_with_tails(questions) if plan.with_curves else []
     curves = [Answer(str(variable), points=points(variable, body=False)) for variable in drawn]
     _estimate(simulation, on_these_paths + [point for c in curves for point in c.points])
     for answer in on_these_paths:
@@ -76,32 +79,42 @@ def simulate(
     effective = None if simulation.pilot.weights is None else simulation.effective_paths
     used = replace(sampling, paths=sampler.layout.paths, method=sampler.name)
     if plan.with_formulas:  # a search that passes no verdict can do without
-        _check_tables(model, list(zip(questions, answers, strict=True)), used, workers)
-    return Answers(answers, curves, used, effective, list(sampler.notes))
+        _check_tables(model, list(zip(questions, answers, strict=True)), added, used, workers)
+    return Answers(answers, curves, used, effective, list(sampler.notes), overview)
 
 
 def _check_tables(
-    model: Model, asked: Sequence[tuple[tree.Node, Answer]], sampling: Sampling, workers: Workers
+    model: Model,
+    asked: Sequence[tuple[tree.Node, Answer]],
+    added: Sequence[tuple[tree.Node, Answer]],
+    sampling: Sampling,
+    workers: Workers,
 ) -> None:
-    """Give each answer the check of every compound law that it rests on."""
+    """Give each answer the check of every compound law that it rests on.
+
+    Only what was `asked` decides how far the check goes.
+    """
     places: dict[Compound, list[Place]] = {}
     for place, law in find_within(model, Compound):
         places.setdefault(law, []).append(place)
     for law, own in places.items():
-        resting = [
-            (question, answer)
-            for question, answer in asked
-            if not answer.missing
-            and any(model.depends_on(tree.outputs_in(question), place) for place in own)
-        ]
-        if not resting:
+        resting, also = (
+            [
+                (question, answer)
+                for question, answer in pairs
+                if not answer.missing
+                and any(model.depends_on(tree.outputs_in(question), place) for place in own)
+            ]
+            for pairs in (asked, added)
+        )
+        if not (resting or also):
             continue
         tails = sorted({f.rarity for _, f in resting} - {1.0})[:_MOST_LEVELS]
         events = (e for question, _ in resting for e in tree.find(question, tree.Exceeds))
         thresholds = [e.threshold.value for e in events if isinstance(e.threshold, tree.Constant)]
         run = sampling.paths, sampling.seed, sampling.method
         check = check_table(dotted(own[0]), law, tails, thresholds[:_MOST_LEVELS], run, workers)
-        for _, answer in resting:
+        for _, answer in resting + also:
             answer.tables.append(check)
 
 
@@ -145,18 +158,3 @@ def _describe(event: tree.Event) -> str:
             return _describe(inner).replace(">", "<=")
     assert isinstance(event, tree.Exceeds)
     return f"{event.variable} > {tree.number(event.threshold):.6g}"
-
-
-def _variables_with_tails(questions: Sequence[tree.Node]) -> list[Variable]:
-    """The first few variables whose tails the questions are about."""
-    variables: list[Variable] = []
-    for question in questions:
-        if isinstance(question, tree.Law) and question.variable:
-            variables.append(question.variable)
-        for statistic in tree.find(question, tree.Statistic):
-            match statistic:
-                case tree.Quantile(x) | tree.TailMean(x) | tree.TailShare(_, x) | tree.StopLoss(x):
-                    variables.append(x)
-                case tree.Prob(tree.Exceeds(x)):
-                    variables.append(x)
-    return list(dict.fromkeys(variables))[:_MOST_CURVES]

@@ -8,14 +8,51 @@ import numpy as np
 
 from mcsim.dependence import Joint
 from mcsim.measures import tree
+from mcsim.measures.expansion import simplest_terms
 from mcsim.measures.tree import Constant, Variable
+from mcsim.models import Insurer
 from mcsim.models.base import Model, Paths
 from mcsim.models.outputs import Output
+from mcsim.pipeline.plan import Plan
 from mcsim.simulation.accumulators.base import Chunk
 
 _BODY_TAILS = (0.999, 0.99, 0.95, 0.9, 0.8, 0.7, 0.6, 0.4, 0.3)
+_MOST_CURVES = 2
 _PILOT_EVENTS = 8
 _MOST_COORDINATES = 12
+
+
+def variables_to_draw(plan: Plan) -> list[Variable]:
+    """The first few variables whose tails the questions are about, each once however it is spelt.
+
+    Gross and net come together. An insurer's overview has its own return periods for them.
+    """
+    variables: list[Variable] = []
+    for question in plan.questions:
+        if isinstance(question.parsed, tree.Law) and question.parsed.variable:
+            variables.append(question.parsed.variable)
+        for statistic in tree.find(question.parsed, tree.Statistic):
+            match statistic:
+                case tree.Quantile(x) | tree.TailMean(x) | tree.TailShare(_, x) | tree.StopLoss(x):
+                    variables.append(x)
+                case tree.Prob(tree.Exceeds(x)):
+                    variables.append(x)
+    outputs = plan.model.all_outputs()
+
+    def terms(variable: Variable) -> frozenset[tuple[str, float]]:
+        return frozenset(simplest_terms(variable, outputs).items())
+
+    added = (s for q in plan.overview.values() for s in tree.find(q.parsed, tree.Quantile))
+    shown = {terms(x) for x in {s.variable for s in added} if isinstance(plan.model, Insurer)}
+    chosen: dict[frozenset[tuple[str, float]], Variable] = {}
+    for variable in dict.fromkeys(variables):
+        if len(chosen) < _MOST_CURVES and terms(variable) not in shown:
+            chosen.setdefault(terms(variable), variable)
+    if getattr(plan.model, "layers", None):
+        pair = {terms(x): x for x in map(Variable.of, ("total", "net"))}
+        if pair.keys() & chosen.keys():
+            chosen |= pair
+    return list(chosen.values())
 
 
 def tail_points(

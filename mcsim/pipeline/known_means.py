@@ -25,7 +25,9 @@ class KnownMeans:
 
     def __init__(self, plan: Plan, solver: Solver | None) -> None:
         self._original, self._solver, self._outputs = plan, solver, plan.model.all_outputs()
-        self.plan = replace(plan, questions=tuple(map(self._to_simulate, plan.questions)))
+        overview = {item: self._to_simulate(question) for item, question in plan.overview.items()}
+        questions = tuple(map(self._to_simulate, plan.questions))
+        self.plan = replace(plan, questions=questions, overview=overview)
 
     def _to_simulate(self, question: Question) -> Question:
         measure = question.parsed
@@ -52,8 +54,12 @@ class KnownMeans:
         return question._replace(parsed=with_means(measure))
 
     def restored(self, answers: Answers) -> Answers:
-        questions = zip(self._original.questions, self.plan.questions, strict=True)
-        for (original, simulated), answer in zip(questions, answers.measures, strict=True):
+        asked = zip(self._original.questions, self.plan.questions, answers.measures, strict=True)
+        added = (
+            (self._original.overview[item], self.plan.overview[item], answer)
+            for item, answer in answers.overview.items()
+        )
+        for original, simulated, answer in (*asked, *added):
             if simulated is not original and isinstance(original.parsed, Expression):
                 answer.expression, answer.caveat = original.parsed, joined(answer.caveat, _NOTE)
         return answers

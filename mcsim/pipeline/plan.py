@@ -1,13 +1,14 @@
 """What a run is asked: a model, and its measures parsed."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 from mcsim.errors import InputError
 from mcsim.measures import tree
 from mcsim.measures.parser import parse_question
 from mcsim.models import Model
+from mcsim.pipeline.overview import Capital, Item, items_for
 from mcsim.scenario import Scenario
 from mcsim.scenario.settings import DEFAULT_PATHS, Expected
 from mcsim.simulation.layout import new_seed
@@ -34,6 +35,13 @@ class Plan:
     with_curves: bool = False
     """Whether to trace the tails behind the measures, for a report."""
 
+    overview: Mapping[Item, Question] = field(default_factory=dict)
+    """The figures that a report adds. They change no estimate of the `questions`."""
+
+    capital: Capital = field(default_factory=Capital)
+    with_savings: bool = False
+    """Whether to run again without each treaty, to find the capital that it saves."""
+
     with_every_method: bool = False
     """Whether to ask each closed-form method, and not only the first that applies."""
 
@@ -55,6 +63,25 @@ class Plan:
         return cls(
             model, questions, scenario.run.budget, with_curves=True, needs_selected_formula=True
         )
+
+    @classmethod
+    def with_overview(cls, scenario: Scenario) -> Self:
+        """The same, with the figures that a report of its simulation opens with."""
+        plan, run = cls.of(scenario), scenario.run
+        if not run.overview:
+            return plan
+        capital = Capital.asked_in([question.parsed for question in plan.questions])
+        paths = None if run.precision else run.paths
+        items = items_for(plan.model, [q.text for q in plan.questions], capital, paths)
+        questions = questions_on(plan.model, (item.measure for item in items))
+        overview = dict(zip(items, questions, strict=True))
+        return replace(plan, overview=overview, capital=capital, with_savings=bool(run.savings))
+
+    @property
+    def unasked(self) -> dict[Item, Question]:
+        """The part of the overview that is none of the questions."""
+        asked = {question.parsed for question in self.questions}
+        return {item: q for item, q in self.overview.items() if q.parsed not in asked}
 
 
 def questions_on(

@@ -10,6 +10,11 @@ from mcsim.io.display import Tabular
 from mcsim.spec import Spec
 
 Verdict = Literal["agrees", "differs", "inconclusive", "unchecked"]
+Basis = Literal["gross", "net"]
+Topic = Literal[
+    "capital", "claims", "result", "year", "event", "allocation", "share",
+    "premium", "recovery", "cost", "tail recovery", "saving",
+]  # fmt: skip
 
 
 class Record(Spec):
@@ -154,6 +159,17 @@ class CaseMeasure(MeasureResult):
     """Of the size of the base figure, so it has the sign of the change."""
 
     change_percent_stderr: float | None = optional()
+
+
+class OverviewFigure(MeasureResult):
+    """A figure that a report shows without being asked.
+
+    Its `name` is that of a line or a treaty, or the years of a return period.
+    """
+
+    topic: Topic
+    name: str = ""
+    basis: Basis | None = None
 
 
 def row_of(results: tuple[MeasureResult, ...], measure: str | int) -> Any:

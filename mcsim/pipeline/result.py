@@ -18,6 +18,7 @@ from mcsim.pipeline.records import (
     FrontierPoint,
     MeasureResult,
     OutsideSample,
+    OverviewFigure,
     Record,
     Search,
     Sensitivity,
@@ -80,6 +81,14 @@ class Result(Finding, Record):
         The efficient points, each with the keys that it `set`, its `values` and their `errors`.
     dominated : tuple
         The other points of the frontier's grid.
+    overview : tuple of MeasureResult
+        The figures that a report adds to those asked for: an insurer's capital, return periods,
+        allocation and treaties, and the other parts of any allocation. Each also has a `topic`,
+        a `name` and a `basis`, which is "gross" or "net".
+    capital : tuple or None
+        The level of the overview's capital, and whether it is a TVaR and not a VaR.
+    amounts : tuple of str
+        The measures that are amounts, and so are in the scenario's `unit`, if it has one.
     tails : tuple
         The survival curves that a report draws.
     convergence : tuple
@@ -128,6 +137,9 @@ class Result(Finding, Record):
     optimum_search: Search | None = optional()
     frontier: tuple[FrontierPoint, ...] = optional_rows()
     dominated: tuple[FrontierPoint, ...] = optional_rows()
+    overview: tuple[OverviewFigure, ...] = optional_rows()
+    capital: tuple[float, bool] | None = optional()
+    amounts: tuple[str, ...] = optional_rows()
     tails: tuple[TailCurve, ...] = optional_rows()
     convergence: tuple[Convergence, ...] = optional_rows()
     surplus_paths: SurplusPaths | None = optional()
@@ -154,34 +166,18 @@ class Result(Finding, Record):
         """The unit of the amounts, if the scenario gave one."""
         return str(self.scenario.get("unit", ""))
 
+    def unit_of(self, measure: str) -> str:
+        """The scenario's unit if this measure is an amount, and else nothing."""
+        return self.unit if measure in self.amounts else ""
+
     @property
     def differs(self) -> bool:
-        """Whether any verdict is `differs`."""
-        return any(result.verdict == "differs" for result in self.all_results())
+        """Whether any verdict is `differs`, those of the `overview` included."""
+        return any(row.verdict == "differs" for row in (*self.all_results(), *self.overview))
 
 
 def load_result(path: PathLike) -> Result:
-    """Read a result that `save`, `batch`, or a command's `--json` or `--out` stored.
-
-    Parameters
-    ----------
-    path : str or path
-        The JSON file.
-
-    Returns
-    -------
-    Result
-        The result, as it was when it was stored.
-
-    Examples
-    --------
-    >>> import mcsim, tempfile
-    >>> result = mcsim.exact("two-lines", ["mean(total)"])
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     mcsim.save(result, f"{folder}/result.json")
-    ...     mcsim.load_result(f"{folder}/result.json").results == result.results
-    True
-    """
+    """The result of a run or a study, from its JSON file."""
     content = read_stored(Path(path))
     with prefixed(str(path)):
         return Result(**content)

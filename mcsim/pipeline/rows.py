@@ -11,9 +11,10 @@ from mcsim.measures import tree
 from mcsim.measures.expansion import simplest_terms
 from mcsim.pipeline.answers import Answer, Answers
 from mcsim.pipeline.plan import Plan
-from mcsim.pipeline.records import Exact, MeasureResult
+from mcsim.pipeline.records import Exact, MeasureResult, OverviewFigure
 from mcsim.pipeline.verdict import (
     FALSE_ALARM,
+    OVERVIEW_SHARE,
     Judgement,
     Reference,
     doubt,
@@ -43,9 +44,9 @@ def comparisons(answer: Answer, expected: Expected | None = None) -> int:
     return has_formula + (expected is not None) + len(answer.tables)
 
 
-def significance_for(tests: int) -> float:
+def significance_for(tests: int, *, beside_overview: bool = False) -> float:
     """The false-alarm rate of each of a run's tests."""
-    return FALSE_ALARM / max(tests, 1)
+    return FALSE_ALARM * (1 - OVERVIEW_SHARE * beside_overview) / max(tests, 1)
 
 
 def formula_reference(solution: Solution) -> Reference:
@@ -249,12 +250,30 @@ def measure_results(
     """The rows of a whole run. By default, they alone share the false-alarm rate."""
     expected = [question.expected for question in plan.questions]
     pairs = list(zip(answers.measures, expected, strict=True))
-    significance = significance or significance_for(sum(comparisons(*pair) for pair in pairs))
+    tests = sum(comparisons(*pair) for pair in pairs)
+    significance = significance or significance_for(tests, beside_overview=bool(answers.overview))
     rows = [
         _with_methods(answer, measure_result(answer, value, answers.paths, significance))
         for answer, value in pairs
     ]
     return _with_related(plan, rows)
+
+
+def overview_figures(
+    plan: Plan, answers: Answers, results: Sequence[MeasureResult]
+) -> tuple[OverviewFigure, ...]:
+    """The rows of the overview. One that was also asked for is that row, under its own spelling."""
+    asked = {q.parsed: row for q, row in zip(plan.questions, results, strict=True)}
+    tests = sum(map(comparisons, answers.overview.values()))
+    significance = OVERVIEW_SHARE * significance_for(tests)
+    rows = {item: asked[q.parsed] for item, q in plan.overview.items() if q.parsed in asked}
+    for item, answer in answers.overview.items():
+        rows[item] = measure_result(answer, None, answers.paths, significance)
+    return tuple(
+        OverviewFigure(**rows[item].to_dict(), topic=item.topic, name=item.name, basis=item.basis)
+        for item in dict.fromkeys([*plan.overview, *rows])
+        if item in rows
+    )
 
 
 def _with_related(plan: Plan, rows: Sequence[MeasureResult]) -> tuple[MeasureResult, ...]:

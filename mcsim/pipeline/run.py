@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from mcsim.pipeline import rows
+from mcsim.pipeline.amounts import amounts_among
 from mcsim.pipeline.answers import Answers
 from mcsim.pipeline.by_formula import solve, solver_for
 from mcsim.pipeline.by_simulation import simulate
@@ -14,6 +15,7 @@ from mcsim.pipeline.plan import Plan, Sampling
 from mcsim.pipeline.precision import Precision, to_precision
 from mcsim.pipeline.records import MeasureResult
 from mcsim.pipeline.result import Result
+from mcsim.pipeline.savings import savings
 from mcsim.scenario import Scenario
 from mcsim.simulation.checkpoint import Checkpoints
 from mcsim.simulation.workers import Workers
@@ -24,7 +26,7 @@ def run_scenario(
 ) -> Result:
     """Plan, answer by both routes, judge, and record."""
     start = time.perf_counter()
-    plan = Plan.of(scenario)
+    plan = Plan.with_overview(scenario)
     answers = answer(plan, Sampling.of(scenario), workers, checkpoints, Precision.of(scenario))
     verdicts = rows.measure_results(plan, answers)
     if scenario.uncertainty:
@@ -32,7 +34,7 @@ def run_scenario(
             "The errors here are the simulation's alone. mcsim stress gives those that come from "
             "the estimated parameters, which are often far larger."
         )
-    return result_of(scenario, answers, verdicts, start)
+    return result_of(scenario, plan, answers, verdicts, start)
 
 
 def answer(
@@ -61,6 +63,8 @@ def answer(
         answers = to_precision(with_paths, precision) if precision else with_paths(sampling.paths)
     if solver:
         solve(plan, solver, answers)
+    if plan.with_savings and answers.sampling:
+        answers.overview |= savings(plan, answers.sampling, workers or Workers(1), checkpoints)
     return answers
 
 
@@ -69,11 +73,15 @@ def exact_scenario(scenario: Scenario, *, every_method: bool = False) -> Result:
     start = time.perf_counter()
     plan = replace(Plan.of(scenario), with_every_method=every_method)
     answers = answer(plan)
-    return result_of(scenario, answers, rows.measure_results(plan, answers), start)
+    return result_of(scenario, plan, answers, rows.measure_results(plan, answers), start)
 
 
 def result_of(
-    scenario: Scenario, answers: Answers, results: tuple[MeasureResult, ...], start: float
+    scenario: Scenario,
+    plan: Plan,
+    answers: Answers,
+    results: tuple[MeasureResult, ...],
+    start: float,
 ) -> Result:
     """A result whose scenario repeats exactly the paths that were used."""
     stored = scenario.stored()
@@ -89,6 +97,9 @@ def result_of(
         seconds=round(time.perf_counter() - start, 3),
         results=results,
         notes=(*scenario.model.all_notes(), *answers.notes),
+        overview=rows.overview_figures(plan, answers, results) if plan.overview else (),
+        capital=plan.capital if any(item.topic == "capital" for item in plan.overview) else None,
+        amounts=amounts_among(plan) if scenario.unit else (),
         effective_paths=answers.effective_paths,
         **route,
     )

@@ -10,6 +10,9 @@ from mcsim.simulation.estimate import LEAST_EVENTS, Estimate
 FALSE_ALARM = 1e-3
 """The chance that any comparison of one run says `differs` wrongly. Bonferroni shares it out."""
 
+OVERVIEW_SHARE = 0.01
+"""The part of that chance which goes to the figures that a report adds, if it adds any."""
+
 _POWER_ERRORS = 1.8  # standard errors beyond the limit at which over 90% of errors are caught
 _SAMPLER_ACCURACY = 1e-8  # of the quantile tables
 _LEAST_EXACT_EVENTS = 10

@@ -1,12 +1,13 @@
 """Any record or model as a notebook and a prompt show it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from mcsim.fitting.records import Fit
 from mcsim.pipeline.records import Exact, MeasureResult
 from mcsim.pipeline.result import Result
-from mcsim.reporting import fits, markup, suites, tables, terminal
+from mcsim.reporting import fits, markup, overview, suites, tables, terminal
 from mcsim.reporting.numbers import counted, rounded_to, significant
 from mcsim.reporting.parameters import described, model_tables
 from mcsim.reporting.studies import all_tables, settings
@@ -20,6 +21,7 @@ from mcsim.validation.suite_result import Validation
 _MOST_FIGURES = 60
 _STYLE = (
     ".mcsim .words { text-align: left } .mcsim .soft { opacity: .75; font-size: .9em } "
+    ".mcsim .mark { margin-left: .35em; background: none !important } "
     ".mcsim .badge { padding: .1em .5em; border-radius: 1em; white-space: nowrap } "
     ".mcsim .good { color: #14632f; background: #e2f4e8 } "
     ".mcsim .bad { color: #9c1c1c; background: #fde6e6 } "
@@ -36,14 +38,14 @@ class View(NamedTuple):
     closing: str = ""
     notes: Sequence[str] = ()
 
-    def html(self) -> str:
+    def html(self, more: Sequence[str] = ()) -> str:
         title, *lines = self.head or [""]
         parts = [f"<p>{markup.element('b', title)}</p>"] if title else []
         parts += [markup.element("p", line, "soft") for line in lines if line]
         parts += [piece for table in self.tables for piece in markup.table(table, heading="h5")]
         parts += [markup.element("p", self.closing)] if self.closing else []
         parts += [markup.element("p", note, "soft") for note in self.notes]
-        return f'<div class="mcsim"><style>{_STYLE}</style>{"".join(parts)}</div>'
+        return f'<div class="mcsim"><style>{_STYLE}</style>{"".join([*parts, *more])}</div>'
 
     def text(self) -> str:
         notes = [Table([], remarks=[f"note: {note}" for note in self.notes])]
@@ -52,7 +54,13 @@ class View(NamedTuple):
 
 
 def html_of(record: Spec) -> str:
-    return _view(record).html()
+    view = _view(record)
+    if isinstance(record, Result) and (named := overview.named_tables(record)):
+        body = [markup.key_to_marks(figure.verdict for figure in record.overview)]
+        for heading, table in named.items():
+            body += markup.table(replace(table, heading=heading), heading="h5")
+        return view.html(markup.folded("Return periods, allocation and treaties", body))
+    return view.html()
 
 
 def text_of(record: Spec) -> str:

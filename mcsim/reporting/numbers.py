@@ -1,9 +1,12 @@
-"""Numbers with as many digits as their errors deserve."""
+"""Numbers with as many digits as their errors deserve, and with thousands separators."""
 
 import math
 
+_LARGEST_IN_FULL = 1e15
 
-def _exponent(value: float) -> int:
+
+def exponent(value: float) -> int:
+    """The power of ten of the first digit."""
     return math.floor(math.log10(abs(value)))
 
 
@@ -14,10 +17,10 @@ def significant(value: float | None, digits: int = 2) -> str:
     if value == 0:
         return "0"
     rounded = float(f"{value:.{digits - 1}e}")
-    if not 1e-5 <= abs(rounded) < 1e12:
-        mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
-        return f"{mantissa}e{int(exponent)}"
-    return f"{rounded:.{max(digits - 1 - _exponent(rounded), 0)}f}"
+    if not 1e-5 <= abs(rounded) < _LARGEST_IN_FULL:
+        mantissa, power = f"{value:.{digits - 1}e}".split("e")
+        return f"{mantissa}e{int(power)}"
+    return f"{rounded:,.{max(digits - 1 - exponent(rounded), 0)}f}"
 
 
 def rounded_to(value: float | None, error: float | None, most: int = 8) -> str:
@@ -27,19 +30,19 @@ def rounded_to(value: float | None, error: float | None, most: int = 8) -> str:
     if error is None:
         return significant(value, 4)
     if error <= 1e-12 * abs(value) and float(f"{value:.{most - 2}g}") == float(f"{value:.12g}"):
-        return f"{value:.12g}"
+        return as_given(value)
     digits = most
     if error:
-        last = _exponent(float(f"{error:.1e}")) - 1
-        digits = _exponent(abs(value) + 10.0**last / 2) - last + 1  # 0.99996 rounds up to 1.0000
+        last = exponent(float(f"{error:.1e}")) - 1
+        digits = exponent(abs(value) + 10.0**last / 2) - last + 1  # 0.99996 rounds up to 1.0000
         value = round(value, -last) or value if digits <= most else value
-    whole = _exponent(value) + 1 if abs(value) < 1e12 else 0
+    whole = exponent(value) + 1 if abs(value) < _LARGEST_IN_FULL else 0
     return significant(value, max(min(digits, most), min(whole, digits), 1))
 
 
 def as_given(value: float) -> str:
-    """A parameter with the digits that it was given."""
-    return f"{value:,.12g}"
+    """A number that has no error, with its own digits."""
+    return f"{float(f'{value:.12g}'):,.15g}"
 
 
 def counted(count: int, noun: str) -> str:

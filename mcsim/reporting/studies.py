@@ -7,18 +7,23 @@ from itertools import groupby
 from mcsim.pipeline.records import Case, CaseMeasure, Search
 from mcsim.pipeline.result import Result
 from mcsim.reporting.numbers import counted, rounded_to, significant
-from mcsim.reporting.tables import Table, half_width, main_tables, measure_cells
+from mcsim.reporting.tables import Table, half_width, main_tables, measure_cells, measure_table
 
 _BLANK = CaseMeasure(measure="")  # keeps the columns in order when the first case has no results
 
 
 def all_tables(result: Result) -> list[Table]:
     """A result's own measures and its studies. An optimum comes before the measures taken there."""
-    own, searches = main_tables(result), list(_searches(result))
+    own = main_tables(result)
     if result.command == "optimise":
-        return [*searches, *own, *_frontier(result)]
-    studies = [*_cases(result), *_sensitivities(result)]
-    return [*own, *_bands(result), *studies, *searches, *_frontier(result)]
+        return [*_searches(result), *own, *_frontier(result)]
+    return [*own, *study_tables(result)]
+
+
+def study_tables(result: Result) -> list[Table]:
+    """What a study found besides the measures of its base."""
+    stresses = [*_bands(result), *_cases(result), *_sensitivities(result)]
+    return [*stresses, *_searches(result), *_frontier(result)]
 
 
 def _value(value: object) -> str:
@@ -50,7 +55,8 @@ def _cases(result: Result) -> Iterator[Table]:
         for index, row in enumerate(result.results if cases else ()):
             is_last = index == len(result.results) - 1
             rows = [_case_row(case, index) for case in cases]
-            yield Table(rows, f"{heading} {row.measure}", remarks * is_last)
+            unit = f", in {result.unit}" if result.unit_of(row.measure) else ""
+            yield Table(rows, f"{heading} {row.measure}{unit}", remarks * is_last)
     if result.tail:
         yield Table([measure_cells(row) for row in result.tail], "The average path in the tail")
 
@@ -96,10 +102,10 @@ def _searches(result: Result) -> Iterator[Table]:
         heading = f"Reverse stress: {where} at {settings(result.reverse)} ({_how(search)})"
         ends = search.interval if search.route == "simulation" else None
         within = [f"95% interval of the solution: {ends[0]:.6g} to {ends[1]:.6g}"] if ends else []
-        yield Table(list(map(measure_cells, search.results)), heading, [*within, *search.notes])
+        yield measure_table(result, search.results, heading, [*within, *search.notes])
     if result.optimum and (search := result.optimum_search):
         heading = f"Optimum: {settings(result.optimum)} ({_how(search)})"
-        yield Table(list(map(measure_cells, search.results)), heading, search.notes)
+        yield measure_table(result, search.results, heading, search.notes)
 
 
 def _frontier(result: Result) -> Iterator[Table]:

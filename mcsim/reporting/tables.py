@@ -1,5 +1,6 @@
 """The tables of a result, as cells of text that the terminal and HTML both lay out."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -7,8 +8,12 @@ from dataclasses import dataclass
 from mcsim.errors import listed
 from mcsim.pipeline.records import CaseMeasure, MeasureResult, OutsideSample
 from mcsim.pipeline.result import Result
-from mcsim.reporting.numbers import counted, rounded_to, significant
+from mcsim.reporting.numbers import as_given, counted, rounded_to, significant
 
+_MOST_NAMED = 12
+_ROUNDING = 1e-12
+# What differs from row to row at the end of a note that is otherwise shared.
+_OWN_CLAUSE = re.compile("; (?=related figures that agree|it must lie)")
 _TEXT_COLUMNS = (
     "measure",
     "verdict",
@@ -25,6 +30,7 @@ _TEXT_COLUMNS = (
     "estimates",
     "key",
     "unit",
+    "evidence",
 )
 
 
@@ -54,10 +60,19 @@ def half_width(result: MeasureResult) -> float | None:
     return max(result.estimate - result.interval[0], result.interval[1] - result.estimate)
 
 
-def measure_cells(result: MeasureResult) -> dict[str, str]:
+def without_rounding_noise(row: CaseMeasure) -> CaseMeasure:
+    """A change in the last bits of a figure, on the same paths, is no change."""
+    if not (row.change and abs(row.change) < _ROUNDING * abs(row.estimate or 0)):
+        return row
+    fields = ("change", "change_stderr", "change_percent", "change_percent_stderr")
+    return row.model_copy(update={name: getattr(row, name) and 0.0 for name in fields})
+
+
+def measure_cells(result: MeasureResult, unit: str = "") -> dict[str, str]:
     """One measure by both routes."""
     cells = {
         "measure": result.measure,
+        "unit": unit,
         "estimate": rounded_to(result.estimate, half_width(result)),
         "+/- 95%": significant(half_width(result)),
         "exact": rounded_to(result.exact, result.exact_error),
@@ -66,19 +81,20 @@ def measure_cells(result: MeasureResult) -> dict[str, str]:
         cells["simulated"] = rounded_to(result.simulated, result.simulated_stderr)
         cells["its stderr"] = significant(result.simulated_stderr)
     if isinstance(result, CaseMeasure):
+        result = without_rounding_noise(result)
         cells["change"] = rounded_to(result.change, result.change_stderr)
         cells["its stderr"] = significant(result.change_stderr)
         percent = rounded_to(result.change_percent, result.change_percent_stderr, 4)
         cells["in %"] = percent and f"{percent}%"
         cells["exact change"] = rounded_to(result.exact_change, result.exact_error, 6)
     return cells | {
-        "expected": "" if result.expected is None else f"{result.expected:.10g}",
+        "expected": "" if result.expected is None else as_given(result.expected),
         "verdict": result.verdict,
         "resolution": significant(result.resolution),
     }
 
 
-def formula_table(results: Sequence[MeasureResult], *, with_verdicts: bool) -> Table:
+def formula_table(whole: Result, results: Sequence[MeasureResult], *, with_verdicts: bool) -> Table:
     """Each measure's exact value; then every other method that was asked."""
     rows = []
     for result in results:
@@ -102,36 +118,58 @@ def formula_table(results: Sequence[MeasureResult], *, with_verdicts: bool) -> T
                     "ms": significant(1000 * method.seconds),
                 }
             )
-        own[0]["expected"] = "" if result.expected is None else f"{result.expected:.10g}"
+        own[0]["expected"] = "" if result.expected is None else as_given(result.expected)
         own[0]["verdict"] = result.verdict if judged else ""
         order = ("method", "value", "error bound", "bias", "ms", "expected", "verdict")
         for index, row in enumerate(own):
-            first = {"measure": "" if index else result.measure}
+            first = {"measure": result.measure, "unit": whole.unit_of(result.measure)}
+            first = dict.fromkeys(first, "") if index else first
             rows.append(first | {name: row.get(name, "") for name in order})
     return Table(rows)
+
+
+def measure_table(
+    result: Result, rows: Iterable[MeasureResult], heading: str = "", remarks: Sequence[str] = ()
+) -> Table:
+    """Some measures of a result, with their unit."""
+    return Table(
+        [measure_cells(row, result.unit_of(row.measure)) for row in rows], heading, remarks
+    )
 
 
 def main_tables(result: Result) -> list[Table]:
     """The measures of a run, or of `mcsim exact`."""
     if result.command == "exact":
-        return [formula_table(result.results, with_verdicts=True)]
+        return [formula_table(result, result.results, with_verdicts=True)]
     if result.command == "compare":
         return _comparison_tables(result)
     heading = "" if result.command == "run" else "Base"
     if result.command == "optimise" and result.optimum:
         heading = "At the optimum, on fresh paths"
-    tables = [Table([measure_cells(row) for row in result.results], heading)]
+    tables = [measure_table(result, result.results, heading)]
     if approximated := [row for row in result.results if row.methods]:
-        tables.append(formula_table(approximated, with_verdicts=False))
+        tables.append(formula_table(result, approximated, with_verdicts=False))
+    asked = {row.measure for row in result.results}
+    if wrong := [f for f in result.overview if f.verdict == "differs" and f.measure not in asked]:
+        tables.append(measure_table(result, wrong, "Figures of the report's overview that differ"))
     return tables
 
 
 def _comparison_tables(result: Result) -> list[Table]:
     """The sample's measures, then its whole laws, which have a gap in place of a value."""
-    order = ("measure", "estimate", "+/- 95%", "exact", "simulated", "its stderr", "expected")
+    order = (
+        "measure",
+        "unit",
+        "estimate",
+        "+/- 95%",
+        "exact",
+        "simulated",
+        "its stderr",
+        "expected",
+    )
     measures, laws = [], []
     for row in result.results:
-        cells = measure_cells(row)
+        cells = measure_cells(row, result.unit_of(row.measure))
         judged = {name: cells[name] for name in ("verdict", "resolution")}
         if row.measure.startswith("law("):
             laws.append({"measure": row.measure, "widest gap": significant(row.estimate)} | judged)
@@ -188,12 +226,24 @@ def closing_line(results: Iterable[MeasureResult]) -> str:
     return f"Of {counted(total, 'measure')}, {', '.join(parts)}."
 
 
+def grouped_notes(rows: Iterable[MeasureResult]) -> list[str]:
+    """Each part of a note once, after the measures that have it."""
+    measures: dict[str, dict[str, None]] = {}
+    for row in rows:
+        for clause in _OWN_CLAUSE.split(row.note) if row.note else ():
+            measures.setdefault(clause, {})[row.measure] = None
+    clauses: dict[tuple[str, ...], list[str]] = {}
+    for clause, own in measures.items():
+        clauses.setdefault(tuple(own), []).append(clause)
+    return [f"{listed(own, _MOST_NAMED)}: {'; '.join(said)}" for own, said in clauses.items()]
+
+
 def remarks(result: Result) -> list[str]:
     """The notes on single measures, each once, and why methods did not apply."""
     every = result.all_results()
     if result.sample:  # it has a note on every law, and a terminal shows only the first few
         every.sort(key=lambda row: row.verdict != "differs" or not row.measure.startswith("law("))
-    notes = [f"{row.measure}: {row.note}" for row in every if row.note]
+    notes = grouped_notes([*every, *(f for f in result.overview if f.verdict == "differs")])
     used = {method.method for row in result.results for method in row.methods}
     refusals = {n: why for row in result.results[::-1] for n, why in (row.refusals or {}).items()}
     notes += [f"{name} does not apply: {why}" for name, why in refusals.items() if name not in used]

@@ -42,6 +42,8 @@ class Scenario(Tabular, Spec):
         What to find, such as "VaR(total, 0.99)".
     title : str, optional
         The heading of results and reports.
+    source : str, optional
+        The citation of the work that the model or its printed `figures` come from.
     unit : str, optional
         The unit of the amounts, such as "EUR m". It labels tables and plots, and changes no figure.
     run : dict, optional
@@ -79,6 +81,7 @@ class Scenario(Tabular, Spec):
     """
 
     title: str = ""
+    source: str = ""
     unit: Annotated[str, Field(max_length=40)] = ""
     measures: tuple[str, ...] = ()
     model: Model

@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from mcsim import limits
 from mcsim.errors import InputError, shown
 from mcsim.scenario.keys import flattened
-from mcsim.spec import NonNegative, Number, Positive, PositiveWhole, Spec, Whole
+from mcsim.spec import NonNegative, Number, Positive, PositiveWhole, Spec, Switch, Whole
 
 DEFAULT_PATHS = 1_000_000
 _DECIMAL = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?")
@@ -66,6 +66,12 @@ class RunSettings(Spec):
         The name of one closed-form method to use.
     budget : float, default 1
         The work that formulas may spend on each measure, as a multiple of the usual.
+    overview : bool, default True
+        Whether to find the figures that a report opens with, such as an insurer's capital and
+        return periods, besides the measures that were asked for.
+    savings : bool, optional
+        Whether to run an insurer again without each treaty, to find the capital that it saves.
+        By default only a command that writes a report or a workbook does so.
     """
 
     paths: Annotated[Whole, Field(ge=limits.LEAST_PATHS, le=limits.PATHS)] | None = None
@@ -74,6 +80,8 @@ class RunSettings(Spec):
     precision: Annotated[Number, Field(gt=0, lt=1), BeforeValidator(_percentage)] | None = None
     formula: str | None = None
     budget: Positive = 1.0
+    overview: Switch = True
+    savings: Switch | None = None
 
 
 class Expected(Spec):

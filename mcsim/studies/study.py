@@ -48,7 +48,8 @@ def run_study(
     """The base run, then each study on its paths. Searches are confirmed on fresh ones."""
     start = time.perf_counter()
     scenario = _with_measures(scenario)
-    plan = Plan.of(scenario)
+    # A search reports on its optimum, which an overview of the base would not describe.
+    plan = Plan.with_overview(scenario) if has_any(scenario, STRESSES) else Plan.of(scenario)
     texts = [question.text for question in plan.questions]
     variants, tail = cases.variants_of(scenario, texts), _tail_measures(scenario)
     _check_searches(scenario)
@@ -58,7 +59,8 @@ def run_study(
     assert sampling is not None
     experiment = Experiment(scenario, sampling, workers, checkpoints)
     # Two tests a measure at most, in the base, each case and the two searches' checks.
-    significance = rows.significance_for(2 * (len(texts) + 1) * (len(variants) + 3) + len(tail))
+    tests = 2 * (len(texts) + 1) * (len(variants) + 3) + len(tail)
+    significance = rows.significance_for(tests, beside_overview=bool(base.overview))
 
     def judged(
         experiment: Experiment, changes: Changes, texts: Sequence[str]
@@ -101,7 +103,7 @@ def run_study(
             search = search.model_copy(update={"results": checks})
         found |= {"optimum": point, "optimum_search": search}
     base = replace(base, notes=[*base.notes, *notes, *cases.replaced_factors(scenario)])
-    return result_of(scenario, base, results, start).model_copy(update=found)
+    return result_of(scenario, plan, base, results, start).model_copy(update=found)
 
 
 def _check_searches(scenario: Scenario) -> None:

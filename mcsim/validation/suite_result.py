@@ -1,10 +1,10 @@
 """What `mcsim validate` found."""
 
 from collections import Counter
-from typing import Literal
+from typing import Any, Literal
 
 from mcsim.io.display import Finding
-from mcsim.pipeline.records import MeasureResult, Record
+from mcsim.pipeline.records import MeasureResult, Record, optional, optional_rows
 from mcsim.version import __version__
 
 Status = Literal["agrees", "erratum", "unreproducible", "inconclusive", "unchecked", "fails"]
@@ -14,7 +14,8 @@ class FigureResult(Record):
     """One printed figure beside both routes.
 
     `routes` compares the simulation with the formula. `contradicted_by` names the routes that
-    rule out the printed figure.
+    rule out the printed figure. Its model is that of its file with the changes in `set`, and the
+    `command` repeats its `paths`.
     """
 
     suite: str
@@ -25,6 +26,9 @@ class FigureResult(Record):
     routes: MeasureResult | None = None
     contradicted_by: tuple[Literal["formula", "simulation"], ...] = ()
     note: str | None = None
+    set: dict[str, Any] | None = optional()
+    paths: int | None = optional()
+    command: str | None = optional()
 
     @property
     def by_formula(self) -> float | None:
@@ -32,6 +36,15 @@ class FigureResult(Record):
         if self.routes is None:
             return None
         return self.routes.methods[0].value if self.routes.methods else self.routes.exact
+
+
+class SourceFile(Record):
+    """One file of a suite: where its figures were printed, and the keys of their model."""
+
+    name: str
+    title: str = ""
+    citation: str = ""
+    model: dict[str, Any]
 
 
 class Validation(Finding, Record):
@@ -43,6 +56,8 @@ class Validation(Finding, Record):
         For each figure: its `suite`, `file` and `label`, the value as `printed`, what both `routes`
         found, and its `status`. That is "agrees", "erratum", "unreproducible", "inconclusive",
         "unchecked" or "fails".
+    files : tuple
+        For each file: its `name` and `title`, the `citation` of its source, and its `model`.
     seed : int
         The root seed.
     seconds : float
@@ -69,6 +84,7 @@ class Validation(Finding, Record):
     seed: int
     seconds: float
     figures: tuple[FigureResult, ...]
+    files: tuple[SourceFile, ...] = optional_rows()
 
     @property
     def passed(self) -> bool:

@@ -1,21 +1,24 @@
 """Printed figures judged by both routes. Figures on one model share its paths."""
 
+import shlex
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 from mcsim.errors import InputError, prefixed
+from mcsim.io.toml_writer import toml_value
 from mcsim.pipeline import rows
 from mcsim.pipeline.answers import Answer
 from mcsim.pipeline.plan import Plan, Sampling, questions_on
 from mcsim.pipeline.run import answer
 from mcsim.pipeline.verdict import Judgement, judge
 from mcsim.scenario import Scenario
+from mcsim.scenario.scenario import strict
 from mcsim.scenario.settings import Expected, Figure
 from mcsim.simulation.layout import fresh_seed
 from mcsim.simulation.workers import Workers
-from mcsim.validation.suite_result import FigureResult, Status, Validation
+from mcsim.validation.suite_result import FigureResult, SourceFile, Status, Validation
 
 Route = Literal["formula", "simulation"]
 
@@ -77,7 +80,12 @@ def validate_files(files: Sequence[SuiteFile], seed: int, workers: Workers) -> V
     for results in workers.share(_judge_group, significance, groups, "models"):
         found.update(results)
     figures = tuple(found[position] for position in range(count))
-    return Validation(seed=seed, seconds=round(time.perf_counter() - start, 3), figures=figures)
+    sources = tuple(
+        SourceFile(name=name, title=s.title, citation=s.source, model=strict(s.model))
+        for _, name, s in files
+    )
+    seconds = round(time.perf_counter() - start, 3)
+    return Validation(seed=seed, seconds=seconds, figures=figures, files=sources)
 
 
 def _judge_group(
@@ -108,11 +116,28 @@ def _judge_group(
             printed=str(expected.value) if expected else None,
             status="unreproducible",
             note=figure.unreproducible,
+            set=strict(figure.set) or None,
         )
         if figure.measure:
+            command = _command(file, figure, [q.text for q in questions], sampling)
+            result = result.model_copy(update={"paths": answers.paths or None, "command": command})
             result = _judged(result, figure, trials[figure.measure, figure.formula], expected)
         results[position] = result
     return results
+
+
+def _command(file: str, figure: Figure, measures: Sequence[str], sampling: Sampling | None) -> str:
+    """What gives both routes of one figure again, on the same paths."""
+    words = ["mcsim", "run" if sampling else "exact", file]
+    words += [f"--set={key}={toml_value(strict(value))}" for key, value in figure.set.items()]
+    # The other methods suit their paths to every measure that shares them.
+    is_alone = sampling is None or sampling.method in ("plain", "sobol")
+    words += [f"--measure={m}" for m in ([figure.measure] if is_alone else dict.fromkeys(measures))]
+    words += [f"--formula={figure.formula}"] if figure.formula else []
+    if sampling:
+        words += [f"--paths={sampling.paths}", f"--seed={sampling.seed}"]
+        words += [f"--method={sampling.method}"] * (sampling.method != "plain")
+    return shlex.join(words)
 
 
 class _Trial(NamedTuple):

@@ -24,7 +24,7 @@ def test_run_prints_a_table_and_one_closing_line(cli):
 
 @pytest.mark.parametrize(
     ("value", "error", "text"),
-    [(14.40557, 0.042, "14.406"), (1233.3, 26, "1233"), (123456.7, 2600, "123500"),
+    [(14.40557, 0.042, "14.406"), (1233.3, 26, "1,233"), (123456.7, 2600, "123,500"),
      (5.4178e-11, 3e-13, "5.418e-11"), (100.0, 0.0, "100"), (0.99996, 0.0095, "1.0000")],
 )  # fmt: skip
 def test_digits_follow_the_error(value, error, text):

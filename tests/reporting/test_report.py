@@ -1,6 +1,5 @@
 import html
 import re
-import shutil
 import tomllib
 from pathlib import Path
 
@@ -10,6 +9,7 @@ import pytest
 import mcsim
 from mcsim.simulation.sampler import Sampler
 from tests.cases.portfolios import two_lines
+from tests.reporting.browser import browser_page, cut_off
 
 HOSTILE = "<script>alert(1)</script><img src=x> $\\frac{ & \x1b[31m " + "w" * 90
 QUICK = {"paths": 20_000, "seed": 1}
@@ -110,23 +110,9 @@ def test_a_batch_index_links_to_reports_and_names_trouble(pages):
     assert "absent.toml" in index
 
 
-CUT_OFF = """() => [...document.querySelectorAll("body *")].filter(e =>
-    e.getBoundingClientRect().right > innerWidth + 0.5
-    || e.clientWidth && e.scrollWidth > e.clientWidth + 1
-    || e.tagName == "IMG" && !e.naturalWidth
-    || e.tagName == "SCRIPT"
-).map(e => e.outerHTML.slice(0, 80))"""
-
-
 def test_in_a_real_browser(pages):
-    chromium = shutil.which("chromium") or shutil.which("google-chrome")
-    if chromium is None:
-        pytest.skip("needs chromium on the PATH")
-    from playwright.sync_api import sync_playwright
-
     trouble = []
-    with sync_playwright() as driver:
-        page = driver.chromium.launch(executable_path=chromium, args=["--disable-quic"]).new_page()
+    with browser_page() as page:
         page.on("console", lambda message: trouble.append(message.text))
         page.on("pageerror", trouble.append)
         page.on(
@@ -135,15 +121,7 @@ def test_in_a_real_browser(pages):
         )
         for path in pages:
             page.goto(path.as_uri())
-            for media, width in (
-                ("screen", 360),
-                ("screen", 980),
-                ("screen", 1280),
-                ("print", 700),
-            ):
-                page.emulate_media(media=media)
-                page.set_viewport_size({"width": width, "height": 800})
-                trouble += [(path.name, width, cut) for cut in page.evaluate(CUT_OFF)[:2]]
+            trouble += cut_off(page)
         page.set_content("<p style='width: 900px'>")
-        assert page.evaluate(CUT_OFF)  # the check can fail
+        assert cut_off(page)  # the check can fail
     assert trouble == []

@@ -4,7 +4,7 @@ from mcsim.errors import InputError, unknown
 from mcsim.fitting.records import Fit
 from mcsim.pipeline.records import MeasureResult
 from mcsim.pipeline.result import Result
-from mcsim.reporting.plots import fits, runs, studies, suites
+from mcsim.reporting.plots import books, fits, programmes, runs, studies, suites
 from mcsim.reporting.plots.canvas import Figure, Plot, label, style
 from mcsim.validation.suite_result import Validation
 
@@ -19,7 +19,8 @@ def plots_of(record: Result | Fit | Validation | MeasureResult) -> list[Plot]:
                 return [suites.statuses(record)]
             case MeasureResult():
                 return list(runs.agreement([record]))
-        return [*studies.plots(record), *runs.plots(record)]
+        found = [plot._replace(topic="study") for plot in studies.plots(record)]
+        return [*found, *books.plots(record), *runs.plots(record), *programmes.plots(record)]
 
 
 def titled(record: Result | Fit | Validation | MeasureResult, title: str | None) -> Figure:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import matplotlib
 import matplotlib.figure
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import AutoLocator, FuncFormatter, NullFormatter
 
 from mcsim.errors import printable
 
@@ -52,10 +52,20 @@ class Figure(matplotlib.figure.Figure):
         return buffer.getvalue(), {"width": round(self.get_figwidth() * _SCREEN_DPI)}
 
 
+class _RoomyLocator(AutoLocator):
+    """Fewer ticks where separators make their labels long."""
+
+    def tick_values(self, vmin: float, vmax: float) -> Sequence[float]:
+        self.set_params(nbins=3 if max(abs(vmin), abs(vmax)) >= 1e5 else "auto")
+        return super().tick_values(vmin, vmax)
+
+
 class Plot(NamedTuple):
     title: str
     caption: str
     figure: Figure
+    topic: str = ""
+    """Which part of a report it belongs to."""
 
 
 @contextmanager
@@ -72,12 +82,21 @@ def canvas(rows: int | None = None) -> tuple[Figure, Axes]:
     """A figure with one pair of axes, as tall as its labelled rows need."""
     height = _HEIGHT if rows is None else max(0.33 * rows + 0.9, 1.7)
     figure = Figure(figsize=(_WIDTH, height), layout="constrained")
-    return figure, figure.add_subplot()
+    axes = figure.add_subplot()
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter(FuncFormatter(lambda value, _: _plain(value)))
+    axes.xaxis.set_major_locator(_RoomyLocator())
+    return figure, axes
 
 
 def label(text: str, width: int = 26, lines: int = 2) -> str:
     """A user's text, wrapped and cut to fit."""
     return textwrap.fill(printable(text), width, max_lines=lines, placeholder="...")
+
+
+def with_unit(name: str, unit: str) -> str:
+    """The label of an axis."""
+    return label(f"{name} ({unit})" if unit else name, 48, 1)
 
 
 def label_rows(axes: Axes, texts: Sequence[str]) -> None:
@@ -97,11 +116,10 @@ def log_scale(axes: Axes, which: str) -> None:
 
 
 def _plain(value: float) -> str:
-    return (
-        f"{value:,.10g}"
-        if 1e-3 <= value < 1e8
-        else f"{value:.0e}".replace("e-0", "e-").replace("+0", "")
-    )
+    if value == 0 or 1e-3 <= abs(value) < 1e10:
+        return f"{value:z,.10g}"
+    mantissa, exponent = f"{value:.8e}".split("e")
+    return f"{float(mantissa):.9g}e{int(exponent)}"
 
 
 def svg(figure: Figure) -> bytes:

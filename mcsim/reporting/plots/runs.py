@@ -1,6 +1,5 @@
 """Pictures of one run."""
 
-import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -8,10 +7,10 @@ import numpy as np
 from mcsim.pipeline.records import Convergence, MeasureResult, SurplusPaths, TailCurve
 from mcsim.pipeline.result import Result
 from mcsim.reporting.numbers import significant
+from mcsim.reporting.plots import books
 from mcsim.reporting.plots.canvas import (
     EXACT,
     MOST_ROWS,
-    MUTED,
     SIMULATED,
     VERDICTS,
     Plot,
@@ -19,20 +18,24 @@ from mcsim.reporting.plots.canvas import (
     label,
     label_rows,
     log_scale,
+    with_unit,
 )
 
 _MOST_TRACES = 2
-_SHARE = re.compile(r"\s*(tvar_share|cov_share)\s*\(([^,()]+),([^,()]+),([^,()]+)\)\s*")
 
 
 def plots(result: Result) -> Iterator[Plot]:
-    yield from agreement(result.results)
-    yield from (_tail(curve, result.unit, is_outside=bool(result.sample)) for curve in result.tails)
-    yield from _allocations(result)
+    paired = books.paired_tails(result)
+    # A stored result may hold one curve under two spellings.
+    distinct = {c.estimate: c for c in result.tails[::-1]}
+    for curve in result.tails:
+        if curve not in paired and curve in distinct.values():
+            yield _tail(curve, result.unit, is_outside=bool(result.sample))
     if result.surplus_paths:
         yield _surplus(result.surplus_paths)
+    yield from agreement(result.results)
     for trace in result.convergence[:_MOST_TRACES]:
-        yield _convergence(trace, result[trace.measure])
+        yield _convergence(trace, result[trace.measure], result.unit_of(trace.measure))
 
 
 def values(rows: Sequence[MeasureResult]) -> Iterator[Plot]:
@@ -73,7 +76,7 @@ def agreement(rows: Sequence[MeasureResult]) -> Iterator[Plot]:
         caption += " Without a formula, the line is the expected value."
     if len(shown) < len(points):
         caption += f" These are the {len(shown)} furthest of {len(points)}."
-    yield Plot("Estimates against exact values", caption, figure)
+    yield Plot("Estimates against exact values", caption, figure, "check")
 
 
 def _tail(curve: TailCurve, unit: str, *, is_outside: bool) -> Plot:
@@ -87,44 +90,15 @@ def _tail(curve: TailCurve, unit: str, *, is_outside: bool) -> Plot:
     if known:
         axes.plot(*zip(*known, strict=True), color=EXACT, linewidth=1, label=line)
     axes.plot(curve.x, curve.estimate, "o", color=SIMULATED, markersize=4, label=dots)
-    log_scale(axes, "y")
+    if max(curve.estimate) > 20 * min(curve.estimate):  # or the axis would have no labels
+        log_scale(axes, "y")
     if curve.x[0] > 0 and curve.x[-1] > 100 * curve.x[0]:
         log_scale(axes, "x")
     is_amount = bool(unit) and curve.output not in ("count", "ruin_time")
-    name = f"{curve.output} ({unit})" if is_amount else curve.output
-    axes.set(xlabel=label(name, 60, 1), ylabel="chance of exceeding")
+    name = curve.output.replace("-1 * ", "-")
+    axes.set(xlabel=with_unit(name, unit * is_amount), ylabel="chance of exceeding")
     axes.legend()
-    return Plot(f"The tail of {curve.output}", "The band holds each point's 95% interval.", figure)
-
-
-def _allocations(result: Result) -> Iterator[Plot]:
-    groups: dict[tuple[str, str], dict[str, MeasureResult]] = {}
-    for row in (*result.results, *result.tail):
-        if share := _SHARE.fullmatch(row.measure):
-            rule, part, whole, level = (text.strip() for text in share.groups())
-            if part != whole and (row.estimate or row.exact) is not None:
-                name = f"{part} (by covariance)" if rule == "cov_share" else part
-                groups.setdefault((whole, level), {})[name] = row
-    for (whole, level), parts in groups.items():
-        values = {
-            n: row.exact if row.estimate is None else row.estimate for n, row in parts.items()
-        }
-        names = sorted(parts, key=lambda name: -abs(values[name] or 0))[:MOST_ROWS]
-        totals = [
-            r for r in result.results if "".join(r.measure.split()) == f"TVaR({whole},{level})"
-        ]
-        bars = {name: parts[name] for name in names} | {f"all of {whole}": r for r in totals[:1]}
-        if len(bars) < 2:
-            continue
-        figure, axes = canvas(len(bars))
-        for place, (name, row) in enumerate(bars.items()):
-            value = row.exact if row.estimate is None else row.estimate
-            axes.barh(place, value or 0, 0.6, color=SIMULATED if name in parts else MUTED)
-            if row.interval:
-                axes.plot(row.interval, [place, place], color=EXACT, linewidth=1.5)
-        label_rows(axes, list(bars))
-        caption = "Each part's share of the capital, with its 95% interval where it is simulated."
-        yield Plot(f"Allocation of TVaR({whole}, {level})", caption, figure)
+    return Plot(f"The tail of {name}", "The band holds each point's 95% interval.", figure)
 
 
 def _surplus(paths: SurplusPaths) -> Plot:
@@ -150,7 +124,7 @@ def _surplus(paths: SurplusPaths) -> Plot:
     return Plot("Sample paths", caption, figure)
 
 
-def _convergence(trace: Convergence, row: MeasureResult) -> Plot:
+def _convergence(trace: Convergence, row: MeasureResult, unit: str) -> Plot:
     figure, axes = canvas()
     middle, arm = np.array(trace.estimate), 2 * np.array(trace.stderr)
     axes.fill_between(trace.paths, middle - arm, middle + arm, color=SIMULATED, alpha=0.2, lw=0)
@@ -158,7 +132,7 @@ def _convergence(trace: Convergence, row: MeasureResult) -> Plot:
     if row.exact is not None:
         axes.axhline(row.exact, color=EXACT, linewidth=1, label="exact")
     log_scale(axes, "x")
-    axes.set_xlabel("paths")
+    axes.set(xlabel="paths", ylabel=label(unit))
     axes.legend()
     caption = "The estimate as paths are added, within two standard errors."
-    return Plot(f"Convergence of {trace.measure}", caption, figure)
+    return Plot(f"Convergence of {trace.measure}", caption, figure, "check")

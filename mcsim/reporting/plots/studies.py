@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import cycle
+from typing import NamedTuple
 
 import numpy as np
 
 from mcsim.pipeline.records import Case
 from mcsim.pipeline.result import Result
+from mcsim.reporting.numbers import significant
 from mcsim.reporting.plots.canvas import (
     EXACT,
     MOST_ROWS,
@@ -17,25 +19,33 @@ from mcsim.reporting.plots.canvas import (
     canvas,
     label,
     label_rows,
+    with_unit,
 )
+from mcsim.reporting.tables import without_rounding_noise
 
 _MOST_MEASURES = 4
 _MOST_TICKS = 8
 
-Bar = tuple[str, float | None, float | None]
-"""A name, a value and its standard error."""
+
+class Bar(NamedTuple):
+    name: str
+    value: float | None
+    stderr: float | None
+    words: str
 
 
 def plots(result: Result) -> Iterator[Plot]:
     stresses = [case for case in result.cases if case.kind == "stress"]
     sweep = [case for case in result.cases if case.kind == "sweep"]
     for index, row in enumerate(result.results[:_MOST_MEASURES]):
-        changes = [
-            (c.name, c.results[index].change, c.results[index].change_stderr) for c in stresses
-        ]
-        yield from _tornado(f"Stresses on {row.measure}", "change from the base", changes)
+        yield from _stresses(stresses, index, row.measure, result.unit_of(row.measure))
         elasticities = [
-            (item.key.removeprefix("model."), item.elasticity, item.stderr)
+            Bar(
+                item.key.removeprefix("model."),
+                item.elasticity,
+                item.stderr,
+                _signed(item.elasticity),
+            )
             for item in result.sensitivities
             if item.measure == row.measure
         ]
@@ -48,20 +58,51 @@ def plots(result: Result) -> Iterator[Plot]:
         yield _frontier(result)
 
 
+def _signed(value: float | None) -> str:
+    return "+" * ((value or 0) > 0) + significant(value, 3)
+
+
+def _percent(value: float | None) -> str:
+    return f"{value:+z,.{int(abs(value) < 100)}f}%" if value else "no change"
+
+
+def _stresses(cases: Sequence[Case], index: int, measure: str, unit: str) -> Iterator[Plot]:
+    """In per cent of the base, unless that is too near zero to have any."""
+    rows = {
+        case.name: without_rounding_noise(case.results[index]) for case in cases if case.results
+    }
+    if all(row.change_percent is not None for row in rows.values() if row.change is not None):
+        axis = "change from the base, in per cent"
+        bars = [
+            Bar(name, r.change_percent, r.change_percent_stderr, _percent(r.change_percent))
+            for name, r in rows.items()
+        ]
+    else:
+        axis = with_unit("change from the base", unit)
+        bars = [Bar(name, r.change, r.change_stderr, _signed(r.change)) for name, r in rows.items()]
+    agreeing = sum(row.verdict == "agrees" for row in rows.values())
+    checked = f" Confirmed by a formula: {agreeing or 'none'} of {len(rows)} cases."
+    for plot in _tornado(f"Stresses on {measure}", axis, bars):
+        yield plot._replace(caption=plot.caption + checked)
+
+
 def _tornado(title: str, unit: str, bars: Sequence[Bar]) -> Iterator[Plot]:
-    known = [(name, value, error or 0.0) for name, value, error in bars if value is not None]
+    known = [(b.name, b.value, b.stderr or 0.0, b.words) for b in bars if b.value is not None]
     if not (shown := sorted(known, key=lambda bar: -abs(bar[1]))[:MOST_ROWS]):
         return
-    names, values, errors = zip(*shown, strict=True)
+    names, values, errors, words = zip(*shown, strict=True)
     figure, axes = canvas(len(shown))
     colours = [SERIES[1] if value > 0 else SIMULATED for value in values]
-    axes.barh(
-        range(len(shown)), values, 0.6, xerr=2 * np.array(errors), color=colours, ecolor=EXACT
-    )
+    whiskers = {"xerr": 2 * np.array(errors), "ecolor": EXACT, "capsize": 2.5}
+    drawn = axes.barh(range(len(shown)), values, 0.6, color=colours, **whiskers)
+    axes.bar_label(drawn, words, padding=3, fontsize=8)
+    axes.margins(x=0.28)
     axes.axvline(0, color=EXACT, linewidth=1)
     axes.set_xlabel(unit)
     label_rows(axes, names)
-    yield Plot(title, "Largest first; the whiskers are two standard errors.", figure)
+    caption = "Largest first; the whiskers are two standard errors."
+    caption += f" These are {len(shown)} of {len(known):,}." * (len(known) > len(shown))
+    yield Plot(title, caption, figure)
 
 
 def _sweep(cases: Sequence[Case], index: int, measure: str) -> Plot:

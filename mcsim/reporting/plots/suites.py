@@ -3,10 +3,12 @@
 import numpy as np
 
 from mcsim.reporting.plots.canvas import MOST_ROWS, MUTED, VERDICTS, Plot, canvas, label_rows
+from mcsim.reporting.suites import tallies
 from mcsim.validation.suite_result import Validation
 
 _COLOURS = VERDICTS | {
     "erratum": "#e0a526",
+    "one route": "#f2d58f",
     "unreproducible": "#c9ced6",
     "fails": VERDICTS["differs"],
     "unchecked": MUTED,
@@ -15,9 +17,9 @@ _COLOURS = VERDICTS | {
 
 def statuses(validation: Validation) -> Plot:
     """The figures of each suite, or of each file of one suite, by their status."""
-    counts = validation.counts()
-    if len(counts) == 1 and len(validation.counts("file")) <= MOST_ROWS:
-        counts = validation.counts("file")
+    counts = tallies(validation, "suite")
+    if len(counts) == 1 and len(by_file := tallies(validation, "file")) <= MOST_ROWS:
+        counts = by_file
     figure, axes = canvas(len(counts) + 1)
     left = np.zeros(len(counts))
     for status, colour in _COLOURS.items():

@@ -16,6 +16,7 @@ from mcsim.measures.tree import Variable
 from mcsim.models import Model, Portfolio
 from mcsim.models.base import Paths
 from mcsim.pipeline import rows
+from mcsim.pipeline.amounts import amounts_among
 from mcsim.pipeline.answers import Answer, Answers
 from mcsim.pipeline.by_formula import solve, solver_for
 from mcsim.pipeline.pictures import tail_curve
@@ -89,6 +90,7 @@ def compare_sample(
         results=results,
         notes=(*comparison.notes, *dict.fromkeys(columns.notes), *model.all_notes()),
         effective_paths=comparison.effective_rows,
+        amounts=amounts_among(plan) if scenario.unit else (),
         tails=comparison.curves,
         sample=record,
     )

@@ -1,0 +1,64 @@
+"""How much of a report was checked, and why the rest was not."""
+
+from collections import Counter
+from typing import NamedTuple
+
+from mcsim.pipeline.records import MeasureResult
+from mcsim.pipeline.result import Result
+from mcsim.reporting.numbers import counted
+from mcsim.reporting.tables import closing_line
+
+
+class Assurance(NamedTuple):
+    """A sentence, and its colour: "good" only if every figure was checked and agrees."""
+
+    sentence: str
+    tone: str
+
+
+def added_figures(result: Result) -> list[MeasureResult]:
+    """The figures of the overview that were not also asked for, each once."""
+    asked = {row.measure for row in result.results}
+    return list({f.measure: f for f in result.overview if f.measure not in asked}.values())
+
+
+def assurance_of(result: Result) -> Assurance:
+    rows = [*result.all_results(), *added_figures(result)]
+    counts = Counter[str](row.verdict for row in rows)
+    if result.command == "exact" and counts["unchecked"] == len(rows):
+        return Assurance("Formulas only: nothing was simulated or compared.", "neutral")
+    unjudged = [
+        name
+        for name, part in (
+            ("sensitivities", result.sensitivities),
+            ("bands of uncertainty", result.uncertainty),
+            ("points of the frontier", result.frontier),
+        )
+        if part
+    ]
+    is_plain = result.command != "exact" and len(rows) == len(result.all_results())
+    sentence = closing_line(rows) if is_plain else _counted(counts)
+    sentence += f" The {' and '.join(unjudged)} have no verdict." * bool(unjudged)
+    if counts["differs"]:
+        return Assurance(sentence, "bad")
+    if counts["agrees"] == len(rows) and not unjudged:
+        return Assurance(sentence, "good")
+    return Assurance(
+        sentence, "unsure" if counts["agrees"] or counts["inconclusive"] else "neutral"
+    )
+
+
+def _counted(counts: Counter[str]) -> str:
+    total = counts.total()
+    if counts["agrees"] == total:
+        return (
+            "The figure agrees." if total == 1 else f"All {total:,} figures were checked and agree."
+        )
+    wording = {
+        "differs": ("DIFFERS from its formula", "DIFFER from their formulas"),
+        "agrees": ("was checked and agrees", "were checked and agree"),
+        "inconclusive": ("is inconclusive", "are inconclusive"),
+        "unchecked": ("was not checked", "were not checked"),
+    }
+    parts = [f"{counts[v]:,} {words[counts[v] > 1]}" for v, words in wording.items() if counts[v]]
+    return f"Of {counted(total, 'figure')}, {', '.join(parts)}."
