@@ -56,7 +56,8 @@ def _output(output):
     data = output.get("data") or {"text/plain": output["text"]}
     data = {kind: "".join(lines) for kind, lines in data.items()}
     if "image/png" in data:
-        inner = f'<img alt="The plot of the cell above" src="data:image/png;base64,{data["image/png"]}">'
+        picture = f"data:image/png;base64,{data['image/png']}"
+        inner = f'<img alt="The plot of the cell above" src="{picture}">'
     else:
         inner = data.get("text/html") or f"<pre>{html.escape(data['text/plain'])}</pre>"
     return f'<div class="output">{inner}</div>'
