@@ -6,7 +6,8 @@ PEERS := .venv-peers/bin
 .PHONY: demo test test-slow lint docs bench calibrate faults independence ordinary bounds oldest chaos
 
 demo: .venv/.installed
-	$(BIN)/mcsim run two-lines
+	$(BIN)/mcsim run insurer --seed 1 --out report.html
+	@echo "Open report.html in a browser."
 
 test: .venv/.developer
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal

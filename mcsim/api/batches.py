@@ -7,10 +7,11 @@ from collections.abc import Iterable, Mapping
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from mcsim.api.arguments import Measures, Seed, Subject, run_changes, workers_of
 from mcsim.batches.attempts import Attempts
+from mcsim.batches.display import entries_view
 from mcsim.batches.folder import opened
 from mcsim.batches.isolation import Allowance
 from mcsim.batches.runner import Runner
@@ -20,12 +21,15 @@ from mcsim.batches.summary import Entry
 from mcsim.errors import ServerFault, printable, to_stderr
 from mcsim.io.inputs import guarding_inputs
 from mcsim.io.scenarios import PathLike
-from mcsim.pipeline.result import Result, load_result
+from mcsim.pipeline.result import Result, read_result, tidy_rows
 from mcsim.simulation.cluster import WAIT_SECONDS
 from mcsim.simulation.progress import Progress, in_terminal
 
+if TYPE_CHECKING:
+    import pandas
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, repr=False)
 class Batch:
     """What became of each scenario of a batch. Index it by name to load that scenario's `Result`.
 
@@ -54,7 +58,23 @@ class Batch:
     has_summary: bool = True
 
     def __getitem__(self, name: str) -> Result:
-        return load_result(self.folder / f"{name}.json")
+        return read_result(self.folder / f"{name}.json")
+
+    def to_frame(self) -> pandas.DataFrame:
+        """A row for each scenario and measure, and one for each scenario that has no result."""
+        import pandas
+
+        rows = []
+        for entry in self.entries:
+            own = [{"note": entry.message}] if entry.message else tidy_rows(self[entry.name])
+            rows += [{"scenario": entry.name, "status": entry.status} | row for row in own]
+        return pandas.DataFrame(rows)
+
+    def __repr__(self) -> str:
+        return entries_view(self.folder, self.entries).text()
+
+    def _repr_html_(self) -> str:
+        return entries_view(self.folder, self.entries).html()
 
     @property
     def exit_status(self) -> int:

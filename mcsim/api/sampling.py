@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,10 +20,14 @@ from mcsim.io.scenarios import PathLike
 from mcsim.measures.expansion import without_cancellation
 from mcsim.measures.tree import Expression
 from mcsim.pipeline.plan import Sampling
+from mcsim.reporting.notebook import paths_view
 from mcsim.simulation.layout import Layout
 from mcsim.simulation.methods import make_sampler
 from mcsim.simulation.sample import sample_chunks
 from mcsim.spec import Spec, Whole
+
+if TYPE_CHECKING:
+    import pandas
 
 _WRITERS = {".csv": samples.write_csv, ".parquet": samples.write_parquet}
 
@@ -51,6 +55,21 @@ class Sample(dict[str, NDArray[Any]]):
     seed: int
     paths: int
     notes: list[str]
+
+    def to_frame(self) -> pandas.DataFrame:
+        """A data frame with a row for each path and a column for each output."""
+        import pandas
+
+        return pandas.DataFrame(dict(self))
+
+    def __repr__(self) -> str:
+        return paths_view(self, self.seed, self.notes).text()
+
+    def _repr_html_(self) -> str:
+        return paths_view(self, self.seed, self.notes).html()
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(repr(self))  # IPython would print any dict item by item
 
 
 class _Size(Spec):

@@ -21,7 +21,7 @@ from mcsim.errors import InputError, ServerFault
 from mcsim.io.atomic import PARTIAL_SUFFIX, write_atomically
 from mcsim.io.inputs import unguarded
 from mcsim.io.text import read_bytes
-from mcsim.pipeline.result import Result, load_result
+from mcsim.pipeline.result import Result, read_result
 from mcsim.simulation.checkpoint import Checkpoints
 from mcsim.simulation.layout import new_seed
 
@@ -96,7 +96,7 @@ class Folder:
     def stored(self, name: str) -> Result | None:
         """The result under a name, unless it is absent or damaged."""
         with suppress(InputError), unguarded():
-            return load_result(self.result_path(name))
+            return read_result(self.result_path(name))
         return None
 
     def is_free(self, name: str) -> bool:

@@ -16,7 +16,15 @@ from mcsim.reporting.tables import Table
 from mcsim.version import __version__
 
 _TITLE = "Batch"
-_WORST_FIRST = ("failed", "bad input", "differs", "inconclusive", "agrees", "unchecked")
+_WORST_FIRST = (
+    "failed",
+    "bad input",
+    "differs",
+    "inconclusive",
+    "unchecked",
+    "partly checked",
+    "agrees",
+)
 
 
 def summary_rows(folder: Path) -> Iterator[dict[str, str]]:
@@ -29,6 +37,8 @@ def summary_rows(folder: Path) -> Iterator[dict[str, str]]:
                 rows = list(group)
                 counts = Counter(row["verdict"] or row["status"] for row in rows)
                 status = min(counts, key=_WORST_FIRST.index)
+                if status == "unchecked" and counts["agrees"]:
+                    status = "partly checked"
                 summary = ", ".join(f"{count} {verdict}" for verdict, count in counts.most_common())
                 note = summary if rows[0]["status"] == "done" else rows[0]["note"]
                 own = names.get(name, name.removeprefix("'"))

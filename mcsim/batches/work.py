@@ -18,6 +18,7 @@ from mcsim.io.results import to_json
 from mcsim.io.scenarios import read_toml
 from mcsim.pipeline.run import run_scenario
 from mcsim.scenario import Scenario
+from mcsim.scenario.repair import changed_scenario
 from mcsim.simulation.checkpoint import Checkpoints
 from mcsim.simulation.provenance import provenance
 from mcsim.simulation.workers import TooLong, Workers
@@ -105,7 +106,7 @@ def _from_toml(
         changes = {**changes, "run.seed": seed()}
     if _names_a_file(table) or _names_a_file(dict(changes)):
         with prefixed(str(source)):
-            scenario = Scenario.from_dict(table, source.parent.resolve()).with_changes(changes)
+            scenario = changed_scenario(table, changes, source.parent.resolve())
             _read_files_of_cases(scenario)
         table, changes = scenario.stored(), {}
     return Work(str(source), name, table, changes)
@@ -126,8 +127,10 @@ def _names_a_file(value: Any) -> bool:
 def perform(work: Work, workers: Workers, checkpoints: Checkpoints | None = None) -> Outcome:
     """Run a scenario with all its studies. What goes wrong is its own, but for a `ServerFault`."""
     try:
-        stated = pickle.loads(work.pickled) if work.pickled else Scenario.from_dict(work.table)
-        scenario = Scenario.adopt(stated).with_changes(work.changes)
+        if work.pickled:
+            scenario = Scenario.adopt(pickle.loads(work.pickled)).with_changes(work.changes)
+        else:
+            scenario = changed_scenario(work.table, work.changes)
         runner = run_study if has_any(scenario, (*STRESSES, *SEARCHES)) else run_scenario
         result = runner(scenario, workers, checkpoints)
         text = to_json(result.model_copy(update={"work_key": work.key}))

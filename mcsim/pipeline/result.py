@@ -1,7 +1,7 @@
 """Results, as Python sees them and as JSON stores them (format 1)."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -176,11 +176,17 @@ class Result(Finding, Record):
         return any(row.verdict == "differs" for row in (*self.all_results(), *self.overview))
 
 
-def load_result(path: PathLike) -> Result:
+def read_result(path: PathLike) -> Result:
     """The result of a run or a study, from its JSON file."""
     content = read_stored(Path(path))
     with prefixed(str(path)):
         return Result(**content)
+
+
+def added_figures(result: Result) -> list[MeasureResult]:
+    """The figures of the overview that were not also asked for, each once."""
+    asked = {row.measure for row in result.results}
+    return list({f.measure: f for f in result.overview if f.measure not in asked}.values())
 
 
 def measure_row(result: MeasureResult) -> dict[str, Any]:
@@ -189,7 +195,7 @@ def measure_row(result: MeasureResult) -> dict[str, Any]:
     for name, value in result.to_dict().items():
         if name == "interval":
             row["low"], row["high"] = value or (None, None)
-        elif name not in ("methods", "refusals"):
+        elif name not in ("methods", "refusals", "topic", "name", "basis"):
             row[name] = value
     return row
 
@@ -202,13 +208,14 @@ def tidy_rows(result: Result) -> list[dict[str, Any]]:
     """
     groups: list[tuple[str, dict[str, Any], list[dict[str, Any]]]] = []
 
-    def add(name: str, keys: dict[str, Any], results: tuple[MeasureResult, ...]) -> None:
+    def add(name: str, keys: dict[str, Any], results: Sequence[MeasureResult]) -> None:
         groups.append((name, keys, [measure_row(measure) for measure in results]))
 
     if result.command == "optimise":
         add("optimum" if result.optimum else "base", result.optimum or {}, result.results)
     else:
         add("base", {}, result.results)
+    add("overview", {}, [row for row in added_figures(result) if row.verdict == "differs"])
     for case in result.cases:
         add(case.name, case.set, case.results)
         if not case.results:

@@ -3,8 +3,7 @@
 from collections import Counter
 from typing import NamedTuple
 
-from mcsim.pipeline.records import MeasureResult
-from mcsim.pipeline.result import Result
+from mcsim.pipeline.result import Result, added_figures
 from mcsim.reporting.numbers import counted
 from mcsim.reporting.tables import closing_line
 
@@ -14,12 +13,6 @@ class Assurance(NamedTuple):
 
     sentence: str
     tone: str
-
-
-def added_figures(result: Result) -> list[MeasureResult]:
-    """The figures of the overview that were not also asked for, each once."""
-    asked = {row.measure for row in result.results}
-    return list({f.measure: f for f in result.overview if f.measure not in asked}.values())
 
 
 def assurance_of(result: Result) -> Assurance:

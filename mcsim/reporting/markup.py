@@ -14,7 +14,9 @@ from mcsim.reporting.tables import Table
 TONES = {
     **dict.fromkeys(("agrees", "ok"), "good"),
     **dict.fromkeys(("differs", "fails", "failed", "bad input"), "bad"),
-    **dict.fromkeys(("inconclusive", "erratum", "on a bound", "not converged"), "unsure"),
+    **dict.fromkeys(
+        ("inconclusive", "erratum", "partly checked", "on a bound", "not converged"), "unsure"
+    ),
     **dict.fromkeys(("unchecked", "unreproducible", "inadmissible"), "neutral"),
     **dict.fromkeys(ONE_ROUTE, "unsure"),
 }

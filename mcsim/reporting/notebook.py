@@ -1,8 +1,8 @@
 """Any record or model as a notebook and a prompt show it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mcsim.fitting.records import Fit
 from mcsim.pipeline.records import Exact, MeasureResult
@@ -19,6 +19,7 @@ from mcsim.validation.formula_check import Check
 from mcsim.validation.suite_result import Validation
 
 _MOST_FIGURES = 60
+_FIRST_PATHS, _FIRST_OUTPUTS = 5, 12
 _STYLE = (
     ".mcsim .words { text-align: left } .mcsim .soft { opacity: .75; font-size: .9em } "
     ".mcsim .mark { margin-left: .35em; background: none !important } "
@@ -96,6 +97,17 @@ def _view(record: Spec) -> View:
             head = [record.title, f"amounts in {record.unit}" * bool(record.unit)]
             return View(head, [*model_tables(strict(record.model)), asked], notes=studies)
     return View([], model_tables(strict(record)))
+
+
+def paths_view(columns: Mapping[str, Any], seed: int, notes: Sequence[str]) -> View:
+    """The first paths of a sample."""
+    paths = max(map(len, columns.values()), default=0)
+    rows = [
+        {name: f"{values[path]:,.8g}" for name, values in list(columns.items())[:_FIRST_OUTPUTS]}
+        for path in range(min(paths, _FIRST_PATHS))
+    ]
+    size = f"{counted(paths, 'path')} of {counted(len(columns), 'output')}, seed {seed}"
+    return View(["", size], [Table(rows, "The first of them")], notes=notes)
 
 
 def _note(row: MeasureResult) -> list[str]:

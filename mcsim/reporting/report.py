@@ -5,9 +5,9 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from mcsim.fitting.records import Fit
-from mcsim.pipeline.result import Result
+from mcsim.pipeline.result import Result, added_figures
 from mcsim.reporting import fits, markup, overview, provenance, suite_report, tables
-from mcsim.reporting.assurance import added_figures, assurance_of
+from mcsim.reporting.assurance import assurance_of
 from mcsim.reporting.markup import banner, element
 from mcsim.reporting.studies import all_tables, study_tables
 from mcsim.validation.suite_result import Validation

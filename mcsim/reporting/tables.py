@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from mcsim.errors import listed
 from mcsim.pipeline.records import CaseMeasure, MeasureResult, OutsideSample
-from mcsim.pipeline.result import Result
+from mcsim.pipeline.result import Result, added_figures
 from mcsim.reporting.numbers import as_given, counted, rounded_to, significant
 
 _MOST_NAMED = 12
@@ -149,8 +149,7 @@ def main_tables(result: Result) -> list[Table]:
     tables = [measure_table(result, result.results, heading)]
     if approximated := [row for row in result.results if row.methods]:
         tables.append(formula_table(result, approximated, with_verdicts=False))
-    asked = {row.measure for row in result.results}
-    if wrong := [f for f in result.overview if f.verdict == "differs" and f.measure not in asked]:
+    if wrong := [row for row in added_figures(result) if row.verdict == "differs"]:
         tables.append(measure_table(result, wrong, "Figures of the report's overview that differ"))
     return tables
 

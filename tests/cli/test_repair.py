@@ -25,3 +25,7 @@ def test_set_repairs_an_invalid_file(cli):
 def test_what_is_still_wrong_is_named(cli):
     status, _, err = cli("exact", "book.toml", SLIP)
     assert (status, "book.toml: model.risks.fire.mean" in err) == (2, True)
+
+
+def test_a_batch_is_repaired_too(cli):
+    assert cli("batch", "book.toml", MEAN, SLIP, "--paths=2000", "--seed=1", "--out=out")[0] == 0

@@ -65,3 +65,14 @@ def test_long_lists_are_not_dumped():
     assert "<1,000 values>" in repr(book)
     assert "1,000 values from 0 to 999" in book._repr_html_()
     assert book != Portfolio(risks={"fire": law.model_copy(update={"values": np.arange(1, 1001)})})
+
+
+def test_a_batch_and_a_sample_are_tables(tmp_path):
+    done = mcsim.batch(["two-lines", tmp_path / "absent.toml"], tmp_path / "out", **QUICK)
+    assert "2 scenarios: 1 done, 1 bad input." in repr(done)
+    frame = done.to_frame()
+    assert frame["estimate"].dropna().tolist() == [row.estimate for row in done["two-lines"]]
+    assert frame["status"].tolist().count("bad input") == 1
+    drawn = mcsim.sample("two-lines", **QUICK)
+    assert drawn.to_frame()["total"].tolist() == drawn["total"].tolist()
+    assert all("<table" in shown._repr_html_() for shown in (done, drawn))

@@ -88,7 +88,7 @@ def _return_periods(title: str, axis: str, curves: Mapping[str, _Curve], topic: 
             axes.annotate(
                 significant(loss, 3),
                 (_MARKED_YEARS, loss),
-                (-6, 6) if place == 0 else (6, 6),
+                (-6, 6) if place == 0 else (6, -11),
                 textcoords="offset points",
                 ha="right" if place == 0 else "left",
                 color=colour,
