@@ -202,6 +202,7 @@ def main():
     parser.add_argument("--scenarios", type=int, default=200)
     parser.add_argument("--faults", type=int, default=50)
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--only", choices=["local", "dask"])
     options, is_sound = parser.parse_args(), True
     with tempfile.TemporaryDirectory() as name:
         write_scenarios((home := Path(name)) / "in", options.scenarios)
@@ -212,6 +213,8 @@ def main():
                 (Trial(home, "local"), LOCAL_FAULTS),
                 (Trial(home, "dask", dask), CLUSTER_FAULTS),
             ):
+                if options.only not in (None, trial.out.name):
+                    continue
                 found, struck = disturbed(trial, kinds, options.faults, random.Random(options.seed))
                 verdict = "the same digits" if found == truth else "OTHER DIGITS"
                 faults = ", ".join(f"{count} {fault}" for fault, count in sorted(struck.items()))

@@ -177,10 +177,18 @@ class Cluster:
             self._await_a_worker()
 
 
+def _is_worth_logging(record: logging.LogRecord) -> bool:
+    """Closing a client that is trying to reconnect cancels the try, which Dask logs as a crash."""
+    import asyncio  # only a run on a cluster pays for loading it
+
+    return not (record.exc_info and isinstance(record.exc_info[1], asyncio.CancelledError))
+
+
 def _connect(contact: Contact) -> Any:
     from distributed import Client
 
     address = contact.address
+    logging.getLogger("distributed.client").addFilter(_is_worth_logging)
     try:
         return Client(
             address, timeout=_CONNECT_SECONDS, set_as_default=False, security=contact.security
