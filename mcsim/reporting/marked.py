@@ -8,6 +8,7 @@ from mcsim.reporting.numbers import exponent, rounded_to, significant
 from mcsim.reporting.tables import half_width
 
 _DIGITS = 4
+_VAGUE = 0.25  # of the formula's value
 _FIXED_PLACES = range(-8, 12)
 
 
@@ -20,18 +21,21 @@ class Marked(str):
 
 def last_place(rows: Iterable[MeasureResult]) -> int | None:
     """The power of ten to which figures that stand together are rounded, so that they line up."""
-    largest = max(rows, key=lambda row: abs(row.value or 0), default=None)
-    if largest is None or not largest.value:
+    known = sorted((abs(row.value), half_width(row) or 0) for row in rows if row.value)
+    if not known:
         return None
-    size = abs(largest.value)
-    size *= 10 if (half_width(largest) or 0) > size / 10 else 1  # a rough figure loses a digit
-    place = exponent(size) - _DIGITS + 1
+    (largest, error), (middle, _) = known[-1], known[len(known) // 2]
+    is_rough = error > largest / 10
+    place = min(exponent(largest) + is_rough, exponent(middle) + 1) - _DIGITS + 1
     return place if place in _FIXED_PLACES else None
 
 
 def marked(row: MeasureResult, place: int | None = None) -> Marked:
     """Rounded to a `place`, with its error rounded up; without one, as far as the error allows."""
     error = half_width(row)
+    if row.verdict == "agrees" and row.exact is not None and (error or 0) > _VAGUE * abs(row.exact):
+        # So vague an estimate agrees with much, and a tick must not stand beside a far-off number.
+        error, row = row.exact_error, row.model_copy(update={"estimate": None})
     if row.value is None:
         cell = Marked("not known")
     elif place is None:

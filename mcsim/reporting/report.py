@@ -15,6 +15,7 @@ from mcsim.validation.suite_result import Validation
 if TYPE_CHECKING:
     from mcsim.reporting.plots.canvas import Plot
 
+_LETTERS_IN_HALF_A_PAGE = 40
 _HOW_TO_READ = (
     "Each measure is found by simulation and, where one exists, by formula. It agrees if the "
     "difference is within their errors; at most one report in 1,000 raises a false alarm. The "
@@ -82,26 +83,38 @@ def _opening(result: Result) -> Iterator[str]:
     if overview.is_book(result):
         yield element("p", overview.capital_meaning(result), "soft")
         yield markup.key_to_marks(f.verdict for f in result.overview)
+        unknown = [f for f in result.overview if f.topic == "capital" and f.interval is None]
+        yield from (element("p", note) for note in tables.grouped_notes(unknown))
     yield from (element("p", note) for note in result.notes)
 
 
 def _book(result: Result, plots: dict[str, "Plot"]) -> Iterator[str]:
     unit = f", in {result.unit}" if result.unit else ""
     periods = [
-        f"<div>{_picture(plots[topic])}{''.join(markup.table(table))}</div>"
+        (_picture(plots[topic]), table)
         for topic in overview.PERIODS
         if (table := overview.period_table(result, topic)).rows and topic in plots
     ]
-    if periods:
-        yield from markup.section(f"Return periods{unit}", _grid(periods))
+    if len(periods) == 1:
+        yield from markup.section(f"Return periods{unit}", _beside(*periods[0]))
+    elif periods:
+        columns = (f"<div>{picture}{''.join(markup.table(own))}</div>" for picture, own in periods)
+        yield from markup.section(f"Return periods{unit}", _grid(columns))
     if (parts := overview.allocation_table(result)).rows:
         picture = _picture(plots["allocation"], with_title=False)
-        body = _grid([picture, f"<div>{''.join(markup.table(parts))}</div>"])
-        yield from markup.section(f"Who uses the capital{unit}", body)
+        yield from markup.section(f"Who uses the capital{unit}", _beside(picture, parts))
     if (treaties := overview.treaty_table(result)).rows:
         heading = f"What each treaty costs and saves{unit}"
         yield from markup.section(heading, markup.table(treaties))
         yield _picture(plots["programme"])
+
+
+def _beside(picture: str, table: tables.Table) -> list[str]:
+    """The table goes below the picture if half a page is too narrow for it."""
+    cells = list(markup.table(table))
+    if max(sum(map(len, row.values())) for row in table.rows) > _LETTERS_IN_HALF_A_PAGE:
+        return [picture, *cells]
+    return _grid([picture, f"<div>{''.join(cells)}</div>"])
 
 
 def _added(result: Result) -> Iterator[str]:

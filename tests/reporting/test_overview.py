@@ -12,6 +12,7 @@ from mcsim.distributions import Gamma
 from mcsim.models import Insurer, Line
 from mcsim.reinsurance import QuotaShare, StopLoss
 from mcsim.reporting.assurance import assurance_of
+from mcsim.reporting.marked import marked
 from tests.reporting.browser import browser_page, cut_off
 
 QUICK = {"paths": 20_000, "seed": 1, "workers": 1, "progress": False}
@@ -92,6 +93,13 @@ def test_a_figure_of_the_overview_can_differ(monkeypatch):
     assert (result[0].verdict, result.differs) == ("agrees", True)
     assert "mean(gross)" in str(result)
     assert assurance_of(result).tone == "bad"
+
+
+def test_no_tick_stands_beside_a_far_off_estimate():
+    """A quantile at the edge of an atom may be estimated on either side of it."""
+    torn = mcsim.MeasureResult(measure="", estimate=80, interval=(5, 80), exact=5, verdict="agrees")
+    assert marked(torn, -1) == "5.0"
+    assert marked(torn.model_copy(update={"interval": (79, 81), "exact": 80.5}), -1) == "80.0"
 
 
 def test_gross_and_net_share_one_plot(insurer):

@@ -109,6 +109,7 @@ def _return_periods(title: str, axis: str, curves: Mapping[str, _Curve], topic: 
         fontsize=8,
     )
     log_scale(axes, "x")
+    axes.margins(y=0.1)
     if topic:
         axes.set_xticks(sorted({n for curve in curves.values() for n in curve.years}))
         axes.tick_params(axis="x", which="minor", length=0)
