@@ -87,6 +87,10 @@ class _Verbatim(str):
 
 def abridged(value: Any) -> Any:
     """For a `repr`: a long list or a large matrix by its size alone."""
+    if isinstance(value, dict):
+        return {key: abridged(item) for key, item in value.items()}
+    if isinstance(size := getattr(value, "size", None), int) and hasattr(value, "dtype"):
+        return _Verbatim(f"<{size:,} values>") if size > _LONGEST_REPR else value
     if not isinstance(value, list | tuple):
         return value
     count = sum(len(item) if isinstance(item, list | tuple) else 1 for item in value)

@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -29,6 +29,9 @@ from mcsim.pipeline.records import (
     row_of,
 )
 from mcsim.version import __version__
+
+if TYPE_CHECKING:
+    import pandas
 
 
 class Result(Finding, Record):
@@ -170,6 +173,12 @@ class Result(Finding, Record):
         """The scenario's unit if this measure is an amount, and else nothing."""
         return self.unit if measure in self.amounts else ""
 
+    def overview_frame(self) -> "pandas.DataFrame":
+        """A data frame with a row for each figure of the `overview`."""
+        import pandas
+
+        return pandas.DataFrame(overview_rows(self))
+
     @property
     def differs(self) -> bool:
         """Whether any verdict is `differs`, those of the `overview` included."""
@@ -198,6 +207,14 @@ def measure_row(result: MeasureResult) -> dict[str, Any]:
         elif name not in ("methods", "refusals", "topic", "name", "basis"):
             row[name] = value
     return row
+
+
+def overview_rows(result: Result) -> list[dict[str, Any]]:
+    """A row for each figure of the overview, led by where it stands."""
+    return [
+        {"topic": figure.topic, "name": figure.name, "basis": figure.basis} | measure_row(figure)
+        for figure in result.overview
+    ]
 
 
 def tidy_rows(result: Result) -> list[dict[str, Any]]:

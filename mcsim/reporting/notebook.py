@@ -21,6 +21,8 @@ from mcsim.validation.suite_result import Validation
 _MOST_FIGURES = 60
 _FIRST_PATHS, _FIRST_OUTPUTS = 5, 12
 _STYLE = (
+    ".mcsim td, .mcsim th { padding: .25em .6em; text-align: right } "
+    ".mcsim h5 { font-size: 1em; margin: 1em 0 .3em } "
     ".mcsim .words { text-align: left } .mcsim .soft { opacity: .75; font-size: .9em } "
     ".mcsim .mark { margin-left: .35em; background: none !important } "
     ".mcsim .badge { padding: .1em .5em; border-radius: 1em; white-space: nowrap } "

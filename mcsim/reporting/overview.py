@@ -54,7 +54,10 @@ def headlines(result: Result) -> list[Headline]:
     if is_book(result):
         return list(_of_book(result))
     found = (result.reverse or {}) | (result.optimum or {})
-    keys = [Headline(key, Marked(f"{value:,.6g}")) for key, value in found.items()]
+    keys = [
+        Headline(key.removeprefix("model."), Marked(f"{value:,.6g}"))
+        for key, value in found.items()
+    ]
     rows = [r for r in result.results if r.value is not None and not r.measure.startswith("law(")]
     rows.sort(key=lambda row: not any(word in row.measure for word in _CAPITAL_WORDS))
     measures = [Headline(r.measure, marked(r), result.unit_of(r.measure)) for r in rows]

@@ -62,7 +62,7 @@ def _result(result: Result) -> Iterator[str]:
         yield from (piece for table in studies for piece in markup.table(table))
     if overview.is_book(result):
         yield from _book(result, {plot.topic: plot for plot in plots})
-    yield element("h2", "The measures that were asked for")
+    yield element("h2", "The measures" + " that were asked for" * overview.is_book(result))
     yield from (piece for table in own for piece in markup.table(table))
     yield from (element("p", remark, "soft") for remark in tables.remarks(result))
     if result.command != "exact":

@@ -11,7 +11,7 @@ from openpyxl.utils import get_column_letter
 
 from mcsim.errors import printable
 from mcsim.fitting.records import Fit
-from mcsim.pipeline.result import Result, measure_row
+from mcsim.pipeline.result import Result, overview_rows
 from mcsim.reporting.assurance import assurance_of
 from mcsim.reporting.parameters import described, key_rows
 from mcsim.reporting.rows import rows_of
@@ -43,10 +43,7 @@ def _sheets(record: Result | Validation | Fit) -> dict[str, Rows]:
     sheets: dict[str, Rows] = {"results": rows_of(record)}
     if isinstance(record, Result):
         facts.append(("checked", assurance_of(record).sentence))
-        sheets["overview"] = [
-            {"topic": f.topic, "name": f.name, "basis": f.basis} | measure_row(f)
-            for f in record.overview
-        ]
+        sheets["overview"] = overview_rows(record)
     sheets["run"] = [
         {"key": key, "value": value} for key, value in facts if value not in (None, "")
     ]

@@ -45,7 +45,8 @@ def test_the_parts_add_up_to_the_capital(insurer, basis):
     parts = on(insurer, "allocation", basis)
     assert {"homes", "commercial", "motor"} <= parts.keys()
     whole = on(insurer, "capital", basis)[""]
-    assert sum(part.estimate for part in parts.values()) == pytest.approx(whole.estimate)
+    frame = insurer.overview_frame().query(f"topic == 'allocation' and basis == '{basis}'")
+    assert frame["estimate"].sum() == pytest.approx(whole.estimate)
 
 
 def test_the_costs_add_up_to_the_fall_in_the_result(insurer):
@@ -160,9 +161,6 @@ def test_a_workbook_keeps_text_as_text(insurer, tmp_path):
 
 
 def test_the_first_screen_has_the_capital_and_the_report_prints(insurer, tmp_path):
-    names = [f"a_line_of_business_with_a_long_name_{k}" for k in range(30)]
-    lines = dict.fromkeys(names, small_book(1e9).lines["motor"])
-    large = Insurer(lines=lines, treaties={names[0] + "_qs": QuotaShare(share=0.1, on=names[:9])})
     with browser_page() as page:
         page.goto(mcsim.report(insurer, tmp_path / "r.html").as_uri())
         for width, height in ((1280, 720), (360, 640)):
@@ -181,6 +179,14 @@ def test_the_first_screen_has_the_capital_and_the_report_prints(insurer, tmp_pat
         pages = len(re.findall(rb"/Type\s*/Page\b", page.pdf(format="A4")))
         assert 3 <= pages <= 6
         assert cut_off(page) == []
+
+
+@pytest.mark.slow
+def test_long_names_and_huge_amounts_fit_the_page(tmp_path):
+    names = [f"a_line_of_business_with_a_long_name_{k}" for k in range(30)]
+    lines = dict.fromkeys(names, small_book(1e9).lines["motor"])
+    large = Insurer(lines=lines, treaties={names[0] + "_qs": QuotaShare(share=0.1, on=names[:9])})
+    with browser_page() as page:
         result = mcsim.run(large, "mean(net)", **QUICK | {"paths": 2000})
         page.goto(mcsim.report(result, tmp_path / "large.html").as_uri())
         assert cut_off(page) == []
