@@ -177,7 +177,8 @@ ONE_OF_EACH_KIND = (
 def test_the_routes_share_only_what_is_listed(names, capsys):
     status, table = independence.main(names), capsys.readouterr().out
     assert status == 0, table
-    assert "| 0 |" not in table, "an entry is no longer needed"
+    if not names:  # some entries are reached only by the literature's cases
+        assert "| 0 |" not in table, "an entry is no longer needed"
 
 
 def test_a_formula_that_borrows_from_the_sampler_would_show(monkeypatch):

@@ -70,6 +70,7 @@ def by_hand(model, treaties, year, has_failed):
         premium = terms.get("premium", 0)
         if terms["type"] == "quota_share":
             premium = terms["share"] * sum(model.lines[k].premium for k in terms.get("on", LINES))
+            values[f"{name}.commission"] = premium * terms["commission"]
         for price in terms.get("reinstatements", ()):
             premium *= 1 + price * min(used[name] / terms["limit"], 1)
         values[f"{name}.premium"] = premium
