@@ -285,6 +285,9 @@ class Tagged(Spec):
 
     def model_post_init(self, context: Any, /) -> None:
         super().model_post_init(context)
+        # Pydantic 2.12 leaves this unset after `model_construct`, and then cannot pickle.
+        private = "__pydantic_private__"
+        object.__setattr__(self, private, getattr(self, private, None))
         for name, value in vars(self).items():
             if isinstance(value, dict):
                 vars(self)[name] = ReadOnlyDict(value)

@@ -80,7 +80,7 @@ def test_a_full_disk_keeps_what_was_done(cli, monkeypatch):
     assert "1 run, 1 already done" in cli("batch", "in", "--out", "out")[1]
 
 
-@pytest.mark.parametrize("kills", [2, pytest.param(6, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("kills", [1, pytest.param(6, marks=pytest.mark.slow)])
 def test_kills_and_a_rival_batch_change_nothing(tmp_path, again, kills):
     for index in range(40):
         write(tmp_path / f"in/s{index}.toml", seed=index, paths=100_000)

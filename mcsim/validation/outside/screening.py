@@ -63,7 +63,8 @@ def copies(head: Array, mixed: Array, ours: Array, rows: int) -> float:
     """
     size = min(len(mixed), len(ours))
     theirs, model = _hashes(mixed[:size]), _hashes(ours[:size])
-    unseen = theirs[~np.isin(theirs, model)], model[~np.isin(model, theirs)]
+    # The other kind of search overflows on large unsigned numbers in NumPy 2.0.
+    unseen = [a[~np.isin(a, b, kind="sort")] for a, b in ((theirs, model), (model, theirs))]
     by_value = _excess(*unseen) * (rows - 1) / (size - 1) if len(unseen[0]) > size / 100 else 0.0
     own = _hashes(head)
     stirred = stream(0, Purpose.SCRAMBLE, 1).permutation(own)

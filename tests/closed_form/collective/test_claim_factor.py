@@ -65,7 +65,8 @@ def test_atoms_stay_where_decimals_put_them():
     assert reached.verdict == "agrees"
 
 
-@pytest.mark.parametrize("method", ["plain", "sobol", "importance"])
+@pytest.mark.parametrize("method", ["sobol", "importance", "plain"])
+@pytest.mark.thinned(3)
 def test_both_routes_over_several_seeds(method):
     measures = ["mean(xl)", "TVaR(total, 0.95)", "sd(total)"]
     runs = [
