@@ -10,6 +10,7 @@ import sys
 import threading
 from collections.abc import Sequence
 from types import FrameType
+from typing import TextIO
 
 from mcsim.cli.parser import build_parser
 from mcsim.errors import InputError, RunError, to_stderr
@@ -52,7 +53,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         number = signal.SIGTERM if isinstance(stop, _Terminated) else signal.SIGINT
         return _fail("interrupted", 128 + number)
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # the reader has left
+        _discard(sys.stdout)  # the reader has left
         return FAILED
     except Exception as error:
         if os.environ.get("MCSIM_TRACEBACK"):
@@ -67,7 +68,11 @@ def _drop_what_cannot_be_written() -> None:
         try:
             stream.flush()
         except OSError:
-            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+            _discard(stream)
+
+
+def _discard(stream: TextIO) -> None:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def _fail(message: str, status: int) -> int:

@@ -75,18 +75,15 @@ def _labels(table: Table, column: str, notes: list[str]) -> tuple[list[str], Cod
     vocabulary = Vocabulary()
     codes = table.labels(column, vocabulary)
     limits.at_most(len(vocabulary.names), limits.LINES, "lines", "by")
-    first: dict[str, str] = {}
-    commonest_first = np.argsort(
-        -np.bincount(codes, minlength=len(vocabulary.names)), kind="stable"
-    )
-    for label in vocabulary.names:
-        first.setdefault(name_key(label), "")
-    for label in (vocabulary.names[k] for k in commonest_first):
-        first[name_key(label)] = first[name_key(label)] or label
-        if (known := first[name_key(label)]) != label:
+    uses = np.bincount(codes, minlength=len(vocabulary.names))
+    keys, commonest = [*map(name_key, vocabulary.names)], dict[str, str]()
+    for k in np.argsort(-uses, kind="stable"):
+        label = vocabulary.names[k]
+        if (known := commonest.setdefault(keys[k], label)) != label:
             notes.append(f"The rows of {shown(label)} count as {shown(known)}.")
-    places = [list(first).index(name_key(label)) for label in vocabulary.names]
-    return list(first.values()), np.array(places, np.int32)[codes]
+    lines = list(dict.fromkeys(keys))
+    places = np.array([lines.index(key) for key in keys], np.int32)
+    return [commonest[key] for key in lines], places[codes]
 
 
 def _add_line(book: _Book, label: str, name: str, own: Levelled, families: Sequence[str]) -> None:

@@ -45,7 +45,7 @@ class Margin:
         self.cuts: dict[float, float] = {}
         """The thresholds at which pairs are compared, by their levels."""
 
-        self._below: list[Trial] = []
+        self._below: Trial | None = None
         self._units = ""
         if is_flag:
             self.cuts = dict.fromkeys(_CUT_LEVELS, 0.5)
@@ -79,12 +79,12 @@ class Margin:
         # One impossible value is lost in the rounding of a chance near 1, but not of one near 0.
         floor = placed_above(0.0 if values[0] >= 0 else 2 * values[0] - values[-1], -1)
         event = tree.Not(tree.Exceeds(variable, Constant(floor)))
-        self._below = [_trial(f"prob({variable} < {floor * (abs(floor) > 1e-200) + 0:.6g})", event)]
+        self._below = _trial(f"prob({variable} < {floor * (abs(floor) > 1e-200) + 0:.6g})", event)
         self._units = _units_hint(theirs.values(variable), values)
 
     @property
     def trials(self) -> list[Trial]:
-        return [*self.points.values(), *self._below]
+        return [*self.points.values(), *filter(None, [self._below])]
 
     def event(self, x: float) -> Event:
         """The event of one of its points."""
@@ -99,9 +99,9 @@ class Margin:
             chances = [t.reference for t, j in judged if j.verdict == "agrees" and t.reference]
             depth = f", down to {min(chances):.2g}" if chances else ""
             return _row(self.text, judged, f"compared at {{}} of its probabilities{depth}")
-        if all(any(trial is own for own in self._below) for trial in failed):
+        if failed[0] is self._below:  # it comes last, so nothing else has failed
             return _row(self.text, judged, f"some values are too low: {_described(failed[0])}")
-        failed = [trial for trial in failed if all(trial is not own for own in self._below)]
+        failed = [trial for trial in failed if trial is not self._below]
         places = listed(dict.fromkeys(_part(trial) for trial in failed))
         tails = [t.reference or 0.0 for t in failed if _part(t) == "the upper tail"]
         if tails and min(tails) > 0:
