@@ -13,7 +13,7 @@ from mcsim.reporting.parameters import described, model_tables
 from mcsim.reporting.studies import all_tables, settings
 from mcsim.reporting.tables import Table
 from mcsim.scenario import Scenario
-from mcsim.scenario.scenario import strict
+from mcsim.scenario.strict_json import as_json
 from mcsim.spec import Spec
 from mcsim.validation.formula_check import Check
 from mcsim.validation.suite_result import Validation
@@ -97,8 +97,8 @@ def _view(record: Spec) -> View:
             studies = [f"{key}: {described(names)}" for key in ("stress", "sweep")
                        if (names := list(getattr(record, key)))]  # fmt: skip
             head = [record.title, f"amounts in {record.unit}" * bool(record.unit)]
-            return View(head, [*model_tables(strict(record.model)), asked], notes=studies)
-    return View([], model_tables(strict(record)))
+            return View(head, [*model_tables(as_json(record.model)), asked], notes=studies)
+    return View([], model_tables(as_json(record)))
 
 
 def paths_view(columns: Mapping[str, Any], seed: int, notes: Sequence[str]) -> View:

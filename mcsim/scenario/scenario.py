@@ -27,8 +27,9 @@ from mcsim.scenario.settings import (
     Sensitivities,
     Tail,
 )
+from mcsim.scenario.strict_json import as_json
 from mcsim.scenario.uncertainty import Uncertainty
-from mcsim.spec import Number, Spec, StoredData, SubclassKeys, as_tables
+from mcsim.spec import Number, Spec, StoredData, add_data, as_tables
 
 
 class Scenario(Tabular, Spec):
@@ -233,46 +234,20 @@ class Scenario(Tabular, Spec):
         table = keys.changed({"model": self.model}, changes)
         with reading_from(self._folder, self._all_data()), located("model"):
             model = Model.from_dict(table.get("model"))
-        _merge(self._stored, model.data_used())
+        add_data(self._stored, model.data_used())
         return model
 
     def _all_data(self) -> StoredData:
-        return _merge({file: dict(c) for file, c in self._stored.items()}, self.model.data_used())
+        return add_data(add_data({}, self._stored), self.model.data_used())
 
     def stored(self) -> dict[str, Any]:
         """All that it takes to run again, data included, in the types of strict JSON."""
         data = self._all_data()
         table = {k: v for k, v in self.to_dict().items() if getattr(self, k) not in ({}, ())}
-        return {key: strict(value) for key, value in table.items()} | (
+        return {key: as_json(value) for key, value in table.items()} | (
             {"data": data} if data else {}
         )
 
 
 class _StoredData(Spec):
     columns: dict[str, dict[str, list[Any]]]
-
-
-def _merge(data: StoredData, more: StoredData) -> StoredData:
-    for file, columns in more.items():
-        data.setdefault(file, {}).update(columns)
-    return data
-
-
-def strict(value: Any) -> Any:
-    """In the types of strict JSON: infinity is spelt out, and a Python object only named."""
-    if isinstance(value, Spec):
-        return strict(value.to_dict())
-    if isinstance(value, SubclassKeys) and value.subclass is not Function:
-        own = {} if value.subclass.in_files else {"type": strict(value.subclass)}
-        return {key: strict(item) for key, item in value.items()} | own
-    if isinstance(value, Mapping):
-        return {str(key): strict(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [strict(item) for item in value]
-    if isinstance(value, float):
-        return value if value - value == 0 else str(value)
-    if value is None or isinstance(value, str | int):
-        return value
-    if hasattr(value, "tolist"):
-        return strict(value.tolist())
-    return f"<Python {getattr(value, '__qualname__', type(value).__name__)}>"

@@ -18,8 +18,8 @@ from mcsim.pipeline.answers import Answer
 from mcsim.pipeline.records import Case, CaseMeasure
 from mcsim.pipeline.verdict import Reference, judge
 from mcsim.scenario import Scenario, keys
-from mcsim.scenario.scenario import strict
 from mcsim.scenario.settings import Steps
+from mcsim.scenario.strict_json import as_json
 from mcsim.simulation.estimate import Estimate, calculate
 from mcsim.studies.experiment import BOTH, Changes, Experiment, check_keys
 
@@ -95,7 +95,7 @@ def run_cases(
     """Each case by both routes. `significance` is the false-alarm rate of one comparison."""
     found = experiment.many([variant.changes for variant in variants], [f.text for f in base], BOTH)
     for variant, answers in zip(variants, found, strict=True):
-        case = Case(name=variant.name, kind=variant.kind, set=strict(variant.changes))
+        case = Case(name=variant.name, kind=variant.kind, set=as_json(variant.changes))
         if not isinstance(answers, InputError):
             pairs = zip(answers, base, strict=True)
             results = tuple(

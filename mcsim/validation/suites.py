@@ -14,8 +14,8 @@ from mcsim.pipeline.plan import Plan, Sampling, questions_on
 from mcsim.pipeline.run import answer
 from mcsim.pipeline.verdict import Judgement, judge
 from mcsim.scenario import Scenario
-from mcsim.scenario.scenario import strict
 from mcsim.scenario.settings import Expected, Figure
+from mcsim.scenario.strict_json import as_json
 from mcsim.simulation.layout import fresh_seed
 from mcsim.simulation.workers import Workers
 from mcsim.validation.suite_result import FigureResult, SourceFile, Status, Validation
@@ -81,7 +81,7 @@ def validate_files(files: Sequence[SuiteFile], seed: int, workers: Workers) -> V
         found.update(results)
     figures = tuple(found[position] for position in range(count))
     sources = tuple(
-        SourceFile(name=name, title=s.title, citation=s.source, model=strict(s.model))
+        SourceFile(name=name, title=s.title, citation=s.source, model=as_json(s.model))
         for _, name, s in files
     )
     seconds = round(time.perf_counter() - start, 3)
@@ -116,7 +116,7 @@ def _judge_group(
             printed=str(expected.value) if expected else None,
             status="unreproducible",
             note=figure.unreproducible,
-            set=strict(figure.set) or None,
+            set=as_json(figure.set) or None,
         )
         if figure.measure:
             command = _command(file, figure, [q.text for q in questions], sampling)
@@ -129,7 +129,7 @@ def _judge_group(
 def _command(file: str, figure: Figure, measures: Sequence[str], sampling: Sampling | None) -> str:
     """What gives both routes of one figure again, on the same paths."""
     words = ["mcsim", "run" if sampling else "exact", file]
-    words += [f"--set={key}={toml_value(strict(value))}" for key, value in figure.set.items()]
+    words += [f"--set={key}={toml_value(as_json(value))}" for key, value in figure.set.items()]
     # The other methods suit their paths to every measure that shares them.
     is_alone = sampling is None or sampling.method in ("plain", "sobol")
     words += [f"--measure={m}" for m in ([figure.measure] if is_alone else dict.fromkeys(measures))]
