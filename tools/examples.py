@@ -14,6 +14,8 @@ from mcsim.cli import main
 from mcsim.cli.parser import build_parser
 from mcsim.io.scenarios import read_toml
 
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="(.*?)")?\n(.*?)^```$', re.DOTALL | re.MULTILINE)
 FILE_NAME = re.compile(r"# ([\w/-]+\.toml)\n")
 

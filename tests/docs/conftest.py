@@ -1,3 +1,36 @@
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[2]
+
+
+def lend_compiled_loops(site):
+    """Spares compiling them again. Some versions of Numba know a source by its time."""
+    for index in (ROOT / "mcsim").rglob("*.nbi"):
+        name = index.name.partition(".")[0]
+        source = index.parent.with_name(f"{name}.py")
+        if (installed := site / source.relative_to(ROOT)).exists():
+            shutil.copystat(source, installed)
+            (cache := installed.with_name("__pycache__")).mkdir(exist_ok=True)
+            for file in (index, *index.parent.glob(f"{index.stem}.*.nbc")):
+                shutil.copy(file, cache)
+
+
+@pytest.fixture(scope="session")
+def site(tmp_path_factory):
+    """A folder into which pip has installed the wheel that it built from this clone."""
+    folder = tmp_path_factory.mktemp("site")
+    offline = ["--no-index", "--no-deps", "--no-build-isolation", "--no-compile", "--quiet"]
+    command = [sys.executable, "-m", "pip", "install", *offline, "--target", folder, ROOT]
+    subprocess.run(command, check=True)
+    lend_compiled_loops(folder)
+    return folder
+
+
 def pytest_collection_modifyitems(items):
     """The installed wheel borrows the loops that other tests have compiled, so it comes last."""
     items.sort(key=lambda item: "site" in item.fixturenames)

@@ -3,8 +3,6 @@
 import json
 import multiprocessing
 import re
-import shutil
-import subprocess
 import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor
@@ -12,6 +10,7 @@ from pathlib import Path
 
 import examples
 import pytest
+from examples import PAGES
 
 from mcsim import limits
 from mcsim.io import bundled
@@ -19,30 +18,6 @@ from mcsim.io.scenarios import read_toml, scenario_files
 
 ROOT = Path(__file__).parents[2]
 NOTEBOOKS = sorted((ROOT / "docs/notebooks").glob("*.ipynb"))
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
-
-
-def lend_compiled_loops(site):
-    """Spares compiling them again. Some versions of Numba know a source by its time."""
-    for index in (ROOT / "mcsim").rglob("*.nbi"):
-        name = index.name.partition(".")[0]
-        source = index.parent.with_name(f"{name}.py")
-        if (installed := site / source.relative_to(ROOT)).exists():
-            shutil.copystat(source, installed)
-            (cache := installed.with_name("__pycache__")).mkdir(exist_ok=True)
-            for file in (index, *index.parent.glob(f"{index.stem}.*.nbc")):
-                shutil.copy(file, cache)
-
-
-@pytest.fixture(scope="session")
-def site(tmp_path_factory):
-    """A folder into which pip has installed the wheel that it built from this clone."""
-    folder = tmp_path_factory.mktemp("site")
-    offline = ["--no-index", "--no-deps", "--no-build-isolation", "--no-compile", "--quiet"]
-    command = [sys.executable, "-m", "pip", "install", *offline, "--target", folder, ROOT]
-    subprocess.run(command, check=True)
-    lend_compiled_loops(folder)
-    return folder
 
 
 @pytest.fixture(scope="session")
@@ -79,11 +54,11 @@ def test_a_wrong_example_fails(name, text, reader, tmp_path):
         reader(examples.run, tmp_path / name, tmp_path)
 
 
-def test_only_a_command_that_needs_a_cluster_is_left_unrun():
+def test_no_command_hides_in_a_block_of_text():
     for page in PAGES:
         for language, _, code in examples.BLOCK.findall(page.read_text()):
-            if language in ("sh", "text") and re.search(r"^(\$ )?mcsim ", code, re.MULTILINE):
-                assert "--scheduler" in code or "SBATCH" in code, f"{page.name}: {code}"
+            is_command = re.search(r"^(\$ )?mcsim ", code, re.MULTILINE)
+            assert not (language == "text" and is_command), f"{page.name}: {code}"
 
 
 def test_the_errata_page_names_every_file_that_has_any():
