@@ -14,9 +14,9 @@ from mcsim.api.arguments import Measures, Seed, Subject, scenario_of, workers_of
 from mcsim.errors import InputError, shown
 from mcsim.io.checksum import checksum
 from mcsim.io.tables.files import open_stream
-from mcsim.io.tables.form import FileForm
+from mcsim.io.tables.form import FileForm, layout_keys
 from mcsim.io.tables.frames import FrameReader, is_frame
-from mcsim.io.tables.table import Reader
+from mcsim.io.tables.reader import Reader
 from mcsim.pipeline.result import Result
 from mcsim.simulation.sample import WEIGHT
 from mcsim.spec import Spec
@@ -77,7 +77,7 @@ def compare(
         Whether to show progress on standard error.
     **form : dict
         How to read a file that leaves doubt: `sheet`, `header_row`, `last_row`, `separator`,
-        `decimal`, `encoding` and `summary_rows`.
+        `decimal`, `encoding` and `summary_rows`. Data in Python take `last_row` and `summary_rows`.
 
     Returns
     -------
@@ -106,10 +106,10 @@ def compare(
         likely = [*subject.model.outputs(), *renamed.values(), *filter(None, [weights])]
         reader, digest = open_stream(Path(sample), likely, how), checksum(Path(sample))
     else:
-        for key in how.to_dict():
+        for key in layout_keys(how):
             raise InputError("is for a file, and the sample is none", key)
         data = _named_columns(sample) | ({WEIGHT: weights} if has_own_weights else {})
-        reader, digest = FrameReader(_of_one_length(data)), None
+        reader, digest = FrameReader(_of_one_length(data), how), None
     with workers_of(workers, scheduler, progress) as pool:
         header = WEIGHT if has_own_weights else weights
         return compare_sample(subject, reader, renamed, header, pool, digest, how)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from mcsim.api.arguments import workers_of
-from mcsim.errors import InputError, prefixed, printable
+from mcsim.errors import InputError, listed, prefixed, printable
 from mcsim.fitting.claims import fit_claims
 from mcsim.fitting.couples import fit_couples
 from mcsim.fitting.lines import fit_lines
@@ -20,7 +20,7 @@ from mcsim.io.atomic import check_writable, write_atomically
 from mcsim.io.results import to_json
 from mcsim.io.scenarios import PathLike
 from mcsim.io.tables.files import read_table
-from mcsim.io.tables.form import FileForm
+from mcsim.io.tables.form import FileForm, layout_keys
 from mcsim.io.tables.frames import table_of
 from mcsim.io.tables.table import Table
 from mcsim.io.toml_writer import to_toml
@@ -38,7 +38,6 @@ _WRITERS = {
     ".json": to_json,
     ".html": to_html,
 }
-_MOST_NAMES_LISTED = 30
 
 
 def fit(
@@ -84,7 +83,8 @@ def fit(
 
     For claims, name the `columns`. For couples, name the `ages`, the `deaths` and the years
     `observed`. Several names are a list, or one string with commas. The arguments from `sheet` to
-    `date_order` settle a file that could be read in two ways.
+    `date_order` settle a file that could be read in two ways; `last_row`, `summary_rows` and
+    `date_order` serve for data in Python too.
 
     Parameters
     ----------
@@ -228,15 +228,15 @@ def _table(data: Any, request: Request, form: FileForm) -> tuple[Table, Request]
     wanted = request.columns_read if is_named else []
     if is_file:
         table = read_table(Path(data), wanted, form)
-    elif keys := form.to_dict():
-        raise InputError("is for files, not for data in Python", next(iter(keys)))
+    elif keys := layout_keys(form):
+        raise InputError("is for files, not for data in Python", keys[0])
     else:
-        table = table_of(data, wanted, request.columns)
+        table = table_of(data, wanted, request.columns, form)
     if is_named:
         return table, request
     names = [name for name in table.columns if name not in request.side_columns]
     if not names or (is_file and len(names) > 1):
-        listed = ", ".join(list(table.columns)[:_MOST_NAMES_LISTED])
-        raise InputError(f"{table.source}: name the columns to fit (--columns), among {listed}")
+        known = listed(table.columns)
+        raise InputError(f"{table.source}: name the columns to fit (--columns), among {known}")
     named = request.model_copy(update={"columns": names})
     return _table(data, named, form) if request.side_columns else (table, named)

@@ -13,8 +13,8 @@ from mcsim.io.tables.frames import FrameReader, is_frame
 from mcsim.io.tables.header import name_key
 from mcsim.io.tables.labels import Vocabulary, label_of
 from mcsim.io.tables.numbers import is_blank, looks_like_number
+from mcsim.io.tables.reader import Reader
 from mcsim.io.tables.source import DataFile
-from mcsim.io.tables.table import Reader
 from mcsim.numerics.arrays import Array
 from mcsim.spec import Names, NonNegative, Number, StoredData
 
@@ -127,7 +127,7 @@ def _read(reader: Reader) -> tuple[list[str], Array]:
     keys = [
         name if name and across.count(name) == 1 else str(k + 1) for k, name in enumerate(across)
     ]
-    [table] = reader.pieces({key: place for place, key in enumerate(keys)})
+    table = reader.whole({key: place for place, key in enumerate(keys)})
     has_row_labels = not all(is_blank(c) or looks_like_number(c) for c in table.columns[keys[0]])
     down = across
     if has_row_labels:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mcsim import limits
-from mcsim.errors import InputError, prefixed, shown
+from mcsim.errors import InputError, listed, prefixed, shown
 from mcsim.fitting.period import in_years
 from mcsim.io.tables.files import open_file, read_table
 from mcsim.io.tables.form import FileForm
@@ -35,10 +35,10 @@ def by_year(table: Table, column: str, years: Array) -> dict[int, float]:
     return dict(zip(distinct.astype(int).tolist(), amounts[first].tolist(), strict=True))
 
 
-def listed(exposure: Any, line: str | None, form: FileForm) -> dict[int, float]:
+def from_table(exposure: Any, line: str | None, form: FileForm) -> dict[int, float]:
     """From a file, a data frame or a dict. A column named after a `line` is that line's."""
+    own = FileForm(decimal=form.decimal, summary_rows=form.summary_rows)
     if isinstance(exposure, str | os.PathLike):
-        own = FileForm(decimal=form.decimal)
         likely = ["year", "exposure", *filter(None, [line])]
         names = open_file(Path(exposure), likely, own, limits.DATA_BYTES).names
         with prefixed(str(exposure)):
@@ -54,7 +54,7 @@ def listed(exposure: Any, line: str | None, form: FileForm) -> dict[int, float]:
             is_table = "year" in map(name_key, pairs)
             exposure = pairs if is_table else {"year": [*pairs], "exposure": [*pairs.values()]}
         columns = _columns(column_names(exposure), line)
-        table = table_of(exposure, columns)
+        table = table_of(exposure, columns, form=own)
     years = np.floor(in_years(table.dates(columns[0])))
     repeats = np.ones(len(years), np.bool_)
     repeats[np.unique(years, return_index=True)[1]] = False
@@ -68,5 +68,5 @@ def _columns(names: list[str], line: str | None) -> list[str]:
     own = known.get(name_key(line or "exposure")) or known.get("exposure")
     if "year" not in known or (own is None and len(others) != 1):
         wanted = f"{line} or exposure" if line else "exposure"
-        raise InputError(f"it needs the columns year and {wanted}, and has {', '.join(names[:30])}")
+        raise InputError(f"it needs the columns year and {wanted}, and has {listed(names)}")
     return [known["year"], own or others[0]]

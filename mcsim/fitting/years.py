@@ -85,7 +85,7 @@ def _exposure(claims: Claims, table: Table, request: Request, line: str | None) 
         return {}
     with located("exposure"):
         if not exposure.is_column(request.exposure):
-            return exposure.listed(request.exposure, line, table.form or FileForm())
+            return exposure.from_table(request.exposure, line, table.form or FileForm())
         own = np.zeros(len(table.rows), np.bool_)
         own[claims.rows] = True
         return exposure.by_year(table.only(own), request.exposure, claims.times)

@@ -11,8 +11,8 @@ import mcsim
 from mcsim import InputError, limits
 from mcsim.distributions import Empirical, LifeTable
 from mcsim.io.tables.dates import to_dates
-from mcsim.io.tables.files import read_table
-from mcsim.io.tables.form import BadCell
+from mcsim.io.tables.files import open_file, read_table
+from mcsim.io.tables.form import BadCell, FileForm
 from mcsim.models import EventTable, Portfolio
 from tests.io.test_tables import read, workbook
 
@@ -90,6 +90,54 @@ def test_a_total_is_no_event_and_no_parquet_claim(tmp_path):
     assert Empirical(file=file, column="x", summary_rows="drop").mean() == pytest.approx(
         np.mean(AMOUNTS)
     )
+
+
+def test_a_total_is_no_claim_and_no_event_of_a_data_frame():
+    frame = pandas.DataFrame({"id": [*"123456789ABC", "All"], "x": [*AMOUNTS, 12954.0]})
+    keys = {"family": "exponential", "workers": 1, "progress": False}
+    with pytest.raises(InputError, match="row 13 looks like a total"):
+        mcsim.fit(frame, "x", **keys)
+    for remedy in ({"summary_rows": "drop"}, {"last_row": 12}):
+        found = mcsim.fit(frame, "x", **keys, **remedy)
+        assert found["x"].best.parameters["mean"] == pytest.approx(np.mean(AMOUNTS))
+    assert mcsim.fit(frame, "x", **keys, summary_rows="keep").rows == 13
+
+    events = pandas.DataFrame({"event": [1, 3], "rate": [0.1, 0.2], "mean": [5, 8]})
+    events.loc["Total"] = events.sum()
+    with pytest.raises(InputError, match=r"row 3 looks like a total.*labelled 'Total'"):
+        EventTable(file=events)
+    assert EventTable(file=events, summary_rows="drop").count.mean() == pytest.approx(0.3)
+
+
+def in_pieces(tmp_path, values, **form):
+    (file := tmp_path / "long.csv").write_text("\n".join(map(str, ["x", *values])))
+    pieces = open_file(file, ["x"], FileForm(**form), limits.DATA_BYTES).pieces({"x": 0}, 100)
+    return [piece.numbers("x").tolist() for piece in pieces]
+
+
+@pytest.mark.parametrize("rows", [2**14, 2**14 + 50])  # the first fills its pieces exactly
+def test_a_bare_total_is_found_after_several_pieces(tmp_path, rows):
+    values = [k % 7 + 1 for k in range(rows)]
+    with pytest.raises(InputError, match=f"row {rows + 2} looks like a total"):
+        in_pieces(tmp_path, [*values, sum(values)])
+    pieces = in_pieces(tmp_path, [*values, sum(values)], summary_rows="drop")
+    assert len(pieces) > 1
+    assert [value for piece in pieces for value in piece] == values
+
+
+def test_gains_and_losses_may_add_up_to_their_last(tmp_path):
+    values = [*[1, -1] * 20, 1, 1]
+    assert in_pieces(tmp_path, values) == [values]
+
+
+def test_the_total_of_an_exposure_file_can_be_dropped(tmp_path):
+    (file := tmp_path / "policies.csv").write_text("year,exposure\n2021,10\n2022,30\nTotal,40\n")
+    data = {"x": AMOUNTS, "year": [2021] * 4 + [2022] * 8}
+    keys = {"dates": "year", "exposure": file, "family": "exponential", "progress": False}
+    with pytest.raises(InputError, match="row 4 looks like a total"):
+        mcsim.fit(data, "x", **keys)
+    found = mcsim.fit(data, "x", **keys, summary_rows="drop")
+    assert found.count["poisson"].parameters["mean"] == pytest.approx(12 * 30 / 40)
 
 
 @pytest.mark.parametrize(

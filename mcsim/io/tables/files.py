@@ -11,21 +11,23 @@ import numpy as np
 from mcsim import limits
 from mcsim.errors import InputError, prefixed
 from mcsim.io.tables.body import Batch, batches
-from mcsim.io.tables.form import FileForm
+from mcsim.io.tables.form import FileForm, layout_keys
 from mcsim.io.tables.frames import cells_of
 from mcsim.io.tables.header import Header, find_header, position
-from mcsim.io.tables.marks import Mark, marks_of
+from mcsim.io.tables.marks import SHEET_CELLS, Mark, marks_of_values
 from mcsim.io.tables.numbers import looks_like_number
 from mcsim.io.tables.packed import PackedCells
+from mcsim.io.tables.reader import Reader
 from mcsim.io.tables.sheets import sheets_of
 from mcsim.io.tables.summaries import without_summaries
-from mcsim.io.tables.table import Reader, Table
+from mcsim.io.tables.table import Table
 from mcsim.io.text import read_bytes
 
 STREAMED_BYTES = 4 * 2**20
 """A longer stream is read from its file, and its form is found from this much of it."""
 
 _UNPACKED_ROWS = 2**17
+_LEAST_PIECE = 10  # a footer is known for one only beside the rows above it
 _MOST_MARKS = 10**5  # a gap that is so common marks no summary
 
 
@@ -37,8 +39,7 @@ def read_table(path: Path, columns: Sequence[str], form: FileForm | None = None)
         places = {name: position(name, reader.names) for name in names}
         if not columns and all(map(looks_like_number, names)):
             raise InputError("there is no header; add a row that names the columns")
-    [table] = reader.pieces(places)
-    return without_summaries(table)
+    return without_summaries(reader.whole(places))
 
 
 def open_file(path: Path, likely: Sequence[str], form: FileForm, most_bytes: int) -> Reader:
@@ -75,15 +76,14 @@ class _Rows(Reader):
         self.source, self.names = source, header.names
         self._header, self._form = header, form
 
-    def pieces(self, places: Mapping[str, int], size: int | None = None) -> Iterator[Table]:
-        gathered, is_whole = _Gathered(places), True
+    def _tables(self, places: Mapping[str, int], size: int | None) -> Iterator[Table]:
+        gathered = _Gathered(places)
         for batch in self._batches(places):
-            if size and gathered.size >= size:
-                yield without_summaries(self._table(gathered), is_whole=False)
-                gathered, is_whole = _Gathered(places), False
+            if size and gathered.size >= size and len(batch.rows) >= _LEAST_PIECE:
+                yield self._table(gathered)
+                gathered = _Gathered(places)
             gathered.add(batch)
-        table = self._table(gathered)
-        yield without_summaries(table, is_whole=is_whole) if size else table
+        yield self._table(gathered)
 
     def _batches(self, places: Mapping[str, int]) -> Iterator[Batch]:
         with prefixed(self.source):
@@ -133,9 +133,8 @@ class _Parquet(Reader):
 
     def __init__(self, source: str, content: bytes | Path, form: FileForm) -> None:
         is_stream = isinstance(content, Path)
-        for key in FileForm.model_fields:
-            if getattr(form, key) is not None and key not in ("last_row", "summary_rows"):
-                raise InputError(f"this is a Parquet file; leave out {key}")
+        for key in layout_keys(form):
+            raise InputError(f"this is a Parquet file; leave out {key}")
         try:
             from pyarrow import parquet
         except ImportError:
@@ -154,32 +153,29 @@ class _Parquet(Reader):
         if not self._file.metadata.num_rows:
             raise InputError("there are no rows of data")
 
-    def pieces(self, places: Mapping[str, int], size: int | None = None) -> Iterator[Table]:
+    def _tables(self, places: Mapping[str, int], size: int | None) -> Iterator[Table]:
         own = {name: self.names[place] for name, place in places.items()}
-        wanted, done = list(dict.fromkeys(own.values())), 0
+        done, last_row = 0, self._form.last_row
+        for part, marks in self._parts(list(dict.fromkeys(own.values())), size):
+            batch = part[: last_row - done] if last_row else part
+            if not batch.num_rows:
+                break
+            cells = {name: cells_of(name, batch.column(inner)) for name, inner in own.items()}
+            rows = range(done + 1, done + batch.num_rows + 1)
+            yield Table(self.source, cells, rows, self._form, marks=marks)
+            done += batch.num_rows
+
+    def _parts(self, wanted: list[str], size: int | None) -> Iterator[tuple[Any, dict[int, Mark]]]:
+        """Arrow's tables with at least the `wanted` columns, each with its marks."""
+        shape = self._file.metadata
         try:
-            if size is None:
-                parts = [self._file.read(wanted)]
+            if shape.num_rows * shape.num_columns <= SHEET_CELLS:
+                whole = self._file.read()[: self._form.last_row]
+                yield whole, marks_of_values(column.to_pylist() for column in whole.columns)
+            elif size is None:
+                yield self._file.read(wanted), {}
             else:  # numbers that are not text take little room
-                parts = self._file.iter_batches(16 * size, columns=wanted, use_threads=False)
-            for whole in parts:
-                batch = whole[: last_row - done] if (last_row := self._form.last_row) else whole
-                if not batch.num_rows:
-                    break
-                cells = {name: cells_of(name, batch.column(inner)) for name, inner in own.items()}
-                rows = range(done + 1, done + batch.num_rows + 1)
-                table = Table(self.source, cells, rows, self._form, marks=self._marks())
-                yield without_summaries(table, is_whole=False) if size else table
-                done += batch.num_rows
+                for part in self._file.iter_batches(16 * size, columns=wanted, use_threads=False):
+                    yield part, {}
         except (OSError, ValueError, NotImplementedError) as error:
             raise InputError(f"{self.source} cannot be read as Parquet ({error})") from None
-
-    def _marks(self) -> dict[int, Mark]:
-        """Only a small file can have come from a sheet with totals."""
-        shape = self._file.metadata
-        if shape.num_rows * shape.num_columns > _MOST_MARKS:
-            return {}
-        columns = (
-            column.to_pylist() for column in self._file.read()[: self._form.last_row].columns
-        )
-        return marks_of([["" if c is None else str(c) for c in column] for column in columns])

@@ -54,6 +54,12 @@ class FileForm(Spec):
     summary_rows: Literal["drop", "keep"] | None = None
 
 
+def layout_keys(form: FileForm) -> list[str]:
+    """The keys given that mean nothing where the columns are already apart, as in a data frame."""
+    given = (key for key in FileForm.model_fields if getattr(form, key) is not None)
+    return [key for key in given if key not in ("last_row", "summary_rows")]
+
+
 class BadCell(Exception):
     """What is wrong with a cell. The table that holds it adds the row and the column."""
 

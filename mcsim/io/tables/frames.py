@@ -1,27 +1,31 @@
 """Arrays and data frames as tables."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from mcsim.errors import InputError, shown
+from mcsim.io.tables.form import FileForm
 from mcsim.io.tables.header import position
-from mcsim.io.tables.table import Reader, Table
+from mcsim.io.tables.marks import SHEET_CELLS, marks_of_values
+from mcsim.io.tables.reader import Reader
+from mcsim.io.tables.summaries import without_summaries
+from mcsim.io.tables.table import Table
 
 
-def table_of(data: Any, columns: Sequence[str], labels: Sequence[str] = ()) -> Table:
+def table_of(
+    data: Any, columns: Sequence[str], labels: Sequence[str] = (), form: FileForm | None = None
+) -> Table:
     """The named columns of a frame or a mapping, or all of them; rows count from 1.
 
     The columns of a bare array are called by `labels`, or else x1, x2, ... (x if it has one).
+    Summary rows are looked for only under a `form`, which can say what to do with them.
     """
-    named = _by_name(data, labels)
-    names = [name for name, _ in named]
-    cells = {name: cells_of(name, named[position(name, names)][1]) for name in columns or names}
-    lengths = {name: len(column) for name, column in cells.items()}
-    if len(set(lengths.values())) != 1:
-        raise InputError(f"the data need columns of one length, not {lengths}")
-    return Table("the data", cells, range(1, max(lengths.values()) + 1))
+    reader = FrameReader(data, form, labels, source="the data")
+    places = {name: position(name, reader.names) for name in columns or reader.names}
+    return without_summaries(reader.table(places))
 
 
 def is_frame(data: Any) -> bool:
@@ -36,16 +40,46 @@ def column_names(data: Any) -> list[str]:
 class FrameReader(Reader):
     """A data frame, for those who could also be given a file."""
 
-    def __init__(self, frame: Any) -> None:
-        self.source, self._columns = "the data frame", _by_name(frame, ())
-        self.names = [name for name, _ in self._columns]
+    def __init__(
+        self,
+        frame: Any,
+        form: FileForm | None = None,
+        labels: Sequence[str] = (),
+        source: str = "the data frame",
+    ) -> None:
+        named = _by_name(frame, labels)
+        self.source, self.names = source, [name for name, _ in named]
+        self._columns, self._form = [column for _, column in named], form
+        self._index = getattr(frame, "index", ())  # where pandas puts the label of a total
 
-    def pieces(self, places: Mapping[str, int], size: int | None = None) -> Iterator[Table]:
-        cells = {name: cells_of(name, self._columns[place][1]) for name, place in places.items()}
-        rows = max(map(len, cells.values()))
-        if not rows:
+    def _tables(self, places: Mapping[str, int], size: int | None) -> Iterator[Table]:
+        table = self.table(places)
+        if not len(table.rows):
             raise InputError("the data frame has no rows")
-        yield Table(self.source, cells, range(1, rows + 1))
+        yield table
+
+    def table(self, places: Mapping[str, int]) -> Table:
+        """Every row, of which there may be none."""
+        cells = {name: cells_of(name, self._columns[place]) for name, place in places.items()}
+        lengths = {name: len(column) for name, column in cells.items()}
+        if len(set(lengths.values())) != 1:
+            raise InputError(f"the data need columns of one length, not {lengths}")
+        length = max(lengths.values())
+        if self._form is None:
+            return Table(self.source, cells, range(1, length + 1))
+        last = min(self._form.last_row or length, length)
+        cells = {name: column[:last] for name, column in cells.items()}
+        marks = marks_of_values(column[:last] for column in self._with_words_or_gaps(length))
+        return Table(self.source, cells, range(1, last + 1), self._form, marks=marks)
+
+    def _with_words_or_gaps(self, length: int) -> Iterator[list[Any]]:
+        """The columns of a small table that can mark a row, whether or not they are wanted."""
+        if not 0 < length * len(self._columns) <= SHEET_CELLS:
+            return
+        for column in (self._index, *self._columns):
+            with suppress(InputError):
+                if isinstance(cells := cells_of("", column), list) and len(cells) == length:
+                    yield cells
 
 
 def _by_name(data: Any, labels: Sequence[str]) -> list[tuple[str, Any]]:
@@ -78,6 +112,8 @@ def cells_of(name: str, column: Any) -> Any:
         raise InputError(f"the column {name!r} must be a list of values, not {shown(column)}")
     if array.dtype.kind in "biuf" and np.isfinite(array).all() and not np.ma.is_masked(array):
         return np.asarray(array)
+    if array.dtype.kind == "U" and not isinstance(column, np.ndarray):
+        array = np.array(column, object)  # beside a word, NumPy spells NaN as the word "nan"
     cells = (array.astype("datetime64[D]") if array.dtype.kind == "M" else array).tolist()
     if set(map(type, cells)) == {str}:
         return cells

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -38,7 +37,7 @@ def read_life_table(
         places = {name: position(name, reader.names) for name in named}
     if found and found not in places:
         places[found] = reader.names.index(found)
-    [whole], wanted = reader.pieces(places), RowFilter(where)
+    whole, wanted = reader.whole(places), RowFilter(where)
     for name in where:  # a label that heads its group would keep only the group's first row
         unlabelled = np.array([is_blank(cell) for cell in whole.columns[name]])
         unlabelled &= [cell_kind(cell) == "number" for cell in whole.columns[column]]
@@ -48,11 +47,14 @@ def read_life_table(
     table = wanted.matching(whole) if where else without_summaries(whole)
     with prefixed(str(path)):
         wanted.check()
-    steps = None
-    with suppress(*[InputError] * (ages is None)):  # a column that was not named may hold anything
-        steps = np.diff(read_ages(table, found)) if found else None
-    if found is None or steps is None:
+    if found is None:
         return table, None
+    try:
+        steps = np.diff(read_ages(table, found))
+    except InputError:
+        if ages:
+            raise
+        return table, None  # a column that was not named may hold anything
     if (steps > 0).any():
         cause = f"is not above the age before it, {_STACKED}"
         table.refuse_any(np.append(False, steps <= 0), found, cause)

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from mcsim.io.tables.numbers import is_blank
@@ -23,6 +23,9 @@ _INITIALS = {stem[0] for stem in _STEMS}
 _USUALLY = 0.6
 _END_ROWS = 5
 _ROWS_JUDGED = 50
+
+SHEET_CELLS = 10**5
+"""A data frame or a Parquet file that is larger has hardly come from a sheet with totals."""
 
 
 class Mark(NamedTuple):
@@ -62,6 +65,11 @@ def marks_of(columns: Sequence[Sequence[Any]]) -> dict[int, Mark]:
                 filled = {label for index, label in labels.items() if not is_blank(column[index])}
                 odd.update(index for index in empty if labels[index] not in filled)
     return {k: Mark(labels.get(k, ""), gaps.get(k, ()), k in odd) for k in {*labels, *gaps, *odd}}
+
+
+def marks_of_values(columns: Iterable[Iterable[Any]]) -> dict[int, Mark]:
+    """The same for columns of any values, among which None is an empty cell."""
+    return marks_of([["" if cell is None else str(cell) for cell in own] for own in columns])
 
 
 def _labelled(column: Sequence[Any]) -> list[int]:

@@ -5,13 +5,13 @@ since one claim can equal the two before it. A row is taken for a summary on two
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcsim.errors import InputError, shown
+from mcsim.errors import InputError, listed, shown
 from mcsim.io.tables.form import FileForm
 from mcsim.io.tables.marks import TOTAL, Mark
 from mcsim.io.tables.table import Table, end_hint
@@ -34,10 +34,10 @@ _NAMED_FIGURES: dict[str, Callable[[Array], Any]] = {
 }
 
 
-def without_summaries(table: Table, *, is_whole: bool = True) -> Table:
+def without_summaries(table: Table) -> Table:
     """Refuse the summary rows, or leave them out if the table's form says so."""
     form = table.form
-    if form is None or form.summary_rows == "keep" or not (is_whole or table.marks):
+    if form is None or form.summary_rows == "keep" or not len(table.rows):
         return table
     found = _summaries(table)
     if form.last_row == table.rows[-1]:
@@ -45,43 +45,67 @@ def without_summaries(table: Table, *, is_whole: bool = True) -> Table:
     return _without(table, found) if found else table
 
 
-def without_grand_total(pieces: Iterable[Table]) -> Iterator[Table]:
-    """The same for an unlabelled last row of a file that is too long to be held."""
-    sums: dict[str, Array] = defaultdict(lambda: np.zeros(2))
-    held = None
-    for table in pieces:
-        if held is not None:
-            yield held
-        held = table
-        if table.form is None or table.form.summary_rows == "keep" or table.form.last_row:
-            continue
-        for column in table.columns:
-            with suppress(InputError), np.errstate(all="ignore"):
-                values = table.amounts(column)
-                sums[column] += values.sum(), np.count_nonzero(values)
-    if held is None:
-        return
-    is_total = False
-    for column, (total, count) in sums.items():
-        with suppress(InputError, IndexError):
-            last = held.amounts(column)[-1]
-            is_near = abs(total - 2 * last) < _UNMARKED * abs(last)
-            is_total |= is_near and count > _ROWS_TO_TRUST_A_SUM
-    yield _without(held, {len(held.rows) - 1: _SUM}) if is_total else held
+def pieces_without_summaries(pieces: Iterator[Table]) -> Iterator[Table]:
+    """The same for a table that may be too long to be held.
+
+    Among several pieces, only those with a marked row are searched. An unmarked grand total in the
+    last row is found from the running sums.
+    """
+    table, is_whole = next(pieces), True
+    form = table.form
+    may_end_in_total = form is not None and form.summary_rows != "keep" and not form.last_row
+    sums = dict.fromkeys(table.columns if may_end_in_total else (), _Sum())
+    for following in pieces:
+        table = without_summaries(table) if table.marks else table
+        sums = _with_rows_of(table, sums)
+        yield table
+        table, is_whole = following, False
+    table = without_summaries(table) if table.marks or is_whole else table
+    is_total = any(own.ends_in_total for own in _with_rows_of(table, sums).values())
+    yield _without(table, {len(table.rows) - 1: _SUM}) if is_total else table
+
+
+class _Sum(NamedTuple):
+    """Of a column so far. `largest` is the greatest size of a value before the `last`."""
+
+    total: float = 0.0
+    nonzero: int = 0
+    largest: float = 0.0
+    last: float = 0.0
+
+    def plus(self, values: Array) -> "_Sum":
+        with np.errstate(all="ignore"):
+            total = self.total + float(values.sum())
+        largest = float(np.abs(values[:-1]).max(initial=max(self.largest, abs(self.last))))
+        return _Sum(total, self.nonzero + int(np.count_nonzero(values)), largest, float(values[-1]))
+
+    @property
+    def ends_in_total(self) -> bool:
+        """Whole gains and losses often add up to one of themselves, so a total must exceed all."""
+        is_near = abs(self.total - 2 * self.last) < _UNMARKED * abs(self.last)
+        return is_near and self.nonzero > _ROWS_TO_TRUST_A_SUM and abs(self.last) > self.largest
+
+
+def _with_rows_of(table: Table, sums: Mapping[str, _Sum]) -> dict[str, _Sum]:
+    """The sums after one more piece, of the columns that still hold only numbers."""
+    added = {}
+    for column, before in sums.items():
+        with suppress(InputError):  # labels, or a fault that its reader will name
+            added[column] = before.plus(table.amounts(column))
+    return added
 
 
 def _without(table: Table, found: Mapping[int, str]) -> Table:
     indices, form = sorted(found), table.form or FileForm()
-    listed = ", ".join(str(table.rows[k]) for k in indices[:_ROWS_LISTED])
-    listed += f" and {len(indices) - _ROWS_LISTED:,} more" * (len(indices) > _ROWS_LISTED)
+    rows = listed((str(table.rows[k]) for k in indices), _ROWS_LISTED)
     if form.summary_rows == "drop" and len(indices) < len(table.rows):
-        table.notes.append(f"rows left out as totals or other summaries: {listed}")
+        table.notes.append(f"rows left out as totals or other summaries: {rows}")
         kept = np.ones(len(table.rows), np.bool_)
         kept[indices] = False
         return table.only(kept)
     first = indices[0]
     cause = f"row {table.rows[first]} looks like a total or another summary: it {found[first]}"
-    cause += f" (all such rows: {listed})" * (len(indices) > 1)
+    cause += f" (all such rows: {rows})" * (len(indices) > 1)
     if first and first + len(indices) == len(table.rows):
         cause += end_hint(table.rows[first - 1])
     raise InputError(

@@ -1,7 +1,6 @@
 """Named columns of cells, from a file or from data in Python, and what they mean."""
 
 import re
-from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -152,14 +151,3 @@ def _kept(cells: Any, kept: Mask) -> Any:
 
 def end_hint(row: int) -> str:
     return f"; if the data end above it, give last_row = {row} (--last-row)"
-
-
-class Reader(ABC):
-    """A table whose header is known, and whose rows can be read a piece at a time."""
-
-    source: str
-    names: list[str]
-
-    @abstractmethod
-    def pieces(self, places: Mapping[str, int], size: int | None = None) -> Iterator[Table]:
-        """The columns at `places` among the `names`, about `size` rows at a time or all at once."""

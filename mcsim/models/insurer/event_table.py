@@ -97,7 +97,8 @@ class EventTable(DataFile):
         self._selection.check()
         with located("file"):
             if is_frame(self.file):
-                self._extract = self._selection.from_reader(FrameReader(self.file))
+                reader = FrameReader(self.file, self._selection.form)
+                self._extract = self._selection.from_reader(reader)
                 vars(self)["file"] = _FRAME + self._extract.fingerprint
             else:
                 self._extract = self._stored_or_read()

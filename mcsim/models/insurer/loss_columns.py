@@ -14,7 +14,8 @@ from mcsim.io.tables.files import open_file
 from mcsim.io.tables.form import FileForm
 from mcsim.io.tables.header import name_key, position
 from mcsim.io.tables.labels import Vocabulary
-from mcsim.io.tables.table import Reader, Table
+from mcsim.io.tables.reader import Reader
+from mcsim.io.tables.table import Table
 from mcsim.io.tables.where import RowFilter
 
 # Each column, with the headers that it has in the Open Results Data standard.

@@ -9,8 +9,8 @@ import numpy as np
 from mcsim.errors import InputError, listed, prefixed, shown, unknown
 from mcsim.io.tables.header import name_key, position
 from mcsim.io.tables.numbers import is_blank
-from mcsim.io.tables.summaries import without_grand_total
-from mcsim.io.tables.table import Reader, Table
+from mcsim.io.tables.reader import Reader
+from mcsim.io.tables.table import Table
 from mcsim.models import Collective, Model
 from mcsim.numerics.arrays import Array, on_decimals
 from mcsim.reinsurance.layer import Layer
@@ -125,7 +125,7 @@ class Columns:
         if weights is not None and self.weights is not None:
             places[weights] = self.weights
         size = max(_PIECE_VALUES // len(places), 1_000)
-        for table in without_grand_total(self._reader.pieces(places, size)):
+        for table in self._reader.pieces(places, size):
             columns = [self._read(table, name) for name in self.given]
             if weights is not None:
                 columns.append(table.numbers(weights))

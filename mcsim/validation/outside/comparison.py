@@ -10,7 +10,7 @@ import numpy as np
 from mcsim import limits
 from mcsim.errors import InputError, listed, shown
 from mcsim.io.tables.form import FileForm
-from mcsim.io.tables.table import Reader
+from mcsim.io.tables.reader import Reader
 from mcsim.measures import tree
 from mcsim.measures.tree import Variable
 from mcsim.models import Model, Portfolio
