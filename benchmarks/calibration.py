@@ -29,6 +29,7 @@ from mcsim.models import Collective, Portfolio, Surplus
 from mcsim.pipeline import rows
 from mcsim.pipeline.by_formula import solve, solver_for
 from mcsim.pipeline.by_simulation import simulate
+from mcsim.pipeline.judging import formula_reference
 from mcsim.pipeline.plan import Plan, Sampling, questions_on
 from mcsim.pipeline.verdict import FALSE_ALARM, judge
 from mcsim.simulation.workers import Workers
@@ -204,7 +205,7 @@ def trials(setting, seeds):
             count.update(conclusive=row.verdict != "inconclusive")
             if row.verdict == "inconclusive" or answer.estimate is None:
                 continue
-            truth = rows.formula_reference(answer.solution)
+            truth = formula_reference(answer.solution)
             low, high = row.interval or (-np.inf, np.inf)
             wrong = replace(truth, value=truth.value + (-1) ** seed * (row.resolution or np.inf))
             caught = judge(answer.estimate, answer.tail_index, wrong, FALSE_ALARM).verdict

@@ -11,7 +11,7 @@ from mcsim.version import __version__
 
 if TYPE_CHECKING:
     from mcsim.api.batches import Batch, batch
-    from mcsim.api.checking import check, validate
+    from mcsim.api.checking import check
     from mcsim.api.comparing import compare
     from mcsim.api.core import adjustment_coefficient, attainable, exact, run
     from mcsim.api.fitting import Fit, fit
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from mcsim.api.saving import load_result, plots, report, save
     from mcsim.api.scenarios import load, new
     from mcsim.api.studies import optimise, stress
+    from mcsim.api.validating import validate
     from mcsim.errors import InputError, RunError
     from mcsim.pipeline.records import Exact, MeasureResult
     from mcsim.pipeline.result import Result
@@ -31,13 +32,14 @@ if TYPE_CHECKING:
 _HOMES = {
     "api.batches": ("Batch", "batch"),
     "api.scenarios": ("load", "new"),
-    "api.checking": ("check", "validate"),
+    "api.checking": ("check",),
     "api.comparing": ("compare",),
     "api.core": ("adjustment_coefficient", "attainable", "exact", "run"),
     "api.fitting": ("Fit", "fit"),
     "api.sampling": ("Sample", "sample"),
     "api.saving": ("load_result", "plots", "report", "save"),
     "api.studies": ("optimise", "stress"),
+    "api.validating": ("validate",),
     "errors": ("InputError", "RunError"),
     "scenario": ("Scenario",),
     "scenario.schema": ("schema",),

@@ -21,7 +21,8 @@ from mcsim.batches.summary import Entry
 from mcsim.errors import ServerFault, printable, to_stderr
 from mcsim.io.inputs import guarding_inputs
 from mcsim.io.scenarios import PathLike
-from mcsim.pipeline.result import Result, read_result, tidy_rows
+from mcsim.pipeline.result import Result, read_result
+from mcsim.reporting.rows import tidy_rows
 from mcsim.simulation.cluster import WAIT_SECONDS
 from mcsim.simulation.progress import Progress, in_terminal
 

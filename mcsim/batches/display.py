@@ -7,7 +7,7 @@ from pathlib import Path
 from mcsim.batches.summary import Entry
 from mcsim.reporting.notebook import View
 from mcsim.reporting.numbers import counted
-from mcsim.reporting.tables import Table
+from mcsim.reporting.table import Table
 
 _MOST_ROWS = 60
 

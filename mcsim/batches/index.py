@@ -12,7 +12,7 @@ from mcsim.errors import InputError
 from mcsim.reporting import markup
 from mcsim.reporting.numbers import counted
 from mcsim.reporting.spreadsheet import as_cell
-from mcsim.reporting.tables import Table
+from mcsim.reporting.table import Table
 from mcsim.version import __version__
 
 _TITLE = "Batch"

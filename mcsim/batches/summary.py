@@ -8,7 +8,8 @@ from typing import Literal
 from mcsim.batches.index import index_page, index_start
 from mcsim.errors import InputError
 from mcsim.io.atomic import replacing, write_atomically
-from mcsim.pipeline.result import Result, tidy_rows
+from mcsim.pipeline.result import Result
+from mcsim.reporting.rows import tidy_rows
 from mcsim.reporting.spreadsheet import csv_lines
 
 _RUN = ("scenario", "status", "seed", "paths")

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import mcsim
 from mcsim.api.scenarios import list_scenarios as list_bundled
-from mcsim.cli import shared
+from mcsim.cli import arguments, output
 from mcsim.closed_form.portfolio.sarmanov_pairs import attainable_ranges
 from mcsim.errors import InputError, printable, shown, to_stderr
 from mcsim.io.atomic import check_writable, write_atomically
@@ -23,52 +23,52 @@ from mcsim.reporting.terminal import page
 
 
 def run(options: Namespace) -> int:
-    shared.check_out(options)
-    scenario = shared.scenario(options)
-    result = mcsim.run(scenario, formula=options.formula, **shared.sampling(options))
-    return shared.deliver(result, options)
+    output.check_out(options)
+    scenario = arguments.scenario(options)
+    result = mcsim.run(scenario, formula=options.formula, **arguments.sampling(options))
+    return output.deliver(result, options)
 
 
 def exact(options: Namespace) -> int:
-    shared.check_out(options)
-    scenario = shared.scenario(options)
+    output.check_out(options)
+    scenario = arguments.scenario(options)
     result = mcsim.exact(scenario, method=options.formula, all=options.all)
     model = scenario.model
     if options.all and isinstance(model, Portfolio) and (ranges := attainable_ranges(model)):
         spans = ", ".join(f"{name} {low:.4g} to {high:.4g}" for name, (low, high) in ranges.items())
         result = result.model_copy(update={"notes": (*result.notes, f"Attainable: {spans}.")})
-    return shared.deliver(result, options)
+    return output.deliver(result, options)
 
 
 def compare(options: Namespace) -> int:
-    shared.check_out(options)
+    output.check_out(options)
     columns = {}
     for pair in options.column:
-        output, equals, header = (part.strip() for part in pair.partition("="))
-        if not (output and equals and header) or output in columns:
+        name, equals, header = (part.strip() for part in pair.partition("="))
+        if not (name and equals and header) or name in columns:
             raise InputError(f"--column {shown(pair)}: write OUTPUT=HEADER, once for an output")
-        columns[output] = header
+        columns[name] = header
     form = {key: getattr(options, key) for key in FileForm.model_fields}
     note_input(Path(options.sample))
     result = mcsim.compare(
-        shared.scenario(options),
+        arguments.scenario(options),
         options.sample,
         weights=options.weights,
         columns=columns,
-        **shared.sampling(options),
+        **arguments.sampling(options),
         **{key: value for key, value in form.items() if value is not None},
     )
-    return shared.deliver(result, options)
+    return output.deliver(result, options)
 
 
 def sample(options: Namespace) -> int:
     outputs = [name.strip() for name in options.outputs.split(",")] if options.outputs else None
-    scenario = shared.scenario(options)
-    drawn = mcsim.sample(scenario, outputs=outputs, out=options.out, **shared.sampling(options))
+    scenario = arguments.scenario(options)
+    drawn = mcsim.sample(scenario, outputs=outputs, out=options.out, **arguments.sampling(options))
     facts = {"out": options.out, "paths": drawn.paths, "seed": drawn.seed, "notes": drawn.notes}
     line = f"Wrote {counted(drawn.paths, 'path')} to {options.out}, seed {drawn.seed}."
     print(json.dumps(facts) if options.json else printable(line))
-    shared.tell(options, drawn.notes)
+    output.tell(options, drawn.notes)
     return 0
 
 
@@ -97,22 +97,24 @@ def report(options: Namespace) -> int:
 
 
 def stress(options: Namespace) -> int:
-    shared.check_out(options)
+    output.check_out(options)
     extras = {"sensitivity": options.sensitivity, "tail": options.tail}
-    result = mcsim.stress(shared.scenario(options), **extras, **shared.sampling(options))
-    return shared.deliver(result, options)
+    result = mcsim.stress(arguments.scenario(options), **extras, **arguments.sampling(options))
+    return output.deliver(result, options)
 
 
 def optimise(options: Namespace) -> int:
-    shared.check_out(options)
-    result = mcsim.optimise(shared.scenario(options), **shared.sampling(options))
-    return shared.deliver(result, options)
+    output.check_out(options)
+    result = mcsim.optimise(arguments.scenario(options), **arguments.sampling(options))
+    return output.deliver(result, options)
 
 
 def batch(options: Namespace) -> int:
     own = {key: getattr(options, key) for key in ("shard", "timeout", "memory", "wait")}
-    own = {key: value for key, value in own.items() if value is not None} | shared.sampling(options)
-    done = mcsim.batch(options.sources, options.out, changes=shared.changes(options), **own)
+    own = {key: value for key, value in own.items() if value is not None} | arguments.sampling(
+        options
+    )
+    done = mcsim.batch(options.sources, options.out, changes=arguments.changes(options), **own)
     for entry in done.entries:
         if entry.message:
             to_stderr(f"mcsim: {entry.message}")
@@ -132,16 +134,16 @@ def batch(options: Namespace) -> int:
 
 
 def validate(options: Namespace) -> int:
-    shared.check_out(options)
+    output.check_out(options)
     if options.junit:
         check_writable(Path(options.junit))
-    found = mcsim.validate(*options.suites, **shared.sampling(options))
+    found = mcsim.validate(*options.suites, **arguments.sampling(options))
     if options.json:
         sys.stdout.write(to_json(found))
     else:
         tables = suites.figure_tables(found, every_figure=options.all or bool(options.suites))
         tables.append(suites.count_table(found))
-        sys.stdout.write(page([], tables, suites.closing_line(found), colour=shared.in_colour()))
+        sys.stdout.write(page([], tables, suites.closing_line(found), colour=output.in_colour()))
     if options.out:
         mcsim.save(found, options.out)
     if options.junit:

@@ -4,7 +4,7 @@ import sys
 from argparse import Namespace
 
 import mcsim
-from mcsim.cli import shared
+from mcsim.cli import output
 from mcsim.io.results import to_json
 from mcsim.reporting.fits import fit_closing, fit_subtitle, fit_tables
 from mcsim.reporting.terminal import page
@@ -22,5 +22,5 @@ def fit(options: Namespace) -> int:
     notes = [] if options.json else list(found.notes)
     if options.out and options.out.lower().endswith(".toml"):
         notes.append(f"wrote {options.out}; next: mcsim run {options.out}")
-    shared.tell(options, notes)
+    output.tell(options, notes)
     return int(not found.ok)

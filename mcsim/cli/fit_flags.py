@@ -13,7 +13,7 @@ def _number_or_column(text: str) -> float | str:
         return text
 
 
-def add_flags(parser: argparse.ArgumentParser) -> None:
+def add_fit_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("data", metavar="DATA", help="a CSV, TSV, xlsx or Parquet file")
     either: dict[str, Any] = {"type": _number_or_column, "metavar": "COLUMN|X"}
 

@@ -3,7 +3,7 @@
 import argparse
 from typing import NoReturn
 
-from mcsim.cli.fit_flags import add_flags
+from mcsim.cli.fit_flags import add_fit_flags
 from mcsim.cli.flags import (
     add_changes,
     add_file_form,
@@ -118,7 +118,7 @@ def build_parser() -> Parser:
     batch.add_argument("--json", action="store_true", help="print what became of each as JSON")
     add_quiet(batch)
 
-    add_flags(command("fit", "fit:fit", "fit a model to data and write a scenario"))
+    add_fit_flags(command("fit", "fit:fit", "fit a model to data and write a scenario"))
 
     report = command("report", "commands:report", "the HTML report of a stored result")
     report.add_argument("source", metavar="RESULT", help="a JSON file, or a batch's folder")

@@ -17,7 +17,7 @@ from mcsim.errors import InputError, Place, dotted
 from mcsim.io.display import Tabular
 from mcsim.io.tables.source import DataFile
 from mcsim.models.outputs import Output, Source
-from mcsim.models.source import Inputs, UniformSource
+from mcsim.models.uniforms import Inputs, UniformSource
 from mcsim.numerics.arrays import BLOCK, Array
 from mcsim.spec import Number, Tagged, find_within
 

@@ -16,7 +16,7 @@ from mcsim.errors import InputError, ModelFailed, located, own_traceback, shown,
 from mcsim.io.tables.frames import is_frame
 from mcsim.models.base import CHUNK_VALUES, Model, Paths
 from mcsim.models.outputs import Output
-from mcsim.models.source import Inputs, UniformSource
+from mcsim.models.uniforms import Inputs, UniformSource
 from mcsim.numerics.arrays import BLOCK, Array, as_generator, open_uniforms
 from mcsim.spec import Number, Positive, PositiveWhole, check_name
 

@@ -38,7 +38,11 @@ def simulate(
     measures = [m for m, answer in pairs if isinstance(m, Expression) and answer.can_be_simulated]
     wanted = set().union(*map(tree.outputs_in, stable))
     overview = {item: Answer.blank(question, model) for item, question in plan.unasked.items()}
-    added = [(f.expression, f) for f in overview.values() if f.expression and f.can_be_simulated]
+    added = [
+        (answer.expression, answer)
+        for answer in overview.values()
+        if answer.expression and answer.can_be_simulated
+    ]
     drawn = variables_to_draw(plan) if plan.with_curves else []
     for node in (*(expression for expression, _ in added), *map(tree.Mean, drawn)):
         wanted |= tree.outputs_in(without_cancellation(node, model.all_outputs()))
@@ -56,7 +60,9 @@ def simulate(
         ]
         return [Answer(_describe(probability.event), probability) for probability in probabilities]
 
-    on_these_paths = [f for f in answers if f.can_be_simulated] + [f for _, f in added]
+    on_these_paths = [answer for answer in answers if answer.can_be_simulated] + [
+        answer for _, answer in added
+    ]
     for answer, question in zip(answers, questions, strict=True):
         if isinstance(question, tree.Law) and question.variable:
             answer.points = points(question.variable, body=True)
@@ -72,7 +78,11 @@ def simulate(
                 heavy_inputs(model) if sampler.name != "importance" else (), 4.0
             )
             answer.could_tame = weighted_tail_index(answer.expression, model, at_best) > 2
-    doubtful = [f for f in answers if f.estimate and doubt(f.estimate, f.tail_index)]
+    doubtful = [
+        answer
+        for answer in answers
+        if answer.estimate and doubt(answer.estimate, answer.tail_index)
+    ]
     if doubtful and sampler.name != "importance" and _can_tilt(model, layout, wanted):
         for answer in doubtful:
             answer.could_tilt = True
@@ -109,7 +119,7 @@ def _check_tables(
         )
         if not (resting or also):
             continue
-        tails = sorted({f.rarity for _, f in resting} - {1.0})[:_MOST_LEVELS]
+        tails = sorted({answer.rarity for _, answer in resting} - {1.0})[:_MOST_LEVELS]
         events = (e for question, _ in resting for e in tree.find(question, tree.Exceeds))
         thresholds = [e.threshold.value for e in events if isinstance(e.threshold, tree.Constant)]
         run = sampling.paths, sampling.seed, sampling.method
@@ -128,7 +138,9 @@ def _can_tilt(model: Model, layout: Layout, wanted: set[str]) -> bool:
 
 def _estimate(simulation: Simulation, answers: list[Answer]) -> None:
     outputs = simulation.sampler.model.all_outputs()
-    measures = [without_cancellation(f.expression, outputs) for f in answers if f.expression]
+    measures = [
+        without_cancellation(answer.expression, outputs) for answer in answers if answer.expression
+    ]
     estimates = simulation.estimate(measures)
     for answer, estimate in zip(answers, estimates, strict=True):
         answer.estimate = estimate

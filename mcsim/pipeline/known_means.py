@@ -13,8 +13,8 @@ from mcsim.measures.algebra import combine
 from mcsim.measures.tree import Constant, Expression
 from mcsim.models import Function
 from mcsim.pipeline.answers import Answers
+from mcsim.pipeline.judging import joined
 from mcsim.pipeline.plan import Plan, Question
-from mcsim.pipeline.rows import joined
 
 _LARGEST_ERROR = 1e-5  # relative, of a mean that can pass for a number
 _NOTE = "the mean is taken from its formula, since its estimate has infinite variance"

@@ -37,7 +37,10 @@ def to_precision(simulate: Callable[[int], Answers], target: Precision) -> Answe
     paths = min(_FIRST_PATHS, most or MOST_PATHS)
     while True:
         answers = simulate(paths)
-        needs = {f.text: _paths_needed(f, answers.paths, precision) for f in answers.measures}
+        needs = {
+            answer.text: _paths_needed(answer, answers.paths, precision)
+            for answer in answers.measures
+        }
         short = {text: need for text, need in needs.items() if need > answers.paths}
         worthwhile = [
             need for need in short.values() if need <= MOST_PATHS or (most and need < math.inf)

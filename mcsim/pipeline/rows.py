@@ -2,77 +2,35 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
-from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.solver import Solution
 from mcsim.measures import tree
 from mcsim.measures.expansion import simplest_terms
 from mcsim.pipeline.answers import Answer, Answers
+from mcsim.pipeline.judging import (
+    comparisons,
+    formula_reference,
+    joined,
+    judge_answer,
+    on_sound_ground,
+    significance_for,
+)
 from mcsim.pipeline.plan import Plan
 from mcsim.pipeline.records import Exact, MeasureResult, OverviewFigure
 from mcsim.pipeline.verdict import (
-    FALSE_ALARM,
     OVERVIEW_SHARE,
     Judgement,
-    Reference,
-    doubt,
     judge,
     strictest,
-    too_few_paths,
 )
-from mcsim.scenario.settings import Expected, half_last_digit
-from mcsim.simulation.estimate import Estimate
-
-_FORMULA_ACCURACY = 1e-6  # what is granted to a number of unknown origin, against our formula
-
+from mcsim.scenario.settings import Expected
 
 _MOST_RELATED = 3
-_TABLE_BLUR = 1e-4  # the most that is granted to draws from a table for its own error
-_DEPTH_SPACING = 3.0  # the points of a table's check are about this far apart
 
 
 def finite(value: float | None) -> float | None:
     """None in place of NaN or infinity."""
     return float(value) if value is not None and math.isfinite(value) else None
-
-
-def comparisons(answer: Answer, expected: Expected | None = None) -> int:
-    """How many statistical tests an answer takes."""
-    has_formula = bool(answer.solution or answer.bracket) or any(p.solution for p in answer.points)
-    return has_formula + (expected is not None) + len(answer.tables)
-
-
-def significance_for(tests: int, *, beside_overview: bool = False) -> float:
-    """The false-alarm rate of each of a run's tests."""
-    return FALSE_ALARM * (1 - OVERVIEW_SHARE * beside_overview) / max(tests, 1)
-
-
-def formula_reference(solution: Solution) -> Reference:
-    return Reference("formula", solution.value, solution.error)
-
-
-def expected_reference(expected: Expected, paths: int) -> Reference:
-    rounding = half_last_digit(expected.value) if isinstance(expected.value, str) else 0.0
-    noise = paths / expected.paths if expected.paths else 0.0
-    return Reference("expected value", float(expected.value), rounding + expected.tolerance, noise)
-
-
-def against_formula(solution: Solution, expected: Expected) -> Judgement:
-    """Two formulas need no statistics. A plain number is taken as rounded where it ends."""
-    value = float(expected.value)
-    if isinstance(expected.value, str):
-        rounding = half_last_digit(expected.value) * (1 + 1e-9)
-    else:
-        rounding = max(half_last_digit(repr(value)), _FORMULA_ACCURACY * abs(value))
-    allowance = rounding + expected.tolerance + solution.error
-    gap = value - solution.value
-    if abs(gap) <= allowance:
-        return Judgement("agrees", 2 * allowance)
-    side = "above" if gap > 0 else "below"
-    note = f"the expected value is {abs(gap):.3g} {side} the formula, more than rounding allows"
-    return Judgement("differs", 2 * allowance, note)
 
 
 def as_exact(solution: Solution, truth: Solution | None = None) -> Exact:
@@ -94,8 +52,8 @@ def measure_result(
     if answer.expression is None:
         return _law_result(answer, paths, significance)
     estimate, solution = answer.estimate, answer.solution
-    judgement = _on_sound_ground(
-        _judgement(answer, expected, paths, significance), answer, paths, significance
+    judgement = on_sound_ground(
+        judge_answer(answer, expected, paths, significance), answer, paths, significance
     )
     note = judgement.note
     if answer.could_tilt and judgement.needs_paths:
@@ -123,89 +81,6 @@ def measure_result(
     )
 
 
-def joined(*notes: str | None) -> str | None:
-    """Several notes as one."""
-    return "; ".join(filter(None, notes)) or None
-
-
-def _on_sound_ground(
-    judgement: Judgement, answer: Answer, paths: int, significance: float
-) -> Judgement:
-    """The verdict, unless the paths themselves or a table under both routes are in doubt."""
-    if answer.flaw and (answer.estimate or answer.points):
-        return Judgement("inconclusive", note=answer.flaw)
-    if fault := next(filter(None, (table.fault(significance) for table in answer.tables)), None):
-        return fault
-    if judgement.verdict != "agrees" or not answer.tables:
-        return judgement
-    for table in answer.tables:
-        if table.depth > _DEPTH_SPACING * answer.rarity:
-            return too_few_paths(
-                f"both routes rest on the table of {table.place}, which years drawn claim by "
-                f"claim confirm only down to a tail of {table.depth:.2g}"
-            )
-    # A fault in a table shows only as sharply as the years drawn for it can show one.
-    blunting = math.sqrt(max(paths / min(table.paths for table in answer.tables), 1.0))
-    return replace(judgement, resolution=judgement.resolution and blunting * judgement.resolution)
-
-
-def _judgement(
-    answer: Answer, expected: Expected | None, paths: int, significance: float
-) -> Judgement:
-    estimate, solution = answer.estimate, answer.solution
-    if answer.missing:
-        return Judgement("inconclusive", note=answer.missing)
-    between = None
-    if solution and expected and not expected.paths:
-        between = against_formula(solution, expected)
-    if estimate is None:
-        is_alone = solution and paths and not answer.can_be_simulated
-        note = "no paths are drawn under other dependences, so it has the formula alone"
-        return between or Judgement("unchecked", note=note if is_alone else _why_unchecked(answer))
-    references = [formula_reference(solution)] if solution else []
-    references += [expected_reference(expected, paths)] if expected else []
-    if not references:
-        return _without_reference(answer, estimate, significance)
-    if blur := min(max((table.accuracy for table in answer.tables), default=0.0), _TABLE_BLUR):
-        estimate = replace(estimate, extra_error=estimate.extra_error + blur * abs(estimate.value))
-    judgement = strictest(judge(estimate, answer.tail_index, r, significance) for r in references)
-    if solution and judgement.verdict == "agrees" and _is_vague(solution, estimate):
-        note = f"the formula's own error, {solution.error:.2g}, is too large for it to be checked"
-        judgement = Judgement("inconclusive", note=note)
-    if between and between.verdict == "differs" and judgement.verdict != "differs":
-        return between
-    return judgement
-
-
-def _without_reference(answer: Answer, estimate: Estimate, significance: float) -> Judgement:
-    """A bracket is too wide to vouch for an estimate, but it can still contradict one."""
-    if bracket := answer.bracket:
-        middle = Reference("middle of the proved range", bracket.value, bracket.error)
-        if judge(estimate, answer.tail_index, middle, significance).verdict == "differs":
-            return Judgement(
-                "differs", note=f"the simulation is not {_range_of(bracket)}, as it must be"
-            )
-    return doubt(estimate, answer.tail_index) or Judgement("unchecked", note=_why_unchecked(answer))
-
-
-def _range_of(bracket: Bounded) -> str:
-    """Rounded outward."""
-    low, high = (
-        Context(4, rounding).create_decimal(end).normalize()
-        for end, rounding in ((bracket.low, ROUND_FLOOR), (bracket.high, ROUND_CEILING))
-    )
-    return f"between {low:,f} and {high:,f}"
-
-
-def _why_unchecked(answer: Answer) -> str | None:
-    proved = f"it must lie {_range_of(answer.bracket)}" if answer.bracket else None
-    return joined(answer.no_formula, proved)
-
-
-def _is_vague(solution: Solution, estimate: Estimate) -> bool:
-    return solution.error > max(10 * estimate.stderr, 0.1 * abs(estimate.value)) > 0
-
-
 def _law_result(answer: Answer, paths: int, significance: float) -> MeasureResult:
     """The estimate is the widest gap between the simulated and the exact probabilities."""
     points = [(p.text, p.estimate, p.solution) for p in answer.points if p.estimate and p.solution]
@@ -227,7 +102,7 @@ def _law_result(answer: Answer, paths: int, significance: float) -> MeasureResul
         smallest = min((s.value for _, _, _, s in told if s.value > 0), default=0.0)
         note = f"compared at {len(told)} of its probabilities, down to {smallest:.2g}"
     resolution = max((j.resolution for j, *_ in told if j.resolution), default=None)
-    final = _on_sound_ground(
+    final = on_sound_ground(
         Judgement(overall.verdict, resolution, note), answer, paths, significance
     )
     _, widest, exact = max(points, key=lambda point: abs(point[1].value - point[2].value))

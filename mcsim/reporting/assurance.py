@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from mcsim.pipeline.result import Result, added_figures
 from mcsim.reporting.numbers import counted
-from mcsim.reporting.tables import closing_line
+from mcsim.reporting.results import closing_line
 
 
 class Assurance(NamedTuple):

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from mcsim.fitting.records import Candidate, Fit, Ranking
 from mcsim.reporting.numbers import counted, rounded_to, significant
-from mcsim.reporting.tables import Table
+from mcsim.reporting.table import Table
 
 _CELL_WIDTH = 64
 _RIVALS_NAMED = 3

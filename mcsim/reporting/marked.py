@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from mcsim.pipeline.records import MeasureResult
 from mcsim.reporting.numbers import exponent, rounded_to, significant
-from mcsim.reporting.tables import half_width
+from mcsim.reporting.results import half_width
 
 _DIGITS = 4
 _VAGUE = 0.25  # of the formula's value

@@ -9,7 +9,7 @@ from mcsim.errors import printable
 from mcsim.reporting.marked import Marked
 from mcsim.reporting.overview import Headline
 from mcsim.reporting.suites import ONE_ROUTE
-from mcsim.reporting.tables import Table
+from mcsim.reporting.table import Table
 
 TONES = {
     **dict.fromkeys(("agrees", "ok"), "good"),

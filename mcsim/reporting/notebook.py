@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 from mcsim.fitting.records import Fit
 from mcsim.pipeline.records import Exact, MeasureResult
 from mcsim.pipeline.result import Result
-from mcsim.reporting import fits, markup, overview, suites, tables, terminal
+from mcsim.reporting import fits, markup, overview, results, suites, terminal
 from mcsim.reporting.numbers import counted, rounded_to, significant
 from mcsim.reporting.parameters import described, model_tables
 from mcsim.reporting.studies import all_tables, settings
-from mcsim.reporting.tables import Table
+from mcsim.reporting.table import Table
 from mcsim.scenario import Scenario
 from mcsim.scenario.strict_json import as_json
 from mcsim.spec import Spec
@@ -73,9 +73,11 @@ def text_of(record: Spec) -> str:
 def _view(record: Spec) -> View:
     match record:
         case Result():
-            head = [record.title, tables.subtitle(record), *record.notes]
-            closing = "" if record.command == "exact" else tables.closing_line(record.all_results())
-            return View(head, all_tables(record), closing, tables.remarks(record))
+            head = [record.title, results.subtitle(record), *record.notes]
+            closing = (
+                "" if record.command == "exact" else results.closing_line(record.all_results())
+            )
+            return View(head, all_tables(record), closing, results.remarks(record))
         case Fit():
             head = [record.title, fits.fit_subtitle(record)]
             return View(head, fits.fit_tables(record), fits.fit_closing(record), record.notes)
@@ -86,7 +88,7 @@ def _view(record: Spec) -> View:
         case Check():
             return _check(record)
         case MeasureResult():
-            return View([], [Table([tables.measure_cells(record)])], notes=_note(record))
+            return View([], [Table([results.measure_cells(record)])], notes=_note(record))
         case Exact():
             row = {"method": record.method + " (approximation)" * record.approximation}
             row["value"] = rounded_to(record.value, record.error, 10)
@@ -117,7 +119,7 @@ def _note(row: MeasureResult) -> list[str]:
 
 
 def _check(check: Check) -> View:
-    cells = tables.measure_cells(check)
+    cells = results.measure_cells(check)
     row = {"your formula" if name == "expected" else name: cell for name, cell in cells.items()}
     remarks = []
     if check.where:

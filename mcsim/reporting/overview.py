@@ -8,7 +8,8 @@ from mcsim.pipeline.records import Basis, MeasureResult, OverviewFigure, Topic
 from mcsim.pipeline.result import Result
 from mcsim.reporting.marked import Marked, last_place, marked
 from mcsim.reporting.programmes import covers_in
-from mcsim.reporting.tables import Table, half_width
+from mcsim.reporting.results import half_width
+from mcsim.reporting.table import Table
 
 BASES: tuple[Basis, ...] = ("gross", "net")
 PERIODS: dict[Topic, str] = {"year": "The year's claims", "event": "The year's largest event"}

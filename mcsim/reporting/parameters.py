@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from mcsim.reporting.numbers import as_given
-from mcsim.reporting.tables import Table
+from mcsim.reporting.table import Table
 
 LONGEST_LIST = 12
 """A longer list is described, and not written out."""

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING
 
 from mcsim.fitting.records import Fit
 from mcsim.pipeline.result import Result, added_figures
-from mcsim.reporting import fits, markup, overview, provenance, suite_report, tables
+from mcsim.reporting import fits, markup, overview, provenance, results, suite_report
 from mcsim.reporting.assurance import assurance_of
 from mcsim.reporting.markup import banner, element
 from mcsim.reporting.studies import all_tables, study_tables
+from mcsim.reporting.table import Table
 from mcsim.validation.suite_result import Validation
 
 if TYPE_CHECKING:
@@ -42,7 +43,7 @@ def to_html(record: Result | Validation | Fit) -> str:
             record.title, fits.fit_subtitle(record), _fit(record), record.version
         )
     title = record.title or "mcsim result"
-    return markup.document(title, tables.subtitle(record), _result(record), record.version)
+    return markup.document(title, results.subtitle(record), _result(record), record.version)
 
 
 def _result(result: Result) -> Iterator[str]:
@@ -64,7 +65,7 @@ def _result(result: Result) -> Iterator[str]:
         yield from _book(result, {plot.topic: plot for plot in plots})
     yield element("h2", "The measures" + " that were asked for" * overview.is_book(result))
     yield from (piece for table in own for piece in markup.table(table))
-    yield from (element("p", remark, "soft") for remark in tables.remarks(result))
+    yield from (element("p", remark, "soft") for remark in results.remarks(result))
     if result.command != "exact":
         yield element("p", _HOW_TO_READ_A_COMPARISON if result.sample else _HOW_TO_READ, "soft")
     topics = ["study"] * (not studies) + ["", *["programme"] * (not overview.is_book(result))]
@@ -84,7 +85,7 @@ def _opening(result: Result) -> Iterator[str]:
         yield element("p", overview.capital_meaning(result), "soft")
         yield markup.key_to_marks(f.verdict for f in result.overview)
         unknown = [f for f in result.overview if f.topic == "capital" and f.interval is None]
-        yield from (element("p", note) for note in tables.grouped_notes(unknown))
+        yield from (element("p", note) for note in results.grouped_notes(unknown))
     yield from (element("p", note) for note in result.notes)
 
 
@@ -109,7 +110,7 @@ def _book(result: Result, plots: dict[str, "Plot"]) -> Iterator[str]:
         yield _picture(plots["programme"])
 
 
-def _beside(picture: str, table: tables.Table) -> list[str]:
+def _beside(picture: str, table: Table) -> list[str]:
     """The table goes below the picture if half a page is too narrow for it."""
     cells = list(markup.table(table))
     if max(sum(map(len, row.values())) for row in table.rows) > _LETTERS_IN_HALF_A_PAGE:
@@ -120,8 +121,8 @@ def _beside(picture: str, table: tables.Table) -> list[str]:
 def _added(result: Result) -> Iterator[str]:
     """For a reviewer: the measure behind each figure that the report added, by both routes."""
     if added := added_figures(result):
-        table = tables.Table([tables.measure_cells(row) for row in added])
-        body = markup.table(replace(table, remarks=tables.grouped_notes(added)))
+        table = Table([results.measure_cells(row) for row in added])
+        body = markup.table(replace(table, remarks=results.grouped_notes(added)))
         yield from markup.folded("The measures behind the other figures of this report", body)
 
 

@@ -7,7 +7,8 @@ from itertools import groupby
 from mcsim.pipeline.records import Case, CaseMeasure, Search
 from mcsim.pipeline.result import Result
 from mcsim.reporting.numbers import counted, rounded_to, significant
-from mcsim.reporting.tables import Table, half_width, main_tables, measure_cells, measure_table
+from mcsim.reporting.results import half_width, main_tables, measure_cells, measure_table
+from mcsim.reporting.table import Table
 
 _BLANK = CaseMeasure(measure="")  # keeps the columns in order when the first case has no results
 

@@ -7,7 +7,7 @@ from mcsim.reporting import markup, suites
 from mcsim.reporting.markup import element
 from mcsim.reporting.parameters import model_tables
 from mcsim.reporting.studies import settings
-from mcsim.reporting.tables import Table
+from mcsim.reporting.table import Table
 from mcsim.validation.suite_result import FigureResult, SourceFile, Validation
 
 _HOW_TO_READ = (

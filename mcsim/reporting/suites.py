@@ -11,7 +11,8 @@ from mcsim.errors import printable
 from mcsim.pipeline.records import MeasureResult
 from mcsim.pipeline.result import measure_row
 from mcsim.reporting.numbers import counted, rounded_to, significant
-from mcsim.reporting.tables import Table, half_width
+from mcsim.reporting.results import half_width
+from mcsim.reporting.table import Table
 from mcsim.scenario.settings import half_last_digit
 from mcsim.validation.suite_result import FigureResult, Validation
 

@@ -4,8 +4,9 @@ import unicodedata
 
 from mcsim.errors import printable
 from mcsim.pipeline.result import Result
+from mcsim.reporting.results import closing_line, subtitle
 from mcsim.reporting.studies import all_tables
-from mcsim.reporting.tables import Table, closing_line, subtitle
+from mcsim.reporting.table import Table
 
 _COLOURS = {"agrees": 32, "differs": 31, "inconclusive": 33, "erratum": 36}
 

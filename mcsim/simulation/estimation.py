@@ -12,13 +12,8 @@ from mcsim.measures.tree import Expression, Statistic, Variable
 from mcsim.simulation.accumulators import averages
 from mcsim.simulation.accumulators.base import Accumulator, Chunk, Totals
 from mcsim.simulation.accumulators.distortions import DistortionAccumulator, whole_range_edges
-from mcsim.simulation.accumulators.quantiles import (
-    QuantileAccumulator,
-    TailStatistic,
-    edges_needed,
-    most_edges,
-    pilot_edges,
-)
+from mcsim.simulation.accumulators.edges import edges_needed, most_edges, pilot_edges
+from mcsim.simulation.accumulators.quantiles import QuantileAccumulator, TailStatistic
 from mcsim.simulation.accumulators.ranks import RankAccumulator
 from mcsim.simulation.estimate import Estimate, calculate
 from mcsim.simulation.reach import Reach

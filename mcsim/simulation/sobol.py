@@ -9,7 +9,7 @@ import numpy as np
 
 from mcsim.errors import InputError
 from mcsim.models import Model
-from mcsim.models.source import Inputs, UniformSource
+from mcsim.models.uniforms import Inputs, UniformSource
 from mcsim.numerics.arrays import Array, Indices, open_uniforms
 from mcsim.simulation.accumulators.base import Chunk
 from mcsim.simulation.layout import LEAST_CHUNK, Layout, Purpose, stream

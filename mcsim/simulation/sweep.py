@@ -15,11 +15,12 @@ from mcsim.simulation.accumulators.base import Accumulator, Totals
 from mcsim.simulation.checkpoint import Checkpoints, Merged, signature_of
 from mcsim.simulation.estimate import Estimate
 from mcsim.simulation.estimation import estimate_measures
+from mcsim.simulation.heap import keep_heap
 from mcsim.simulation.layout import Purpose, Task, stream
 from mcsim.simulation.progress import Progress
 from mcsim.simulation.reach import Reach
 from mcsim.simulation.sampler import Sampler
-from mcsim.simulation.workers import Workers, keep_heap
+from mcsim.simulation.workers import Workers
 
 _LONG_RUN_CHUNKS = 4096
 _WEIGHT, _SQUARED_WEIGHT, _SHARED_COLUMNS = 0, 1, 2

@@ -1,31 +1,25 @@
 """Where jobs run: in this process, in worker processes, or on a Dask cluster."""
 
 import atexit
-import ctypes
 import gc
 import operator
 import os
-import pickle
-import platform
 import signal
-import tempfile
 import threading
 import time
-import uuid
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import closing, suppress
 from functools import cache, partial
-from pathlib import Path
 from types import TracebackType
 from typing import Any, Self, TypeVar
 
-import numpy as np
-
-from mcsim.errors import RunError, WorkersDied
+from mcsim.errors import WorkersDied
 from mcsim.simulation.cluster import WAIT_SECONDS, Cluster, Contact
 from mcsim.simulation.cores import usable_cores
+from mcsim.simulation.heap import keep_heap
+from mcsim.simulation.payload import Payload, on_disk_if_big, opened, packed
 from mcsim.simulation.progress import Progress
 from mcsim.simulation.provenance import Provenance, provenance, require_same
 
@@ -38,9 +32,6 @@ START_SECONDS = 2.0
 MOST_DEATHS = 3
 _WARM_SECONDS = 0.25
 _RUNS_A_WORKER = 4
-_MOST_BYTES_A_JOB = 4 * 2**20
-_HEAP_BLOCK = 30 * 2**20
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 class Workers:
@@ -113,7 +104,7 @@ class Workers:
         """
         keep_heap()
         if self._cluster is not None:
-            yield from self._cluster.map(partial(_call, function), _payload(shared), jobs)
+            yield from self._cluster.map(partial(_call, function), packed(shared), jobs)
             return
         done, first, spent = 0, 0.0, 0.0
         while done < len(jobs):
@@ -123,7 +114,7 @@ class Workers:
             left = len(jobs) - done
             self.check_pace(pace * left, is_long=is_long)
             if (is_long or pace * left >= enough) and left > 1 and self.count > 1:
-                with _on_disk_if_big(_payload(shared)) as payload:
+                with on_disk_if_big(packed(shared)) as payload:
                     yield from self._in_processes(function, payload, jobs[done:])
                 return
             start = time.perf_counter()
@@ -163,7 +154,7 @@ class Workers:
         """Hear how much work is left; a subclass may refuse to go on."""
 
     def _in_processes(
-        self, function: Callable[[Any, Job], Answer], payload: "Payload", jobs: Sequence[Job]
+        self, function: Callable[[Any, Job], Answer], payload: Payload, jobs: Sequence[Job]
     ) -> Iterator[Answer]:
         self._await_start()
         done = deaths = 0
@@ -214,44 +205,9 @@ class TimeLimitedWorkers(Workers):
             raise TooLong
 
 
-Payload = tuple[str, bytes | Path]
-"""What jobs share, pickled once, under a name by which a worker knows that it has opened it."""
-
-_opened: dict[str, Any] = {}
-
-
-def _payload(shared: object) -> Payload:
-    import cloudpickle
-
-    try:
-        return uuid.uuid4().hex, cloudpickle.dumps(shared)
-    except (pickle.PicklingError, TypeError) as error:
-        raise RunError(f"the model cannot be sent to workers ({error}); use one worker") from error
-
-
-@contextmanager
-def _on_disk_if_big(payload: Payload) -> Iterator[Payload]:
-    """A pool sends the payload with every job, so a big one goes as the path of a file."""
-    name, content = payload
-    with ExitStack() as stack:
-        if isinstance(content, bytes) and len(content) > _MOST_BYTES_A_JOB:
-            with suppress(OSError):  # with no room there, it travels after all
-                folder = tempfile.TemporaryDirectory(prefix="mcsim-", ignore_cleanup_errors=True)
-                (file := Path(stack.enter_context(folder), name)).write_bytes(content)
-                content = file
-        yield name, content
-
-
 def _call(function: Callable[[Any, Job], Answer], payload: Payload, job: Job) -> Answer:
     keep_heap()
-    name, content = payload
-    shared = _opened.get(name)
-    if shared is None:
-        _opened.clear()
-        shared = _opened[name] = pickle.loads(
-            content if isinstance(content, bytes) else content.read_bytes()
-        )
-    return function(shared, job)
+    return function(opened(payload), job)
 
 
 def _call_in_child(
@@ -276,17 +232,3 @@ def _follow(parent: int) -> None:
     atexit.register(gc.freeze)  # the parent waits for this exit, which need collect nothing
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
-
-
-@cache
-def keep_heap() -> None:
-    """Stop glibc from handing each chunk's memory back and faulting it in again.
-
-    Freeing one large block raises its thresholds for doing so (see `man mallopt`), unless the
-    environment has fixed them, as Dask does for its workers.
-    """
-    np.empty(_HEAP_BLOCK, dtype=np.uint8)
-    if "MALLOC_TRIM_THRESHOLD_" in os.environ and platform.libc_ver()[0] == "glibc":
-        mallopt = ctypes.CDLL(None).mallopt
-        mallopt(_M_MMAP_THRESHOLD, _HEAP_BLOCK)
-        mallopt(_M_TRIM_THRESHOLD, 2 * _HEAP_BLOCK)

@@ -93,7 +93,9 @@ def run_cases(
     experiment: Experiment, variants: Sequence[Variant], base: Sequence[Answer], significance: float
 ) -> Iterator[Case]:
     """Each case by both routes. `significance` is the false-alarm rate of one comparison."""
-    found = experiment.many([variant.changes for variant in variants], [f.text for f in base], BOTH)
+    found = experiment.many(
+        [variant.changes for variant in variants], [answer.text for answer in base], BOTH
+    )
     for variant, answers in zip(variants, found, strict=True):
         case = Case(name=variant.name, kind=variant.kind, set=as_json(variant.changes))
         if not isinstance(answers, InputError):

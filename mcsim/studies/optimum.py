@@ -98,7 +98,8 @@ class _Constrained:
         if not points:
             nearest = min(self.surface.found, key=self.violation)
             values = (
-                f"{f.text} is {value_of(f):.6g}" for f in self.surface.found[nearest][self._goals :]
+                f"{answer.text} is {value_of(answer):.6g}"
+                for answer in self.surface.found[nearest][self._goals :]
             )
             place = ", ".join(f"{k} = {x:.6g}" for k, x in self.surface.changes(nearest).items())
             raise InputError(
@@ -210,8 +211,11 @@ def frontier(
         answers = task.surface.found[point][:2]
         record = FrontierPoint(
             set=dict(task.surface.changes(point)),
-            values={f.text: value_of(f) for f in answers},
-            errors={f.text: error_of(f) if math.isfinite(error_of(f)) else 0.0 for f in answers},
+            values={answer.text: value_of(answer) for answer in answers},
+            errors={
+                answer.text: error_of(answer) if math.isfinite(error_of(answer)) else 0.0
+                for answer in answers
+            },
         )
         if costs(point)[1] < least:
             efficient.append(record)

@@ -9,6 +9,7 @@ from mcsim.errors import InputError, located, prefixed, shown
 from mcsim.measures import tree
 from mcsim.measures.parser import parse
 from mcsim.pipeline import rows
+from mcsim.pipeline.judging import significance_for
 from mcsim.pipeline.plan import Plan, Sampling
 from mcsim.pipeline.precision import Precision
 from mcsim.pipeline.records import MeasureResult
@@ -60,13 +61,15 @@ def run_study(
     experiment = Experiment(scenario, sampling, workers, checkpoints)
     # Two tests a measure at most, in the base, each case and the two searches' checks.
     tests = 2 * (len(texts) + 1) * (len(variants) + 3) + len(tail)
-    significance = rows.significance_for(tests, beside_overview=bool(base.overview))
+    significance = significance_for(tests, beside_overview=bool(base.overview))
 
     def judged(
         experiment: Experiment, changes: Changes, texts: Sequence[str]
     ) -> tuple[MeasureResult, ...]:
         answers = experiment.one(changes, list(dict.fromkeys(texts)), BOTH)
-        return tuple(rows.measure_result(f, None, sampling.paths, significance) for f in answers)
+        return tuple(
+            rows.measure_result(answer, None, sampling.paths, significance) for answer in answers
+        )
 
     results = rows.measure_results(plan, base, significance)
     found: dict[str, Any] = {"command": "stress" if has_any(scenario, STRESSES) else "optimise"}

@@ -102,7 +102,7 @@ class Surface:
         for point, answers in zip(new, outcomes, strict=True):
             if isinstance(answers, InputError):
                 self.skipped[point] = str(answers)
-            elif lacking := [f for f in answers if not math.isfinite(value_of(f))]:
+            elif lacking := [answer for answer in answers if not math.isfinite(value_of(answer))]:
                 reason = lacking[0].missing or lacking[0].no_formula or "it has no value"
                 self._lacks_formula |= lacking[0].lacks_formula
                 self.skipped[point] = f"{lacking[0].text}: {reason}"

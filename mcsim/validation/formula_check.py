@@ -17,6 +17,7 @@ from mcsim.models import Model
 from mcsim.numerics.arrays import Array
 from mcsim.pipeline import rows, run
 from mcsim.pipeline.answers import Answer
+from mcsim.pipeline.judging import comparisons, expected_reference, significance_for
 from mcsim.pipeline.plan import Plan, Sampling, questions_on
 from mcsim.pipeline.records import MeasureResult, Record
 from mcsim.pipeline.verdict import margins
@@ -103,11 +104,11 @@ class Checker:
         found = run.answer(plan, sampling, self.workers)
         [answer] = found.measures
         if callable(value):
-            significance = rows.significance_for(tests * (1 + len(answer.tables)))
+            significance = significance_for(tests * (1 + len(answer.tables)))
             row = judge_law(answer, value, self.tolerance, found.paths, significance)
             return Check(**row.to_dict(), seed=sampling.seed, paths=found.paths)
         expected = Expected(value=value, tolerance=self.tolerance * abs(float(value)))
-        significance = rows.significance_for(tests * rows.comparisons(answer, expected))
+        significance = significance_for(tests * comparisons(answer, expected))
         row = rows.measure_result(answer, expected, found.paths, significance)
         if self.tolerance and row.verdict == "agrees":
             row = row.model_copy(
@@ -197,7 +198,7 @@ def _within_tolerance(
     assert estimate is not None
     if solution and solution.method == OwnFormulas.name:  # one user's formula proves no other
         solution = None
-    reference = rows.expected_reference(expected, paths)
+    reference = expected_reference(expected, paths)
     least, most = reference.value - reference.error, reference.value + reference.error
     below, above = margins(estimate, answer.tail_index, significance)
     shown = [(estimate.value - below, estimate.value + above)]

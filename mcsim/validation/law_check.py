@@ -15,6 +15,7 @@ from mcsim.numerics.arrays import Array
 from mcsim.pipeline import rows
 from mcsim.pipeline.answers import Answer
 from mcsim.pipeline.curves import threshold_of
+from mcsim.pipeline.judging import FORMULA_ACCURACY
 from mcsim.pipeline.records import MeasureResult
 from mcsim.pipeline.verdict import margins
 
@@ -25,7 +26,6 @@ LEVELS = tuple(np.linspace(0.02, 0.98, 49).tolist())
 """Where a law is compared besides its tails, so that a fault in a narrow part of it shows."""
 
 _ROUNDING = 1e-12
-_FORMULA_ACCURACY = 1e-6
 
 
 def is_whole_law(measure: str) -> bool:
@@ -130,7 +130,7 @@ def _beyond_tolerance(
         gap = max(chance - estimate.value + below, estimate.value + above - chance)
         # Our own formula counts only where the simulation has just confirmed it.
         if ours and -below - ours.error <= ours.value - estimate.value <= above + ours.error:
-            if abs(ours.value - chance) > ours.error + tolerance + _FORMULA_ACCURACY:
+            if abs(ours.value - chance) > ours.error + tolerance + FORMULA_ACCURACY:
                 note = (
                     f"prob({point.text}) is {ours.value:.7g} by formula, {chance:.7g} by your law"
                 )

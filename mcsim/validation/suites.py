@@ -10,6 +10,7 @@ from mcsim.errors import InputError, prefixed
 from mcsim.io.toml_writer import toml_value
 from mcsim.pipeline import rows
 from mcsim.pipeline.answers import Answer
+from mcsim.pipeline.judging import against_formula, expected_reference, significance_for
 from mcsim.pipeline.plan import Plan, Sampling, questions_on
 from mcsim.pipeline.run import answer
 from mcsim.pipeline.verdict import Judgement, judge
@@ -76,7 +77,7 @@ def validate_files(files: Sequence[SuiteFile], seed: int, workers: Workers) -> V
             by_model[key].claims.append(_Claim(count, suite, name, figure, expected))
             count += 1
     groups = list(by_model.values())
-    significance, found = rows.significance_for(2 * count), {}
+    significance, found = significance_for(2 * count), {}
     for results in workers.share(_judge_group, significance, groups, "models"):
         found.update(results)
     figures = tuple(found[position] for position in range(count))
@@ -150,9 +151,9 @@ class _Trial(NamedTuple):
         answer, said = self.answer, dict[Route, Judgement]()
         solution = answer.approximation or answer.solution
         if solution and not expected.paths:
-            said["formula"] = rows.against_formula(solution, expected)
+            said["formula"] = against_formula(solution, expected)
         if answer.estimate and not answer.approximation:
-            reference = rows.expected_reference(expected, self.paths)
+            reference = expected_reference(expected, self.paths)
             said["simulation"] = judge(
                 answer.estimate, answer.tail_index, reference, self.significance
             )

@@ -14,7 +14,7 @@ from mcsim import InputError, limits
 from mcsim.io.tables import extract
 from mcsim.models import EventTable, Insurer
 from mcsim.models.insurer import loss_columns
-from mcsim.simulation import workers
+from mcsim.simulation import payload, workers
 from tests.cases.insurers import EMPTY_LINES, event_loss_table, insurer, year_loss_table
 
 QUICK = {"paths": 2000, "seed": 1, "workers": 1, "progress": False}
@@ -217,7 +217,7 @@ def test_the_bundled_scenario_is_copied_with_its_tables(cli, tmp_path):
 
 
 def test_workers_load_big_tables_and_give_the_same_digits(big, eager_workers, monkeypatch):
-    monkeypatch.setattr(workers, "_MOST_BYTES_A_JOB", 1000)
+    monkeypatch.setattr(payload, "_MOST_BYTES_A_JOB", 1000)
     expected = figures(big)
     with mock.patch.object(
         workers.Workers, "_submit", autospec=True, side_effect=workers.Workers._submit

@@ -10,7 +10,7 @@ from mcsim.distributions import Discrete, Exponential, Lomax, Poisson
 from mcsim.models import Portfolio
 from mcsim.simulation import estimation as evaluation
 from mcsim.simulation import sampler, sweep
-from mcsim.simulation.accumulators import quantiles
+from mcsim.simulation.accumulators import edges
 from mcsim.simulation.binomial import count_interval, proportion_interval
 from tests.cases.portfolios import one_risk, two_lines
 
@@ -69,7 +69,7 @@ def test_a_missed_bracket_is_redone(edges, paths, monkeypatch):
 def test_a_scout_lets_few_edges_do_in_one_sweep(monkeypatch):
     swept, summarise = [], sweep._summarise
     monkeypatch.setattr(sweep, "_summarise", lambda *job: swept.append(job[1]) or summarise(*job))
-    monkeypatch.setattr(quantiles, "_EDGES_IN_ALL", 0)
+    monkeypatch.setattr(edges, "_EDGES_IN_ALL", 0)
     monkeypatch.setattr(sampler, "_PILOT_VALUES", 2**14)
     measures = ["VaR(total, 0.99)", "TVaR(total, 0.99)", "tvar_share(fire, total, 0.99)"]
     var, tail, share, atom = mcsim.run(BOOK, [*measures, "VaR(top, 0.99)"], paths=1e6, seed=3)

@@ -21,7 +21,7 @@ from mcsim.reporting.plots.canvas import (
     label_rows,
     with_unit,
 )
-from mcsim.reporting.tables import without_rounding_noise
+from mcsim.reporting.results import without_rounding_noise
 
 _MOST_MEASURES = 4
 _MOST_TICKS = 8

@@ -16,7 +16,7 @@ from mcsim.measures.distortions import Distortion
 from mcsim.measures.tree import Statistic
 from mcsim.numerics.arrays import Array
 from mcsim.simulation.accumulators.base import Accumulator, Chunk, Totals
-from mcsim.simulation.accumulators.quantiles import place_in_cells
+from mcsim.simulation.accumulators.cells import place_in_cells
 from mcsim.simulation.estimate import SURE_DRAWS, Estimate
 
 _SLIGHT = 0.1  # of the standard error, what the width of the cells may add

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcsim.models.source import Inputs, UniformSource
+from mcsim.models.uniforms import Inputs, UniformSource
 from mcsim.numerics.arrays import Array, Indices, open_uniforms
 
 _LEAST_HAZARD, _MOST_HAZARD = 2.0**-52, 690.0

@@ -13,7 +13,7 @@ from mcsim.models import Couples
 from mcsim.models.base import ModelSampler, Paths
 from mcsim.models.couples.age_gap import AgeGap
 from mcsim.models.couples.model import SAME_MOMENT, Timing
-from mcsim.models.source import Inputs, UniformSource
+from mcsim.models.uniforms import Inputs, UniformSource
 from mcsim.numerics import elementary
 from mcsim.numerics.arrays import BLOCK, Array, Indices, on_decimals, uniforms
 

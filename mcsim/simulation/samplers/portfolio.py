@@ -8,7 +8,7 @@ import numpy as np
 from mcsim.dependence.base import Draws
 from mcsim.models import Portfolio
 from mcsim.models.base import ModelSampler, Paths
-from mcsim.models.source import Inputs, UniformSource
+from mcsim.models.uniforms import Inputs, UniformSource
 from mcsim.numerics.arrays import Array, on_decimals
 from mcsim.reinsurance.inuring import in_order
 from mcsim.reinsurance.towers import retained

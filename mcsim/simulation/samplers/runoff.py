@@ -10,7 +10,7 @@ from mcsim.models import Runoff
 from mcsim.models.base import ModelSampler, Paths
 from mcsim.models.runoff.development import Movement, Valuation
 from mcsim.models.runoff.treaty import Treaty
-from mcsim.models.source import Inputs, UniformSource
+from mcsim.models.uniforms import Inputs, UniformSource
 from mcsim.numerics.arrays import Array, on_decimals
 from mcsim.reinsurance.payoff import add_in_layers
 from mcsim.simulation.samplers.collective.claims import (

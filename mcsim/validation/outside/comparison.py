@@ -19,6 +19,7 @@ from mcsim.pipeline import rows
 from mcsim.pipeline.amounts import amounts_among
 from mcsim.pipeline.answers import Answer, Answers
 from mcsim.pipeline.by_formula import solve, solver_for
+from mcsim.pipeline.judging import expected_reference, joined, significance_for
 from mcsim.pipeline.pictures import tail_curve
 from mcsim.pipeline.plan import Plan, Question, Sampling
 from mcsim.pipeline.records import MeasureResult, OutsideSample, TailCurve
@@ -34,7 +35,8 @@ from mcsim.simulation.sweep import Simulation
 from mcsim.simulation.workers import Workers
 from mcsim.validation.outside import screening, trials
 from mcsim.validation.outside.columns import Columns, with_derived
-from mcsim.validation.outside.laws import Margin, Pairs, diagnosis
+from mcsim.validation.outside.margins import Margin
+from mcsim.validation.outside.pairs import Pairs, diagnosis
 from mcsim.validation.outside.rounding import RoundedSampler, Rounding, rounded, rounding_of
 from mcsim.validation.outside.spool import OutsideSampler, OutsideSimulation, Spool, spooled
 from mcsim.validation.outside.trials import Trial
@@ -196,7 +198,7 @@ class _Comparison:
         self._answer(questions, measures, margins, pairs)
 
         expected = sum(question.expected is not None for question in questions)
-        significance = rows.significance_for(len(measures) + expected + len(margins) + has_pairs)
+        significance = significance_for(len(measures) + expected + len(margins) + has_pairs)
         laws = {margin: margin.result(significance) for margin in margins}
         failed = [margin for margin, row in laws.items() if row.verdict == "differs"]
         joint = []
@@ -290,13 +292,13 @@ def _measure_row(
         return row.model_copy(update=update)
     judged: list[Judgement] = [trial.judgement(significance)]
     if expected:
-        stated = rows.expected_reference(expected, count)
+        stated = expected_reference(expected, count)
         stated = replace(stated, error=stated.error + trial.rounding)
         judged.append(trials.against(answer.estimate, answer.tail_index, stated, significance))
     found = strictest(judged)
     pointer = fault if found.verdict == "differs" else None
     update |= {"verdict": found.verdict, "resolution": found.resolution}
-    update["note"] = rows.joined(found.note, pointer, answer.caveat)
+    update["note"] = joined(found.note, pointer, answer.caveat)
     if ours:
         update["simulated"] = rows.finite(ours.value)
         update["simulated_stderr"] = rows.finite(ours.stderr) if answer.tail_index > 2 else None

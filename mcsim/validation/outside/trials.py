@@ -11,6 +11,7 @@ from mcsim.measures import tree
 from mcsim.pipeline import rows
 from mcsim.pipeline.answers import Answer
 from mcsim.pipeline.by_simulation import simulate
+from mcsim.pipeline.judging import formula_reference
 from mcsim.pipeline.plan import Plan, Question, Sampling
 from mcsim.pipeline.verdict import FALSE_ALARM, Judgement, Reference, doubt, judge, margins
 from mcsim.simulation.estimate import Estimate, ExactInterval
@@ -190,7 +191,7 @@ def drop_contradicted_formulas(trials: Sequence[Trial]) -> list[str]:
     for trial in trials:
         ours, solution = trial.ours, trial.answer.solution
         if ours and ours.estimate and solution and not ours.flaw:
-            reference, significance = rows.formula_reference(solution), FALSE_ALARM / len(trials)
+            reference, significance = formula_reference(solution), FALSE_ALARM / len(trials)
             if judge(ours.estimate, ours.tail_index, reference, significance).verdict == "differs":
                 trial.answer.solution = None
                 wrong.append(trial.answer.text)

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from mcsim.dependence import Joint, Maxima
 from mcsim.dependence.copula_joint import CopulaJoint
 from mcsim.distributions import Count
-from mcsim.models.source import UniformSource
+from mcsim.models.uniforms import UniformSource
 from mcsim.numerics import elementary
 from mcsim.numerics.arrays import (
     ABOVE_ZERO,

@@ -6,7 +6,7 @@ import numpy as np
 
 from mcsim.models import Collective
 from mcsim.models.base import ModelSampler, Paths
-from mcsim.models.source import Inputs, UniformSource
+from mcsim.models.uniforms import Inputs, UniformSource
 from mcsim.numerics.arrays import Array, on_decimals
 from mcsim.simulation.samplers.collective.claims import (
     MOST_MEAN_CLAIMS,

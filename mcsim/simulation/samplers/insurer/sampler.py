@@ -11,7 +11,7 @@ from mcsim.arrivals.streams import Keys, named_keys, path_keys, uniforms_at
 from mcsim.dependence.kernels import complement
 from mcsim.models import Insurer
 from mcsim.models.base import ModelSampler, Paths
-from mcsim.models.source import Inputs, UniformSource
+from mcsim.models.uniforms import Inputs, UniformSource
 from mcsim.numerics.arrays import Array, Indices, Mask
 from mcsim.reinsurance.programme import Stage
 from mcsim.reinsurance.treaties import Excess

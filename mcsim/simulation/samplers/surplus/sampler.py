@@ -10,7 +10,7 @@ from mcsim.dependence import Independent
 from mcsim.errors import InputError
 from mcsim.models import Surplus
 from mcsim.models.base import ModelSampler, Paths
-from mcsim.models.source import Inputs, UniformSource
+from mcsim.models.uniforms import Inputs, UniformSource
 from mcsim.reinsurance.payoff import outside_layer
 from mcsim.simulation.samplers.surplus.claims import claim_sampler
 from mcsim.simulation.samplers.surplus.tilt import TiltedLaws, TiltedStream, tilted_laws

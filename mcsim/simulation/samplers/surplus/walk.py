@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from mcsim.arrivals.base import TIME_ROUNDING, GapSampler
 from mcsim.arrivals.streams import Keys, uniforms_at
-from mcsim.models.source import UniformSource
 from mcsim.models.surplus.income import ROUNDING, Income
+from mcsim.models.uniforms import UniformSource
 from mcsim.numerics.arrays import Array, Indices, Mask
 from mcsim.numerics.compiled import kernel
 

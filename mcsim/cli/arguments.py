@@ -1,31 +1,23 @@
-"""From flags to arguments, and from results to the screen."""
+"""From flags to the arguments of the public functions."""
 
-import os
 import re
-import sys
 import tomllib
 from argparse import Namespace
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from mcsim.api.saving import check_destination, save
 from mcsim.api.scenarios import load
-from mcsim.errors import InputError, prefixed, shown, to_stderr
+from mcsim.cli.output import tell
+from mcsim.errors import InputError, prefixed, shown
 from mcsim.io.inputs import require_not_input
 from mcsim.io.python_files import reference_in
-from mcsim.io.results import to_json
 from mcsim.models import Insurer
-from mcsim.pipeline.result import Result
-from mcsim.reporting.tables import remarks
-from mcsim.reporting.terminal import result_text
 from mcsim.scenario import Scenario
 
 # The first = that is outside quotes and brackets, since a measure may hold its own.
 _ASSIGNMENT = re.compile(
     r"""(expect\..*\)["']?|(?:"[^"]*"|'[^']*'|[^="'])+?)\s*=\s*(.*)""", re.DOTALL
 )
-_MOST_NOTES = 12
 
 
 def changes(options: Namespace) -> dict[str, Any]:
@@ -85,35 +77,3 @@ def sampling(options: Namespace) -> dict[str, Any]:
     names = ("paths", "precision", "seed", "method", "workers", "scheduler")
     given = {name: getattr(options, name) for name in names if hasattr(options, name)}
     return given | {"progress": not options.quiet}
-
-
-def check_out(options: Namespace) -> None:
-    """Refuse a bad --out before the work, not after it."""
-    if options.out:
-        check_destination(Path(options.out))
-
-
-def in_colour() -> bool:
-    return sys.stdout.isatty() and not os.environ.get("NO_COLOR")
-
-
-def tell(options: Namespace, notes: Iterable[str]) -> None:
-    """Notes go to standard error, unless --quiet."""
-    lines = [] if options.quiet else list(notes)
-    sys.stdout.flush()
-    for note in lines[:_MOST_NOTES]:
-        to_stderr(f"note: {note}")
-    if len(lines) > _MOST_NOTES:
-        to_stderr(f"note: --json has {len(lines) - _MOST_NOTES} more")
-
-
-def deliver(result: Result, options: Namespace) -> int:
-    """Print a result, store it if asked, and give the exit status."""
-    text = to_json(result) if options.json else result_text(result, colour=in_colour())
-    try:
-        if options.out:
-            save(result, options.out)
-    finally:
-        sys.stdout.write(text)
-    tell(options, [] if options.json else remarks(result))
-    return int(result.differs)

@@ -1,56 +1,19 @@
-"""The tables of a result, as cells of text that the terminal and HTML both lay out."""
+"""The tables of a result, with the lines that stand above and below them."""
 
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 
 from mcsim.errors import listed
 from mcsim.pipeline.records import CaseMeasure, MeasureResult, OutsideSample
 from mcsim.pipeline.result import Result, added_figures
 from mcsim.reporting.numbers import as_given, counted, rounded_to, significant
+from mcsim.reporting.table import Table
 
 _MOST_NAMED = 12
 _ROUNDING = 1e-12
 # What differs from row to row at the end of a note that is otherwise shared.
 _OWN_CLAUSE = re.compile("; (?=related figures that agree|it must lie)")
-_TEXT_COLUMNS = (
-    "measure",
-    "verdict",
-    "case",
-    "method",
-    "parameter",
-    "figure",
-    "status",
-    "suite",
-    "note",
-    "file",
-    "scenario",
-    "family",
-    "estimates",
-    "key",
-    "unit",
-    "evidence",
-)
-
-
-@dataclass(frozen=True)
-class Table:
-    """Rows by column name. A column that is empty throughout is left out."""
-
-    rows: Sequence[dict[str, str]]
-    heading: str = ""
-    remarks: Sequence[str] = ()
-    words: Sequence[str] = ()
-    """Further columns that hold words, and so are set to the left."""
-
-    def holds_words(self, column: str) -> bool:
-        return column in _TEXT_COLUMNS or column in self.words
-
-    @property
-    def columns(self) -> list[str]:
-        names = dict.fromkeys(name for row in self.rows for name in row)
-        return [name for name in names if any(row.get(name) for row in self.rows)]
 
 
 def half_width(result: MeasureResult) -> float | None:
@@ -98,9 +61,9 @@ def formula_table(whole: Result, results: Sequence[MeasureResult], *, with_verdi
     """Each measure's exact value; then every other method that was asked."""
     rows = []
     for result in results:
-        listed = any(not method.approximation for method in result.methods)
+        is_listed = any(not method.approximation for method in result.methods)
         judged = with_verdicts and result.verdict != "unchecked"
-        own = [] if listed else [
+        own = [] if is_listed else [
             {
                 "method": result.exact_method or "none",
                 "value": rounded_to(result.exact, result.exact_error, 10),

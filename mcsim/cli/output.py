@@ -1,0 +1,48 @@
+"""From results to the screen and to files."""
+
+import os
+import sys
+from argparse import Namespace
+from collections.abc import Iterable
+from pathlib import Path
+
+from mcsim.api.saving import check_destination, save
+from mcsim.errors import to_stderr
+from mcsim.io.results import to_json
+from mcsim.pipeline.result import Result
+from mcsim.reporting.results import remarks
+from mcsim.reporting.terminal import result_text
+
+_MOST_NOTES = 12
+
+
+def check_out(options: Namespace) -> None:
+    """Refuse a bad --out before the work, not after it."""
+    if options.out:
+        check_destination(Path(options.out))
+
+
+def in_colour() -> bool:
+    return sys.stdout.isatty() and not os.environ.get("NO_COLOR")
+
+
+def tell(options: Namespace, notes: Iterable[str]) -> None:
+    """Notes go to standard error, unless --quiet."""
+    lines = [] if options.quiet else list(notes)
+    sys.stdout.flush()
+    for note in lines[:_MOST_NOTES]:
+        to_stderr(f"note: {note}")
+    if len(lines) > _MOST_NOTES:
+        to_stderr(f"note: --json has {len(lines) - _MOST_NOTES} more")
+
+
+def deliver(result: Result, options: Namespace) -> int:
+    """Print a result, store it if asked, and give the exit status."""
+    text = to_json(result) if options.json else result_text(result, colour=in_colour())
+    try:
+        if options.out:
+            save(result, options.out)
+    finally:
+        sys.stdout.write(text)
+    tell(options, [] if options.json else remarks(result))
+    return int(result.differs)
