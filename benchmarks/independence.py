@@ -67,7 +67,7 @@ SHARED = [
     Shared(
         "reading parameters",
         (
-            *("spec:*", "errors:*", "limits:*", "numerics.arrays:on_decimals"),
+            *("spec.*", "errors:*", "limits:*", "numerics.arrays:on_decimals"),
             *("numerics.compiled:*", "*._check_reinstatements"),
         ),
         f"{PINS}::test_parameters_are_read_as_written",
