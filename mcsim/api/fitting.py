@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from mcsim.api.arguments import workers_of
+from mcsim.api.saving import check_destination, save
 from mcsim.errors import InputError, listed, prefixed, printable
 from mcsim.fitting.claims import fit_claims
 from mcsim.fitting.couples import fit_couples
@@ -16,16 +17,12 @@ from mcsim.fitting.lines import fit_lines
 from mcsim.fitting.ranking import doubts
 from mcsim.fitting.records import Fit
 from mcsim.fitting.request import Request
-from mcsim.io.atomic import check_writable, write_atomically
-from mcsim.io.results import to_json
+from mcsim.io.inputs import guarding_inputs
 from mcsim.io.scenarios import PathLike
 from mcsim.io.tables.files import read_table
 from mcsim.io.tables.form import FileForm, layout_keys
 from mcsim.io.tables.frames import table_of
 from mcsim.io.tables.table import Table
-from mcsim.io.toml_writer import to_toml
-from mcsim.reporting.fits import scenario_comments
-from mcsim.reporting.report import to_html
 from mcsim.spec import Spec
 
 __all__ = ["Fit", "fit"]
@@ -33,13 +30,8 @@ __all__ = ["Fit", "fit"]
 Names = str | Sequence[str] | None
 Keys = TypeVar("Keys", bound=Spec)
 
-_WRITERS = {
-    ".toml": lambda found: to_toml(found.scenario, scenario_comments(found)),
-    ".json": to_json,
-    ".html": to_html,
-}
 
-
+@guarding_inputs()
 def fit(
     data: Any,
     columns: Names = None,
@@ -160,8 +152,8 @@ def fit(
     date_order : {"dmy", "mdy", "ymd"}, optional
         How to read a date such as 01/02/2024.
     out : str or path, optional
-        A .toml file for the scenario, a .json file for the whole fit, or an .html file for its
-        report.
+        A .toml file for the scenario, a .json file for the whole fit, an .html file for its
+        report, or a .csv or .xlsx file for its tables.
     seed : int, optional
         The seed of the bootstrap.
     workers : int, optional
@@ -187,7 +179,7 @@ def fit(
     """
     given, start = dict(locals()), time.perf_counter()
     request, form = _own_keys(Request, given), _own_keys(FileForm, given)
-    path = None if out is None else _destination(Path(out))
+    path = None if out is None else check_destination(out, Fit)
     table, request = _table(data, request, form)
     with workers_of(workers, scheduler, progress) as pool:
         if request.ages:
@@ -207,19 +199,12 @@ def fit(
     with prefixed("the best fits make no scenario"):
         found.to_scenario()
     if path is not None:
-        write_atomically(path, _WRITERS[path.suffix.lower()](found))
+        save(found, path)
     return found
 
 
 def _own_keys(kind: type[Keys], given: dict[str, Any]) -> Keys:
     return kind.checked(**{key: given[key] for key in kind.key_names() if given[key] is not None})
-
-
-def _destination(path: Path) -> Path:
-    if path.suffix.lower() not in _WRITERS:
-        raise InputError(f"cannot write {path}: a fit's file ends in {' or '.join(_WRITERS)}")
-    check_writable(path)
-    return path
 
 
 def _table(data: Any, request: Request, form: FileForm) -> tuple[Table, Request]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from mcsim import limits
 from mcsim.api.arguments import Seed, Subject, scenario_of, workers_of
 from mcsim.errors import InputError, unknown
 from mcsim.io import samples
-from mcsim.io.atomic import check_writable, replacing
+from mcsim.io.atomic import destination, replacing
 from mcsim.io.inputs import guarding_inputs
 from mcsim.io.scenarios import PathLike
 from mcsim.measures.expansion import without_cancellation
@@ -134,12 +133,9 @@ def sample(
     for name in names:
         if name not in model.outputs():
             raise InputError(unknown("output", name, model.outputs()))
-    if out is None:
+    path = None if out is None else destination(out, _WRITERS, "a sample")
+    if path is None:
         limits.at_most(count * len(names), limits.SAMPLE_VALUES, "values in memory (use out=)")
-    elif Path(out).suffix.lower() not in _WRITERS:
-        raise InputError(f"cannot write {out}: a sample's file ends in {' or '.join(_WRITERS)}")
-    else:
-        check_writable(Path(out))
     questions = [question for _, question, _ in scenario.asked[: len(scenario.measures)]]
     measures = [
         without_cancellation(question, model.all_outputs())
@@ -154,10 +150,10 @@ def sample(
     result.notes = [*model.all_notes(), *sampler.notes, *filter(None, remarks)]
     with workers_of(workers, scheduler, progress) as pool:
         chunks = sample_chunks(sampler, names, pool)
-        if out is None:
+        if path is None:
             parts = list(chunks)
             result.update({name: np.concatenate([p[name] for p in parts]) for name in parts[0]})
         else:
-            with replacing(Path(out)) as file:
-                _WRITERS[Path(out).suffix.lower()](chunks, file)
+            with replacing(path) as file:
+                _WRITERS[path.suffix.lower()](chunks, file)
     return result

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from mcsim.batches.index import index_page, summary_rows
 from mcsim.errors import InputError, prefixed, shown
 from mcsim.fitting.records import Fit
-from mcsim.io.atomic import check_writable, write_atomically
+from mcsim.io.atomic import destination, write_atomically
 from mcsim.io.results import read_stored, to_json
 from mcsim.io.scenarios import PathLike
 from mcsim.pipeline.result import Result
@@ -40,7 +40,15 @@ def _html(record: Stored) -> str:
     return to_html(record)
 
 
-_WRITERS: dict[str, Callable[[Stored], str | bytes]] = {
+def _toml(fit: Fit) -> str:
+    from mcsim.io.toml_writer import to_toml
+    from mcsim.reporting.fits import scenario_comments
+
+    return to_toml(fit.scenario, scenario_comments(fit))
+
+
+_WRITERS: dict[str, Callable[[Any], str | bytes]] = {
+    ".toml": _toml,
     ".json": to_json,
     ".csv": _csv,
     ".html": _html,
@@ -48,11 +56,11 @@ _WRITERS: dict[str, Callable[[Stored], str | bytes]] = {
 }
 
 
-def check_destination(path: Path) -> None:
-    """Refuse, before any work is done, a file that `save` could not write."""
-    if path.suffix.lower() not in _WRITERS:
-        raise InputError(f"cannot write {path}: a result's file ends in {' or '.join(_WRITERS)}")
-    check_writable(path)
+def check_destination(out: PathLike, kind: type[Stored] = Result) -> Path:
+    """Refuse, before any work is done, a file to which `save` could not write such a record."""
+    if issubclass(kind, Fit):
+        return destination(out, _WRITERS, "a fit")
+    return destination(out, [ending for ending in _WRITERS if ending != ".toml"], "a result")
 
 
 def save(result: Stored, out: PathLike) -> None:
@@ -63,7 +71,8 @@ def save(result: Stored, out: PathLike) -> None:
     result : Result, Validation or Fit
         What to write.
     out : str or path
-        The file, whose ending chooses the form: .json, .csv, .html or .xlsx.
+        The file, whose ending chooses the form: .json, .csv, .html or .xlsx. A fit also takes
+        .toml, for its scenario.
 
     Examples
     --------
@@ -76,8 +85,7 @@ def save(result: Stored, out: PathLike) -> None:
     """
     if not isinstance(result, Stored):
         raise InputError(f"expected a result, a validation or a fit, not {shown(result)}")
-    path = Path(out)
-    check_destination(path)
+    path = check_destination(out, type(result))
     write_atomically(path, _WRITERS[path.suffix.lower()](result))
 
 
@@ -151,10 +159,7 @@ def report(source: Stored | PathLike, out: PathLike | None = None) -> Path:
 
 
 def _page(out: PathLike) -> Path:
-    if Path(out).suffix.lower() != ".html":
-        raise InputError(f"cannot write {out}: a report's file ends in .html")
-    check_writable(Path(out))
-    return Path(out)
+    return destination(out, [".html"], "a report")
 
 
 def _report_batch(folder: Path, index: Path) -> Path:

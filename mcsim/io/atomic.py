@@ -3,7 +3,7 @@
 import os
 import secrets
 import stat
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -30,6 +30,15 @@ def check_writable(path: Path) -> None:
     if (target.is_file() or not target.exists()) and not os.access(target.parent, os.W_OK):
         raise InputError(f"cannot write {path}: the folder is read-only")
     require_not_input(path)
+
+
+def destination(out: str | os.PathLike[str], endings: Collection[str], content: str) -> Path:
+    """A file that can be written, and whose ending suits its `content`, such as "a report"."""
+    path = Path(out)
+    if path.suffix.lower() not in endings:
+        raise InputError(f"cannot write {out}: {content}'s file ends in {' or '.join(endings)}")
+    check_writable(path)
+    return path
 
 
 @contextmanager

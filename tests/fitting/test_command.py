@@ -41,6 +41,23 @@ def test_arrays_frames_and_files_agree(tmp_path):
     assert all(fit.model == fits[0].model for fit in fits)
 
 
+def test_a_fit_is_saved_as_out_writes_it(tmp_path):
+    fit = mcsim.fit(A, family="gamma", out=tmp_path / "out.toml")
+    mcsim.save(fit, saved := tmp_path / "saved.TOML")
+    assert saved.read_text() == (tmp_path / "out.toml").read_text()
+    assert tomllib.loads(saved.read_text()) == fit.scenario
+    with pytest.raises(InputError, match=r"a result's file ends in \.json"):
+        mcsim.save(mcsim.exact(fit.model, ["mean(total)"]), saved)
+
+
+def test_a_fit_never_writes_over_its_data(tmp_path):
+    FRAME.to_csv(file := tmp_path / "c.csv")
+    before = file.read_text()
+    with pytest.raises(InputError, match="this command reads that file"):
+        mcsim.fit(file, "Paid loss", family="gamma", out=file)
+    assert file.read_text() == before
+
+
 def test_a_deductible_scales_the_count():
     days = np.datetime64("2020-01-01") + np.linspace(0, 1095, 300).astype(int)
     fit = mcsim.fit({"x": A + 1, "d": days}, dates="d", deductible=1, family="exponential")
@@ -73,7 +90,7 @@ def test_a_fit_on_its_bound_is_not_passed_off_as_good(cli, second, asked):
         (A, {"family": "lognormol"}, "did you mean 'lognormal'"),
         (A, {"dependence": "joe"}, "two or more columns"),
         (A[:30], {"family": "spliced"}, "no family could be fitted"),
-        (A, {"out": "m.csv"}, "ends in .toml or .json"),
+        (A, {"out": "m.txt"}, "ends in .toml or .json"),
         (FRAME, {"columns": "loss"}, "Known: Paid loss, total"),
         (FRAME, {"columns": "total", "censored": "Paid loss"}, "neither yes"),
         (FRAME, {"ages": "total"}, "must name two columns"),
