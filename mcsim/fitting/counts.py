@@ -18,7 +18,7 @@ from mcsim.numerics.arrays import Array
 LEAST_YEARS = 3
 """To tell a variance, or a trend."""
 
-_LIKE_POISSON = "the yearly counts vary no more than Poisson counts do"
+_NEGATIVE_BINOMIAL = "negative_binomial"
 _STEEPEST = 5.0  # a standard error of the trend; it is endless if all claims are in an end year
 
 
@@ -74,10 +74,8 @@ def rank_counts(name: str, times: Array, years: Years, criterion: str) -> Rankin
     """A Poisson and a negative binomial count, for claims at these times."""
     counts = years.totals(times)
     if years.as_of is None:
-        candidates = [
-            _poisson(counts, years.exposures),
-            _negative_binomial(counts, years.exposures),
-        ]
+        poisson = _poisson(counts, years.exposures)
+        candidates = [poisson, _negative_binomial(counts, years.exposures, poisson)]
     else:
         candidates = _regressions(counts, years)
     return Ranking(
@@ -96,14 +94,23 @@ def _poisson(counts: Array, exposures: Array) -> Candidate:
     return candidate("poisson", ["mean"], maximum, law, rows=len(counts))
 
 
-def _negative_binomial(counts: Array, exposures: Array) -> Candidate:
+def _at_its_limit(poisson: Candidate, years: int) -> Candidate:
+    """The likeliest negative binomial law, where that has the least variance and is Poisson's."""
+    assert poisson.loglik is not None
+    parameters = poisson.parameters | {"variance": poisson.parameters["mean"]}
+    note = "the yearly counts vary no more than Poisson counts do, so it is the Poisson law"
+    maximum = Maximum([*parameters.values()], poisson.loglik, None, "on a bound", note)
+    return candidate(_NEGATIVE_BINOMIAL, [*parameters], maximum, poisson.law, rows=years)
+
+
+def _negative_binomial(counts: Array, exposures: Array, poisson: Candidate) -> Candidate:
     """A part of a year counts for its share of the mean and of the variance."""
-    family, mean = "negative_binomial", float(counts.sum() / exposures.sum())
+    family, mean = _NEGATIVE_BINOMIAL, poisson.parameters["mean"]
     variance = float(np.mean((counts - mean * exposures) ** 2 / exposures))
     if len(counts) < LEAST_YEARS:
         return failure(family, f"it needs the counts of {LEAST_YEARS} years")
     if variance <= mean:
-        return failure(family, _LIKE_POISSON)
+        return _at_its_limit(poisson, len(counts))
 
     def loglik(values: Sequence[float]) -> float:
         odds = np.float64(values[1] / values[0] - 1)
@@ -133,7 +140,7 @@ def _regressions(counts: Array, years: Years) -> list[Candidate]:
         with warnings.catch_warnings(action="ignore"):  # about counts that a line fits exactly
             return GLM(counts, design, family, exposure=years.exposures).fit(tol=1e-11)
 
-    poisson, family = regression(), "negative_binomial"
+    poisson, family = regression(), _NEGATIVE_BINOMIAL
     if years.has_trend and not poisson.bse[1] < _STEEPEST:
         raise InputError(
             "cannot be told from claims that all fall in the first or last year", "trend"
@@ -144,10 +151,10 @@ def _regressions(counts: Array, years: Years) -> list[Candidate]:
     if len(counts) < (least := LEAST_YEARS + years.has_trend):
         return [found, failure(family, f"it needs {least} years")]
     if rough <= 0:
-        return [found, failure(family, _LIKE_POISSON)]
+        return [found, _at_its_limit(found, len(counts))]
     alpha = maximise(lambda v: float(regression(v[0]).llf), [Axis("alpha", rough, 1e-7, 1e3)])
     if alpha.covariance is None:
-        return [found, failure(family, _LIKE_POISSON)]
+        return [found, _at_its_limit(found, len(counts))]
     return [found, _as_of(family, regression(alpha.values[0]), alpha)]
 
 

@@ -104,6 +104,7 @@ def _far_quantiles(ranking: Ranking) -> Iterator[Table]:
     ]
     if rows:
         largest = f"the largest of {counted(ranking.rows, 'claim')} is {ranking.largest:.6g}"
+        largest += ", once trended to the scenario's year" if ranking.trend else ""
         yield Table(rows, f"Far quantiles of {ranking.name}: {largest}")
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas
 import pytest
+from scipy import stats
 
 import mcsim
 from mcsim import InputError
@@ -64,6 +65,18 @@ def test_a_period_needs_no_dates():
     fit = mcsim.fit(data, "x", **keys)
     assert (fit.model.count.mean(), fit.count.rows) == (3, 20)
     assert mcsim.fit(data, "x", by="line", **keys).model.lines["b"].large.count.mean() == 2
+
+
+@pytest.mark.parametrize("keys", [{}, {"trend": True}])
+def test_steady_counts_put_the_negative_binomial_at_poisson(keys):
+    data = {"x": np.random.default_rng(1).exponential(size=60), "d": [*range(2010, 2020)] * 6}
+    fit = mcsim.fit(data, dates="d", family="exponential", **keys)
+    poisson, wider = fit.count.candidates
+    assert (fit.ok, poisson.family, wider.status) == (True, "poisson", "on a bound")
+    assert wider.parameters["variance"] == pytest.approx(6)
+    assert wider.loglik == pytest.approx(10 * stats.poisson.logpmf(6, 6))
+    assert wider.aic == pytest.approx(poisson.aic + 2)
+    assert ("once trended" in repr(fit)) == bool(keys)
 
 
 def fitted(seeds, spread=0.0, **keys):
