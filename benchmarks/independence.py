@@ -93,7 +93,8 @@ SHARED = [
         "the groups of a nested copula",
         (
             "*:Nested._copula_of",
-            "*:Nested._grouped",
+            "*:Nested._grouped*",
+            "*:_own_risks",
             "*:Nested.*places",
             "*:Nested.tree",
             "*:_levels",

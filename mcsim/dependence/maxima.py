@@ -13,9 +13,10 @@ from mcsim.dependence.copula import Copula, TailDependence
 from mcsim.dependence.elliptical import Elliptical
 from mcsim.dependence.independent import Independent
 from mcsim.dependence.nested import Nested
+from mcsim.dependence.survival import check_subsets, log_sf_by_subsets
 from mcsim.distributions.positive_counts import PositiveCount
 from mcsim.errors import InputError, located
-from mcsim.numerics.arrays import BLOCK, Array, Indices
+from mcsim.numerics.arrays import Array, Indices
 from mcsim.numerics.logscale import log_sum
 
 # The mean counts up to which drawing every claim is cheaper than inverting the conditional law.
@@ -109,14 +110,8 @@ class Maxima(Copula):
         return self.count.log_largest_cdf(self._log_base_cdf(self.count.log_largest_ppf(log_u)))
 
     def log_sf(self, log_u: Array) -> Array:
-        """By inclusion and exclusion; a coordinate left out is set next to 1."""
-        limits.at_most(len(log_u), 12, "dimensions for this probability")
-        total = np.zeros_like(log_u[0])
-        for subset in range(1, 2 ** len(log_u)):
-            rows = [u if subset >> k & 1 else np.full_like(u, -1e-100) for k, u in enumerate(log_u)]
-            total += (-1) ** subset.bit_count() * np.expm1(self.log_cdf(np.stack(rows)))
-        with np.errstate(divide="ignore"):
-            return np.asarray(np.log(np.maximum(total, 0.0)))
+        check_subsets(len(log_u), 12)
+        return log_sf_by_subsets(self.log_cdf, log_u, -1e-100)
 
     def log_density(self, log_u: Array) -> Array:
         """For a pair, (P''(Q) Q_1 Q_2 + P'(Q) q) / (P'(v_1) P'(v_2)): the thesis's (5.7)."""
@@ -185,7 +180,7 @@ class Maxima(Copula):
         ends = np.cumsum(counts)
         largest = np.zeros((dimension, len(counts)))
         rising = np.diff(self.base.log_levels(np.array([1.0, 2.0])))[0] > 0
-        step = max(2 * BLOCK // dimension, 512)
+        step = self._points_at_once(len(counts), dimension)
         for start in range(0, int(counts.sum()), step):
             stop = min(start + step, int(ends[-1]))
             paths = slice(np.searchsorted(ends, start, "right"), np.searchsorted(ends, stop) + 1)

@@ -10,22 +10,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import model_validator
 
-from mcsim import limits
 from mcsim.dependence.archimedean.frailty_joint import MOST_OCTAVES, FrailtyJoint
 from mcsim.dependence.archimedean.generator import LARGEST_THETA, Generator
 from mcsim.dependence.base import Joint
 from mcsim.dependence.copula import Copula, TailDependence
 from mcsim.dependence.kernels import GREATEST_LEVEL, complement
+from mcsim.dependence.rotation import Rotatable
+from mcsim.dependence.survival import check_subsets
 from mcsim.distributions import Distribution
 from mcsim.errors import InputError, RunError
 from mcsim.numerics.arrays import Array, open_uniforms
-from mcsim.numerics.logscale import log1mexp, log_sum
+from mcsim.numerics.logscale import log_sum
 from mcsim.spec import Number, Switch
 
-MOST_SURVIVAL_DIMENSIONS = 16
 
-
-class Archimedean(Copula):
+class Archimedean(Rotatable, Copula):
     """The base of the copulas C(u) = psi(t_1 + ... + t_d), where psi(t_i) = u_i.
 
     Each family has its own generator psi, with one parameter.
@@ -118,16 +117,6 @@ class Archimedean(Copula):
     def _points_at_once(self, n: int, dimension: int) -> int:
         return max(n, 1) if self.generator.theta.ndim else super()._points_at_once(n, dimension)
 
-    def _upright(self, log_u: Array) -> Array:
-        """The same levels for the copula without rotation, and back."""
-        return log1mexp(log_u) if self.rotated else log_u
-
-    def log_cdf(self, log_u: Array) -> Array:
-        return self._log_above(log1mexp(log_u)) if self.rotated else self._log_below(log_u)
-
-    def log_sf(self, log_u: Array) -> Array:
-        return self._log_below(log1mexp(log_u)) if self.rotated else self._log_above(log_u)
-
     def _log_below(self, log_u: Array) -> Array:
         return self.generator.log_psi(log_sum(self.generator.log_inverse(log_u)))
 
@@ -135,7 +124,7 @@ class Archimedean(Copula):
         """Beyond two dimensions by inclusion and exclusion, good to about 2^d ulps of 1 - u."""
         if len(log_u) == 2:
             return self.generator.log_pair_survival(log_u[0], log_u[1])
-        limits.at_most(len(log_u), MOST_SURVIVAL_DIMENSIONS, "dimensions for this probability")
+        check_subsets(len(log_u))
         log_t = self.generator.log_inverse(log_u)
 
         def over_subsets(log_sum_so_far: Array, start: int) -> Array:

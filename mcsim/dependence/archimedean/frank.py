@@ -13,6 +13,7 @@ from mcsim.dependence.archimedean.generator import (
     log_polynomial,
     log_triangle_row,
 )
+from mcsim.dependence.kernels import GREATEST_LEVEL
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.logscale import (
     log1mexp,
@@ -23,13 +24,12 @@ from mcsim.numerics.logscale import (
     softplus,
 )
 
-_BELOW_ONE = 1 - 2.0**-53
 _LARGEST_EXPONENT = 600.0
 
 
 def _hazard(survival: Array) -> Array:
     """-log survival, in place; rounding may have taken a survival to 1."""
-    np.minimum(survival, _BELOW_ONE, out=survival)
+    np.minimum(survival, GREATEST_LEVEL, out=survival)
     np.log(survival, out=survival)
     return np.negative(survival, out=survival)
 

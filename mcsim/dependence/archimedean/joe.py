@@ -7,6 +7,7 @@ from scipy import special
 
 from mcsim.dependence.archimedean.copula import Archimedean
 from mcsim.dependence.archimedean.generator import Generator, log_polynomial, log_triangle_row
+from mcsim.dependence.kernels import GREATEST_LEVEL
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.logscale import log1mexp, log_abs_expm1, log_from_hazard, log_hazard, softplus
 
@@ -68,7 +69,7 @@ class JoeGenerator(Generator):
         The asymptotic series of the ratio gives the root within 0.02 / y^3; the gamma function
         is needed only where that leaves the next whole number in doubt.
         """
-        index = np.minimum(1 / self.theta, 1 - 2.0**-53)
+        index = np.minimum(1 / self.theta, GREATEST_LEVEL)
         target = np.log1p(-uniforms[0]) + special.gammaln(1 - index)
         log_y = -self.theta * target
         y = np.exp(np.clip(log_y, -0.1, 40.0))

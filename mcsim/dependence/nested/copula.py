@@ -10,18 +10,17 @@ from pydantic import Field, PrivateAttr, model_validator
 
 from mcsim import limits
 from mcsim.dependence.archimedean import Archimedean, Clayton, Gumbel
-from mcsim.dependence.archimedean.copula import MOST_SURVIVAL_DIMENSIONS
 from mcsim.dependence.copula import Copula, TailDependence
 from mcsim.dependence.kernels import complement
 from mcsim.dependence.nested.frailties import LEAST_CLAYTON_THETA, inner_log_frailty
 from mcsim.dependence.nested.tree import Tree
+from mcsim.dependence.rotation import Rotatable
+from mcsim.dependence.survival import check_subsets, log_sf_by_subsets
 from mcsim.errors import InputError, Place, located, shown, unknown
 from mcsim.numerics.arrays import Array
-from mcsim.numerics.logscale import log1mexp
 from mcsim.spec import Number, Spec, Switch, Whole
 
 _MOST_GROUPS, _MOST_LEVELS = 200, 8
-_SUBSET_VALUES = 2**20
 
 
 class NestedGroup(Spec):
@@ -57,7 +56,7 @@ class NestedGroup(Spec):
         return self
 
 
-class Nested(Copula):
+class Nested(Rotatable, Copula):
     """Groups of risks with a stronger dependence within each than between them.
 
     A copula of one Archimedean family joins the groups, and the risks that are in no group. Each
@@ -102,7 +101,7 @@ class Nested(Copula):
         for place, level in levels:
             with located(*place):
                 self._check_level(level)
-                for risk in getattr(level, "risks", ()):
+                for risk in _own_risks(level):
                     if risk in seen:
                         raise InputError(
                             f"{shown(risk)} is named twice; give it one group", "risks"
@@ -138,13 +137,18 @@ class Nested(Copula):
         """The coordinate of each risk that a group names. `over` finds those named by a word."""
         if self._found_places is not None:
             return self._found_places
-        named = (risk for _, level in _levels(self, ()) for risk in getattr(level, "risks", ()))
-        return {risk: risk for risk in named if isinstance(risk, int)}
+        return {risk: risk for _, risk in self._grouped_risks if isinstance(risk, int)}
+
+    @property
+    def _grouped_risks(self) -> list[tuple[Place, str | int]]:
+        """Each risk that a group names, with the place of the key that names it."""
+        levels = _levels(self, ())
+        return [((*at, "risks"), risk) for at, level in levels for risk in _own_risks(level)]
 
     @cached_property
     def _grouped(self) -> Tree:
         def tree(level: Nested | NestedGroup) -> Tree:
-            own = (self._places[r] for r in getattr(level, "risks", ()) if r in self._places)
+            own = (self._places[r] for r in _own_risks(level) if r in self._places)
             return Tree(self._copula_of(level), tuple(own), tuple(map(tree, level.groups)))
 
         return tree(self)
@@ -157,14 +161,13 @@ class Nested(Copula):
 
     def over(self, names: Sequence[str]) -> Self:
         places: dict[str | int, int] = {}
-        for place, level in _levels(self, ()):
-            for risk in getattr(level, "risks", ()):
-                if risk not in (names if isinstance(risk, str) else range(len(names))):
-                    raise InputError(unknown("risk", risk, names), *place, "risks")
-                index = names.index(risk) if isinstance(risk, str) else risk
-                if index in places.values():
-                    raise InputError(f"{shown(names[index])} is named twice", *place, "risks")
-                places[risk] = index
+        for place, risk in self._grouped_risks:
+            if risk not in (names if isinstance(risk, str) else range(len(names))):
+                raise InputError(unknown("risk", risk, names), *place)
+            index = names.index(risk) if isinstance(risk, str) else risk
+            if index in places.values():
+                raise InputError(f"{shown(names[index])} is named twice", *place)
+            places[risk] = index
         return self._with_places(places)
 
     def among(self, coordinates: Sequence[int]) -> Self:
@@ -172,15 +175,13 @@ class Nested(Copula):
         return self._with_places({risk: new[k] for risk, k in self._places.items() if k in new})
 
     def check_dimension(self, dimension: int) -> None:
-        for place, level in _levels(self, ()):
-            for risk in getattr(level, "risks", ()):
-                if self._places.get(risk, dimension) >= dimension:
-                    raise InputError(
-                        f"{shown(risk)} is not among the {dimension} coordinates, which here are "
-                        "known by their places from 0",
-                        *place,
-                        "risks",
-                    )
+        for place, risk in self._grouped_risks:
+            if self._places.get(risk, dimension) >= dimension:
+                raise InputError(
+                    f"{shown(risk)} is not among the {dimension} coordinates, which here are "
+                    "known by their places from 0",
+                    *place,
+                )
 
     def tree(self, coordinates: Sequence[int]) -> Tree:
         """The tree of some coordinates. Those that no group names are at its root."""
@@ -188,7 +189,7 @@ class Nested(Copula):
         return self._grouped._replace(leaves=free).pruned(set(coordinates))
 
     def pair(self, first: int = 0, second: int = 1) -> Archimedean:  # type: ignore[override]
-        if len(self._places) < sum(len(getattr(k, "risks", ())) for _, k in _levels(self, ())):
+        if len(self._places) < len(self._grouped_risks):
             raise InputError("its groups name their risks; take the dependence of a model instead")
         return self.tree([first, second]).copula
 
@@ -198,32 +199,12 @@ class Nested(Copula):
     def rank_correlation(self, kind: Literal["kendall", "spearman"]) -> tuple[float, float]:
         return self.pair().rank_correlation(kind)
 
-    def _upright(self, log_u: Array) -> Array:
-        return log1mexp(log_u) if self.rotated else log_u
-
-    def log_cdf(self, log_u: Array) -> Array:
-        return self._log_above(log1mexp(log_u)) if self.rotated else self._log_below(log_u)
-
-    def log_sf(self, log_u: Array) -> Array:
-        return self._log_below(log1mexp(log_u)) if self.rotated else self._log_above(log_u)
-
     def _log_below(self, log_u: Array) -> Array:
         return self.tree(range(len(log_u))).log_cdf(log_u)
 
     def _log_above(self, log_u: Array) -> Array:
-        """By inclusion and exclusion. A coordinate that a subset leaves out is at the level 1."""
-        limits.at_most(len(log_u), MOST_SURVIVAL_DIMENSIONS, "dimensions for this probability")
-        subsets, total = np.arange(1, 2 ** len(log_u)), np.zeros(log_u.shape[1:])
-        for some in np.array_split(
-            subsets, min(1 + len(subsets) * log_u.size // _SUBSET_VALUES, len(subsets))
-        ):
-            inside = (some >> np.arange(len(log_u))[:, None]) & 1
-            levels = np.where(inside, np.moveaxis(log_u, 0, -1)[..., None], 0.0)
-            with np.errstate(divide="ignore"):
-                below = self._log_below(np.moveaxis(levels, -2, 0))
-            total += np.expm1(below) @ (-1.0) ** inside.sum(axis=0)
-        with np.errstate(divide="ignore"):
-            return np.asarray(np.log(np.maximum(total, 0.0)))
+        check_subsets(len(log_u))
+        return log_sf_by_subsets(self._log_below, log_u, 0.0)
 
     def log_density(self, log_u: Array) -> Array:
         return self.tree(range(len(log_u))).log_derivative(self._upright(log_u), len(log_u))
@@ -265,3 +246,8 @@ def _levels(
     yield place, level
     for index, group in enumerate(level.groups):
         yield from _levels(group, (*place, "groups", index))
+
+
+def _own_risks(level: Nested | NestedGroup) -> tuple[str | int, ...]:
+    """The outermost level names none: it holds whatever the groups leave."""
+    return level.risks if isinstance(level, NestedGroup) else ()

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from mcsim.dependence.base import Draws, Joint, spread_tail
+from mcsim.dependence.kernels import GREATEST_LEVEL
 from mcsim.dependence.sarmanov.admissible import Terms
 from mcsim.dependence.sarmanov.kernels import Kernel
 from mcsim.distributions import Distribution
@@ -50,7 +51,7 @@ class SarmanovJoint(Joint):
         bracket = _Bracket(self, values.shape[1])
         tails = np.empty_like(values)
         for risk, (law, x) in enumerate(zip(self.margins, values, strict=True)):
-            tails[risk] = q = np.minimum(spread_tail(law, x, rng), 1 - 2.0**-53)
+            tails[risk] = q = np.minimum(spread_tail(law, x, rng), GREATEST_LEVEL)
             factor = bracket.factor(risk)
             if factor is not None:
                 tails[risk] += bracket.tilt(factor) * self.kernels[risk].integral(q)

@@ -10,6 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
+from mcsim.dependence.kernels import GREATEST_LEVEL
 from mcsim.distributions import Distribution
 from mcsim.errors import InputError
 from mcsim.numerics import compiled
@@ -19,7 +20,6 @@ from mcsim.numerics.quadrature import areas, refined_edges
 from mcsim.numerics.solve import solve_increasing
 from mcsim.numerics.steps import Steps
 
-_BELOW_ONE = 1 - 2.0**-53
 _PEAK_ROUNDS = 8  # each narrows the search sixteenfold
 _OCTAVES = (-44, 24)
 
@@ -44,8 +44,10 @@ class Kernel(ABC):
         def residual(q: Array, p: Array, c: Array) -> tuple[Array, Array]:
             return q + c * self.integral(q) - p, 1 + c * self.at(q)
 
-        roots = solve_increasing(residual, self._start(p, c), 0.0, _BELOW_ONE, p, c, tolerance=1e-5)
-        return np.clip(roots, 1e-300, _BELOW_ONE, out=roots)
+        roots = solve_increasing(
+            residual, self._start(p, c), 0.0, GREATEST_LEVEL, p, c, tolerance=1e-5
+        )
+        return np.clip(roots, 1e-300, GREATEST_LEVEL, out=roots)
 
     def _start(self, p: Array, c: Array) -> Array:
         return _solve_quadratic(p, np.clip(c * self._like_fgm, -1, 1))
@@ -60,7 +62,7 @@ def _solve_quadratic(p: Array, c: Array) -> Array:
     """The root in (0, 1) of q + c (q^2 - q) = p, in the form that does not cancel."""
     b = 1 - c
     root: Array = 2 * p / (b + np.sqrt(np.maximum(b * b + 4 * c * p, 0)))
-    return np.minimum(root, _BELOW_ONE, out=root)
+    return np.minimum(root, GREATEST_LEVEL, out=root)
 
 
 class FgmKernel(Kernel):
@@ -71,7 +73,7 @@ class FgmKernel(Kernel):
         self._starts = np.asarray(law.sf(values[::-1]))
         self._ends = self._starts + probabilities[::-1]
         self._steps = Steps(self._starts[1:]) if len(values) else None
-        self.low, self.high = self.at(np.array([0.0, _BELOW_ONE])).round(15).tolist()
+        self.low, self.high = self.at(np.array([0.0, GREATEST_LEVEL])).round(15).tolist()
 
     def _span(self, q: Array) -> tuple[Array, Array]:
         """The tail probabilities between which the value at q stays the same."""
@@ -140,7 +142,9 @@ class SmoothKernel(Kernel):
         starts = shape.law.sf(values)
         odds = np.append(2.0 ** np.arange(-900, -60), cell_edges(-60, 50)[::4])
         edges = np.concatenate([[0.0], odds / (1 + odds), starts, starts + probabilities])
-        self._edges = refined_edges(self._raw, np.unique(np.minimum(edges, _BELOW_ONE)), 6, 1e-8)
+        self._edges = refined_edges(
+            self._raw, np.unique(np.minimum(edges, GREATEST_LEVEL)), 6, 1e-8
+        )
         self._areas = np.append(0.0, np.cumsum(self._area(self._edges[:-1], self._edges[1:])))
         self._mean = float(self._areas[-1])
         at_the_ends = self._areas[1] + self._mean - self._areas[-2]
@@ -149,7 +153,7 @@ class SmoothKernel(Kernel):
         self.low, self.high = (value - self._mean for value in self._extremes())
 
     def _raw(self, q: Array) -> Array:
-        return self._shape(self._shape.law.fast_isf(np.clip(q, 1e-300, _BELOW_ONE)))
+        return self._shape(self._shape.law.fast_isf(np.clip(q, 1e-300, GREATEST_LEVEL)))
 
     def _area(self, low: Array, high: Array) -> Array:
         return areas(self._raw, low, high, 6)
@@ -226,7 +230,7 @@ def _halley(cubics: Array, first_cell: int, p: Array, c: Array, roots: Array) ->
             # The error left is of the order of the step's cube.
             is_settled[i] = (abs(step) < 1e-3 * w) & (abs(bend) < 2e-3 * slope * slope)
     for i in range(roots.size):
-        roots[i] = min(roots[i] / (1.0 + roots[i]), _BELOW_ONE) if is_settled[i] else np.nan
+        roots[i] = min(roots[i] / (1.0 + roots[i]), GREATEST_LEVEL) if is_settled[i] else np.nan
 
 
 def kernel_on(law: Distribution, name: str, t: float) -> Kernel:
