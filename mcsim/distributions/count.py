@@ -2,8 +2,9 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
+from numbers import Real
 from typing import Any, Self, cast
 
 import numpy as np
@@ -81,9 +82,14 @@ class Count(FiniteLaw):
 
     @classmethod
     def from_dict(cls, value: object) -> Self:
-        listed = isinstance(value, Mapping) and value.get("type") in _MAY_BE_WHOLE
-        foreign = not isinstance(value, Mapping | Count | str | float | int)
-        if cls is Count and (listed or foreign):
+        if cls is Count and (value is None or isinstance(value, Real | Sequence)):
+            raise InputError(
+                'must be a law of the number of claims, such as { type = "poisson", mean = 3 } or '
+                f"in Python Poisson(mean=3); not {shown(value)}. Its type is one of "
+                f"{', '.join(cls.members())}; or, with whole values, {', '.join(_MAY_BE_WHOLE)}"
+            )
+        is_listed = isinstance(value, Mapping) and value.get("type") in _MAY_BE_WHOLE
+        if cls is Count and (is_listed or not isinstance(value, Mapping | Count)):
             return cast(Self, ListedCount.of(Distribution.from_dict(value)))
         count = super().from_dict(value)
         if not isinstance(count, Count):

@@ -1,7 +1,7 @@
 """The Poisson, negative binomial and binomial counts: Panjer's class."""
 
 import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, NoReturn, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -80,6 +80,14 @@ class NegativeBinomial(Count):
     type: Literal["negative_binomial"] = "negative_binomial"
     mean_: Annotated[Positive, Field(le=LARGEST_MEAN)] = Field(alias="mean")
     variance_: Positive = Field(alias="variance")
+
+    @classmethod
+    def _with_names(cls, unnamed: tuple[Any, ...], keys: dict[str, Any]) -> NoReturn:
+        raise InputError(
+            f"{cls.__name__} takes no value without a name; give mean and variance, as in "
+            f"{cls.__name__}(mean=12, variance=48). A size r and a probability of success p have "
+            "the mean r (1 - p) / p and the variance r (1 - p) / p^2"
+        )
 
     @model_validator(mode="after")
     def _check(self) -> Self:

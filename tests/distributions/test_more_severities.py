@@ -149,7 +149,9 @@ def test_values_without_names():
     [
         (lambda: d.Gamma(2, 3), "only shape without a name; give 3 as one of .*rate, scale"),
         (lambda: d.Exponential(2), "no value without a name; give 2 as one of .*mean, rate"),
-        (lambda: d.NegativeBinomial(4, 0.25), "no value without a name"),
+        (lambda: d.NegativeBinomial(4, 0.25), "without a name; give mean and variance.*A size r"),
+        (lambda: d.Compound(count=3, claim=d.Poisson(1)), r"^count: .*Poisson\(mean=3\); not 3"),
+        (lambda: d.Count.from_dict([1, 2]), "law of the number of claims.*whole values, discrete"),
         (lambda: d.Poisson(3, mean=3), "mean: is given twice"),
     ],
 )
