@@ -16,7 +16,8 @@ from mcsim.models.base import check_claim_count, stepped_chunk
 from mcsim.models.layered import LayeredModel
 from mcsim.models.outputs import Output, Response, Source
 from mcsim.reinsurance.layer import Layer
-from mcsim.reinsurance.towers import Covers, overlap_note
+from mcsim.reinsurance.overlaps import overlap_note
+from mcsim.reinsurance.towers import Covers
 from mcsim.spec import Name
 
 _OWN_OUTPUTS = ("count", "total", "largest", "without_largest", "ceded", "net")

@@ -16,7 +16,8 @@ from mcsim.models.layered import LayeredModel
 from mcsim.models.outputs import Output, Response, Source
 from mcsim.numerics.arrays import BLOCK
 from mcsim.reinsurance.layer import Layer
-from mcsim.reinsurance.towers import Covers, overlap_note
+from mcsim.reinsurance.overlaps import overlap_note
+from mcsim.reinsurance.towers import Covers
 from mcsim.spec import Name
 
 _TOTALS = ("total", "ceded", "net")

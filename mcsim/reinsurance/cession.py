@@ -7,6 +7,7 @@ import numpy as np
 from mcsim.numerics.arrays import Array, Indices, Mask
 from mcsim.numerics.compiled import kernel
 from mcsim.reinsurance.layer import YearlyExcess
+from mcsim.reinsurance.payoff import SHARE_ROUNDING
 
 
 class Occurrences(NamedTuple):
@@ -106,6 +107,5 @@ def _left(losses: Array, kept: Array, passed_on: Array, handed_back: Array) -> A
     left = np.empty_like(losses)
     for row in range(losses.size):
         share = kept[row] - passed_on[row]
-        # Shares that add up to 1 must leave nothing, not 1e-17 of the loss.
-        left[row] = handed_back[row] + (share * losses[row] if abs(share) > 1e-14 else 0.0)
+        left[row] = handed_back[row] + (share * losses[row] if abs(share) > SHARE_ROUNDING else 0.0)
     return left

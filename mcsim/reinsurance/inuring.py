@@ -7,7 +7,7 @@ import numpy as np
 
 from mcsim.numerics.arrays import Array, on_decimals
 from mcsim.reinsurance.layer import Layer
-from mcsim.reinsurance.payoff import in_layer, outside_layer
+from mcsim.reinsurance.payoff import SHARE_ROUNDING, in_layer, outside_layer
 from mcsim.reinsurance.towers import Covers
 
 Earlier = Callable[[str, Array], Array]
@@ -42,7 +42,8 @@ def in_order(
             if layer.pro_rata:
                 to_layers[name] = paid + paid / np.maximum(loss, 1e-300) * left[layer.pro_rata]
         left = {
-            part: np.where(np.abs(kept[part]) > 1e-14, kept[part] * loss, 0.0) + handed_back[part]
+            part: np.where(np.abs(kept[part]) > SHARE_ROUNDING, kept[part] * loss, 0.0)
+            + handed_back[part]
             for part, loss in left.items()
         }
     return to_layers, np.asarray(sum(left.values()))

@@ -12,8 +12,8 @@ import numpy as np
 
 from mcsim.numerics.arrays import Array
 from mcsim.reinsurance.layer import YearlyExcess
+from mcsim.reinsurance.overlaps import shares_in_force
 from mcsim.reinsurance.payoff import in_layer
-from mcsim.reinsurance.towers import shares_in_force
 from mcsim.reinsurance.treaties import Contract, Excess, QuotaShare, StopLoss
 
 Lines = frozenset[str]

@@ -5,6 +5,9 @@ import numpy as np
 from mcsim.numerics import compiled
 from mcsim.numerics.arrays import Array
 
+SHARE_ROUNDING = 1e-14
+"""Shares that add up to 1 must leave nothing of a huge loss, whatever their rounding."""
+
 
 def in_layer(loss: Array, deductible: Array | float, limit: Array | float) -> Array:
     """min(limit, (loss - deductible)+), as a new array."""

@@ -15,6 +15,7 @@ from mcsim.numerics.arrays import Array, Mask, on_decimals
 from mcsim.reinsurance.cession import Cession
 from mcsim.reinsurance.listed_claims import ListedClaims
 from mcsim.reinsurance.overcession import overceding
+from mcsim.reinsurance.payoff import SHARE_ROUNDING
 from mcsim.reinsurance.treaties import Contract, Excess, QuotaShare, StopLoss
 from mcsim.spec import Name, Spec
 
@@ -104,7 +105,7 @@ class Programme(Tabular, Spec):
                 else:
                     assert isinstance(treaty, StopLoss)
                     stage.stop_losses[name] = treaty, covered
-            stage.kept[stage.kept < 1e-14] = 0.0
+            stage.kept[stage.kept < SHARE_ROUNDING] = 0.0
             stages.append(stage)
         return stages
 
