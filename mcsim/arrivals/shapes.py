@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from mcsim import limits
 from mcsim.errors import InputError
 from mcsim.numerics.arrays import Indices
-from mcsim.spec import PositiveWhole, Probability, Shares, Tagged
+from mcsim.spec import PositiveWhole, Probability, Shares, Tagged, check_one_each
 
 RANDOM_SHAPES = 200
 
@@ -89,11 +89,7 @@ class ShapeTable(ShapeLaw):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if len(self.values) != len(self.probabilities):
-            raise InputError(
-                f"has {len(self.probabilities)} entries for {len(self.values)} rows; give one each",
-                "probabilities",
-            )
+        check_one_each("probabilities", self.probabilities, self.values, "rows")
         if len({len(row) for row in self.values}) > 1:
             raise InputError("has rows of different lengths; fill short ones with 1", "values")
         return self

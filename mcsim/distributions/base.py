@@ -150,8 +150,7 @@ class Distribution(Tagged):
 
     def support(self) -> tuple[float, float]:
         """The least and the greatest value."""
-        low, high = self._support()
-        low, high = self._scaled(np.array([low, high], dtype=np.float64)).tolist()
+        low, high = self._scaled(np.array(self._support(), dtype=np.float64)).tolist()
         return low, high
 
     def atoms(self) -> tuple[Array, Array]:
@@ -282,7 +281,7 @@ class Distribution(Tagged):
         return self._scaled(self._isf(q)) if self._has_quick_isf else self.fast_isf(q)
 
     def from_tail(self, q: Array) -> Array:
-        """Another name for `fast_isf`."""
+        """Another name for `fast_isf`, which users' code may call."""
         return self.fast_isf(q)
 
     def at_odds(self, odds: Array) -> Array:

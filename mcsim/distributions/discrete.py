@@ -6,9 +6,8 @@ import numpy as np
 from pydantic import model_validator
 
 from mcsim.distributions.finite import FiniteLaw
-from mcsim.errors import InputError
 from mcsim.numerics.arrays import Array
-from mcsim.spec import Number, Shares
+from mcsim.spec import Number, Shares, check_one_each
 
 
 class Discrete(FiniteLaw):
@@ -34,12 +33,7 @@ class Discrete(FiniteLaw):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if len(self.values) != len(self.probabilities):
-            raise InputError(
-                f"has {len(self.probabilities)} entries for {len(self.values)} values; "
-                "give one each",
-                "probabilities",
-            )
+        check_one_each("probabilities", self.probabilities, self.values, "values")
         return self
 
     def _weighted_values(self) -> tuple[Array, Array]:

@@ -15,15 +15,15 @@ from mcsim.spec import Number
 class Empirical(FiniteLaw, DataFile):
     """The law of a sample, in which every observation is equally likely.
 
-    Give a `file` and its `column`, or the `values`. The keys from `sheet` to `encoding` are needed
-    only for a file that could be read in two ways.
+    Give a `file` and its `column`, or the `values`. The keys from `sheet` to `summary_rows` are
+    needed only for a file that could be read in two ways.
 
     Parameters
     ----------
     values : sequence of float, optional
         The observations themselves.
     file : str or path, optional
-        A CSV, TSV or xlsx file. In a scenario file it is named relative to that file.
+        A CSV, TSV, xlsx or Parquet file. In a scenario file it is named relative to that file.
     column : str, optional
         The column of `file` that holds the observations.
 

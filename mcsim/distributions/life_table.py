@@ -41,8 +41,8 @@ class LifeTable(ContinuousLaw, DataFile):
     first_age : float, optional
         Without `ages`, the ages go up by 1 from this one, which is 0 by default.
     file : str or path, optional
-        A CSV, TSV or xlsx file. In a scenario file it is named relative to that file. The keys from
-        `sheet` to `summary_rows` are needed only if it could be read in two ways.
+        A CSV, TSV, xlsx or Parquet file. In a scenario file it is named relative to that file. The
+        keys from `sheet` to `summary_rows` are needed only if it could be read in two ways.
     where : dict, optional
         Keeps only the rows of `file` that have these values, by header, such as {"Year": 2020} in a
         file that holds several years.
@@ -66,7 +66,7 @@ class LifeTable(ContinuousLaw, DataFile):
         self.require_one_of("survivors", "mortality")
         if self.ages is not None and self.first_age is not None:
             raise InputError("give one of ages or first_age, not both")
-        key = "survivors" if self.mortality is None else "mortality"
+        key = self._given_key
         if self.file is not None and not isinstance(getattr(self, key), str):
             raise InputError("must name a column, since a file is given", key)
         if self.where and self.file is None:
@@ -87,6 +87,10 @@ class LifeTable(ContinuousLaw, DataFile):
             row = wrong.argmax()
             raise InputError(f"must {rule}, but is {values[row]:g} at age {ages[row]:g}", key)
         return self
+
+    @property
+    def _given_key(self) -> str:
+        return "survivors" if self.mortality is None else "mortality"
 
     @property
     def _stored_name(self) -> str:
@@ -122,7 +126,7 @@ class LifeTable(ContinuousLaw, DataFile):
     def _listed_ages(self) -> Array:
         if self.ages is not None:
             return self._column("ages")
-        rows = len(self._column("survivors" if self.mortality is None else "mortality"))
+        rows = len(self._column(self._given_key))
         return (self.first_age or 0.0) + np.arange(rows, dtype=np.float64)
 
     def _listed_survivors(self) -> Array:

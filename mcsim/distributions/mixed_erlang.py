@@ -10,11 +10,10 @@ from scipy import special
 
 from mcsim import limits
 from mcsim.distributions.base import Distribution
-from mcsim.errors import InputError
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.poisson import log_poisson, log_poisson_sum
 from mcsim.numerics.solve import solve_increasing
-from mcsim.spec import Positive, PositiveWhole, Shares
+from mcsim.spec import Positive, PositiveWhole, Shares, check_one_each
 
 _GAMMA_COST = 30  # an incomplete gamma function costs about as much as this many Poisson terms
 
@@ -51,11 +50,8 @@ class MixedErlang(Distribution):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.shapes is not None and len(self.shapes) != len(self.weights):
-            raise InputError(
-                f"has {len(self.shapes)} entries for {len(self.weights)} weights; give one each",
-                "shapes",
-            )
+        if self.shapes is not None:
+            check_one_each("shapes", self.shapes, self.weights, "weights")
         largest = max(self.shapes or [len(self.weights)])
         limits.at_most(largest, limits.ERLANG_SHAPE, "Erlang phases", "shapes")
         return self

@@ -123,9 +123,6 @@ class MixedPoisson(Count):
     def _log_mass(self, k: Array) -> Array:
         return np.asarray(self._law.logpdf(k))
 
-    def _support(self) -> tuple[float, float]:
-        return 0.0, math.inf
-
     def log_pgf(self, w: Complex) -> Complex:
         return self._law.log_pgf(w)
 

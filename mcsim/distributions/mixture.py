@@ -10,12 +10,11 @@ from pydantic import Field, model_validator
 
 from mcsim.distributions.base import Distribution
 from mcsim.distributions.finite import LEVEL_ROUNDING
-from mcsim.errors import InputError
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.logscale import log_sum
 from mcsim.numerics.solve import solve_increasing
 from mcsim.numerics.steps import Steps
-from mcsim.spec import Shares
+from mcsim.spec import Shares, check_one_each
 
 MOST_COMPONENTS = 200
 _GRID_LEVELS = 2.0 ** -np.concatenate(
@@ -50,12 +49,7 @@ class Mixture(Distribution):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if len(self.weights) != len(self.components):
-            raise InputError(
-                f"has {len(self.weights)} entries for {len(self.components)} components; "
-                "give one each",
-                "weights",
-            )
+        check_one_each("weights", self.weights, self.components, "components")
         return self
 
     @classmethod

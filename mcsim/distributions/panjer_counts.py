@@ -1,7 +1,7 @@
 """The Poisson, negative binomial and binomial counts: Panjer's class."""
 
 import math
-from typing import Annotated, Any, NoReturn, Literal, Self
+from typing import Annotated, Any, Literal, NoReturn, Self
 
 import numpy as np
 from pydantic import Field, model_validator

@@ -70,7 +70,6 @@ class Scipy(ContinuousLaw):
     name: str
     arguments: dict[str, Number] = Field(default_factory=dict)
     custom: Any = None
-    """A frozen law that `scipy.stats` does not know by name. No file can hold it."""
 
     if not TYPE_CHECKING:
 

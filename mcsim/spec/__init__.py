@@ -21,6 +21,7 @@ from mcsim.spec.fields import (
     Unlimited,
     Whole,
     check_name,
+    check_one_each,
 )
 from mcsim.spec.tagged import SubclassKeys, Tagged, family_of
 
@@ -45,6 +46,7 @@ __all__ = [
     "add_data",
     "as_tables",
     "check_name",
+    "check_one_each",
     "family_of",
     "find_within",
 ]

@@ -3,13 +3,10 @@
 import math
 import re
 from collections import Counter
+from collections.abc import Sized
 from typing import Annotated, Any
 
-from pydantic import (
-    AfterValidator,
-    BeforeValidator,
-    Field,
-)
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from mcsim.errors import InputError, shown
 
@@ -36,6 +33,12 @@ def check_name(name: str) -> str:
             f"and avoid {', '.join(RESERVED_WORDS)}"
         )
     return name
+
+
+def check_one_each(key: str, entries: Sized, others: Sized, kind: str) -> None:
+    """Refuse the `entries` of a key unless there is one for each of the `others` of some `kind`."""
+    if len(entries) != len(others):
+        raise InputError(f"has {len(entries)} entries for {len(others)} {kind}; give one each", key)
 
 
 def _listed(value: Any) -> Any:

@@ -3,10 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, ClassVar, NoReturn, Self
 
-from pydantic import (
-    GetCoreSchemaHandler,
-    GetJsonSchemaHandler,
-)
+from pydantic import GetCoreSchemaHandler, GetJsonSchemaHandler
 from pydantic_core import CoreSchema, core_schema
 
 from mcsim.errors import InputError, shown, unknown

@@ -11,7 +11,7 @@ from mcsim.distributions.base import Distribution
 from mcsim.distributions.compound.interpolated import LEAST_TAIL, Interpolated, log_scale_sag
 from mcsim.distributions.compound.sharp_years import LEAST_TOTAL, SharpYears, log_none_above
 from mcsim.distributions.count import Count
-from mcsim.distributions.finite import FiniteLaw
+from mcsim.distributions.finite import ListedValues
 from mcsim.errors import InputError
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.convolution import (
@@ -30,15 +30,10 @@ _MOST_UNSEEN = 0.01  # the share of the years with a claim that may lie before t
 _STRIDE = 64  # from one window to the next, along a pole at 0
 
 
-class Listed(FiniteLaw):
+class Listed(ListedValues):
     """A total whose values can all be listed."""
 
-    totals: Array
-    masses: Array
     mass_left: float
-
-    def _weighted_values(self) -> tuple[Array, Array]:
-        return self.totals, self.masses
 
     @property
     def accuracy(self) -> float:
@@ -79,7 +74,7 @@ def tabulate(count: Count, claim: Distribution) -> Distribution:
     if sharp.is_everything and claim.is_discrete:
         values, masses = sharp.atoms
         values, masses = np.append(0.0, values), np.append(1 - some, masses)
-        return Listed.model_construct(totals=values, masses=masses, mass_left=sharp.mass_left)
+        return Listed.model_construct(values=values, weights=masses, mass_left=sharp.mass_left)
     points = np.append(0.0, sharp.knots())
     tails, errors = sharp.tails(points)
     if sharp.is_everything:
@@ -220,4 +215,4 @@ def _on_lattice(count: Count, claim: Distribution) -> Listed | None:
     if mass_left > 1e-9:  # too many small masses were lost among the rounding
         return None
     totals = np.array([float(f"{k * unit:.14g}") for k in kept])
-    return Listed.model_construct(totals=totals, masses=masses[kept], mass_left=mass_left)
+    return Listed.model_construct(values=totals, weights=masses[kept], mass_left=mass_left)
