@@ -60,9 +60,13 @@ def _paths_needed(answer: Answer, paths: int, precision: float) -> float:
         return 0
     if answer.tail_index <= 2:
         return math.inf
+    blind_step = 8 * paths if paths < _BLIND_PATHS else math.inf
     if doubt(estimate, answer.tail_index):
-        return 8 * paths if paths < _BLIND_PATHS else math.inf
+        return blind_step
     low, high = estimate.interval()
     if high == low:
         return 0
-    return paths * ((high - low) / 2 / max(precision * abs(estimate.value), 1e-150)) ** 2
+    if not (allowed := precision * abs(estimate.value)):
+        return blind_step  # as for a VaR at the end of an atom at 0, which more paths may settle
+    ratio = (high - low) / 2 / allowed
+    return paths * ratio * ratio  # a power would raise an error where this gives infinity

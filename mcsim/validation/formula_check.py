@@ -208,8 +208,13 @@ def _within_tolerance(
         return {}
     if solution and abs(solution.value - reference.value) > reference.error + solution.error:
         return {"verdict": "differs", "note": "it is further from the formula than the tolerance"}
-    needed = paths * (2 * max(below, above) / max(reference.error, 1e-300)) ** 2
-    advice = f"about {needed:.0e} could show it" if paths < needed < limits.PATHS else "more may"
+    advice = "a tolerance is a share of the value, which leaves none about 0"
+    if reference.error:
+        ratio = 2 * max(below, above) / reference.error
+        needed = paths * ratio * ratio
+        advice = (
+            f"about {needed:.0e} could show it" if paths < needed < limits.PATHS else "more may"
+        )
     return {
         "verdict": "inconclusive",
         "resolution": None,

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import mcsim
-from mcsim.distributions import Empirical, Lomax
+from mcsim.distributions import Discrete, Empirical, Lomax
+from mcsim.models import Function
 from tests.cases.portfolios import one_risk, timeless, two_lines
 
 
@@ -85,6 +86,21 @@ def test_a_precision_out_of_reach_is_said():
     heavy = mcsim.run(one_risk(Lomax(shape=1.5, scale=1)), "mean(x)", precision=0.01, seed=1)
     assert capped.paths == 20_000
     assert all("out of reach" in result.notes[0] for result in (capped, heavy))
+
+
+@pytest.mark.parametrize("loss", [1.0, 1e9])
+def test_a_precision_settles_a_var_that_is_only_just_zero(loss):
+    model = one_risk(Discrete(values=[0, loss], probabilities=[0.9905, 0.0095]))
+    for seed in range(4):
+        result = mcsim.run(model, "VaR(x, 0.99)", precision=0.01, seed=seed)
+        assert (result[0].interval, result.notes) == ((0, 0), ())
+
+
+def test_no_share_of_zero_can_be_shown():
+    model = Function(lambda rng, n: {"x": rng.normal(size=n)})
+    found = mcsim.check(model, "mean(x)", 0.0, tolerance=0.01, paths=10_000, seed=1)
+    assert found.verdict == "inconclusive"
+    assert found.note.endswith("a tolerance is a share of the value, which leaves none about 0")
 
 
 def test_expected_values_follow_their_model():
