@@ -19,7 +19,7 @@ from mcsim.io.scenarios import PathLike
 from mcsim.measures.expansion import without_cancellation
 from mcsim.measures.tree import Expression
 from mcsim.pipeline.plan import Sampling
-from mcsim.reporting.notebook import paths_view
+from mcsim.reporting.views import paths_view
 from mcsim.simulation.layout import Layout
 from mcsim.simulation.methods import make_sampler
 from mcsim.simulation.sample import sample_chunks

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from mcsim.batches.summary import Entry
-from mcsim.reporting.notebook import View
 from mcsim.reporting.numbers import counted
 from mcsim.reporting.table import Table
+from mcsim.reporting.views import View
 
 _MOST_ROWS = 60
 

@@ -20,12 +20,12 @@ from typing import Any, BinaryIO, NamedTuple, TypeVar, cast
 
 from mcsim.batches import child
 from mcsim.errors import RunError, ServerFault
+from mcsim.simulation.cores import ONE_THREAD
 
 Answer = TypeVar("Answer")
 
 _LOOK_SECONDS = 0.05
 _LOOKS_A_SEARCH = 10  # for the processes that the call has started, which is slow on a big server
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _START = "import sys; sys.path[:] = sys.argv[1:]; from mcsim.batches.child import main; main()"
 
 
@@ -57,7 +57,7 @@ class _Process:
                 [sys.executable, "-c", _START, *_import_path()],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
-                env=os.environ | _ONE_THREAD,
+                env=os.environ | ONE_THREAD,
                 start_new_session=True,  # Ctrl-C is for the parent, which then stops this one
             )
         except OSError as error:

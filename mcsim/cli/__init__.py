@@ -15,6 +15,7 @@ from typing import TextIO
 from mcsim.cli.parser import build_parser
 from mcsim.errors import InputError, RunError, to_stderr
 from mcsim.io.inputs import guarding_inputs
+from mcsim.simulation.cores import ONE_THREAD
 
 BAD_INPUT, FAILED = 2, 3
 
@@ -35,9 +36,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     if arguments is None and threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, _terminate)
-        # Before NumPy loads: idle BLAS threads spin, and a sum's last bit can depend on them.
-        for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-            os.environ.setdefault(variable, "1")
+        for variable, value in ONE_THREAD.items():
+            os.environ.setdefault(variable, value)
         atexit.register(_drop_what_cannot_be_written)
         atexit.register(gc.freeze)  # a last collection would only delay the exit
     try:

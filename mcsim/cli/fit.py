@@ -6,8 +6,7 @@ from argparse import Namespace
 import mcsim
 from mcsim.cli import output
 from mcsim.io.results import to_json
-from mcsim.reporting.fits import fit_closing, fit_subtitle, fit_tables
-from mcsim.reporting.terminal import page
+from mcsim.reporting.views import view_of
 
 _NOT_ARGUMENTS = ("handler", "json", "quiet")
 
@@ -17,8 +16,7 @@ def fit(options: Namespace) -> int:
     for key in ("family", "dependence"):
         arguments[key] = ",".join(arguments[key] or ())
     found = mcsim.fit(**arguments, progress=not options.quiet)
-    text = page([found.title, fit_subtitle(found)], fit_tables(found), fit_closing(found))
-    sys.stdout.write(to_json(found) if options.json else text)
+    sys.stdout.write(to_json(found) if options.json else view_of(found).page())
     notes = [] if options.json else list(found.notes)
     if options.out and options.out.lower().endswith(".toml"):
         notes.append(f"wrote {options.out}; next: mcsim run {options.out}")

@@ -10,8 +10,7 @@ from mcsim.api.saving import check_destination, save
 from mcsim.errors import to_stderr
 from mcsim.io.results import to_json
 from mcsim.pipeline.result import Result
-from mcsim.reporting.results import remarks
-from mcsim.reporting.terminal import result_text
+from mcsim.reporting.views import view_of
 
 _MOST_NOTES = 12
 
@@ -38,11 +37,12 @@ def tell(options: Namespace, notes: Iterable[str]) -> None:
 
 def deliver(result: Result, options: Namespace) -> int:
     """Print a result, store it if asked, and give the exit status."""
-    text = to_json(result) if options.json else result_text(result, colour=in_colour())
+    view = view_of(result)
+    text = to_json(result) if options.json else view.page(colour=in_colour())
     try:
         if options.out:
             save(result, options.out)
     finally:
         sys.stdout.write(text)
-    tell(options, [] if options.json else remarks(result))
+    tell(options, [] if options.json else view.notes)
     return int(result.differs)

@@ -25,7 +25,7 @@ class Tabular:
         return pandas.DataFrame(_reporting("rows:rows_of")(self))
 
     def _repr_html_(self) -> str:
-        return str(_reporting("notebook:html_of")(self))
+        return str(_reporting("views:html_of")(self))
 
 
 class Finding(Tabular):
@@ -48,7 +48,7 @@ class Finding(Tabular):
         return figure
 
     def __repr__(self) -> str:
-        return str(_reporting("notebook:text_of")(self))
+        return str(_reporting("views:text_of")(self))
 
     def __str__(self) -> str:
         return repr(self)

@@ -10,6 +10,7 @@ from mcsim.measures import tree
 from mcsim.models import Model, Surplus
 from mcsim.numerics.arrays import Array
 from mcsim.pipeline.answers import Answer, Answers
+from mcsim.pipeline.curves import threshold_of
 from mcsim.pipeline.plan import Sampling
 from mcsim.pipeline.records import Convergence, MeasureResult, SurplusPaths, TailCurve
 from mcsim.simulation.layout import Purpose, stream
@@ -35,7 +36,7 @@ def pictures(
 def tail_curve(curve: Answer) -> TailCurve:
     """The points of a curve at which any path was seen."""
     points = [
-        (tree.number(p.expression.event.threshold), p.estimate, p.solution)
+        (threshold_of(p.expression), p.estimate, p.solution)
         for p in curve.points
         if isinstance(p.expression, tree.Prob) and isinstance(p.expression.event, tree.Exceeds)
         if p.estimate and p.estimate.value > 0 and math.isfinite(p.estimate.stderr)

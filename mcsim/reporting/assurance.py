@@ -4,8 +4,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from mcsim.pipeline.result import Result, added_figures
-from mcsim.reporting.numbers import counted
-from mcsim.reporting.results import closing_line
+from mcsim.reporting.results import closing_line, tally
 
 
 class Assurance(NamedTuple):
@@ -53,5 +52,4 @@ def _counted(counts: Counter[str]) -> str:
         "inconclusive": ("is inconclusive", "are inconclusive"),
         "unchecked": ("was not checked", "were not checked"),
     }
-    parts = [f"{counts[v]:,} {words[counts[v] > 1]}" for v, words in wording.items() if counts[v]]
-    return f"Of {counted(total, 'figure')}, {', '.join(parts)}."
+    return tally(counts, "figure", wording)

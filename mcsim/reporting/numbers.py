@@ -48,3 +48,8 @@ def as_given(value: float) -> str:
 def counted(count: int, noun: str) -> str:
     """As in "1 measure" and "1,000 paths"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def in_unit(heading: str, unit: str) -> str:
+    """A heading over amounts, as in "Capital, in EUR m"."""
+    return f"{heading}, in {unit}" if unit else heading

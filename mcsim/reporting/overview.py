@@ -7,6 +7,7 @@ from mcsim.pipeline.overview import MOST_PARTS
 from mcsim.pipeline.records import Basis, MeasureResult, OverviewFigure, Topic
 from mcsim.pipeline.result import Result
 from mcsim.reporting.marked import Marked, last_place, marked
+from mcsim.reporting.numbers import in_unit
 from mcsim.reporting.programmes import covers_in
 from mcsim.reporting.results import half_width
 from mcsim.reporting.table import Table
@@ -44,10 +45,6 @@ def _is_reinsured(result: Result) -> bool:
 
 def _place(result: Result, *topics: Topic) -> int | None:
     return last_place(figure for figure in result.overview if figure.topic in topics)
-
-
-def _in_unit(result: Result, heading: str) -> str:
-    return f"{heading}, in {result.unit}" if result.unit else heading
 
 
 def headlines(result: Result) -> list[Headline]:
@@ -169,4 +166,4 @@ def named_tables(result: Result) -> dict[str, Table]:
         return {}
     tables = {heading: period_table(result, topic) for topic, heading in PERIODS.items()}
     tables |= {"Who uses the capital": allocation_table(result), "Treaties": treaty_table(result)}
-    return {_in_unit(result, heading): table for heading, table in tables.items() if table.rows}
+    return {in_unit(heading, result.unit): table for heading, table in tables.items() if table.rows}

@@ -9,6 +9,7 @@ from mcsim.pipeline.result import Result, added_figures
 from mcsim.reporting import fits, markup, overview, provenance, results, suite_report
 from mcsim.reporting.assurance import assurance_of
 from mcsim.reporting.markup import banner, element
+from mcsim.reporting.numbers import in_unit
 from mcsim.reporting.studies import all_tables, study_tables
 from mcsim.reporting.table import Table
 from mcsim.validation.suite_result import Validation
@@ -90,22 +91,23 @@ def _opening(result: Result) -> Iterator[str]:
 
 
 def _book(result: Result, plots: dict[str, "Plot"]) -> Iterator[str]:
-    unit = f", in {result.unit}" if result.unit else ""
     periods = [
         (_picture(plots[topic]), table)
         for topic in overview.PERIODS
         if (table := overview.period_table(result, topic)).rows and topic in plots
     ]
     if len(periods) == 1:
-        yield from markup.section(f"Return periods{unit}", _beside(*periods[0]))
+        yield from markup.section(in_unit("Return periods", result.unit), _beside(*periods[0]))
     elif periods:
         columns = (f"<div>{picture}{''.join(markup.table(own))}</div>" for picture, own in periods)
-        yield from markup.section(f"Return periods{unit}", _grid(columns))
+        yield from markup.section(in_unit("Return periods", result.unit), _grid(columns))
     if (parts := overview.allocation_table(result)).rows:
         picture = _picture(plots["allocation"], with_title=False)
-        yield from markup.section(f"Who uses the capital{unit}", _beside(picture, parts))
+        yield from markup.section(
+            in_unit("Who uses the capital", result.unit), _beside(picture, parts)
+        )
     if (treaties := overview.treaty_table(result)).rows:
-        heading = f"What each treaty costs and saves{unit}"
+        heading = in_unit("What each treaty costs and saves", result.unit)
         yield from markup.section(heading, markup.table(treaties))
         yield _picture(plots["programme"])
 

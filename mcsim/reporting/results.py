@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from mcsim.errors import listed
 from mcsim.pipeline.records import CaseMeasure, MeasureResult, OutsideSample
@@ -171,7 +171,7 @@ def subtitle(result: Result) -> str:
 
 def closing_line(results: Iterable[MeasureResult]) -> str:
     """The verdicts in one plain sentence."""
-    counts = Counter(result.verdict for result in results)
+    counts = Counter[str](result.verdict for result in results)
     total = counts.total()
     if counts["agrees"] == total:
         return {1: "The measure agrees.", 2: "Both measures agree."}.get(
@@ -183,9 +183,13 @@ def closing_line(results: Iterable[MeasureResult]) -> str:
         "inconclusive": ("is inconclusive", "are inconclusive"),
         "unchecked": ("has no formula to check", "have no formula to check"),
     }
-    found = {str(verdict): count for verdict, count in counts.items()}
-    parts = [f"{found[v]:,} {words[found[v] > 1]}" for v, words in wording.items() if v in found]
-    return f"Of {counted(total, 'measure')}, {', '.join(parts)}."
+    return tally(counts, "measure", wording)
+
+
+def tally(counts: Counter[str], noun: str, wording: Mapping[str, tuple[str, str]]) -> str:
+    """The count of each verdict, in the order of `wording`, which has its singular and plural."""
+    parts = [f"{counts[v]:,} {words[counts[v] > 1]}" for v, words in wording.items() if counts[v]]
+    return f"Of {counted(counts.total(), noun)}, {', '.join(parts)}."
 
 
 def grouped_notes(rows: Iterable[MeasureResult]) -> list[str]:

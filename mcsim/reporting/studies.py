@@ -6,7 +6,7 @@ from itertools import groupby
 
 from mcsim.pipeline.records import Case, CaseMeasure, Search
 from mcsim.pipeline.result import Result
-from mcsim.reporting.numbers import counted, rounded_to, significant
+from mcsim.reporting.numbers import counted, in_unit, rounded_to, significant
 from mcsim.reporting.results import half_width, main_tables, measure_cells, measure_table
 from mcsim.reporting.table import Table
 
@@ -56,8 +56,8 @@ def _cases(result: Result) -> Iterator[Table]:
         for index, row in enumerate(result.results if cases else ()):
             is_last = index == len(result.results) - 1
             rows = [_case_row(case, index) for case in cases]
-            unit = f", in {result.unit}" if result.unit_of(row.measure) else ""
-            yield Table(rows, f"{heading} {row.measure}{unit}", remarks * is_last)
+            title = in_unit(f"{heading} {row.measure}", result.unit_of(row.measure))
+            yield Table(rows, title, remarks * is_last)
     if result.tail:
         yield Table([measure_cells(row) for row in result.tail], "The average path in the tail")
 

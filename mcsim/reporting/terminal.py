@@ -3,12 +3,9 @@
 import unicodedata
 
 from mcsim.errors import printable
-from mcsim.pipeline.result import Result
-from mcsim.reporting.results import closing_line, subtitle
-from mcsim.reporting.studies import all_tables
 from mcsim.reporting.table import Table
 
-_COLOURS = {"agrees": 32, "differs": 31, "inconclusive": 33, "erratum": 36}
+_COLOURS = {"agrees": 32, "differs": 31, "inconclusive": 33, "erratum": 36, "fails": 31}
 
 
 def _width(text: str) -> int:
@@ -41,10 +38,3 @@ def page(head: list[str], tables: list[Table], closing: str, *, colour: bool = F
     blocks += [table_lines(table, colour=colour) for table in tables]
     blocks.append([printable(closing)] if closing else [])
     return "\n\n".join("\n".join(block) for block in blocks if block) + "\n"
-
-
-def result_text(result: Result, *, colour: bool = False) -> str:
-    """A result as the terminal shows it."""
-    closing = "" if result.command == "exact" else closing_line(result.all_results())
-    head = [result.title, subtitle(result), *result.notes]
-    return page(head, all_tables(result), closing, colour=colour)

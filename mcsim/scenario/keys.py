@@ -1,7 +1,7 @@
 """Dotted keys such as model.dependence.alpha, and changes made through them."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from copy import copy
 from fnmatch import fnmatchcase
 from numbers import Real
@@ -205,3 +205,10 @@ def numbers_in(table: Any, key: str) -> Iterator[tuple[str, float]]:
             yield from numbers_in(item, f"{key}.{step}")
     elif isinstance(table, float):
         yield key, table
+
+
+def value_at(table: Any, path: Iterable[str]) -> Any:
+    """What the steps lead to. Raises KeyError at one that the table lacks."""
+    for step in path:
+        table = _entries(table)[step]
+    return table

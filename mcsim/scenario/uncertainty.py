@@ -14,7 +14,7 @@ from mcsim import limits
 from mcsim.distributions import Distribution
 from mcsim.errors import InputError, located, shown
 from mcsim.numerics.arrays import Array
-from mcsim.scenario.keys import changed, steps
+from mcsim.scenario.keys import changed, steps, value_at
 from mcsim.spec import NonNegative, Number, Spec, Whole
 
 Scale = Literal["plain", "log", "logit", "share"]
@@ -189,11 +189,9 @@ def moved(
 
 
 def _at(tables: Any, key: str) -> Any:
-    for step in steps(key):
-        entries = {str(k): v for k, v in enumerate(tables)} if isinstance(tables, list) else tables
-        if not isinstance(entries, Mapping) or step not in entries:
-            raise InputError(
-                f"the model has no {shown(key)}; if that part was replaced, remove its estimates"
-            )
-        tables = entries[step]
-    return tables
+    try:
+        return value_at(tables, steps(key))
+    except KeyError:
+        raise InputError(
+            f"the model has no {shown(key)}; if that part was replaced, remove its estimates"
+        ) from None

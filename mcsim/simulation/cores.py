@@ -4,6 +4,9 @@ import math
 from contextlib import suppress
 from pathlib import Path
 
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+"""Set before NumPy loads: idle BLAS threads spin, and a sum's last bit can depend on them."""
+
 
 def usable_cores() -> int:
     """Within its affinity, and within the CPU quota of a container, a service or a queued job."""

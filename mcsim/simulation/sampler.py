@@ -8,6 +8,7 @@ import numpy as np
 from mcsim.errors import InputError, ModelFailed, RunError, own_traceback
 from mcsim.models import Model
 from mcsim.models.base import Paths
+from mcsim.models.uniforms import Inputs
 from mcsim.numerics import compiled
 from mcsim.simulation.accumulators.base import Chunk
 from mcsim.simulation.layout import LEAST_CHUNK, Layout, Purpose, stream
@@ -85,3 +86,10 @@ def joined(parts: list[Paths], names: Iterable[str]) -> Paths:
     outputs = {name: np.concatenate([part.outputs[name] for part in parts]) for name in names}
     weights = [part.weights for part in parts if part.weights is not None]
     return Paths(outputs, np.concatenate(weights) if weights else None)
+
+
+def required_inputs(model: Model) -> Inputs:
+    """For a sampling method that chooses the model's uniforms."""
+    if (inputs := model.inputs()) is None:
+        raise InputError("it is not built from a known number of uniforms")
+    return inputs

@@ -13,7 +13,7 @@ from mcsim.models.uniforms import Inputs, UniformSource
 from mcsim.numerics.arrays import Array, Indices, open_uniforms
 from mcsim.simulation.accumulators.base import Chunk
 from mcsim.simulation.layout import LEAST_CHUNK, Layout, Purpose, stream
-from mcsim.simulation.sampler import Sampler
+from mcsim.simulation.sampler import Sampler, required_inputs
 
 _REPLICATES = 32  # fewer than usual, since each net gains from being larger
 _BITS = 30
@@ -50,9 +50,7 @@ class SobolSampler(Sampler):
     is_independent = False
 
     def __init__(self, model: Model, layout: Layout, seed: int, wanted: Set[str]) -> None:
-        inputs = model.inputs()
-        if inputs is None:
-            raise InputError("it is not built from a known number of uniforms")
+        inputs = required_inputs(model)
         paths = max(2 ** math.ceil(math.log2(layout.paths)), _LEAST_PATHS)
         if paths > _REPLICATES * 2**_BITS:
             raise InputError(f"it can give at most {_REPLICATES * 2**_BITS:,} paths")

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from mcsim.dependence.labelled_matrix import LabelledMatrix
 from mcsim.errors import InputError, dotted
@@ -47,9 +47,7 @@ def _parameter(scenario: Scenario, key: str, value: float, step: float) -> _Para
 def _rebalanced(scenario: Scenario, key: str, share: float) -> Changes:
     """For one of a list of shares, the list with the others scaled to keep its sum at 1."""
     *path, last = keys.steps(key)
-    shares: Any = {"model": scenario.model.to_dict()}
-    for step in path:
-        shares = shares[int(step) if isinstance(shares, list) else step]
+    shares = keys.value_at({"model": scenario.model.to_dict()}, path)
     if not isinstance(shares, list) or abs(sum(shares) - 1) > 1e-6 or shares[int(last)] >= 1:
         return {}
     own = shares[int(last)]

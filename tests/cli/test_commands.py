@@ -16,6 +16,7 @@ FIXTURES = Path(__file__).parents[1] / "fixtures"
 
 
 def test_run_prints_a_table_and_one_closing_line(cli):
+    cli("run", "two-lines", *QUICK)  # the first run after an install says that it compiles
     status, out, err = cli("run", "two-lines", *QUICK)
     assert (status, err) == (0, "")
     assert out.endswith("\nAll 7 measures agree.\n")

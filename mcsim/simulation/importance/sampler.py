@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from mcsim.errors import InputError
 from mcsim.measures import tree
 from mcsim.measures.tree import Expression
 from mcsim.models import Model
@@ -16,7 +15,7 @@ from mcsim.simulation.importance.mixture import Component, TiltedUniforms
 from mcsim.simulation.importance.targets import targets_of
 from mcsim.simulation.importance.tuning import tune, with_plain
 from mcsim.simulation.layout import Layout, Purpose, stream
-from mcsim.simulation.sampler import Sampler
+from mcsim.simulation.sampler import Sampler, required_inputs
 
 _PLAIN_SHARE = {False: 0.1, True: 0.4}  # by whether a measure rests on the body of the law
 _TRIAL_PATHS = 8_192
@@ -50,9 +49,7 @@ class ImportanceSampler(Sampler):
         measures: Sequence[Expression],
     ) -> None:
         super().__init__(model, layout, seed, wanted)
-        inputs = model.inputs()
-        if inputs is None:
-            raise InputError("it is not built from a known number of uniforms")
+        inputs = required_inputs(model)
         self._inputs = inputs
         targets, in_body = targets_of(measures)
         tuned = [tune(target, partial(self._trial, target)) for target in targets]

@@ -1,4 +1,4 @@
-"""Any record or model as a notebook and a prompt show it."""
+"""Any record or model as a command, a prompt and a notebook show it."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -50,14 +50,17 @@ class View(NamedTuple):
         parts += [markup.element("p", note, "soft") for note in self.notes]
         return f'<div class="mcsim"><style>{_STYLE}</style>{"".join([*parts, *more])}</div>'
 
+    def page(self, *, colour: bool = False) -> str:
+        """Without the notes, which a command writes to standard error."""
+        return terminal.page(self.head, self.tables, self.closing, colour=colour)
+
     def text(self) -> str:
         notes = [Table([], remarks=[f"note: {note}" for note in self.notes])]
-        blocks = terminal.page(self.head, self.tables, self.closing), terminal.page([], notes, "")
-        return "\n".join(blocks).strip("\n")
+        return "\n".join([self.page(), terminal.page([], notes, "")]).strip("\n")
 
 
 def html_of(record: Spec) -> str:
-    view = _view(record)
+    view = view_of(record)
     if isinstance(record, Result) and (named := overview.named_tables(record)):
         body = [markup.key_to_marks(figure.verdict for figure in record.overview)]
         for heading, table in named.items():
@@ -67,10 +70,10 @@ def html_of(record: Spec) -> str:
 
 
 def text_of(record: Spec) -> str:
-    return _view(record).text()
+    return view_of(record).text()
 
 
-def _view(record: Spec) -> View:
+def view_of(record: Spec) -> View:
     match record:
         case Result():
             head = [record.title, results.subtitle(record), *record.notes]
