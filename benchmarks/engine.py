@@ -7,7 +7,6 @@ so they need two idle cores. Name some parts to run only those.
 import timing  # isort: skip
 
 import math
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -23,7 +22,6 @@ from scipy import integrate, optimize, special
 import mcsim
 from mcsim.io import bundled
 from mcsim.pipeline.run import run_scenario
-from mcsim.simulation.checkpoint import Checkpoints
 from mcsim.simulation.layout import Layout
 from mcsim.simulation.workers import Workers
 
@@ -112,20 +110,9 @@ def memory():
         f"{peaks[2]:.0f} and {peaks[3]:.0f} MB",
         "flat",
     )
-    with tempfile.TemporaryDirectory() as folder:
-        peaks = []
-        for count in (100, 10_000):
-            source = _scenarios(Path(folder, f"in{count}"), count, _TINY)
-            call = f"mcsim.batch('{source}', '{source}-out', workers=2, progress=False)"
-            peaks.append(_peak(f"import mcsim, re; {call}; {_PEAK}"))
-    show("The parent of 100 and 10,000 scenarios", f"{peaks[0]:.0f} and {peaks[1]:.0f} MB", "flat")
 
 
 _PEAK = "print(re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())[1])"
-_TINY = """measures = ["mean(x)"]
-model = { type = "portfolio", risks.x = { type = "exponential", mean = 1 } }
-run.paths = 100
-"""
 
 
 def _peak(script):
@@ -201,23 +188,11 @@ mcsim.run(mcsim.models.Portfolio(risks=risks), {measures}, seed=1, workers=1, pr
 """
 
 
-class TimedCheckpoints(Checkpoints):
-    seconds = 0.0
-
-    def save(self, merged):
-        start = time.perf_counter()
-        super().save(merged)
-        self.seconds += time.perf_counter() - start
-
-
 def servers():
     from distributed import Client, LocalCluster
 
-    folder = Path(tempfile.mkdtemp())
-    store, long = TimedCheckpoints(folder), SCENARIO.with_changes({"run.paths": 2 * 10**8})
-    local = elapsed(lambda: run_scenario(long, Workers(2), store))
-    shutil.rmtree(folder)
-    show("Checkpoints", f"{store.seconds / local:.2%} of the time", "under 2%")
+    long = SCENARIO.with_changes({"run.paths": 2 * 10**8})
+    local = elapsed(lambda: run_scenario(long, Workers(2)))
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster,

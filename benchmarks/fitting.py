@@ -5,35 +5,21 @@ this one). Times are CPU times on one thread, the best of a few. Ours include th
 standard error, which the peer does not compute.
 """
 
-import os
-
-os.environ["OPENBLAS_NUM_THREADS"] = "1"
+from timing import timed  # isort: skip
 
 import json
 import subprocess
 import sys
 import tempfile
-import time
 import tracemalloc
-from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 FAMILIES = ("gaussian", "student", "clayton", "frank", "gumbel", "joe")
-PAIRS = 1_500
+PAIRS, REPEATS = 1_500, 15
 ROWS = (10**4, 10**5, 10**6)
-
-
-def timed(work: Callable[[], float], repeats: int = 15) -> tuple[float, float]:
-    """The answer, and the least time that it took."""
-    seconds = []
-    for _ in range(repeats):
-        start = time.process_time()
-        answer = work()
-        seconds.append(time.process_time() - start)
-    return answer, min(seconds)
 
 
 def peer_fit(family: str, values: np.ndarray) -> float:
@@ -69,10 +55,8 @@ def against_peer(python: str, folder: Path) -> None:
     peer = json.loads(subprocess.check_output([python, __file__, "--peer", file]))
     print(f"{'copula':10}{'ours':>9}{'peer':>9}{'our ms':>9}{'peer ms':>9}{'peer / ours':>13}")
     for family in FAMILIES:
-        (ours, seconds), (theirs, peer_seconds) = (
-            timed(partial(own_fit, family, values)),
-            peer[family],
-        )
+        seconds, ours = timed(partial(own_fit, family, values), REPEATS)
+        peer_seconds, theirs = peer[family]
         print(
             f"{family:10}{ours:9.4f}{theirs:9.4f}{1e3 * seconds:9.1f}{1e3 * peer_seconds:9.1f}"
             f"{peer_seconds / seconds:13.1f}"
@@ -87,7 +71,7 @@ def growth(folder: Path) -> None:
     for rows in ROWS:
         file = folder / "claims.csv"
         np.savetxt(file, claims(rows), "%.2f", ",", header="a,b", comments="")
-        _, seconds = timed(lambda file=file: mcsim.fit(file, "a,b", progress=False).seconds, 1)
+        seconds, _ = timed(partial(mcsim.fit, file, "a,b", progress=False), repeats=1)
         tracemalloc.start()
         mcsim.fit(file, "a,b", family="lognormal", dependence="gumbel", progress=False)
         print(f"{rows:10,}{seconds:9.1f}{tracemalloc.get_traced_memory()[1] / 2**20:9.0f}")
@@ -97,7 +81,7 @@ def growth(folder: Path) -> None:
 if __name__ == "__main__":
     if sys.argv[1:2] == ["--peer"]:
         pairs = np.load(sys.argv[2])
-        print(json.dumps({f: timed(partial(peer_fit, f, pairs)) for f in FAMILIES}))
+        print(json.dumps({f: timed(partial(peer_fit, f, pairs), REPEATS) for f in FAMILIES}))
     else:
         with tempfile.TemporaryDirectory() as scratch:
             against_peer(sys.argv[1] if len(sys.argv) > 1 else sys.executable, Path(scratch))

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import json
 import os
 import re
 import shlex
@@ -28,7 +29,9 @@ def run(page, folder):
     """Raises at the first example that fails. Files are written into `folder`."""
     os.chdir(folder)
     if page.suffix == ".ipynb":
-        notebooks.executed(page)
+        stored, fresh = map(_printed, (json.loads(page.read_text()), notebooks.executed(page)))
+        for cell, (old, new) in enumerate(zip(stored, fresh, strict=True), 1):
+            assert old == new, f"{page.name}, cell {cell} stores\n{old}\nand prints\n{new}"
         return
     namespace = {}
     for language, title, code in BLOCK.findall(page.read_text()):
@@ -50,6 +53,15 @@ def run(page, folder):
 
 def _without_times(text):
     return re.sub(r"[\d.]+ s\b", "", text).strip()
+
+
+def _printed(notebook):
+    """The text that each cell of code shows."""
+    return [
+        _without_times("".join(notebooks.forms(output)["text/plain"] for output in cell["outputs"]))
+        for cell in notebook["cells"]
+        if cell["cell_type"] == "code"
+    ]
 
 
 def _succeed(line, command):

@@ -52,9 +52,14 @@ def _display(value):
     return data
 
 
-def _output(output):
+def forms(output):
+    """One output of a cell, by media type."""
     data = output.get("data") or {"text/plain": output["text"]}
-    data = {kind: "".join(lines) for kind, lines in data.items()}
+    return {kind: "".join(lines) for kind, lines in data.items()}
+
+
+def _output(output):
+    data = forms(output)
     if "image/png" in data:
         picture = f"data:image/png;base64,{data['image/png']}"
         inner = f'<img alt="The plot of the cell above" src="{picture}">'

@@ -37,6 +37,11 @@ def test_a_page(page, reader, site, tmp_path):
     reader(examples.run, page, tmp_path)
 
 
+def notebook_of(source, stored):
+    cell = {"cell_type": "code", "source": source, "outputs": [{"text": stored}]}
+    return json.dumps({"cells": [cell]})
+
+
 @pytest.mark.parametrize(
     ("name", "text"),
     [
@@ -45,7 +50,8 @@ def test_a_page(page, reader, site, tmp_path):
         ("page.md", "```console\n$ mcsim list\nsomething else\n```"),
         ("page.md", "```console\n$ mcsim list  # exit status 1\n```"),
         ("page.md", "```sh\nmcsim run two-lines --no-such-flag\n```"),
-        ("page.ipynb", json.dumps({"cells": [{"cell_type": "code", "source": "assert 1 > 2"}]})),
+        ("page.ipynb", notebook_of("assert 1 > 2", "")),
+        ("page.ipynb", notebook_of("print(1 + 1)", "3")),
     ],
 )
 def test_a_wrong_example_fails(name, text, reader, tmp_path):
