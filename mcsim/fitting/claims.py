@@ -12,11 +12,11 @@ from mcsim.fitting import covariances, margins, parts, structures
 from mcsim.fitting.counts import rank_counts
 from mcsim.fitting.covariances import Errors, errors_of
 from mcsim.fitting.dependence import influences, rank_structures, with_tests
+from mcsim.fitting.levelling import levelled
 from mcsim.fitting.observations import Observations
 from mcsim.fitting.reading import Claims, read_claims
-from mcsim.fitting.records import Ranking
-from mcsim.fitting.request import Fitted, Request
-from mcsim.fitting.years import levelled
+from mcsim.fitting.records import Fitted, Ranking
+from mcsim.fitting.request import Request
 from mcsim.io.tables.table import Table
 from mcsim.simulation.progress import Progress
 from mcsim.simulation.workers import Workers
@@ -92,7 +92,8 @@ def _on_threshold(request: Request, below: int) -> list[str]:
             f"The scenario holds only the claims whose {request.columns[0]} is above the threshold "
             f"{request.peaks:g}. Rows left out as at or below it: {below:,}."
         ]
-    if request.threshold and not all(name.startswith("spliced") for name in request.family or "-"):
+    is_all_spliced = request.family and all(name.startswith("spliced") for name in request.family)
+    if request.threshold and not is_all_spliced:
         return [
             f"The threshold {request.threshold:g} is where the spliced tail starts, and every law "
             "is fitted to all the claims. With family gpd (--family gpd), only those above count."
@@ -150,7 +151,7 @@ def _scenario(
         model["count"], groups["count"] = parts.yearly(count, rankings[0], first)
     sds: dict[str, float] = {}
     for ranking in rankings:
-        law, own = parts.trend_error(ranking, ranking.trend)
+        law, own = parts.trend_error(ranking)
         *outer, key = ranking.place
         (model.setdefault(outer[0], {}) if outer else model)[key] = law
         sds |= own

@@ -19,8 +19,9 @@ from mcsim.fitting.observations import Observations
 from mcsim.fitting.pairs import ABOVE, EXACT, PairsByRow
 from mcsim.fitting.pseudo import Levels, estimate
 from mcsim.fitting.ranking import candidate
-from mcsim.fitting.records import Candidate
-from mcsim.fitting.request import Fitted, Request, amounts, first_of_each
+from mcsim.fitting.reading import amounts, first_of_each
+from mcsim.fitting.records import Candidate, Fitted
+from mcsim.fitting.request import Request
 from mcsim.fitting.search import Axis
 from mcsim.io.tables.table import Table
 from mcsim.models.couples.age_gap import AgeGap

@@ -45,6 +45,11 @@ class Errors:
         )
 
 
+def scenario_key(ranking: Ranking, *within: str) -> str:
+    """The dotted key of its best candidate's table, or of something `within` that."""
+    return ".".join(("model", *ranking.place, *within))
+
+
 def errors_of(ranking: Ranking) -> Errors | None:
     """Those of the best candidate, on scales that keep each parameter within its range."""
     best, law = ranking.best, ranking.best.law or {}
@@ -59,7 +64,7 @@ def errors_of(ranking: Ranking) -> Errors | None:
         for k, scale in zip(used, scales, strict=True)
     ]
     covariance = np.array(best.covariance or ()).reshape(len(names), len(names))[np.ix_(used, used)]
-    keys = [".".join(("model", *ranking.place, place)) for place in places]
+    keys = [scenario_key(ranking, place) for place in places]
     return Errors(keys, scales, covariance * np.outer(slopes, slopes))
 
 
@@ -120,7 +125,7 @@ def of_all_claims(
     levels = (np.arange(_DEDUCTIBLES) + 0.5) / _DEDUCTIBLES
     deductibles = np.quantile(data.entries, levels, method="inverted_cdf")
     more = {
-        "claim": ".".join(("model", *claim.place)),
+        "claim": scenario_key(claim),
         "deductibles": deductibles[: _DEDUCTIBLES if np.ptp(deductibles) else 1].tolist(),
     }
     return replace(errors, covariance=slopes @ errors.covariance @ slopes.T, more=more)
@@ -128,7 +133,7 @@ def of_all_claims(
 
 def influences(ranking: Ranking, errors: Errors, data: Observations) -> Array:
     """What each row adds to the error of each parameter of a law: covariance times score."""
-    key = ".".join(("model", *ranking.place))
+    key = scenario_key(ranking)
     keys = [own.replace(key, "law", 1) for own in errors.keys]
     tables = {"law": ranking.best.law}
     steps = np.diag(_NUDGE * np.sqrt(np.diag(errors.covariance)))

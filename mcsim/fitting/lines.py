@@ -11,13 +11,14 @@ from scipy import special
 from mcsim import limits
 from mcsim.errors import InputError, prefixed, shown
 from mcsim.fitting import margins, parts
-from mcsim.fitting.counts import LEAST_YEARS, Years, rank_counts
+from mcsim.fitting.counts import rank_counts
 from mcsim.fitting.covariances import Errors, errors_of, uncertainty_table
+from mcsim.fitting.levelling import Levelled, levelled
 from mcsim.fitting.ranking import LEAST_ROWS, rounded
 from mcsim.fitting.reading import Claims, read_claims
-from mcsim.fitting.records import Candidate, Ranking
-from mcsim.fitting.request import Fitted, Request
-from mcsim.fitting.years import Levelled, levelled
+from mcsim.fitting.records import Candidate, Fitted, Ranking
+from mcsim.fitting.request import Request
+from mcsim.fitting.years import LEAST_YEARS, Years
 from mcsim.io.tables.header import name_key
 from mcsim.io.tables.labels import Codes, Vocabulary
 from mcsim.io.tables.table import Table
@@ -54,12 +55,11 @@ def fit_lines(table: Table, request: Request, *, progress: bool) -> Fitted:
         for code, (label, name) in enumerate(zip(labels, names, strict=True)):
             own = claims.where(codes[claims.rows] == code)
             with prefixed(f"the line {shown(label)}"):
-                if not len(own):
+                if len(own):
+                    trended = levelled(own, table, request, book.notes, label)
+                    _add_line(book, label, name, trended, families)
+                else:
                     book.notes.append(f"The line {label} has no claims left, and is left out.")
-                    continue
-                _add_line(
-                    book, label, name, levelled(own, table, request, book.notes, label), families
-                )
             bar.advance()
     book.notes.append("The lines are independent and have no premiums or treaties: add your own.")
     scenario = {"measures": list(_MEASURES), "model": {"type": "insurer", "lines": book.lines}}
@@ -111,7 +111,7 @@ def _add_line(book: _Book, label: str, name: str, own: Levelled, families: Seque
     large = claims.above(threshold) if threshold else claims
     count = _count(book, f"{label}, {'large' if threshold else 'all'} claims", large, own.years)
     count = count.model_copy(update={"place": ("lines", name, "large", "count")})
-    claim, sds = parts.trend_error(law, law.trend)
+    claim, sds = parts.trend_error(law)
     yearly, book.errors[f"{name}_count"] = parts.yearly(count, law, large.columns[0])
     errors = errors_of(law)
     book.errors[f"{name}_claim"] = errors and errors.with_common_error(sds)
@@ -176,8 +176,6 @@ def _add_attritional(book: _Book, label: str, name: str, own: Levelled, small: C
         candidates=(gamma,),
         trend=own.trends[0],
     )
-    book.lines[name]["attritional"], book.errors[f"{name}_attritional"] = (
-        gamma.law,
-        errors_of(ranking),
-    )
+    book.lines[name]["attritional"] = gamma.law
+    book.errors[f"{name}_attritional"] = errors_of(ranking)
     book.others += [counts, ranking]

@@ -160,7 +160,7 @@ class _Margin:
             return failure(family, maximum.note or "")
         law = Distribution.from_dict(table)
         maximum = maximum._replace(loglik=self._data.tables.loglik(law, self._unit))
-        seen = float(law.sf(self._data.floor)) if self._data.floor else 1.0
+        seen = self._data.above_floor(law)
         if (
             seen < _LEAST_SEEN
             and maximum.status == "ok"
@@ -181,7 +181,7 @@ class _Margin:
             found = found.model_copy(update={"law": whole})
         if self._start:
             Distribution.from_dict(found.law)
-        reached = float(law.sf(self.compared.floor)) if self.compared.floor else 1.0
+        reached = self.compared.above_floor(law)
         quantiles = rounded(law.isf(reached * (1 - self.levels)).tolist())
         extras = {"distance": tails.greatest_gap(law, self.compared), "quantiles": tuple(quantiles)}
         return found.model_copy(update=extras) if np.isfinite(quantiles).all() else found
@@ -191,7 +191,7 @@ class _Margin:
         table = found.law or {}
         table = table["tail"] if table.get("body", {}).get("type") == "discrete" else table
         law = proven = Distribution.from_dict(table)
-        seen = float(law.sf(self._data.floor)) if self._data.floor else 1.0
+        seen = self._data.above_floor(law)
         shares = (1 - np.array(_FAR_LEVELS)) * (1 + self._zeros / len(self._data))
         far = law.isf(seen * np.minimum(shares, 1.0))
         proviso = ""

@@ -125,6 +125,10 @@ class Observations:
         """The least entry: nothing is known of the law below it."""
         return 0.0 if self.entries is None else float(self.entries.min())
 
+    def above_floor(self, law: Distribution) -> float:
+        """The share of a law's claims that pass the least entry."""
+        return float(law.sf(self.floor)) if self.floor else 1.0
+
     @property
     def looks_cut_off(self) -> bool:
         """Whether the least value is so near the median that smaller ones seem to be missing."""

@@ -8,10 +8,10 @@ import numpy as np
 
 from mcsim.distributions import Distribution
 from mcsim.fitting import margins
-from mcsim.fitting.covariances import Errors, errors_of, fitted_part, of_all_claims
+from mcsim.fitting.covariances import Errors, errors_of, fitted_part, of_all_claims, scenario_key
 from mcsim.fitting.observations import Observations
 from mcsim.fitting.ranking import rounded
-from mcsim.fitting.records import Ranking, SizeTrend
+from mcsim.fitting.records import Ranking
 from mcsim.fitting.request import Request
 from mcsim.fitting.thresholds import threshold_table
 from mcsim.scenario.keys import changed
@@ -55,18 +55,16 @@ def rank_first_column(
     return ranking
 
 
-def trend_error(
-    ranking: Ranking, trend: SizeTrend | None
-) -> tuple[dict[str, Any], dict[str, float]]:
+def trend_error(ranking: Ranking) -> tuple[dict[str, Any], dict[str, float]]:
     """The best law, and the error that the trend of sizes leaves in the key that scales it."""
-    law = dict(ranking.best.law or {})
+    law, trend = dict(ranking.best.law or {}), ranking.trend
     if trend is None or not trend.stderr * trend.years:
         return law, {}
     prefix, inner = fitted_part(law)
     key = f"{prefix}scale" if trend.is_of_excess and inner["type"] == "gpd" else f"{prefix}times"
     if key.endswith("times") and "times" not in inner:
         law = changed(law, {key: 1.0})
-    return law, {".".join(("model", *ranking.place, key)): trend.stderr * abs(trend.years)}
+    return law, {scenario_key(ranking, key): trend.stderr * abs(trend.years)}
 
 
 def share_seen(ranking: Ranking, data: Observations) -> float:

@@ -1,7 +1,9 @@
 """From a table to the claims that count, with a note on every row that does not."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +11,7 @@ from mcsim.errors import InputError, located
 from mcsim.fitting import margins, period
 from mcsim.fitting.observations import Observations
 from mcsim.fitting.period import Period
-from mcsim.fitting.request import Request, amounts, first_of_each
+from mcsim.fitting.request import Request
 from mcsim.io.tables.dates import Dates
 from mcsim.io.tables.labels import Codes
 from mcsim.io.tables.table import Table
@@ -115,3 +117,19 @@ def _first_column(table: Table, request: Request) -> Observations:
         table.refuse_any(values < entries, name, cause)
     table.refuse_any(censored & (values == 0), name, "is censored, which tells nothing at zero")
     return Observations(values, censored, entries)
+
+
+def amounts(table: Table, given: float | str, blank: float | None = None) -> Array:
+    """A column, or one number for every row."""
+    return (
+        table.numbers(given, blank) if isinstance(given, str) else np.full(len(table.rows), given)
+    )
+
+
+def first_of_each(columns: Iterable[Any]) -> Mask:
+    """Which rows differ from all the rows above them."""
+    grid = np.array([np.asarray(column).astype(np.float64) for column in columns])
+    order = np.lexsort(grid)
+    is_first = np.ones(len(order), dtype=np.bool_)
+    is_first[order[1:]] = np.any(grid[:, order[1:]] != grid[:, order[:-1]], axis=0)
+    return is_first

@@ -1,5 +1,6 @@
 """What a fit found, as Python sees it and as JSON stores it (format 1)."""
 
+from dataclasses import dataclass
 from typing import Any, Literal
 
 from pydantic import Field
@@ -194,3 +195,17 @@ class Fit(Finding, Record):
     def to_scenario(self) -> Scenario:
         """The fitted scenario, ready for `mcsim.run`."""
         return Scenario.from_dict(self.scenario)
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A fit, short of its title and its time."""
+
+    rows: int
+    margins: tuple[Ranking, ...]
+    dependence: Ranking | None
+    count: Ranking | None
+    scenario: dict[str, Any]
+    notes: list[str]
+    seed: int | None = None
+    lines: tuple[Ranking, ...] = ()

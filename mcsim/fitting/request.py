@@ -1,18 +1,13 @@
 """What a fit is asked for, checked once for the command and for Python."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
-import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from mcsim.errors import InputError, shown
 from mcsim.fitting.exposure import is_column
-from mcsim.fitting.records import Ranking
 from mcsim.io.tables.dates import DateOrder
-from mcsim.io.tables.table import Table
-from mcsim.numerics.arrays import Array, Mask
 from mcsim.spec import NonNegative, Positive, Spec, Switch, Whole
 
 MOST_COLUMNS = 10
@@ -129,33 +124,3 @@ class Request(Spec):
     @property
     def columns_read(self) -> list[str]:
         return list(dict.fromkeys([*self.columns, *self.ages, *self.deaths, *self.side_columns]))
-
-
-@dataclass(frozen=True)
-class Fitted:
-    """A fit, short of its title and its time."""
-
-    rows: int
-    margins: tuple[Ranking, ...]
-    dependence: Ranking | None
-    count: Ranking | None
-    scenario: dict[str, Any]
-    notes: list[str]
-    seed: int | None = None
-    lines: tuple[Ranking, ...] = ()
-
-
-def amounts(table: Table, given: float | str, blank: float | None = None) -> Array:
-    """A column, or one number for every row."""
-    return (
-        table.numbers(given, blank) if isinstance(given, str) else np.full(len(table.rows), given)
-    )
-
-
-def first_of_each(columns: Iterable[Any]) -> Mask:
-    """Which rows differ from all the rows above them."""
-    grid = np.array([np.asarray(column).astype(np.float64) for column in columns])
-    order = np.lexsort(grid)
-    is_first = np.ones(len(order), dtype=np.bool_)
-    is_first[order[1:]] = np.any(grid[:, order[1:]] != grid[:, order[:-1]], axis=0)
-    return is_first

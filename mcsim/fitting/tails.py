@@ -72,7 +72,7 @@ def greatest_gap(law: Distribution, data: Observations) -> float:
     """Kolmogorov's distance, in which tied values count as spread over their step."""
     curve = data.curve
     steps = np.arange(0, len(curve.times), len(curve.times) // _STEPS + 1)
-    reached = float(law.sf(data.floor)) if data.floor else 1.0
+    reached = data.above_floor(law)
     cdf: Array = np.append(0.0, curve.cdf)
     fitted = 1 - law.sf(curve.times[steps]) / reached
     one = np.diff(cdf)[steps] / np.maximum(curve.events[steps], 1)

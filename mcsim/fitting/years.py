@@ -1,91 +1,62 @@
-"""Claims as they would be in the scenario's year, and the weight of each past year."""
+"""The years of a record, and the amount of business in each."""
 
-import math
-from dataclasses import replace
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from mcsim.errors import InputError, located
-from mcsim.fitting import exposure
-from mcsim.fitting.counts import LEAST_YEARS, Years, nearest_year
-from mcsim.fitting.inflation import without_trend
-from mcsim.fitting.reading import Claims
-from mcsim.fitting.records import SizeTrend
-from mcsim.fitting.request import Request
-from mcsim.io.tables.form import FileForm
-from mcsim.io.tables.table import Table
+from mcsim.errors import InputError
+from mcsim.fitting.period import Period
+from mcsim.fitting.records import Candidate
+from mcsim.numerics.arrays import Array
 
-_FARTHEST = 50  # years from the period
+LEAST_YEARS = 3
+"""To tell a variance, or a trend."""
 
 
-class Levelled(NamedTuple):
-    """`trends` has an entry for each column. Without a period there are no `years`."""
+class Years(NamedTuple):
+    """The years of a record. `exposures` are relative to that of the year `as_of`.
 
-    claims: Claims
-    years: Years | None
-    trends: list[SizeTrend | None]
+    A part of a year has its share of the exposure. `as_of` is None if no year differs from another.
+    """
 
+    edges: Array
+    exposures: Array
+    as_of: int | None = None
+    has_trend: bool = False
 
-def levelled(
-    claims: Claims, table: Table, request: Request, notes: list[str], line: str | None = None
-) -> Levelled:
-    period, none = claims.period, [None] * len(claims.columns)
-    if period is None or claims.times is None:
-        return Levelled(claims, None, [*none])
-    if not request.dates:  # one long stretch, whose years cannot be told apart
-        return Levelled(claims, Years(period.ends, np.diff(period.ends)), [*none])
-    as_of = None
-    if request.trend or request.exposure is not None:
-        as_of = request.as_of or period.last_year
-        start, end = period.ends
-        if not start - _FARTHEST <= as_of <= end + _FARTHEST:
-            raise InputError(f"must be within {_FARTHEST} years of {period}, not {as_of}", "as_of")
-        if request.trend and len(period.edges(by_calendar=True)) <= LEAST_YEARS:
-            raise InputError(f"needs {LEAST_YEARS} calendar years, and has only {period}", "trend")
-        hint = "" if request.as_of else "; as_of (--as-of) chooses another"
-        notes.append(f"The scenario is for the year {as_of}{hint}.")
-    volumes = _exposure(claims, table, request, line)
-    if volumes and as_of is not None and as_of not in volumes:
-        year = nearest_year(volumes, as_of)
-        notes.append(f"There is no exposure for {as_of}, so that of {year} is taken.")
-    years = Years.of(period, as_of, volumes, has_trend=request.has_trend("count"))
-    if as_of is None or not request.has_trend("size"):
-        return Levelled(claims, years, [*none])
-    if (peaks := request.peaks) and claims.columns[0].values.min() >= peaks:
-        claims = claims.above(peaks)  # the file was cut there, so no smaller claim can grow past it
-    if claims.columns[0].floor and not years.has_trend:
-        years = years._replace(has_trend=True)
-        notes.append(
-            "As sizes grow, more claims pass the level below which none are recorded, so the "
-            "count is given a trend too."
-        )
-    elif claims.columns[0].looks_cut_off:
-        notes.append(
-            f"Claims below {claims.columns[0].values.min():.4g} seem to be missing. If they were "
-            "not recorded, the trend of sizes comes out too low: give that level as the deductible."
-        )
-    assert claims.times is not None
-    times = claims.times - (as_of + 0.5)
-    names = [line] if line else request.columns
-    pairs = [without_trend(n, c, times) for n, c in zip(names, claims.columns, strict=True)]
-    (column, trend), before = pairs[0], claims.columns[0]
-    floor = column.floor
-    lowest = floor + (before.values.min() - floor) * math.exp(float((-trend.rate * times).max()))
-    if peaks and floor < peaks < lowest:
-        notes.append(
-            f"The least claim recorded would be {lowest:.4g} by {as_of}, so early years may lack "
-            "claims that now pass the threshold. Raise it, or give the deductible."
-        )
-    return Levelled(replace(claims, columns=[c for c, _ in pairs]), years, [t for _, t in pairs])
+    @classmethod
+    def of(
+        cls, period: Period, as_of: int | None, exposure: Mapping[int, float], *, has_trend: bool
+    ) -> Self:
+        edges = period.edges(by_calendar=as_of is not None)
+        shares = np.diff(edges)
+        if exposure and as_of is not None:
+            years = np.floor(edges[:-1] + 1e-9).astype(int).tolist()
+            if missing := [year for year in years if year not in exposure]:
+                raise InputError(
+                    f"has no figure for {missing[0]}, which is in the period {period}; give a file "
+                    "with the columns year and exposure, and a row for every year",
+                    "exposure",
+                )
+            own = exposure[nearest_year(exposure, as_of)]
+            shares = shares * [exposure[year] / own for year in years]
+        return cls(edges, shares, as_of, has_trend)
+
+    @property
+    def times(self) -> Array:
+        """From the middle of the year `as_of` to the middle of each."""
+        return (self.edges[:-1] + self.edges[1:]) / 2 - ((self.as_of or 0) + 0.5)
+
+    def totals(self, times: Array, amounts: Array | None = None) -> Array:
+        """The number of claims in each year, or the sum of their amounts."""
+        years = (self.edges.searchsorted(times + 1e-9) - 1).clip(0, len(self.exposures) - 1)
+        return np.bincount(years, amounts, len(self.exposures)).astype(np.float64)
+
+    def volumes(self, count: Candidate) -> Array:
+        """Each year's expected number of claims, relative to that of the scenario."""
+        return np.asarray(self.exposures * np.exp(count.parameters.get("trend", 0.0) * self.times))
 
 
-def _exposure(claims: Claims, table: Table, request: Request, line: str | None) -> dict[int, float]:
-    if request.exposure is None or claims.times is None:
-        return {}
-    with located("exposure"):
-        if not exposure.is_column(request.exposure):
-            return exposure.from_table(request.exposure, line, table.form or FileForm())
-        own = np.zeros(len(table.rows), np.bool_)
-        own[claims.rows] = True
-        return exposure.by_year(table.only(own), request.exposure, claims.times)
+def nearest_year(exposure: Mapping[int, float], year: int) -> int:
+    return min(exposure, key=lambda listed: abs(listed - year))
