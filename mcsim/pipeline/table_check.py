@@ -13,7 +13,7 @@ from mcsim.distributions import Compound
 from mcsim.errors import InputError
 from mcsim.measures import existence, tree
 from mcsim.measures.tree import Constant, Statistic, Variable
-from mcsim.models import Collective
+from mcsim.models import Collective, Model
 from mcsim.numerics.arrays import Array
 from mcsim.pipeline.curves import tail_points
 from mcsim.pipeline.verdict import Judgement, Reference, doubt, judge
@@ -22,6 +22,7 @@ from mcsim.simulation.layout import Layout, fresh_seed
 from mcsim.simulation.methods import make_sampler
 from mcsim.simulation.sweep import Simulation
 from mcsim.simulation.workers import Workers
+from mcsim.spec import find_within
 
 _CLAIMS_A_PATH, _LEAST_CLAIMS = 40, 10**7
 _MOST_ATOMS = 6
@@ -69,6 +70,11 @@ class TableCheck(NamedTuple):
                     f"give {estimate.value:.6g}",
                 )
         return None
+
+
+def table_count(model: Model) -> int:
+    """The most tables that a run of the model checks, each by a test of its own."""
+    return len({law for _, law in find_within(model, Compound)})
 
 
 def check_table(

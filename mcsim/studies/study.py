@@ -15,6 +15,7 @@ from mcsim.pipeline.precision import Precision
 from mcsim.pipeline.records import MeasureResult
 from mcsim.pipeline.result import Result
 from mcsim.pipeline.run import answer, result_of
+from mcsim.pipeline.table_check import table_count
 from mcsim.scenario import Scenario
 from mcsim.scenario.settings import Frontier, Optimise, Reverse
 from mcsim.simulation.checkpoint import Checkpoints
@@ -59,8 +60,9 @@ def run_study(
     sampling = base.sampling
     assert sampling is not None
     experiment = Experiment(scenario, sampling, workers, checkpoints)
-    # Two tests a measure at most, in the base, each case and the two searches' checks.
-    tests = 2 * (len(texts) + 1) * (len(variants) + 3) + len(tail)
+    # Two tests a measure at most and one a table, in the base, each case and both searches' checks.
+    tables = table_count(scenario.model)
+    tests = (2 * (len(texts) + 1) + tables) * (len(variants) + 3) + len(tail) + tables * bool(tail)
     significance = significance_for(tests, beside_overview=bool(base.overview))
 
     def judged(

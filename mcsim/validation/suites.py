@@ -13,6 +13,7 @@ from mcsim.pipeline.answers import Answer
 from mcsim.pipeline.judging import against_formula, expected_reference, significance_for
 from mcsim.pipeline.plan import Plan, Sampling, questions_on
 from mcsim.pipeline.run import answer
+from mcsim.pipeline.table_check import table_count
 from mcsim.pipeline.verdict import Judgement, judge
 from mcsim.scenario import Scenario
 from mcsim.scenario.settings import Expected, Figure
@@ -77,7 +78,8 @@ def validate_files(files: Sequence[SuiteFile], seed: int, workers: Workers) -> V
             by_model[key].claims.append(_Claim(count, suite, name, figure, expected))
             count += 1
     groups = list(by_model.values())
-    significance, found = significance_for(2 * count), {}
+    tables = sum(table_count(group.scenario.model) for group in groups)
+    significance, found = significance_for(2 * count + tables), {}
     for results in workers.share(_judge_group, significance, groups, "models"):
         found.update(results)
     figures = tuple(found[position] for position in range(count))

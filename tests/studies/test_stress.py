@@ -6,6 +6,9 @@ import pytest
 import mcsim
 from mcsim.closed_form.solver import Solution
 from mcsim.distributions import Exponential
+from mcsim.io.toml_writer import to_toml
+from mcsim.pipeline.table_check import TableCheck
+from mcsim.pipeline.verdict import FALSE_ALARM
 from tests.cases.portfolios import one_risk, timeless, two_lines
 
 QUICK = {"paths": 100_000, "seed": 1}
@@ -130,3 +133,18 @@ def test_a_level_outside_the_range_gives_both_ends():
 def test_the_capital_for_a_ruin_probability():
     result = mcsim.stress("ruin", **QUICK).to_dict()
     assert round(result["reverse"]["model.premium.initial"], 5) == 14.49778
+
+
+@pytest.mark.parametrize("command", ["stress", "validate"])
+def test_the_checks_of_tables_share_the_false_alarm_rate(command, monkeypatch, tmp_path):
+    rates = []
+    monkeypatch.setattr(TableCheck, "fault", lambda _, significance: rates.append(significance))
+    years = {"type": "compound", "claim": {"type": "discrete", "values": [1, 2]}}
+    years["claim"]["probabilities"] = [0.5, 0.5]
+    risks = {f"r{k}": years | {"count": {"type": "poisson", "mean": k}} for k in range(1, 11)}
+    scenario = {"measures": ["mean(total)"], "model": {"type": "portfolio", "risks": risks}}
+    scenario["stress"] = {f"up{k}": {"model.risks.r1.times": 1 + k} for k in (1, 2)}
+    (file := tmp_path / "book.toml").write_text(to_toml(scenario, {}))
+    getattr(mcsim, command)(file, paths=2_000, seed=1)
+    assert len(rates) >= len(risks)
+    assert sum(rates) < FALSE_ALARM
