@@ -6,10 +6,11 @@ that does. None uses `fastmath`, so its digits are the same on every processor.
 
 import functools
 import gc
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, ParamSpec, TypeVar, cast
+
+from mcsim.errors import to_stderr
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
@@ -92,9 +93,7 @@ def _announcer() -> Any:
         def on_start(self, _: object) -> None:
             if _State.announces and not _State.has_announced:
                 _State.has_announced = True
-                print(
-                    "note: compiling the inner loops; later runs will reuse them", file=sys.stderr
-                )
+                to_stderr("note: compiling the inner loops; later runs will reuse them")
 
         def on_end(self, _: object) -> None:
             pass
