@@ -34,6 +34,7 @@ class _Account:
 
 
 _ACCOUNT: ContextVar[_Account | None] = ContextVar("account", default=None)
+_TOLERATED: ContextVar[float] = ContextVar("tolerated", default=0.0)
 
 
 @contextmanager
@@ -73,6 +74,20 @@ def stretched(times: float) -> Iterator[None]:
         yield
     finally:
         account.stretch = before
+
+
+@contextmanager
+def tolerating(error: float) -> Iterator[None]:
+    """Within this, an answer need not be refined once its absolute error is this small."""
+    token = _TOLERATED.set(error)
+    try:
+        yield
+    finally:
+        _TOLERATED.reset(token)
+
+
+def tolerated_error() -> float:
+    return _TOLERATED.get()
 
 
 def affords(operations: float) -> bool:

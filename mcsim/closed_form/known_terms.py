@@ -43,3 +43,12 @@ def require_known_terms(model: Model, measure: tree.Expression, extra: Set[str])
         terms |= {"order"} if layer.order > lowest else set()
         if terms := terms - extra:
             raise NoFormula(f"no formula allows for the {min(terms)} of the layer {name}")
+
+
+def has_rare_terms(model: Model) -> bool:
+    """Whether `require_known_terms` could decline any measure of this model."""
+    try:
+        require_known_terms(model, tree.Mean(tree.Variable.of("net")), frozenset())
+    except NoFormula:
+        return True
+    return False

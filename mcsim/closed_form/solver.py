@@ -14,7 +14,7 @@ import numpy as np
 from mcsim.closed_form.base import Method, NoFormula, NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.budget import OverBudget, allowing
-from mcsim.closed_form.known_terms import require_known_terms
+from mcsim.closed_form.known_terms import has_rare_terms, require_known_terms
 from mcsim.dependence import GeneratorCopula
 from mcsim.errors import InputError, Unavailable, unknown
 from mcsim.measures import existence, tree
@@ -61,6 +61,7 @@ class Solver:
         self._classes = {method.name: method for method in methods_of(model)}
         self.methods = {name: m for name, m in self._classes.items() if not m.is_bracket}
         self._has_own_generator = any(find_within(model, GeneratorCopula))  # type: ignore[type-abstract]
+        self._has_rare_terms = has_rare_terms(model)
         self._built: dict[str, Method[Any] | NotApplicable] = {}
         self._answers: dict[tuple[str, Expression], tuple[Bounded | NotApplicable, float]] = {}
 
@@ -95,6 +96,13 @@ class Solver:
             sum(self._answers[key][1] for key in attempt.used),
             any(self.methods[name].is_approximation for name in used),
         )
+
+    def statistic(self, statistic: Statistic) -> Bounded:
+        """For a method that asks by the thousand, of parts of a measure that `solve` has checked.
+
+        The thresholds must be numbers.
+        """
+        return _Attempt(self, None).statistic(statistic)
 
     def bracket(self, measure: Expression) -> Bounded | None:
         """What can be proved of a measure that `solve` declines, if anything can."""
@@ -152,7 +160,8 @@ class Solver:
             method = self._method(name)
             if isinstance(method, NotApplicable):
                 return method
-            require_known_terms(self.model, statistic, method.extra_terms)
+            if self._has_rare_terms:
+                require_known_terms(self.model, statistic, method.extra_terms)
             answer = method.evaluate(statistic)
             if self._has_own_generator:  # whose arithmetic may lose digits that ours would keep
                 floor = _OWN_CHANCE * isinstance(statistic, tree.Prob)
@@ -218,8 +227,8 @@ class _Attempt:
         income = Bounded(1.0)
         model = self._solver.model
         if isinstance(model, Collective) and any(model.layers[layer].reinstatements or ()):
-            income += self._statistic(tree.Mean(Variable.of(f"{layer}.reinstated")))
-        return self._statistic(tree.Mean(Variable.of(layer))) / income
+            income += self.statistic(tree.Mean(Variable.of(f"{layer}.reinstated")))
+        return self.statistic(tree.Mean(Variable.of(layer))) / income
 
     def _nested(self, statistic: Statistic) -> Bounded:
         """The error of a threshold adds what the statistic changes by over it."""
@@ -229,7 +238,7 @@ class _Attempt:
             def value_of(inner: Expression) -> float:
                 return thresholds[inner].value + step * (inner == moved)
 
-            return self._statistic(tree.with_thresholds(statistic, value_of))
+            return self.statistic(tree.with_thresholds(statistic, value_of))
 
         centre = at(None, 0.0)
         spread = sum(
@@ -239,7 +248,8 @@ class _Attempt:
         )
         return Bounded(centre.value, centre.error + spread)
 
-    def _statistic(self, statistic: Statistic) -> Bounded:
+    def statistic(self, statistic: Statistic) -> Bounded:
+        """From the first method that has it."""
         over_budget = None
         why = "; mcsim exact --all says why" * bool(self._order)
         for name in self._order:
@@ -253,7 +263,7 @@ class _Attempt:
                 why = why if isinstance(answer, NoFormula) else f"; {name} declined: {answer}"
         if isinstance(statistic, tree.Mean) and not statistic.variable.output:
             terms = statistic.variable.terms
-            means = (k * self._statistic(tree.Mean(Variable.of(name))) for name, k in terms)
+            means = (k * self.statistic(tree.Mean(Variable.of(name))) for name, k in terms)
             return sum(means, Bounded(0.0))
         if isinstance(statistic, tree.TailMean) and not over_budget:
             with suppress(NotApplicable):
@@ -267,5 +277,5 @@ class _Attempt:
         outputs = self._solver.model.all_outputs()
         if not is_loss or existence.why_missing(tree.Mean(variable), outputs):
             raise NotApplicable
-        above = level * self._statistic(tree.TailMean(variable, 1 - level))
-        return (above - self._statistic(tree.Mean(variable))) / (1 - level)
+        above = level * self.statistic(tree.TailMean(variable, 1 - level))
+        return (above - self.statistic(tree.Mean(variable))) / (1 - level)

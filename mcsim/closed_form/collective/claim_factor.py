@@ -10,7 +10,7 @@ from scipy import special
 
 from mcsim.closed_form.base import NoFormula, NotApplicable
 from mcsim.closed_form.bounded import Bounded
-from mcsim.closed_form.budget import OverBudget, is_sketch, spend, stretched
+from mcsim.closed_form.budget import OverBudget, is_sketch, spend, stretched, tolerating
 from mcsim.closed_form.collective.compound import FFT
 from mcsim.closed_form.copula_portfolio.levels import jumps, risk_at
 from mcsim.closed_form.inversion import quantile_from_tails
@@ -84,13 +84,15 @@ class GivenFactor(LawMethod[Collective]):
                 self.model.model_copy(update={"claim_factor": None} | claims)
             )
         spend(_READ_WORK)
-        solution = self._solvers[factor].solve(statistic)
-        return Bounded(solution.value, solution.error)
+        return self._solvers[factor].statistic(statistic)
 
     def given(self, factor: float, statistic: Statistic) -> Bounded:
         """The statistic in a year with this factor."""
-        if not self._is_proportional(statistic):
-            return self._solved(factor, statistic)
+        return (self._scaled if self._is_proportional(statistic) else self._solved)(
+            factor, statistic
+        )
+
+    def _scaled(self, factor: float, statistic: Statistic) -> Bounded:
         unscaled = tree.with_constants(statistic, lambda x: x / factor)
         return factor ** _degree(statistic) * self._solved(1.0, unscaled)
 
@@ -100,19 +102,26 @@ class GivenFactor(LawMethod[Collective]):
         """The mean over the factor of the statistic, or of a like function that is `given`."""
         if tree.outputs_in(statistic) == {"count"}:
             return self._solved(1.0, statistic)
-        if given is None and isinstance(statistic, tree.Mean) and self._is_proportional(statistic):
+        is_proportional = self._is_proportional(statistic)
+        if given is None and isinstance(statistic, tree.Mean) and is_proportional:
             return self.moment(1) * self._solved(1.0, statistic)
-        read = given or (lambda factor: self._near_enough(factor, statistic))
+        read = given or partial(
+            self._scaled if is_proportional else self._solved, statistic=statistic
+        )
+        accuracy, floor = _ROUGHLY if is_sketch() or self._is_rough else _SHARPLY
         found: dict[float, Bounded] = {}
 
         def at_nodes(nodes: Array) -> Array:
             if len(found) > _MOST_NODES:
                 raise NotApplicable("the figure changes too abruptly with the claim_factor")
-            found.update((factor, read(factor)) for factor in nodes[:, 0].tolist())
-            rows = (found[factor] for factor in nodes[:, 0].tolist())
+            factors = nodes[:, 0].tolist()
+            if isinstance(statistic, tree.Prob):
+                self._add_chances(found, factors, read, accuracy)
+            else:
+                found.update((factor, read(factor)) for factor in factors)
+            rows = (found[factor] for factor in factors)
             return np.array([(row.value, row.error) for row in rows])
 
-        accuracy, floor = _ROUGHLY if is_sketch() or self._is_rough else _SHARPLY
         key = frozenset(tree.find(statistic, Variable))
 
         def allowed(means: Array) -> Array:
@@ -121,21 +130,40 @@ class GivenFactor(LawMethod[Collective]):
         (value, own), (gap, _), boxes = self._cubature.average(
             at_nodes,
             allowed,
-            None if self._is_proportional(statistic) else self._boxes.get(key),
+            None if is_proportional else self._boxes.get(key),
         )
         self._boxes[key] = boxes
         error = max(gap, accuracy * abs(value) / 10) + own + 10 * self.factor.accuracy * abs(value)
         return Bounded(float(value), float(error + self._unresolved(boxes, found, statistic)))
 
-    def _near_enough(self, factor: float, statistic: Statistic) -> Bounded:
-        """A probability that cannot be found at a rare factor is still between 0 and 1."""
-        try:
-            return self.given(factor, statistic)
-        except NotApplicable as reason:
-            is_rare = min(self.factor.cdf(factor), self.factor.sf(factor)) < 1e-8
-            if is_rare and isinstance(statistic, tree.Prob) and not isinstance(reason, OverBudget):
-                return Bounded.between(0.0, 1.0)
-            raise
+    def _add_chances(
+        self,
+        found: dict[float, Bounded],
+        factors: list[float],
+        read: Callable[[float], Bounded],
+        accuracy: float,
+    ) -> None:
+        """Read a probability at more factors, each only as sharply as its mean needs.
+
+        A rare factor has little weight, and often a tail so small that it would take the finest
+        lattices. Where the probability cannot be found at all, it is still between 0 and 1.
+        """
+        ordered = sorted({*found, *factors})
+        rarities = np.minimum(self.factor.cdf(ordered), self.factor.sf(ordered)).tolist()
+        rarity = dict(zip(ordered, rarities, strict=True))
+        # No more than the mean, if the probability only rises or only falls with the factor.
+        least_mean = max((rarity[f] * chance.low for f, chance in found.items()), default=0.0)
+        for factor in sorted(factors, key=rarity.__getitem__, reverse=True):
+            # The mean of this over the factor's law is under 3.
+            leeway = max(rarity[factor], 1e-20) ** -0.5
+            try:
+                with tolerating(accuracy * least_mean * leeway / 3):
+                    found[factor] = read(factor)
+            except NotApplicable as reason:
+                if rarity[factor] >= 1e-8 or isinstance(reason, OverBudget):
+                    raise
+                found[factor] = Bounded.between(0.0, 1.0)
+            least_mean = max(least_mean, rarity[factor] * found[factor].low)
 
     def _unresolved(
         self, boxes: tuple[Box, ...], found: dict[float, Bounded], statistic: Statistic

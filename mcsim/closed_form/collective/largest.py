@@ -28,12 +28,19 @@ class LargestLaw(QuantileLaw):
         if claim.support()[0] < 0:
             raise NotApplicable("it needs claims that are never negative")
         self._count, self._claim = count, claim
-        logs = self._log_none_above(np.append(claim.sf(rough_points(claim)), 1.0))
-        super().__init__(self._quantile, logs - log1mexp(logs), [claim])
+        breaks = self._logits(np.append(claim.sf(rough_points(claim)), 1.0))
+        super().__init__(self._quantile, breaks, [claim])
 
     def _log_none_above(self, tails: Array) -> Array:
         """log P(no claim is above x), from P(X > x)."""
         return np.asarray(self._count.log_pgf(-tails.astype(np.complex128)).real)
+
+    def _logits(self, tails: Array) -> Array:
+        logs = self._log_none_above(tails)
+        return logs - log1mexp(logs)
+
+    def _logit_at(self, x: float) -> float:
+        return float(self._logits(np.array([self._claim.sf(x)]))[0])
 
     def _quantile(self, z: Array) -> Array:
         """Bisection for the claim's own logit."""

@@ -66,16 +66,13 @@ class FactorLaw(LatticeLaw):
         return self._floor, 1e-6 * abs(self._floor)
 
     def _layout(self, width: float, cells: int) -> Layout:
-        """Atoms off the lattice blur the sum only if no risk is there to smooth them away."""
+        """Dependent risks may all be rounded the same way, which widens the blur."""
         spend(_LAYOUT_WORK * sum(1_000 + len(a.landmarks[0]) for a in self.amounts.values()))
         layout = choose_layout(self.terms, width, cells, cells)
         if not layout.blur:
             return layout
-        amounts, span = self.amounts.values(), layout.span
-        if any(8 * span < a.spread < math.inf and not a.landmarks[1].any() for a in amounts):
-            return layout._replace(blur=0.0, is_erratic=True)
-        roundings = min(len(amounts), 2 * math.sqrt(len(amounts)))
-        return layout._replace(blur=max(layout.blur, span * (1 + roundings)))
+        roundings = min(len(self.amounts), 2 * math.sqrt(len(self.amounts)))
+        return layout._replace(blur=max(layout.blur, layout.span * (1 + roundings)))
 
     def _window(self, x: float, cells: int) -> MixedWindow:
         start, width = self._frame(x)

@@ -15,6 +15,7 @@ from mcsim.numerics.piecewise import Piece, Piecewise
 NEGLIGIBLE = 1e-20
 """A probability that a lattice may leave out."""
 
+_NEAR = 1e-9  # as a share of the interquartile range
 _OUTLINE_ODDS = np.exp(np.linspace(-14, 10, 49))
 
 
@@ -71,6 +72,16 @@ class Amount:
         lower, upper = self.claim.isf(after + (before - after) * np.array([0.75, 0.25]))
         return float(abs(piece.slope) * (upper - lower)) or math.inf
 
+    @cached_property
+    def has_bounded_density(self) -> bool:
+        """It has no atom, and no pole at an end or a kink, which a lattice takes for one."""
+        if self.landmarks[1].any():
+            return False
+        claim = self.claim
+        points = np.append(claim.support(), claim.kinks())
+        points, step = points[np.isfinite(points)], _NEAR * float(np.ptp(claim.isf([0.25, 0.75])))
+        return bool((claim.sf(points - step) - claim.sf(points + step) < 30 * _NEAR).all())
+
     def mass_at(self, point: float) -> float:
         points, masses = self.landmarks
         return float(masses[np.abs(points - point) <= 1e-13 * abs(point)].sum())
@@ -85,11 +96,16 @@ class Amount:
             if not piece.slope:
                 continue
             claims = np.clip(piece.anchor + (edges - piece.value) / piece.slope, *piece[:2])
+            crossed = np.flatnonzero(np.diff(claims))  # the law is dear, so only these cells
+            if not len(crossed):
+                continue
+            cells, claims = slice(crossed[0], crossed[-1] + 1), claims[crossed[0] : crossed[-1] + 2]
             if piece.slope > 0:
-                areas += piece.slope * (self.claim.sf_integrals(claims) - after * np.diff(claims))
+                above = self.claim.sf_integrals(claims) - after * np.diff(claims)
+                areas[cells] += piece.slope * above
             else:
                 below = before * np.diff(claims[::-1]) - self.claim.sf_integrals(claims[::-1])
-                areas -= piece.slope * below[::-1]
+                areas[cells] -= piece.slope * below[::-1]
         return areas / np.diff(edges)
 
     def cells(self, span: float, cap: float) -> Cells:

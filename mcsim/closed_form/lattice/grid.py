@@ -9,6 +9,9 @@ import numpy as np
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.solve import bisect
 
+NO_BLOCKS = 2**60
+"""The `block` of a lattice that has no points set aside for atoms and kinks."""
+
 # From the means over the cells (0, 1), ..., (3, 4) to the cubic that has them, lowest power first.
 _POWERS = np.arange(1, 5)
 _TO_CUBIC = np.linalg.inv(np.diff(np.arange(5.0)[:, None] ** _POWERS / _POWERS, axis=0))
@@ -122,6 +125,16 @@ class Grid:
         above, below = _value(cubic, low), _value(cubic, high)
         share = (above - tail) / (above - below) if above > tail >= below else float(above > tail)
         return float(start + low + share * (high - low)) * self.span
+
+
+class ErraticGrid(Grid):
+    """Atoms lie anywhere on it, and the rest of the sum has smoothed them away."""
+
+    def roughness(self, x: float) -> float:
+        """To round an atom moves the tail by a share of its bend, which gaps can miss by chance."""
+        cell = math.floor(self._position(x)) - self.first
+        near = self.tails[max(cell - _ROUGH_CELLS, 0) : max(cell + _ROUGH_CELLS + 1, 0)]
+        return super().roughness(x) + float(np.abs(np.diff(near, 2)).max(initial=0.0)) / 4
 
 
 def _value(cubic: list[float], u: float) -> float:

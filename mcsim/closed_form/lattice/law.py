@@ -9,10 +9,10 @@ import numpy as np
 
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
-from mcsim.closed_form.budget import OverBudget, spend
+from mcsim.closed_form.budget import OverBudget, spend, tolerated_error
 from mcsim.closed_form.distorted import distorted_chance
 from mcsim.closed_form.lattice.amount import NEGLIGIBLE
-from mcsim.closed_form.lattice.grid import Grid
+from mcsim.closed_form.lattice.grid import NO_BLOCKS, Grid
 from mcsim.closed_form.lattice.mapped import LimitedLaw
 from mcsim.closed_form.lattice.term import Term, chernoff_start
 from mcsim.closed_form.lattice.window import Layout, Window, choose_layout, convolved
@@ -24,6 +24,7 @@ TILT = 18.0
 ACCURACY = 1e-6  # of a quantile or a limited mean; ten times that of a tail or a stop-loss
 _MANY_CLAIMS = 50  # from here on a lattice that starts at 0 is mostly empty
 _SCOUT_CELLS = 256
+_FEW_CELLS, _LARGE_ERROR = 2**8, 1e-6
 _WINDOWS_KEPT = 24
 _TRANSFORM_WORK = 120  # for each point and each law
 
@@ -100,7 +101,7 @@ class LatticeLaw(LimitedLaw):
     ) -> Bounded:
         """A reading at x, or one that `is_place` near x, on ever finer lattices."""
         best, accuracy = Bounded(math.nan, math.inf), max(accuracy, 3 * self._accuracy)
-        for cells in self.cells:
+        for cells in self._cells_to_try(x):
             try:
                 window = self._window(x, cells)
             except OverBudget:
@@ -115,11 +116,20 @@ class LatticeLaw(LimitedLaw):
                 continue
             only_rounding_left = best.error / 1.5 < answer.error < 1e-9 * max(abs(x), 1)
             best = answer if answer.error <= best.error else best
-            if only_rounding_left or self._is_enough(best, accuracy, window):
+            is_tolerated = best.error < tolerated_error()
+            if only_rounding_left or is_tolerated or self._is_enough(best, accuracy, window):
                 break
         if not math.isfinite(best.value + best.error):
             raise NotApplicable("no lattice that fits in memory resolves it")
         return best
+
+    def _cells_to_try(self, x: float) -> tuple[int, ...]:
+        """Where a large error is tolerated, a cheap lattice may spare making the usual first."""
+        first = self.cells[0]
+        if tolerated_error() < _LARGE_ERROR or first <= _FEW_CELLS:
+            return self.cells
+        is_made = (self._frame(x)[1], first) in self._layouts
+        return self.cells if is_made else (_FEW_CELLS, *self.cells)
 
     def _is_enough(self, answer: Bounded, accuracy: float, window: Window) -> bool:
         return answer.error <= accuracy * abs(answer.value)
@@ -256,7 +266,7 @@ class LatticeLaw(LimitedLaw):
         reach = max(4 * sum(sizes), least) or 1.0  # too wide costs less than too narrow
         for _ in range(40):
             start, width = self._frame(origin + reach)
-            layout = Layout(width / _SCOUT_CELLS, 2**60, 0.0)
+            layout = Layout(width / _SCOUT_CELLS, NO_BLOCKS, 0.0)
             rough = convolved(self.terms, start, width, layout, self.convolve, checked=False)
             found = rough.grids[0].quantile(tail) - origin
             if found == math.inf:

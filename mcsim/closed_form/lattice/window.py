@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim.closed_form.bounded import Bounded
-from mcsim.closed_form.lattice.grid import Grid
+from mcsim.closed_form.lattice.grid import NO_BLOCKS, ErraticGrid, Grid
 from mcsim.closed_form.lattice.term import Term
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.convolution import Summand, common_unit, off_lattice
@@ -59,6 +59,8 @@ def choose_layout(terms: Sequence[Term], width: float, cells: int, most_cells: i
         unit = common_unit(atoms, width / (8 * most_cells)) or width / 8
         if not off_lattice(atoms, unit).any():
             return Layout(unit / math.ceil(8 * unit / width), 1, 0.0)
+    if _is_smoothed(terms, width / cells):  # then to hold the atoms is not worth many more cells
+        most_cells = min(most_cells, 4 * cells)
     unit_of_atoms = common_unit(atoms, _LEAST_BLOCK * width / most_cells)
     unit = common_unit(points[masses == 0], _LEAST_BLOCK * width / cells, unit_of_atoms) or width
     block = _LEAST_BLOCK * math.ceil(unit * cells / width / _LEAST_BLOCK)
@@ -69,7 +71,17 @@ def choose_layout(terms: Sequence[Term], width: float, cells: int, most_cells: i
     # Two kinks within one cell can hold a peak between them, which would pass for an atom.
     offsets = np.abs(points - unit * np.rint(points / unit))[off_lattice(points, unit)]
     hidden = offsets[offsets < unit / block].max(initial=0.0)
-    return Layout(unit / block, block, max(blur, hidden * min(1 + claims, 4)), len(strays) > 0)
+    layout = Layout(unit / block, block, max(blur, hidden * min(1 + claims, 4)), len(strays) > 0)
+    if layout.blur and _is_smoothed(terms, layout.span):
+        # A kink just off the edge of a block would hide there from `Grid.roughness`.
+        return layout._replace(block=NO_BLOCKS, blur=0.0, is_erratic=True)
+    return layout
+
+
+def _is_smoothed(terms: Sequence[Term], span: float) -> bool:
+    """Whether every outcome has a wide, even term, which smooths away the atoms of the rest."""
+    sure = (part for term in terms if term.count is None for part in term.parts)
+    return any(8 * span < part.spread < math.inf and part.has_bounded_density for part in sure)
 
 
 class Window:
@@ -137,11 +149,12 @@ def convolved(
     span = layout.span
     first, length = layout.points(start, start + width)
     summands, grids = [summand_of(term, span, length * span) for term in terms], []
+    kind = ErraticGrid if layout.is_erratic else Grid
     for factor in layout.coarsenings if checked else (1,):
         if factor > 1:
             summands = [summand.coarser() for summand in summands]
         tails = convolve(summands, first // factor, length // factor)
-        grids.append(Grid(span * factor, first // factor, tails, layout.block // factor))
+        grids.append(kind(span * factor, first // factor, tails, layout.block // factor))
     return Window(terms, layout, grids)
 
 

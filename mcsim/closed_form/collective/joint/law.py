@@ -16,14 +16,13 @@ from mcsim.closed_form.collective.joint.lattice import COARSEST, GROWTH, Lattice
 from mcsim.closed_form.collective.joint.moments import YearMoments, fine_clouds
 from mcsim.closed_form.collective.joint.terms import YearTerms
 from mcsim.closed_form.lattice import Amount, LatticeLaw, Term
-from mcsim.closed_form.lattice.grid import Grid
+from mcsim.closed_form.lattice.grid import NO_BLOCKS, Grid
 from mcsim.closed_form.lattice.law import ACCURACY
 from mcsim.closed_form.lattice.shares import Shares, WeightedWindow
 from mcsim.closed_form.lattice.window import Layout, Window
 from mcsim.distributions import Count
 from mcsim.numerics.arrays import Array
 
-_NO_BLOCKS = 2**60
 _CHEAP = 3e7
 _THRIFT = 300  # times the usual error will do where a lattice is dear
 _GOOD_IN_A_SKETCH = 1e-2
@@ -33,7 +32,7 @@ class _UnalignedGrid(Grid):
     """Atoms lie anywhere on it, and rounding spreads each over about `spread`."""
 
     def __init__(self, span: float, tails: Array, total: float, spread: float) -> None:
-        super().__init__(span, 0, tails, _NO_BLOCKS, total)
+        super().__init__(span, 0, tails, NO_BLOCKS, total)
         self._steps = {span, min(spread, span * len(tails) / 40)}
 
     def roughness(self, x: float) -> float:
@@ -60,7 +59,7 @@ class _YearWindow(WeightedWindow):
         ]
         # Discrete claims make a comb of atoms, whose teeth may be too close to show as roughness.
         blur = spread * all(part.is_discrete for part in term.parts)
-        layout = Layout(finest.span, finest.block or _NO_BLOCKS, blur, is_erratic=True)
+        layout = Layout(finest.span, finest.block or NO_BLOCKS, blur, is_erratic=True)
         super().__init__([term], layout, [grid(own, own.tails, 1.0) for own in lattices])
 
     def mixing_error(self, x: float, *, weighted: bool = False) -> float:
@@ -106,7 +105,7 @@ class YearLaw(LatticeLaw):
 
     def _first_grid(self, x: float) -> Grid:
         lattice = self.lattices.lattice(self._frame(x)[1], COARSEST)
-        return Grid(lattice.span, 0, lattice.tails, _NO_BLOCKS)
+        return Grid(lattice.span, 0, lattice.tails, NO_BLOCKS)
 
     def _is_enough(self, answer: Bounded, accuracy: float, window: Window) -> bool:
         dimensions = max(len(self._clouds.laws), 1 + len(self._terms.outers))
