@@ -75,6 +75,13 @@ def test_claims_that_only_resemble_summaries_are_read(tmp_path, rows):
         assert read(tmp_path, frame.to_csv()) == frame["paid loss"].tolist()
 
 
+def test_a_round_claim_with_a_gap_may_equal_the_mean(tmp_path):
+    rows, header = ["paid,100", "open,500", ",300", "paid,250", "open,350"], "state,paid loss"
+    assert read(tmp_path, claims(*rows, header=header)) == [100, 500, 300, 250, 350]
+    with pytest.raises(InputError, match="row 6 looks like a total or another summary"):
+        read(tmp_path, claims(*rows[:2], *rows[3:], rows[2], header=header))
+
+
 def test_a_total_is_no_event_and_no_parquet_claim(tmp_path):
     (file := tmp_path / "events.csv").write_text(
         "event,rate,mean\n1,0.1,5\n2,0.2,8\nTotal,0.3,13\n"

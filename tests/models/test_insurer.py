@@ -81,7 +81,7 @@ def test_a_period_is_the_year_of_a_standard_table():
         ({"mean": [3, 2, 26, 9, 5, 1]}, "row 3: the mean 26 is above the exposure"),
         ({"mean": [0, 2, 4, 9, 5, 1]}, "row 1: a mean of 0 cannot have the sd"),
         ({"mean": [3, None, 4, 9, 5, 1]}, "row 2, column 'mean': the cell is empty"),
-        ({"event": ["x", "", "y", "z", "z", "z"]}, "row 2, column 'event': the cell is empty"),
+        ({"event": ["x", "x", "", "z", "z", "z"]}, "row 3, column 'event': the cell is empty"),
         ({"rate": None}, "unknown column 'rate'.* needs the key years"),
         ({"rate": 1e6}, "losses a year are too many"),
         ({"SampleId": [1, 1, 1, 2, 2, 2]}, "row 4, .* counted more than once"),

@@ -127,7 +127,7 @@ def _summaries(table: Table) -> dict[int, str]:
     }
     with np.errstate(all="ignore"):
         for values in _amounts(table, found):
-            found = _marked(values, marks) | found
+            found = _marked(values, marks, has_summary=bool(found)) | found
             rest = np.flatnonzero(~np.isin(np.arange(size), list(found))) if found else None
             for index, why in _unmarked(values if rest is None else values[rest]).items():
                 found[index if rest is None else int(rest[index])] = why
@@ -156,7 +156,7 @@ def _last_digit(values: Array) -> Array:
     return units
 
 
-def _marked(values: Array, marks: Mapping[int, Mark]) -> dict[int, str]:
+def _marked(values: Array, marks: Mapping[int, Mark], *, has_summary: bool) -> dict[int, str]:
     """Rows that stand out, and hold a figure of all the others or of those next to them."""
     at = np.array(sorted(marks), np.intp)
     plain = np.delete(values, at)
@@ -172,26 +172,29 @@ def _marked(values: Array, marks: Mapping[int, Mark]) -> dict[int, str]:
     labelled = np.array(list(map(bool, labels)))
     is_rough = np.abs(own - plain.sum()) <= np.minimum(_last_digit(own), _ROUNDED_TOTAL * own)
     is_total = (near(plain.sum(), 1.5) | (labelled & is_rough)) & (own > plain.max())
-    matches = is_total | near(plain.mean(), 0.5) | (own == len(plain))
+    is_sum, is_figure = is_total.copy(), near(plain.mean(), 0.5) | (own == len(plain))
     for word, figure in _NAMED_FIGURES.items():
         if any(named := [word in label for label in labels]):
-            matches |= near(figure(plain)) & named
+            is_figure |= near(figure(plain)) & named
     sums, (edges, group) = np.append(0.0, np.cumsum(plain)), _groups(at, len(plain))
     for side in (group - 1, group):
         start, end = edges[side], edges[side + 1]
         total, count = sums[end] - sums[start], end - start
-        matches |= near(total, 1.5) & (count >= 2 - labelled)
-        matches |= (near(total / count, 0.5) | (labelled & (own == count))) & (count >= 2)
+        is_sum |= near(total, 1.5) & (count >= 2 - labelled)
+        is_figure |= (near(total / count, 0.5) | (labelled & (own == count))) & (count >= 2)
+    if not (has_summary or is_sum.any()):
+        # A claim of few digits with a mere gap beside it is too often some mean or count by chance.
+        has_words = labelled | [marks[k].is_odd for k in at.tolist()]
+        is_figure &= has_words | (slack <= _UNMARKED * np.abs(own)) | (at == len(values) - 1)
+    matches = is_sum | is_figure
     # Where many rows have the same gap or word, a few match by chance.
     alike: dict[object, list[int]] = defaultdict(list)
     for place, index in enumerate(at.tolist()):
         alike[marks[index].gaps, marks[index].is_odd, bool(marks[index].label)].append(place)
     for places in alike.values():
         matches[places] &= matches[places].mean() >= 0.5
-    return {
-        int(index): _SUM if is_sum else _FIGURE
-        for index, is_sum in zip(at[matches | is_total], is_total[matches | is_total], strict=True)
-    }
+    found = np.flatnonzero(matches | is_total)
+    return {int(at[k]): _SUM if is_total[k] else _FIGURE for k in found}
 
 
 def _groups(at: Indices, plain_rows: int) -> tuple[Indices, Indices]:
