@@ -102,7 +102,7 @@ def sample(
         the result records.
     method : {"plain", "sobol", "importance", "auto"}, optional
         The sampling method. By default that of the scenario, or else "plain".
-    outputs : list of str, optional
+    outputs : str or list of str, optional
         The outputs to keep; all of them by default. Weighted paths also have `path.weight`.
     out : str or path, optional
         A .csv or .parquet file. The paths are then written there a chunk at a time, and none is
@@ -122,13 +122,14 @@ def sample(
     Examples
     --------
     >>> import mcsim
-    >>> drawn = mcsim.sample("two-lines", 1000, outputs=["fire"], workers=1, progress=False)
+    >>> drawn = mcsim.sample("two-lines", 1000, outputs="fire", workers=1, progress=False)
     >>> list(drawn), drawn["fire"].shape
     (['fire'], (1000,))
     """
     scenario = scenario_of(subject, seed=seed, method=method)
     model, sampling = scenario.model, Sampling.of(scenario)
     count = sampling.paths if paths is None else _Size.checked(paths=paths).paths
+    outputs = [outputs] if isinstance(outputs, str) else outputs
     names = list(model.outputs()) if outputs is None else list(outputs)
     for name in names:
         if name not in model.outputs():

@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable
-from numbers import Integral, Real
+from numbers import Real
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from mcsim import limits
 from mcsim.arrivals.streams import path_keys, uniforms_at
 from mcsim.errors import InputError, shown
 from mcsim.numerics.arrays import Array, Indices, Seed, as_generator
-from mcsim.spec import Tagged
+from mcsim.spec import Tagged, check_sizes
 
 CLAIMS_A_PATH = 1_000_000
 
@@ -65,7 +65,7 @@ class Arrivals(Tagged):
         numpy.ndarray
             The times, of shape (n, claims).
         """
-        _check_size(n=n, claims=claims)
+        check_sizes(n=n, claims=claims)
         limits.at_most(claims, CLAIMS_A_PATH, "claims a path")
         limits.at_most(n * claims, limits.SAMPLE_VALUES, "values")
         generator = as_generator(rng)
@@ -93,7 +93,7 @@ class Arrivals(Tagged):
         numpy.ndarray
             The `n` counts.
         """
-        _check_size(n=n)
+        check_sizes(n=n)
         if not (isinstance(time, Real) and 0 <= float(time) < math.inf):
             raise InputError(f"must be a finite number, at least 0, not {shown(time)}", "time")
         limits.at_most(n, limits.SAMPLE_VALUES, "values")
@@ -109,9 +109,3 @@ class Arrivals(Tagged):
             index += 1
             counts[paths] = index
         return counts
-
-
-def _check_size(**sizes: object) -> None:
-    for name, size in sizes.items():
-        if not isinstance(size, Integral) or int(size) < 0:
-            raise InputError(f"must be a whole number, at least 0, not {shown(size)}", name)

@@ -15,7 +15,7 @@ from mcsim.distributions import Distribution
 from mcsim.errors import InputError
 from mcsim.numerics.arrays import BLOCK, Array, Seed, as_generator
 from mcsim.numerics.quadrature import tanh_sinh
-from mcsim.spec import Names
+from mcsim.spec import Names, check_sizes
 
 
 class TailDependence(NamedTuple):
@@ -140,6 +140,7 @@ class Copula(Dependence, CopulaKernels):
             dimension = self.fixed_dimension or 2
         if n < 0 or dimension < 1:
             raise InputError(f"cannot draw {n} points in {dimension} dimensions")
+        check_sizes(n=n, dimension=dimension)
         limits.at_most(dimension, limits.RISKS, "dimensions")
         limits.at_most(n * dimension, 10 * limits.SAMPLE_VALUES, "values")
         self.check_dimension(dimension)

@@ -15,7 +15,7 @@ from pydantic import model_validator
 from mcsim.errors import InputError
 from mcsim.numerics.arrays import BLOCK, Array, Seed, as_generator, on_decimals, open_uniforms
 from mcsim.numerics.cubic_table import CubicTable
-from mcsim.spec import Number, Positive, Tagged
+from mcsim.spec import Number, Positive, Tagged, check_sizes
 
 POLICY_TERMS = ("excess_of", "cap")
 _TABLE_OCTAVES = (-44, 24)  # of the odds of exceeding a value
@@ -263,6 +263,7 @@ class Distribution(Tagged):
         numpy.ndarray
             The `n` draws.
         """
+        check_sizes(n=n)
         generator = as_generator(rng)
         if n <= 2 * BLOCK:
             return self.fast_isf(open_uniforms(generator, n))

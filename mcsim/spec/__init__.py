@@ -22,6 +22,7 @@ from mcsim.spec.fields import (
     Whole,
     check_name,
     check_one_each,
+    check_sizes,
 )
 from mcsim.spec.tagged import SubclassKeys, Tagged, family_of
 
@@ -47,6 +48,7 @@ __all__ = [
     "as_tables",
     "check_name",
     "check_one_each",
+    "check_sizes",
     "family_of",
     "find_within",
 ]

@@ -4,6 +4,7 @@ import math
 import re
 from collections import Counter
 from collections.abc import Sized
+from numbers import Integral
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field
@@ -39,6 +40,13 @@ def check_one_each(key: str, entries: Sized, others: Sized, kind: str) -> None:
     """Refuse the `entries` of a key unless there is one for each of the `others` of some `kind`."""
     if len(entries) != len(others):
         raise InputError(f"has {len(entries)} entries for {len(others)} {kind}; give one each", key)
+
+
+def check_sizes(**sizes: object) -> None:
+    """Refuse an argument, such as a number of draws, that cannot be the length of an array."""
+    for name, size in sizes.items():
+        if not isinstance(size, Integral) or int(size) < 0:
+            raise InputError(f"must be a whole number, at least 0, not {shown(size)}", name)
 
 
 def _listed(value: Any) -> Any:

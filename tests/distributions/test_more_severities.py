@@ -148,6 +148,8 @@ def test_values_without_names():
     ("build", "words"),
     [
         (lambda: d.Gamma(2, 3), "only shape without a name; give 3 as one of .*rate, scale"),
+        (lambda: d.Poisson(1).sample(-1), "^n: must be a whole number, at least 0, not -1"),
+        (lambda: d.Poisson(1).sample(2.5), "^n: must be a whole number"),
         (lambda: d.Exponential(2), "no value without a name; give 2 as one of .*mean, rate"),
         (lambda: d.NegativeBinomial(4, 0.25), "without a name; give mean and variance.*A size r"),
         (lambda: d.Compound(count=3, claim=d.Poisson(1)), r"^count: .*Poisson\(mean=3\); not 3"),
