@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from typing import Self
 
 ROUNDING = 4e-16
+NEGLIGIBLE = 1e-20
+"""A probability that a formula may leave out."""
 
 
 @dataclass(frozen=True)
@@ -81,3 +83,10 @@ def _lift(number: Bounded | float) -> Bounded:
 
 def _rounded(value: float, error: float) -> Bounded:
     return Bounded(value, error + ROUNDING * abs(value))
+
+
+def central_from_raw(raw: list[Bounded]) -> Bounded:
+    """The central moment of the highest order among the raw moments of orders 0, 1, ..."""
+    order = len(raw) - 1
+    terms = (math.comb(order, k) * raw[k] * (-raw[1]) ** (order - k) for k in range(order + 1))
+    return sum(terms, Bounded(0.0))

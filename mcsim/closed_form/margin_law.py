@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mcsim.closed_form.base import NotApplicable
-from mcsim.closed_form.bounded import Bounded
+from mcsim.closed_form.bounded import Bounded, central_from_raw
 from mcsim.closed_form.budget import spend
 from mcsim.closed_form.distorted import AREA_ACCURACY
 from mcsim.closed_form.law import ExactLaw
@@ -16,6 +16,10 @@ from mcsim.numerics.arrays import on_decimals
 from mcsim.numerics.quadrature import composite, refined_edges
 
 _ROUNDING = 1e-11
+
+
+def chance_above(law: Distribution, x: float) -> Bounded:
+    return Bounded(float(law.sf(x)), law.sf_error(x))
 
 
 class MarginLaw(ExactLaw):
@@ -131,10 +135,3 @@ def _decimal(x: float) -> float:
 
 def _just_below(x: float) -> float:
     return math.nextafter(x, -math.inf)
-
-
-def central_from_raw(raw: list[Bounded]) -> Bounded:
-    """The central moment of the highest order among the raw moments of orders 0, 1, ..."""
-    order = len(raw) - 1
-    terms = (math.comb(order, k) * raw[k] * (-raw[1]) ** (order - k) for k in range(order + 1))
-    return sum(terms, Bounded(0.0))

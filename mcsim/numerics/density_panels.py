@@ -22,9 +22,7 @@ class Source(NamedTuple):
     """What is known of a law, on an array with a row of points for each panel."""
 
     function: Callable[[Array], Array]
-    is_cumulative: bool = (
-        False  # the function is not the log density but an integral of the density
-    )
+    is_cumulative: bool = False  # the function is an integral of the density, not its logarithm
     noise: float = 0.0  # its absolute error
     most_panels: int = 30_000
 

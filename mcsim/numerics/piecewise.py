@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcsim.numerics.arrays import Array
+from mcsim.numerics.arrays import Array, on_decimals
 
 
 class Piece(NamedTuple):
@@ -68,6 +68,15 @@ class Piecewise:
         values, slopes = (tuple(factor * v for v in row) for row in (self.values, self.slopes))
         return Piecewise(self.knots, values, slopes)
 
+    @property
+    def is_zero(self) -> bool:
+        return not (any(self.slopes) or any(self.values))
+
+    def mirrored(self) -> "Piecewise":
+        """f(-x)."""
+        knots, slopes = (tuple(-x for x in row[::-1]) for row in (self.knots, self.slopes))
+        return Piecewise(knots, self.values[::-1], slopes)
+
     def slope_at(self, x: Array) -> Array:
         """The slope just above each x."""
         return np.take(self.slopes, np.searchsorted(self.knots, x, side="right"))
@@ -107,3 +116,29 @@ class Piecewise:
                 steps[low], steps[high] = steps.get(low, 0.0) + 1, -1.0
         kept = {x: sign for x, sign in steps.items() if sign and x < math.inf}
         return np.array(list(kept)), np.array(list(kept.values()))
+
+
+def composed(outer: Piecewise, inner: Piecewise) -> Piecewise:
+    """outer(inner(x))."""
+    values = {knot: float(outer(y)) for knot, y in zip(inner.knots, inner.values, strict=True)}
+    for piece in inner.pieces():
+        for level, value in zip(outer.knots, outer.values, strict=True) if piece.slope else ():
+            x = float(on_decimals(np.array(piece.anchor + (level - piece.value) / piece.slope)))
+            if piece.low + 1e-13 * abs(x) < x < piece.high - 1e-13 * abs(x):
+                values[x] = value
+    knots = np.array(sorted(values))
+    reach = 1 + np.abs(knots).max()
+    within = np.concatenate([[knots[0] - reach], (knots[1:] + knots[:-1]) / 2, [knots[-1] + reach]])
+    slopes = inner.slope_at(within) * outer.slope_at(inner(within))
+    return Piecewise(
+        tuple(knots.tolist()), tuple(map(values.__getitem__, knots)), tuple(slopes.tolist())
+    )
+
+
+def common_ratio(left: ArrayLike, right: ArrayLike) -> float | None:
+    """The c with left = c * right, for the values of two functions at their knots and beyond."""
+    if not np.any(right):
+        return None if np.any(left) else 0.0
+    factor = float(np.dot(left, right) / np.dot(right, right))
+    is_same = np.allclose(left, np.multiply(factor, right), rtol=1e-12, atol=0)
+    return float(f"{factor:.14g}") if is_same else None

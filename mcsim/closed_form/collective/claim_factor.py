@@ -9,14 +9,13 @@ import numpy as np
 from scipy import special
 
 from mcsim.closed_form.base import NoFormula, NotApplicable
-from mcsim.closed_form.bounded import Bounded
+from mcsim.closed_form.bounded import Bounded, central_from_raw
 from mcsim.closed_form.budget import OverBudget, is_sketch, spend, stretched, tolerating
 from mcsim.closed_form.collective.compound import FFT
 from mcsim.closed_form.copula_portfolio.levels import jumps, risk_at
 from mcsim.closed_form.inversion import quantile_from_tails
 from mcsim.closed_form.lattice import LimitedLaw
 from mcsim.closed_form.law import ExactLaw, LawMethod
-from mcsim.closed_form.margin_law import central_from_raw
 from mcsim.closed_form.solver import Solver
 from mcsim.distributions import Distribution
 from mcsim.measures import tree
@@ -270,7 +269,9 @@ def _degree(statistic: Statistic) -> int:
     """The power of the unit of money that the statistic has."""
     if isinstance(statistic, tree.CentralMoment):
         return statistic.order
-    return 2 if isinstance(statistic, tree.Covariance) else not isinstance(statistic, tree.Prob)
+    if isinstance(statistic, tree.Covariance):
+        return 2
+    return 0 if isinstance(statistic, tree.Prob) else 1
 
 
 class _MixedLaw(ExactLaw):

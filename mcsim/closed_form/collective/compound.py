@@ -2,7 +2,14 @@
 
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.collective.yearly import Yearly
-from mcsim.closed_form.lattice import Amount, LimitedLaw, MappedLaw, PanjerLaw, Term, sum_law
+from mcsim.closed_form.lattice import (
+    Amount,
+    LimitedLaw,
+    PanjerLaw,
+    Term,
+    mapped_law,
+    sum_law,
+)
 from mcsim.closed_form.law import ExactLaw, LawMethod
 from mcsim.dependence import Independent
 from mcsim.measures.tree import Variable
@@ -32,7 +39,7 @@ class FFT(LawMethod[Collective]):
         if key not in self._sums:
             parts = tuple(Amount(model.laws[name], function) for name, function in terms.items())
             self._sums[key] = self.lattice(Term(model.count, parts))
-        return self._sums[key] if outer is None else MappedLaw(self._sums[key], outer)
+        return mapped_law(self._sums[key], outer)
 
 
 class Panjer(FFT):

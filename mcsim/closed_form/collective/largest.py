@@ -5,8 +5,8 @@ import numpy as np
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.copula_portfolio.levels import rough_points
-from mcsim.closed_form.copula_portfolio.methods import pair_copula, rank_correlation
 from mcsim.closed_form.copula_portfolio.quantile_law import QuantileLaw
+from mcsim.closed_form.copulas import pair_copula, rank_correlation
 from mcsim.closed_form.lattice import Negated
 from mcsim.closed_form.law import ExactLaw, LawMethod
 from mcsim.dependence import Maxima

@@ -6,8 +6,9 @@ from mcsim.closed_form.base import Method, NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.collective.compound import FFT
 from mcsim.closed_form.collective.largest import LargestLaw
-from mcsim.closed_form.copula_portfolio.methods import independent_sum, pair_copula, pair_sum
 from mcsim.closed_form.copula_portfolio.pair import mean_product
+from mcsim.closed_form.copula_portfolio.sums import independent_sum, pair_sum
+from mcsim.closed_form.copulas import pair_copula
 from mcsim.closed_form.lattice import Amount, MappedLaw
 from mcsim.dependence import Independent
 from mcsim.measures import tree

@@ -3,6 +3,7 @@
 from mcsim.closed_form.base import NoFormula, NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.lattice import Amount, Term
+from mcsim.closed_form.margin_law import chance_above
 from mcsim.closed_form.programme.flow import Flow, View
 from mcsim.closed_form.programme.method import ProgrammeMethod
 from mcsim.closed_form.programme.tracing import Cover, Stream, Tracer, reinstatement_premium
@@ -42,5 +43,4 @@ class OrderedLayers(ProgrammeMethod[Collective]):
         return [Term(self.model.count, (Amount(self._claim, function),))]
 
     def occurrences_above(self, view: View, threshold: float) -> Bounded:
-        chance = Bounded(float(self._claim.sf(threshold)), self._claim.sf_error(threshold))
-        return self.model.count.mean() * chance
+        return self.model.count.mean() * chance_above(self._claim, threshold)

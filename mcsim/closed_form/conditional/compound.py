@@ -6,12 +6,11 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from mcsim.closed_form.base import NotApplicable
-from mcsim.closed_form.bounded import Bounded
+from mcsim.closed_form.bounded import NEGLIGIBLE, Bounded
 from mcsim.closed_form.budget import spend
 from mcsim.closed_form.factors import CommonFactor
 from mcsim.closed_form.lattice import Term
-from mcsim.closed_form.lattice.amount import NEGLIGIBLE
-from mcsim.closed_form.lattice.law import TILT
+from mcsim.closed_form.lattice.grid import TILT
 from mcsim.closed_form.lattice.window import Layout, summand_of
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.convolution import Complex, sum_tails

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import cast
 
 import numpy as np
 
@@ -17,17 +16,15 @@ from mcsim.closed_form.conditional.mixture import MixedWindow
 from mcsim.closed_form.factors import CommonFactor
 from mcsim.closed_form.factors.tail_rule import RULE_ACCURACY
 from mcsim.closed_form.lattice import Amount, LatticeLaw, Term
-from mcsim.closed_form.lattice.law import ACCURACY, TILT
+from mcsim.closed_form.lattice.law import ACCURACY
 from mcsim.closed_form.lattice.shares import Shares
 from mcsim.closed_form.lattice.window import Layout, Window, choose_layout
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.piecewise import Piecewise
 
 _TOLERANCES = {2**8: 3e-3, 2**10: 1e-4, 2**12: 2e-6, 2**14: 2e-7}  # of the quadrature, by cells
-_THRIFT = (
-    100,
-    500,
-)  # times the usual error will do where a lattice is dear: with one axis, or more
+# So many times the usual error will do where a lattice is dear: with one axis, or more.
+_THRIFT = (100, 500)
 _GOOD_IN_A_SKETCH = 5e-3
 _CHEAP, _DEAREST = 0.05, 0.7  # of a measure's budget, for one lattice
 _LAYOUT_WORK = 300  # for each atom
@@ -94,8 +91,14 @@ class FactorLaw(LatticeLaw):
             # The lattice's own error grows with the risks, and a far smaller one would be wasted.
             tolerance = min(_TOLERANCES[cells] * max(len(self.amounts) / 10, 1) ** 1.3, 2e-2)
             self._mixed[width, cells] = MixedWindow(
-                *(self.factor, self.amounts, self._weights, self._layout(width, cells)),
-                *(start + width, tolerance, boxes, self._bulk),
+                self.factor,
+                self.amounts,
+                self._weights,
+                self._layout(width, cells),
+                end=start + width,
+                tolerance=tolerance,
+                boxes=boxes,
+                bulk=self._bulk,
             )
         return self._mixed[width, cells]
 
@@ -108,9 +111,6 @@ class FactorLaw(LatticeLaw):
         elif _GROWTH * window.work > _CHEAP * _whole_budget():
             accuracy = min(accuracy, 30 * ACCURACY) * _THRIFT[len(self.factor.axes) > 1]
         return super()._is_enough(answer, accuracy, window)
-
-    def _read(self, x: float, read: Callable[[MixedWindow], Bounded], accuracy: float) -> Bounded:
-        return self._refined(x, cast(Callable[[Window], Bounded], read), accuracy)
 
     def _scout(self, tail: float) -> float:
         """From the sum of the quantiles, which is seldom far off, to the window that holds it."""
@@ -141,29 +141,28 @@ class FactorLaw(LatticeLaw):
     def _capped_excess(self, window: MixedWindow, x: float) -> Bounded:
         return self._as_excess(window.capped_excess(x), window, x)
 
-    def stop_loss(self, x: float) -> Bounded:
-        if x <= self._floor:
-            return self.mean() - x
-        excess = self._read(x, lambda w: self._capped_excess(w, x) + w.beyond_caps, 10 * ACCURACY)
-        return Bounded(max(excess.value, 0.0), excess.error)
+    def _excess(self, window: Window, x: float) -> Bounded:
+        assert isinstance(window, MixedWindow)
+        return self._capped_excess(window, x) + window.beyond_caps
 
     def _limited_mean(self, window: Window, x: float) -> Bounded:
         assert isinstance(window, MixedWindow)
         return window.capped_mean - self._capped_excess(window, x)
 
     def expectation(self, function: Callable[[Array], Array], constant_from: float) -> Bounded:
-        def read(window: MixedWindow) -> Bounded:
+        def read(window: Window) -> Bounded:
+            assert isinstance(window, MixedWindow)
             finest = window.grids[0]
             rises = np.diff(function(window.start + finest.span * np.arange(len(finest.tails) + 1)))
             error = window.mixing_error_of(rises)
             error += self._accuracy * float(np.abs(rises) @ np.abs(finest.tails))
-            noise = self._noise(window, constant_from) + abs(finest.tails[-1]) * math.exp(-TILT)
+            noise = self._noise(window, constant_from) + finest.wrapped
             error += noise * float(np.abs(rises).sum())
             return window.read(lambda grid: grid.expectation(function)) + Bounded(0.0, error)
 
         if constant_from <= self._floor:
             return super().expectation(function, constant_from)
-        return self._read(constant_from, read, ACCURACY)
+        return self._refined(constant_from, read, ACCURACY)
 
     def central_moment(self, order: int) -> Bounded:
         if self._bulk.terms:

@@ -13,8 +13,7 @@ from mcsim.closed_form.conditional.compound import Bulk, BulkCells
 from mcsim.closed_form.factors import CommonFactor
 from mcsim.closed_form.factors.base import Group
 from mcsim.closed_form.lattice import Amount, Term
-from mcsim.closed_form.lattice.grid import Grid
-from mcsim.closed_form.lattice.law import TILT
+from mcsim.closed_form.lattice.grid import TILT, Grid
 from mcsim.closed_form.lattice.shares import WeightedWindow
 from mcsim.closed_form.lattice.window import Layout
 from mcsim.numerics.arrays import Array

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from mcsim.closed_form.base import NotApplicable
-from mcsim.closed_form.bounded import Bounded
+from mcsim.closed_form.bounded import NEGLIGIBLE, Bounded
 from mcsim.closed_form.budget import spend
 from mcsim.closed_form.factors import CommonFactor
 from mcsim.closed_form.factors.tail_rule import (
@@ -18,7 +18,6 @@ from mcsim.closed_form.factors.tail_rule import (
     tail_rule,
 )
 from mcsim.closed_form.lattice import Amount
-from mcsim.closed_form.lattice.amount import NEGLIGIBLE
 from mcsim.distributions import Distribution
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.piecewise import Piecewise
@@ -123,24 +122,12 @@ def _resolved(moment: Bounded, scale: float) -> Bounded:
     return moment
 
 
-def own_central_moment(amount: Amount, order: int) -> Bounded:
-    """E (Y - E Y)^order of one amount."""
-    mean = amount.mean
-    terms = (
-        math.comb(order, k) * amount.moment(k) * (-mean) ** (order - k)
-        if k < order
-        else amount.moment(k)
-        for k in range(1, order + 1)
-    )
-    return sum(terms, (-mean) ** order)
-
-
 def own_covariance(law: Distribution, first: Piecewise, second: Piecewise) -> Bounded:
     """The covariance of two functions of one risk."""
-    variance = own_central_moment(Amount(law, first), 2)
+    variance = Amount(law, first).central_moment(2)
     if first == second:
         return variance
-    of_sum, other = (own_central_moment(Amount(law, f), 2) for f in (first + second, second))
+    of_sum, other = (Amount(law, f).central_moment(2) for f in (first + second, second))
     return (of_sum - variance - other) / 2
 
 
@@ -150,8 +137,8 @@ def central_moment(factor: CommonFactor, amounts: Mapping[int, Amount], order: i
         k: _Powers(factor, k, amount.claim, amount.function, order, amount.mean.value)
         for k, amount in amounts.items()
     }
-    own = sum((own_central_moment(amount, order) for amount in amounts.values()), Bounded(0.0))
-    scale = sum(abs(own_central_moment(a, 2).value) for a in amounts.values()) ** 0.5
+    own = sum((amount.central_moment(order) for amount in amounts.values()), Bounded(0.0))
+    scale = sum(abs(a.central_moment(2).value) for a in amounts.values()) ** 0.5
 
     def mixed(nodes: Array) -> Array:
         rows = {k: _after_ones(power(nodes).T) for k, power in powers.items()}

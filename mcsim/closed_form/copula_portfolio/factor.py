@@ -14,8 +14,8 @@ from mcsim.closed_form.copula_portfolio.losses import Separate, losses_of
 from mcsim.closed_form.events import orthants
 from mcsim.closed_form.factors import CommonFactor, common_factor
 from mcsim.closed_form.factors.sarmanov import SarmanovMixture
-from mcsim.closed_form.lattice import Amount, LimitedLaw, MappedLaw, Negated, Term
-from mcsim.closed_form.lattice.mapped import rise_from, threshold_under
+from mcsim.closed_form.lattice import Amount, LimitedLaw, Negated, Term, mapped_law
+from mcsim.closed_form.lattice.mapped import require_rising, rise_from, threshold_under
 from mcsim.closed_form.lattice.negated import profits_if_longer
 from mcsim.closed_form.law import ExactLaw, LawMethod
 from mcsim.dependence import Sarmanov
@@ -81,7 +81,7 @@ class FactorSums(LawMethod[Portfolio]):
         law: LimitedLaw = self._sum(terms)
         if profits_if_longer([Term(None, (a,)) for a in self._amounts(terms).values()]):
             law = Negated(self._sum({name: function * -1.0 for name, function in terms.items()}))
-        return law if outer is None else MappedLaw(law, outer)
+        return mapped_law(law, outer)
 
     def evaluate(self, statistic: Statistic) -> Bounded:
         variables = {v: losses_of(self.model, v) for v in tree.find(statistic, Variable)}
@@ -202,6 +202,5 @@ class FactorSums(LawMethod[Portfolio]):
 
 def _rising(nested: tuple[Separate, Piecewise | None]) -> tuple[Separate, Piecewise]:
     terms, outer = nested
-    if outer and min(outer.slopes) < 0:
-        raise NotApplicable("the variable falls as the losses under it rise")
+    require_rising(outer)
     return terms, outer or Piecewise.line()

@@ -8,9 +8,9 @@ from mcsim.closed_form.budget import spend
 from mcsim.closed_form.conditional.moments import Steps, intersection
 from mcsim.closed_form.copula_portfolio.levels import logit_of
 from mcsim.closed_form.copula_portfolio.losses import losses_of
+from mcsim.closed_form.copulas import has_cdf_formula
 from mcsim.closed_form.events import orthants
 from mcsim.dependence import Copula, Maxima
-from mcsim.dependence.elliptical import Elliptical
 from mcsim.measures import tree
 from mcsim.measures.tree import Event, Statistic
 from mcsim.models import Portfolio
@@ -85,7 +85,7 @@ class JointEvents(Method[Portfolio]):
                 -np.expm1(log_u).sum()
             )
             return Bounded(value, _PAIR_ACCURACY * value + rounding + error)
-        if isinstance(getattr(copula, "base", copula), Elliptical) or len(logits) > _MOST_SIDES:
+        if not has_cdf_formula(copula) or len(logits) > _MOST_SIDES:
             raise NotApplicable("the copula's distribution function has no formula for so many")
         own = copula.among([names.index(name) for name in logits])
         value = float(np.exp(own.log_sf(log_u)).item())

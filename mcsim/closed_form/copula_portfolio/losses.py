@@ -10,7 +10,7 @@ from mcsim.closed_form.base import NotApplicable
 from mcsim.distributions import Distribution
 from mcsim.measures.tree import Variable
 from mcsim.models import Layer, Portfolio
-from mcsim.numerics.piecewise import Piecewise
+from mcsim.numerics.piecewise import Piecewise, common_ratio
 
 Subject = tuple[str, ...]
 Separate = dict[str, Piecewise]
@@ -49,7 +49,7 @@ class Losses:
         subject = tuple(sorted(subject))
         if subject in self.functions:
             function += self.functions.pop(subject)
-        if any(function.slopes) or any(function.values):
+        if not function.is_zero:
             self.functions[subject] = function
 
     def add_risks(self, subject: Subject, factor: float) -> None:
@@ -104,11 +104,7 @@ def multiple(some: Separate, other: Separate, laws: Mapping[str, Distribution]) 
         points = np.append(points, points[-1] + 1)
         left.extend(some[name](points))
         right.extend(other[name](points))
-    if not np.any(right):
-        return None if np.any(left) else 0.0
-    factor = float(np.dot(left, right) / np.dot(right, right))
-    same = np.allclose(left, factor * np.array(right), rtol=1e-12, atol=0)
-    return float(f"{factor:.14g}") if same else None
+    return common_ratio(left, right)
 
 
 def losses_of(model: Portfolio, variable: Variable) -> Losses:

@@ -1,59 +1,21 @@
 """Formulas for a portfolio whose risks are joined by a copula."""
 
-from collections.abc import Mapping
 from contextlib import suppress
 
 from mcsim.closed_form.base import Method, NoFormula, NotApplicable
 from mcsim.closed_form.bounded import Bounded
-from mcsim.closed_form.copula_portfolio.losses import Separate, losses_of
+from mcsim.closed_form.copula_portfolio.losses import losses_of
 from mcsim.closed_form.copula_portfolio.pair import PairSum
+from mcsim.closed_form.copula_portfolio.sums import independent_sum, pair_sum
 from mcsim.closed_form.copula_portfolio.ties import tied_rank_correlation
+from mcsim.closed_form.copulas import pair_copula, rank_correlation
 from mcsim.closed_form.factors import common_factor
-from mcsim.closed_form.lattice import Amount, LimitedLaw, MappedLaw, Term, sum_law
+from mcsim.closed_form.lattice import mapped_law
 from mcsim.closed_form.law import ExactLaw, LawMethod
-from mcsim.dependence import Copula, Dependence, Independent
-from mcsim.distributions import Compound, Distribution
+from mcsim.dependence import Independent
 from mcsim.measures import tree
 from mcsim.measures.tree import Statistic, Variable
 from mcsim.models import Portfolio
-from mcsim.numerics.piecewise import Piecewise
-
-
-def _mapped(law: LimitedLaw, outer: Piecewise | None) -> ExactLaw:
-    return law if outer is None else MappedLaw(law, outer)
-
-
-def pair_copula(dependence: Dependence, names: list[str], first: str, second: str) -> Copula:
-    """The copula of two of the named risks."""
-    if not isinstance(dependence, Copula):
-        raise NotApplicable("it needs a copula")
-    return dependence.pair(names.index(first), names.index(second))
-
-
-def rank_correlation(copula: Copula, statistic: tree.Pair) -> Bounded:
-    """Kendall's tau or Spearman's rho of a pair's copula, whichever the statistic is."""
-    is_kendall = isinstance(statistic, tree.Kendall)
-    return Bounded(*copula.rank_correlation("kendall" if is_kendall else "spearman"))
-
-
-def pair_sum(dependence: Dependence, laws: Mapping[str, Distribution], terms: Separate) -> PairSum:
-    """The law of a sum of functions of two risks."""
-    if len(terms) != 2:
-        raise NotApplicable("it needs a variable of exactly two risks")
-    copula = pair_copula(dependence, list(laws), *terms)
-    return PairSum(copula, *(Amount(laws[name], function) for name, function in terms.items()))
-
-
-def independent_sum(laws: Mapping[str, Distribution], terms: Separate) -> LimitedLaw:
-    """The law of a sum of functions of independent risks."""
-    return sum_law([_term(laws[name], function) for name, function in terms.items()])
-
-
-def _term(law: Distribution, function: Piecewise) -> Term:
-    """A compound risk that is taken whole is convolved claim by claim."""
-    if isinstance(law, Compound) and len(set(function.slopes)) == 1 and not function(0.0):
-        return Term(law.count, (Amount(law.claim, function * law.times),))
-    return Term(None, (Amount(law, function),))
 
 
 class IndependentSums(LawMethod[Portfolio]):
@@ -66,7 +28,7 @@ class IndependentSums(LawMethod[Portfolio]):
         if not isinstance(self.model.dependence, Independent) and len(losses.risks) > 1:
             raise NotApplicable("it needs independent risks")
         terms, outer = losses.nested()
-        return _mapped(independent_sum(self.model.risks, terms), outer)
+        return mapped_law(independent_sum(self.model.risks, terms), outer)
 
     def evaluate(self, statistic: Statistic) -> Bounded:
         if isinstance(statistic, tree.Pair) and isinstance(self.model.dependence, Independent):
@@ -83,7 +45,7 @@ class TwoRisks(LawMethod[Portfolio]):
 
     def build_law(self, variable: Variable) -> ExactLaw:
         terms, outer = losses_of(self.model, variable).nested()
-        return _mapped(pair_sum(self.model.dependence, self.model.risks, terms), outer)
+        return mapped_law(pair_sum(self.model.dependence, self.model.risks, terms), outer)
 
     def evaluate(self, statistic: Statistic) -> Bounded:
         model = self.model

@@ -171,4 +171,4 @@ class PairSum(LimitedLaw):
     def central_moment(self, order: int) -> Bounded:
         if order > 2:
             return super().central_moment(order)
-        return sum((y.moment(2) - y.mean * y.mean for y in self._amounts), 2 * self.covariance)
+        return sum((y.central_moment(2) for y in self._amounts), 2 * self.covariance)

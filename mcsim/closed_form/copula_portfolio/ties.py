@@ -7,8 +7,8 @@ import numpy as np
 
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.budget import spend
+from mcsim.closed_form.copulas import has_cdf_formula
 from mcsim.dependence import Copula
-from mcsim.dependence.elliptical import Elliptical
 from mcsim.distributions import Distribution
 from mcsim.numerics.arrays import Array, Indices
 from mcsim.numerics.extrapolation import richardson
@@ -27,8 +27,7 @@ def tied_rank_correlation(
     """
     cells = _CELLS if copula.has_density else _CELLS_WITHOUT_DENSITY
     (u, rows), (v, columns) = _edges(first, cells), _edges(second, cells)
-    is_dear = isinstance(getattr(copula, "base", copula), Elliptical)
-    spend(len(u) * len(v) * (6_000 if is_dear else 300))
+    spend(len(u) * len(v) * (300 if has_cdf_formula(copula) else 6_000))
     below = copula.cdf(np.stack(np.meshgrid(u, v, indexing="ij"), axis=-1))
     values = [
         _on_board(below[np.ix_(i, j)], u[i], v[j], is_kendall=is_kendall)

@@ -6,7 +6,7 @@ import numpy as np
 
 from mcsim.closed_form.base import Method, NotApplicable
 from mcsim.closed_form.bounded import Bounded
-from mcsim.closed_form.copula_portfolio.methods import rank_correlation
+from mcsim.closed_form.copulas import rank_correlation
 from mcsim.closed_form.couples.integrals import double_integrals, single_integrals
 from mcsim.closed_form.couples.interpolation import Integrals
 from mcsim.measures import tree

@@ -11,9 +11,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from mcsim.closed_form.bounded import Bounded
+from mcsim.closed_form.bounded import NEGLIGIBLE, Bounded
 from mcsim.closed_form.budget import spend
-from mcsim.closed_form.lattice.amount import NEGLIGIBLE
 from mcsim.distributions import Distribution
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.piecewise import Piecewise

@@ -7,6 +7,7 @@ from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.insurer.tables import TableViews
 from mcsim.closed_form.insurer.treaties import tracer_of
 from mcsim.closed_form.lattice import Amount, Term
+from mcsim.closed_form.margin_law import chance_above
 from mcsim.closed_form.programme.flow import Flow, View, total
 from mcsim.closed_form.programme.method import ProgrammeMethod
 from mcsim.closed_form.programme.tracing import reinstatement_premium
@@ -120,8 +121,7 @@ class Accounts(ProgrammeMethod[Insurer]):
         else:
             count, claim = self._claims(view.source)
             draws = [(count.mean() if count else 1.0, claim)]
-        above = (n * Bounded(float(law.sf(threshold)), law.sf_error(threshold)) for n, law in draws)
-        return sum(above, Bounded(0.0))
+        return sum((n * chance_above(law, threshold) for n, law in draws), Bounded(0.0))
 
     def is_driven(self, view: View, function: Piecewise) -> bool:
         if view.source in self.model.events:

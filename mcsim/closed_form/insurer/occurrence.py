@@ -1,13 +1,12 @@
 """The occurrence curve: the law of a year's largest event."""
 
-import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from mcsim.closed_form.base import NoFormula, NotApplicable
-from mcsim.closed_form.bounded import Bounded
+from mcsim.closed_form.bounded import Bounded, central_from_raw
 from mcsim.closed_form.insurer.event_law import least_with
 from mcsim.closed_form.insurer.tables import TableViews
 from mcsim.closed_form.insurer.treaties import tracer_of
@@ -146,6 +145,4 @@ class _Largest(ExactLaw):
         def raw(power: int) -> Bounded:
             return self._integral(lambda x: power * x ** (power - 1) * self.above(x), 0.0, power)
 
-        mean = self.mean()
-        terms = (math.comb(order, k) * raw(k) * (-mean) ** (order - k) for k in range(1, order + 1))
-        return sum(terms, (-mean) ** order)
+        return central_from_raw([Bounded(1.0), *map(raw, range(1, order + 1))])

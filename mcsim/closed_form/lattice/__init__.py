@@ -6,7 +6,7 @@
 
 from mcsim.closed_form.lattice.amount import Amount
 from mcsim.closed_form.lattice.law import LatticeLaw
-from mcsim.closed_form.lattice.mapped import LimitedLaw, MappedLaw
+from mcsim.closed_form.lattice.mapped import LimitedLaw, MappedLaw, mapped_law
 from mcsim.closed_form.lattice.negated import Negated, sum_law
 from mcsim.closed_form.lattice.panjer import PanjerLaw
 from mcsim.closed_form.lattice.term import Term
@@ -19,5 +19,6 @@ __all__ = [
     "Negated",
     "PanjerLaw",
     "Term",
+    "mapped_law",
     "sum_law",
 ]

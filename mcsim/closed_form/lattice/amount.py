@@ -5,15 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from mcsim.closed_form.bounded import Bounded
+from mcsim.closed_form.bounded import NEGLIGIBLE, Bounded, central_from_raw
 from mcsim.closed_form.budget import spend
 from mcsim.distributions import Distribution
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.convolution import Cells
 from mcsim.numerics.piecewise import Piece, Piecewise
-
-NEGLIGIBLE = 1e-20
-"""A probability that a lattice may leave out."""
 
 _NEAR = 1e-9  # as a share of the interquartile range
 _OUTLINE_ODDS = np.exp(np.linspace(-14, 10, 49))
@@ -161,6 +158,10 @@ class Amount:
                 factor = math.comb(order, k) * piece.slope**k * intercept ** (order - k)
                 total += factor * self._partial_moment(piece, k)
         return total
+
+    def central_moment(self, order: int) -> Bounded:
+        """E (Y - E Y)^order."""
+        return central_from_raw([Bounded(1.0), *map(self.moment, range(1, order + 1))])
 
     def _partial_moment(self, piece: Piece, order: int) -> Bounded:
         """E X^order over the claims on one piece."""

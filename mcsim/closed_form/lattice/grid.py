@@ -9,6 +9,9 @@ import numpy as np
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.solve import bisect
 
+TILT = 18.0
+"""What wraps around a transform is damped by exp(-TILT)."""
+
 NO_BLOCKS = 2**60
 """The `block` of a lattice that has no points set aside for atoms and kinks."""
 
@@ -33,6 +36,11 @@ class Grid:
         self.span, self.first, self.tails, self.block = span, first, tails, block
         self.total = total
         """The value below the lattice: 1, unless each outcome is weighted."""
+
+    @property
+    def wrapped(self) -> float:
+        """A bound on what has wrapped around from beyond the lattice into any tail."""
+        return abs(float(self.tails[-1])) * math.exp(-TILT)
 
     def _position(self, x: float) -> float:
         position = x / self.span

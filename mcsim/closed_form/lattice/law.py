@@ -8,11 +8,10 @@ from itertools import pairwise
 import numpy as np
 
 from mcsim.closed_form.base import NotApplicable
-from mcsim.closed_form.bounded import Bounded
+from mcsim.closed_form.bounded import NEGLIGIBLE, Bounded
 from mcsim.closed_form.budget import OverBudget, spend, tolerated_error
 from mcsim.closed_form.distorted import distorted_chance
-from mcsim.closed_form.lattice.amount import NEGLIGIBLE
-from mcsim.closed_form.lattice.grid import NO_BLOCKS, Grid
+from mcsim.closed_form.lattice.grid import NO_BLOCKS, TILT, Grid
 from mcsim.closed_form.lattice.mapped import LimitedLaw
 from mcsim.closed_form.lattice.term import Term, chernoff_start
 from mcsim.closed_form.lattice.window import Layout, Window, choose_layout, convolved
@@ -20,7 +19,6 @@ from mcsim.measures.distortions import Distortion
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.convolution import Summand, sum_tails
 
-TILT = 18.0
 ACCURACY = 1e-6  # of a quantile or a limited mean; ten times that of a tail or a stop-loss
 _MANY_CLAIMS = 50  # from here on a lattice that starts at 0 is mostly empty
 _SCOUT_CELLS = 256
@@ -142,8 +140,8 @@ class LatticeLaw(LimitedLaw):
 
     def _tail(self, window: Window, x: float, *, strict: bool) -> Bounded:
         tail = window.read(lambda grid: grid.tail(x, strict=strict))
-        wrapped = abs(window.grids[0].tails[-1]) * math.exp(-TILT)
-        error = tail.error + wrapped + 8 * self._noise(window, x) + self._accuracy * abs(tail.value)
+        error = tail.error + window.grids[0].wrapped + 8 * self._noise(window, x)
+        error += self._accuracy * abs(tail.value)
         error += window.grids[0].roughness(x) + window.mixing_error(x)
         if blur := window.layout.blur:
             ends = max(x - blur, window.start), min(x + blur, window.start + 0.99 * window.width)
@@ -165,8 +163,7 @@ class LatticeLaw(LimitedLaw):
 
     def _limited_mean(self, window: Window, x: float) -> Bounded:
         mean = window.read(lambda grid: grid.limited_mean(x))
-        wrapped = abs(window.grids[0].tails[-1]) * math.exp(-TILT)
-        error = (wrapped + self._noise(window, x)) * (x - window.start)
+        error = (window.grids[0].wrapped + self._noise(window, x)) * (x - window.start)
         error += window.layout.span * window.grids[0].roughness(x)
         if blur := window.layout.blur:
             error += blur * window.pile_at(x, blur)[1]
@@ -175,10 +172,8 @@ class LatticeLaw(LimitedLaw):
     def _as_excess(self, reading: Bounded, window: Window, x: float) -> Bounded:
         """A reading of E (S - x)+, with the errors that the gaps between lattices do not show."""
         finest = window.grids[0]
-        wrapped = abs(finest.tails[-1]) * math.exp(-TILT)
-        error = (wrapped + self._noise(window, x)) * window.width + finest.span * finest.roughness(
-            x
-        )
+        error = (finest.wrapped + self._noise(window, x)) * window.width
+        error += finest.span * finest.roughness(x)
         if blur := window.layout.blur:
             error += blur * window.pile_at(x, blur)[1]
         # An error in the laws of the claims moves the sum by a share of itself.
@@ -190,10 +185,14 @@ class LatticeLaw(LimitedLaw):
             return Bounded.relative(x, 1e-15)
         return self._refined(x, lambda w: self._limited_mean(w, x), ACCURACY / 10)
 
+    def _excess(self, window: Window, x: float) -> Bounded:
+        """E (S - x)+, from one window."""
+        return self.mean() - self._limited_mean(window, x)
+
     def stop_loss(self, x: float) -> Bounded:
         if x <= self._start[0]:
             return self.mean() - x
-        excess = self._refined(x, lambda w: self.mean() - self._limited_mean(w, x), 10 * ACCURACY)
+        excess = self._refined(x, lambda w: self._excess(w, x), 10 * ACCURACY)
         return Bounded(max(excess.value, 0.0), excess.error)
 
     def expectation(self, function: Callable[[Array], Array], constant_from: float) -> Bounded:
@@ -201,8 +200,8 @@ class LatticeLaw(LimitedLaw):
             value = window.read(lambda grid: grid.expectation(function))
             points = np.linspace(window.start, constant_from, 64)
             variation = float(np.abs(np.diff(function(points))).sum())
-            wrapped = abs(window.grids[0].tails[-1]) * math.exp(-TILT)
-            return value + Bounded(0.0, variation * (wrapped + self._noise(window, constant_from)))
+            doubt = window.grids[0].wrapped + self._noise(window, constant_from)
+            return value + Bounded(0.0, variation * doubt)
 
         if constant_from <= self._start[0]:
             return Bounded.relative(function(np.array([constant_from]))[0])
@@ -215,13 +214,14 @@ class LatticeLaw(LimitedLaw):
 
         def read(window: Window) -> Bounded:
             finest, edges = window.grids[0], np.linspace(start, high, 9).tolist()
-            wrapped = abs(finest.tails[-1]) * math.exp(-TILT)
             error = window.layout.blur * float(
                 np.ptp(g([finest.tail(x, strict=True) for x in edges]))
             )
             for a, b in pairwise(edges):
                 tail = finest.tail(b, strict=False)
-                doubt = wrapped + 8 * self._noise(window, b) + window.mixing_error((a + b) / 2)
+                doubt = (
+                    finest.wrapped + 8 * self._noise(window, b) + window.mixing_error((a + b) / 2)
+                )
                 error += (b - a) * distorted_chance(g, Bounded(tail, doubt)).error
             area = window.read(lambda grid: grid.area(g, start, high))
             return area + Bounded(size, error + self._accuracy * abs(area.value))
@@ -298,7 +298,7 @@ class LatticeLaw(LimitedLaw):
         """
         finest = window.grids[0]
         x = min(finest.quantile(tail), window.start + window.width)
-        doubt = self._noise(window, x) * 8 + abs(finest.tails[-1]) * math.exp(-TILT)
+        doubt = self._noise(window, x) * 8 + finest.wrapped
         doubt += self._accuracy * tail + window.mixing_error(x)
         if doubt > tail / 10:
             return Bounded(x, math.inf)

@@ -50,12 +50,21 @@ def rise_from(law: LimitedLaw, function: Piecewise, point: float) -> Bounded:
     return total
 
 
+def mapped_law(law: LimitedLaw, outer: Piecewise | None) -> ExactLaw:
+    """The law under an outer function, if there is one."""
+    return law if outer is None else MappedLaw(law, outer)
+
+
+def require_rising(outer: Piecewise | None) -> None:
+    if outer and min(outer.slopes) < 0:
+        raise NotApplicable("the variable falls as the losses under it rise")
+
+
 class MappedLaw(ExactLaw):
     """The law of `function`(X), where the function never falls."""
 
     def __init__(self, inner: LimitedLaw, function: Piecewise) -> None:
-        if min(function.slopes) < 0:
-            raise NotApplicable("the variable falls as the losses under it rise")
+        require_rising(function)
         self._inner, self._function = inner, function
 
     def tail(self, x: float, *, strict: bool) -> Bounded:

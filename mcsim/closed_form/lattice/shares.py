@@ -10,7 +10,7 @@ import numpy as np
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.lattice.grid import Grid
-from mcsim.closed_form.lattice.law import ACCURACY, TILT, LatticeLaw
+from mcsim.closed_form.lattice.law import ACCURACY, LatticeLaw
 from mcsim.closed_form.lattice.window import Window
 
 _ROUGHEST_RATIO = 0.02
@@ -58,7 +58,7 @@ class Shares(LatticeLaw):
         """The error of E[W; S > x] that the gaps between lattices do not show."""
         plain, weighted = window.grids[0], window.weighted_grids[0]
         size = max(window.weight_size, float(np.abs(weighted.tails).max()))
-        error = 8 * size * self._noise(window, x) + abs(weighted.tails[-1]) * math.exp(-TILT)
+        error = 8 * size * self._noise(window, x) + weighted.wrapped
         above = abs(weighted.tail(x, strict=True)) + size * abs(plain.tail(x, strict=True))
         error += self._accuracy * above + window.mixing_error(x, weighted=True)
         return float(error + weighted.roughness(x) + self._blurred(window, x))

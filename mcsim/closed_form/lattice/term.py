@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcsim.closed_form.bounded import Bounded
-from mcsim.closed_form.lattice.amount import NEGLIGIBLE, Amount
+from mcsim.closed_form.bounded import NEGLIGIBLE, Bounded
+from mcsim.closed_form.lattice.amount import Amount
 from mcsim.distributions import Count
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.logscale import log_sum

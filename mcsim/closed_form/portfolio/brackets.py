@@ -8,7 +8,7 @@ from mcsim.closed_form.base import Method, NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.copula_portfolio.factor import FactorSums
 from mcsim.closed_form.copula_portfolio.losses import losses_of
-from mcsim.closed_form.copula_portfolio.methods import independent_sum
+from mcsim.closed_form.copula_portfolio.sums import independent_sum
 from mcsim.closed_form.portfolio.rearrangement import Rearrangement
 from mcsim.dependence import Gaussian, Sarmanov, Student
 from mcsim.measures import tree

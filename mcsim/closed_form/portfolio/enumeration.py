@@ -8,11 +8,11 @@ from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.budget import spend
 from mcsim.closed_form.copula_portfolio.losses import expand
+from mcsim.closed_form.copulas import has_cdf_formula
 from mcsim.closed_form.events import orthants
 from mcsim.closed_form.law import ExactLaw, LawMethod
 from mcsim.closed_form.portfolio.sarmanov_pairs import KernelMoments, sarmanov_terms
 from mcsim.dependence import Copula, Independent, Sarmanov
-from mcsim.dependence.elliptical import Elliptical
 from mcsim.distributions import Distribution
 from mcsim.distributions.finite import FiniteLaw
 from mcsim.measures import tree
@@ -36,7 +36,7 @@ def _mean(values: Array | Mask, chances: Array, doubt: float) -> Bounded:
 
 def _by_copula(copula: Copula, laws: list[Distribution]) -> tuple[Array, float]:
     """The probability of each cell, and a bound on its rounding."""
-    if isinstance(getattr(copula, "base", copula), Elliptical):
+    if not has_cdf_formula(copula):
         raise NotApplicable("it needs a copula whose distribution function is a formula")
     levels = [np.minimum(np.cumsum(law.atoms()[1]), 1.0) for law in laws]
     spend(200 * len(laws) * math.prod(map(len, levels)))

@@ -78,13 +78,13 @@ def _at_rate(weights: Array, own_rate: float, rate: float) -> Phases:
     extra = 64
     while special.betainc(extra, len(weights), 1 - chance) > NEGLIGIBLE and extra < 2 * MOST_PHASES:
         extra += extra // 4
+    if extra >= 2 * MOST_PHASES:
+        raise NotApplicable("the rates lie too far apart for one Erlang rate to serve them all")
     spend(_TERM_WORK * len(shapes) * extra)
     fast, more = np.zeros(len(weights) + extra), np.arange(extra)
     for shape in shapes:
         logs = _log_choose(shape + more - 1, shape - 1) + more * np.log1p(-chance)
         fast[shape + more] += weights[shape] * np.exp(logs + shape * np.log(chance))
-    if extra >= 2 * MOST_PHASES:
-        raise NotApplicable("the rates lie too far apart for one Erlang rate to serve them all")
     return Phases.of(rate, fast)
 
 

@@ -5,6 +5,7 @@ import math
 from mcsim.closed_form.base import NoFormula
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.lattice import Amount, Term
+from mcsim.closed_form.margin_law import chance_above
 from mcsim.closed_form.programme.flow import Flow, View
 from mcsim.closed_form.programme.method import ProgrammeMethod
 from mcsim.closed_form.programme.tracing import Cover, Stream, Tracer
@@ -53,5 +54,4 @@ class OrderedLayers(ProgrammeMethod[Portfolio]):
         return [Term(None, (Amount(self.model.risks[view.source], function),))]
 
     def occurrences_above(self, view: View, threshold: float) -> Bounded:
-        law = self.model.risks[view.source]
-        return Bounded(float(law.sf(threshold)), law.sf_error(threshold))
+        return chance_above(self.model.risks[view.source], threshold)

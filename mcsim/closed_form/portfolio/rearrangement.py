@@ -16,6 +16,7 @@ from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.budget import current_budget, is_sketch, spend
 from mcsim.closed_form.copula_portfolio.losses import losses_of
 from mcsim.closed_form.lattice import Amount
+from mcsim.closed_form.lattice.mapped import require_rising
 from mcsim.measures import tree
 from mcsim.measures.tree import Statistic
 from mcsim.models import Portfolio
@@ -42,8 +43,7 @@ class Rearrangement(Method[Portfolio]):
         terms, outer = losses_of(self.model, statistic.variable).nested()
         if any(min(f.slopes) < 0 < max(f.slopes) for f in terms.values()):
             raise NotApplicable("the variable both rises and falls with one risk")
-        if outer and min(outer.slopes) < 0:
-            raise NotApplicable("the variable falls as the losses under it rise")
+        require_rising(outer)
         # The best case of a sum is the worst of its negative, from the other side of the level.
         sign, tail = (1.0, 1 - statistic.level) if statistic.is_worst else (-1.0, statistic.level)
         amounts = [Amount(self.model.risks[name], f * sign) for name, f in terms.items()]

@@ -7,8 +7,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from mcsim.closed_form.base import NotApplicable
-from mcsim.numerics.arrays import on_decimals
-from mcsim.numerics.piecewise import Piecewise
+from mcsim.numerics.piecewise import Piecewise, common_ratio, composed
 
 Key = TypeVar("Key")
 Weights = tuple[tuple[str, float], ...]
@@ -138,7 +137,7 @@ def _added_functions(
     sums = dict(one)
     for key, function in other.items():
         sums[key] = sums[key] + function if key in sums else function
-        if not (any(sums[key].slopes) or any(sums[key].values)):
+        if sums[key].is_zero:
             del sums[key]
     return sums
 
@@ -155,23 +154,4 @@ def _multiple(some: Separate, other: Separate) -> float | None:
         points = [-1.0, *knots, 2 * knots[-1] + 1]
         left += some[view](points).tolist()
         right += other[view](points).tolist()
-    factor = float(np.dot(left, right) / np.dot(right, right))
-    is_same = np.allclose(left, factor * np.array(right), rtol=1e-12, atol=0)
-    return float(f"{factor:.14g}") if is_same else None
-
-
-def composed(outer: Piecewise, inner: Piecewise) -> Piecewise:
-    """outer(inner(x))."""
-    values = {knot: float(outer(y)) for knot, y in zip(inner.knots, inner.values, strict=True)}
-    for piece in inner.pieces():
-        for level, value in zip(outer.knots, outer.values, strict=True) if piece.slope else ():
-            x = float(on_decimals(np.array(piece.anchor + (level - piece.value) / piece.slope)))
-            if piece.low + 1e-13 * abs(x) < x < piece.high - 1e-13 * abs(x):
-                values[x] = value
-    knots = np.array(sorted(values))
-    reach = 1 + np.abs(knots).max()
-    within = np.concatenate([[knots[0] - reach], (knots[1:] + knots[:-1]) / 2, [knots[-1] + reach]])
-    slopes = inner.slope_at(within) * outer.slope_at(inner(within))
-    return Piecewise(
-        tuple(knots.tolist()), tuple(map(values.__getitem__, knots)), tuple(slopes.tolist())
-    )
+    return common_ratio(left, right)

@@ -7,7 +7,7 @@ import numpy as np
 
 from mcsim.closed_form.base import AnyModel, NotApplicable
 from mcsim.closed_form.bounded import Bounded
-from mcsim.closed_form.lattice import LimitedLaw, MappedLaw, Negated, Term
+from mcsim.closed_form.lattice import LimitedLaw, Negated, Term, mapped_law
 from mcsim.closed_form.law import ExactLaw, LawMethod
 from mcsim.closed_form.margin_law import MarginLaw
 from mcsim.closed_form.programme.dependent import joined_sum, joined_variance
@@ -103,7 +103,7 @@ class ProgrammeMethod(LawMethod[AnyModel]):
     def build_law(self, variable: Variable) -> ExactLaw:
         inner, outer = self._flow_of(variable, in_mean=False).nested()
         if outer is not None and max(outer.slopes) <= 0:  # as the result does, given the claims
-            return self._law_of(_negated(inner), _mirrored(outer))
+            return self._law_of(_negated(inner), outer.mirrored())
         return self._law_of(inner, outer)
 
     def _law_of(self, inner: Separate, outer: Piecewise | None) -> ExactLaw:
@@ -115,8 +115,7 @@ class ProgrammeMethod(LawMethod[AnyModel]):
             values, chances = outcomes.atoms()
             mapped = ListedValues.of(on_decimals(outer(values) if outer else values), chances)
             return MarginLaw(mapped, 1.0, None)
-        law = self._sum(inner)
-        return law if outer is None else MappedLaw(law, outer)
+        return mapped_law(self._sum(inner), outer)
 
     def _sum(self, functions: Separate) -> LimitedLaw:
         slopes = [slope for function in functions.values() for slope in function.slopes]
@@ -129,9 +128,3 @@ class ProgrammeMethod(LawMethod[AnyModel]):
 
 def _negated(functions: Separate) -> Separate:
     return {view: function * -1.0 for view, function in functions.items()}
-
-
-def _mirrored(function: Piecewise) -> Piecewise:
-    """function(-x)."""
-    knots, slopes = (tuple(-x for x in row[::-1]) for row in (function.knots, function.slopes))
-    return Piecewise(knots, function.values[::-1], slopes)

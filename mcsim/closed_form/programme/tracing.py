@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple
 
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.budget import spend
-from mcsim.closed_form.programme.flow import Flow, composed, total
-from mcsim.numerics.piecewise import Piecewise
+from mcsim.closed_form.programme.flow import Flow, total
+from mcsim.numerics.piecewise import Piecewise, composed
 from mcsim.reinsurance.layer import YearlyExcess
 
 Lines = frozenset[str]

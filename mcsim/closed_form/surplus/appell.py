@@ -21,11 +21,16 @@ from scipy import special
 
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
+from mcsim.closed_form.surplus.assumptions import (
+    finite_horizon,
+    is_independent,
+    require_positive,
+)
 from mcsim.closed_form.surplus.default import party_of
 from mcsim.closed_form.surplus.gaps import erlang_stages
-from mcsim.closed_form.surplus.mixtures import claims_of, is_independent, joint_density
+from mcsim.closed_form.surplus.mixtures import claims_of, joint_density
 from mcsim.closed_form.surplus.problem import Party
-from mcsim.closed_form.surplus.questions import SurplusMethod, finite_horizon, require_positive
+from mcsim.closed_form.surplus.questions import SurplusMethod
 from mcsim.models.surplus import Surplus
 from mcsim.models.surplus.income import ROUNDING, Rule
 from mcsim.models.surplus.model import Role

@@ -9,14 +9,14 @@ from scipy import special
 
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
-from mcsim.closed_form.surplus.questions import (
-    SurplusMethod,
+from mcsim.closed_form.surplus.assumptions import (
     finite_horizon,
     linear_premium,
     poisson_rate,
     require_independent,
     require_whole,
 )
+from mcsim.closed_form.surplus.questions import SurplusMethod
 from mcsim.distributions import Exponential, Gamma
 from mcsim.models.surplus import Surplus
 from mcsim.models.surplus.model import Role

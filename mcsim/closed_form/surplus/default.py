@@ -10,17 +10,17 @@ import numpy as np
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.budget import OverBudget, current_budget
+from mcsim.closed_form.surplus.assumptions import (
+    finite_horizon,
+    poisson_rate,
+    require_positive,
+)
 from mcsim.closed_form.surplus.axis import TINY, reachable_totals
 from mcsim.closed_form.surplus.gaps import gaps_of, spread_of
 from mcsim.closed_form.surplus.lattice import Resolution, expected_count, solve_both, solve_one
 from mcsim.closed_form.surplus.mixtures import Mixture, claims_of, plain_claim
 from mcsim.closed_form.surplus.problem import Claim, Party, remainder
-from mcsim.closed_form.surplus.questions import (
-    SurplusMethod,
-    finite_horizon,
-    poisson_rate,
-    require_positive,
-)
+from mcsim.closed_form.surplus.questions import SurplusMethod
 from mcsim.models.surplus import Surplus
 from mcsim.models.surplus.model import Role
 from mcsim.numerics.arrays import Array

@@ -6,16 +6,16 @@ import numpy as np
 
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
-from mcsim.closed_form.surplus.axis import OFFSET_WEIGHTS, OFFSETS
-from mcsim.closed_form.surplus.gaps import spread_of
-from mcsim.closed_form.surplus.questions import (
-    SurplusMethod,
+from mcsim.closed_form.surplus.assumptions import (
     finite_horizon,
     linear_premium,
     poisson_rate,
     require_independent,
     require_whole,
 )
+from mcsim.closed_form.surplus.axis import OFFSET_WEIGHTS, OFFSETS
+from mcsim.closed_form.surplus.gaps import spread_of
+from mcsim.closed_form.surplus.questions import SurplusMethod
 from mcsim.distributions import Distribution
 from mcsim.models.surplus import Surplus
 from mcsim.models.surplus.income import ROUNDING, Income

@@ -11,17 +11,17 @@ import numpy as np
 
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
-from mcsim.closed_form.surplus.axis import Axis, cubic_weights
-from mcsim.closed_form.surplus.gaps import spread_of
-from mcsim.closed_form.surplus.mixtures import plain_claim
-from mcsim.closed_form.surplus.questions import (
-    SurplusMethod,
+from mcsim.closed_form.surplus.assumptions import (
     finite_horizon,
     linear_premium,
     poisson_rate,
     require_independent,
     require_whole,
 )
+from mcsim.closed_form.surplus.axis import Axis, cubic_weights
+from mcsim.closed_form.surplus.gaps import spread_of
+from mcsim.closed_form.surplus.mixtures import plain_claim
+from mcsim.closed_form.surplus.questions import SurplusMethod
 from mcsim.models.surplus import Surplus
 from mcsim.models.surplus.model import Role
 from mcsim.numerics.arrays import Array

@@ -8,8 +8,9 @@ import numpy as np
 from scipy import special
 
 from mcsim.closed_form.base import NotApplicable
+from mcsim.closed_form.surplus.assumptions import is_independent
 from mcsim.closed_form.surplus.problem import Claim
-from mcsim.dependence import Archimedean, Clayton, Copula, Frank, Gaussian, Independent
+from mcsim.dependence import Archimedean, Clayton, Copula, Frank, Gaussian
 from mcsim.distributions import BetaPrime, Distribution
 from mcsim.models.surplus import InvertedDirichlet, Surplus
 from mcsim.numerics.arrays import Array, Indices
@@ -23,13 +24,6 @@ _ACCURACY = 3e-6
 _REMOTE = 1e-13
 _WHOLE_FRAILTIES = 4_000
 _LARGEST_THETA = 15
-
-
-def is_independent(model: Surplus) -> bool:
-    dependence = model.claim_dependence
-    if isinstance(dependence, Archimedean | Gaussian):
-        return dependence.kendall() == 0
-    return isinstance(dependence, Independent)
 
 
 def plain_claim(law: Distribution) -> Claim:

@@ -8,8 +8,8 @@ import numpy as np
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.budget import spend
-from mcsim.closed_form.surplus.questions import require_whole
-from mcsim.closed_form.surplus.ultimate import Ultimate, gap_law
+from mcsim.closed_form.surplus.assumptions import gap_law, require_whole
+from mcsim.closed_form.surplus.ultimate import Ultimate
 from mcsim.distributions import Distribution, Exponential, Gamma, MixedErlang, Mixture, PhaseType
 from mcsim.models.surplus import Surplus
 from mcsim.models.surplus.model import Role

@@ -1,19 +1,15 @@
 """The few quantities that ruin formulas give, and how measures are made of them."""
 
-import math
 from collections.abc import Callable, Mapping
 from itertools import product
 
 import numpy as np
 
-from mcsim.arrivals import ErlangArrivals, PoissonArrivals, RenewalArrivals
 from mcsim.closed_form.base import Method, NotApplicable
 from mcsim.closed_form.bounded import Bounded
-from mcsim.closed_form.surplus.mixtures import is_independent
-from mcsim.distributions import Exponential
+from mcsim.closed_form.surplus.assumptions import finite_horizon
 from mcsim.measures import tree
 from mcsim.models.surplus import Surplus
-from mcsim.models.surplus.income import Line
 from mcsim.models.surplus.model import Role
 from mcsim.numerics.arrays import Mask
 
@@ -158,43 +154,3 @@ def _combine(known: Known, event: Mask) -> Bounded:
         raise NotApplicable("no ruin formula covers that event")
     pairs = zip(factors.tolist(), known, strict=True)
     return sum((factor * value() for factor, (_, value) in pairs if factor), Bounded(0.0))
-
-
-def finite_horizon(model: Surplus) -> float:
-    if model.horizon == math.inf:
-        raise NotApplicable("it needs a finite horizon")
-    return model.horizon
-
-
-def poisson_rate(model: Surplus) -> float:
-    match model.arrivals:
-        case PoissonArrivals(rate=rate):
-            return rate
-        case ErlangArrivals(rate=rate, shapes=shapes) if set(shapes) == {1}:
-            return rate
-        case RenewalArrivals(gap=Exponential() as gap):
-            return 1 / gap.mean()
-    raise NotApplicable("it needs Poisson arrivals")
-
-
-def linear_premium(model: Surplus) -> Line:
-    income = model.incomes["whole"]
-    if not isinstance(income, Line):
-        raise NotApplicable("it needs a linear premium, given by initial and rate")
-    return income
-
-
-def require_independent(model: Surplus) -> None:
-    if not is_independent(model):
-        raise NotApplicable("it needs independent claims")
-    require_positive(model)
-
-
-def require_positive(model: Surplus) -> None:
-    if model.claim.support()[0] < 0:
-        raise NotApplicable("it needs claims that cannot be negative")
-
-
-def require_whole(role: Role) -> None:
-    if role != "whole":
-        raise NotApplicable("it covers the whole business, not a party to the treaty")

@@ -4,19 +4,19 @@ import math
 
 import numpy as np
 
-from mcsim.arrivals import ErlangArrivals, RenewalArrivals
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
-from mcsim.closed_form.surplus.axis import Axis, Band, Step
-from mcsim.closed_form.surplus.gaps import spread_of
-from mcsim.closed_form.surplus.questions import (
-    SurplusMethod,
+from mcsim.closed_form.surplus.assumptions import (
+    gap_law,
     linear_premium,
     poisson_rate,
     require_independent,
     require_whole,
 )
-from mcsim.distributions import Distribution, Exponential, Gamma
+from mcsim.closed_form.surplus.axis import Axis, Band, Step
+from mcsim.closed_form.surplus.gaps import spread_of
+from mcsim.closed_form.surplus.questions import SurplusMethod
+from mcsim.distributions import Distribution, Exponential
 from mcsim.errors import InputError
 from mcsim.models.surplus import Surplus
 from mcsim.models.surplus.model import Role
@@ -26,18 +26,6 @@ from mcsim.numerics.quadrature import composite
 
 _MOST_CELLS = 2_500
 _HEAVY = "the claims' tail is heavier than exponential, so there is no adjustment coefficient"
-
-
-def gap_law(model: Surplus) -> Distribution:
-    match model.arrivals:
-        case RenewalArrivals(gap=gap):
-            return gap
-        case ErlangArrivals(rate=rate, shapes=shapes) if len(set(shapes)) == 1:
-            return Gamma(shape=shapes[0], rate=rate)
-    try:
-        return Exponential(rate=poisson_rate(model))
-    except NotApplicable:
-        raise NotApplicable("it needs gaps that are independent and have one law") from None
 
 
 def _as_points(law: Distribution) -> tuple[Array, Array]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.budget import OverBudget, spend
-from mcsim.closed_form.copula_portfolio.methods import pair_copula
+from mcsim.closed_form.copulas import pair_copula
 from mcsim.closed_form.factors import CommonFactor, common_factor
 from mcsim.distributions import Distribution, Exponential
 from mcsim.models import Collective

@@ -17,7 +17,6 @@ from mcsim.closed_form.collective.joint.moments import YearMoments, fine_clouds
 from mcsim.closed_form.collective.joint.terms import YearTerms
 from mcsim.closed_form.lattice import Amount, LatticeLaw, Term
 from mcsim.closed_form.lattice.grid import NO_BLOCKS, Grid
-from mcsim.closed_form.lattice.law import ACCURACY
 from mcsim.closed_form.lattice.shares import Shares, WeightedWindow
 from mcsim.closed_form.lattice.window import Layout, Window
 from mcsim.distributions import Count
@@ -157,15 +156,9 @@ class YearLaw(LatticeLaw):
         pairs = zip(cast(_YearWindow, window).lattices, window.grids, strict=True)
         excesses = [own.mean - grid.limited_mean(x) for own, grid in pairs]
         if math.isnan(sum(excesses)):
-            return self.mean() - self._limited_mean(window, x)
+            return super()._excess(window, x)
         excess = self._as_excess(window.extrapolate(excesses), window, x)
         return excess + Bounded(0.0, window.mixing_error(x) * window.width)
-
-    def stop_loss(self, x: float) -> Bounded:
-        if x <= 0:
-            return self.mean() - x
-        excess = self._refined(x, lambda window: self._excess(window, x), 10 * ACCURACY)
-        return Bounded(max(excess.value, 0.0), excess.error)
 
     @cached_property
     def _mean(self) -> Bounded:
