@@ -46,6 +46,7 @@ SHARED = [
         (
             *("distributions.*", "numerics.solve:solve_increasing", "numerics.poisson:*"),
             *("numerics.quadrature:gauss", "numerics.quadrature:panels"),
+            "numerics.incomplete_beta:*",
         ),
         "tests/distributions/test_contract.py::test_matches_scipy",
     ),

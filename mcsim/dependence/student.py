@@ -12,6 +12,7 @@ from mcsim.dependence.elliptical import Elliptical
 from mcsim.dependence.variates import draw_normals, gamma_variates, normal_variates
 from mcsim.numerics.arrays import Array, flat, open_uniforms
 from mcsim.numerics.compiled import kernel
+from mcsim.numerics.incomplete_beta import beta_lower_quantile
 from mcsim.numerics.quadrature import tanh_sinh
 from mcsim.spec import Number
 
@@ -29,7 +30,7 @@ def _lower_quantile(df: float, log_p: Array) -> Array:
     p = np.exp(log_p)
     scores, far = np.array(special.stdtrit(df, p)), p < 1e-9
     with np.errstate(divide="ignore", over="ignore"):
-        share = special.betaincinv(df / 2, 0.5, 2 * p[far])
+        share = beta_lower_quantile(df / 2, 0.5, 2 * p[far])
         scores[far] = -np.sqrt(df * (1 - share) / share)
     return np.asarray(np.maximum(scores, -_LARGEST_SCORE))
 

@@ -11,6 +11,7 @@ from mcsim.distributions.by_moments import ByMoments, derived
 from mcsim.distributions.continuous import ContinuousLaw
 from mcsim.errors import InputError
 from mcsim.numerics.arrays import Array
+from mcsim.numerics.incomplete_beta import beta_lower_quantile, beta_tail, beta_upper_quantile
 from mcsim.spec import Positive
 
 
@@ -66,7 +67,7 @@ class Beta(ContinuousLaw, ByMoments):
         return np.asarray(special.betainc(self.shape1, self.shape2, x))
 
     def _sf(self, x: Array) -> Array:
-        return np.asarray(special.betaincc(self.shape1, self.shape2, x))
+        return beta_tail(self.shape1, self.shape2, x)
 
     def _logpdf(self, x: Array) -> Array:
         a, b = self.shape1, self.shape2
@@ -75,13 +76,10 @@ class Beta(ContinuousLaw, ByMoments):
         )
 
     def _ppf(self, p: Array) -> Array:
-        return _near_zero(self.shape1, self.shape2, p)
+        return beta_lower_quantile(self.shape1, self.shape2, p)
 
     def _isf(self, q: Array) -> Array:
-        values = 1 - _near_zero(self.shape2, self.shape1, q)
-        small = values < 0.5
-        values[small] = special.betainccinv(self.shape1, self.shape2, q[small])
-        return values
+        return beta_upper_quantile(self.shape1, self.shape2, q)
 
     def _moment(self, order: float) -> float:
         a, b = self.shape1, self.shape2
@@ -94,15 +92,7 @@ class Beta(ContinuousLaw, ByMoments):
     def _stop_loss(self, deductible: Array) -> Array:
         """Near 1 it is taken from the law of 1 - X, where less cancels."""
         a, b, tail = self.shape1, self.shape2, self._sf(deductible)
-        above = a / (a + b) * special.betaincc(a + 1, b, deductible)
-        short = b / (a + b) * special.betaincc(a, b + 1, deductible)
+        above = a / (a + b) * beta_tail(a + 1, b, deductible)
+        short = b / (a + b) * beta_tail(a, b + 1, deductible)
         near_one = (1 - deductible) * tail - short
         return np.asarray(np.where(deductible < 0.5, above - deductible * tail, near_one))
-
-
-def _near_zero(a: float, b: float, p: Array) -> Array:
-    """The quantile. Where SciPy's inverse fails, the first term of a series gives every digit."""
-    values: Array = np.exp((np.log(p) + math.log(a) + special.betaln(a, b)) / a)
-    ordinary = values * (a + b) > 1e-17
-    values[ordinary] = special.betaincinv(a, b, p[ordinary])
-    return values

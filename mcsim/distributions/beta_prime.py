@@ -8,6 +8,7 @@ from scipy import special
 from mcsim.distributions.continuous import ContinuousLaw
 from mcsim.distributions.pareto import TailIndex
 from mcsim.numerics.arrays import Array
+from mcsim.numerics.incomplete_beta import beta_tail
 from mcsim.spec import Positive
 
 
@@ -88,5 +89,5 @@ def upper_tail(a: float, b: float, x: Array) -> Array:
     """P(X > x) for shapes a and b, through whichever of x / (1 + x) and 1 / (1 + x) is smaller."""
     tail, large = np.empty_like(x), x > 1
     tail[large] = special.betainc(b, a, 1 / (1 + x[large]))
-    tail[~large] = special.betaincc(a, b, x[~large] / (1 + x[~large]))
+    tail[~large] = beta_tail(a, b, x[~large] / (1 + x[~large]))
     return tail

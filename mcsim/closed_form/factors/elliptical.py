@@ -12,6 +12,7 @@ from mcsim.dependence import Gaussian, Student
 from mcsim.distributions import Distribution
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.cubature import Axis
+from mcsim.numerics.incomplete_beta import beta_lower_quantile
 
 
 class _Loaded(CommonFactor):
@@ -78,7 +79,7 @@ class StudentFactors(_Loaded):
         return [*axes, axis_of(logs, np.exp(degrees / 2 * (logs - special.expm1(logs))))]
 
     def _lower_quantile(self, p: Array) -> Array:
-        share = special.betaincinv(self._df / 2, 0.5, np.minimum(2 * p, 1.0))
+        share = beta_lower_quantile(self._df / 2, 0.5, np.minimum(2 * p, 1.0))
         return np.asarray(-np.sqrt(self._df * (1 - share) / share))
 
     def conditional_sf(

@@ -10,6 +10,7 @@ from mcsim import limits
 from mcsim.errors import shown
 from mcsim.io.tables.extract import Extract
 from mcsim.numerics.arrays import Array, Indices, Mask
+from mcsim.numerics.incomplete_beta import beta_upper_quantile
 
 _LEAST_CV = 1e-6  # a loss with less spread is taken as fixed
 _SAME_RATE = 1e-9
@@ -90,7 +91,7 @@ class EventCatalogue(Catalogue):
 def unscaled_losses(shapes: Array, second_shapes: Array, tails: Array) -> Array:
     """Upper quantiles of beta laws; or of gamma laws, where the second shape is infinite."""
     losses, beta = np.empty(tails.shape), second_shapes < np.inf
-    losses[beta] = special.betainccinv(shapes[beta], second_shapes[beta], tails[beta])
+    losses[beta] = beta_upper_quantile(shapes[beta], second_shapes[beta], tails[beta])
     losses[~beta] = special.gammainccinv(shapes[~beta], tails[~beta])
     return losses
 
