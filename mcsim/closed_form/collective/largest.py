@@ -1,10 +1,17 @@
 """The largest claim of a year: P(largest <= x) = E F(x)^N."""
 
 import numpy as np
+from scipy import special
 
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
-from mcsim.closed_form.copula_portfolio.levels import rough_points
+from mcsim.closed_form.copula_portfolio.levels import (
+    integrate,
+    jumps,
+    logit_of,
+    risk_at,
+    rough_points,
+)
 from mcsim.closed_form.copula_portfolio.quantile_law import QuantileLaw
 from mcsim.closed_form.copulas import pair_copula, rank_correlation
 from mcsim.closed_form.lattice import Negated
@@ -19,6 +26,8 @@ from mcsim.models.collective import Collective
 from mcsim.numerics.arrays import Array, Mask
 from mcsim.numerics.logscale import log1mexp, softplus
 from mcsim.numerics.solve import bisect
+
+_COMPLEX_STEP = 1e-20
 
 
 class LargestLaw(QuantileLaw):
@@ -39,8 +48,22 @@ class LargestLaw(QuantileLaw):
         logs = self._log_none_above(tails)
         return logs - log1mexp(logs)
 
-    def _logit_at(self, x: float) -> float:
-        return float(self._logits(np.array([self._claim.sf(x)]))[0])
+    def stop_loss(self, x: float) -> Bounded:
+        """Over the claim's own level u, where the largest has the density P'(u), for the count's
+        generating function P. That needs no search for a quantile."""
+
+        def integrand(z: Array) -> Array:
+            return np.maximum(risk_at(self._claim, z) - x, 0.0) * self._density(special.expit(-z))
+
+        breaks = np.append(jumps(self._claim), logit_of(self._claim, np.array([x])))
+        mean = integrate(integrand, breaks, max(self._accuracy / 10, 1e-10))
+        mean += max(-x, 0.0) * float(self._count.cdf(0))
+        return mean + Bounded(0.0, self._accuracy * abs(mean.value))
+
+    def _density(self, tails: Array) -> Array:
+        """P'(1 - tail), by a complex step, in which nothing cancels."""
+        step = _COMPLEX_STEP * tails
+        return np.asarray(np.exp(self._count.log_pgf(-tails + 1j * step)).imag / step)
 
     def _quantile(self, z: Array) -> Array:
         """Bisection for the claim's own logit."""

@@ -76,11 +76,7 @@ class QuantileLaw(ExactLaw):
         return mean + Bounded(0.0, self._accuracy * abs(mean.value))
 
     def stop_loss(self, x: float) -> Bounded:
-        return self._mean_of(lambda y: np.maximum(y - x, 0.0), self._logit_at(x))
-
-    def _logit_at(self, x: float) -> float:
-        """The logit of P(X <= x)."""
-        return crossing(self._at_logit, x)
+        return self._mean_of(lambda y: np.maximum(y - x, 0.0), crossing(self._at_logit, x))
 
     def distorted_mean(self, g: Distortion, tail_indices: tuple[float, float]) -> Bounded:
         """Each quantile is weighted by the slope of g at its tail."""

@@ -2,6 +2,7 @@
 
 import math
 
+import mpmath
 import numpy as np
 import pytest
 from scipy import optimize, special, stats
@@ -107,6 +108,18 @@ def test_sums_of_normal_risks(dependence, rho):
     assert_within_bound(mcsim.exact(book, "VaR(total, 0.995)"), 3 + sd * z)
     assert_within_bound(mcsim.exact(book, "TVaR(total, 0.995)"), 3 + sd * stats.norm.pdf(z) / 0.005)
     assert_within_bound(mcsim.exact(book, "sd(total)"), sd)
+
+
+@pytest.mark.parametrize("claims", [0.01, 3, 1e5])
+@pytest.mark.parametrize("threshold", [-2, 0, 1.5, 30, 100])
+def test_stop_loss_of_the_largest_of_poisson_claims(claims, threshold):
+    """The integral of 1 - exp(-claims e^-x) above d is Ein(claims e^-d)."""
+    with mpmath.workdps(100):
+        above = claims * mpmath.exp(-max(threshold, 0))
+        right = float(mpmath.euler + mpmath.log(above) + mpmath.e1(above)) + max(-threshold, 0)
+    model = Collective(count=d.Poisson(mean=claims), claim=d.Exponential(mean=1))
+    found = mcsim.exact(model, f"stop_loss(largest, {threshold})")
+    assert abs(found.value - right) <= found.error <= 1e-9 * right
 
 
 def test_largest_claim_of_a_geometric_count():
