@@ -39,6 +39,7 @@ def show(name, seconds, base):
 def against_the_book(source):
     print(f"{YEARS:,} paths")
     scenario, book = mcsim.load(source), ours._book("clayton", 10)
+    simulate(scenario.model, scenario.measures, 2_048)  # takes compiling off the clock
     base, _ = timed(partial(simulate, book, ours._measures("total"), YEARS))
     show("ten risks, simulation", base, base)
     show(
