@@ -130,6 +130,10 @@ class ConditionalCells:
         tails = weighted[0][:, :-1] + above[:, 1:] + start * self._ramp
         return Given(rows, mean, Rows(tails, start + above[:, :1]))
 
+    def release(self) -> None:
+        """Free what only `given` needs, which is a megabyte on a fine lattice."""
+        del self._matrix, self._sf, self._ramp
+
     def capped_mean(self) -> Bounded:
         """E f(min(X, cap)), over all the nodes."""
         rise = rise_between(self._law, self._function, self._least, self._cap)

@@ -14,6 +14,7 @@ from mcsim.closed_form.conditional import moments
 from mcsim.closed_form.conditional.compound import NO_BULK, Bulk
 from mcsim.closed_form.conditional.mixture import MixedWindow
 from mcsim.closed_form.factors import CommonFactor
+from mcsim.closed_form.factors.base import NoFactor
 from mcsim.closed_form.factors.tail_rule import RULE_ACCURACY
 from mcsim.closed_form.lattice import Amount, LatticeLaw, Term
 from mcsim.closed_form.lattice.law import ACCURACY
@@ -29,6 +30,7 @@ _GOOD_IN_A_SKETCH = 5e-3
 _CHEAP, _DEAREST = 0.05, 0.7  # of a measure's budget, for one lattice
 _LAYOUT_WORK = 300  # for each atom
 _GROWTH = 4  # of the work from one lattice to the next
+_BATCH, _BATCH_ON_ONE_NODE = 25, 125  # terms; each has its own lattices at every node
 
 
 class FactorLaw(LatticeLaw):
@@ -47,9 +49,11 @@ class FactorLaw(LatticeLaw):
         amounts: Mapping[int, Amount],
         weights: Mapping[int, Piecewise] | None = None,
         bulk: Bulk = NO_BULK,
+        *,
+        apart: bool = False,
     ) -> None:
         super().__init__([*(Term(None, (amount,)) for amount in amounts.values()), *bulk.terms])
-        self._bulk = bulk
+        self._bulk, self._apart = bulk, apart
         self.factor, self.amounts, self._weights = factor, amounts, weights or {}
         self._accuracy = sum(part.claim.accuracy for term in self.terms for part in term.parts)
         self._accuracy += factor.accuracy
@@ -99,6 +103,7 @@ class FactorLaw(LatticeLaw):
                 tolerance=tolerance,
                 boxes=boxes,
                 bulk=self._bulk,
+                apart=self._apart,
             )
         return self._mixed[width, cells]
 
@@ -182,6 +187,37 @@ class Allocation(Shares, FactorLaw):
 
     def part_mean(self) -> Bounded:
         return sum((part.mean for part in self._parts.values()), Bounded(0.0))
+
+
+class TermShares:
+    """The allocation of a sum to each of its own terms, which are worked out many at a time."""
+
+    def __init__(self, whole: FactorLaw) -> None:
+        self._whole, factor = whole, whole.factor
+        size = _BATCH_ON_ONE_NODE if isinstance(factor, NoFactor) else _BATCH
+        ungrouped = [k for k in whole.amounts if factor.group_of(k) is None]
+        batches = (tuple(ungrouped[i : i + size]) for i in range(0, len(ungrouped), size))
+        self._batch_of = {k: batch for batch in batches for k in batch}
+        self._laws: dict[tuple[int, ...], FactorLaw] = {}
+
+    def of(self, coordinate: int) -> Allocation | None:
+        """None for a term within a group of a nested copula."""
+        if (batch := self._batch_of.get(coordinate)) is None:
+            return None
+        whole = self._whole
+        if batch not in self._laws:
+            weights = {k: whole.amounts[k].function for k in batch}
+            self._laws[batch] = FactorLaw(whole.factor, whole.amounts, weights, apart=True)
+        return _TermAllocation(whole, coordinate, self._laws[batch])
+
+
+class _TermAllocation(Allocation):
+    def __init__(self, whole: FactorLaw, coordinate: int, batch: FactorLaw) -> None:
+        super().__init__(whole.factor, whole, {coordinate: whole.amounts[coordinate]})
+        self._coordinate, self._batch = coordinate, batch
+
+    def _window(self, x: float, cells: int) -> MixedWindow:
+        return self._batch._window(x, cells).for_weight(self._coordinate)
 
 
 def _whole_budget() -> float:

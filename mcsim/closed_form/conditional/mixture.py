@@ -1,15 +1,18 @@
 """A window on a sum of risks: convolved at each node of their factor, and averaged over them."""
 
+import copy
 import math
 from collections.abc import Mapping, Sequence
-from functools import cached_property, reduce
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.budget import spend
-from mcsim.closed_form.conditional.cells import ConditionalCells, Given, Rows, first_point
+from mcsim.closed_form.conditional.cells import ConditionalCells, first_point
 from mcsim.closed_form.conditional.compound import Bulk, BulkCells
+from mcsim.closed_form.conditional.running_sum import RunningSum
 from mcsim.closed_form.factors import CommonFactor
 from mcsim.closed_form.factors.base import Group
 from mcsim.closed_form.lattice import Amount, Term
@@ -17,7 +20,6 @@ from mcsim.closed_form.lattice.grid import TILT, Grid
 from mcsim.closed_form.lattice.shares import WeightedWindow
 from mcsim.closed_form.lattice.window import Layout
 from mcsim.numerics.arrays import Array
-from mcsim.numerics.convolution import Complex, circle
 from mcsim.numerics.cubature import Box
 from mcsim.numerics.piecewise import Piecewise
 
@@ -31,79 +33,11 @@ _Packed = Sequence[Array]
 """A group's mean, and then its sum on each lattice, with a row for each node."""
 
 
-class _Convolution:
-    """The tails of a running sum at several nodes, by a tilted FFT; and those of its weight.
-
-    A law's transform is 1 + (z - 1) T, where T is that of its tails. Working with T alone keeps
-    the digits of a small tail. The weights add, so theirs follows the rule for a derivative.
-    """
-
-    def __init__(self, length: int, coarsening: int, nodes: int) -> None:
-        from scipy import fft
-
-        self.coarsening, self._length = coarsening, length // coarsening
-        self._padded = np.zeros((nodes, fft.next_fast_len(2 * self._length, real=True)))
-        self.z_less_one = circle(self._padded.shape[1], TILT)[1]
-        self._tilt = np.exp(-TILT / self._padded.shape[1] * np.arange(self._length))
-        self._plain: Complex | float = 0.0
-        self._weighted: Complex | float = 0.0
-        self.total: Array | None = None
-
-    def _transform(self, rows: Rows) -> Complex:
-        step = self.coarsening
-        sums = reduce(np.add, (rows.tails[:, offset::step] for offset in range(step)))
-        np.multiply(sums, self._tilt / step, out=self._padded[:, : self._length])
-        return np.fft.rfft(self._padded)
-
-    def transform(self, tails: Array) -> Complex:
-        return np.fft.rfft(tails * self._tilt, self._padded.shape[1])
-
-    def add(self, risk: Given) -> None:
-        weighted = risk.weighted and (self._transform(risk.weighted), risk.weighted.total)
-        self.add_transform(self._transform(risk.plain), weighted)
-
-    def packed(self) -> Array:
-        """All that is known of the sum, in real numbers that average over the nodes."""
-        parts = [np.asarray(self._plain).view(np.float64)]
-        if self.total is not None:
-            parts += [np.asarray(self._weighted).view(np.float64), self.total]
-        return np.hstack(parts)
-
-    def add_packed(self, rows: Array) -> None:
-        size = 2 * len(self.z_less_one)
-        plain, own = (rows[:, k : k + size] for k in (0, size))
-        weighted = (own.copy().view(np.complex128), rows[:, -1:]) if own.size else None
-        self.add_transform(plain.copy().view(np.complex128), weighted)
-
-    def add_transform(self, tails: Complex, weighted: tuple[Complex, Array] | None = None) -> None:
-        """`weighted` is the transform of the weight's tails, and its mean."""
-        law = self.z_less_one * tails
-        law += 1
-        if self.total is not None:
-            self._weighted = self._weighted * law + self.total * tails
-        if weighted:
-            own, total = weighted
-            self._weighted += own + self._plain * (total + self.z_less_one * own)
-            self.total = total if self.total is None else self.total + total
-        law *= self._plain
-        self._plain = np.add(law, tails, out=law)
-
-    def tails(self, lead: int) -> list[Array]:
-        """Plain, and then weighted if there are weights, from `lead` fine cells before the sum."""
-        found, lead = [], lead // self.coarsening
-        for transform, total in ((self._plain, 1.0), (self._weighted, self.total)):
-            if total is not None:
-                tails = (
-                    np.fft.irfft(transform, self._padded.shape[1])[:, : self._length] / self._tilt
-                )
-                found.append(np.hstack([np.broadcast_to(total, tails[:, :lead].shape), tails]))
-        return [tails[:, : self._length] for tails in found]
-
-
 class MixedWindow(WeightedWindow):
     """The law of the sum of `amounts` up to `end`, and of the `weights` that go with it.
 
     The quadrature is refined until the tails in the upper half are within a relative `tolerance`.
+    The weights are added up, unless they are kept `apart`; then `for_weight` gives each its window.
     """
 
     def __init__(
@@ -116,6 +50,8 @@ class MixedWindow(WeightedWindow):
         tolerance: float,
         boxes: Sequence[Box] | None,
         bulk: Bulk,
+        *,
+        apart: bool = False,
     ) -> None:
         span = layout.span
         origin = sum(first_point(amount, span) for amount in amounts.values()) + bulk.origin(span)
@@ -126,41 +62,58 @@ class MixedWindow(WeightedWindow):
             for k, amount in amounts.items()
         }
         self._risks, self._groups = list(self._cells.values()), factor.groups
+        self._apart = list(weights) if apart else []
         self._outermost = [k for k in amounts if factor.group_of(k) is None]
         self._bulk = BulkCells(factor, bulk, layout, self._length)
-        self.weight_size = sum(risk.size for risk in self._risks)
-        self._kinds = 1 + bool(weights)
+        sets = [[k] for k in weights] if apart else [list(weights)] * bool(weights)
+        self._weight_risks = [[self._cells[k] for k in own] for own in sets]
+        self._kinds = 1 + len(sets)
         self._cells_in_all = sum(self._length / coarsening for coarsening in layout.coarsenings)
-        self._weighted_risks, self._group_work = set(weights), 0.0
+        # Each weight apart is for another measure, so the work that is counted is that of one.
+        self._weighted_risks, self._group_work = set(sets[0] if sets else ()), 0.0
         self._within: dict[int, list[Array]] = {}
         self._node_work = self._work_of(self._outermost, self._groups) + self._bulk.work
-        self._node_work += _TRANSFORM_WORK * 2 * self._kinds * self._cells_in_all
+        self._node_work += _TRANSFORM_WORK * 2 * (1 + bool(weights)) * self._cells_in_all
         average = factor.average(self._at_nodes, self._allowed, boxes)
         self._within.clear()
+        for risk in self._risks:
+            risk.release()
         self.boxes, self.work = average.boxes, self._node_work * len(factor.rule(average.boxes)[1])
         self.work += self._group_work
-        (self._beyond, total, *tails), (self._beyond_gap, _, *gaps) = map(
+        (self._beyond, totals, *tails), (self._beyond_gap, _, *gaps) = map(
             self._columns, (average.value, average.error)
         )
-        self._gaps = gaps[: self._kinds]
-        grids = [
+        self._all_gaps = self._gaps = gaps[: self._kinds]
+        self._all_grids = [
             [
                 Grid(span * c, self._first // c, own, layout.block // c, level)
                 for c, own in zip(layout.coarsenings, tails[kind :: self._kinds], strict=True)
             ]
-            for kind, level in enumerate([1.0, float(total[0])][: self._kinds])
+            for kind, level in enumerate([1.0, *totals.tolist()])
         ]
-        self.weighted_grids = grids[-1]
-        super().__init__(
-            [*(Term(None, (a,)) for a in amounts.values()), *bulk.terms], layout, grids[0]
-        )
+        terms = [*(Term(None, (a,)) for a in amounts.values()), *bulk.terms]
+        super().__init__(terms, layout, self._all_grids[0])
+        if weights:
+            self._show_weight(0)
+
+    def _show_weight(self, index: int) -> None:
+        self._shown_risks = self._weight_risks[index]
+        self.weight_size = sum(risk.size for risk in self._shown_risks)
+        self.weighted_grids = self._all_grids[1 + index]
+        self._gaps = [self._all_gaps[0], self._all_gaps[1 + index]]
+
+    def for_weight(self, coordinate: int) -> Self:
+        """The window of one of the weights that were kept apart."""
+        window = copy.copy(self)
+        window._show_weight(self._apart.index(coordinate))
+        return window
 
     def _work_of(self, coordinates: Sequence[int], groups: Sequence[Group]) -> float:
         """To add up some risks and groups at one node."""
         own = self._cells.keys() & coordinates
         transforms = len(own) + len(own & self._weighted_risks)
         mixing = sum(_MIXING_WORK * len(group.nodes) + _TRANSFORM_WORK for group in groups)
-        by_cell = _TRANSFORM_WORK * transforms + mixing * self._kinds
+        by_cell = _TRANSFORM_WORK * transforms + mixing * min(self._kinds, 2)
         return sum(self._cells[k].work for k in own) + by_cell * self._cells_in_all
 
     def _blocks(self, nodes: Array, node_work: float) -> list[Array]:
@@ -199,12 +152,12 @@ class MixedWindow(WeightedWindow):
             self._within[id(group)] = list(map(np.concatenate, zip(*found, strict=True)))
         return self._within[id(group)]
 
-    def _empty(self, nodes: Array) -> list[_Convolution]:
-        return [_Convolution(self._length, c, len(nodes)) for c in self._layout.coarsenings]
+    def _empty(self, nodes: Array) -> list[RunningSum]:
+        return [RunningSum(self._length, c, len(nodes)) for c in self._layout.coarsenings]
 
     def _add(
         self,
-        sums: Sequence[_Convolution],
+        sums: Sequence[RunningSum],
         coordinates: Sequence[int],
         groups: Sequence[_Packed],
         nodes: Array,
@@ -223,16 +176,21 @@ class MixedWindow(WeightedWindow):
         return mean
 
     def _at_block(self, nodes: Array, groups: Sequence[_Packed]) -> Array:
-        """A row a node: the mean excess over the end, the mean weight, and each lattice."""
+        """A row a node: the mean excess over the end, each weight's mean, and each lattice."""
         sums = self._empty(nodes)
-        mean = self._bulk.add_to(sums, nodes) + self._add(sums, self._outermost, groups, nodes)
+        together = [k for k in self._outermost if k not in self._apart]
+        mean = self._bulk.add_to(sums, nodes) + self._add(sums, together, groups, nodes)
+        if apart := [self._cells[k].given(nodes) for k in self._apart]:
+            mean += sum(given.mean for given in apart)
+            for convolution in sums:
+                convolution.finish_apart(apart)
         tails = [own for convolution in sums for own in convolution.tails(self._lead)]
         beyond = mean - self._layout.span * (self._first + tails[0].sum(axis=1))
-        return np.column_stack([beyond, mean if sums[0].total is None else sums[0].total, *tails])
+        return np.column_stack([beyond, *sums[0].weight_means(), *tails])
 
     def _columns(self, row: Array) -> list[Array]:
         sizes = (self._length // c for c in self._layout.coarsenings for _ in range(self._kinds))
-        return np.split(row, np.cumsum([1, 1, *sizes])[:-1])
+        return np.split(row, np.cumsum([1, self._kinds - 1, *sizes])[:-1])
 
     def _allowed(self, means: Array) -> Array:
         allowed = np.full_like(means, np.inf)
@@ -247,9 +205,9 @@ class MixedWindow(WeightedWindow):
         for_beyond[:] = self._tolerance * np.abs(beyond)
         for_beyond += self._layout.span * for_tails[3 * self._length // 4 :].sum()
         for_beyond += 1e-14 * abs(self._first) * self._layout.span
-        if self._kinds > 1:
-            for_others[0][:] = self.weight_size * for_tails + self._tolerance * np.abs(others[0])
-            for_others[0][:half] = np.inf
+        for risks, weighted, room in zip(self._weight_risks, others, for_others, strict=False):
+            size = sum(risk.size for risk in risks)
+            room[half:] = (size * for_tails + self._tolerance * np.abs(weighted))[half:]
         return allowed
 
     def _cell(self, x: float) -> int:
@@ -280,4 +238,4 @@ class MixedWindow(WeightedWindow):
         return sum((risk.beyond_cap() for risk in self._risks), self._bulk.beyond_cap())
 
     def weight_beyond_caps(self) -> Bounded:
-        return sum((risk.beyond_cap(weighted=True) for risk in self._risks), Bounded(0.0))
+        return sum((risk.beyond_cap(weighted=True) for risk in self._shown_risks), Bounded(0.0))

@@ -8,7 +8,7 @@ from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.budget import OverBudget, stretched
 from mcsim.closed_form.conditional import moments
-from mcsim.closed_form.conditional.law import Allocation, FactorLaw
+from mcsim.closed_form.conditional.law import Allocation, FactorLaw, TermShares
 from mcsim.closed_form.copula_portfolio.joint_events import cells_of
 from mcsim.closed_form.copula_portfolio.losses import Separate, losses_of
 from mcsim.closed_form.events import orthants
@@ -26,6 +26,7 @@ from mcsim.numerics.piecewise import Piecewise
 
 _Key = frozenset[tuple[str, Piecewise]]
 _RISKS_A_BUDGET, _MOST_STRETCH = 25, 10
+_FEW_TERMS = 10
 
 
 class FactorSums(LawMethod[Portfolio]):
@@ -40,6 +41,7 @@ class FactorSums(LawMethod[Portfolio]):
         self._factors: dict[tuple[int, ...], CommonFactor | NotApplicable] = {}
         self._sums: dict[_Key, FactorLaw] = {}
         self._allocations: dict[tuple[_Key, _Key], Allocation] = {}
+        self._term_shares: dict[_Key, TermShares] = {}
         self._kept_amounts: dict[tuple[str, Piecewise], Amount] = {}
 
     def _factor(self, names: Iterable[str]) -> CommonFactor:
@@ -71,9 +73,17 @@ class FactorSums(LawMethod[Portfolio]):
         return self._sums[key]
 
     def _allocation(self, part: Separate, whole: Separate) -> Allocation:
-        if (key := (frozenset(part.items()), frozenset(whole.items()))) not in self._allocations:
-            factor = self._factor([*part, *whole])
-            self._allocations[key] = Allocation(factor, self._sum(whole), self._amounts(part))
+        own, of_whole = key = frozenset(part.items()), frozenset(whole.items())
+        if key in self._allocations:
+            return self._allocations[key]
+        if len(part) == 1 and len(whole) > _FEW_TERMS and own <= of_whole:
+            # A second share of a wide book is a sign that all of them are wanted.
+            if of_whole not in self._term_shares:
+                self._term_shares[of_whole] = TermShares(self._sum(whole))
+            elif allocation := self._term_shares[of_whole].of(*self._amounts(part)):
+                return allocation
+        factor = self._factor([*part, *whole])
+        self._allocations[key] = Allocation(factor, self._sum(whole), self._amounts(part))
         return self._allocations[key]
 
     def build_law(self, variable: Variable) -> ExactLaw:
