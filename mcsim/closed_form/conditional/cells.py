@@ -8,6 +8,7 @@ import numpy as np
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.budget import spend
 from mcsim.closed_form.factors import CommonFactor
+from mcsim.closed_form.factors.base import NoFactor
 from mcsim.closed_form.factors.tail_rule import reach_of, rise_between, shared_levels, tail_rule
 from mcsim.closed_form.lattice import Amount
 from mcsim.numerics.arrays import Array
@@ -80,6 +81,10 @@ class ConditionalCells:
             self.size = abs(self._first_weight) + widths * self._law.sf(x) @ np.abs(
                 weight.slope_at(x)
             )
+        self._on_the_only_node: Given | None = None
+        if isinstance(factor, NoFactor):  # so that a wide book never holds all its matrices
+            self._on_the_only_node = self.given(np.zeros((1, 1)))
+            del self._matrix, self._sf, self._ramp
 
     def _leaves_at(self) -> float:
         *_, last = self._function.pieces()
@@ -120,6 +125,8 @@ class ConditionalCells:
         return sparse.csr_array(entries, shape=(len(blocks) * height, len(x)))
 
     def given(self, nodes: Array) -> Given:
+        if self._on_the_only_node:
+            return self._on_the_only_node
         sums = np.ascontiguousarray((self._matrix @ self._sf(nodes).T).T)
         plain, *weighted = np.split(sums, sums.shape[1] // (self._length + 1), axis=1)
         mean = self._start + self._span * plain.sum(axis=1)
@@ -132,7 +139,10 @@ class ConditionalCells:
 
     def release(self) -> None:
         """Free what only `given` needs, which is a megabyte on a fine lattice."""
-        del self._matrix, self._sf, self._ramp
+        if self._on_the_only_node:
+            self._on_the_only_node = None
+        else:
+            del self._matrix, self._sf, self._ramp
 
     def capped_mean(self) -> Bounded:
         """E f(min(X, cap)), over all the nodes."""

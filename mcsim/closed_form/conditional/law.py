@@ -30,7 +30,7 @@ _GOOD_IN_A_SKETCH = 5e-3
 _CHEAP, _DEAREST = 0.05, 0.7  # of a measure's budget, for one lattice
 _LAYOUT_WORK = 300  # for each atom
 _GROWTH = 4  # of the work from one lattice to the next
-_BATCH, _BATCH_ON_ONE_NODE = 25, 125  # terms; each has its own lattices at every node
+_BATCH, _BATCH_ON_ONE_NODE = 25, 200  # terms; each has its own lattices at every node
 
 
 class FactorLaw(LatticeLaw):

@@ -83,7 +83,8 @@ class MixedWindow(WeightedWindow):
         (self._beyond, totals, *tails), (self._beyond_gap, _, *gaps) = map(
             self._columns, (average.value, average.error)
         )
-        self._all_gaps = self._gaps = gaps[: self._kinds]
+        self._beyond_gap = self._beyond_gap.copy()  # a view would keep the coarse gaps too
+        self._all_gaps = self._gaps = [gap.copy() for gap in gaps[: self._kinds]]
         self._all_grids = [
             [
                 Grid(span * c, self._first // c, own, layout.block // c, level)
