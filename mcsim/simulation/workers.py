@@ -180,6 +180,9 @@ class Workers:
         import joblib
 
         Workers._started = True
+        # joblib replaces a worker that has grown, and loses nothing. Raised as an error, its
+        # warning would end the thread that collects the answers.
+        warnings.filterwarnings("ignore", "A worker stopped while", UserWarning, "joblib")
         with joblib.parallel_config("loky", inner_max_num_threads=1):
             parallel = joblib.Parallel(
                 self.count, return_as="generator", batch_size=1, max_nbytes=None

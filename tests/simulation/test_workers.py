@@ -1,6 +1,8 @@
 import operator
 import os
 import signal
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -116,3 +118,28 @@ def test_the_bar_counts_finished_paths_and_changes_nothing(monkeypatch, capsys):
     monkeypatch.setattr(progress, "_DELAY", 0)
     assert timeless(mcsim.run(two_lines(), "mean(total)", paths=1e5, seed=1)) == timeless(quiet)
     assert "1.56k/100k" in capsys.readouterr().err
+
+
+GROWING = """
+import os, sys, time
+from mcsim.simulation.workers import Workers
+
+def grow(_, job):
+    sys.jobs = getattr(sys, 'jobs', 0) + 1
+    if sys.jobs == 4:  # joblib measures a worker after its first job, and then once a second
+        sys.kept = b"x" * 350_000_000
+        time.sleep(1.1)
+    time.sleep(0.1)
+    return os.getpid()
+
+with Workers(2) as workers:
+    print(len(set(workers.map(grow, None, range(12), is_long=True))))
+"""
+
+
+def test_a_worker_that_has_grown_is_replaced_in_silence():
+    pytest.importorskip("psutil")
+    command = [sys.executable, "-W", "error::UserWarning", "-c", GROWING]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=90, check=True)
+    assert int(done.stdout) > 2
+    assert not done.stderr
