@@ -41,6 +41,8 @@ class Work(NamedTuple):
     runners: dict[str, Callable[[int], Any]]
     in_full: tuple[str, ...] = ()
     """Peers that get all the paths however long they take, so that memory can be compared."""
+    rounds: int = 1
+    """The contenders take turns so many times, since a virtual machine has slow spells."""
 
 
 class Row(NamedTuple):
@@ -100,11 +102,11 @@ def all_work() -> dict[str, Work]:
         "NumPy": by_hand.fft,
     }
     work = {
-        "layer": Work(USUAL, layer(10)),
+        "layer": Work(USUAL, layer(10), rounds=5),
         "layer, paths x 10": Work(10 * USUAL, layer(10), ("PAL",)),
-        "layer, claims x 10": Work(USUAL, layer(100)),
-        "layer by FFT": Work(0, lattices),
-        **{f"book, {f}": Work(USUAL, under_copula("book", f, 10)) for f in BOOKS},
+        "layer, claims x 10": Work(USUAL, layer(100), rounds=2),
+        "layer by FFT": Work(0, lattices, rounds=3),
+        **{f"book, {f}": Work(USUAL, under_copula("book", f, 10), rounds=3) for f in BOOKS},
         "book, paths x 10": Work(10 * USUAL, under_copula("book", "clayton", 10), ("PAL",)),
         "book, risks x 10": Work(USUAL, under_copula("book", "clayton", 100)),
         "ruin": Work(USUAL, ruin),
@@ -120,7 +122,7 @@ def all_work() -> dict[str, Work]:
     work["TVaR, two-lines"] = Work(2**20, methods)
     for family in COPULAS:
         for d in (2, 10):
-            work[f"draws, {family}, {d}"] = Work(USUAL, under_copula("draws", family, d))
+            work[f"draws, {family}, {d}"] = Work(USUAL, under_copula("draws", family, d), rounds=2)
     return work
 
 
@@ -155,6 +157,17 @@ def in_fresh_process(name: str, contender: str) -> Row | str:
         return Row(*json.loads(done.stdout.splitlines()[-1]))
     cause = (done.stderr.splitlines() or [f"exit status {done.returncode}"])[-1]
     return "not installed" if cause.startswith("ModuleNotFoundError") else f"failed: {cause}"
+
+
+def quickest(name: str, work: Work) -> dict[str, Row | str]:
+    """Each contender's best round."""
+    rounds = [
+        {own: in_fresh_process(name, own) for own in work.runners} for _ in range(work.rounds)
+    ]
+    return {
+        own: min((rows[own] for rows in rounds), key=lambda row: getattr(row, "cost", 0.0))
+        for own in work.runners
+    }
 
 
 def cells(row: Row | str) -> list[str]:
@@ -243,8 +256,8 @@ def main() -> None:
     show("work", "by", "paths", "time", "peak MB", "answer")
     show("---", "---", "--:", "--:", "--:", "---")
     for name, work in all_work().items():
-        for k, contender in enumerate(work.runners if re.search(options.only, name) else ()):
-            row = in_fresh_process(name, contender)
+        rows = quickest(name, work) if re.search(options.only, name) else {}
+        for k, (contender, row) in enumerate(rows.items()):
             show("" if k else name, contender, *cells(row))
             if isinstance(row, Row):
                 table.setdefault(name, {})[contender] = row
