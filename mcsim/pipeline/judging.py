@@ -6,6 +6,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.solver import Solution
+from mcsim.measures import tree
 from mcsim.pipeline.answers import Answer
 from mcsim.pipeline.verdict import (
     FALSE_ALARM,
@@ -21,6 +22,8 @@ from mcsim.scenario.settings import Expected, half_last_digit
 from mcsim.simulation.estimate import Estimate
 
 FORMULA_ACCURACY = 1e-6  # what is granted to a number of unknown origin, against our formula
+FAR_OFF = 0.25  # a figure that is out by this share of itself says little
+_USUAL_ERRORS = 2.5  # standard errors that a smooth estimate seldom exceeds
 _TABLE_BLUR = 1e-4  # the most that is granted to draws from a table for its own error
 _DEPTH_SPACING = 3.0  # the points of a table's check are about this far apart
 
@@ -111,6 +114,9 @@ def judge_answer(
     if solution and judgement.verdict == "agrees" and _is_vague(solution, estimate):
         note = f"the formula's own error, {solution.error:.2g}, is too large for it to be checked"
         judgement = Judgement("inconclusive", note=note)
+    if solution and judgement.verdict == "agrees" and _is_across_a_jump(answer):
+        note = "its level is so near a jump in the law that the run may land on either side"
+        judgement = Judgement("inconclusive", note=note)
     if between and between.verdict == "differs" and judgement.verdict != "differs":
         return between
     return judgement
@@ -139,6 +145,18 @@ def _range_of(bracket: Bounded) -> str:
 def _why_unchecked(answer: Answer) -> str | None:
     proved = f"it must lie {_range_of(answer.bracket)}" if answer.bracket else None
     return joined(answer.no_formula, proved)
+
+
+def _is_across_a_jump(answer: Answer) -> bool:
+    """Whether a quantile is far from its formula, and passes only because it could have jumped."""
+    estimate, solution = answer.estimate, answer.solution
+    assert estimate
+    assert solution
+    assert answer.expression
+    gap = abs(estimate.value - solution.value) - solution.error
+    is_far = gap > FAR_OFF * max(abs(estimate.value), abs(solution.value))
+    has_quantile = any(tree.find(answer.expression, tree.Quantile))
+    return has_quantile and is_far and gap > _USUAL_ERRORS * estimate.stderr
 
 
 def _is_vague(solution: Solution, estimate: Estimate) -> bool:
