@@ -23,4 +23,15 @@ def changed_scenario(
     # As in `with_changes`, expected values belong to the model and measures that they came with.
     is_outdated = any(keys.steps(key)[0] in ("model", "measures") for key in changes)
     kept = {key: value for key, value in table.items() if key != "expect" or not is_outdated}
-    return Scenario.from_dict(keys.changed(kept, changes), folder)
+    try:
+        return Scenario.from_dict(keys.changed(kept, changes), folder)
+    except InputError:
+        # Some changes, such as a factor on a law, need the object that the earlier ones repair.
+        pairs = list(changes.items())
+        for count in range(len(pairs) - 1, 0, -1):
+            try:
+                repaired = Scenario.from_dict(keys.changed(kept, dict(pairs[:count])), folder)
+            except InputError:
+                continue
+            return repaired.with_changes(dict(pairs[count:]))
+        raise

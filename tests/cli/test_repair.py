@@ -22,6 +22,12 @@ def test_set_repairs_an_invalid_file(cli):
     assert (status, json.loads(out)["results"][0]["exact"]) == (0, pytest.approx(3))
 
 
+def test_a_repaired_file_can_be_scaled_in_the_same_command(cli):
+    double = "--set=model.risks.*={times=2}"
+    status, out, _ = cli("exact", "book.toml", MEAN, SLIP, double, "--json")
+    assert (status, json.loads(out)["results"][0]["exact"]) == (0, pytest.approx(6))
+
+
 def test_what_is_still_wrong_is_named(cli):
     status, _, err = cli("exact", "book.toml", SLIP)
     assert (status, "book.toml: model.risks.fire.mean" in err) == (2, True)
