@@ -56,15 +56,16 @@ class Capital(NamedTuple):
 
     @classmethod
     def asked_in(cls, measures: Sequence[tree.Node]) -> "Capital":
-        """That of the first `scr` of the whole book, so that a report shows one kind of capital."""
+        """That of an `scr` of the whole book: the first at the usual level, or else the first."""
+        asked = []
         wholes = [(("result", -1),), (("gross_result", -1),), (("net", 1),), (("gross", 1),)]
         for measure in measures:
             match measure:
                 case tree.Arithmetic(
                     "-", tree.Quantile(x, level) | tree.TailMean(x, level) as tail, tree.Mean(y)
                 ) if x == y and x.terms in wholes:
-                    return cls(level, isinstance(tail, tree.TailMean))
-        return cls()
+                    asked.append(cls(level, isinstance(tail, tree.TailMean)))
+        return min(asked, key=lambda capital: capital.level != _USUAL_LEVEL, default=cls())
 
     def measure(self, basis: Basis) -> str:
         return f"scr(-{_RESULTS[basis]}, {self.level!r}{', tail=true' * self.is_tail})"

@@ -1,8 +1,10 @@
 """How much of a report was checked, and why the rest was not."""
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import NamedTuple
 
+from mcsim.pipeline.records import MeasureResult
 from mcsim.pipeline.result import Result, added_figures
 from mcsim.reporting.results import closing_line, tally
 
@@ -29,7 +31,7 @@ def assurance_of(result: Result) -> Assurance:
         if part
     ]
     is_plain = result.command != "exact" and len(rows) == len(result.all_results())
-    sentence = closing_line(rows) if is_plain else _counted(counts)
+    sentence = closing_line(rows) if is_plain else _counted(counts, rows)
     sentence += f" The {' and '.join(unjudged)} have no verdict." * bool(unjudged)
     if counts["differs"]:
         return Assurance(sentence, "bad")
@@ -40,7 +42,7 @@ def assurance_of(result: Result) -> Assurance:
     )
 
 
-def _counted(counts: Counter[str]) -> str:
+def _counted(counts: Counter[str], rows: Sequence[MeasureResult]) -> str:
     total = counts.total()
     if counts["agrees"] == total:
         return (
@@ -52,4 +54,7 @@ def _counted(counts: Counter[str]) -> str:
         "inconclusive": ("is inconclusive", "are inconclusive"),
         "unchecked": ("was not checked", "were not checked"),
     }
+    if any(row.verdict == "differs" and row.expected is not None for row in rows):
+        reference = "from a formula or an expected value"
+        wording["differs"] = f"DIFFERS {reference}", f"DIFFER {reference}"
     return tally(counts, "figure", wording)

@@ -83,7 +83,8 @@ def _breadth(columns: Sequence[str]) -> str:
 def _cell(content: Table, column: str, value: str, link: str | None) -> str:
     inner = text(value)
     if isinstance(value, Marked):
-        if is_long := len(value + value.error) > _LONGEST_MARKED:  # its error goes below it
+        is_long = len(value + value.error) > _LONGEST_MARKED or value.is_by_formula
+        if is_long:  # its error goes below it
             inner += _mark(value.verdict) + _error(value)
         else:
             inner += _error(value) + _mark(value.verdict)
@@ -100,6 +101,8 @@ def _cell(content: Table, column: str, value: str, link: str | None) -> str:
 
 
 def _error(value: Marked) -> str:
+    if value.is_by_formula:
+        return " " + element("small", "by formula")
     return " " + element("small", f"\u00b1{value.error}") if value.error else ""
 
 

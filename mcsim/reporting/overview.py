@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from mcsim.pipeline.overview import MOST_PARTS
+from mcsim.pipeline.overview import MOST_PARTS, Capital
 from mcsim.pipeline.records import Basis, MeasureResult, OverviewFigure, Topic
 from mcsim.pipeline.result import Result
-from mcsim.reporting.marked import Marked, last_place, marked
-from mcsim.reporting.numbers import in_unit
+from mcsim.reporting.marked import Marked, in_doubt, is_rough, last_place, marked, shown_value
+from mcsim.reporting.numbers import as_given, in_unit
 from mcsim.reporting.programmes import covers_in
 from mcsim.reporting.results import half_width
 from mcsim.reporting.table import Table
@@ -53,7 +53,7 @@ def headlines(result: Result) -> list[Headline]:
         return list(_of_book(result))
     found = (result.reverse or {}) | (result.optimum or {})
     keys = [
-        Headline(key.removeprefix("model."), Marked(f"{value:,.6g}"))
+        Headline(key.removeprefix("model."), Marked(as_given(float(f"{value:.6g}"))))
         for key, value in found.items()
     ]
     rows = [r for r in result.results if r.value is not None and not r.measure.startswith("law(")]
@@ -71,7 +71,16 @@ def _of_book(result: Result) -> Iterator[Headline]:
         for basis in BASES:
             for figure in figures_on(result, topic, basis).values():
                 label = f"{basis} {words}" if _is_reinsured(result) else words
-                yield Headline(label.capitalize(), marked(figure, place), result.unit)
+                label += _kind_of_capital(result) * (topic == "capital")
+                yield Headline(label[0].upper() + label[1:], marked(figure, place), result.unit)
+
+
+def _kind_of_capital(result: Result) -> str:
+    """Nothing for the usual kind."""
+    assert result.capital
+    level, is_tail = result.capital
+    is_usual = Capital(level, is_tail) == Capital()
+    return "" if is_usual else f", {'TVaR' if is_tail else 'VaR'} at {100 * level:.6g}%"
 
 
 def capital_meaning(result: Result) -> str:
@@ -89,19 +98,35 @@ def period_table(result: Result, topic: Topic) -> Table:
     """The loss that is exceeded once in so many years."""
     columns = {basis: figures_on(result, topic, basis) for basis in BASES}
     place = _place(result, topic)
-    rows = [
-        {"return period": f"1 in {int(years):,}"}
-        | {basis: marked(own[years], place) for basis, own in columns.items() if own}
-        for years in columns["gross"]
-    ]
-    return Table(rows, words=("return period",))
+    rows, doubted = [], []
+    for years in columns["gross"]:
+        period = f"1 in {int(years):,}"
+        row: dict[str, MeasureResult] = {b: own[years] for b, own in columns.items() if own}
+        # Gross and net come from the same years, so what unsettles one unsettles the other.
+        if is_rough(row["gross"]) and "net" in row and row["net"].verdict == "unchecked":
+            row["net"] = in_doubt(row["net"])
+            doubted.append(period)
+        rows.append({"return period": period} | {b: marked(f, place) for b, f in row.items()})
+    remark = (
+        f"At {' and '.join(doubted)} the simulation is too rough for the gross loss, which is "
+        "given by formula. The net loss has no formula, and may be as far out."
+    )
+    return Table(rows, remarks=[remark] * bool(doubted), words=("return period",))
 
 
 def allocation_table(result: Result) -> Table:
     """Each line's part of the capital, and their sum."""
     parts = {basis: figures_on(result, "allocation", basis) for basis in BASES}
-    wholes = {basis: figures_on(result, "capital", basis).get("") for basis in BASES}
-    place = _place(result, "capital")
+    wholes: dict[Basis, MeasureResult | None] = {}
+    place, remarks = _place(result, "capital"), []
+    for basis in BASES:
+        wholes[basis] = whole = figures_on(result, "capital", basis).get("")
+        if whole and is_rough(whole) and not all(map(is_rough, parts[basis].values())):
+            wholes[basis] = in_doubt(whole)
+            remarks = [
+                "The parts add up to the simulated capital. That is so rough that the capital at "
+                "the top of the report is given by formula."
+            ]
 
     def cells(name: str, figures: Mapping[Basis, MeasureResult | None]) -> dict[str, str]:
         row = {"line": name}
@@ -113,15 +138,15 @@ def allocation_table(result: Result) -> Table:
 
     names = dict.fromkeys(name for own in parts.values() for name in own)
     rows = [cells(name, {basis: parts[basis].get(name) for basis in BASES}) for name in names]
-    return Table([*rows, cells("in all", wholes)] if rows else [], words=("line",))
+    return Table([*rows, cells("in all", wholes)] if rows else [], remarks=remarks, words=("line",))
 
 
 def _percent(part: MeasureResult | None, whole: MeasureResult | None) -> str:
     """A ratio, unless the run cannot tell its denominator from zero."""
-    if not (part and whole and whole.value) or part.value is None:
+    if not (part and whole and (total := shown_value(whole))) or (own := shown_value(part)) is None:
         return ""
-    is_clear = whole.value > 2 * (half_width(whole) or 0)
-    return f"{part.value / whole.value:z.0%}" if is_clear else ""
+    is_clear = total > (0 if is_rough(whole) else 2 * (half_width(whole) or 0))
+    return f"{own / total:z.0%}" if is_clear else ""
 
 
 def treaty_table(result: Result) -> Table:

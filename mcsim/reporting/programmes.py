@@ -1,11 +1,11 @@
 """The treaties or layers of a stored model, as a table and a picture need them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from mcsim.errors import listed
-from mcsim.reporting.numbers import as_given
+from mcsim.reporting.numbers import as_given, counted
 
 _MOST_LINES_NAMED = 3
 
@@ -21,6 +21,7 @@ class Cover(NamedTuple):
     limit: float
     share: float
     is_proportional: bool
+    yearly_terms: tuple[str, ...] = ()
 
     @property
     def top(self) -> float:
@@ -42,7 +43,7 @@ class Cover(NamedTuple):
     @property
     def in_words(self) -> str:
         per = "" if self.is_proportional else f" each {self.per}"
-        return f"{self.terms}{per}, on {self.scope}"
+        return ", ".join([f"{self.terms}{per}", f"on {self.scope}", *self.yearly_terms])
 
 
 def covers_in(model: Mapping[str, Any]) -> list[Cover]:
@@ -65,6 +66,15 @@ def covers_in(model: Mapping[str, Any]) -> list[Cover]:
                 limit=float(keys.get("limit", math.inf)),
                 share=keys.get("share", 1),
                 is_proportional=keys.get("type") == "quota_share",
+                yearly_terms=tuple(_yearly_terms(keys)),
             )
         )
     return covers
+
+
+def _yearly_terms(keys: Mapping[str, Any]) -> Iterator[str]:
+    for key in ("aggregate_deductible", "aggregate_limit"):
+        if 0 < (amount := float(keys.get(key) or 0)) < math.inf:
+            yield f"{key.replace('_', ' ')} {as_given(amount)}"
+    if (prices := keys.get("reinstatements")) is not None:
+        yield counted(len(prices), "reinstatement") if prices else "no reinstatement"

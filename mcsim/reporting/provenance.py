@@ -22,7 +22,8 @@ def of_result(result: Result) -> Iterator[str]:
         yield from of_scenario(result.scenario, _compare_command(result.sample))
         return
     flags = " --all" if any(row.refusals is not None for row in result.results) else ""
-    yield from of_scenario(result.scenario, f"mcsim {result.command} scenario.toml{flags}")
+    command = f"mcsim {result.command} scenario.toml{flags}"
+    yield from of_scenario(result.scenario, command, is_searched=bool(result.optimum))
 
 
 def _sample(sample: OutsideSample) -> Iterator[str]:
@@ -41,9 +42,11 @@ def _compare_command(sample: OutsideSample) -> str:
     return shlex.join(words + ([f"--weights={sample.weights}"] if sample.weights else []))
 
 
-def of_scenario(scenario: Mapping[str, Any], command: str) -> Iterator[str]:
+def of_scenario(
+    scenario: Mapping[str, Any], command: str, *, is_searched: bool = False
+) -> Iterator[str]:
     content = {key: value for key, value in scenario.items() if key != "data"}
-    yield element("h2", "The model")
+    yield element("h2", "The model" + " before the search" * is_searched)
     for table in model_tables(content.get("model", {})):
         yield from markup.table(table)
     yield from (element("p", line, "soft") for line in _data_read(scenario.get("data", {})))

@@ -8,6 +8,7 @@ import numpy as np
 from mcsim.pipeline.overview import Share
 from mcsim.pipeline.records import MeasureResult, OverviewFigure, TailCurve
 from mcsim.pipeline.result import Result
+from mcsim.reporting.marked import shown_value
 from mcsim.reporting.numbers import significant
 from mcsim.reporting.overview import BASES, PERIODS, figures_on
 from mcsim.reporting.plots.canvas import (
@@ -67,7 +68,7 @@ def _of_quantiles(figures: Mapping[str, OverviewFigure]) -> _Curve:
     years, ends = [n for n, *_ in known], [f.interval or (x, x) for _, x, f in known]
     band = years + years[::-1], [low for low, _ in ends] + [high for _, high in ends[::-1]]
     exact = [(n, f.exact) for n, _, f in known if f.exact is not None]
-    return _Curve(years, [x for _, x, _ in known], band, exact)
+    return _Curve(years, [shown_value(f) or 0.0 for *_, f in known], band, exact)
 
 
 def _of_chances(curve: TailCurve) -> _Curve:

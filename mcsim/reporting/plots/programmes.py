@@ -6,10 +6,12 @@ from collections.abc import Iterator, Sequence
 from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 
+from mcsim.errors import InputError
 from mcsim.pipeline.result import Result
 from mcsim.reporting.numbers import as_given
 from mcsim.reporting.plots.canvas import EXACT, Figure, Plot, label
 from mcsim.reporting.programmes import Cover, covers_in
+from mcsim.scenario.keys import changed
 
 _MOST_TOWERS, _TOWERS_A_ROW, _MOST_LAYERS = 12, 3, 10
 _COLOURS = {"claim": "#bcd6f0", "event": "#f7cfa5", "year": "#d9c8ec", "quota": "#bfe3cc"}
@@ -17,7 +19,13 @@ _RETAINED = "#f0f2f5"
 
 
 def plots(result: Result) -> Iterator[Plot]:
-    covers = sorted(covers_in(result.scenario.get("model", {})), key=lambda cover: cover.order)
+    scenario, which = result.scenario, ""
+    if result.optimum:
+        try:
+            scenario, which = changed(scenario, result.optimum), "This is the optimum. "
+        except InputError:  # a key that only the built model knows how to change
+            which = "This is where the search started. "
+    covers = sorted(covers_in(scenario.get("model", {})), key=lambda cover: cover.order)
     towers: dict[object, list[Cover]] = {}
     for cover in covers:
         key = cover.order, cover.is_proportional or cover.per, frozenset(cover.on)
@@ -37,7 +45,7 @@ def plots(result: Result) -> Iterator[Plot]:
     caption += " A higher order sees what the lower ones left." * has_orders
     if left_out := len(covers) - sum(map(len, shown)):
         caption += f" Another {left_out:,} are not drawn."
-    yield Plot("The programme", caption, figure, "programme")
+    yield Plot("The programme", which + caption, figure, "programme")
 
 
 def _levels(tower: Sequence[Cover]) -> list[float]:
