@@ -81,7 +81,9 @@ class Shares(LatticeLaw):
 
         def read(window: WeightedWindow) -> Bounded:
             part = window.extrapolate([g.tail(x, strict=strict) for g in window.weighted_grids])
-            return part + window.weight_beyond_caps() + Bounded(0.0, self._doubt(window, x))
+            # The weighted gap of a quadrature can be small by chance, where the plain one is not.
+            doubt = self._doubt(window, x) + window.weight_size * window.mixing_error(x)
+            return part + window.weight_beyond_caps() + Bounded(0.0, doubt)
 
         return self._weighed(self._clear_of_floor(x), read, 10 * ACCURACY)
 

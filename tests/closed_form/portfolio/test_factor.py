@@ -158,6 +158,12 @@ def test_normal_risks_under_any_matrix_of_three():
     )
 
 
+def test_a_partial_mean_whose_two_quadratures_agree_by_chance():
+    """Three discrete risks and a beta one under a rotated Joe copula, against its rectangles."""
+    found = {measure: held for _, measure, held in dependent_bounds.trial(None, 75)}
+    assert next(held for measure, held in found.items() if "given=total > 13967." in measure)
+
+
 def test_far_out_in_a_heavy_tail():
     model = book([Lomax(shape=1.2, scale=1)] * 3, Clayton(theta=1 / 1.2, rotated=True))
     law = stats.betaprime(3, 1.2, scale=1)
