@@ -114,7 +114,7 @@ def judge_answer(
     if solution and judgement.verdict == "agrees" and _is_vague(solution, estimate):
         note = f"the formula's own error, {solution.error:.2g}, is too large for it to be checked"
         judgement = Judgement("inconclusive", note=note)
-    if solution and judgement.verdict == "agrees" and _is_across_a_jump(answer):
+    if solution and judgement.verdict == "agrees" and _is_across_a_jump(answer, solution, estimate):
         note = "its level is so near a jump in the law that the run may land on either side"
         judgement = Judgement("inconclusive", note=note)
     if between and between.verdict == "differs" and judgement.verdict != "differs":
@@ -147,11 +147,8 @@ def _why_unchecked(answer: Answer) -> str | None:
     return joined(answer.no_formula, proved)
 
 
-def _is_across_a_jump(answer: Answer) -> bool:
+def _is_across_a_jump(answer: Answer, solution: Solution, estimate: Estimate) -> bool:
     """Whether a quantile is far from its formula, and passes only because it could have jumped."""
-    estimate, solution = answer.estimate, answer.solution
-    assert estimate
-    assert solution
     assert answer.expression
     gap = abs(estimate.value - solution.value) - solution.error
     is_far = gap > FAR_OFF * max(abs(estimate.value), abs(solution.value))

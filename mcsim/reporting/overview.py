@@ -71,8 +71,8 @@ def _of_book(result: Result) -> Iterator[Headline]:
         for basis in BASES:
             for figure in figures_on(result, topic, basis).values():
                 label = f"{basis} {words}" if _is_reinsured(result) else words
-                label += _kind_of_capital(result) * (topic == "capital")
-                yield Headline(label[0].upper() + label[1:], marked(figure, place), result.unit)
+                kind = _kind_of_capital(result) if topic == "capital" else ""
+                yield Headline(label.capitalize() + kind, marked(figure, place), result.unit)
 
 
 def _kind_of_capital(result: Result) -> str:

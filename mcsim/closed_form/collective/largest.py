@@ -5,13 +5,7 @@ from scipy import special
 
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
-from mcsim.closed_form.copula_portfolio.levels import (
-    integrate,
-    jumps,
-    logit_of,
-    risk_at,
-    rough_points,
-)
+from mcsim.closed_form.copula_portfolio.levels import jumps, logit_of, risk_at, rough_points
 from mcsim.closed_form.copula_portfolio.quantile_law import QuantileLaw
 from mcsim.closed_form.copulas import pair_copula, rank_correlation
 from mcsim.closed_form.lattice import Negated
@@ -56,9 +50,10 @@ class LargestLaw(QuantileLaw):
             return np.maximum(risk_at(self._claim, z) - x, 0.0) * self._density(special.expit(-z))
 
         breaks = np.append(jumps(self._claim), logit_of(self._claim, np.array([x])))
-        mean = integrate(integrand, breaks, max(self._accuracy / 10, 1e-10))
-        mean += max(-x, 0.0) * float(self._count.cdf(0))
-        return mean + Bounded(0.0, self._accuracy * abs(mean.value))
+        without_claims = max(-x, 0.0) * float(self._count.cdf(0))
+        return self._over_levels(integrand, breaks) + Bounded.relative(
+            without_claims, self._accuracy
+        )
 
     def _density(self, tails: Array) -> Array:
         """P'(1 - tail), by a complex step, in which nothing cancels."""

@@ -63,7 +63,8 @@ class MixedWindow(WeightedWindow):
         }
         self._risks, self._groups = list(self._cells.values()), factor.groups
         self._apart = list(weights) if apart else []
-        self._outermost = [k for k in amounts if factor.group_of(k) is None]
+        outermost = [k for k in amounts if factor.group_of(k) is None]
+        self._together = [k for k in outermost if k not in self._apart]
         self._bulk = BulkCells(factor, bulk, layout, self._length)
         sets = [[k] for k in weights] if apart else [list(weights)] * bool(weights)
         self._weight_risks = [[self._cells[k] for k in own] for own in sets]
@@ -71,9 +72,10 @@ class MixedWindow(WeightedWindow):
         self._cells_in_all = sum(self._length / coarsening for coarsening in layout.coarsenings)
         # Each weight apart is for another measure, so the work that is counted is that of one.
         self._weighted_risks, self._group_work = set(sets[0] if sets else ()), 0.0
+        self._kinds_counted = 1 + bool(weights)
         self._within: dict[int, list[Array]] = {}
-        self._node_work = self._work_of(self._outermost, self._groups) + self._bulk.work
-        self._node_work += _TRANSFORM_WORK * 2 * (1 + bool(weights)) * self._cells_in_all
+        self._node_work = self._work_of(outermost, self._groups) + self._bulk.work
+        self._node_work += _TRANSFORM_WORK * 2 * self._kinds_counted * self._cells_in_all
         average = factor.average(self._at_nodes, self._allowed, boxes)
         self._within.clear()
         for risk in self._risks:
@@ -114,7 +116,7 @@ class MixedWindow(WeightedWindow):
         own = self._cells.keys() & coordinates
         transforms = len(own) + len(own & self._weighted_risks)
         mixing = sum(_MIXING_WORK * len(group.nodes) + _TRANSFORM_WORK for group in groups)
-        by_cell = _TRANSFORM_WORK * transforms + mixing * min(self._kinds, 2)
+        by_cell = _TRANSFORM_WORK * transforms + mixing * self._kinds_counted
         return sum(self._cells[k].work for k in own) + by_cell * self._cells_in_all
 
     def _blocks(self, nodes: Array, node_work: float) -> list[Array]:
@@ -179,8 +181,7 @@ class MixedWindow(WeightedWindow):
     def _at_block(self, nodes: Array, groups: Sequence[_Packed]) -> Array:
         """A row a node: the mean excess over the end, each weight's mean, and each lattice."""
         sums = self._empty(nodes)
-        together = [k for k in self._outermost if k not in self._apart]
-        mean = self._bulk.add_to(sums, nodes) + self._add(sums, together, groups, nodes)
+        mean = self._bulk.add_to(sums, nodes) + self._add(sums, self._together, groups, nodes)
         if apart := [self._cells[k].given(nodes) for k in self._apart]:
             mean += sum(given.mean for given in apart)
             for convolution in sums:

@@ -67,13 +67,15 @@ class QuantileLaw(ExactLaw):
     def _is_flat(self, z: float, value: float) -> bool:
         return bool((self._at_logit(z + np.array([-1e-6, 1e-6])) == value).any())
 
-    def _mean_of(self, function: Callable[[Array], Array], *breaks: float) -> Bounded:
-        mean = integrate(
-            lambda z: function(self._at_logit(z)),
-            np.append(self._breaks, breaks),
-            max(self._accuracy / 10, 1e-10),
-        )
+    def _over_levels(self, integrand: Callable[[Array], Array], breaks: Array) -> Bounded:
+        """The mean of a function of the logit, with the error that the laws themselves add."""
+        mean = integrate(integrand, breaks, max(self._accuracy / 10, 1e-10))
         return mean + Bounded(0.0, self._accuracy * abs(mean.value))
+
+    def _mean_of(self, function: Callable[[Array], Array], *breaks: float) -> Bounded:
+        return self._over_levels(
+            lambda z: function(self._at_logit(z)), np.append(self._breaks, breaks)
+        )
 
     def stop_loss(self, x: float) -> Bounded:
         return self._mean_of(lambda y: np.maximum(y - x, 0.0), crossing(self._at_logit, x))
@@ -82,9 +84,7 @@ class QuantileLaw(ExactLaw):
         """Each quantile is weighted by the slope of g at its tail."""
         if self._least_error:  # a table's far quantiles would get more weight than they deserve
             return super().distorted_mean(g, tail_indices)
-        accuracy = max(self._accuracy / 10, 1e-10)
-        mean = integrate(lambda z: self._at_logit(z) * g.slope(z), self._breaks, accuracy)
-        return mean + Bounded(0.0, self._accuracy * abs(mean.value))
+        return self._over_levels(lambda z: self._at_logit(z) * g.slope(z), self._breaks)
 
     @cached_property
     def _mean(self) -> Bounded:
