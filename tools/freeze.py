@@ -133,6 +133,8 @@ def write_records(folder):
     with contextlib.chdir(folder), contextlib.redirect_stdout(io.StringIO()):
         for arguments in commands:
             assert command_line(arguments) == 0, arguments
+    for holder in folder.rglob("*.holder"):  # these name the machine that ran the batch
+        holder.unlink()
 
 
 def write_json(path, groups):
