@@ -26,6 +26,7 @@ from mcsim.numerics.solve import bisect
 _VALUES, _VALUES_IN_A_SKETCH = 2**18, 2**14  # in the matrix that is rearranged
 _FEWEST_ROWS = 2**9
 _MOST_SWEEPS = 24
+_MOST_TRADERS = 3
 _SORT_WORK = 100
 _ENDS = np.geomspace(1e-10, 0.05, 200)
 _SHARES = np.unique(np.concatenate([_ENDS, np.linspace(0.002, 1, 500), 1 - _ENDS[100:]]))
@@ -131,7 +132,27 @@ def _best_offsets(table: Array, areas: Array, width: float) -> tuple[float, floa
         further = np.searchsorted(shares, shares[index] + left, side="right") - 1
         gainer = np.argmax(means[rows, index] - means[rows, further])
         index[gainer] = further[gainer]
+    # A multiplier leaps over the offsets at which a risk's means are not convex.
+    leaps = shares[chosen(price - 2e-4)] - shares[chosen(price)]
+    for risk in np.argsort(-leaps)[:_MOST_TRADERS]:
+        _trade(means, shares, index, risk, max(1 - width - shares[index].sum(), 0.0))
     return float(means[rows, index].sum()), width, shares[index]
+
+
+def _trade(means: Array, shares: Array, index: Indices, risk: int, left: float) -> None:
+    """Make the best exchange of offset between `risk` and one other, of any size, in `index`.
+
+    For two risks and no width, that search gives Makarov's (1981) bound, which is attained.
+    """
+    rows = np.arange(len(means))
+    rooms = left + shares[index[risk]] + shares[index, None] - shares
+    theirs = np.searchsorted(shares, rooms, side="right") - 1
+    changes = means[rows[:, None], theirs] - means[rows, index, None]
+    changes += means[risk] - means[risk, index[risk]]
+    changes[(theirs < 0) | (rows == risk)[:, None]] = 0.0
+    other, own = np.unravel_index(changes.argmin(), changes.shape)
+    if changes[other, own] < 0:
+        index[risk], index[other] = own, theirs[other, own]
 
 
 def _mean_quantile(amount: Amount, start: float, end: float) -> float:

@@ -6,7 +6,7 @@ import mcsim
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.portfolio.brackets import Brackets
 from mcsim.dependence import Gaussian
-from mcsim.distributions import Discrete, Lognormal, Lomax, Normal, Uniform
+from mcsim.distributions import Discrete, Lognormal, Lomax, Normal, Pareto, Uniform
 from mcsim.models import Portfolio
 
 LOMAX = Lomax(shape=2, scale=1)
@@ -27,12 +27,15 @@ def general_book(law):
         ([LOMAX] * 2, "worst_VaR(xl, 0.99)", 2 * np.sqrt(200) - 22),
         ([Uniform(low=0, high=1)] * 3, "worst_VaR(total, 0.9)", 2.85),  # uniform laws mix
         ([Uniform(low=0, high=1)] * 3, "best_VaR(10 - total, 0.1)", 7.15),
+        # The greatest of F^-1(u) + G^-1(0.9 - u), also Makarov's; these quantiles are not convex.
+        ([Pareto(0.7, 1, cap=50), Normal(mean=0, sd=3)], "best_VaR(total, 0.9)", 17.4787),
+        ([Normal(mean=0, sd=3), Pareto(0.7, 1, cap=50)], "worst_VaR(-total, 0.1)", -17.4787),
         ([RARE] * 2, "worst_VaR(total, 0.99)", 0),
     ],
 )
 def test_the_bracket_holds_the_known_value_and_is_narrow(laws, measure, truth):
     found = mcsim.exact(Portfolio(risks=named(laws), layers={"xl": {"deductible": 20}}), measure)
-    assert abs(found.value - truth) <= found.error <= 1e-3 * truth
+    assert abs(found.value - truth) <= found.error <= 1e-3 * abs(truth)
 
 
 def test_atoms_widen_the_bracket_but_it_holds():
