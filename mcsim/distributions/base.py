@@ -220,8 +220,9 @@ class Distribution(Tagged):
     def layer_moment(self, start: float, ends: Array, order: float = 1) -> Array:
         """E min(X, end)^order - E min(X, start)^order, for each of the `ends`.
 
-        At order 1 this is the expected loss to the layer from `start` to each end. It is finite
-        however heavy the lower tail is.
+        At order 1 this is the expected loss to the layer from `start` to each end. A higher
+        order is not a moment of that loss: the loss's second moment is this at order 2, less
+        2 `start` times this at order 1. It is finite however heavy the lower tail is.
         """
         moments = self.limited_moment(np.append(ends, start), order)
         return np.asarray(moments[:-1] - moments[-1])
