@@ -1,4 +1,4 @@
 """Exact methods and published approximations. Internal: use `mcsim.exact`.
 
-The package named after a model's `type` lists that model's `METHODS`, best first.
+Each model's package lists its `METHODS`, best first, and `solver.methods_of` says which is whose.
 """

@@ -1,7 +1,8 @@
 """What a closed-form method is."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, Generic, TypeVar
+from collections.abc import Sequence
+from typing import Any, ClassVar, Generic, TypeVar
 
 from mcsim.closed_form.bounded import Bounded
 from mcsim.measures.tree import Expression, Statistic
@@ -31,8 +32,8 @@ class Method(ABC, Generic[AnyModel]):
     """As users select it and results record it."""
     is_approximation: ClassVar[bool] = False
     """An approximation is shown beside the exact value with its bias, never in its place."""
-    on_request: ClassVar[bool] = False
-    """Too slow to try unless it is selected or every method is asked for."""
+    is_last_resort: ClassVar[bool] = False
+    """Slow or rough, so unless it is selected it is asked only where the others fall short."""
 
     is_bracket: ClassVar[bool] = False
     """It only proves wide bounds, for a measure that the other methods decline."""
@@ -41,6 +42,9 @@ class Method(ABC, Generic[AnyModel]):
 
     extra_terms: ClassVar[frozenset[str]] = frozenset()
     """The terms of a layer that it allows for, besides those that every method does."""
+
+    peers: "Sequence[MethodClass]" = ()
+    """All the methods of its kind of model, for one that asks about other models of that kind."""
 
     def __init__(self, model: AnyModel) -> None:
         self.model = model
@@ -52,3 +56,6 @@ class Method(ABC, Generic[AnyModel]):
     def whole(self, measure: Expression) -> Bounded | None:
         """The value of a whole measure, if it has one that does not go through its statistics."""
         return None
+
+
+MethodClass = type[Method[Any]]

@@ -77,6 +77,18 @@ def stretched(times: float) -> Iterator[None]:
 
 
 @contextmanager
+def refunded_on_decline() -> Iterator[None]:
+    """Work within this is not counted if it ends in `NotApplicable`."""
+    account = _ACCOUNT.get() or _Account(1.0, 0.0, is_sketch=False)
+    left = account.left
+    try:
+        yield
+    except NotApplicable:
+        account.left = left
+        raise
+
+
+@contextmanager
 def tolerating(error: float) -> Iterator[None]:
     """Within this, an answer need not be refined once its absolute error is this small."""
     token = _TOLERATED.set(error)

@@ -11,12 +11,12 @@ from scipy import special
 from mcsim.closed_form.base import NoFormula, NotApplicable
 from mcsim.closed_form.bounded import Bounded, central_from_raw
 from mcsim.closed_form.budget import OverBudget, is_sketch, spend, stretched, tolerating
+from mcsim.closed_form.chain import Chain, Methods
 from mcsim.closed_form.collective.compound import FFT
 from mcsim.closed_form.copula_portfolio.levels import jumps, risk_at
 from mcsim.closed_form.inversion import quantile_from_tails
 from mcsim.closed_form.lattice import LimitedLaw
 from mcsim.closed_form.law import ExactLaw, LawMethod
-from mcsim.closed_form.solver import Solver
 from mcsim.distributions import Distribution
 from mcsim.measures import tree
 from mcsim.measures.distortions import Distortion
@@ -61,7 +61,7 @@ class GivenFactor(LawMethod[Collective]):
             raise NoFormula("it is for a model with a claim_factor")
         self.factor = model.yearly_factor
         self._is_rough = False
-        self._solvers: dict[float, Solver] = {}
+        self._methods: dict[float, Methods] = {}
         self._boxes: dict[frozenset[Variable], tuple[Box, ...]] = {}
 
     @cached_property
@@ -75,15 +75,14 @@ class GivenFactor(LawMethod[Collective]):
         return all(name.partition(".")[0] in gross for name in tree.outputs_in(statistic))
 
     def _solved(self, factor: float, statistic: Statistic) -> Bounded:
-        if factor not in self._solvers:
+        if factor not in self._methods:
             spend(_MODEL_WORK)
             laws = self.model.laws_at(factor)
             claims = {"parts": laws} if self.model.parts else {"claim": laws["total"]}
-            self._solvers[factor] = Solver(
-                self.model.model_copy(update={"claim_factor": None} | claims)
-            )
+            model = self.model.model_copy(update={"claim_factor": None} | claims)
+            self._methods[factor] = Methods(model, self.peers)
         spend(_READ_WORK)
-        return self._solvers[factor].statistic(statistic)
+        return Chain(self._methods[factor]).statistic(statistic)
 
     def given(self, factor: float, statistic: Statistic) -> Bounded:
         """The statistic in a year with this factor."""

@@ -46,7 +46,7 @@ class Panjer(FFT):
     """The same by recursion, for a second opinion."""
 
     name = "panjer"
-    on_request = True
+    is_last_resort = True
 
     def lattice(self, term: Term) -> LimitedLaw:
         return PanjerLaw([term])

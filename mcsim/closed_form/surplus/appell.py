@@ -72,7 +72,7 @@ class IgnatovKaishev(SurplusMethod):
     """Any premium; Poisson or Erlang gaps; discrete or continuous claims, dependent or not."""
 
     name = "ignatov_kaishev"
-    on_request = True
+    is_last_resort = True
 
     def __init__(self, model: Surplus) -> None:
         super().__init__(model)

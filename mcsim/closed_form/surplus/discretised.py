@@ -85,7 +85,7 @@ def picard_lefevre(model: Surplus, span: float, order: int) -> float:
 
 
 class _OnLattice(SurplusMethod):
-    on_request = True
+    is_last_resort = True
 
     def __init__(self, model: Surplus) -> None:
         super().__init__(model)

@@ -1,0 +1,164 @@
+"""One statistic of a model, from the first of its methods that gives it sharply."""
+
+import math
+import time
+from collections.abc import Sequence
+from contextlib import nullcontext, suppress
+from typing import Any
+
+import numpy as np
+
+from mcsim.closed_form.base import Method, MethodClass, NoFormula, NotApplicable
+from mcsim.closed_form.bounded import Bounded
+from mcsim.closed_form.budget import OverBudget, is_sketch, refunded_on_decline
+from mcsim.closed_form.known_terms import has_rare_terms, require_known_terms
+from mcsim.dependence import GeneratorCopula
+from mcsim.errors import Unavailable
+from mcsim.measures import existence, tree
+from mcsim.measures.algebra import linear
+from mcsim.measures.tree import Expression, Statistic, Variable
+from mcsim.models import Model
+from mcsim.spec import find_within
+
+_OWN_ACCURACY, _OWN_CHANCE = 1e-6, 1e-10
+_VAGUE, _TINY_AMOUNT = 0.01, 1e-9
+
+
+class Methods:
+    """The methods of one model, which keep what they have worked out."""
+
+    def __init__(self, model: Model, classes: Sequence[MethodClass]) -> None:
+        self.model = model
+        self.classes = {method.name: method for method in classes}
+        self.seconds: dict[tuple[str, Expression], float] = {}
+        self._has_own_generator = any(find_within(model, GeneratorCopula))  # type: ignore[type-abstract]
+        self._has_rare_terms = has_rare_terms(model)
+        self._built: dict[str, Method[Any] | NotApplicable] = {}
+        self._answers: dict[tuple[str, Statistic], Bounded | NotApplicable] = {}
+
+    def ask(
+        self, name: str, statistic: Statistic, *, refund: bool = False
+    ) -> Bounded | NotApplicable:
+        """One method's answer, worked out once. With `refund`, to decline costs no budget."""
+        if (name, statistic) not in self._answers:
+            start = time.perf_counter()
+            answer: Bounded | NotApplicable
+            try:
+                with refunded_on_decline() if refund else nullcontext():
+                    answer = self._work_out(name, statistic)
+            except NotApplicable as reason:
+                answer = reason
+            self._answers[name, statistic] = answer
+            self.seconds[name, statistic] = time.perf_counter() - start
+        return self._answers[name, statistic]
+
+    def ask_whole(self, name: str, measure: Expression) -> Bounded | None:
+        """A method's own answer for a whole measure, if it has one."""
+        if self.classes[name].whole is Method.whole:
+            return None
+        start, method = time.perf_counter(), self._method(name)
+        answer = None if isinstance(method, NotApplicable) else method.whole(measure)
+        if answer:
+            self.seconds[name, measure] = time.perf_counter() - start
+        return answer
+
+    def _method(self, name: str) -> Method[Any] | NotApplicable:
+        if name not in self._built:
+            try:
+                self._built[name] = method = self.classes[name](self.model)
+                method.peers = tuple(self.classes.values())
+            except NotApplicable as reason:
+                self._built[name] = reason
+        return self._built[name]
+
+    def _work_out(self, name: str, statistic: Statistic) -> Bounded:
+        try:
+            with np.errstate(all="ignore"):  # what overflows is refused below
+                method = self._method(name)
+                if isinstance(method, NotApplicable):
+                    raise method.with_traceback(None)
+                if self._has_rare_terms:
+                    require_known_terms(self.model, statistic, method.extra_terms)
+                answer = method.evaluate(statistic)
+        except Unavailable as reason:
+            raise NotApplicable(str(reason)) from None
+        if not math.isfinite(answer.value + answer.error):
+            raise NotApplicable("a step of it is infinite, or too large for a double")
+        if self._has_own_generator:  # whose arithmetic may lose digits that ours would keep
+            floor = _OWN_CHANCE * isinstance(statistic, tree.Prob)
+            return answer + Bounded(0.0, _OWN_ACCURACY * abs(answer.value) + floor)
+        return answer
+
+
+class Chain:
+    """The exact methods in the order in which they are asked, with a record of those that answer.
+
+    A `preferred` method comes first. A `thorough` chain finds whatever any one method would find
+    if it were selected: it asks the last resorts too, looks past a vague answer, and does not let
+    a method that declines use up the budget of the next. A sketch is never thorough.
+    """
+
+    def __init__(
+        self,
+        methods: Methods,
+        preferred: str | None = None,
+        *,
+        thorough: bool = False,
+        with_brackets: bool = False,
+    ) -> None:
+        self.methods, self.preferred = methods, preferred
+        self._is_thorough = thorough and not is_sketch()
+        exact = [m for m in methods.classes.values() if not m.is_approximation]
+        asked = [m for m in exact if not (m.is_last_resort or m.is_bracket)]
+        asked += [m for m in exact if m.is_last_resort and self._is_thorough]
+        asked += [m for m in exact if m.is_bracket and with_brackets]
+        self.order = [preferred] if preferred else []
+        self.order += [method.name for method in asked if method.name != preferred]
+        self.used: dict[tuple[str, Expression], None] = {}
+
+    def statistic(self, statistic: Statistic) -> Bounded:
+        """Its thresholds must be numbers."""
+        answers: dict[str, Bounded] = {}
+        over_budget = None
+        why = "; mcsim exact --all says why" * bool(self.order)
+        for name in self.order:
+            answer = self.methods.ask(name, statistic, refund=self._is_thorough)
+            method = self.methods.classes[name]
+            if isinstance(answer, Bounded):
+                if name == self.preferred or not (self._is_thorough and _vague(statistic, answer)):
+                    answers = {name: answer}
+                    break
+                if not method.is_last_resort:  # advice to raise the budget is worth more
+                    answers[name] = answer
+            elif isinstance(answer, OverBudget):
+                over_budget = over_budget or OverBudget(f"{name} declined: {answer.args[0]}")
+            elif method.is_general and not isinstance(answer, NoFormula):
+                why = f"; {name} declined: {answer}"
+        if answers:
+            name = min(answers, key=lambda name: answers[name].error)
+            self.used[name, statistic] = None
+            return answers[name]
+        if isinstance(statistic, tree.Mean) and not statistic.variable.output:
+            terms = statistic.variable.terms
+            means = (k * self.statistic(tree.Mean(Variable.of(name))) for name, k in terms)
+            return sum(means, Bounded(0.0))
+        if isinstance(statistic, tree.TailMean) and not over_budget:
+            with suppress(NotApplicable):
+                return self._from_the_other_end(statistic)
+        raise over_budget or NoFormula(f"no formula applies{why}")
+
+    def _from_the_other_end(self, statistic: tree.TailMean) -> Bounded:
+        """For methods that know X and not -X: the means of its two tails average to its mean."""
+        variable, level = linear((-1, statistic.variable)), statistic.level
+        is_loss = min(factor for _, factor in variable.terms) > 0
+        outputs = self.methods.model.all_outputs()
+        if not is_loss or existence.why_missing(tree.Mean(variable), outputs):
+            raise NotApplicable
+        above = level * self.statistic(tree.TailMean(variable, 1 - level))
+        return (above - self.statistic(tree.Mean(variable))) / (1 - level)
+
+
+def _vague(statistic: Statistic, answer: Bounded) -> bool:
+    """Whether it lacks two digits. An amount that is 0 but for rounding needs none."""
+    floor = 0.0 if isinstance(statistic, tree.Prob) else _TINY_AMOUNT
+    return answer.error > max(_VAGUE * abs(answer.value), floor)
