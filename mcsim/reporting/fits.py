@@ -146,13 +146,19 @@ def fit_subtitle(fit: Fit) -> str:
 
 
 def fit_closing(fit: Fit) -> str:
-    """The choices in one sentence."""
-    names = ("the count" if ranking is fit.count else ranking.name for ranking in fit.rankings)
-    choices = (f"{r.best.family} for {name}" for r, name in zip(fit.rankings, names, strict=True))
-    statuses = {ranking.best.status for ranking in fit.rankings}
-    faults = " and ".join(words for status, words in _FAULTS.items() if status in statuses)
-    opening = "Best" if fit.ok else f"NOT A GOOD FIT ({faults})"
-    return f"{opening}: {('; ' if fit.lines else ', ').join(choices)}."
+    """The choices: first those that have each fault, and then the sound ones."""
+    sentences = []
+    for status in (*_FAULTS, "ok"):
+        choices = [
+            f"{ranking.best.family} for {'the count' if ranking is fit.count else ranking.name}"
+            for ranking in fit.rankings
+            if ranking.best.status == status
+        ]
+        sound = "Best" if fit.ok else "No fault was found with"
+        opening = sound if status == "ok" else f"NOT A GOOD FIT ({_FAULTS[status]})"
+        if choices:
+            sentences.append(f"{opening}: {('; ' if fit.lines else ', ').join(choices)}.")
+    return " ".join(sentences)
 
 
 def _comment(fit: Fit, ranking: Ranking) -> list[str]:

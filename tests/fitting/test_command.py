@@ -75,6 +75,17 @@ def test_a_fit_on_its_bound_is_not_passed_off_as_good(cli, second, asked):
     assert cli("run", "m.toml", "--paths", "1e3", "--seed", "1")[0] == 0
 
 
+def test_only_the_parts_at_fault_are_called_no_good_fit(cli):
+    pandas.DataFrame({"a": A, "b": B}).to_csv("c.csv")
+    flags = "--columns", "a,b", "--family", "exponential", "--dependence", "gumbel"
+    status, out, _ = cli("fit", "c.csv", *flags)
+    assert status == 1
+    assert (
+        "NOT A GOOD FIT (rejected by the data): exponential for a, exponential for b. "
+        "No fault was found with: gumbel for dependence."
+    ) in " ".join(out.split())
+
+
 @pytest.mark.parametrize(
     ("data", "keys", "message"),
     [
