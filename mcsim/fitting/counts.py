@@ -9,13 +9,14 @@ import numpy as np
 from scipy import special
 
 from mcsim.errors import InputError, shown
-from mcsim.fitting.ranking import candidate, failure, ranked
+from mcsim.fitting.ranking import candidate, ranked
 from mcsim.fitting.records import Candidate, Ranking
 from mcsim.fitting.search import Axis, Maximum, maximise
 from mcsim.fitting.years import LEAST_YEARS, Years
 from mcsim.numerics.arrays import Array
 
 _NEGATIVE_BINOMIAL = "negative_binomial"
+_NEAR_POISSON = 1.1  # a ratio of variance to mean; the search may then end at the Poisson law
 _STEEPEST = 5.0  # a standard error of the trend; it is endless if all claims are in an end year
 
 
@@ -43,11 +44,13 @@ def _poisson(counts: Array, exposures: Array) -> Candidate:
     return candidate("poisson", ["mean"], maximum, law, rows=len(counts))
 
 
-def _at_its_limit(poisson: Candidate, years: int) -> Candidate:
-    """The likeliest negative binomial law, where that has the least variance and is Poisson's."""
+def _at_its_limit(poisson: Candidate, years: int, least_years: int = 0) -> Candidate:
+    """The negative binomial law of least variance, where the counts show no greater one."""
     assert poisson.loglik is not None
     parameters = poisson.parameters | {"variance": poisson.parameters["mean"]}
     note = "the yearly counts vary no more than Poisson counts do, so it is the Poisson law"
+    if years < least_years:
+        note = f"it takes {least_years} years to tell a variance, so it is the Poisson law"
     maximum = Maximum([*parameters.values()], poisson.loglik, None, "on a bound", note)
     return candidate(_NEGATIVE_BINOMIAL, [*parameters], maximum, poisson.law, rows=years)
 
@@ -56,10 +59,8 @@ def _negative_binomial(counts: Array, exposures: Array, poisson: Candidate) -> C
     """A part of a year counts for its share of the mean and of the variance."""
     family, mean = _NEGATIVE_BINOMIAL, poisson.parameters["mean"]
     variance = float(np.mean((counts - mean * exposures) ** 2 / exposures))
-    if len(counts) < LEAST_YEARS:
-        return failure(family, f"it needs the counts of {LEAST_YEARS} years")
-    if variance <= mean:
-        return _at_its_limit(poisson, len(counts))
+    if len(counts) < LEAST_YEARS or variance <= mean:
+        return _at_its_limit(poisson, len(counts), LEAST_YEARS)
 
     def loglik(values: Sequence[float]) -> float:
         odds = np.float64(values[1] / values[0] - 1)
@@ -68,6 +69,8 @@ def _negative_binomial(counts: Array, exposures: Array, poisson: Candidate) -> C
         return float(np.sum(ways + counts * np.log(odds) - (sizes + counts) * np.log1p(odds)))
 
     maximum = maximise(loglik, [Axis("mean", mean), Axis("variance", variance)])
+    if maximum.status != "ok" and variance < _NEAR_POISSON * mean:
+        return _at_its_limit(poisson, len(counts))
     names = ["mean", "variance"]
     law = {"type": family} | dict(zip(names, maximum.values, strict=False))
     return candidate(family, names, maximum, law, rows=len(counts))
@@ -97,10 +100,8 @@ def _regressions(counts: Array, years: Years) -> list[Candidate]:
     found = _as_of("poisson", poisson, None)
     means = poisson.fittedvalues
     rough = float(np.sum((counts - means) ** 2 - counts) / np.sum(means**2))
-    if len(counts) < (least := LEAST_YEARS + years.has_trend):
-        return [found, failure(family, f"it needs {least} years")]
-    if rough <= 0:
-        return [found, _at_its_limit(found, len(counts))]
+    if len(counts) < (least := LEAST_YEARS + years.has_trend) or rough <= 0:
+        return [found, _at_its_limit(found, len(counts), least)]
     alpha = maximise(lambda v: float(regression(v[0]).llf), [Axis("alpha", rough, 1e-7, 1e3)])
     if alpha.covariance is None:
         return [found, _at_its_limit(found, len(counts))]

@@ -79,6 +79,18 @@ def test_steady_counts_put_the_negative_binomial_at_poisson(keys):
     assert ("once trended" in repr(fit)) == bool(keys)
 
 
+@pytest.mark.parametrize(
+    ("counts", "keys"),
+    [([20, 40], {}), ([20, 40, 25], {"trend": "count"}), ([39_799, 40_199] * 2, {})],
+)
+def test_a_variance_that_cannot_be_told_from_poissons_is_no_failure(counts, keys):
+    years = np.repeat(2010 + np.arange(len(counts)), counts)
+    data = {"x": np.random.default_rng(1).exponential(size=len(years)), "d": years}
+    poisson, wider = mcsim.fit(data, dates="d", family="exponential", **keys).count.candidates
+    assert (poisson.family, wider.status) == ("poisson", "on a bound")
+    assert wider.note.endswith("so it is the Poisson law")
+
+
 def fitted(seeds, spread=0.0, **keys):
     keys = {"trend": True, "exposure": EXPOSURE | {2026: 150}, "as_of": 2026} | keys
     return [
