@@ -9,6 +9,7 @@ from mcsim.closed_form.bounded import Bounded
 
 _MOST_STEPS = 80
 _SHARPEST = 1e-9
+FLAT = 0.02  # a quantile that is in doubt by this share of itself is on a flat stretch
 
 
 class Tail(Protocol):
@@ -18,7 +19,8 @@ class Tail(Protocol):
 def quantile_from_tails(tail: Tail, level: float, guesses: Sequence[float]) -> Bounded:
     """Between a point that is surely below it and one that surely is not.
 
-    The `guesses` start the search, and any of them may be an atom that holds the level.
+    The `guesses` start the search, and any of them may be an atom that holds the level. Where
+    the tails are flat at the level, the value lies within that stretch and the error spans it.
     """
     target, known = 1 - level, {x: tail(x, strict=True) for x in guesses}
     for x, own in known.items():
@@ -39,9 +41,11 @@ def quantile_from_tails(tail: Tail, level: float, guesses: Sequence[float]) -> B
             doubt = (
                 2 * known[unsure[0]].error / (known[low].value - known[high].value) * (high - low)
             )
-            reach = max(doubt, unsure[-1] - unsure[0], _SHARPEST * abs(high))
-            if max(unsure[0] - low, high - unsure[-1]) <= 4 * reach:
+            spread, margin = unsure[-1] - unsure[0], max(unsure[0] - low, high - unsure[-1])
+            reach = max(doubt, spread, _SHARPEST * abs(high))
+            if margin <= (spread / 20 if reach > FLAT * max(-low, high) else 4 * reach):
                 return Bounded.between(low, high)
+            reach = min(reach if len(unsure) < 4 else margin, margin / 2)
             x = unsure[0] - reach if unsure[0] - low > high - unsure[-1] else unsure[-1] + reach
         else:
             x = _secant(known, target)

@@ -1,15 +1,21 @@
 """Every statistic of one variable, from its law."""
 
+import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from contextlib import suppress
 
 from mcsim.closed_form.base import AnyModel, Method, NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.budget import OverBudget
 from mcsim.closed_form.distorted import area_by_tails, distorted_mean
 from mcsim.closed_form.events import Bound, orthants
+from mcsim.closed_form.inversion import FLAT
 from mcsim.measures import existence, tree
 from mcsim.measures.distortions import Distortion
 from mcsim.measures.tree import Event, Statistic, Variable
+
+_ROUGH_PLACE = 1e-4
 
 
 class ExactLaw(ABC):
@@ -22,6 +28,11 @@ class ExactLaw(ABC):
     @abstractmethod
     def quantile(self, level: float) -> Bounded:
         """The least x with P(X <= x) >= level."""
+
+    def quantiles(self, level: float) -> tuple[Bounded, Bounded]:
+        """That, and the greatest x with P(X < x) <= level. They differ across a gap in the law."""
+        quantile = self.quantile(level)
+        return quantile, quantile
 
     @abstractmethod
     def stop_loss(self, x: float) -> Bounded:
@@ -47,14 +58,35 @@ class ExactLaw(ABC):
         """TVaR, the least value of x + E (X - x)+ / (1 - level), reached at the quantile.
 
         That function is convex, so its rise over the quantile's error bounds what the error
-        can cost (Rockafellar and Uryasev, 2002).
+        can cost (Rockafellar and Uryasev, 2002). So does its slope, 1 - P(X > x) / (1 - level),
+        which is 0 where the quantile is in doubt because the distribution function is flat.
         """
-        quantile = self.quantile(level)
-        best, *around = (
-            x + self.stop_loss(x) / (1 - level)
-            for x in (quantile.value + step * quantile.error for step in (0, -1, 1))
-        )
-        return Bounded(best.value, best.error + max(abs(v.value - best.value) for v in around))
+        quantile, tail = self.quantile(level), 1 - level
+        best, cost = quantile.value + self.stop_loss(quantile.value) / tail, math.inf
+        if quantile.error > _ROUGH_PLACE * abs(best.value):
+            with suppress(NotApplicable):
+                slope = 1 - self.tail(quantile.value, strict=True) / tail
+                cost = quantile.error * (abs(slope.value) + slope.error)
+        if cost > _ROUGH_PLACE * abs(best.value):
+            around = (x + self.stop_loss(x) / tail for x in (quantile.low, quantile.high))
+            cost = min(cost, max(abs(v.value - best.value) for v in around))
+        return Bounded(best.value, best.error + cost)
+
+    def share_across_gap(
+        self, level: float, part_above: Callable[[float], Bounded]
+    ) -> Bounded | None:
+        """E[W; X > x] / (1 - level), if the distribution function is flat at the level around x."""
+        (lower, upper), tail = self.quantiles(level), 1 - level
+        if upper.high - lower.low <= FLAT * max(-lower.low, upper.high):
+            return None
+        x = (lower.value + upper.value) / 2
+        mistaken = self.tail(x, strict=True) - tail
+        if (doubt := abs(mistaken.value) + mistaken.error) > _ROUGH_PLACE * tail:
+            return None
+        share = part_above(x) / tail
+        # Outcomes that are wrongly in the tail, or out of it, are worth about what it is.
+        worth = abs(share.value) + abs(lower.low) + abs(upper.high)
+        return share + Bounded(0.0, 2 * worth * doubt / tail)
 
 
 class LawMethod(Method[AnyModel]):

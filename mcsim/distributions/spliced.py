@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from mcsim.distributions.base import Distribution
+from mcsim.distributions.finite import LEVEL_ROUNDING
 from mcsim.errors import InputError
 from mcsim.numerics.arrays import Array
 from mcsim.spec import Number
@@ -139,13 +140,13 @@ class Spliced(Distribution):
         return np.clip(seam.body_beyond + (q - seam.beyond) / seam.body_factor, 1e-300, 1 - 1e-16)
 
     def _ppf(self, p: Array) -> Array:
-        values, in_body = np.empty_like(p), p <= 1 - self._seam.beyond
+        values, in_body = np.empty_like(p), p * (1 - LEVEL_ROUNDING) <= 1 - self._seam.beyond
         values[in_body] = self.body.ppf(np.minimum(p[in_body] / self._seam.body_factor, 1.0))
         values[~in_body] = self._isf(1 - p[~in_body])
         return np.where(in_body, np.minimum(values, self.threshold), values)
 
     def _isf(self, q: Array) -> Array:
-        values, far = np.empty_like(q), q < self._seam.beyond
+        values, far = np.empty_like(q), q * (1 + LEVEL_ROUNDING) < self._seam.beyond
         values[far] = self.tail.isf(q[far] / self._seam.tail_factor)
         values[~far] = np.minimum(self.body.isf(self._body_level(q[~far])), self.threshold)
         return values

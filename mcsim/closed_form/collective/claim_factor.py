@@ -219,7 +219,15 @@ class GivenFactor(LawMethod[Collective]):
 
     def _tail_share(self, share: tree.TailShare) -> Bounded:
         """On either side of the quantile's error; an atom between them is shared pro rata."""
-        quantile, tail = self.law(share.variable).quantile(share.level), 1 - share.level
+        law, tail = self.law(share.variable), 1 - share.level
+
+        def part_above(x: float) -> Bounded:
+            event = tree.Exceeds(share.variable, Constant(x), strict=True)
+            return self.average(tree.PartialMean(share.part, event))
+
+        if across := law.share_across_gap(share.level, part_above):
+            return across
+        quantile = law.quantile(share.level)
         ends = [
             tree.Exceeds(share.variable, Constant(x), strict)
             for x, strict in ((quantile.high, True), (quantile.low, False))

@@ -17,6 +17,7 @@ from mcsim.closed_form.factors import CommonFactor
 from mcsim.closed_form.factors.base import NoFactor
 from mcsim.closed_form.factors.tail_rule import RULE_ACCURACY
 from mcsim.closed_form.lattice import Amount, LatticeLaw, Term
+from mcsim.closed_form.lattice.gaps import quantiles_across_gap
 from mcsim.closed_form.lattice.law import ACCURACY
 from mcsim.closed_form.lattice.shares import Shares
 from mcsim.closed_form.lattice.window import Layout, Window, choose_layout
@@ -127,6 +128,17 @@ class FactorLaw(LatticeLaw):
             rarer = np.array([1e-3 * tail, 1 - 1e-3 * tail]) / [len(self.amounts), 1]
             x = sum(float(a.function(a.claim.isf(rarer)).max()) for a in self.amounts.values())
         return self._homed(x, tail)
+
+    def _across_gap(self, level: float, quantile: Bounded) -> tuple[Bounded, Bounded]:
+        """Where one term alone makes a gap, the copula does not move its level. The tail of
+        independent terms then has the digits that the quadrature lacks."""
+
+        def sharpened(x: float, *, strict: bool) -> Bounded:
+            own = self.tail(x, strict=strict)
+            plain = LatticeLaw(self.terms).tail(x, strict=strict)
+            return plain if abs(own.value - plain.value) <= own.error < 1e-4 * own.value else own
+
+        return quantiles_across_gap(self.terms, sharpened, level, quantile)
 
     @cached_property
     def _mass_at_floor(self) -> Bounded:

@@ -1,6 +1,7 @@
 """Formulas for a portfolio whose risks are joined by a copula."""
 
 from contextlib import suppress
+from functools import partial
 
 from mcsim.closed_form.base import Method, NoFormula, NotApplicable
 from mcsim.closed_form.bounded import Bounded
@@ -74,6 +75,8 @@ class TwoRisks(LawMethod[Portfolio]):
         which = [k for k, term in enumerate(whole.items()) if part == dict([term])]
         if not which or not isinstance(law, PairSum):
             raise NotApplicable("it shares a sum of two risks between those two")
+        if across := law.share_across_gap(share.level, partial(law.part_above, which[0])):
+            return across
         quantile = law.quantile(share.level)
         left, right = (
             law.part_above(which[0], quantile.value + k * quantile.error) for k in (-1, 1)

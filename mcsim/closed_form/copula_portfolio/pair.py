@@ -10,7 +10,9 @@ from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.budget import spend
 from mcsim.closed_form.copula_portfolio.levels import EDGES, integrate, jumps, logit_of, risk_at
-from mcsim.closed_form.lattice import Amount, LimitedLaw
+from mcsim.closed_form.inversion import quantile_from_tails
+from mcsim.closed_form.lattice import Amount, LimitedLaw, Term
+from mcsim.closed_form.lattice.gaps import quantiles_across_gap
 from mcsim.dependence import Copula, Maxima
 from mcsim.distributions import Distribution
 from mcsim.numerics.arrays import Array
@@ -83,6 +85,7 @@ class PairSum(LimitedLaw):
                 raise NotApplicable(f"a risk has more than {_MOST_ATOMS:,} atoms")
         self._accuracy = max(amount.claim.accuracy for amount in self._amounts)
         self._absolute_accuracy = sum(amount.claim.absolute_accuracy for amount in self._amounts)
+        self._quantiles: dict[float, Bounded] = {}
 
     def _at_logit(self, which: int, z: Array) -> Array:
         return self._amounts[which].function(risk_at(self._amounts[which].claim, z))
@@ -130,6 +133,22 @@ class PairSum(LimitedLaw):
         return sum(below, x * self.tail(x, strict=True))
 
     def quantile(self, level: float) -> Bounded:
+        if level not in self._quantiles:
+            self._quantiles[level] = self._find_quantile(level)
+        return self._quantiles[level]
+
+    def quantiles(self, level: float) -> tuple[Bounded, Bounded]:
+        return self._across_gap(level, self.quantile(level))
+
+    def _across_gap(self, level: float, quantile: Bounded) -> tuple[Bounded, Bounded]:
+        terms = [Term(None, (amount,)) for amount in self._amounts]
+        lower, upper = quantiles_across_gap(terms, self.tail, level, quantile)
+        corners = np.log([[1e-6, 1 - 1e-6]] * 2)
+        if lower != upper and np.isinf(self._copula.log_density(corners)).any():
+            return quantile, quantile  # as under a negative Clayton copula, some sums cannot occur
+        return lower, upper
+
+    def _find_quantile(self, level: float) -> Bounded:
         """Between bounds that hold under any copula; then widened until the tails are sure."""
         from scipy import optimize
 
@@ -147,11 +166,12 @@ class PairSum(LimitedLaw):
         if excess(high).value >= 0:
             raise NotApplicable("the level is beyond what the quadrature resolves")
         root = optimize.brentq(lambda x: excess(x).value, low, high, xtol=1e-14 * scale, disp=False)
-        for doubt in scale * 10.0 ** np.arange(-11, 1):
+        for doubt in scale * 10.0 ** np.arange(-11, -2):
             left, right = excess(root - doubt), excess(root + doubt)
             if left.value > left.error and right.value < -right.error:
                 return Bounded(float(root), float(doubt))
-        return Bounded(float(root), high - low)
+        rough = quantile_from_tails(self.tail, level, [low, float(root), high])
+        return self._across_gap(level, rough)[0]
 
     def mean(self) -> Bounded:
         return self._amounts[0].mean + self._amounts[1].mean

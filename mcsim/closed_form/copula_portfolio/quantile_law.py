@@ -54,7 +54,24 @@ class QuantileLaw(ExactLaw):
         return Bounded(tail, share * tail + abs(further - tail) + self._least_error + 1e-80)
 
     def quantile(self, level: float) -> Bounded:
+        return self.quantiles(level)[0]
+
+    def quantiles(self, level: float) -> tuple[Bounded, Bounded]:
+        """A level that misses a leap of the quantile function by rounding alone is at that leap."""
         z = math.log(level) - math.log1p(-level)
+        rounding = 1e-12 + 1e-15 / (1 - level)
+        before, low, high, after = self._at_logit(z + rounding * np.array([-3, -1, 1, 3])).tolist()
+        if self._least_error or high - low <= 30 * (low - before + after - high) + 1e-6 * abs(low):
+            quantile = self._away_from_leaps(z, level)
+            return quantile, quantile
+        # Where the density fades out towards the gap, the last stretch before it is a long one.
+        lower, upper = (
+            Bounded(x, 30 * abs(x - further) + 1e-12 * abs(x))
+            for x, further in ((low, before), (high, after))
+        )
+        return lower, upper
+
+    def _away_from_leaps(self, z: float, level: float) -> Bounded:
         value = float(self._at_logit(np.array([z]))[0])
         if doubt := self._least_error:
             doubt = self._accuracy / 10 + doubt / (1 - level)

@@ -10,6 +10,7 @@ from mcsim.closed_form.bounded import Bounded, central_from_raw
 from mcsim.closed_form.insurer.event_law import least_with
 from mcsim.closed_form.insurer.tables import TableViews
 from mcsim.closed_form.insurer.treaties import tracer_of
+from mcsim.closed_form.inversion import quantile_from_tails
 from mcsim.closed_form.law import ExactLaw, LawMethod
 from mcsim.closed_form.margin_law import MarginLaw
 from mcsim.distributions import Distribution
@@ -124,7 +125,7 @@ class _Largest(ExactLaw):
             if after < tail - doubt and (before > tail + doubt or value <= error):
                 return Bounded(value, error)
             error *= widening
-        raise NotApplicable("the law is flat at this level")
+        return quantile_from_tails(self.tail, level, [value / 2, value, 2 * value])
 
     def _integral(self, integrand: Callable[[Array], Array], start: float, power: int) -> Bounded:
         """From `start` on, of a function that is at most power x^(power - 1) P(largest > x)."""

@@ -11,6 +11,8 @@ from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import NEGLIGIBLE, Bounded
 from mcsim.closed_form.budget import OverBudget, spend, tolerated_error
 from mcsim.closed_form.distorted import distorted_chance
+from mcsim.closed_form.inversion import quantile_from_tails
+from mcsim.closed_form.lattice.gaps import quantiles_across_gap
 from mcsim.closed_form.lattice.grid import NO_BLOCKS, TILT, Grid
 from mcsim.closed_form.lattice.mapped import LimitedLaw
 from mcsim.closed_form.lattice.term import Term, chernoff_start
@@ -233,6 +235,12 @@ class LatticeLaw(LimitedLaw):
             self._quantiles[level] = self._find_quantile(level)
         return self._quantiles[level]
 
+    def quantiles(self, level: float) -> tuple[Bounded, Bounded]:
+        return self._across_gap(level, self.quantile(level))
+
+    def _across_gap(self, level: float, quantile: Bounded) -> tuple[Bounded, Bounded]:
+        return quantiles_across_gap(self.terms, self.tail, level, quantile)
+
     @property
     def _surely_at_floor(self) -> float:
         """A level that misses the first atom's end by rounding alone is on that atom."""
@@ -244,14 +252,41 @@ class LatticeLaw(LimitedLaw):
             return Bounded.relative(self._floor, 1e-14)
         x = self._scout(1 - level)
         for _ in range(60):  # the rough lattice may have put it too low
-            found = self._window(x, self.cells[0]).grids[0].quantile(1 - level)
-            start, width = self._frame(x)
+            window, (start, width) = self._window(x, self.cells[0]), self._frame(x)
+            if flat := self._flat_stretch(window, 1 - level):
+                rough = quantile_from_tails(self._tail_or_any, level, flat)
+                return self._across_gap(level, rough)[0]
+            found = window.grids[0].quantile(1 - level)
             if found < start + 0.97 * width:
                 return self._refined(
                     x, lambda w: self._quantile(w, 1 - level), ACCURACY, is_place=True
                 )
             x = start + 1.1 * width
         raise NotApplicable("the level is beyond what rounding lets a lattice resolve")
+
+    def _flat_stretch(self, window: Window, tail: float) -> list[float]:
+        """Where the tail is all but constant at this value, if that is over many cells.
+
+        No lattice can place a quantile there, and the place says nothing of the lattice it needs.
+        """
+        finest, end = window.grids[0], window.start + 0.97 * window.width
+        x = min(finest.quantile(tail), end)
+        nudge = 1e-3 + (8 * self._noise(window, x) + window.mixing_error(x)) / tail
+        if window.layout.block == 1 or nudge > 0.02:
+            return []
+        before, start, stop, after = (
+            min(finest.quantile(tail * (1 + k * nudge)), end) for k in (8, 1, -1, -8)
+        )
+        return [start, stop] if stop - start > max((after - before) / 3, 4 * finest.span) else []
+
+    def _tail_or_any(self, x: float, *, strict: bool) -> Bounded:
+        """The claims at either end of a flat stretch may be too narrow for any lattice."""
+        try:
+            return self.tail(x, strict=strict)
+        except OverBudget:
+            raise
+        except NotApplicable:
+            return Bounded.between(0.0, 1.0)
 
     def _scout(self, tail: float) -> float:
         """Roughly where a quantile is, from short lattices of changing width."""

@@ -74,7 +74,13 @@ class MappedLaw(ExactLaw):
         return self._inner.tail(point, strict=strict)
 
     def quantile(self, level: float) -> Bounded:
-        inner = self._inner.quantile(level)
+        return self._at(self._inner.quantile(level))
+
+    def quantiles(self, level: float) -> tuple[Bounded, Bounded]:
+        lower, upper = map(self._at, self._inner.quantiles(level))
+        return lower, upper
+
+    def _at(self, inner: Bounded) -> Bounded:
         low, value, high = self._function(inner.value + inner.error * np.array([-1, 0, 1]))
         return Bounded(float(value), float(max(high - value, value - low) + 1e-14 * abs(value)))
 

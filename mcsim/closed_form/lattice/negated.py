@@ -50,7 +50,11 @@ class Negated(LimitedLaw):
         return 1 - self._profit.tail(-x, strict=not strict)
 
     def quantile(self, level: float) -> Bounded:
-        return 0.0 - self._profit.quantile(1 - level)  # never -0.0
+        return self.quantiles(level)[0]
+
+    def quantiles(self, level: float) -> tuple[Bounded, Bounded]:
+        lower, upper = self._profit.quantiles(1 - level)
+        return 0.0 - upper, 0.0 - lower  # never -0.0
 
     def stop_loss(self, x: float) -> Bounded:
         if isinstance(self._profit, LimitedLaw):  # keeps more digits than the difference below

@@ -3,6 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -112,6 +113,8 @@ class Shares(LatticeLaw):
     def tail_share(self, level: float) -> Bounded:
         """The mean of W over the outcomes that make up the TVaR of S."""
         tail = 1 - level
+        if share := self._whole.share_across_gap(level, partial(self.part_above, strict=True)):
+            return share
 
         def on_one(plain: Grid, weighted: Grid) -> float:
             x = plain.quantile(tail)

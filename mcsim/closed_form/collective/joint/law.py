@@ -102,6 +102,10 @@ class YearLaw(LatticeLaw):
         lattices = [self.lattices.lattice(self._frame(x)[1], cells // c) for c in (1, 2, 4)]
         return _YearWindow(self.terms[0], lattices, self._weight_mean.value)
 
+    def _across_gap(self, level: float, quantile: Bounded) -> tuple[Bounded, Bounded]:
+        """Its `terms` are the claims, and not what the variable makes of them."""
+        return quantile, quantile
+
     def _first_grid(self, x: float) -> Grid:
         lattice = self.lattices.lattice(self._frame(x)[1], COARSEST)
         return Grid(lattice.span, 0, lattice.tails, NO_BLOCKS)
