@@ -19,7 +19,7 @@ KNOWN_TERMS = {
 _TREATY_TERMS = {
     *("type", "order", "per", "franchise", "in_force", "reinsurer"),
     *("premium", "rate_on_line", "commission"),
-    *("loss_corridor", "sliding_commission", "profit_commission"),
+    *("loss_corridor", "sliding_commission", "profit_commission", "subject_premium"),
 }
 
 

@@ -1,62 +1,131 @@
-"""One year's claims, as a user lists them for `Programme.apply`."""
+"""Claims as a user lists them for `Programme.apply`."""
 
-from collections.abc import Mapping
+import re
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from typing import Any
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mcsim.errors import InputError, shown
 from mcsim.io.tables.frames import column_names, table_of
 from mcsim.io.tables.header import name_key
 from mcsim.io.tables.labels import Vocabulary
-from mcsim.numerics.arrays import Mask
+from mcsim.numerics.arrays import Array, Indices, Mask
 from mcsim.reinsurance.cession import Occurrences
 from mcsim.reinsurance.treaties import Contract
 
+_TIME_WORDS = {"year": ("year", "years", "period", "yr", "ay", "uwy"), "date": ("date",)}
+_WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
+_LONGEST_LULL = np.timedelta64(31, "D")  # between two rows of one event
+
 
 class ListedClaims:
-    """The rows with those of each event brought together. `places` restores the user's order."""
+    """The rows as they were given."""
 
     def __init__(self, claims: Any, treaties: Mapping[str, Contract]) -> None:
         if not (isinstance(claims, Mapping) or hasattr(claims, "columns")):
             with suppress(TypeError):
                 claims = claims if hasattr(claims, "__len__") else list(claims)
             claims = {"loss": claims}
-        present = set(map(name_key, column_names(claims)))
+        headers = column_names(claims)
+        present = set(map(name_key, headers))
         event = next((name for name in ("event", "EventId") if name_key(name) in present), None)
-        table = table_of(claims, ["loss", *["line"] * ("line" in present), *filter(None, [event])])
-        losses = table.numbers("loss") if table.rows else np.zeros(0)
+        year, date = _time_columns(headers)
+        optional = filter(None, ["line" * ("line" in present), event, year, date])
+        table = table_of(claims, ["loss", *optional])
+        self._losses = table.numbers("loss") if table.rows else np.zeros(0)
+        self.size = len(self._losses)
         lines, events = Vocabulary(), Vocabulary()
         if "line" in present:
-            own_lines = table.labels("line", lines)
+            self._lines = table.labels("line", lines)
         else:
-            own_lines = np.full(
-                len(losses), lines.code(_only_line(treaties) if len(losses) else "")
-            )
-        no_event = events.code("")
-        own_events = np.full(len(losses), no_event)
+            self._lines = np.full(self.size, lines.code(_only_line(treaties) if self.size else ""))
+        self._events = np.full(self.size, events.code(""))
         if event:
-            own_events = table.labels(event, events, allow_blank=True)
+            self._events = table.labels(event, events, allow_blank=True)
+        self._is_event = self._events != events.code("")
         self.line_names = lines.names
         _check_spelling(self.line_names, treaties)
-        _, first, same = np.unique(own_events, return_index=True, return_inverse=True)
-        happens_at = np.where(own_events == no_event, np.arange(len(losses)), first[same])
-        order = np.argsort(happens_at, kind="stable")
-        self.places = np.argsort(order)
-        self.losses, self.lines = losses[order], own_lines[order].astype(np.intp)
-        self._is_event = own_events[order] != no_event
-        self._starts = np.flatnonzero(np.diff(happens_at[order], prepend=-1, append=-2))
+        self._sequence, self._years = np.arange(self.size), np.zeros(self.size, np.intp)
+        if date and self.size:
+            days = table.dates(date)
+            self._sequence = np.argsort(days, kind="stable")
+            self._years = self._years if year else self._calendar_years(days)
+        if year and self.size:
+            self._years = table.labels(year, Vocabulary()).astype(np.intp)
+
+    def _calendar_years(self, days: NDArray[np.datetime64]) -> Indices:
+        """Those of a list that spans a year or more. A shorter one is one treaty year."""
+        years = days.astype("datetime64[Y]").astype(np.intp)
+        if np.ptp(days) < np.timedelta64(365, "D"):
+            if np.ptp(years):
+                warnings.warn(
+                    f"the claims from {days.min()} to {days.max()} are taken as one treaty year; "
+                    "if the treaties renew in between, add a column year",
+                    stacklevel=4,
+                )
+            return np.zeros_like(years)
+        # An event that runs over New Year belongs to the year in which it began.
+        for before, row in pairwise(np.lexsort((days, self._events))):
+            is_same = self._is_event[row] and self._events[row] == self._events[before]
+            if is_same and days[row] - days[before] <= _LONGEST_LULL:
+                years[row] = years[before]
+        return years
+
+    def years(self) -> Iterator["ListedYear"]:
+        """Each year's claims, with the rows of each event brought together."""
+        by_year = self._sequence[np.argsort(self._years[self._sequence], kind="stable")]
+        for rows in np.split(by_year, np.flatnonzero(np.diff(self._years[by_year])) + 1):
+            _, first, same = np.unique(self._events[rows], return_index=True, return_inverse=True)
+            happens_at = np.where(self._is_event[rows], first[same], np.arange(len(rows)))
+            order = np.argsort(happens_at, kind="stable")
+            starts = np.flatnonzero(np.diff(happens_at[order], prepend=-1, append=-2))
+            own = rows[order]
+            lines = self._lines[own].astype(np.intp)
+            yield ListedYear(own, self._losses[own], lines, self._is_event[own], starts)
+
+
+class ListedYear(NamedTuple):
+    """The claims of one year, in the order in which they happen."""
+
+    rows: Indices
+    """The place of each in the user's list."""
+
+    losses: Array
+    lines: Indices
+    is_event: Mask
+    starts: Indices
+    """The first row of each claim or event, and then the number of rows."""
 
     def seen_per(self, per: str, covered: Mask) -> tuple[Mask, Occurrences]:
         """The rows as a treaty per claim, event or year sees them, each as a line of its own."""
-        seen, starts = covered[self.lines], self._starts
+        seen, starts = covered[self.lines], self.starts
         if per == "year":
             starts = np.array([0, len(seen)])
         else:
-            seen &= self._is_event == (per == "event")
+            seen &= self.is_event == (per == "event")
         sequence = np.arange(len(starts) - 1)
         return seen, Occurrences(np.arange(len(seen)), starts, np.zeros_like(sequence), sequence)
+
+
+def _time_columns(headers: Sequence[str]) -> tuple[str | None, str | None]:
+    """The columns of the treaty year and of the date, such as `year` and `loss_date`."""
+    found: dict[str, str | None] = {}
+    for kind, words in _TIME_WORDS.items():
+        own = [header for header in headers if name_key(header) == kind]
+        if not own and not found.get("year"):  # beside a year, only a column `date` orders claims
+            own = [h for h in headers if set(words) & set(map(str.lower, _WORD.findall(str(h))))]
+        if len(own) > 1:
+            raise InputError(
+                f"the claims have the columns {' and '.join(map(shown, own))}; call the one that "
+                f"decides a claim's treaty year {kind}"
+            )
+        found[kind] = next(iter(own), None)
+    return found["year"], found["date"]
 
 
 def _only_line(treaties: Mapping[str, Contract]) -> str:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcsim.errors import InputError, shown
 from mcsim.numerics.arrays import Array
 from mcsim.reinsurance.layer import YearlyExcess
 from mcsim.reinsurance.overlaps import shares_in_force
@@ -18,6 +19,7 @@ from mcsim.reinsurance.treaties import Contract, Excess, QuotaShare, StopLoss
 
 Lines = frozenset[str]
 _ROUNDING = 1e-9
+_ANY_OTHER_LINE = ""
 
 
 class _Band(NamedTuple):
@@ -34,7 +36,55 @@ class _Band(NamedTuple):
         return self.share * paid / losses
 
 
-def overceding(treaties: Mapping[str, tuple[Contract, Lines]], line: str) -> list[str]:
+class BookLines(NamedTuple):
+    """All the lines of a model, and those of them that events hit."""
+
+    names: Sequence[str]
+    struck: Lines
+
+
+def check_cession(treaties: Mapping[str, Contract], book: BookLines | None) -> None:
+    """Refuse treaties of one order that can together cede more than the loss of a line.
+
+    A treaty without `on` is taken to cover some line that no other names, unless the `book` shows
+    that the treaties fit without one.
+    """
+    named = [line for treaty in treaties.values() for line in treaty.on or ()]
+    lines = [*dict.fromkeys(named), _ANY_OTHER_LINE]
+    found = _first_overceded(treaties, BookLines(lines, frozenset(lines)))
+    if found and book:
+        found = _first_overceded(treaties, book)
+    if not found:
+        return
+    line, names = found
+    advice = "give a higher order to the treaty that should see what the others leave"
+    kinds = {(type(treaties[name]), getattr(treaties[name], "per", None)) for name in names}
+    if len(kinds) == 1 and not isinstance(treaties[names[0]], QuotaShare):
+        advice = (
+            "if they are the layers of one tower, give them all the same lines, and start each "
+            "where the one below it ends. Give one a higher order only if its deductible applies "
+            "to what the others leave"
+        )
+    raise InputError(
+        f"{', '.join(names[:-1])} and {names[-1]} have the same order, so they see the same losses "
+        f"and can together cede more than the loss{line and f' of the line {shown(line)}'}; "
+        + advice,
+        "treaties",
+    )
+
+
+def _first_overceded(
+    treaties: Mapping[str, Contract], book: BookLines
+) -> tuple[str, list[str]] | None:
+    """A line that can lose more than its loss, with the treaties that take it."""
+    covers = {name: (own, frozenset(own.on or book.names)) for name, own in treaties.items()}
+    found = ((line, _overceding(covers, line, book.struck)) for line in book.names)
+    return next(((line, names) for line, names in found if names), None)
+
+
+def _overceding(
+    treaties: Mapping[str, tuple[Contract, Lines]], line: str, struck: Lines
+) -> list[str]:
     """The names of those that can together cede more than the loss of `line`, if there are such."""
     own = {name: pair for name, pair in treaties.items() if line in pair[1]}
     if sum(treaty.share for treaty, _ in own.values()) <= 1 + _ROUNDING:
@@ -51,7 +101,7 @@ def overceding(treaties: Mapping[str, tuple[Contract, Lines]], line: str) -> lis
     most_fraction = most_a_year = 0.0
     for per in ("claim", "event"):
         layers: dict[str, tuple[YearlyExcess, tuple[str, ...]]] = {
-            name: (treaty, (line,) if per == "claim" else tuple(lines))
+            name: (treaty, (line,) if per == "claim" else tuple(lines & struck | {line}))
             for name, (treaty, lines) in own.items()
             if isinstance(treaty, Excess) and treaty.per == per
         }

@@ -2,27 +2,25 @@
 
 from collections.abc import Mapping, Sequence
 from itertools import groupby
-from numbers import Real
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from mcsim import limits
-from mcsim.errors import InputError, shown
+from mcsim.errors import InputError
 from mcsim.io.display import Tabular
 from mcsim.numerics.arrays import Array, Mask, on_decimals
 from mcsim.reinsurance.cession import Cession
-from mcsim.reinsurance.listed_claims import ListedClaims
-from mcsim.reinsurance.overcession import overceding
+from mcsim.reinsurance.listed_claims import ListedClaims, ListedYear
+from mcsim.reinsurance.overcession import BookLines, check_cession
 from mcsim.reinsurance.payoff import SHARE_ROUNDING
+from mcsim.reinsurance.premiums import listed_subject_premium
 from mcsim.reinsurance.treaties import Contract, Excess, QuotaShare, StopLoss
-from mcsim.spec import Name, Spec
+from mcsim.spec import Name, WithReadOnlyTables
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_ANY_OTHER_LINE = ""
 
 
 class Stage(NamedTuple):
@@ -35,7 +33,7 @@ class Stage(NamedTuple):
     """The share of each line that the quota shares leave."""
 
 
-class Programme(Tabular, Spec):
+class Programme(Tabular, WithReadOnlyTables):
     """Named treaties, which apply in their `order`.
 
     Parameters
@@ -62,28 +60,23 @@ class Programme(Tabular, Spec):
     treaties: dict[Name, Contract] = Field(default_factory=dict, max_length=limits.TREATIES)
 
     @model_validator(mode="after")
-    def _check(self) -> Self:
-        for name in {"gross", "net"}.intersection(self.treaties):
-            raise InputError("another output has this name; choose a new one", "treaties", name)
-        named = dict.fromkeys(line for t in self.treaties.values() for line in t.on or ())
-        lines = [*named, _ANY_OTHER_LINE]
-        placed = {
-            name: (treaty, frozenset(treaty.on or lines))
-            for name, treaty in self.treaties.items()
-            if treaty.is_placed
-        }
+    def _check_alone(self) -> Self:
+        return self._checked(None)
+
+    @classmethod
+    def over(cls, treaties: Mapping[str, Contract], book: BookLines) -> Self:
+        """That of a model, which knows what lines a treaty without `on` covers."""
+        return cls.model_construct(treaties=dict(treaties))._checked(book)
+
+    def _checked(self, book: BookLines | None) -> Self:
+        if taken := sorted({"gross", "net"}.intersection(self.treaties)):
+            raise InputError("another output has this name; choose a new one", "treaties", taken[0])
+        placed = {name: treaty for name, treaty in self.treaties.items() if treaty.is_placed}
         _check_sequence(placed)
-        for order in sorted({treaty.order for treaty, _ in placed.values()}):
-            together = {name: pair for name, pair in placed.items() if pair[0].order == order}
-            for line in lines:
-                if names := overceding(together, line):
-                    raise InputError(
-                        f"{', '.join(names[:-1])} and {names[-1]} have the same order, so they see "
-                        f"the same losses and can together cede more than the loss"
-                        f"{line and f' of the line {shown(line)}'}; give a higher order to the "
-                        "treaty that should see what the others leave",
-                        "treaties",
-                    )
+        for order in sorted({treaty.order for treaty in placed.values()}):
+            check_cession(
+                {k: treaty for k, treaty in placed.items() if treaty.order == order}, book
+            )
         return self
 
     def stages(self, lines: Sequence[str]) -> list[Stage]:
@@ -112,7 +105,7 @@ class Programme(Tabular, Spec):
     def apply(
         self, claims: Any, premiums: Mapping[str, float] | float | None = None
     ) -> "pd.DataFrame":
-        """Divide one year's claims among the treaties and the insurer.
+        """Divide a list of claims among the treaties and the insurer.
 
         Parameters
         ----------
@@ -121,9 +114,13 @@ class Programme(Tabular, Spec):
             `loss` and optionally `event`. Rows that name the same event are that event's loss,
             which happens at the first of them and is seen by treaties per event. Every other row is
             a large claim, which is seen by treaties per claim.
+
+            The claims are those of one year, unless a column `year` tells each one's treaty year.
+            A column `date` puts them in order, and without `year` divides them into calendar
+            years. Every year has the treaties' full cover.
         premiums : float or dict of float, optional
-            The gross premium of each line, or one amount for the lines of each treaty. Only a
-            loss corridor needs it.
+            The yearly gross premium of each line, or one amount for the lines of each treaty. Only
+            a loss corridor needs it.
 
         Returns
         -------
@@ -134,51 +131,48 @@ class Programme(Tabular, Spec):
         import pandas as pd
 
         listed = ListedClaims(claims, self.treaties)
-        paid = {name: np.zeros(len(listed.losses)) for name in self.treaties}
-        left, returned = listed.losses, np.zeros(len(listed.losses))
-        for stage in self.stages(listed.line_names):
+        columns = {name: np.zeros(listed.size) for name in ("gross", *self.treaties, "net")}
+        stages = self.stages(listed.line_names)
+        for year in listed.years():
+            for name, values in self._divided(year, stages, premiums).items():
+                columns[name][year.rows] = on_decimals(values)
+        index = claims.index if isinstance(claims, pd.DataFrame | pd.Series) else None
+        return pd.DataFrame(columns, index=index)
+
+    def _divided(
+        self,
+        year: ListedYear,
+        stages: Sequence[Stage],
+        premiums: Mapping[str, float] | float | None,
+    ) -> dict[str, Array]:
+        """The columns of `apply` for the claims of one year."""
+        paid = {name: np.zeros(len(year.losses)) for name in self.treaties}
+        left, returned = year.losses, np.zeros(len(year.losses))
+        for stage in stages:
             # What a corridor returns belongs to the year, so no treaty per claim or event sees it.
-            each, whole, kept = Cession(left), left + returned, stage.kept[listed.lines]
+            each, whole, kept = Cession(left), left + returned, stage.kept[year.lines]
             yearly, returned = Cession(whole) if returned.any() else each, returned * kept
             for name, (quota_share, covered) in stage.quota_shares.items():
-                paid[name] = quota_share.share * covered[listed.lines] * whole
-                if quota_share.loss_corridor and (loss := whole[covered[listed.lines]].sum()) > 0:
-                    premium = _premium_of(name, quota_share, premiums)
+                paid[name] = quota_share.share * covered[year.lines] * whole
+                if quota_share.loss_corridor and (loss := whole[covered[year.lines]].sum()) > 0:
+                    premium = listed_subject_premium(name, self.treaties, premiums)
                     back = paid[name] * quota_share.in_corridor(loss, premium) / loss
                     paid[name], returned = paid[name] - back, returned + back
             for name, (excess, covered) in stage.excesses.items():
-                each.apply(excess, *listed.seen_per(excess.per, covered), 1, paid[name])
+                each.apply(excess, *year.seen_per(excess.per, covered), 1, paid[name])
             for name, (stop_loss, covered) in stage.stop_losses.items():
-                yearly.apply(stop_loss.as_excess, *listed.seen_per("year", covered), 1, paid[name])
+                yearly.apply(stop_loss.as_excess, *year.seen_per("year", covered), 1, paid[name])
                 returned = returned - paid[name] * (yearly is not each)
             left = each.left(kept)
-        left = left + returned
-        columns = {"gross": listed.losses, **paid, "net": left}
-        return pd.DataFrame(
-            {name: on_decimals(values)[listed.places] for name, values in columns.items()},
-            index=claims.index if isinstance(claims, pd.DataFrame | pd.Series) else None,
-        )
+        return {"gross": year.losses, **paid, "net": left + returned}
 
 
-def _premium_of(name: str, treaty: Contract, premiums: Mapping[str, float] | float | None) -> float:
-    """The gross premium of a treaty's lines."""
-    if isinstance(premiums, Mapping):
-        for line in set(treaty.on or ()) - premiums.keys():
-            raise InputError(f"has no entry for the line {shown(line)} of {name}", "premiums")
-        premiums = sum(premiums[line] for line in treaty.on or premiums)
-    if not (isinstance(premiums, Real) and 0 < premiums < np.inf):
-        raise InputError(
-            f"the loss corridor of {name} needs the gross premium of its lines, a number above 0",
-            "premiums",
-        )
-    return float(premiums)
-
-
-def _check_sequence(placed: Mapping[str, tuple[Contract, frozenset[str]]]) -> None:
-    stop_losses = {name: pair for name, pair in placed.items() if isinstance(pair[0], StopLoss)}
-    for name, (treaty, lines) in placed.items():
-        for other, (stop_loss, its_lines) in stop_losses.items():
-            if isinstance(treaty, Excess) and treaty.order > stop_loss.order and lines & its_lines:
+def _check_sequence(placed: Mapping[str, Contract]) -> None:
+    stop_losses = {name: treaty for name, treaty in placed.items() if isinstance(treaty, StopLoss)}
+    for name, treaty in placed.items():
+        for other, stop_loss in stop_losses.items():
+            is_apart = treaty.on and stop_loss.on and set(treaty.on).isdisjoint(stop_loss.on)
+            if isinstance(treaty, Excess) and treaty.order > stop_loss.order and not is_apart:
                 raise InputError(
                     f"puts a treaty per {treaty.per} after the stop loss {other}, which is settled "
                     f"only on the whole year; give {other} an order above {treaty.order}",

@@ -33,6 +33,10 @@ class Contract(Tagged):
         The part of the treaty that is placed.
     profit_commission : ProfitCommission, optional
         A share of the reinsurer's profit, which it pays back in a good year.
+    subject_premium : {"retained", "net", "gross"}, default "retained"
+        The premium of its lines, of which a quota share takes its part and on which loss ratios
+        are measured. "retained" is what the quota shares of lower order have left. "net" is also
+        less the other lower treaties' premiums, before reinstatements. "gross" is all of it.
     """
 
     on: Annotated[Names, Field(min_length=1)] | None = None
@@ -41,6 +45,7 @@ class Contract(Tagged):
     in_force: Switch = True
     share: Probability = 1.0
     profit_commission: ProfitCommission | None = None
+    subject_premium: Literal["retained", "net", "gross"] = "retained"
 
     @property
     def is_placed(self) -> bool:
@@ -49,7 +54,7 @@ class Contract(Tagged):
 
 
 class QuotaShare(Contract):
-    """A fixed share of every loss of its lines, for the same share of their gross premiums.
+    """A fixed share of every loss of its lines, for the same share of its subject premium.
 
     Parameters
     ----------

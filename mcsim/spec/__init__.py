@@ -24,6 +24,7 @@ from mcsim.spec.fields import (
     check_one_each,
     check_sizes,
 )
+from mcsim.spec.read_only import WithReadOnlyTables
 from mcsim.spec.tagged import SubclassKeys, Tagged, family_of
 
 __all__ = [
@@ -44,6 +45,7 @@ __all__ = [
     "Tagged",
     "Unlimited",
     "Whole",
+    "WithReadOnlyTables",
     "add_data",
     "as_tables",
     "check_name",

@@ -1,28 +1,13 @@
 """Families of tables, such as the laws, whose members are told apart by their `type`."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar, NoReturn, Self
+from typing import Any, ClassVar, Self
 
 from pydantic import GetCoreSchemaHandler, GetJsonSchemaHandler
 from pydantic_core import CoreSchema, core_schema
 
 from mcsim.errors import InputError, shown, unknown
-from mcsim.spec.base import Spec
-
-
-class ReadOnlyDict(dict[str, Any]):
-    """A table inside a parameter object, whose derived values a change would leave stale."""
-
-    def _refuse(self, *arguments: Any, **keys: Any) -> NoReturn:
-        raise TypeError(
-            "parameters cannot be changed in place; build a new object, as in "
-            'model.model_copy(update={"risks": model.risks | {"name": law}})'
-        )
-
-    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (dict(self),)
+from mcsim.spec.read_only import WithReadOnlyTables
 
 
 class SubclassKeys(dict[str, Any]):
@@ -49,7 +34,7 @@ class SubclassKeys(dict[str, Any]):
 _TAGGED: list[type["Tagged"]] = []
 
 
-class Tagged(Spec):
+class Tagged(WithReadOnlyTables):
     """A family of specs told apart by their `type` key.
 
     A subclass with a field `type: Literal["name"] = "name"` is registered when it is imported.
@@ -79,9 +64,6 @@ class Tagged(Spec):
         # Pydantic 2.12 leaves this unset after `model_construct`, and then cannot pickle.
         private = "__pydantic_private__"
         object.__setattr__(self, private, getattr(self, private, None))
-        for name, value in vars(self).items():
-            if isinstance(value, dict):
-                vars(self)[name] = ReadOnlyDict(value)
 
     def _stated_keys(self) -> dict[str, Any]:
         return self._naming_subclass(super()._stated_keys())

@@ -143,15 +143,8 @@ def test_what_a_table_leaves_unsaid_is_noted():
 
 
 def test_treaties_that_may_be_slips_are_noted():
-    share = {"type": "quota_share", "share": 0.5}
-    treaties = {
-        "x": {"type": "excess", "on": "c"},
-        "y": share | {"order": 2},
-        "z": share | {"order": 3},
-    }
-    *_, never, second = insurer(treaties).notes()
+    *_, never = insurer({"x": {"type": "excess", "on": "c"}}).notes()
     assert never == "x is per claim, and never pays: its lines have no large claims."
-    assert second.startswith("z follows another quota share")
 
 
 def forget_tables():

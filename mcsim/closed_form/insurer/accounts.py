@@ -5,7 +5,7 @@ import numpy as np
 from mcsim.closed_form.base import NoFormula, NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.insurer.tables import TableViews
-from mcsim.closed_form.insurer.treaties import tracer_of
+from mcsim.closed_form.insurer.treaties import fixed_premium, subject_premiums, tracer_of
 from mcsim.closed_form.lattice import Amount, Term
 from mcsim.closed_form.margin_law import chance_above
 from mcsim.closed_form.programme.flow import Flow, View, total
@@ -14,7 +14,7 @@ from mcsim.closed_form.programme.tracing import reinstatement_premium
 from mcsim.distributions import Count, Distribution
 from mcsim.models import Insurer
 from mcsim.numerics.piecewise import Piecewise
-from mcsim.reinsurance.treaties import Excess, NonProportional, QuotaShare
+from mcsim.reinsurance.treaties import Excess, QuotaShare
 
 
 class Accounts(ProgrammeMethod[Insurer]):
@@ -24,6 +24,7 @@ class Accounts(ProgrammeMethod[Insurer]):
         super().__init__(model)
         self._tracer, self._tables = tracer_of(model), TableViews(model)
         self.copula, self.joined = model.dependence, model.joined
+        self._subject_premiums = subject_premiums(model)
         self._all = frozenset(model.lines)
 
     def flow(self, output: str, *, in_mean: bool) -> Flow:
@@ -56,12 +57,8 @@ class Accounts(ProgrammeMethod[Insurer]):
         return income - tracer.left(self._all) - self.flow("bad_debt", in_mean=in_mean)
 
     def _premium(self, name: str) -> Flow:
-        treaty, lines = self.model.treaties[name], self.model.lines
-        if not isinstance(treaty, NonProportional):
-            return Flow(constant=treaty.share * sum(lines[k].premium for k in treaty.on or lines))
-        base = treaty.premium
-        if treaty.rate_on_line is not None:
-            base = treaty.rate_on_line * treaty.share * treaty.limit
+        treaty = self.model.treaties[name]
+        base = fixed_premium(treaty, self._subject_premiums[name])
         if not (base and isinstance(treaty, Excess) and any(treaty.reinstatements or ())):
             return Flow(constant=base)
         extra = self._tracer.losses_to(name).over_the_year(reinstatement_premium(treaty))
@@ -70,7 +67,7 @@ class Accounts(ProgrammeMethod[Insurer]):
     def _commission(self, name: str) -> Flow:
         treaty, premium = self.model.treaties[name], self._premium(name)
         paid = premium * (treaty.commission if isinstance(treaty, QuotaShare) else 0.0)
-        if isinstance(treaty, QuotaShare) and treaty.sliding_commission:
+        if isinstance(treaty, QuotaShare) and treaty.sliding_commission and premium.constant:
             losses, amounts = premium.constant * np.array(treaty.sliding_commission).T
             slopes = 0.0, *(np.diff(amounts) / np.diff(losses)).tolist(), 0.0
             scale = Piecewise(tuple(losses.tolist()), tuple(amounts.tolist()), slopes)

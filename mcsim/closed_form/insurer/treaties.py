@@ -4,11 +4,53 @@ from mcsim.closed_form.programme.tracing import Cover, Stream, Tracer
 from mcsim.models import Insurer
 from mcsim.numerics.piecewise import Piecewise
 from mcsim.reinsurance.layer import YearlyExcess
-from mcsim.reinsurance.treaties import Excess, QuotaShare, StopLoss
+from mcsim.reinsurance.treaties import Contract, Excess, NonProportional, QuotaShare, StopLoss
+
+_DEDUCTED: dict[str, tuple[type[Contract], ...]] = {
+    "gross": (),
+    "retained": (QuotaShare,),
+    "net": (Contract,),
+}
+
+
+def subject_premiums(model: Insurer) -> dict[str, float]:
+    """For each treaty, its lines' premium less what lower treaties take on its basis.
+
+    The sampler has its own account of this, so that a mistake in either would show.
+    """
+    subjects: dict[str, float] = {}
+    charged: dict[str, dict[str, float]] = {}
+    for name, treaty in sorted(model.treaties.items(), key=lambda item: item[1].order):
+        counted = _DEDUCTED[treaty.subject_premium]
+        lower = [
+            costs
+            for other, costs in charged.items()
+            if model.treaties[other].order < treaty.order
+            and isinstance(model.treaties[other], counted)
+        ]
+        own = {
+            line: max(model.lines[line].premium - sum(costs.get(line, 0.0) for costs in lower), 0.0)
+            for line in treaty.on or model.lines
+        }
+        subjects[name] = sum(own.values())
+        if treaty.in_force and treaty.share and subjects[name]:
+            rate = fixed_premium(treaty, subjects[name]) / subjects[name]
+            charged[name] = {line: rate * premium for line, premium in own.items()}
+    return subjects
+
+
+def fixed_premium(treaty: Contract, subject_premium: float) -> float:
+    """What a treaty in force costs before any reinstatement."""
+    if not isinstance(treaty, NonProportional):
+        return treaty.share * subject_premium
+    if treaty.rate_on_line is None:
+        return treaty.premium
+    return treaty.rate_on_line * treaty.share * treaty.limit
 
 
 def tracer_of(model: Insurer) -> Tracer:
     lines, streams, covers = list(model.lines), {}, {}
+    premiums = subject_premiums(model)
     for name, line in model.lines.items():
         if line.attritional:
             streams[name] = Stream("year", frozenset([name]))
@@ -24,9 +66,9 @@ def tracer_of(model: Insurer) -> Tracer:
             layer = YearlyExcess(deductible=treaty.deductible, limit=treaty.limit)
             cover = cover._replace(per="year", layer=layer)
         elif isinstance(treaty, QuotaShare) and (band := treaty.loss_corridor) and band.retained:
-            premium = sum(model.lines[line].premium for line in cover.on)
+            premium = premiums[name]
             within = Piecewise.layer(premium * band.low, premium * band.high - premium * band.low)
-            cover = cover._replace(corridor=within * band.retained)
+            cover = cover._replace(corridor=within * band.retained if premium else None)
         if treaty.in_force and treaty.share:
             covers[name] = cover
     return Tracer(streams, covers)

@@ -13,7 +13,7 @@ from mcsim.errors import InputError, located
 from mcsim.io.tables.files import read_table
 from mcsim.io.tables.form import FileForm
 from mcsim.numerics.arrays import Array
-from mcsim.spec import StoredData
+from mcsim.spec import StoredData, WithReadOnlyTables
 
 FileName = Annotated[
     str, BeforeValidator(lambda name: str(name) if isinstance(name, Path) else name)
@@ -32,7 +32,7 @@ def reading_from(folder: Path, stored: StoredData) -> Iterator[None]:
         _SOURCE.reset(token)
 
 
-class DataFile(FileForm):
+class DataFile(FileForm, WithReadOnlyTables):
     """Base of the specs that read a file.
 
     They read it when built and keep the columns, so that a worker needs no shared disk and a

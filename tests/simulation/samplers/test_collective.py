@@ -74,7 +74,7 @@ CASES = {
         [
             "mean(xl)",
             "mean(both)",
-            "mean(net)",
+            "mean(total - xl - both)",
             *of("loss.largest"),
             "kendall(loss.largest, costs.largest)",
             "spearman(loss.largest, costs.largest)",

@@ -66,10 +66,19 @@ def by_hand(model, treaties, year, has_failed):
     kept = plain_loop(per_loss, year)[1]
     values["largest_event.net"] = (np.bincount(places, kept) * is_event).max()
     costs = 0.0
+    shares = [terms for terms in treaties.values() if terms["type"] == "quota_share"]
+
+    def retained(line, order):
+        lower = [q for q in shares if q["order"] < order and line in q.get("on", LINES)]
+        return model.lines[line].premium - sum(
+            q["share"] * retained(line, q["order"]) for q in lower
+        )
+
     for name, terms in treaties.items():
         premium = terms.get("premium", 0)
         if terms["type"] == "quota_share":
-            premium = terms["share"] * sum(model.lines[k].premium for k in terms.get("on", LINES))
+            subject = sum(retained(line, terms["order"]) for line in terms.get("on", LINES))
+            premium = terms["share"] * subject
             values[f"{name}.commission"] = premium * terms["commission"]
         for price in terms.get("reinstatements", ()):
             premium *= 1 + price * min(used[name] / terms["limit"], 1)

@@ -7,8 +7,9 @@ import numpy as np
 from mcsim.models import Insurer
 from mcsim.numerics.arrays import Array, Mask, on_decimals
 from mcsim.reinsurance.cession import Cession, Occurrences
+from mcsim.reinsurance.premiums import commission_due, premium_due
 from mcsim.reinsurance.programme import Stage
-from mcsim.reinsurance.treaties import Contract, Excess, NonProportional, QuotaShare
+from mcsim.reinsurance.treaties import QuotaShare
 from mcsim.simulation.samplers.insurer.losses import LargeLosses, SmallLosses
 
 
@@ -18,6 +19,7 @@ class Accounts:
     def __init__(
         self,
         model: Insurer,
+        subject_premiums: Mapping[str, float],
         small: SmallLosses,
         losses: Sequence[LargeLosses],
         failed: Mapping[str, Mask],
@@ -25,6 +27,7 @@ class Accounts:
     ) -> None:
         self._model, self._small, self._losses = model, small.by_line, losses
         self._failed, self._years = failed, small.by_line.shape[1]
+        self._subject_premiums = subject_premiums
         self._places = {name: place for place, name in enumerate(model.lines)}
         self._gross = self._by_line(np.ones(len(model.lines), bool))
         self._net = self._gross.copy()
@@ -75,7 +78,7 @@ class Accounts:
     def _return_corridor(self, name: str, treaty: QuotaShare, seen: Array) -> None:
         """It goes back to the lines in proportion, as an amount of the year and not of a claim."""
         losses = self._recoveries[name]
-        kept = treaty.in_corridor(losses, self._gross_premium(treaty))
+        kept = treaty.in_corridor(losses, self._subject_premiums[name])
         back = seen * (treaty.share * kept / np.where(kept > 0, losses, 1.0))
         self._recoveries[name] = losses - kept
         self._net, self._small = self._net + back, self._small + back
@@ -156,29 +159,11 @@ class Accounts:
 
     def _premium(self, name: str) -> Array | float:
         treaty = self._model.treaties[name]
-        if isinstance(treaty, Excess) and treaty.reinstatements:
-            premiums, hit = np.ones(self._years), np.flatnonzero(self._recoveries[name] > 0)
-            premiums[hit] += treaty.reinstated(self._recoveries[name][hit])
-            return treaty.base_premium * premiums
-        if isinstance(treaty, NonProportional):
-            return treaty.base_premium
-        return treaty.share * self._gross_premium(treaty) * treaty.is_placed
-
-    def _gross_premium(self, treaty: Contract) -> float:
-        lines = self._model.lines
-        return sum(lines[line].premium for line in treaty.on or lines)
+        return premium_due(treaty, self._subject_premiums[name], self._recoveries[name])
 
     def _commission(self, name: str) -> Array | float:
-        treaty, premium = self._model.treaties[name], self._premium(name)
-        paid = premium * (treaty.commission if isinstance(treaty, QuotaShare) else 0.0)
-        if isinstance(treaty, QuotaShare) and treaty.sliding_commission:
-            ratios, rates = zip(*treaty.sliding_commission, strict=True)
-            loss_ratio = self._recoveries[name] / self._gross_premium(treaty)
-            paid = premium * np.interp(loss_ratio, ratios, rates)
-        if terms := treaty.profit_commission:
-            profit = premium * (1 - terms.expenses) - paid - self._recovered(name)
-            paid = paid + terms.share * np.maximum(profit, 0.0)
-        return paid
+        treaty = self._model.treaties[name]
+        return commission_due(treaty, self._subject_premiums[name], self._recoveries[name])
 
     def _bad_debt(self) -> Array:
         reinsurers = self._model.reinsurers
