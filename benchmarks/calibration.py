@@ -211,7 +211,10 @@ def trials(setting, seeds):
             caught = judge(answer.estimate, answer.tail_index, wrong, FALSE_ALARM).verdict
             count.update(judged=1, caught=caught == "differs")
             count.update(covered=low - truth.error <= truth.value <= high + truth.error)
-            count.update(exact=bool(answer.estimate.exact_interval or answer.estimate.is_torn))
+            estimate = answer.estimate
+            count.update(
+                exact=bool(estimate.exact_interval or estimate.is_torn or any(estimate.missed))
+            )
     return counts
 
 

@@ -27,7 +27,8 @@ _INTERNAL = re.compile(
     | absolute_accuracy | at_odds | evaluation_work | fast_isf | from_tail | sf_integrals
     | weighted_components | in_corridor | among | chain | tree | scaled_by | sharp_isf | over
     | can_invert | draw\w* | family | generator | latent\w* | levels | log_(?!pgf$)\w+
-    | from_tails | tails | to_tails | uniforms_needed | \w*frailty\w* | gap_sampler
+    | from_(?:far_)?tails | (?:far_)?tails | to_tails | uniforms_needed
+    | \w*frailty\w* | gap_sampler
     """,
     re.VERBOSE,
 )

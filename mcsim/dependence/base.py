@@ -62,6 +62,10 @@ class Joint(ABC):
         give a large loss: Sobol points and importance sampling both count on it.
         """
 
+    def from_far_tails(self, uniforms: Array) -> Draws:
+        """As `from_tails`, by a map that keeps the digits of uniforms far below 1e-16."""
+        return self.from_tails(uniforms)
+
     @abstractmethod
     def to_tails(self, values: Array, rng: np.random.Generator) -> Array:
         """P(X_k > x_k | the risks before k), spread over an atom at random (Rosenblatt)."""

@@ -51,6 +51,9 @@ class Comonotone(Copula):
     def latent(self, uniforms: Array, dimension: int) -> Array:
         return np.broadcast_to(-np.log(uniforms), (dimension, *uniforms.shape[1:]))
 
+    def far_tails(self, uniforms: Array, dimension: int) -> Array:
+        return uniforms.repeat(dimension, axis=0)
+
     def draw_log_maxima(self, rng: np.random.Generator, dimension: int, counts: Array) -> Array:
         return -self.draw_latent(rng, dimension, len(counts)) / counts
 

@@ -27,6 +27,11 @@ class CopulaJoint(Joint):
         levels = complement(uniforms)
         return self._risks(self.copula.latent(levels, len(self.margins)))
 
+    def from_far_tails(self, uniforms: Array) -> Draws:
+        if (tails := self.copula.far_tails(uniforms, len(self.margins))) is None:
+            return self.from_tails(uniforms)
+        return Draws([law.fast_isf(row) for law, row in zip(self.margins, tails, strict=True)])
+
     def draw(self, rng: np.random.Generator, n: int) -> Draws:
         return self._risks(self.copula.draw_latent(rng, len(self.margins), n))
 

@@ -62,6 +62,9 @@ class Gaussian(Elliptical):
     def latent(self, uniforms: Array, dimension: int) -> Array:
         return np.exp(np.tensordot(self._factor(dimension), normal_variates(uniforms), axes=1))
 
+    def far_tails(self, uniforms: Array, dimension: int) -> Array:
+        return self.levels(self.latent(uniforms, dimension))  # U and 1 - U have the same law
+
     def draw_latent(self, rng: np.random.Generator, dimension: int, n: int) -> Array:
         scores = self._correlate(draw_normals(rng, dimension, n))
         return np.exp(scores, out=scores)

@@ -85,6 +85,14 @@ class CopulaKernels(ABC):
         """A latent draw from independent uniforms. The levels tend to rise with each of them."""
         return -self.log_inverse_rosenblatt(np.log(uniforms))
 
+    def far_tails(self, uniforms: Array, dimension: int) -> Array | None:
+        """1 - u of a draw from `uniforms_needed` rows, of which small ones give large levels.
+
+        `latent` takes levels, which end 1e-16 short of 1. This map has no such end, and may be
+        slower. It is None for a family that has none.
+        """
+        return None
+
     def draw_latent(self, rng: np.random.Generator, dimension: int, n: int) -> Array:
         """`n` latent draws. Override where there is a faster way than through uniforms."""
         draws = uniforms(rng, (self.uniforms_needed(dimension), n))

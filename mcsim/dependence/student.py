@@ -9,6 +9,7 @@ from scipy import special
 
 from mcsim.dependence.copula import TailDependence
 from mcsim.dependence.elliptical import Elliptical
+from mcsim.dependence.kernels import GREATEST_LEVEL, LEAST_LEVEL
 from mcsim.dependence.variates import draw_normals, gamma_variates, normal_variates
 from mcsim.numerics.arrays import Array, flat, open_uniforms
 from mcsim.numerics.compiled import kernel
@@ -135,6 +136,12 @@ class Student(Elliptical):
     def latent(self, uniforms: Array, dimension: int) -> Array:
         normals = np.tensordot(self._factor(dimension), normal_variates(uniforms[1:]), axes=1)
         return self._mix(normals, np.maximum(1 - uniforms[0], 2.0**-55))
+
+    def far_tails(self, uniforms: Array, dimension: int) -> Array:
+        normals = np.tensordot(self._factor(dimension), normal_variates(uniforms[1:]), axes=1)
+        chi_squares = np.maximum(2 * gamma_variates(self.df / 2, uniforms[0]), LEAST_LEVEL)
+        log_tails = _log_cdf(self.df, normals * np.sqrt(self.df / chi_squares))
+        return np.clip(np.exp(log_tails), LEAST_LEVEL, GREATEST_LEVEL)
 
     def draw_latent(self, rng: np.random.Generator, dimension: int, n: int) -> Array:
         normals = self._correlate(draw_normals(rng, dimension, n))

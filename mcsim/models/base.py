@@ -17,7 +17,7 @@ from mcsim.errors import InputError, Place, dotted
 from mcsim.io.display import Tabular
 from mcsim.io.tables.source import DataFile
 from mcsim.models.outputs import Output, Source
-from mcsim.models.uniforms import Inputs, UniformSource
+from mcsim.models.uniforms import Inputs, SteeredSource, UniformSource
 from mcsim.numerics.arrays import BLOCK, Array
 from mcsim.spec import Number, Tagged, find_within
 
@@ -85,6 +85,14 @@ class Model(Tabular, Tagged):
         """As `simulate`, with the model's `inputs` chosen by a sampling method."""
         raise NotImplementedError
 
+    def steered_inputs(self) -> Inputs | None:
+        """The uniforms that `simulate_steered` takes; None if rare paths cannot be searched for."""
+        return self.inputs()
+
+    def simulate_steered(self, source: SteeredSource, wanted: Set[str]) -> Paths:
+        """As `simulate_from`, for the search for rare paths. No seed's paths depend on it."""
+        return self.simulate_from(source, wanted)
+
     def tilted(self, rng: np.random.Generator, n: int, wanted: Set[str]) -> Paths:
         """As `simulate`, under the model's own change of measure, if it `has_own_tilt`."""
         raise NotImplementedError
@@ -121,7 +129,7 @@ class Model(Tabular, Tagged):
         return self.notes() + own
 
     def caveat(self, outputs: Set[str]) -> str | None:
-        """What a reader of any figure on these outputs must be told."""
+        """Why these outputs may mean nothing, however right their arithmetic. None `agrees`."""
         return None
 
     def doubt(self, outputs: Set[str]) -> str | None:
@@ -155,6 +163,12 @@ class ModelSampler(ABC, Generic[AnyModel]):
 
     @abstractmethod
     def simulate_from(self, source: UniformSource, wanted: Set[str]) -> Paths: ...
+
+    def steered_inputs(self) -> Inputs | None:
+        return self.inputs()
+
+    def simulate_steered(self, source: SteeredSource, wanted: Set[str]) -> Paths:
+        return self.simulate_from(source, wanted)
 
 
 class BuiltInModel(Model):
@@ -194,11 +208,25 @@ class BuiltInModel(Model):
     def simulate_from(self, source: UniformSource, wanted: Set[str]) -> Paths:
         return self._sampler.simulate_from(source, wanted)
 
+    def steered_inputs(self) -> Inputs | None:
+        return self._sampler.steered_inputs()
+
+    def simulate_steered(self, source: SteeredSource, wanted: Set[str]) -> Paths:
+        return self._sampler.simulate_steered(source, wanted)
+
 
 def check_claim_count(count: Count) -> None:
     """Refuse a frequency whose worst year has more claims than can be drawn."""
     count.check_listable()
     limits.at_most(count.listed_range[1], limits.CLAIMS_A_YEAR, "claims in the worst year")
+
+
+def steered_counts(count: Count, tails: Array) -> Array:
+    """The counts at steered uniforms, cut off where a year would take long to draw.
+
+    What larger counts add follows from the outputs' `responses`.
+    """
+    return np.minimum(count.fast_isf(tails), np.ceil(200 + 10 * count.mean()))
 
 
 def stepped_chunk(work: float, small: float = 4_000, medium: float = 70_000) -> int:

@@ -178,18 +178,22 @@ class Collective(LayeredModel):
                 slope += rises * factor * self.count.mean() * float(law.ppf(_BODY_LEVELS).mean())
         own = (Response((_FACTOR,), slope),) if slope else ()
         return replace(
-            output, upper_index=upper, lower_index=lower, responses=output.responses + own
+            output,
+            upper_index=upper,
+            lower_index=lower,
+            responses=output.responses + own,
+            responses_suffice=False,
         )
 
     def _gross_outputs(self) -> dict[str, Output]:
         sources, parts = self.sources(), tuple(self.laws)
-        whole = Output.responding(sources, [Response(parts)])
+        whole = Output.responding(sources, [Response(parts)], responses_suffice=True)
         # It takes two large claims to leave one behind.
         second = 2 * whole.upper_index if self.count.sf(1) > 0 else math.inf
         if self.yearly_factor:
             second = min(second, self.yearly_factor.tail_indices[1])
         outputs = {
-            "count": Output.responding(sources, [Response(("count",))]),
+            "count": Output.responding(sources, [Response(("count",))], responses_suffice=True),
             "total": replace(whole, terms=dict.fromkeys(parts, 1.0)) if self.parts else whole,
             "largest": whole,
             "without_largest": Output(second, whole.lower_index),
@@ -197,7 +201,7 @@ class Collective(LayeredModel):
         if len(parts) == 1:
             outputs["largest"] = replace(whole, split={"total": 1.0, "without_largest": -1.0})
         for name in self.parts or ():
-            own = Output.responding(sources, [Response((name,))])
+            own = Output.responding(sources, [Response((name,))], responses_suffice=True)
             outputs[name] = outputs[f"{name}.largest"] = own
         return outputs
 

@@ -3,7 +3,8 @@
 import math
 from abc import abstractmethod
 from collections.abc import Iterable, Mapping, Set
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 from mcsim.errors import InputError, unknown
@@ -69,6 +70,11 @@ class LayeredModel(BuiltInModel):
             left = [r for one in self._passages for own in one.left.values() for r in own]
             negative = Response(tuple(self._loss_names), high=0.0)
             outputs["net"] = Output.responding(self.sources(), [*left, negative])
+            # Through the net, a loss less an unlimited layer on it has no large parts to cancel.
+            if unlimited := [name for name in self.layers if outputs[name].span == math.inf]:
+                others = dict.fromkeys(self.layers.keys() - unlimited[-1:], -1.0)
+                split = {"total": 1.0, "net": -1.0} | dict(sorted(others.items()))
+                outputs[unlimited[-1]] = replace(outputs[unlimited[-1]], split=split)
         return outputs
 
     def _layer_outputs(self, name: str) -> dict[str, Output]:
@@ -82,13 +88,15 @@ class LayeredModel(BuiltInModel):
             own = [r for one in self._passages for r in one.paid.get(name, ())]
             span = layer.share * band.width
             return {name: Output.responding(sources, [*own, *expenses], span=span)}
+        is_on_one_draw = len(covered) == 1 and not (expenses or layer.has_aggregate_terms)
+        responding = partial(Output.responding, sources, responses_suffice=is_on_one_draw)
         if paid.high < math.inf:
-            return {name: Output.responding(sources, [paid, *expenses])}
+            return {name: responding([paid, *expenses])}
         below = Response(covered, -layer.share, high=low)
         split = {layer.on or "total": layer.share, f"{name}.rest": 1.0}
         return {
-            name: Output.responding(sources, [paid, *expenses], split=split),
-            f"{name}.rest": Output.responding(sources, [below, *expenses]),
+            name: responding([paid, *expenses], split=split),
+            f"{name}.rest": responding([below, *expenses]),
         }
 
     def caveat(self, outputs: Set[str]) -> str | None:

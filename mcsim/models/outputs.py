@@ -49,6 +49,10 @@ class Output:
 
     responses: tuple[Response, ...] = ()
 
+    responses_suffice: bool = False
+    """Whether it is a plain sum of what each draw adds, so that its `responses` tell all that a
+    run can miss. For any other output, the run searches for rare paths."""
+
     span: float = math.inf
     """Its greatest value less its least."""
 

@@ -124,7 +124,10 @@ class Portfolio(LayeredModel):
 
     def _gross_outputs(self) -> dict[str, Output]:
         sources = self.sources()
-        outputs = {name: Output.responding(sources, [Response((name,))]) for name in self.risks}
+        outputs = {
+            name: Output.responding(sources, [Response((name,))], responses_suffice=True)
+            for name in self.risks
+        }
         for name in [*self.groups, "total"]:
             outputs[name] = Output.sum_of(dict.fromkeys(self.risks_in(name), 1.0), outputs)
         return outputs

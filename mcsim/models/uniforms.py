@@ -1,11 +1,12 @@
 """Uniforms that a sampling method chooses, in place of a model's own random numbers."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Hashable
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from mcsim.numerics.arrays import Array, Indices
+from mcsim.numerics.arrays import Array, Indices, open_uniforms
 
 
 class Inputs(NamedTuple):
@@ -24,6 +25,9 @@ class UniformSource(ABC):
     is_tilted: ClassVar[bool] = False
     """Whether it favours small uniforms, and weights the paths to make up for it."""
 
+    is_deep = False
+    """Whether uniforms far below 1e-16 matter, so that a copula must keep their digits."""
+
     def __init__(self, rng: np.random.Generator, paths: int) -> None:
         self.rng, self.paths = rng, paths
 
@@ -37,3 +41,20 @@ class UniformSource(ABC):
     @abstractmethod
     def repeated(self, index: int, paths: Indices) -> Array:
         """The inputs of claim number `index` of some paths, for index 0, 1, ... in turn."""
+
+
+class SteeredSource(UniformSource):
+    """A source that can also move the uniforms which a model draws for itself."""
+
+    @abstractmethod
+    def steer(self, key: Hashable, uniforms: Array, paths: Indices) -> None:
+        """Change some of the `uniforms` in place. Each belongs to the path that is given beside it.
+
+        The `key` tells their kind, such as the sizes of one line's claims.
+        """
+
+    def once(self, key: Hashable) -> Array:
+        """One steered uniform for each path."""
+        uniforms = open_uniforms(self.rng, self.paths)
+        self.steer(key, uniforms, np.arange(self.paths))
+        return uniforms

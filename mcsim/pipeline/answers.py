@@ -45,6 +45,9 @@ class Answer:
     caveat: str | None = None
     """What a reader must be told, whatever the verdict."""
 
+    is_meaningless: bool = False
+    """Whether the model's own caveat says that the figure may make no sense."""
+
     flaw: str | None = None
     """Why the model's paths can support no verdict."""
 
@@ -62,6 +65,7 @@ class Answer:
         """What is known before either route is taken."""
         names, outputs = tree.outputs_in(question.parsed), model.all_outputs()
         answer = cls(question.text, caveat=model.caveat(names), flaw=model.doubt(names))
+        answer.is_meaningless = answer.caveat is not None
         if not isinstance(question.parsed, tree.Law):
             answer.expression = question.parsed
             answer.tail_index = existence.tail_index(question.parsed, outputs)

@@ -23,6 +23,7 @@ from mcsim.simulation.estimate import Estimate
 
 FORMULA_ACCURACY = 1e-6  # what is granted to a number of unknown origin, against our formula
 FAR_OFF = 0.25  # a figure that is out by this share of itself says little
+_VAGUE_SHARE = 0.1  # a formula whose own error is this share of the figure checks little
 _USUAL_ERRORS = 2.5  # standard errors that a smooth estimate seldom exceeds
 _TABLE_BLUR = 1e-4  # the most that is granted to draws from a table for its own error
 _DEPTH_SPACING = 3.0  # the points of a table's check are about this far apart
@@ -46,7 +47,8 @@ def formula_reference(solution: Solution) -> Reference:
 def expected_reference(expected: Expected, paths: int) -> Reference:
     rounding = half_last_digit(expected.value) if isinstance(expected.value, str) else 0.0
     noise = paths / expected.paths if expected.paths else 0.0
-    return Reference("expected value", float(expected.value), rounding + expected.tolerance, noise)
+    error = rounding + expected.tolerance
+    return Reference("expected value", float(expected.value), error, noise, is_rounded=True)
 
 
 def against_formula(solution: Solution, expected: Expected) -> Judgement:
@@ -59,6 +61,8 @@ def against_formula(solution: Solution, expected: Expected) -> Judgement:
     allowance = rounding + expected.tolerance + solution.error
     gap = value - solution.value
     if abs(gap) <= allowance:
+        if solution.error > max(allowance - solution.error, _VAGUE_SHARE * abs(value)):
+            return _too_vague(solution)
         return Judgement("agrees", 2 * allowance)
     side = "above" if gap > 0 else "below"
     note = f"the expected value is {abs(gap):.3g} {side} the formula, more than rounding allows"
@@ -78,6 +82,8 @@ def on_sound_ground(
         return Judgement("inconclusive", note=answer.flaw)
     if fault := next(filter(None, (table.fault(significance) for table in answer.tables)), None):
         return fault
+    if judgement.verdict == "agrees" and answer.is_meaningless:
+        return Judgement("inconclusive")  # the caveat says why
     if judgement.verdict != "agrees" or not answer.tables:
         return judgement
     for table in answer.tables:
@@ -112,8 +118,7 @@ def judge_answer(
         estimate = replace(estimate, extra_error=estimate.extra_error + blur * abs(estimate.value))
     judgement = strictest(judge(estimate, answer.tail_index, r, significance) for r in references)
     if solution and judgement.verdict == "agrees" and _is_vague(solution, estimate):
-        note = f"the formula's own error, {solution.error:.2g}, is too large for it to be checked"
-        judgement = Judgement("inconclusive", note=note)
+        judgement = _too_vague(solution)
     if solution and judgement.verdict == "agrees" and _is_across_a_jump(answer, solution, estimate):
         note = "its level is so near a jump in the law that the run may land on either side"
         judgement = Judgement("inconclusive", note=note)
@@ -157,4 +162,12 @@ def _is_across_a_jump(answer: Answer, solution: Solution, estimate: Estimate) ->
 
 
 def _is_vague(solution: Solution, estimate: Estimate) -> bool:
-    return solution.error > max(10 * estimate.stderr, 0.1 * abs(estimate.value)) > 0
+    """Beside a jump the standard error is itself as large as the jump, and excuses nothing."""
+    noise = 0.0 if estimate.is_torn else 10 * estimate.stderr
+    size = max(abs(estimate.value), estimate.scale * estimate.is_torn)
+    return solution.error > max(noise, _VAGUE_SHARE * size) > 0
+
+
+def _too_vague(solution: Solution) -> Judgement:
+    note = f"the formula's own error, {solution.error:.2g}, is too large for it to be checked"
+    return Judgement("inconclusive", note=note)

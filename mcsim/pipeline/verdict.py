@@ -29,6 +29,9 @@ class Reference:
     noise: float = 0.0
     """If it was itself simulated: its variance, as a multiple of our estimate's."""
 
+    is_rounded: bool = False
+    """Whether its author stated the `error`, so that no more than that is asked of a check."""
+
 
 @dataclass(frozen=True)
 class Judgement:
@@ -53,6 +56,9 @@ def doubt(estimate: Estimate, tail_index: float) -> Judgement | None:
             "the estimate has infinite variance, so it gets no error bar; "
             "use VaR, a probability or a limited layer"
         )
+        return Judgement("inconclusive", note=note)
+    if estimate.is_past_digits:
+        note = "it lies further out than the model's uniforms, or one of its laws, have digits for"
         return Judgement("inconclusive", note=note)
     if estimate.events == 0 and estimate.stderr == 0 and estimate.exact_interval is None:
         return too_few_paths("all paths gave one value, and the run is too small to see rarer ones")
@@ -125,7 +131,22 @@ def judge(
         return Judgement("agrees", resolution, "every path that counts has the same value")
     if reason or not math.isfinite(resolution):
         return reason or too_few_paths("the run is too small to tell")
-    return Judgement("agrees", resolution)
+    return _too_coarse(estimate, reference, resolution) or Judgement("agrees", resolution)
+
+
+def _too_coarse(estimate: Estimate, reference: Reference, resolution: float) -> Judgement | None:
+    """A check that would have let an error as large as the figure pass confirms nothing."""
+    size = max(abs(estimate.value), abs(reference.value), estimate.scale)
+    if resolution - 2 * reference.error * reference.is_rounded <= size or not size:
+        return None
+    reason = (
+        f"an error of {resolution:.2g}, which is more than the figure itself, could have passed"
+    )
+    if 2 * reference.error > resolution / 2:
+        return Judgement("inconclusive", note=f"the {reference.name} is so unsure that {reason}")
+    if estimate.is_torn:
+        return Judgement("inconclusive", note=f"it lies so near a jump in the law that {reason}")
+    return too_few_paths(reason)
 
 
 def strictest(judgements: Iterable[Judgement]) -> Judgement:

@@ -18,6 +18,7 @@ SURE_DRAWS = 10
 """An event with this mean count is missed once in 22,000 runs."""
 
 _ROUNDING = 1e-12
+_SMOOTH_ERRORS = 2  # a larger unseen part may differ wholly between two models
 _THIN_ERRORS = 6  # in standard errors, how far off an estimate from very few paths may be
 
 ExactInterval = Callable[[float], tuple[float, float]]
@@ -46,11 +47,20 @@ class Estimate:
     unseen: tuple[float, float] = (0.0, 0.0)
     """How far below and above values too rare to have been drawn could put the truth."""
 
+    missed: tuple[float, float] = (0.0, 0.0)
+    """The part of that which runs miss often enough to matter to a 95% interval."""
+
     knows_reach: bool = False
     """Whether `unseen` comes from the model's laws or bounds, and is not merely absent."""
 
     is_out_of_reach: bool = False
     """Whether so much is unseen that the sample's own error means nothing."""
+
+    is_past_digits: bool = False
+    """Whether it lies so far in a tail that the model's uniforms have no digits left there."""
+
+    scale: float = 0.0
+    """Its size if positive and negative parts did not cancel, beside which an error is large."""
 
     one_path: float = 0.0
     """Where the sample has no spread: what one different path would change."""
@@ -112,20 +122,20 @@ class Estimate:
         shift = self.skewness * (2 * t * t + 1) / 6
         # The skewness is itself noisy, so the shorter arm gives up only half of it.
         below, above = (t + max(side * shift, side * shift / 2) for side in (-1, 1))
-        lower, upper = (
-            self.extra_error * self.is_torn + x * self.is_out_of_reach for x in self.unseen
-        )
+        lower, upper = (self.extra_error * self.is_torn + part for part in self.missed)
         return self.value - below * self.stderr - lower, self.value + above * self.stderr + upper
 
     def change_from(self, base: "Estimate") -> "Estimate":
         """The difference from an estimate on the same random numbers."""
         change = calculate("-", self, base)
-        if change.is_torn:
+        if change.is_torn or any(max(e.unseen) > _SMOOTH_ERRORS * e.stderr for e in (self, base)):
             return change
-        unseen = max(abs(own - other) for own, other in zip(self.unseen, base.unseen, strict=True))
-        return replace(
-            change, extra_error=abs(self.extra_error - base.extra_error), unseen=(unseen, unseen)
+        unseen, missed = (
+            float(np.abs(np.subtract(*pair)).max())
+            for pair in ((self.unseen, base.unseen), (self.missed, base.missed))
         )
+        extra_error = abs(self.extra_error - base.extra_error)
+        return replace(change, extra_error=extra_error, unseen=(unseen,) * 2, missed=(missed,) * 2)
 
 
 def calculate(symbol: str, left: Estimate | float, right: Estimate | float) -> Estimate:
@@ -155,21 +165,28 @@ def _with_doubts(result: Estimate, part: Estimate, moved: Callable[[Array], Arra
         return np.nan_to_num(moved(np.array(steps)) - result.value, nan=0.0, posinf=math.inf)
 
     extra_error = result.extra_error + abs(float(shifts(part.extra_error)[0]))
+    result = replace(result, scale=max(result.scale, abs(float(shifts(part.scale)[0]))))
     if part.is_thin and part.knows_reach:
         doubt = _THIN_ERRORS * part.stderr + max(part.unseen)
         effect = float(np.abs(shifts(-doubt, doubt)).max())
         # A rare part too small to matter, as a remote reinstatement is, need not spoil the rest.
         if effect <= result.stderr:
             return replace(result, extra_error=extra_error + effect)
-    unseen = shifts(-part.unseen[0], part.unseen[1], 0.0)
+
+    def added(own: tuple[float, float], sides: tuple[float, float]) -> tuple[float, float]:
+        moves = shifts(-sides[0], sides[1], 0.0)
+        return own[0] - float(moves.min()), own[1] + float(moves.max())
+
     return replace(
         result,
         events=min(result.events, part.events),
         extra_error=extra_error,
         is_torn=result.is_torn or part.is_torn,
-        unseen=(result.unseen[0] - float(unseen.min()), result.unseen[1] + float(unseen.max())),
+        unseen=added(result.unseen, part.unseen),
+        missed=added(result.missed, part.missed),
         knows_reach=result.knows_reach and part.knows_reach,
         is_out_of_reach=result.is_out_of_reach or part.is_out_of_reach,
+        is_past_digits=result.is_past_digits or part.is_past_digits,
     )
 
 

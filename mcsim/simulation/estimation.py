@@ -16,7 +16,7 @@ from mcsim.simulation.accumulators.edges import edges_needed, most_edges, pilot_
 from mcsim.simulation.accumulators.quantiles import QuantileAccumulator, TailStatistic
 from mcsim.simulation.accumulators.ranks import RankAccumulator
 from mcsim.simulation.estimate import Estimate, calculate
-from mcsim.simulation.reach import Reach
+from mcsim.simulation.rare.reach import Reach
 
 _UNSEEN_STEPS = 12
 _MOST_REFINEMENTS = 8
@@ -48,9 +48,7 @@ def estimate_measures(
         ]
         needed = dict.fromkeys(concrete for variants in ready for concrete in variants.concrete())
         accumulated = _run(_accumulators(needed, pilot, paths, sweep), sweep)
-        known |= {
-            v.statistic: reach.of_statistic(v.statistic, v.combine(accumulated)) for v in ready
-        }
+        known |= {v.statistic: reach.of_statistic(v.at(), v.combine(accumulated)) for v in ready}
         waiting = [statistic for statistic in waiting if statistic not in known]
     return [reach.of_measure(measure, _estimate_of(measure, known)) for measure in measures]
 
@@ -80,7 +78,9 @@ class _Variants:
             if (step := max(2 * estimate.stderr, estimate.extra_error)) > 0 and isfinite(step)
         }
 
-    def _at(self, moved: Expression | None = None, step: float = 0.0) -> Statistic:
+    def at(self, moved: Expression | None = None, step: float = 0.0) -> Statistic:
+        """With each threshold at its estimate, and the one that is `moved` a step beyond."""
+
         def value_of(threshold: Expression) -> float:
             value = self._thresholds[threshold].value
             return value + step * (threshold == moved) if isfinite(value) else 0.0
@@ -89,10 +89,10 @@ class _Variants:
 
     def concrete(self) -> list[Statistic]:
         moves = [(t, sign * step) for t, step in self._steps.items() for sign in (1, -1)]
-        return [self._at(), *(self._at(*move) for move in moves)]
+        return [self.at(), *(self.at(*move) for move in moves)]
 
     def combine(self, accumulated: dict[Statistic, Estimate]) -> Estimate:
-        base = accumulated[self._at()]
+        base = accumulated[self.at()]
         if not all(np.isfinite(t.jackknife).all() for t in self._thresholds.values()):
             return Estimate(np.full_like(base.jackknife, np.nan), events=0)
         if not self._steps:
@@ -100,7 +100,7 @@ class _Variants:
         jackknife, extra_error, events = base.jackknife.copy(), base.extra_error, base.events
         for threshold, step in self._steps.items():
             inner = self._thresholds[threshold]
-            up, down = (accumulated[self._at(threshold, move)].value for move in (step, -step))
+            up, down = (accumulated[self.at(threshold, move)].value for move in (step, -step))
             slope = (up - down) / (2 * step)
             jackknife += slope * (inner.jackknife - inner.value)
             # A step in the statistic near the threshold shows as a bend.
@@ -113,6 +113,7 @@ class _Variants:
             extra_error,
             is_torn=any(inner.is_torn for inner in inners),
             is_out_of_reach=any(inner.is_out_of_reach for inner in inners),
+            is_past_digits=any(inner.is_past_digits for inner in inners),
         )
 
 

@@ -29,6 +29,7 @@ class Purpose(IntEnum):
     TUNING = 3
     FRESH_SEED = 4
     PARAMETERS = 5
+    RARE_PATHS = 6
 
 
 def stream(seed: int, purpose: Purpose, index: int) -> np.random.Generator:

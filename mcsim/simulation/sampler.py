@@ -23,6 +23,8 @@ class Sampler:
 
     name = "plain"
     is_independent = True
+    is_deep = False
+    """Whether it asks the model to keep the digits of uniforms far below 1e-16."""
 
     def __init__(self, model: Model, layout: Layout, seed: int, wanted: Set[str]) -> None:
         self.model, self.layout, self.seed, self.wanted = model, layout, seed, frozenset(wanted)

@@ -18,7 +18,7 @@ from mcsim.simulation.estimation import estimate_measures
 from mcsim.simulation.heap import keep_heap
 from mcsim.simulation.layout import Purpose, Task, stream
 from mcsim.simulation.progress import Progress
-from mcsim.simulation.reach import Reach
+from mcsim.simulation.rare.reach import Reach
 from mcsim.simulation.sampler import Sampler
 from mcsim.simulation.workers import Workers
 
@@ -78,8 +78,10 @@ class Simulation:
         self.effective_paths = float(sampler.layout.paths)
 
     def estimate(self, measures: Sequence[Expression]) -> list[Estimate]:
-        paths = self.sampler.layout.paths
-        reach = Reach(self.sampler.model, self.pilot, paths, self.sampler.name, self.sampler.tamed)
+        sampler, paths = self.sampler, self.sampler.layout.paths
+        reach = Reach(
+            sampler.model, self.pilot, paths, sampler.name, sampler.tamed, is_deep=sampler.is_deep
+        )
         return estimate_measures(measures, self.pilot, paths, self._sweep, reach)
 
     def _sweep(self, accumulators: Sequence[Accumulator], share: float = 1) -> list[Totals]:

@@ -18,7 +18,7 @@ SMALL = replace(calibration.SETTINGS[0], measures=("mean(total)", "scr(total, 0.
         replace(SETTINGS["nested"], measures=("unpaid(x, total, 0.8)",), paths=4096),
         replace(SETTINGS["signed weights"], measures=("TVaR(total, 0.9)",), paths=4096),
         replace(SETTINGS["Sobol"], measures=("prob(total > 6)",), paths=4096),
-        SETTINGS["level beside an atom"],
+        replace(SETTINGS["level beside an atom"], measures=("mean(x)", "TVaR(x, 0.99)")),
     ],
     ids=lambda setting: setting.name,
 )

@@ -14,7 +14,7 @@ from mcsim.dependence.archimedean.frailty_joint import MOST_OCTAVES, FrailtyJoin
 from mcsim.dependence.archimedean.generator import LARGEST_THETA, Generator
 from mcsim.dependence.base import Joint
 from mcsim.dependence.copula import Copula, TailDependence
-from mcsim.dependence.kernels import GREATEST_LEVEL, complement
+from mcsim.dependence.kernels import GREATEST_LEVEL, LEAST_LEVEL, complement
 from mcsim.dependence.rotation import Rotatable
 from mcsim.dependence.survival import check_subsets
 from mcsim.distributions import Distribution
@@ -178,6 +178,13 @@ class Archimedean(Rotatable, Copula):
         return self.generator.depth(
             self.generator.log_frailty(uniforms[:common]), uniforms[common:]
         )
+
+    def far_tails(self, uniforms: Array, dimension: int) -> Array | None:
+        """By the conditional laws, which beyond a pair keep their digits only in the lower tail."""
+        if not self.has_density or (dimension > 2 and not self.rotated):
+            return None
+        log_u = self.log_inverse_rosenblatt(np.log1p(-uniforms[-dimension:]))
+        return np.clip(-np.expm1(log_u), LEAST_LEVEL, GREATEST_LEVEL)
 
     def draw_log_maxima(
         self, rng: np.random.Generator, dimension: int, counts: Array

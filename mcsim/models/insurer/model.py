@@ -14,8 +14,9 @@ from mcsim.models.insurer.event_table import EventTable
 from mcsim.models.insurer.outputs import OWN_OUTPUTS, describe_outputs, sources_of
 from mcsim.models.insurer.parts import Line, Reinsurer
 from mcsim.models.outputs import Output, Source
+from mcsim.reinsurance.overcession import BookLines
 from mcsim.reinsurance.programme import Programme
-from mcsim.reinsurance.treaties import Contract, Excess, QuotaShare
+from mcsim.reinsurance.treaties import Contract, Excess
 from mcsim.spec import Name
 
 _MOST_TABLES = 100
@@ -92,9 +93,6 @@ class Insurer(BuiltInModel):
                 raise InputError(cause, "treaties", name, "reinsurer")
             self._check_loss_ratio(name, treaty)
         _ = self.programme
-        for name, table in self.events.items():
-            with located("events", name):
-                table.line_places(lines)
         limits.at_most(self._losses_a_year, limits.LOSSES_A_YEAR, "losses in a mean year")
         with located("dependence"):
             if self.joined:
@@ -114,7 +112,16 @@ class Insurer(BuiltInModel):
     @cached_property
     def programme(self) -> Programme:
         """The treaties, which can be applied to a list of claims."""
-        return Programme(treaties=self.treaties)
+        return Programme.over(self.treaties, BookLines(list(self.lines), frozenset(self._struck)))
+
+    @cached_property
+    def _struck(self) -> set[str]:
+        """The lines that events hit."""
+        lines, struck = list(self.lines), set()
+        for name, table in self.events.items():
+            with located("events", name):
+                struck |= {lines[place] for place in table.line_places(lines)}
+        return struck
 
     @cached_property
     def drivers(self) -> list[str]:
@@ -154,15 +161,15 @@ class Insurer(BuiltInModel):
 
     @cached_property
     def _sources(self) -> Mapping[str, Source]:
-        return sources_of(self.lines, self.events)
+        return sources_of(self.lines)
 
     def sources(self) -> Mapping[str, Source]:
         return self._sources
 
     @cached_property
     def _outputs(self) -> Mapping[str, Output]:
-        parts = self.lines, self.events, self.treaties, self.reinsurers
-        return describe_outputs(*parts, self._sources)
+        parts = self.lines, self.treaties, self.reinsurers
+        return describe_outputs(*parts, self._sources, has_events=bool(self.events))
 
     def outputs(self) -> Mapping[str, Output]:
         return self._outputs
@@ -180,18 +187,14 @@ class Insurer(BuiltInModel):
         lines = list(self.lines)
         struck = {
             "claim": {name for name, line in self.lines.items() if line.large},
-            "event": {lines[k] for t in self.events.values() for k in t.line_places(lines)},
+            "event": self._struck,
         }
         placed = {name: treaty for name, treaty in self.treaties.items() if treaty.is_placed}
-        quota = {name: treaty for name, treaty in placed.items() if isinstance(treaty, QuotaShare)}
         for name, treaty in placed.items():
             on = set(treaty.on or lines)
             if isinstance(treaty, Excess) and on.isdisjoint(struck[treaty.per]):
                 lacking = "large claims" if treaty.per == "claim" else "losses from events"
                 yield f"{name} is per {treaty.per}, and never pays: its lines have no {lacking}."
-            earlier = (q for q in quota.values() if q.order < treaty.order)
-            if name in quota and any(on.intersection(q.on or lines) for q in earlier):
-                yield f"{name} follows another quota share, but takes its share of gross premiums."
 
     def define(self, measure: str, argument: str | float, *, tail: bool) -> str:
         if measure == "premium":

@@ -120,6 +120,7 @@ class Runoff(BuiltInModel):
             outputs[output] = Output.responding(
                 sources,
                 responses(name, (now, before)),
+                responses_suffice=True,
                 split=split if f"{output}.rest" in self.all_movements else None,
             )
         for output, parts in self._movements.items():

@@ -115,7 +115,8 @@ class Surplus(BuiltInModel):
     def outputs(self) -> Mapping[str, Output]:
         def paying(*bands: tuple[float, float], survives: tuple[str, ...]) -> Output:
             responses = [Response(("claim",), -1.0, *band) for band in bands]
-            return Output.responding({"claim": Source(self.claim)}, responses, bounded_on=survives)
+            claim = {"claim": Source(self.claim)}
+            return Output.responding(claim, responses, responses_suffice=True, bounded_on=survives)
 
         flag = Output(is_flag=True, span=1.0)
         beyond_means = Response(("claim",), low=self.incomes["whole"].at(0.0))

@@ -1,14 +1,19 @@
 """A quantile, the mean beyond it and the shares of both, read from a filled histogram."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
-from mcsim.numerics.arrays import Array, Indices
+from mcsim.numerics.arrays import Array, Indices, Mask
 from mcsim.simulation.binomial import count_interval
 from mcsim.simulation.estimate import Estimate
+
+_ERRORS_AROUND = range(4, -5, -1)  # of the level, from the lowest value in doubt to the highest
+_GAP_SHARE = 0.7
 
 
 @dataclass(frozen=True)
@@ -82,15 +87,23 @@ class Histogram:
 
     @cached_property
     def _leap(self) -> float:
-        """How far the quantile could move, if an atom begins or ends within its error; else 0."""
-        (first, low), (last, high) = self.cut(4), self.cut(-4)
-        near = slice(first, last + 1)
-        is_atom = (self.ranks.lowest == self.ranks.highest)[near] & (self.ranks.counts[near] > 2)
+        """How far the quantile could move, if a jump in the law lies within its error; else 0.
+
+        That is so where an atom begins or ends, and where a quarter of the levels that are in
+        doubt hold most of the range of values, as they do across a gap.
+        """
+        cells, values = zip(*map(self.cut, _ERRORS_AROUND), strict=True)
+        near, span = slice(cells[0], cells[-1] + 1), values[-1] - values[0]
         is_heavy = self._weights[0, near] > self._level_error * self._total[0]
-        return high - low if (is_atom & is_heavy).any() else 0.0
+        has_gap = np.subtract(values[2:], values[:-2]).max() > _GAP_SHARE * span
+        return span if (self._is_atom[near] & is_heavy).any() or has_gap else 0.0
+
+    @cached_property
+    def _is_atom(self) -> Mask:
+        return np.asarray((self.ranks.lowest == self.ranks.highest) & (self.ranks.counts > 2))
 
     def _with_kink(self, estimate: Estimate, size: float) -> Estimate:
-        """A tail mean bends where the level crosses the end of an atom."""
+        """A tail mean bends where the level crosses a jump in the law."""
         if not self._leap:
             return estimate
         return replace(
@@ -157,10 +170,7 @@ class Histogram:
 
         with np.errstate(divide="ignore", invalid="ignore"):
             if self._leap or first == last:
-                own = means(cell, cell)[1]
-                sides = [(a, b) for a, b in ((first, cell - 1), (cell + 1, last)) if a <= b]
-                leap = max((abs(means(*side)[1, 0] - own[0]) for side in sides), default=0.0)
-                return Estimate(own, float(self.ranks.counts[cell]), leap, is_torn=leap > 0)
+                return self._share_beside_a_jump(means, first)
             middle = min(max(cell, first), last - 1)
             run, rise = means(middle + 1, last)[:, 0] - means(first, middle)[:, 0]
             whole, own = means(first, last)
@@ -169,6 +179,19 @@ class Histogram:
                 float(self.ranks.counts[first : last + 1].sum()),
                 abs(rise / run) * quantile.extra_error,
             )
+
+    def _share_beside_a_jump(self, means: Callable[[int, int], Array], first: int) -> Estimate:
+        """The mean at the quantile, which could be that of any stretch of the levels in doubt."""
+        cell = int(self._cell[0])
+        ends = [max(self.cut(errors)[0], first) for errors in _ERRORS_AROUND]
+        start = end = cell
+        if not self._is_atom[cell]:
+            start, end = max(self.cut(0.5)[0], first), self.cut(-0.5)[0]
+        own = means(start, end)[1]
+        stretches = [(low + 1, high) for low, high in pairwise([ends[0] - 1, *ends]) if low < high]
+        leap = float(max(abs(means(*stretch)[1, 0] - own[0]) for stretch in stretches))
+        counted = slice(cell, cell + 1) if self._is_atom[cell] else slice(ends[0], ends[-1] + 1)
+        return Estimate(own, float(self.ranks.counts[counted].sum()), leap, is_torn=leap > 0)
 
 
 def _sums_above(cells: Array) -> Array:

@@ -73,10 +73,11 @@ class TiltedUniforms(UniformSource):
         rng: np.random.Generator,
         paths: int,
         *,
+        is_deep: bool = False,
         keeps_largest: bool = False,
     ) -> None:
         super().__init__(rng, paths)
-        self._mixture, self._inputs = mixture, inputs
+        self._mixture, self._inputs, self.is_deep = mixture, inputs, is_deep
         # Each component gets its share to within a path, so the total weight hardly varies.
         reached = np.cumsum([component.share for component in mixture[:-1]])
         self._ends = np.append(np.minimum(reached * paths + rng.random(), paths).astype(int), paths)

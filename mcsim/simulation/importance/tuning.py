@@ -8,6 +8,7 @@ Only simulated paths are used, never a formula.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,17 +39,25 @@ def with_plain(components: Sequence[Component], share: float) -> list[Component]
     return [Component(share if components else 1.0, {}), *scaled]
 
 
-def tune(target: Statistic, trial: Trial) -> list[Component]:
-    """Components, with shares that add up to 1, for one statistic; none if it is out of reach."""
+class Tuned(NamedTuple):
+    components: list[Component]
+    """Their shares add up to 1. There are none for a statistic that is out of reach."""
+
+    chance: float
+    """Roughly that of the paths which matter to the statistic."""
+
+
+def tune(target: Statistic, trial: Trial) -> Tuned:
+    """The tilts for one statistic."""
     components: list[Component] = []
-    arrived = 0
+    arrived, chance = 0, 0.0
     for round_number in range(_MOST_ROUNDS):
         sample, source = trial(with_plain(components, 0.1), round_number)
         assert sample.weights is not None
         size, nearness = relevance(target, sample)
         elite, weights = np.flatnonzero(size), np.abs(sample.weights)
         if len(elite) >= _ELITE * sample.size / 2:
-            arrived += 1
+            arrived, chance = arrived + 1, float(weights[elite].sum()) / sample.size
             weights = weights * size
         else:
             # Where the variable is flat, as below a layer, larger losses count as nearer.
@@ -62,7 +71,7 @@ def tune(target: Statistic, trial: Trial) -> list[Component]:
         components = _with_wide_twins(_fit(source, elite, _tempered(weights[elite])))
         if arrived == _FINAL_ROUNDS:
             break
-    return components if arrived else []
+    return Tuned(components if arrived else [], chance)
 
 
 def _with_wide_twins(components: Sequence[Component]) -> list[Component]:

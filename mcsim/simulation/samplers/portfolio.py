@@ -24,7 +24,9 @@ class PortfolioSampler(ModelSampler[Portfolio]):
         return Inputs(self.model.joint.dimensions)
 
     def simulate_from(self, source: UniformSource, wanted: Set[str]) -> Paths:
-        return self._paths(self.model.joint.from_tails(source.fixed()), wanted)
+        joint = self.model.joint
+        draw = joint.from_far_tails if source.is_deep else joint.from_tails
+        return self._paths(draw(source.fixed()), wanted)
 
     def _paths(self, draws: Draws, wanted: Set[str]) -> Paths:
         known = dict(zip(self.model.risks, draws.values, strict=True))

@@ -21,7 +21,7 @@ from mcsim.simulation.accumulators.base import Chunk
 from mcsim.simulation.estimate import Estimate
 from mcsim.simulation.estimation import estimate_measures
 from mcsim.simulation.layout import Layout, Purpose, stream
-from mcsim.simulation.reach import Reach
+from mcsim.simulation.rare.reach import Reach
 from mcsim.simulation.sampler import Sampler
 from mcsim.simulation.sweep import Simulation
 from mcsim.validation.outside.columns import Columns, with_derived
@@ -95,6 +95,10 @@ class Spool:
         """The mean of the last column, and whether all its values are the same."""
         least, most, sums = np.array(self._last_column).T
         return float(sums.sum() / self.rows), bool(least.min() == most.max())
+
+    def blocks(self) -> Iterator[Array]:
+        """All the rows, some at a time."""
+        return _blocks(self._file, self._width)
 
     def read(self, start: int, count: int) -> Array:
         self._file.seek(8 * self._width * start)

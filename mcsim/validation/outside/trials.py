@@ -151,6 +151,7 @@ def _widened(estimate: Estimate, copies: float) -> Estimate:
         events=estimate.events / copies,
         extra_error=factor * estimate.extra_error,
         unseen=(copies * estimate.unseen[0], copies * estimate.unseen[1]),
+        missed=(copies * estimate.missed[0], copies * estimate.missed[1]),
         exact_interval=partial(_wider_interval, exact, copies)
         if exact and copies < _MOST_COPIES
         else None,

@@ -6,7 +6,7 @@ number of a stream of its own. So a stress on the frequency adds or removes clai
 others as they were; and a year's sums are plain additions, which keep atoms exact.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -59,8 +59,16 @@ def _to_order_statistics(spacings: Array) -> None:
         spacings[i] = min(max(spacings[i] / total, 1e-30), 1 - 2.0**-53)
 
 
-def blocks(joint: Joint, counts: Array, rng: np.random.Generator) -> Iterator[Block]:
-    """All the claims of years with these descending counts."""
+def blocks(
+    joint: Joint,
+    counts: Array,
+    rng: np.random.Generator,
+    steer: Callable[[Array, Indices], Array] | None = None,
+) -> Iterator[Block]:
+    """All the claims of years with these descending counts.
+
+    `steer` may change the uniforms of some claims. It is told the rank of each claim's year.
+    """
     # A maxima copula has no cheap map from uniforms, so it draws from a single stream.
     direct = isinstance(joint, CopulaJoint) and isinstance(joint.copula, Maxima)
     rows = 1 if direct else joint.dimensions
@@ -75,7 +83,14 @@ def blocks(joint: Joint, counts: Array, rng: np.random.Generator) -> Iterator[Bl
         for start in range(0, active, step):
             years = slice(start, min(start + step, active))
             size = (years.stop - start) * width
-            draws = joint.draw(own, size) if own else joint.from_tails(_next(states, size))
+            if own:
+                draws = joint.draw(own, size)
+            else:
+                uniforms = _next(states, size)
+                if steer:
+                    claims = np.flatnonzero(np.arange(first, first + width) < counts[years, None])
+                    uniforms[:, claims] = steer(uniforms[:, claims], years.start + claims // width)
+                draws = joint.from_tails(uniforms)
             if width == 1:
                 yield Block(years, draws.values, None)
                 continue
@@ -134,5 +149,6 @@ class RankedYears:
             yield self._source.repeated(index, self.order[:active])
 
     def blocks(self, joint: Joint) -> Iterator[Block]:
+        draw = joint.from_far_tails if self._source.is_deep else joint.from_tails
         for uniforms in self.claim_inputs():
-            yield Block(slice(0, uniforms.shape[1]), joint.from_tails(uniforms).values, None)
+            yield Block(slice(0, uniforms.shape[1]), draw(uniforms).values, None)

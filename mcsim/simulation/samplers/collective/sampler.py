@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator, Set
 import numpy as np
 
 from mcsim.models import Collective
-from mcsim.models.base import ModelSampler, Paths
-from mcsim.models.uniforms import Inputs, UniformSource
-from mcsim.numerics.arrays import Array, on_decimals
+from mcsim.models.base import ModelSampler, Paths, steered_counts
+from mcsim.models.uniforms import Inputs, SteeredSource, UniformSource
+from mcsim.numerics.arrays import Array, Indices, on_decimals
 from mcsim.simulation.samplers.collective.claims import (
     MOST_MEAN_CLAIMS,
     Block,
@@ -42,6 +42,24 @@ class CollectiveSampler(ModelSampler[Collective]):
             claims = self._inflated(claims, factor.fast_isf(fixed[1])[ranked.order])
         outputs = self._by_rank(ranked.counts, claims, wanted)
         return Paths({name: values.take(ranked.ranks) for name, values in outputs.items()})
+
+    def steered_inputs(self) -> Inputs | None:
+        return Inputs(0)
+
+    def simulate_steered(self, source: SteeredSource, wanted: Set[str]) -> Paths:
+        counts = steered_counts(self.model.count, source.once("count"))
+        order = np.argsort(-counts, kind="stable")
+
+        def steer(uniforms: Array, ranks: Indices) -> Array:
+            for row, own in enumerate(uniforms):
+                source.steer(row, own, order[ranks])
+            return uniforms
+
+        claims = blocks(self.model.joint, counts[order], source.rng, steer)
+        if factor := self.model.yearly_factor:
+            claims = self._inflated(claims, factor.fast_isf(source.once("factor"))[order])
+        outputs, ranks = self._by_rank(counts[order], claims, wanted), np.argsort(order)
+        return Paths({name: values.take(ranks) for name, values in outputs.items()})
 
     def _inflated(self, claims: Iterable[Block], factors: Array) -> Iterator[Block]:
         """Each claim times the factor of its year. Atoms stay short decimals."""

@@ -1,7 +1,7 @@
 """Years of the insurer model."""
 
 import math
-from collections.abc import Iterator, Mapping, Set
+from collections.abc import Callable, Iterator, Mapping, Set
 from functools import cached_property
 from itertools import pairwise
 
@@ -11,14 +11,16 @@ from mcsim.arrivals.streams import Keys, named_keys, path_keys, uniforms_at
 from mcsim.dependence.kernels import complement
 from mcsim.models import Insurer
 from mcsim.models.base import ModelSampler, Paths
-from mcsim.models.uniforms import Inputs, UniformSource
+from mcsim.models.uniforms import Inputs, SteeredSource, UniformSource
 from mcsim.numerics.arrays import Array, Indices, Mask
+from mcsim.reinsurance.premiums import subject_premiums
 from mcsim.reinsurance.programme import Stage
 from mcsim.reinsurance.treaties import Excess
 from mcsim.simulation.sampler import joined
 from mcsim.simulation.samplers.insurer.accounts import Accounts
 from mcsim.simulation.samplers.insurer.losses import LargeLosses, Queue, SmallLosses
 from mcsim.simulation.samplers.insurer.sources import (
+    Choices,
     ClaimSource,
     EventSource,
     LossSource,
@@ -38,7 +40,8 @@ class InsurerSampler(ModelSampler[Insurer]):
     def simulate(self, rng: np.random.Generator, n: int, wanted: Set[str]) -> Paths:
         keys = path_keys(rng, n)
         uniforms = {name: uniforms_at(named_keys(keys, name), 0)[0] for name in self._inputs}
-        return self._years(keys, self._tails(uniforms), {}, wanted)
+        tails = self._tails(uniforms)
+        return self._years(keys, tails, self._counts(tails), lambda *_: Choices(), wanted)
 
     def inputs(self) -> Inputs | None:
         return Inputs(len(self._inputs) + sum(source.leading_inputs for source in self._sources))
@@ -48,8 +51,30 @@ class InsurerSampler(ModelSampler[Insurer]):
         for own in self._sources:
             leading[own.name] = rows[done : done + own.leading_inputs]
             done += own.leading_inputs
-        tails = self._tails(dict(zip(self._inputs, rows, strict=False)))
-        return self._years(path_keys(source.rng, source.paths), tails, leading, wanted)
+
+        def choose(name: str, years: slice) -> Choices:
+            return Choices(leading=leading[name][:, years])
+
+        tails = self._tails(dict(zip(self._inputs, rows, strict=False)), is_deep=source.is_deep)
+        keys = path_keys(source.rng, source.paths)
+        return self._years(keys, tails, self._counts(tails), choose, wanted)
+
+    def steered_inputs(self) -> Inputs | None:
+        return Inputs(0)
+
+    def simulate_steered(self, source: SteeredSource, wanted: Set[str]) -> Paths:
+        def choose(name: str, block: slice) -> Choices:
+            def steer(kind: str, uniforms: Array, years: Indices) -> None:
+                source.steer((name, kind), uniforms, years + block.start)
+
+            return Choices(steer=steer)
+
+        tails = self._tails({name: source.once(name) for name in self._inputs})
+        counts = {own.name: own.steered_counts(tails[own.name]) for own in self._sources}
+        return self._years(path_keys(source.rng, source.paths), tails, counts, choose, wanted)
+
+    def _counts(self, tails: Mapping[str, Array]) -> dict[str, Indices]:
+        return {source.name: source.counts(tails[source.name]) for source in self._sources}
 
     @cached_property
     def _copula_inputs(self) -> list[str]:
@@ -63,18 +88,25 @@ class InsurerSampler(ModelSampler[Insurer]):
         alone = (name for name in self.model.drivers if name not in self.model.joined)
         return [*self._copula_inputs, *alone]
 
-    def _tails(self, uniforms: dict[str, Array]) -> dict[str, Array]:
+    def _tails(self, uniforms: dict[str, Array], *, is_deep: bool = False) -> dict[str, Array]:
         """The uniform of each source of risk, which is small in a bad year."""
         copula, names = self.model.dependence, self.model.joined
         if not names:
             return uniforms
-        levels = complement(np.array([uniforms[name] for name in self._copula_inputs]))
-        latent = copula.latent(levels, len(names))
+        inputs = np.array([uniforms[name] for name in self._copula_inputs])
+        if is_deep and (tails := copula.far_tails(inputs, len(names))) is not None:
+            return uniforms | dict(zip(names, tails, strict=True))
+        latent = copula.latent(complement(inputs), len(names))
         return uniforms | {name: copula.tails(row) for name, row in zip(names, latent, strict=True)}
 
     @cached_property
     def _stages(self) -> list[Stage]:
         return self.model.programme.stages(list(self.model.lines))
+
+    @cached_property
+    def _subject_premiums(self) -> dict[str, float]:
+        premiums = {name: line.premium for name, line in self.model.lines.items()}
+        return subject_premiums(self.model.treaties, premiums)
 
     @cached_property
     def _claim_sources(self) -> list[ClaimSource]:
@@ -133,15 +165,19 @@ class InsurerSampler(ModelSampler[Insurer]):
         return math.prod((s.kept for s in self._stages), start=np.ones(len(self.model.lines)))
 
     def _years(
-        self, keys: Keys, tails: Mapping[str, Array], leading: Mapping[str, Array], wanted: Set[str]
+        self,
+        keys: Keys,
+        tails: Mapping[str, Array],
+        counts: Mapping[str, Indices],
+        choose: Callable[[str, slice], Choices],
+        wanted: Set[str],
     ) -> Paths:
-        counts = {source.name: source.counts(tails[source.name]) for source in self._sources}
         parts = [
             self._block(
                 keys[years],
                 {name: row[years] for name, row in tails.items()},
                 {name: row[years] for name, row in counts.items()},
-                {name: rows[:, years] for name, rows in leading.items()},
+                {name: choose(name, years) for name in counts},
                 wanted,
             )
             for years in self._blocks(len(keys), counts)
@@ -163,7 +199,7 @@ class InsurerSampler(ModelSampler[Insurer]):
         keys: Keys,
         tails: Mapping[str, Array],
         counts: Mapping[str, Indices],
-        leading: Mapping[str, Array],
+        choices: Mapping[str, Choices],
         wanted: Set[str],
     ) -> Paths:
         model, losses = self.model, []
@@ -176,11 +212,11 @@ class InsurerSampler(ModelSampler[Insurer]):
             dealt = [
                 small.sift(part, queue.threshold)
                 for s in queue.sources
-                for part in s.deal(keys, tails[s.name], counts[s.name], leading.get(s.name))
+                for part in s.deal(keys, tails[s.name], counts[s.name], choices[s.name])
             ]
             losses.append(LargeLosses(queue, dealt, len(keys)))
         failed = {name: tails[name] <= own.default for name, own in model.reinsurers.items()}
-        accounts = Accounts(model, small, losses, failed, wanted)
+        accounts = Accounts(model, self._subject_premiums, small, losses, failed, wanted)
         if not {"gross", "gross_result", "largest_event", *model.lines}.issuperset(wanted):
             for stage in self._stages:
                 accounts.cede(stage)

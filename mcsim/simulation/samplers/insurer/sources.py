@@ -5,12 +5,13 @@ leaves the others as they were, and one on a frequency only adds or removes occu
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from mcsim.arrivals.streams import Keys, named_keys, occurrence_keys, uniforms_at
+from mcsim.models.base import steered_counts
 from mcsim.models.insurer import EventTable, LargeClaims
 from mcsim.models.insurer.catalogues import EventCatalogue, YearCatalogue
 from mcsim.numerics.arrays import Array, Indices
@@ -37,6 +38,16 @@ class Dealt(NamedTuple):
     losses: Array
 
 
+class Choices(NamedTuple):
+    """What a sampling method chooses of a source's occurrences, beyond their number."""
+
+    leading: Array | None = None
+    """The source's `leading_inputs`, with a column for each year."""
+
+    steer: Callable[[str, Array, Indices], None] | None = None
+    """It may change any of the occurrences' uniforms, given their kind and the year of each."""
+
+
 class LossSource(ABC):
     """A line's large claims, or a table of events."""
 
@@ -51,10 +62,12 @@ class LossSource(ABC):
         """The occurrences of each year, from the uniform that drives the source."""
 
     @abstractmethod
-    def deal(
-        self, keys: Keys, tails: Array, counts: Indices, leading: Array | None
-    ) -> Iterator[Dealt]:
+    def deal(self, keys: Keys, tails: Array, counts: Indices, choices: Choices) -> Iterator[Dealt]:
         """The occurrences of the years with these keys."""
+
+    def steered_counts(self, tails: Array) -> Indices:
+        """The same in the search for rare paths."""
+        return self.counts(tails)
 
     def _uniforms(self, keys: Keys, counts: Indices, purpose: str) -> tuple[Array, Indices]:
         """Two uniforms for each occurrence, and its year."""
@@ -72,12 +85,15 @@ class ClaimSource(LossSource):
     def counts(self, tails: Array) -> Indices:
         return self._large.count.fast_isf(tails).astype(np.intp)
 
-    def deal(
-        self, keys: Keys, tails: Array, counts: Indices, leading: Array | None
-    ) -> Iterator[Dealt]:
+    def steered_counts(self, tails: Array) -> Indices:
+        return steered_counts(self._large.count, tails).astype(np.intp)
+
+    def deal(self, keys: Keys, tails: Array, counts: Indices, choices: Choices) -> Iterator[Dealt]:
         (sizes, moments), years = self._uniforms(keys, counts, "claims")
-        if leading is not None:
-            _lead_with(np.ascontiguousarray(leading), counts, sizes)
+        if choices.leading is not None:
+            _lead_with(np.ascontiguousarray(choices.leading), counts, sizes)
+        if choices.steer:
+            choices.steer("sizes", sizes, years)
         losses = self._large.claim.fast_isf(sizes)
         yield Dealt(years, moments, None, np.broadcast_to(self.line, len(years)), losses)
 
@@ -100,10 +116,12 @@ class _TableSource(LossSource):
         losses = self._table.times * self._losses(rows, sizes, severities)
         return Dealt(years, moments, sizes, self._lines[catalogue.lines[rows]], losses)
 
-    def _forced(self, keys: Keys) -> Iterator[Dealt]:
+    def _forced(self, keys: Keys, choices: Choices) -> Iterator[Dealt]:
         once = np.ones(len(keys), np.intp)
         for turn, own in enumerate(self._table.forced_occurrences()):
             (severities, moments), years = self._uniforms(keys, once, f"forced {turn}")
+            if choices.steer:
+                choices.steer("forced", severities, years)
             # A year loss table may have the event many times, and any of them is as likely.
             chosen = own[(severities * len(own)).astype(np.intp)]
             yield self._dealt(chosen, years, moments, severities)
@@ -126,22 +144,34 @@ class EventSource(_TableSource):
     def counts(self, tails: Array) -> Indices:
         return self._count.fast_isf(tails).astype(np.intp)
 
-    def deal(
-        self, keys: Keys, tails: Array, counts: Indices, leading: Array | None
-    ) -> Iterator[Dealt]:
+    def deal(self, keys: Keys, tails: Array, counts: Indices, choices: Choices) -> Iterator[Dealt]:
         own, years = occurrence_keys(named_keys(keys, f"{self.name} events"), counts)
         picks, moments = uniforms_at(own, 0)
         severities = uniforms_at(named_keys(own, "secondary uncertainty"), 0)[0]
-        if leading is not None:
+        if (leading := choices.leading) is not None:
             _lead_with(np.ascontiguousarray(leading[:_LEADING]), counts, picks)
             severities[(np.cumsum(counts) - counts)[counts > 0]] = leading[_LEADING, counts > 0]
-        chosen = self._table.extract.derived(Steps, self._steps)(picks)
+        derived, rates = self._table.extract.derived, self._catalogue.rates
+        if choices.steer:
+            choices.steer("picks", picks, years)
+            choices.steer("severities", severities, years)
+            order = derived("unusual events", self._most_unusual_first)
+            chosen = order[derived("unusual steps", lambda: _steps(rates[order]))(picks)]
+        else:
+            chosen = derived(Steps, lambda: _steps(rates))(picks)
         yield self._dealt(chosen, years, moments, severities)
-        yield from self._forced(keys)
+        yield from self._forced(keys, choices)
 
-    def _steps(self) -> Steps:
-        reached = np.cumsum(self._catalogue.rates)
-        return Steps(reached[:-1] / (reached[-1] or 1.0))
+    def _most_unusual_first(self) -> Indices:
+        """The events by the largest part that one has of the variance of a line, per unit of rate.
+
+        An event that is ordinary in total may be all the risk of a small line.
+        """
+        catalogue = self._catalogue
+        squares = catalogue.means**2 + catalogue.sds**2
+        variances = np.bincount(catalogue.lines, catalogue.row_rates() * squares)
+        parts = squares / np.maximum(variances[catalogue.lines], 1e-300)
+        return np.argsort(-np.maximum.reduceat(parts, catalogue.starts[:-1]), kind="stable")
 
     def _losses(self, rows: Indices, sizes: Indices, severities: Array) -> Array:
         losses = self._table.extract.derived(EventLosses, lambda: EventLosses(self._catalogue))
@@ -163,15 +193,18 @@ class YearSource(_TableSource):
         first, end = self._first_and_end(tails)
         return end - first
 
-    def deal(
-        self, keys: Keys, tails: Array, counts: Indices, leading: Array | None
-    ) -> Iterator[Dealt]:
+    def deal(self, keys: Keys, tails: Array, counts: Indices, choices: Choices) -> Iterator[Dealt]:
         (_, moments), years = self._uniforms(keys, counts, "events")
         yield self._dealt(runs(self._first_and_end(tails)[0], counts), years, moments, moments)
-        yield from self._forced(keys)
+        yield from self._forced(keys, choices)
 
     def _losses(self, rows: Indices, sizes: Indices, severities: Array) -> Array:
         return self._table.catalogue.means[rows]
+
+
+def _steps(rates: Array) -> Steps:
+    reached = np.cumsum(rates)
+    return Steps(reached[:-1] / (reached[-1] or 1.0))
 
 
 @kernel

@@ -1,15 +1,13 @@
-"""How much of a moment lies in values too rare for a run to draw.
+"""What the one-dimensional laws show of the part of a statistic that a run may miss.
 
-A sample without its rarest values has a low mean and a low spread at once, so its own error bar
-cannot show what is missing. The one-dimensional laws can. With x* the value that ten of the run's
-draws pass on average, a mean is E min(X, x*) + E (X - x*)+. The run has surely seen the first
-part, and may have missed all of the second.
+With x* the value that ten of the run's draws pass on average, a mean is
+E min(X, x*) + E (X - x*)+. The run has surely seen the first part, and may have missed all of the
+second. The outputs' `responses` carry that from each law to the statistic.
 """
 
 import math
 from collections import defaultdict
 from collections.abc import Container
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -19,7 +17,7 @@ from mcsim.distributions import Count, Distribution
 from mcsim.measures import tree
 from mcsim.measures.distortions import Distortion
 from mcsim.measures.expansion import simplest_terms
-from mcsim.measures.tree import Expression, Statistic, Variable
+from mcsim.measures.tree import Statistic, Variable
 from mcsim.models import Model
 from mcsim.models.outputs import Response
 from mcsim.numerics.arrays import Array
@@ -28,9 +26,6 @@ from mcsim.simulation.estimate import LEAST_EVENTS, SURE_DRAWS, Estimate
 
 _HALVINGS = 2.0 ** -np.arange(56.0)
 _BODY_LEVELS = (np.arange(15) + 0.5) / 15
-_COVERED_ERRORS = 2  # the standard errors of a missed part that a 95% interval absorbs
-_MOST_ERRORS = 4  # a part beyond reach that is larger than this many standard errors dominates
-_LEAST_SHARE = 0.005  # unless it is below this share of the statistic
 
 
 class _Tail(NamedTuple):
@@ -50,19 +45,11 @@ def _moved(responses: list[Response], draws: Array) -> Array:
     return np.asarray(sum(r.factor * np.clip(draws, r.low, r.high) for r in responses))
 
 
-def _with_wider_interval(estimate: Estimate) -> Estimate:
-    """Move into the interval the part beyond reach that its own arms do not cover."""
-    excess = max(estimate.unseen) - _COVERED_ERRORS * estimate.stderr
-    below, above = (max(part - excess, 0.0) for part in estimate.unseen)
-    extra_error = estimate.extra_error + excess
-    return replace(estimate, unseen=(below, above), extra_error=extra_error, is_torn=True)
-
-
-class Reach:
-    """Adds to the estimates of a run what its paths may have missed."""
+class SingleDraws:
+    """The rarest draws of each law of a model, for a run of so many `paths`."""
 
     def __init__(
-        self, model: Model, pilot: Chunk, paths: int, method: str, tamed: Container[str] = ()
+        self, model: Model, pilot: Chunk, paths: int, method: str, tamed: Container[str]
     ) -> None:
         self._tamed = tamed
         self._outputs, self._sources = model.all_outputs(), model.sources()
@@ -70,55 +57,7 @@ class Reach:
         self._quantiles: dict[tuple[int, float], tuple[Array, Array, list[Array]]] = {}
         self._tails: dict[Variable, dict[tuple[str, int], _Tail]] = {}
 
-    def of_statistic(self, statistic: Statistic, estimate: Estimate) -> Estimate:
-        """The estimate with the part of the statistic that lies beyond the run's reach."""
-        with np.errstate(all="ignore"):
-            if self._method == "sobol":
-                estimate = self._allowing_for_jumps(statistic, estimate)
-            unseen = self._unseen(statistic, estimate)
-            if unseen is None or not math.isfinite(estimate.value):
-                return estimate
-            below, above = np.nan_to_num(unseen, nan=0.0, posinf=1e300).tolist()
-            estimate = replace(estimate, unseen=(below, above), knows_reach=True)
-            largest = max(below, above)
-            if isinstance(statistic, tree.Prob) or largest <= _COVERED_ERRORS * estimate.stderr:
-                return estimate
-            if largest <= _MOST_ERRORS * estimate.stderr:
-                return _with_wider_interval(estimate) if self._method == "plain" else estimate
-            if largest > _LEAST_SHARE * self._size(statistic, estimate):
-                return replace(estimate, is_out_of_reach=True)
-        if self._method == "sobol":  # whose errors are always small beside the rarest draws
-            return estimate
-        return replace(
-            estimate, unseen=(0.0, 0.0), extra_error=estimate.extra_error + largest, is_torn=True
-        )
-
-    def of_measure(self, measure: Expression, estimate: Estimate) -> Estimate:
-        """Allow for a spread of zero: a few of the paths that count could have been different."""
-        if estimate.stderr != 0 or estimate.exact_interval or not 0 < estimate.events < math.inf:
-            return estimate
-        averaged = [
-            next(tree.find(statistic, Variable))
-            for statistic in tree.find(measure, Statistic)
-            if isinstance(statistic, tree.TailShare | tree.QuantileShare | tree.PartialMean)
-        ]
-        if not averaged:
-            return estimate
-        size = max(abs(estimate.value), *(np.ptp(self._pilot.values(x)) for x in averaged))
-        one_path = float(size / estimate.events)
-        extra_error = estimate.extra_error + SURE_DRAWS * one_path
-        return replace(estimate, extra_error=extra_error, is_torn=True, one_path=one_path)
-
-    def _size(self, statistic: Statistic, estimate: Estimate) -> float:
-        """The statistic, or what it would be if its positive and negative parts did not cancel."""
-        if not isinstance(statistic, tree.Mean | tree.CentralMoment):
-            return abs(estimate.value)
-        values = self._pilot.values(statistic.variable)
-        order = statistic.order if isinstance(statistic, tree.CentralMoment) else 1
-        spread = self._pilot.total(np.abs(values - np.median(values)) ** order) / self._pilot.size
-        return max(abs(estimate.value), spread)
-
-    def _unseen(self, statistic: Statistic, estimate: Estimate) -> Array | None:
+    def unseen(self, statistic: Statistic, estimate: Estimate) -> Array | None:
         """How far below and above the estimate the missed values could put the statistic."""
         is_aimed = self._method == "importance"  # at the tails, which it then reaches
         match statistic:
@@ -176,28 +115,7 @@ class Reach:
         own, others = (simplest_terms(x, self._outputs) for x in (variable, whole))
         return all(factor * others.get(name, 0.0) > 0 for name, factor in own.items() if factor)
 
-    def _allowing_for_jumps(self, statistic: Statistic, estimate: Estimate) -> Estimate:
-        """Sobol points can give every replicate the same number of draws beyond a gap in a law.
-
-        The truth may then be a few draws away, and the noise of other risks hides the steps.
-        """
-        match statistic:
-            case tree.Mean(variable) | tree.StopLoss(variable) | tree.PartialMean(variable):
-                one_draw = self._largest_jump(variable)
-            case tree.CentralMoment(variable, order):
-                one_draw = self._largest_jump(variable) ** order
-            case tree.TailMean(variable, level) | tree.TailShare(variable, _, level):
-                one_draw = self._largest_jump(variable) / (1 - level)
-            case tree.Distorted(variable, g):
-                one_draw = self._largest_jump(variable, g)
-            case _:
-                return estimate
-        allowance = SURE_DRAWS * one_draw / self._paths
-        if not allowance > max(estimate.extra_error, estimate.stderr):
-            return estimate
-        return replace(estimate, extra_error=allowance, is_torn=True)
-
-    def _largest_jump(self, variable: Variable, g: Distortion | None = None) -> float:
+    def largest_jump(self, variable: Variable, g: Distortion | None = None) -> float:
         """The most that the variable moves between two atoms of a source, within reach.
 
         Under a distortion `g`, each jump counts by its slope there.

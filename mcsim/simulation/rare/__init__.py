@@ -1,0 +1,1 @@
+"""The part of a measure that lies in paths too rare for a run to draw."""
