@@ -15,6 +15,7 @@ from mcsim.models import Collective, Model
 from mcsim.numerics.arrays import Array, on_decimals
 from mcsim.reinsurance.layer import Layer
 from mcsim.simulation.sample import WEIGHT
+from mcsim.validation.outside.identities import reinstated
 
 Values = Mapping[str, Any]
 Rule = Callable[[Values], Array]
@@ -45,7 +46,7 @@ def _nothing(values: Values) -> Array:
 
 
 def _reinstated(name: str, layer: Layer, values: Values) -> Array:
-    return on_decimals(layer.reinstated(values[name] / layer.share))
+    return on_decimals(reinstated(layer, values[name]))
 
 
 class Columns:

@@ -35,9 +35,17 @@ from mcsim.simulation.sweep import Simulation
 from mcsim.simulation.workers import Workers
 from mcsim.validation.outside import screening, trials
 from mcsim.validation.outside.columns import Columns, with_derived
+from mcsim.validation.outside.identities import identities
 from mcsim.validation.outside.margins import Margin
 from mcsim.validation.outside.pairs import Pairs, diagnosis
-from mcsim.validation.outside.rounding import RoundedSampler, Rounding, rounded, rounding_of
+from mcsim.validation.outside.rounding import (
+    RoundedSampler,
+    Rounding,
+    decimals_of,
+    rounded,
+    rounding_of,
+)
+from mcsim.validation.outside.row_check import RowCheck
 from mcsim.validation.outside.spool import OutsideSampler, OutsideSimulation, Spool, spooled
 from mcsim.validation.outside.trials import Trial
 
@@ -207,8 +215,16 @@ class _Comparison:
             joint = [pairs.result(significance)]
         elif any(question.parsed == tree.Law(None) for question in plan.questions):
             joint = [MeasureResult(measure=pairs.text, note="it needs the columns of two risks")]
+        checked, broken = self._check_rows()
+        if broken:
+            joint = [MeasureResult(measure=pairs.text, verdict="differs", note=broken)]
+        elif checked and has_pairs:
+            note = f"every row's {listed(checked, 5)} follows from its other columns"
+            joint = [joint[0].model_copy(update={"note": joined(joint[0].note, note)})]
         own = {str(m.variable): laws[m].verdict for m in margins if m.variable.output in basic}
         fault = diagnosis(own, joint[0].verdict if joint else None)
+        if broken:
+            fault = f"the columns do not belong together: {broken.partition('. ')[0]}"
         if fault:
             self.notes.insert(0, f"{fault[0].upper()}{fault[1:]}.")
         found = [
@@ -218,6 +234,16 @@ class _Comparison:
         shown_first = [*failed, *(margin for margin in margins if margin not in failed)]
         self.curves = tuple(_curves(shown_first))[:_MOST_CURVES]
         return (*found, *laws.values(), *joint)
+
+    def _check_rows(self) -> tuple[list[str], str | None]:
+        """The columns that are functions of others, and what is wrong with them if anything is."""
+        theirs, ours = self._sample.pilot.outputs, self._ours.outputs
+        roundings = {
+            name: rounding or decimals_of(theirs[name], ours[name])
+            for name, rounding in self._roundings.items()
+        }
+        check = RowCheck(identities(self._model), roundings)
+        return check.columns, check.fault(self._spool.blocks(), self._spool.head)
 
     def _answer(
         self,

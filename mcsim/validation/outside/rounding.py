@@ -14,8 +14,8 @@ from mcsim.simulation.sampler import Sampler
 from mcsim.validation.outside.columns import Rule, with_derived
 
 _LEAST_VALUES = 4  # fewer may lie on any grid by chance
-_MOST_DIGITS = 10
-_SAME = 3e-13
+_MOST_DIGITS = 13
+_SAME = 1e-14
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,8 @@ class Rounding:
             "single": "single precision",
         }[self.kind]
 
-    def _spacing(self, x: Array) -> Array:
+    def spacing(self, x: Array) -> Array:
+        """The step of the grid at each value."""
         if self.kind == "step":
             return np.full_like(x, self.size)
         sizes = np.maximum(np.abs(x), 1e-290)
@@ -41,13 +42,13 @@ class Rounding:
         return np.asarray(10.0 ** (np.floor(np.log10(sizes)) + 1 - self.size))
 
     def __call__(self, x: Array) -> Array:
-        spacing = self._spacing(x)
+        spacing = self.spacing(x)
         return on_decimals(np.rint(x / spacing) * spacing, 1e-12)
 
     def border_above(self, x: float) -> float:
         """The point that a value passes just when it is rounded to more than x is."""
         nearest = self(np.array([x]))
-        return float((nearest + self._spacing(nearest * (1 + 1e-12 * np.sign(x))) / 2)[0])
+        return float((nearest + self.spacing(nearest * (1 + 1e-12 * np.sign(x))) / 2)[0])
 
     def keeps(self, x: Array) -> bool:
         return bool(np.all(np.abs(self(x) - x) <= _SAME * np.abs(x)))
@@ -66,6 +67,15 @@ def rounding_of(theirs: Array, ours: Array) -> Rounding | None:
     within = np.clip(ours, values[0], values[-1])
     grids = [rounding for rounding in found if rounding and not rounding.keeps(ours)]
     return max(grids, key=lambda rounding: np.abs(rounding(within) - within).mean(), default=None)
+
+
+def decimals_of(theirs: Array, ours: Array) -> Rounding | None:
+    """The last decimal of a column that has too few values to show a grid, if they are not ours."""
+    values = np.unique(theirs[theirs != 0])
+    if len(values) >= _LEAST_VALUES or np.isin(values, ours).all():
+        return None
+    steps = (Rounding("step", float(f"1e-{digits}")) for digits in range(_MOST_DIGITS))
+    return next((step for step in steps if step.keeps(values)), None)
 
 
 def _families(typical: float) -> Iterator[list[Rounding]]:
