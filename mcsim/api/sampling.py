@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
@@ -71,6 +72,11 @@ class Sample(dict[str, NDArray[Any]]):
         printer.text(repr(self))  # IPython would print any dict item by item
 
 
+def check_sample_destination(out: PathLike) -> Path:
+    """Refuse, before any path is drawn, a file to which a sample cannot be written."""
+    return destination(out, _WRITERS, "a sample")
+
+
 class _Size(Spec):
     paths: Annotated[Whole, Field(ge=1, le=limits.PATHS)]
 
@@ -134,7 +140,7 @@ def sample(
     for name in names:
         if name not in model.outputs():
             raise InputError(unknown("output", name, model.outputs()))
-    path = None if out is None else destination(out, _WRITERS, "a sample")
+    path = None if out is None else check_sample_destination(out)
     if path is None:
         limits.at_most(count * len(names), limits.SAMPLE_VALUES, "values in memory (use out=)")
     questions = [question for _, question, _ in scenario.asked[: len(scenario.measures)]]

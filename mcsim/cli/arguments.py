@@ -47,10 +47,10 @@ def _value(text: str, *, is_printed: bool) -> Any:
 def scenario(options: Namespace) -> Scenario:
     """The scenario as the flags change it."""
     changed = _with_changes(options)
-    if not (out := getattr(options, "out", None)):
-        return changed
-    require_not_input(Path(out))
-    is_report = Path(out).suffix.lower() in (".html", ".xlsx")
+    files = [Path(file) for file in options.out or ()]
+    for file in files:
+        require_not_input(file)
+    is_report = any(file.suffix.lower() in (".html", ".xlsx") for file in files)
     if is_report and isinstance(changed.model, Insurer) and changed.run.savings is None:
         return changed.with_changes({"run.savings": True})  # a report is worth the further runs
     return changed

@@ -8,6 +8,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 import mcsim
+from mcsim.api.sampling import check_sample_destination
 from mcsim.api.scenarios import list_scenarios as list_bundled
 from mcsim.cli import arguments, output
 from mcsim.closed_form.portfolio.sarmanov_pairs import attainable_ranges
@@ -64,9 +65,16 @@ def compare(options: Namespace) -> int:
 def sample(options: Namespace) -> int:
     outputs = [name.strip() for name in options.outputs.split(",")] if options.outputs else None
     scenario = arguments.scenario(options)
-    drawn = mcsim.sample(scenario, outputs=outputs, out=options.out, **arguments.sampling(options))
-    facts = {"out": options.out, "paths": drawn.paths, "seed": drawn.seed, "notes": drawn.notes}
-    line = f"Wrote {counted(drawn.paths, 'path')} to {options.out}, seed {drawn.seed}."
+    for file in options.out:
+        check_sample_destination(file)
+    sampling = arguments.sampling(options)
+    for file in options.out:
+        drawn = mcsim.sample(scenario, outputs=outputs, out=file, **sampling)
+        sampling["seed"] = drawn.seed
+    out = options.out if len(options.out) > 1 else options.out[0]
+    facts = {"out": out, "paths": drawn.paths, "seed": drawn.seed, "notes": drawn.notes}
+    files = " and ".join(options.out)
+    line = f"Wrote {counted(drawn.paths, 'path')} to {files}, seed {drawn.seed}."
     print(json.dumps(facts) if options.json else printable(line))
     output.tell(options, drawn.notes)
     return 0
@@ -81,8 +89,9 @@ def list_scenarios(options: Namespace) -> int:
 
 
 def new(options: Namespace) -> int:
-    path = mcsim.new(options.name, options.out)
-    print(printable(f"Wrote {path}. Edit it, then: mcsim run {path}"))
+    for file in options.out or [None]:
+        path = mcsim.new(options.name, file)
+        print(printable(f"Wrote {path}. Edit it, then: mcsim run {path}"))
     return 0
 
 
@@ -92,7 +101,8 @@ def schema(options: Namespace) -> int:
 
 
 def report(options: Namespace) -> int:
-    print(printable(f"Wrote {mcsim.report(options.source, options.out)}."))
+    for file in options.out or [None]:
+        print(printable(f"Wrote {mcsim.report(options.source, file)}."))
     return 0
 
 
@@ -144,8 +154,7 @@ def validate(options: Namespace) -> int:
         tables = suites.figure_tables(found, every_figure=options.all or bool(options.suites))
         tables.append(suites.count_table(found))
         sys.stdout.write(page([], tables, suites.closing_line(found), colour=output.in_colour()))
-    if options.out:
-        mcsim.save(found, options.out)
+    output.write_out(found, options)
     if options.junit:
         write_atomically(Path(options.junit), suites.junit(found))
     return 0 if found.passed else 1

@@ -1,6 +1,7 @@
 """The flags that several commands share."""
 
 import argparse
+from typing import Any
 
 
 def count(text: str) -> int:
@@ -62,7 +63,7 @@ def add_output(
     parser: argparse.ArgumentParser, out: str = "a .json, .csv, .xlsx or .html file"
 ) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON in place of the table")
-    parser.add_argument("--out", metavar="F", help=f"also write {out}")
+    parser.add_argument("--out", action=Files, metavar="F", help=f"also write {out} (repeatable)")
     add_quiet(parser)
 
 
@@ -82,3 +83,24 @@ def add_file_form(parser: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
         "--summary-rows", choices=["drop", "keep"], help="rows that look like totals or averages"
     )
     return group
+
+
+class Files(argparse.Action):
+    """A flag that may be given several times, for as many files."""
+
+    def __call__(
+        self, parser: argparse.ArgumentParser, options: argparse.Namespace, file: Any, *_: Any
+    ) -> None:
+        earlier = getattr(options, self.dest) or []
+        setattr(options, self.dest, list(dict.fromkeys([*earlier, file])))
+
+
+class Once(argparse.Action):
+    """A flag of which a second would silently undo the first."""
+
+    def __call__(
+        self, parser: argparse.ArgumentParser, options: argparse.Namespace, value: Any, *_: Any
+    ) -> None:
+        if getattr(options, self.dest) not in (None, value):
+            parser.error(f"{self.option_strings[0]} is given twice; this command takes one")
+        setattr(options, self.dest, value)

@@ -4,9 +4,8 @@ import os
 import sys
 from argparse import Namespace
 from collections.abc import Iterable
-from pathlib import Path
 
-from mcsim.api.saving import check_destination, save
+from mcsim.api.saving import Stored, check_destination, save
 from mcsim.errors import to_stderr
 from mcsim.io.results import to_json
 from mcsim.pipeline.result import Result
@@ -15,10 +14,15 @@ from mcsim.reporting.views import view_of
 _MOST_NOTES = 12
 
 
-def check_out(options: Namespace) -> None:
+def check_out(options: Namespace, kind: type[Stored] = Result) -> None:
     """Refuse a bad --out before the work, not after it."""
-    if options.out:
-        check_destination(Path(options.out))
+    for file in options.out or ():
+        check_destination(file, kind)
+
+
+def write_out(record: Stored, options: Namespace) -> None:
+    for file in options.out or ():
+        save(record, file)
 
 
 def in_colour() -> bool:
@@ -40,8 +44,7 @@ def deliver(result: Result, options: Namespace) -> int:
     view = view_of(result)
     text = to_json(result) if options.json else view.page(colour=in_colour())
     try:
-        if options.out:
-            save(result, options.out)
+        write_out(result, options)
     finally:
         sys.stdout.write(text)
     tell(options, [] if options.json else view.notes)

@@ -5,6 +5,8 @@ from typing import NoReturn
 
 from mcsim.cli.fit_flags import add_fit_flags
 from mcsim.cli.flags import (
+    Files,
+    Once,
     add_changes,
     add_file_form,
     add_output,
@@ -63,7 +65,9 @@ def build_parser() -> Parser:
     sample = command("sample", "commands:sample", "write the paths themselves")
     add_scenario(sample)
     add_sampling(sample, precision=False)
-    sample.add_argument("--out", required=True, metavar="F", help="a .csv or .parquet file")
+    sample.add_argument(
+        "--out", action=Files, required=True, metavar="F", help="a .csv or .parquet file"
+    )
     sample.add_argument("--outputs", metavar="A,B", help="the columns (default: every output)")
     sample.add_argument("--json", action="store_true", help="print the paths and seed as JSON")
     add_quiet(sample)
@@ -91,7 +95,9 @@ def build_parser() -> Parser:
     )
     add_sampling(validate, precision=False)
     validate.add_argument("--all", action="store_true", help="show every figure of every suite")
-    validate.add_argument("--junit", metavar="F", help="also write JUnit XML, for CI servers")
+    validate.add_argument(
+        "--junit", action=Once, metavar="F", help="also write JUnit XML, for CI servers"
+    )
     add_output(validate)
 
     stress = command("stress", "commands:stress", "stresses, sweeps and reverse stress")
@@ -108,7 +114,9 @@ def build_parser() -> Parser:
 
     batch = command("batch", "commands:batch", "many scenarios; run it again to resume")
     batch.add_argument("sources", nargs="+", metavar="PATH", help="files, folders and FILE.py:NAME")
-    batch.add_argument("--out", required=True, metavar="DIR", help="for NAME.json and summary.csv")
+    batch.add_argument(
+        "--out", action=Once, required=True, metavar="DIR", help="for NAME.json and summary.csv"
+    )
     add_changes(batch)
     add_sampling(batch)
     batch.add_argument("--shard", metavar="I/N", help="run only part I of N, as in a job array")
@@ -122,7 +130,9 @@ def build_parser() -> Parser:
 
     report = command("report", "commands:report", "the HTML report of a stored result")
     report.add_argument("source", metavar="RESULT", help="a JSON file, or a batch's folder")
-    report.add_argument("--out", metavar="F", help="default: its name with .html, or index.html")
+    report.add_argument(
+        "--out", action=Files, metavar="F", help="default: its name with .html, or index.html"
+    )
     add_quiet(report)
 
     command("schema", "commands:schema", "the JSON Schema of scenario files, for editors")
@@ -132,5 +142,5 @@ def build_parser() -> Parser:
 
     new = command("new", "commands:new", "copy a bundled scenario to edit")
     new.add_argument("name", metavar="NAME")
-    new.add_argument("--out", metavar="F", help="default: NAME.toml")
+    new.add_argument("--out", action=Files, metavar="F", help="default: NAME.toml")
     return parser

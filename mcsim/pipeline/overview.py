@@ -39,8 +39,15 @@ class Share(NamedTuple):
 
     @classmethod
     def of(cls, measure: str) -> "Share | None":
-        found = _SHARE.fullmatch(measure)
-        return cls(*(text.strip() for text in found.groups())) if found else None
+        """Its arguments may be given in their order, or by their names x, s and p."""
+        if not (found := _SHARE.fullmatch(measure)):
+            return None
+        rule, *texts = found.groups()
+        given = {}
+        for usual, text in zip("xsp", texts, strict=True):
+            name, _, value = text.rpartition("=")
+            given[name.strip() or usual] = value.strip()
+        return cls(rule, *map(given.__getitem__, "xsp")) if given.keys() == {*"xsp"} else None
 
     @property
     def capital(self) -> str:

@@ -21,7 +21,8 @@ class Cover(NamedTuple):
     limit: float
     share: float
     is_proportional: bool
-    yearly_terms: tuple[str, ...] = ()
+    franchise: float = 0.0
+    other_terms: tuple[str, ...] = ()
 
     @property
     def top(self) -> float:
@@ -30,11 +31,14 @@ class Cover(NamedTuple):
     @property
     def terms(self) -> str:
         """As in "90% of 60 xs 40"."""
-        share = f"{100 * self.share:.4g}%"
+        share = _percent(self.share)
         if self.is_proportional:
             return f"{share} quota share"
         limit = "unlimited" if math.isinf(self.limit) else as_given(self.limit)
-        return f"{share} of " * (self.share < 1) + f"{limit} xs {as_given(self.deductible)}"
+        layer = f"{share} of " * (self.share < 1) + f"{limit} xs {as_given(self.deductible)}"
+        return layer + f", franchise {as_given(self.franchise)}" * (
+            self.franchise > self.deductible
+        )
 
     @property
     def scope(self) -> str:
@@ -42,8 +46,9 @@ class Cover(NamedTuple):
 
     @property
     def in_words(self) -> str:
-        per = "" if self.is_proportional else f" each {self.per}"
-        return ", ".join([f"{self.terms}{per}", f"on {self.scope}", *self.yearly_terms])
+        comma = "," * (self.franchise > self.deductible)
+        per = "" if self.is_proportional else f"{comma} each {self.per}"
+        return ", ".join([f"{self.terms}{per}", f"on {self.scope}", *self.other_terms])
 
 
 def covers_in(model: Mapping[str, Any]) -> list[Cover]:
@@ -66,15 +71,34 @@ def covers_in(model: Mapping[str, Any]) -> list[Cover]:
                 limit=float(keys.get("limit", math.inf)),
                 share=keys.get("share", 1),
                 is_proportional=keys.get("type") == "quota_share",
-                yearly_terms=tuple(_yearly_terms(keys)),
+                franchise=float(keys.get("franchise", 0)),
+                other_terms=tuple(_other_terms(keys)),
             )
         )
     return covers
 
 
-def _yearly_terms(keys: Mapping[str, Any]) -> Iterator[str]:
+def _other_terms(keys: Mapping[str, Any]) -> Iterator[str]:
+    """Every term that changes what is recovered or paid back, beside the layer itself."""
     for key in ("aggregate_deductible", "aggregate_limit"):
         if 0 < (amount := float(keys.get(key) or 0)) < math.inf:
             yield f"{key.replace('_', ' ')} {as_given(amount)}"
     if (prices := keys.get("reinstatements")) is not None:
         yield counted(len(prices), "reinstatement") if prices else "no reinstatement"
+    if part := keys.get("pro_rata"):
+        yield f"{part} pro rata"
+    if corridor := keys.get("loss_corridor"):
+        kept = f", {_percent(corridor['retained'])} kept" if corridor.get("retained", 1) < 1 else ""
+        yield f"loss corridor {_percent(corridor['low'])} to {_percent(corridor['high'])}{kept}"
+    if commission := keys.get("commission"):
+        yield f"commission {_percent(commission)}"
+    if scale := keys.get("sliding_commission"):
+        yield f"sliding commission {_percent(scale[-1][1])} to {_percent(scale[0][1])}"
+    if profit := keys.get("profit_commission"):
+        yield f"profit commission {_percent(profit['share'])}"
+    if (basis := keys.get("subject_premium", "retained")) != "retained":
+        yield f"on the {basis} premium"
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.4g}%"

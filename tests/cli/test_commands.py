@@ -112,3 +112,34 @@ def test_stored_files_of_format_1_open_whole(name):
 def test_a_later_format_is_refused(cli):
     Path("r.json").write_text('{"format": 2}')
     assert "format is 2" in cli("run", "r.json")[2]
+
+
+def test_every_out_is_written(cli, tmp_path):
+    quick = ("two-lines", "--paths", 1000)
+    assert cli("run", *quick, "--out", "r.json", "--out", "r.csv")[0] == 0
+    assert cli("sample", *quick, "--out", "a.csv", "--out", "b.csv")[0] == 0
+    assert {file.name for file in tmp_path.iterdir()} == {"r.json", "r.csv", "a.csv", "b.csv"}
+    assert (tmp_path / "a.csv").read_text() == (tmp_path / "b.csv").read_text()
+    assert (
+        cli(
+            "fit",
+            "a.csv",
+            "--columns",
+            "fire",
+            "--family",
+            "gamma",
+            "--out",
+            "f.toml",
+            "--out",
+            "f.json",
+        )[0]
+        < 2
+    )
+    assert (tmp_path / "f.toml").exists() == (tmp_path / "f.json").exists() is True
+
+
+def test_a_bad_second_out_is_refused_before_the_first_is_written(cli, tmp_path):
+    for command in ("run", "sample"):
+        assert cli(command, "two-lines", "--out", "r.csv", "--out", "r.doc")[0] == 2
+    status, _, err = cli("batch", "two-lines", "--out", "a", "--out", "b")
+    assert (status, "--out is given twice" in err, list(tmp_path.iterdir())) == (2, True, [])
