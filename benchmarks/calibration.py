@@ -9,11 +9,15 @@ import argparse
 import sys
 from collections import Counter
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
+from rare_parts import RARE_PARTS
 from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
+import mcsim
+from mcsim.closed_form.solver import Solution
 from mcsim.dependence import Clayton, Sarmanov
 from mcsim.distributions import (
     Compound,
@@ -25,7 +29,7 @@ from mcsim.distributions import (
     MixedErlang,
     Poisson,
 )
-from mcsim.models import Collective, Portfolio, Surplus
+from mcsim.models import Collective, Insurer, Portfolio, Surplus
 from mcsim.pipeline import rows
 from mcsim.pipeline.by_formula import solve, solver_for
 from mcsim.pipeline.by_simulation import simulate
@@ -42,6 +46,8 @@ class Setting:
     measures: tuple[str, ...]
     method: str = "plain"
     paths: int = 2**16
+    truths: tuple[float, ...] = ()
+    """Values worked out by hand, in place of the formulas."""
 
 
 def two_lines(alpha):
@@ -90,6 +96,29 @@ REMOTE = Collective(
     layers={"xl": {"deductible": 2, "limit": 5, "reinstatements": [0, 0, 1]}},
 )
 STORM = alone(Compound(count=Poisson(mean=3), claim=Gamma(shape=2, scale=1)))
+COMPANY = mcsim.load(Path(__file__).with_name("company.toml"))
+
+
+def normal_lines():
+    """Normal lines under a full Gaussian matrix have a normal sum, which a stop loss covers."""
+    names, matrix = "abcde", np.array(COMPANY.model.dependence.matrix(5))
+    model = Insurer(
+        lines={k: {"attritional": {"type": "normal", "mean": 50, "sd": 5}} for k in names},
+        dependence={"type": "gaussian", "correlation": matrix},
+        treaties={"sl": {"type": "stop_loss", "deductible": 270, "limit": 15}},
+    )
+    gross = stats.norm(250, 5 * np.sqrt(matrix.sum()))
+    tail_mean = gross.expect(lb=gross.isf(0.01), conditional=True)
+    truths = {
+        "mean(sl)": gross.expect(lambda x: min(x - 270, 15), lb=270),
+        "scr(gross, 0.995)": gross.isf(0.005) - 250,
+        "TVaR(net, 0.99)": tail_mean - 15,
+        "tvar_share(a, gross, 0.99)": 50 + matrix[0].sum() / matrix.sum() * (tail_mean - 250),
+        "var_share(a, gross, 0.99)": 50 + matrix[0].sum() / matrix.sum() * (gross.isf(0.01) - 250),
+    }
+    return Setting("insurer, normal lines", model, tuple(truths), truths=tuple(truths.values()))
+
+
 TAIL = ("VaR(total, 0.99)", "TVaR(total, 0.99)")
 ONE_RISK = ("mean(x)", "VaR(x, 0.99)", "TVaR(x, 0.99)")
 SETTINGS = [
@@ -186,7 +215,25 @@ SETTINGS = [
     Setting("importance, 5e-11", LIGHT, ("prob(total > 40)",), "importance", 2**15),
     Setting("importance, heavy year", WILD_YEAR, ("prob(largest > 1e4)",), "importance", 2**14),
     Setting("importance, ruin", RUIN, ("prob(ruin)",), "importance", 2**14),
+    Setting(
+        "importance, 1e-20",
+        Portfolio(risks=dict.fromkeys("xy", Exponential(mean=1)), dependence=Clayton(tau=0.3)),
+        ("prob(y > 46)",),
+        "importance",
+        2**14,
+    ),
     Setting("auto", LIGHT, ("TVaR(total, 0.99)",), "auto", 2**15),
+    Setting(
+        "insurer",
+        mcsim.load("insurer").model,
+        ("mean(gross)", "scr(-gross_result, 0.995)", "mean(cat)", "VaR(largest_event, 0.995)"),
+    ),
+    Setting("insurer, a full matrix", COMPANY.model, tuple(COMPANY.measures)),
+    normal_lines(),
+    *(
+        Setting(name, model, tuple(truths), paths=paths, truths=tuple(truths.values()))
+        for name, model, paths, truths in RARE_PARTS
+    ),
 ]
 
 
@@ -197,7 +244,10 @@ def trials(setting, seeds):
     for seed in seeds:
         sampling = Sampling(setting.paths, seed, setting.method, setting.model.chunk_paths())
         answers = simulate(plan, sampling, Workers(1))
-        solve(plan, solver, answers)  # one solver, which remembers its answers
+        for answer, truth in zip(answers.measures, setting.truths, strict=False):
+            answer.solution = Solution(truth, 1e-4 * abs(truth), "by hand", 0.0, False)
+        if not setting.truths:
+            solve(plan, solver, answers)  # one solver, which remembers its answers
         for answer, count in zip(answers.measures, counts, strict=True):
             row = rows.measure_result(answer, None, setting.paths, FALSE_ALARM)
             assert row.verdict != "unchecked", row

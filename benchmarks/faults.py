@@ -35,6 +35,8 @@ SCENARIOS = {
     "surplus": "joint-survival",
     "runoff": "runoff",
     "couples": "couples",
+    "insurer": "insurer",
+    "insurer with a full matrix": str(Path(__file__).with_name("company.toml")),
 }
 PATHS = {"couples": 20_000}
 SECONDS = 60
@@ -62,6 +64,10 @@ CHOSEN = {
     "remainder in the sampler": (
         *("models/surplus/income.py", "- self.part(times)", "- 1.1 * self.part(times)"),
         *("joint-survival", {}),
+    ),
+    "subject premium in the sampler": (
+        *("reinsurance/premiums.py", "left[basis] - ceded", "left[basis] - 0.9 * ceded"),
+        *(SCENARIOS["insurer with a full matrix"], {}),
     ),
     "theta_from_tau": (
         *("dependence/archimedean/clayton.py", "2 * tau / (1 - tau)", "2.1 * tau / (1 - tau)"),

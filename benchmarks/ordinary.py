@@ -15,12 +15,19 @@ import time
 import warnings
 from collections import Counter
 
+import numpy as np
+import pandas as pd
+
 import mcsim
 from mcsim.simulation.workers import Workers
 
 PATHS = 200_000
+FIRST_COMPANY = 1_000_000
+"""The seeds from this one on give whole companies, of whose figures far fewer have a formula."""
+
 MOST_SECONDS = 10
 LEAST_SHARE = 0.97
+COMPANY_TARGETS = 0.3, 30  # the least share with a formula, and the most seconds
 LEVELS = (0.9, 0.95, 0.99, 0.995)
 CONTINUOUS = (
     *("exponential", "gamma", "lognormal", "weibull", "pareto", "lomax", "gpd", "uniform"),
@@ -298,14 +305,15 @@ class Author:
             model["payments_per_year"] = rng.choice([1, 4, 12])
         return model, ["mean(joint_life)", "mean(reversionary)", "sd(last_survivor)"]
 
+    def line(self):
+        premium = self.amount(30, 100)
+        small = {"type": "gamma", "mean": 0.6 * premium, "cv": self.number(0.05, 0.3)}
+        large = {"count": self.count(0.3, 5), "claim": self.law()}
+        return {"premium": premium, "attritional": small, "large": large}
+
     def insurer(self):
         rng, names = self.rng, ["a", "b"][: self.rng.randint(1, 2)]
-        lines = {}
-        for name in names:
-            premium = self.amount(30, 100)
-            small = {"type": "gamma", "mean": 0.6 * premium, "cv": self.number(0.05, 0.3)}
-            large = {"count": self.count(0.3, 5), "claim": self.law()}
-            lines[name] = {"premium": premium, "attritional": small, "large": large}
+        lines = {name: self.line() for name in names}
         terms = [
             {"commission": 0.25},
             {"sliding_commission": [[0.5, 0.35], [0.7, 0.25]]},
@@ -320,6 +328,62 @@ class Author:
         model = {"type": "insurer", "lines": lines, "treaties": treaties}
         level = rng.choice(LEVELS)
         return model, ["mean(qs.commission)", "mean(result)", f"VaR(net, {level})", "sd(qs)"]
+
+    def table(self, lines):
+        """An event loss table or a year loss table, whose losses grow as their rates fall."""
+        rng, rows, years = self.rng, [], self.rng.choice([None, None, 2_000])
+        for event in range(rng.choice([20, 60, 200])):
+            rate = self.number(1e-5, 0.1)
+            year = {"year": rng.randint(1, years or 1)}
+            for line in rng.sample(lines, rng.randint(1, min(len(lines), 3))):
+                mean = self.amount(0.1, 0.5) / rate**0.6
+                loss = {"rate": rate, "mean": mean, "sd": mean * self.number(0.2, 1.2)}
+                own = year | {"loss": mean} if years else loss | {"exposure": 20 * mean}
+                rows.append({"event": event, "line": line} | own)
+        return {"file": pd.DataFrame(rows)} | ({"years": years} if years else {})
+
+    def full_matrix(self, sources):
+        """Three factors with loadings of their own, which no single factor can stand for."""
+        loadings = np.array([[self.rng.uniform(0, 0.55) for _ in range(3)] for _ in sources])
+        matrix = (loadings @ loadings.T).round(2)
+        np.fill_diagonal(matrix, 1)
+        family = self.rng.choice([{"type": "gaussian"}, {"type": "student", "df": 8}])
+        return family | {"correlation": {"labels": sources, "values": matrix.tolist()}}
+
+    def company(self):
+        """An insurer as real ones are, with perils, towers, a stop loss and rare defaults."""
+        rng, names = self.rng, list("abcdefgh"[: self.rng.choice([2, 3, 5, 8])])
+        lines = {name: self.line() for name in names}
+        events = {f"peril{k}": self.table(names) for k in range(rng.randint(1, 2))}
+        reinsurers = {who: {"default": self.number(1e-5, 5e-3)} for who in ("re1", "re2")}
+        treaties = {
+            "qs": {"type": "quota_share", "on": names[:1], "share": 0.3, "commission": 0.25}
+        }
+        for per, low in (("claim", self.amount(1, 3)), ("event", self.amount(5, 20))):
+            for k in (1, 2):
+                prices = rng.choice([{}, {"reinstatements": [1]}, {"reinstatements": [0, 1]}])
+                band = {"deductible": low, "limit": 2 * low, "rate_on_line": 0.1 / k}
+                terms = {"type": "excess", "per": per, "order": 2, "reinsurer": f"re{k}"}
+                treaties[f"{per}{k}"], low = terms | band | prices, 3 * low
+        if rng.random() < 0.6:
+            premium = sum(line["premium"] for line in lines.values())
+            band = {"deductible": 0.85 * premium, "limit": 0.2 * premium, "rate_on_line": 0.05}
+            treaties["sl"] = {"type": "stop_loss", "order": 3, "reinsurer": "re1"} | band
+        sources = [*names, f"{names[0]}.large", *events, "re1"]
+        dependence = rng.choice(
+            [self.full_matrix(sources)] * 2
+            + [
+                {"type": "gumbel", "tau": 0.2, "between": [*names, "peril0"]},
+                {"type": "independent"},
+            ]
+        )
+        model = {"type": "insurer", "lines": lines, "events": events, "dependence": dependence}
+        measures = [
+            *("mean(gross)", "mean(result)", "mean(event2)", "sd(ceded)", "VaR(gross, 0.995)"),
+            *("scr(-result, 0.995)", "tvar_share(a, gross, 0.99)", "VaR(largest_event, 0.995)"),
+        ]
+        model |= {"treaties": treaties, "reinsurers": reinsurers}
+        return {"measures": measures, "model": model}
 
     def add_rare_terms(self, layers):
         """Now and then a franchise, or a second layer on what the first has left."""
@@ -340,7 +404,7 @@ class Author:
 
 def scenario(seed):
     """The tables of one ordinary scenario."""
-    return Author(seed).scenario()
+    return Author(seed).company() if seed >= FIRST_COMPANY else Author(seed).scenario()
 
 
 def trial(paths, seed):
@@ -372,7 +436,7 @@ def has_a_value(row):
     )
 
 
-def report(outcomes):
+def report(outcomes, kind, least_share, most_seconds):
     """Prints the totals and each mishap, and says whether all was well."""
     rows = [(outcome["seed"], row) for outcome in outcomes for row in outcome["rows"]]
     crashed = [outcome for outcome in outcomes if outcome["crash"]]
@@ -380,7 +444,7 @@ def report(outcomes):
     differing = [(s, row, second_opinion(s, row)) for s, row in rows if row["verdict"] == "differs"]
     verdicts = Counter(row["verdict"] for _, row in rows)
     with_formula = sum(row["exact"] is not None for _, row in rows)
-    print(f"{len(outcomes):,} scenarios, {len(rows):,} figures, {with_formula:,} with a formula")
+    print(f"{len(outcomes):,} {kind}, {len(rows):,} figures, {with_formula:,} with a formula")
     share = with_formula / sum(has_a_value(row) for _, row in rows)
     print(f"that is {share:.1%} of those that have a value")
     print(", ".join(f"{count:,} {verdict}" for verdict, count in verdicts.most_common()))
@@ -394,27 +458,34 @@ def report(outcomes):
     explained = all(again != "differs" for *_, again in differing)
     few = alarms <= math.ceil(3 * len(outcomes) / 1000)
     return (
-        not crashed and seconds[-1][0] < MOST_SECONDS and few and explained and share >= LEAST_SHARE
+        not crashed and seconds[-1][0] < most_seconds and few and explained and share >= least_share
     )
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scenarios", type=int, default=1000)
+    parser.add_argument("--companies", type=int, default=100)
     parser.add_argument("--first", type=int, default=0, help="the seed of the first scenario")
     parser.add_argument("--workers", type=int)
     parser.add_argument("--show", type=int, metavar="SEED", help="print that scenario and stop")
     parser.add_argument("--log", type=argparse.FileType("w"), help="for a line of JSON a scenario")
     options = parser.parse_args()
     if options.show is not None:
-        return print(json.dumps(scenario(options.show), indent=1))
-    outcomes, seeds = [], range(options.first, options.first + options.scenarios)
+        return print(json.dumps(scenario(options.show), indent=1, default=pd.DataFrame.to_dict))
+    is_well = True
     with Workers(options.workers) as workers:
-        for outcome in workers.map(trial, PATHS, seeds):
-            outcomes.append(outcome)
-            if options.log:
-                print(json.dumps(outcome), file=options.log, flush=True)
-    return int(not report(outcomes))
+        for first, count, *targets in (
+            (options.first, options.scenarios, "scenarios", LEAST_SHARE, MOST_SECONDS),
+            (FIRST_COMPANY + options.first, options.companies, "companies", *COMPANY_TARGETS),
+        ):
+            outcomes = []
+            for outcome in workers.map(trial, PATHS, range(first, first + count)):
+                outcomes.append(outcome)
+                if options.log:
+                    print(json.dumps(outcome), file=options.log, flush=True)
+            is_well &= not outcomes or report(outcomes, *targets)
+    return int(not is_well)
 
 
 if __name__ == "__main__":

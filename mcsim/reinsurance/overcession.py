@@ -99,9 +99,9 @@ def _overceding(
         if isinstance(treaty, StopLoss)
     ]
     most_fraction = most_a_year = 0.0
-    for per in ("claim", "event"):
+    for per in ("claim", "event") if line in struck else ("claim",):
         layers: dict[str, tuple[YearlyExcess, tuple[str, ...]]] = {
-            name: (treaty, (line,) if per == "claim" else tuple(lines & struck | {line}))
+            name: (treaty, (line,) if per == "claim" else tuple(lines & struck))
             for name, (treaty, lines) in own.items()
             if isinstance(treaty, Excess) and treaty.per == per
         }

@@ -18,6 +18,14 @@ def test_an_ordinary_scenario_runs_cleanly(seed):
     assert [row for row in outcome["rows"] if row["verdict"] == "differs"] == []
 
 
+@pytest.mark.parametrize("number", range(6))
+@pytest.mark.thinned(3)
+def test_a_whole_company_runs_cleanly(number):
+    outcome = ordinary.trial(20_000, ordinary.FIRST_COMPANY + number)
+    assert outcome["crash"] is None
+    assert [row for row in outcome["rows"] if row["verdict"] == "differs"] == []
+
+
 def test_the_scenarios_use_every_law_copula_and_term():
     text = repr([ordinary.scenario(seed) for seed in range(1000)])
     types = [*Distribution.members(), *Dependence.members(), "quota_share", "excess"]

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import rare_parts as rare
 from scipy import stats
 
 import mcsim
@@ -12,7 +13,6 @@ from mcsim.simulation.rare import reach
 from mcsim.simulation.rare.parts import WeightedPaths
 from mcsim.simulation.rare.search import rare_paths
 from mcsim.simulation.rare.steering import PRIOR, Steering
-from tests.cases import rare
 from tests.cases.insurers import insurer, random_programme
 
 every_case = pytest.mark.parametrize(
