@@ -13,6 +13,7 @@ from mcsim.api.saving import check_destination, save
 from mcsim.errors import InputError, listed, prefixed, printable
 from mcsim.fitting.claims import fit_claims
 from mcsim.fitting.couples import fit_couples
+from mcsim.fitting.frequencies import check_request
 from mcsim.fitting.lines import fit_lines
 from mcsim.fitting.ranking import doubts
 from mcsim.fitting.records import Fit
@@ -179,6 +180,7 @@ def fit(
     """
     given, start = dict(locals()), time.perf_counter()
     request, form = _own_keys(Request, given), _own_keys(FileForm, given)
+    check_request(request)
     path = None if out is None else check_destination(out, Fit)
     table, request = _table(data, request, form)
     with workers_of(workers, scheduler, progress) as pool:

@@ -1,19 +1,20 @@
-"""Mixed Erlang laws by EM, under censoring and truncation.
+"""Mixed Erlang laws by EM, under rounding, censoring and truncation.
 
 After Lee and Lin (2010) and Verbelen et al. (2015), except that the M-step also moves the shapes.
 Components are then removed one by one, and the mixture with the least BIC is kept.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from mcsim.errors import InputError
-from mcsim.fitting.observations import LikelihoodData
-from mcsim.fitting.search import Axis, Maximum, maximise
+from mcsim.fitting.laws import Family
+from mcsim.fitting.likelihood import LikelihoodData
+from mcsim.fitting.search import Axis, Maximum
 from mcsim.numerics.arrays import Array
 
 _MOST_COMPONENTS = 14
@@ -30,6 +31,10 @@ class Mixture(NamedTuple):
     rate: float
     shapes: Array
     weights: Array
+
+    @classmethod
+    def of(cls, table: Mapping[str, Any]) -> "Mixture":
+        return cls(table["rate"], np.array(table["shapes"]), np.array(table["weights"]))
 
     def table(self) -> dict[str, Any]:
         shapes, weights = self.shapes.astype(int).tolist(), self.weights.tolist()
@@ -66,16 +71,30 @@ def _expect(mixture: Mixture, data: LikelihoodData) -> tuple[float, Array]:
     density = shares.sum(axis=0)
     loglik = counts @ (np.log(density) + top - rate * x)
     sums = np.stack([np.ones_like(x), x, np.log(x)]) * (counts / density) @ shares.T
-    sides = (1, special.gammaincc, data.censored), (-1, special.gammainc, data.entries)
-    for sign, side, (points, counts) in sides:
-        if len(points):
-            r, y = shapes[:, None], rate * points
-            alive = np.maximum(weights @ special.gammaincc(r, y), 1e-300)
-            loglik += sign * counts @ np.log(alive)
-            mass, more, nudged = (weights * (side(r + k, y) @ (counts / alive)) for k in _ORDERS)
+    r, (lows, highs, _) = shapes[:, None], data.rounded
+    bounds, entries = rate * data.censored.values, rate * data.entries.values
+    ends = rate * np.maximum([lows, highs], 0)
+    above = [special.gammaincc(r + k, bounds) for k in _ORDERS]
+    within = [_between(r + k, ends) for k in _ORDERS]
+    unseen = [special.gammainc(r + k, entries) for k in _ORDERS]
+    for sign, counts, chances, masses in (
+        (1, data.censored.counts, above[0], above),
+        (1, data.rounded.counts, within[0], within),
+        (-1, data.entries.counts, special.gammaincc(r, entries), unseen),
+    ):
+        if len(counts):
+            chance = np.maximum(weights @ chances, 1e-300)
+            loglik += sign * counts @ np.log(chance)
+            mass, more, nudged = (weights * (own @ (counts / chance)) for own in masses)
             log_sum = mass * (special.digamma(shapes) - log_rate) + (nudged - mass) / _NUDGE
             sums += np.stack([mass, more * shapes / rate, log_sum])
     return float(loglik), sums
+
+
+def _between(shapes: Array, ends: Array) -> Array:
+    """The chance of each interval under each gamma law of rate 1."""
+    beyond, further = special.gammaincc(shapes, ends[:, None, :])
+    return np.asarray(np.maximum(beyond - further, 0.0))
 
 
 def _improve(mixture: Mixture, sums: Array) -> Mixture:
@@ -100,13 +119,12 @@ def _converge(mixture: Mixture, data: LikelihoodData, most_steps: int) -> tuple[
         if not reached > loglik + 1e-3:
             break
         mixture, loglik = better, reached
-    rows = data.exact.counts.sum() + data.censored.counts.sum()
-    return 2 * len(mixture.shapes) * math.log(rows) - 2 * loglik, mixture
+    return 2 * len(mixture.shapes) * math.log(data.rows) - 2 * loglik, mixture
 
 
 def _starts(data: LikelihoodData) -> Iterator[Mixture]:
     """Shapes spread over the data, for rates from smooth to sharp."""
-    x, counts = data.exact
+    x, counts = data.uncensored
     mean = np.average(x, weights=counts)
     sharpest = max(30.0, 4 * mean**2 / np.average((x - mean) ** 2, weights=counts))
     for phases in np.geomspace(1, sharpest, 6):
@@ -152,32 +170,54 @@ def _best_shapes(data: LikelihoodData) -> Mixture:
     return best
 
 
-def fit_mixture(tables: LikelihoodData) -> tuple[Mixture, list[str], Maximum]:
-    """The mixture, the names of its rate and weights, and their errors given the shapes."""
-    exact, censored, entries = tables
-    if len(exact.values) < _LEAST_VALUES:  # else a spike on each would fit without limit
+def find_mixture(tables: LikelihoodData) -> Mixture:
+    """The shapes, with a rate and weights that are near their best."""
+    exact, censored, entries, rounded = tables
+    if len(tables.uncensored.values) < _LEAST_VALUES:  # else a spike on each would fit too well
         raise InputError(f"it needs {_LEAST_VALUES} different values")
-    rough = LikelihoodData(exact.grouped(_SEARCH_GROUPS), censored.grouped(30), entries.grouped(30))
-    data = LikelihoodData(exact.grouped(2_000), censored.grouped(200), entries.grouped(200))
+    rough, data = (
+        LikelihoodData(
+            exact.grouped(values),
+            censored.grouped(values // 10),
+            entries.grouped(values // 10),
+            rounded.grouped(values // 5),
+        )
+        for values in (_SEARCH_GROUPS, 2_000)
+    )
     with np.errstate(all="ignore"):
-        _, (rate, shapes, weights) = _converge(_best_shapes(rough), data, 100)
-    names = ["rate", *(f"weight_{shape:.0f}" for shape in shapes)]
+        return _converge(_best_shapes(rough), data, 100)[1]
+
+
+def family_of(mixture: Mixture) -> Family:
+    """The laws with these shapes. The heaviest weight is no axis, since the others settle it."""
+    rate, shapes, weights = mixture
     heaviest = int(weights.argmax())
-    others = np.delete(np.arange(len(shapes)), heaviest)
 
-    def mixture_at(values: Sequence[float]) -> Mixture:
+    def table(values: Sequence[float]) -> dict[str, Any]:
         rest = np.array(values[1:])
-        return Mixture(values[0], shapes, np.insert(rest, heaviest, 1 - rest.sum()))
+        return Mixture(values[0], shapes, np.insert(rest, heaviest, 1 - rest.sum())).table()
 
-    axes = [Axis("rate", rate), *(Axis(names[k + 1], weights[k], 1e-12, 1) for k in others)]
-    maximum = maximise(lambda values: _expect(mixture_at(values), data)[0], axes)
-    mixture = mixture_at(maximum.values) if maximum.values else Mixture(rate, shapes, weights)
-    if shapes[-1] == _LARGEST_SHAPE and maximum.status == "ok":
+    axes = [Axis(f"weight_{k:.0f}", w, 1e-12, 1) for k, w in zip(shapes, weights, strict=True)]
+    del axes[heaviest]
+    return Family([Axis("rate", rate), *axes], table, extra=len(shapes))
+
+
+def with_every_weight(
+    mixture: Mixture, names: list[str], maximum: Maximum
+) -> tuple[list[str], Maximum]:
+    """A maximum in `family_of` the mixture, with the heaviest weight among its parameters."""
+    if mixture.shapes[-1] == _LARGEST_SHAPE and maximum.status == "ok":
         note = f"a shape ended on its upper bound, {_LARGEST_SHAPE}"
         maximum = Maximum(maximum.values, maximum.loglik, None, "on a bound", note)
-    covariance = maximum.covariance
-    if covariance is not None:
-        spread = np.insert(np.eye(len(axes)), heaviest + 1, [0] + [-1] * len(others), axis=0)
-        covariance = spread @ covariance @ spread.T
-    values = [mixture.rate, *mixture.weights.tolist()]
-    return mixture, names, maximum._replace(values=values, covariance=covariance)
+    heaviest = int(mixture.weights.argmax())
+    slopes = [-float(name.startswith("weight_")) for name in names]
+    spread = np.insert(np.eye(len(names)), heaviest + 1, slopes, axis=0)
+    values = spread @ maximum.values
+    values[heaviest + 1] += 1
+    covariance = None if maximum.covariance is None else spread @ maximum.covariance @ spread.T
+    names = [
+        *names[: heaviest + 1],
+        f"weight_{mixture.shapes[heaviest]:.0f}",
+        *names[heaviest + 1 :],
+    ]
+    return names, maximum._replace(values=values.tolist(), covariance=covariance)

@@ -12,7 +12,9 @@ import numpy as np
 from mcsim.fitting.observations import Observations
 from mcsim.fitting.pairs import PairLaw
 from mcsim.fitting.pseudo import Levels, maximum_of
+from mcsim.fitting.rounding import as_rounded
 from mcsim.fitting.structures import Structure
+from mcsim.fitting.turnbull import Turnbull, has_overlaps
 from mcsim.numerics.arrays import Array
 from mcsim.simulation.workers import Workers
 
@@ -39,23 +41,30 @@ def empirical_copula(levels: Array) -> Array:
     return shares
 
 
-def _statistic(law: PairLaw, levels: Levels) -> float:
+def _statistic(law: PairLaw, levels: Levels, columns: Sequence[Observations]) -> float:
+    """A tie stands at its top. Intervals that overlap stand at the ranks of their middles."""
+    tops = levels.values if levels.ranges is None else levels.ranges.highs.clip(0, 1 - 1e-12)
+    ranks = [np.sort(own).searchsorted(own, "right") / (len(own) + 1) for own in levels.values]
+    tops = np.where([[has_overlaps(column)] for column in columns], ranks, tops)
     with np.errstate(all="ignore"):
-        tops = levels.values if levels.ranges is None else levels.ranges.highs.clip(0, 1 - 1e-12)
         return float(np.sum((empirical_copula(tops) - law.cdf(tops)) ** 2))
 
 
 def _like(column: Observations, uniforms: Array, rng: np.random.Generator) -> Observations:
-    """The column's own quantiles in the order of `uniforms`, censored as it was."""
-    n = len(column)
-    values = np.empty(n)
-    values[uniforms.argsort()] = column.curve.quantiles((np.arange(n) + 0.5) / n)
-    if not column.censored.any():
-        return Observations(values, column.censored)
-    limits, chances = Observations(column.values, ~column.censored).curve, rng.random(n)
-    caps = np.where(chances > limits.cdf[-1], np.inf, limits.quantiles(chances))
-    beyond_all = uniforms.argsort().argsort() + 0.5 > n * column.curve.cdf[-1]
-    return Observations(np.minimum(values, caps), (values > caps) | beyond_all)
+    """The column's own quantiles in the order of `uniforms`, rounded and censored as it was."""
+    n, is_overlapping = len(column), has_overlaps(column)
+    curve = Turnbull.of(column) if is_overlapping else column.curve
+    values, censored = np.empty(n), column.censored
+    values[uniforms.argsort()] = curve.quantiles((np.arange(n) + 0.5) / n)
+    if censored.any():
+        limits, chances = Observations(column.values, ~censored).curve, rng.random(n)
+        caps = np.where(chances > limits.cdf[-1], np.inf, limits.quantiles(chances))
+        beyond_all = uniforms.argsort().argsort() + 0.5 > n * column.curve.cdf[-1]
+        values, censored = np.minimum(values, caps), (values > caps) | beyond_all
+    if column.rounding and is_overlapping:
+        units, anchors = column.rounding.units, column.rounding.anchors
+        return as_rounded(values - anchors, censored, units).transformed(shifts=anchors)
+    return Observations(values, censored)
 
 
 class _Trial(NamedTuple):
@@ -73,7 +82,7 @@ def _statistics(trial: _Trial, samples: range) -> list[float]:
         levels = Levels.of([_like(c, u, rng) for c, u in zip(columns, drawn, strict=True)])
         maximum = maximum_of(structure, levels)
         law = truth if maximum.status == "failed" else structure.pair(maximum.values)
-        found.append(_statistic(law, levels))
+        found.append(_statistic(law, levels, columns))
     return found
 
 
@@ -87,7 +96,7 @@ def cramer_von_mises(
 ) -> tuple[float, float]:
     """The statistic and its p-value, for two columns and a structure started at its fit."""
     law = structure.pair([axis.start for axis in structure.axes])
-    observed, larger = _statistic(law, Levels.of(columns)), 0
+    observed, larger = _statistic(law, Levels.of(columns), columns), 0
     jobs = [range(samples)[k : k + _SAMPLES_IN_JOB] for k in range(0, samples, _SAMPLES_IN_JOB)]
     for statistics in workers.map(_statistics, _Trial(structure, columns, seed), jobs):
         larger += sum(statistic >= observed for statistic in statistics)

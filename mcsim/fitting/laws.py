@@ -1,22 +1,29 @@
 """The families of claim laws that have a fixed set of parameters, and where each search starts."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mcsim.errors import InputError
-from mcsim.fitting.observations import LikelihoodData
+from mcsim.fitting.likelihood import LikelihoodData
 from mcsim.fitting.search import Axis
+
+GROUND_UP = ("lognormal", "gamma", "weibull", "lomax", "beta_prime")
+"""Families for claims of every size, where a law is needed only as a means to something else."""
 
 BODIES = ("lognormal", "gamma", "weibull")
 _TAIL_SHARE = 0.1
 _LEAST_IN_PIECE = 10
+_LEAST_INTERVALS_IN_PIECE = 4
 
 
 class Summary(NamedTuple):
-    """Rough figures of the data, which take censored values as they stand."""
+    """Rough figures of the data, which take censored values as they stand.
+
+    If the least value was rounded, it is at most `least_at_most`.
+    """
 
     mean: float
     sd: float
@@ -24,11 +31,12 @@ class Summary(NamedTuple):
     sdlog: float
     least: float
     floor: float
+    least_at_most: float
 
     @classmethod
     def of(cls, tables: LikelihoodData, floor: float, below: float = math.inf) -> "Summary":
         values, counts = (
-            np.append(a, b) for a, b in zip(tables.exact, tables.censored, strict=True)
+            np.append(a, b) for a, b in zip(tables.uncensored, tables.censored, strict=True)
         )
         values, counts = values[values <= below], counts[values <= below]
         figures = []
@@ -36,7 +44,10 @@ class Summary(NamedTuple):
             mean = float(np.average(x, weights=counts))
             figures += [mean, math.sqrt(np.average((x - mean) ** 2, weights=counts)) or 1.0]
         mean, sd, meanlog, sdlog = figures
-        return cls(mean, sd, meanlog, sdlog, float(values.min()), floor)
+        least = float(values.min())
+        tops = np.concatenate([tables.exact.values, tables.rounded.highs])
+        at_most = float(tops.min()) if len(tables.rounded.counts) else least
+        return cls(mean, sd, meanlog, sdlog, least, floor, at_most)
 
 
 class Family(NamedTuple):
@@ -45,6 +56,11 @@ class Family(NamedTuple):
     axes: Sequence[Axis]
     table: Callable[[Sequence[float]], dict[str, Any]]
     extra: int = 0
+
+    def started_at(self, values: Mapping[str, float]) -> "Family":
+        return self._replace(
+            axes=[a._replace(start=values.get(a.name, a.start)) for a in self.axes]
+        )
 
 
 def _simple(kind: str, *axes: Axis, extra: int = 0, **fixed: float) -> Family:
@@ -58,9 +74,17 @@ def _location(name: str, start: float, unit: float) -> Axis:
     return Axis(name, start, -1e100, 1e100, "plain", unit)
 
 
+def _unknown_start(name: str, s: Summary) -> list[Axis]:
+    """Without a floor a law starts at the least value, which is to be found if it was rounded."""
+    is_unknown = not s.floor and s.least < s.least_at_most
+    return [Axis(name, s.least, high=s.least_at_most)] if is_unknown else []
+
+
 def _pareto(s: Summary) -> Family:
     minimum = s.floor or s.least
     shape = Axis("shape", 1 / max(s.meanlog - math.log(minimum), 1e-3), 0.1, 1e4)
+    if start := _unknown_start("minimum", s):
+        return _simple("pareto", shape, *start)
     return _simple("pareto", shape, extra=not s.floor, minimum=minimum)
 
 
@@ -73,7 +97,10 @@ def _gpd(threshold: float, scale: float) -> Family:
 def _shifted_gpd(s: Summary) -> Family:
     """From the least value, for a file that was cut off at a point that nobody gave."""
     start = s.floor or s.least
-    return _gpd(start, (s.mean - start) / 2)._replace(extra=not s.floor)
+    family = _gpd(start, (s.mean - start) / 2)
+    if threshold := _unknown_start("threshold", s):
+        return _simple("gpd", *family.axes, *threshold)
+    return family._replace(extra=not s.floor)
 
 
 def _gompertz(s: Summary) -> Family:
@@ -118,12 +145,15 @@ def spliced(
     body_name: str, tables: LikelihoodData, floor: float, threshold: float | None
 ) -> Family:
     """A body up to the threshold, by default the 90% quantile, and a generalised Pareto tail."""
-    values, counts = tables.exact
+    values, counts = tables.uncensored
     reached = np.cumsum(counts)
     at = threshold or float(values[reached.searchsorted((1 - _TAIL_SHARE) * reached[-1])])
     beyond = values > at
-    if min(beyond.sum(), (~beyond).sum()) < _LEAST_IN_PIECE:
-        raise InputError(f"it needs {_LEAST_IN_PIECE} different values on each side of {at:.6g}")
+    least = _LEAST_INTERVALS_IN_PIECE if len(tables.rounded.counts) else _LEAST_IN_PIECE
+    if min(beyond.sum(), (~beyond).sum()) < least:
+        raise InputError(f"it needs {least} different values on each side of {at:.6g}")
+    if min(counts[beyond].sum(), counts[~beyond].sum()) < _LEAST_IN_PIECE:
+        raise InputError(f"it needs {_LEAST_IN_PIECE} values on each side of {at:.6g}")
     body = FAMILIES[body_name](Summary.of(tables, floor, below=at))
     tail = _gpd(at, float(np.average(values[beyond] - at, weights=counts[beyond])) / 2)
     share = Axis("tail_probability", float(counts[beyond].sum() / reached[-1]), 1e-9, 0.999)

@@ -2,36 +2,48 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from mcsim.errors import InputError, located
-from mcsim.fitting import exposure
-from mcsim.fitting.inflation import without_trend
-from mcsim.fitting.period import Period
+from mcsim.fitting import exposure, laws, margins
+from mcsim.fitting.inflation import size_trend, without_trend
+from mcsim.fitting.period import Period, in_years
 from mcsim.fitting.reading import Claims
 from mcsim.fitting.records import SizeTrend
 from mcsim.fitting.request import Request
 from mcsim.fitting.years import LEAST_YEARS, Years, nearest_year
 from mcsim.io.tables.form import FileForm
 from mcsim.io.tables.table import Table
+from mcsim.numerics.arrays import Array
 
 _FARTHEST = 50  # years from the period
 
 
 class Levelled(NamedTuple):
-    """`trends` has an entry for each column. Without a period there are no `years`."""
+    """`trends` has an entry for each column. Without a period there are no `years`.
+
+    `sides` are the claims at trends of size that are lower and higher by one standard error.
+    """
 
     claims: Claims
     years: Years | None
     trends: Sequence[SizeTrend | None]
+    sides: Sequence[Claims] = ()
 
 
 def levelled(
-    claims: Claims, table: Table, request: Request, notes: list[str], line: str | None = None
+    claims: Claims,
+    table: Table,
+    request: Request,
+    notes: list[str],
+    line: str | None = None,
+    borrowed: SizeTrend | None = None,
 ) -> Levelled:
+    """A `line` that cannot tell its own trend of sizes can be given a `borrowed` one."""
     period, no_trends = claims.period, [None] * len(claims.columns)
     if period is None or claims.times is None:
         return Levelled(claims, None, no_trends)
@@ -45,7 +57,7 @@ def levelled(
     years = Years.of(period, as_of, volumes, has_trend=request.has_trend("count"))
     if as_of is None or not request.has_trend("size"):
         return Levelled(claims, years, no_trends)
-    return _with_sizes_of(as_of, claims, years, request, notes, line)
+    return _with_sizes_of(as_of, claims, years, request, notes, line, borrowed)
 
 
 def _scenario_year(period: Period, request: Request, notes: list[str]) -> int | None:
@@ -63,10 +75,17 @@ def _scenario_year(period: Period, request: Request, notes: list[str]) -> int | 
 
 
 def _with_sizes_of(
-    as_of: int, claims: Claims, years: Years, request: Request, notes: list[str], line: str | None
+    as_of: int,
+    claims: Claims,
+    years: Years,
+    request: Request,
+    notes: list[str],
+    line: str | None,
+    borrowed: SizeTrend | None,
 ) -> Levelled:
     """Each claim moved along the trend of its column to the middle of the year `as_of`."""
-    if (peaks := request.peaks) and claims.columns[0].values.min() >= peaks:
+    peaks, first = request.peaks, claims.columns[0]
+    if peaks and first.highs.min() >= peaks and not borrowed and first.passes(peaks).any():
         claims = claims.above(peaks)  # the file was cut there, so no smaller claim can grow past it
     if claims.columns[0].floor and not years.has_trend:
         years = years._replace(has_trend=True)
@@ -82,16 +101,48 @@ def _with_sizes_of(
     assert claims.times is not None
     times = claims.times - (as_of + 0.5)
     names = [line] if line else request.columns
-    pairs = [without_trend(n, c, times) for n, c in zip(names, claims.columns, strict=True)]
-    (column, trend), before = pairs[0], claims.columns[0]
-    floor = column.floor
-    lowest = floor + (before.values.min() - floor) * math.exp(float((-trend.rate * times).max()))
-    if peaks and floor < peaks < lowest:
+    asked = [family for family in margins.family_names(request.family) if family in laws.GROUND_UP]
+    families = asked if len(asked) == len(request.family) > 0 and not peaks else laws.GROUND_UP
+    if borrowed:
+        trends = [borrowed.model_copy(update={"years": float(-times.mean())})]
+    else:
+        columns = zip(names, claims.columns, strict=True)
+        trends = [size_trend(name, column, times, families) for name, column in columns]
+    first = claims.columns[0]
+    if trends[0].is_of_excess and first.start:
+        notes.append(
+            f"Above {first.start:g}, the sizes of {names[0]} cannot tell how whole claims grow. "
+            "The trend is that of the excess over it, and the count's trend has the rest."
+        )
+    lowest = first.lows.min() * math.exp(float((-trends[0].rate * times).max()))
+    if peaks and not first.floor and peaks < lowest:
         notes.append(
             f"The least claim recorded would be {lowest:.4g} by {as_of}, so early years may lack "
             "claims that now pass the threshold. Raise it, or give the deductible."
         )
-    return Levelled(replace(claims, columns=[c for c, _ in pairs]), years, [t for _, t in pairs])
+    low, moved, high = (_moved(claims, times, trends, side) for side in (-1, 0, 1))
+    if len(moved) < len(claims):
+        notes.append(
+            f"Rows of {names[0]} left out as below {first.start:g} once moved to {as_of}: "
+            f"{len(claims) - len(moved):,}."
+        )
+    if not len(moved):
+        raise InputError(f"no claim would be above {first.start:g} in {as_of}", "as_of")
+    return Levelled(moved, years, trends, (low, high) if len(low) and len(high) else ())
+
+
+def _moved(claims: Claims, times: Array, trends: Sequence[SizeTrend], errors: int) -> Claims:
+    """At rates that are higher by some standard `errors`. The first law starts where it did."""
+    columns = [
+        without_trend(column, times, trend, trend.rate + errors * trend.stderr)
+        for column, trend in zip(claims.columns, trends, strict=True)
+    ]
+    first = columns[0]
+    if first.floor >= first.start:
+        return replace(claims, columns=columns)
+    kept = (first.floors >= first.start) | first.passes(first.start)
+    columns[0] = first.entering_at(first.entries_above(first.start))
+    return replace(claims, columns=columns).where(kept)
 
 
 def _exposure(claims: Claims, table: Table, request: Request, line: str | None) -> dict[int, float]:
@@ -102,4 +153,10 @@ def _exposure(claims: Claims, table: Table, request: Request, line: str | None) 
             return exposure.from_table(request.exposure, line, table.form or FileForm())
         own = np.zeros(len(table.rows), np.bool_)
         own[claims.rows] = True
-        return exposure.by_year(table.only(own), request.exposure, claims.times)
+        found = exposure.by_year(table.only(own), request.exposure, claims.times)
+    if line and request.dates:
+        # A line has no row in a year without claims. If all lines share a figure, others have it.
+        with suppress(InputError):
+            times = in_years(table.dates(request.dates, request.date_order))
+            return exposure.by_year(table, request.exposure, times)
+    return found

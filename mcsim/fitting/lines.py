@@ -1,24 +1,28 @@
 """From one file of several lines of business to an insurer."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from mcsim import limits
 from mcsim.errors import InputError, prefixed, shown
-from mcsim.fitting import margins, parts
-from mcsim.fitting.counts import rank_counts
-from mcsim.fitting.covariances import Errors, errors_of, uncertainty_table
+from mcsim.fitting import laws, margins, parts, remarks
+from mcsim.fitting.attritional import attritional_part, needs_law
+from mcsim.fitting.covariances import Errors, uncertainty_table
+from mcsim.fitting.inflation import TooFewClaims, pooled
 from mcsim.fitting.levelling import Levelled, levelled
-from mcsim.fitting.ranking import LEAST_ROWS, rounded
+from mcsim.fitting.observations import Observations
+from mcsim.fitting.parts import Part
+from mcsim.fitting.ranking import LEAST_ROWS
 from mcsim.fitting.reading import Claims, read_claims
 from mcsim.fitting.records import Candidate, Fitted, Ranking
 from mcsim.fitting.request import Request
-from mcsim.fitting.years import LEAST_YEARS, Years
+from mcsim.fitting.tally import Tally
+from mcsim.fitting.years import LEAST_YEARS
 from mcsim.io.tables.header import name_key
 from mcsim.io.tables.labels import Codes, Vocabulary
 from mcsim.io.tables.table import Table
@@ -27,7 +31,6 @@ from mcsim.simulation.progress import Progress
 
 _LARGE_FAMILIES = ("gpd", "pareto")
 _MEASURES = ("mean(gross)", "VaR(gross, 0.995)", "TVaR(gross, 0.99)")
-_BEYOND_CHANCE = 0.05
 
 
 @dataclass
@@ -35,6 +38,7 @@ class _Book:
     """The parts of the insurer, as they are fitted."""
 
     request: Request
+    families: Sequence[str]
     notes: list[str]
     laws: list[Ranking] = field(default_factory=list)
     others: list[Ranking] = field(default_factory=list)
@@ -47,19 +51,23 @@ def fit_lines(table: Table, request: Request, *, progress: bool) -> Fitted:
     if request.threshold and any(family.startswith("spliced") for family in families):
         cause = "cannot be spliced with by, where the threshold parts small claims from large ones"
         raise InputError(cause, "family")
-    book = _Book(request, [])
+    book = _Book(request, families, [])
     labels, codes = _labels(table, request.by or "", book.notes)
     claims = read_claims(table, request, book.notes, codes)
-    names = parts.output_names(labels, OWN_OUTPUTS)
-    with Progress(len(labels), "lines", wanted=progress) as bar:
-        for code, (label, name) in enumerate(zip(labels, names, strict=True)):
-            own = claims.where(codes[claims.rows] == code)
+    book.notes += remarks.on_rounding(request.columns, claims, request.threshold)
+    names = dict(zip(labels, parts.output_names(labels, OWN_OUTPUTS), strict=True))
+    lines = {label: claims.where(codes[claims.rows] == code) for code, label in enumerate(labels)}
+    for label, own in list(lines.items()):
+        if not _tells_sizes(own):
+            lack = "no claim that is known and above zero" if len(own) else "no claims left"
+            book.notes.append(f"The line {label} has {lack}, and is left out.")
+            del lines[label]
+    if not lines:
+        raise InputError(f"{table.source}: no line has a claim that is uncensored and above zero")
+    with Progress(len(lines), "lines", wanted=progress) as bar:
+        for label, trended in _levelled_lines(book, lines, table).items():
             with prefixed(f"the line {shown(label)}"):
-                if len(own):
-                    trended = levelled(own, table, request, book.notes, label)
-                    _add_line(book, label, name, trended, families)
-                else:
-                    book.notes.append(f"The line {label} has no claims left, and is left out.")
+                _add_line(book, label, names[label], trended)
             bar.advance()
     book.notes.append("The lines are independent and have no premiums or treaties: add your own.")
     scenario = {"measures": list(_MEASURES), "model": {"type": "insurer", "lines": book.lines}}
@@ -68,6 +76,14 @@ def fit_lines(table: Table, request: Request, *, progress: bool) -> Fitted:
     return Fitted(
         len(claims), tuple(book.laws), None, None, scenario, notes, lines=tuple(book.others)
     )
+
+
+def _tells_sizes(claims: Claims) -> bool:
+    """Whether some claim is known and above zero, or else all are at one limit."""
+    column = claims.columns[0]
+    if column.values[~column.censored].any():
+        return True
+    return bool(len(claims) and column.censored.all() and claims.common_limit)
 
 
 def _labels(table: Table, column: str, notes: list[str]) -> tuple[list[str], Codes]:
@@ -86,96 +102,163 @@ def _labels(table: Table, column: str, notes: list[str]) -> tuple[list[str], Cod
     return [commonest[key] for key in lines], places[codes]
 
 
-def _add_line(book: _Book, label: str, name: str, own: Levelled, families: Sequence[str]) -> None:
-    claims, threshold = own.claims, book.request.threshold
-    book.lines[name] = {}
-    column = claims.columns[0]
-    is_large = column.values > (threshold or -math.inf)
-    if threshold and 0 < np.sum(is_large & ~column.censored) < LEAST_ROWS:
+def _levelled_lines(book: _Book, lines: Mapping[str, Claims], table: Table) -> dict[str, Levelled]:
+    """A line that is too thin for a trend of sizes takes that of the others."""
+    found: dict[str, Levelled] = {}
+    for label, own in lines.items():
+        with prefixed(f"the line {shown(label)}"), suppress(TooFewClaims):
+            found[label] = levelled(own, table, book.request, book.notes, label)
+    if len(found) == len(lines):
+        return found
+    trends = [trend for own in found.values() if (trend := own.trends[0])]
+    if not trends:
+        cause = f"needs a line with {LEAST_ROWS} uncensored claims, at different dates"
+        raise InputError(cause, "trend")
+    borrowed = pooled(trends)
+    for label in (label for label in lines if label not in found):
         book.notes.append(
-            f"The line {label} has only {is_large.sum()} claims above the threshold, too few for a "
-            "tail, so one law is fitted to all its claims."
+            f"The line {label} cannot tell a trend of its sizes, and takes that of the other lines."
         )
-        threshold, is_large = None, np.ones_like(is_large)
-    if column.values[~is_large].any():
-        _add_attritional(book, label, name, own, claims.where(~is_large))
-    if not is_large.any():
-        book.notes.append(f"The line {label} has no claim above the threshold, so no large claims.")
-        return
-    usual = _LARGE_FAMILIES if threshold else margins.suited((), column)
-    request = book.request.model_copy(update={"threshold": threshold})
-    law = parts.rank_first_column(label, column, families or usual, request, threshold)
-    law = law.model_copy(
-        update={"place": ("lines", name, "large", "claim"), "trend": own.trends[0]}
+        with prefixed(f"the line {shown(label)}"):
+            found[label] = levelled(lines[label], table, book.request, book.notes, label, borrowed)
+    return {label: found[label] for label in lines}
+
+
+def _add_line(book: _Book, label: str, name: str, own: Levelled) -> None:
+    threshold, column = book.request.threshold, own.claims.columns[0]
+    limit = own.claims.common_limit
+    if threshold:
+        is_large = column.passes(threshold)
+        may_be_large = is_large | (column.censored & (limit is None))
+        if not may_be_large.any() or (limit and limit <= threshold):
+            book.notes.append(
+                f"The line {label} has no claim above the threshold, so no large claims."
+            )
+            threshold = math.inf
+        elif not _shows_shape(column.where(is_large)):
+            book.notes.append(
+                f"The line {label} has only {is_large.sum()} claims above the threshold, too few "
+                "for a tail, so one law is fitted to all its claims."
+            )
+            threshold = None
+    pieces: dict[str, Part] = {}
+    line = book.lines[name] = {}
+    if threshold and np.any((column.highs <= threshold) & (column.highs > 0)):
+        pieces[f"{name}_attritional"] = small = _attritional(book, label, name, own, threshold)
+        line["attritional"] = small.table
+    elif threshold:
+        book.notes.append(f"The line {label} has no claim below the threshold, so no small claims.")
+    if threshold != math.inf:
+        count, claim = _large(book, label, name, own, threshold)
+        pieces |= {f"{name}_count": count, f"{name}_claim": claim}
+        line["large"] = {"count": count.table, "claim": claim.table}
+    groups = {key: piece.errors for key, piece in pieces.items()}
+    book.errors |= parts.joint_errors(groups, [*pieces.values()], [*groups][-1])
+
+
+def _shows_shape(column: Observations) -> bool:
+    try:
+        margins.check_enough("", column.where(column.values != 0))
+    except InputError:
+        return False
+    return True
+
+
+def _thin_ranking(book: _Book, label: str, name: str, claims: Claims) -> Ranking:
+    """For claims that cannot show the shape of a law."""
+    column, amount = claims.columns[0], None
+    if column.censored.all():
+        amount = claims.common_limit
+    elif len(column) >= LEAST_ROWS and not np.ptp(column.values):
+        amount = float(column.values[0])
+    if amount:
+        book.notes.append(f"Every claim of {label} is {amount:.10g}, and so it is in the scenario.")
+        law = {"type": "discrete", "values": [amount], "probabilities": [1.0]}
+        return Ranking(
+            name=name, rows=len(column), candidates=(Candidate(family="constant", law=law),)
+        )
+    book.notes.append(
+        f"The line {label} has too few different claims to show the shape of a law, so they are "
+        "taken to be exponential. Its tail may be much heavier."
     )
-    large = claims.above(threshold) if threshold else claims
-    count = _count(book, f"{label}, {'large' if threshold else 'all'} claims", large, own.years)
-    count = count.model_copy(update={"place": ("lines", name, "large", "count")})
-    claim, sds = parts.trend_error(law)
-    yearly, book.errors[f"{name}_count"] = parts.yearly(count, law, large.columns[0])
-    errors = errors_of(law)
-    book.errors[f"{name}_claim"] = errors and errors.with_common_error(sds)
-    book.lines[name]["large"] = {"count": yearly, "claim": claim}
-    book.notes += parts.remarks(law, large.columns[0], is_yearly=True)
-    book.laws.append(law)
-    book.others.append(count)
+    criterion = book.request.criterion
+    return margins.rank_laws(name, column, ["exponential"], criterion=criterion, needs_shape=False)
 
 
-def _count(book: _Book, name: str, claims: Claims, years: Years | None) -> Ranking:
+def _large(
+    book: _Book, label: str, name: str, own: Levelled, threshold: float | None
+) -> tuple[Part, Part]:
+    """The count and the law of the claims above the threshold, or else of all the claims."""
+    column, large = own.claims.columns[0], own.claims.above(threshold)
+    if _shows_shape(large.columns[0]):
+        usual = _LARGE_FAMILIES if threshold else margins.suited((), column)
+        request = book.request.model_copy(update={"threshold": threshold})
+        ranking = parts.rank_first_column(label, column, book.families or usual, request, threshold)
+    else:
+        ranking = _thin_ranking(book, label, label, own.claims)
+    place = "lines", name, "large"
+    ranking = ranking.model_copy(update={"place": (*place, "claim"), "trend": own.trends[0]})
+    sides = [side.above(threshold).columns[0] for side in own.sides]
+    claim = parts.law_part(ranking, sides, threshold, is_peaks=bool(threshold))
+    claim = claim.capped(own.claims.common_limit)
+    counted = f"{label}, {'large' if threshold else 'all'} claims"
+    own = _with_sound_count_trend(book, counted, own, large)
+    criterion = book.request.criterion
+    count = parts.count_part(counted, (*place, "count"), own, threshold, claim, criterion)
+    seen = Tally.of(own.claims, threshold).share_seen(claim.law)
+    book.notes += remarks.on_law(claim, large.columns[0], seen, is_yearly=True)
+    book.notes += remarks.on_limits(claim, own.claims)
+    book.laws.append(claim.ranking)
+    book.others.append(count.ranking)
+    return count, claim
+
+
+def _attritional(book: _Book, label: str, name: str, own: Levelled, threshold: float) -> Part:
+    column, body = own.claims.columns[0], None
+    if needs_law(column, threshold, own.claims.common_limit or math.inf):
+        body = _law_of_every_size(book, label, own, threshold)
+    small = own.claims.where((column.lows < threshold) | (column.floors > 0))
+    own = _with_sound_count_trend(book, f"{label}, small claims", own, small)
+    place = "lines", name, "attritional"
+    count, part = attritional_part(label, place, own, body, threshold, book.request.criterion)
+    if body and (column.floors.any() or np.any(column.censored & (column.values < threshold))):
+        book.others.append(body.ranking)
+    if body and own.claims.deductibles.any():
+        seen = Tally.of(own.claims, None).share_seen(body.law)
+        book.notes.append(
+            f"The small claims of {label} include those below the deductible. Those are taken from "
+            f"its {body.ranking.best.family} law for claims of every size, which puts "
+            f"{1 - seen:.1%} of all claims there."
+        )
+    if threshold == math.inf and (limit := own.claims.common_limit):
+        book.notes.append(f"The small claims of {label} are each limited to {limit:.10g}.")
+    book.others += [count, part.ranking]
+    return part
+
+
+def _law_of_every_size(book: _Book, label: str, own: Levelled, threshold: float) -> Part:
+    column, name = own.claims.columns[0], f"{label}, claims of every size"
+    start = threshold if threshold < math.inf else None
+    if _shows_shape(column):
+        families = ["exponential", *laws.GROUND_UP, *["spliced"] * bool(start)]
+        ranking = margins.rank_laws(name, column, families, criterion="bic", threshold=start)
+    else:
+        ranking = _thin_ranking(book, label, name, own.claims)
+    ranking = ranking.model_copy(update={"candidates": (ranking.best,), "trend": own.trends[0]})
+    return parts.law_part(ranking, [side.columns[0] for side in own.sides], start, is_peaks=False)
+
+
+def _with_sound_count_trend(book: _Book, name: str, own: Levelled, counted: Claims) -> Levelled:
+    """Without a trend of the count, if these claims cannot tell one."""
+    years = own.years
     assert years
-    assert claims.times is not None
-    return rank_counts(name, claims.times, years, book.request.criterion)
-
-
-def _elasticity(own: Levelled, threshold: float | None) -> float:
-    """Of the small claims' total to the size of all claims. It is below 1, as some become large."""
-    sizes, step = own.claims.columns[0].values, 1.2
-    down, level, up = (k * sizes[k * sizes <= (threshold or 0)].sum() for k in (1 / step, 1, step))
-    return float((up - down) / (2 * math.log(step) * level))
-
-
-def _add_attritional(book: _Book, label: str, name: str, own: Levelled, small: Claims) -> None:
-    """A gamma law with the mean E N E X and the variance E N Var X + Var N (E X)^2.
-
-    Where the past years' totals vary more than that by more than chance, their variance is taken.
-    """
-    years, sizes = own.years, small.columns[0].values
-    assert years
-    assert small.times is not None
-    counts = _count(book, f"{label}, small claims", small, years)
-    count, volumes = counts.best, years.volumes(counts.best)
-    number, size = count.parameters["mean"], float(sizes.mean())
-    spread = count.parameters.get("variance", number)
-    mean, variance = number * size, number * float(sizes.var()) + spread * size**2
-    count_error = (count.stderr.get("mean", 0.0) / number) ** 2
-    mean_error = count_error + sizes.var() / size**2 / len(sizes)
-    freedom = len(volumes) - 1 - years.has_trend
-    is_from_years = spread > number
-    if freedom >= LEAST_YEARS - 1:
-        totals = years.totals(small.times, sizes)
-        seen = float(np.sum((totals - mean * volumes) ** 2 / volumes) / freedom)
-        if special.chdtrc(freedom, freedom * seen / variance) < _BEYOND_CHANCE:
-            mean_error, variance, is_from_years = mean_error * seen / variance, seen, True
-    if trend := own.trends[0]:
-        mean_error += (trend.stderr * trend.years * _elasticity(own, book.request.threshold)) ** 2
-    cv_error = 1 / (2 * max(freedom, 1)) if is_from_years else (count_error + 1 / len(sizes)) / 4
-    values = {"mean": mean, "cv": math.sqrt(variance) / mean}
-    variances = np.array([mean_error, cv_error]) * np.array([*values.values()]) ** 2
-    gamma = Candidate(
-        family="gamma",
-        parameters=values,
-        stderr=dict(zip(values, np.sqrt(variances).tolist(), strict=True)),
-        covariance=np.diag(variances).tolist(),
-        law=rounded({"type": "gamma"} | values),
+    assert counted.times is not None
+    years_with_claims = np.count_nonzero(years.totals(counted.times))
+    if not years.has_trend or (len(counted) >= LEAST_ROWS and years_with_claims >= LEAST_YEARS):
+        return own
+    cause = "too few" if len(counted) < LEAST_ROWS else f"in fewer than {LEAST_YEARS} years"
+    book.notes.append(
+        f"For {name}, the count has no trend, since they are {cause}. It is the mean over the "
+        "whole period, which is too low if the line was not written throughout."
     )
-    ranking = Ranking(
-        name=f"{label}, a year's small claims together",
-        kind="attritional",
-        place=("lines", name, "attritional"),
-        rows=len(sizes),
-        candidates=(gamma,),
-        trend=own.trends[0],
-    )
-    book.lines[name]["attritional"] = gamma.law
-    book.errors[f"{name}_attritional"] = errors_of(ranking)
-    book.others += [counts, ranking]
+    return own._replace(years=years._replace(has_trend=False))

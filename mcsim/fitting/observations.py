@@ -1,115 +1,147 @@
-"""One column's values, some cut off above and some seen only beyond a threshold."""
+"""One column's values: some rounded, some cut off above, and some seen only beyond a point."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from mcsim.distributions import Distribution
+from mcsim.fitting.likelihood import FrequencyTable, IntervalTable, LikelihoodData, chances_between
 from mcsim.numerics.arrays import Array, Indices, Mask
 
-_GROUPS = 3_000
 _CUT_OFF = 0.25
-_TIED = 0.5  # of the rows, if the values were rounded
-_COARSE = 0.02  # of the median: finer rounding moves no estimate
+_SLACK = 1e-9  # relative: points that are this close differ only by floating point
+_GOLDEN = (math.sqrt(5) - 1) / 2
 
 
-class FrequencyTable(NamedTuple):
-    """Ascending values, and how many observations each stands for."""
+class Rounding(NamedTuple):
+    """Each value lies between its low and its high, and was rounded to a point of a grid.
 
-    values: Array
-    counts: Array
+    That grid runs through its anchor in steps of its unit. A value that was not rounded has the
+    unit 0, and is its own low and high.
+    """
 
-    @classmethod
-    def of(cls, values: Array) -> Self:
-        distinct, counts = np.unique(values, return_counts=True)
-        return cls(distinct, counts.astype(np.float64))
-
-    def grouped(self, groups: int) -> Self:
-        """Neighbours replaced by their mean, in groups that narrow to one value at either end."""
-        n = len(self.values)
-        if n <= groups:
-            return self
-        ends = np.geomspace(1, n / 2, groups // 4)
-        edges = np.concatenate([np.linspace(0, n - 1, groups // 2), ends, n - ends])
-        starts = np.unique(edges.astype(np.intp))
-        counts = np.add.reduceat(self.counts, starts)
-        means = np.add.reduceat(self.counts * self.values, starts) / counts
-        return type(self)(np.maximum(means, self.values[starts]), counts)
-
-
-class LikelihoodData(NamedTuple):
-    """All that a likelihood needs: exact values, censored values and points of truncation."""
-
-    exact: FrequencyTable
-    censored: FrequencyTable
-    entries: FrequencyTable
-
-    def grouped(self, groups: int = _GROUPS) -> "LikelihoodData":
-        """Of bounded size. A million rows move an estimate by under 1% of its standard error."""
-        return LikelihoodData(*(table.grouped(groups) for table in self))
-
-    def loglik(self, law: Distribution, unit: float = 0.0) -> float:
-        """The sum of log f(x), or of log S(x) where censored, less log S(entry).
-
-        For values rounded to a `unit`, f is the mean density of the range that each stands for.
-        """
-        x = self.exact.values
-        with np.errstate(divide="ignore", invalid="ignore"):
-            if unit:
-                floor = self.entries.values[0] if len(self.entries.values) else 0.0
-                lows = np.where(np.abs(x - floor) < 1.001 * unit, floor, x - unit / 2)
-                below, above = law.cdf([lows, x + unit / 2]), law.sf([lows, x + unit / 2])
-                logs = np.log(
-                    np.where(below[0] < 0.5, below[1] - below[0], above[0] - above[1]) / unit
-                )
-            total = self.exact.counts @ (logs if unit else law.logpdf(x))
-            for sign, table in ((1, self.censored), (-1, self.entries)):
-                if len(table.values):
-                    total += sign * table.counts @ np.log(law.sf(table.values))
-        return float(total)
+    lows: Array
+    highs: Array
+    units: Array
+    anchors: Array
 
 
 @dataclass(frozen=True)
 class Observations:
-    """A censored value is a lower bound. A row is there only because it reached its entry."""
+    """A censored value is a lower bound. A row is there only because it reached its entry.
+
+    A law of large claims alone starts at `start`, the least deductible or the threshold. Rounding
+    and a trend can leave every entry above that.
+    """
 
     values: Array
     censored: Mask
     entries: Array | None = None
+    rounding: Rounding | None = None
+    start: float = 0.0
 
     def __len__(self) -> int:
         return len(self.values)
 
     def where(self, kept: Mask) -> "Observations":
         entries = None if self.entries is None else self.entries[kept]
-        return Observations(self.values[kept], self.censored[kept], entries)
+        rounding = self.rounding and Rounding(*(own[kept] for own in self.rounding))
+        return Observations(self.values[kept], self.censored[kept], entries, rounding, self.start)
+
+    def transformed(self, factors: float | Array = 1.0, shifts: float | Array = 0.0) -> Self:
+        """Each row's amounts times its factor and plus its shift. `start` stays as it is."""
+        entries = None if self.entries is None else self.entries * factors + shifts
+        rounding = None
+        if self.rounding:
+            lows, highs, units, anchors = (own * factors for own in self.rounding)
+            rounding = Rounding(lows + shifts, highs + shifts, units, anchors + shifts)
+        values = self.values * factors + shifts
+        return replace(self, values=values, entries=entries, rounding=rounding)
+
+    @property
+    def lows(self) -> Array:
+        return self.values if self.rounding is None else self.rounding.lows
+
+    @property
+    def highs(self) -> Array:
+        return self.values if self.rounding is None else self.rounding.highs
+
+    @property
+    def is_rounded(self) -> Mask:
+        """Which rows are known only to lie within an interval."""
+        return self.highs > self.lows
+
+    @property
+    def floors(self) -> Array:
+        """Each row's entry, which is 0 if it has none."""
+        return np.zeros(len(self)) if self.entries is None else self.entries
+
+    def edges_from(self, points: float | Array) -> Array:
+        """For each row, the first point from these on that no rounded value reaches across."""
+        if self.rounding is None:
+            return np.full(len(self), points)
+        units, anchors = self.rounding.units, self.rounding.anchors
+        with np.errstate(divide="ignore", invalid="ignore"):
+            steps = np.ceil((points * (1 - _SLACK) - anchors) / units - 0.5)
+            edges = anchors + (steps + 0.5) * units
+        return np.where(units > 0, np.maximum(edges, points), points)
+
+    def entries_above(self, threshold: float) -> Array:
+        """The point from which each row would be known to be above a threshold."""
+        return np.where(self.floors >= threshold, self.floors, self.edges_from(threshold))
+
+    def passes(self, threshold: float) -> Mask:
+        """Which rows are surely above a threshold."""
+        if self.rounding is None:
+            return self.values > threshold
+        slack = self.rounding.units * np.where(self.censored, -1e-6, 1e-6)
+        return (self.highs > self.entries_above(threshold) + slack) & (self.highs > threshold)
 
     def above(self, threshold: float) -> "Observations":
-        """The values above a threshold, as if no others had been recorded."""
-        peaks = self.where(self.values > threshold)
-        entries = np.zeros(len(peaks)) if peaks.entries is None else peaks.entries
-        return Observations(peaks.values, peaks.censored, np.maximum(entries, threshold))
+        """The values above a threshold, as if no others had been recorded.
 
-    @cached_property
-    def unit(self) -> float:
-        """What the values were rounded to, if that ties most of them and is coarse; or else 0."""
-        values, counts = self.tables.exact
-        if len(values) < 2 or counts[counts > 1].sum() < _TIED * counts.sum():
-            return 0.0
-        unit = float(np.diff(values).min())
-        median = values[np.cumsum(counts).searchsorted(counts.sum() / 2)]
-        is_even = len(self.tables.entries.values) <= 1 and values[0] >= 0
-        is_coarse = _COARSE * median < unit and len(values) <= _GROUPS
-        on_grid = is_coarse and np.allclose(values / unit, np.rint(values / unit), 0, 1e-6)
-        return unit if is_even and on_grid else 0.0
+        A rounded value that may be on either side is left out, and the entries move up past it.
+        """
+        peaks = self.where(self.passes(threshold))
+        peaks = peaks.entering_at(peaks.entries_above(threshold))
+        return replace(peaks, start=max(self.start, threshold))
+
+    def entering_at(self, entries: Array) -> "Observations":
+        """With these entries. A rounded value stands for the part of its interval above its own."""
+        if self.rounding is None:
+            return replace(self, entries=entries)
+        is_cut = (entries > 0) & (self.lows < entries)
+        lows = np.where(is_cut, entries, self.lows)
+        highs = np.where(self.is_rounded, self.highs, lows)
+        values = np.where(is_cut, (lows + highs) / 2, self.values)
+        rounding = self.rounding._replace(lows=lows, highs=highs)
+        return replace(self, values=values, entries=entries, rounding=rounding)
+
+    def spread(self, law: Distribution) -> "Observations":
+        """With the rounded values spread evenly over their intervals' levels under a law.
+
+        Tests that are made for exact values can then judge that law.
+        """
+        rows, values = np.flatnonzero(self.is_rounded), self.values.copy()
+        if not len(rows):
+            return self
+        rows = rows[self.values[rows].argsort(kind="stable")]
+        lows, highs = self.lows[rows], self.highs[rows]
+        beyond, further = law.sf([lows, highs])
+        levels = further + (beyond - further) * ((0.5 + _GOLDEN * np.arange(len(rows))) % 1)
+        values[rows] = law.fast_isf(levels.clip(1e-300, 1 - 1e-16)).clip(lows, highs)
+        return replace(self, values=values, rounding=None)
 
     def row_logliks(self, law: Distribution) -> Array:
-        """Each row's term of the likelihood. A zero is an atom."""
+        """Each row's term of the likelihood. A zero that was not rounded is an atom."""
         with np.errstate(all="ignore"):
             logs = np.where(self.censored, np.log(law.sf(self.values)), law.logpdf(self.values))
             logs = np.where(self.values == 0, np.log(law.cdf(0.0)), logs)
+            rows = self.is_rounded
+            logs[rows] = np.log(chances_between(law, self.lows[rows], self.highs[rows]))
             if self.entries is not None:
                 logs -= np.where(self.entries > 0, np.log(law.sf(self.entries)), 0.0)
         return np.asarray(logs)
@@ -117,13 +149,23 @@ class Observations:
     @cached_property
     def tables(self) -> LikelihoodData:
         entries = np.empty(0) if self.entries is None else self.entries[self.entries > 0]
-        parts = self.values[~self.censored], self.values[self.censored], entries
-        return LikelihoodData(*map(FrequencyTable.of, parts))
+        rounded = self.is_rounded
+        return LikelihoodData(
+            FrequencyTable.of(self.values[~self.censored & ~rounded]),
+            FrequencyTable.of(self.values[self.censored]),
+            FrequencyTable.of(entries),
+            IntervalTable.of(self.lows[rounded], self.highs[rounded]),
+        )
 
     @property
     def floor(self) -> float:
         """The least entry: nothing is known of the law below it."""
         return 0.0 if self.entries is None else float(self.entries.min())
+
+    @property
+    def origin(self) -> float:
+        """Where a law of large claims alone starts."""
+        return self.start or self.floor
 
     def above_floor(self, law: Distribution) -> float:
         """The share of a law's claims that pass the least entry."""
@@ -132,7 +174,7 @@ class Observations:
     @property
     def looks_cut_off(self) -> bool:
         """Whether the least value is so near the median that smaller ones seem to be missing."""
-        return not self.floor and bool(self.values.min() > _CUT_OFF * np.median(self.values) > 0)
+        return not self.floor and bool(self.lows.min() > _CUT_OFF * np.median(self.values) > 0)
 
     def well_observed(self) -> "Observations":
         """From where many rows are at risk: before it, one value moves the whole curve."""
@@ -183,6 +225,9 @@ class KaplanMeier:
     def cdf(self) -> Array:
         """At each of `times`."""
         return -np.expm1(self._log_survival[1:])
+
+    def sf(self, points: Array) -> Array:
+        return np.exp(self._log_survival[self.times.searchsorted(points, "right")])
 
     def quantiles(self, levels: Array) -> Array:
         index = self.cdf.searchsorted(levels - 1e-12)

@@ -14,6 +14,7 @@ from mcsim.fitting.pairs import ABOVE, BELOW, EXACT, WITHIN, Block, PairLaw, blo
 from mcsim.fitting.search import Maximum, maximise
 from mcsim.fitting.structures import Structure
 from mcsim.fitting.ties import Cells, distinct
+from mcsim.fitting.turnbull import Turnbull, has_overlaps
 from mcsim.numerics.arrays import Array, Indices
 
 _PILOT_ROWS = 10_000
@@ -126,6 +127,8 @@ class Levels:
 
 def _column_levels(column: Observations) -> tuple[Array, Indices, Array, Array]:
     """The levels and their sides, and the ends of their ranges."""
+    if has_overlaps(column):
+        return _overlapping_levels(column)
     curve = column.curve
     is_zero = (column.values == 0) & (column.values.min() >= 0)
     levels, sides = (
@@ -140,6 +143,19 @@ def _column_levels(column: Observations) -> tuple[Array, Indices, Array, Array]:
     is_wide = is_tied & (highs - lows > _NARROW * np.minimum(lows, 1 - highs))
     ends = np.where(is_wide, [lows, highs], levels)
     return levels, np.where(is_wide, WITHIN, sides), ends[0], ends[1]
+
+
+def _overlapping_levels(column: Observations) -> tuple[Array, Indices, Array, Array]:
+    """Each value lies among the levels of its own interval. Those are shrunk as ranks are."""
+    estimate, n = Turnbull.of(column), len(column)
+    lows, highs = (np.stack([estimate.lows, estimate.highs]) * n + 0.5) / (n + 1)
+    levels = np.where(column.censored, lows, (lows + highs) / 2)
+    lows, highs = np.where(estimate.lows > 0, lows, 0.0), np.where(estimate.highs < 1, highs, 1.0)
+    is_range = column.is_rounded | (column.values == 0)
+    is_wide = is_range & (highs - lows > _NARROW * np.minimum(lows, 1 - highs))
+    ends = np.where(is_wide, [lows, highs], levels)
+    sides = np.where(is_wide, WITHIN, np.where(column.censored, ABOVE, EXACT))
+    return levels, sides, ends[0], ends[1]
 
 
 def maximum_of(structure: Structure, levels: Levels) -> Maximum:

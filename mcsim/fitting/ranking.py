@@ -9,7 +9,10 @@ import numpy as np
 from mcsim.errors import InputError, unknown
 from mcsim.fitting.records import Candidate, Ranking
 from mcsim.fitting.search import Maximum
-from mcsim.fitting.tails import ALARM
+from mcsim.numerics.arrays import Array
+
+ALARM = 1e-3
+"""The chance that a test rejects the true law."""
 
 LEAST_ROWS = 10
 _EXACT = ("minimum", "threshold", "values")  # taken from the data, not estimated
@@ -41,20 +44,29 @@ def candidate(
     if maximum.status == "failed" or not math.isfinite(maximum.loglik):
         return failure(family, maximum.note or "it gives some of the data no chance")
     size = len(names) if size is None else size
-    errors = [] if maximum.covariance is None else np.sqrt(np.diag(maximum.covariance)).tolist()
-    is_known = maximum.covariance is not None and np.isfinite(maximum.covariance).all()
     return Candidate(
-        covariance=np.asarray(maximum.covariance).tolist() if is_known else None,
         family=family,
         status=maximum.status,
         parameters=dict(zip(names, maximum.values, strict=True)),
-        stderr={name: e for name, e in zip(names, errors, strict=False) if math.isfinite(e)},
         loglik=maximum.loglik,
         aic=2 * size - 2 * maximum.loglik,
         bic=size * math.log(rows) - 2 * maximum.loglik,
         law=rounded(law),
         note=maximum.note,
+        **error_fields(names, maximum.covariance),
     )
+
+
+def error_fields(names: Sequence[str], covariance: Array | None) -> dict[str, Any]:
+    """The `stderr` and the `covariance` of a candidate, as far as they are known."""
+    if covariance is None:
+        return {}
+    errors = zip(names, np.sqrt(np.diag(covariance)).tolist(), strict=True)
+    is_known = np.isfinite(covariance).all()
+    return {
+        "stderr": {name: error for name, error in errors if math.isfinite(error)},
+        "covariance": tuple(map(tuple, covariance.tolist())) if is_known else None,
+    }
 
 
 def failure(family: str, why: str) -> Candidate:
@@ -78,7 +90,7 @@ def ranked(candidates: Iterable[Candidate], criterion: str, what: str) -> tuple[
         reasons = "; ".join(f"{c.family} ({c.status}): {c.note}" for c in order[:3])
         raise InputError(f"no family could be fitted to {what}. {reasons}")
     bounded = next((c for c in order if c.status == "on a bound" and not _lacks_tail(c)), order[0])
-    if _is_far_ahead(bounded, order[0], criterion):
+    if is_far_ahead(bounded, order[0], criterion):
         order.insert(0, order.pop(order.index(bounded)))
     return tuple(order)
 
@@ -87,8 +99,9 @@ def _lacks_tail(found: Candidate) -> bool:
     return found.tail_p_value is not None and found.tail_p_value < ALARM
 
 
-def _is_far_ahead(one: Candidate, other: Candidate, criterion: str) -> bool:
-    return one.status != "failed" and getattr(one, criterion) < getattr(other, criterion) - _FAR
+def is_far_ahead(one: Candidate, other: Candidate, criterion: str) -> bool:
+    own, others = getattr(one, criterion), getattr(other, criterion)
+    return own is not None and others is not None and own < others - _FAR
 
 
 def doubts(rankings: Iterable[Ranking | None], criterion: str) -> list[str]:
@@ -99,7 +112,7 @@ def doubts(rankings: Iterable[Ranking | None], criterion: str) -> list[str]:
         label = f"For {ranking.name}, {best.family}"
         if best.note:
             notes.append(f"{label} is not a good fit: {best.note}.")
-        if rivals := [c for c in ranking.candidates if _is_far_ahead(c, best, criterion)]:
+        if rivals := [c for c in ranking.candidates if is_far_ahead(c, best, criterion)]:
             fault = "did not converge" if rivals[0].status == "not converged" else "is rejected"
             rival = f"{rivals[0].family}, which {fault}"
             notes.append(f"{label} has a far worse {criterion.upper()} than {rival}.")

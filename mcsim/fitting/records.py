@@ -78,6 +78,7 @@ class Ranking(Record):
     `observed` are quantiles of the data at `levels`; `points` are some pairs of their ranks.
     `place` leads to the best candidate's table in the model. `thresholds` shows the tail from
     several points, with the `threshold` that was asked for. `trend` is that of the sizes.
+    A count under deductibles is that of the recorded claims, which are the `share_seen` of all.
     """
 
     name: str
@@ -95,6 +96,7 @@ class Ranking(Record):
     threshold: float | None = optional()
     thresholds: tuple[Threshold, ...] = optional_rows()
     trend: SizeTrend | None = optional()
+    share_seen: float | None = optional()
 
     @property
     def best(self) -> Candidate:
@@ -124,6 +126,7 @@ class Fit(Finding, Record):
         The ranking of the candidate frequencies, if dates were given.
     lines : tuple
         With `by`, the rankings of each line's counts, and the law of its small claims together.
+        Where some of those went unseen, the law that stands in for them is here too.
     scenario : dict
         The tables of the scenario made of the best candidates.
     notes : tuple of str

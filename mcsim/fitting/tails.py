@@ -7,10 +7,9 @@ from scipy import special
 
 from mcsim.distributions import Distribution
 from mcsim.fitting.observations import Observations
+from mcsim.fitting.ranking import ALARM, rounded
+from mcsim.fitting.records import Candidate
 from mcsim.numerics.arrays import Array
-
-ALARM = 1e-3
-"""The chance that a test rejects the true law."""
 
 _TAIL_SHARE = 0.1
 _TOLERATED = 1.1  # with a million claims, no law would pass without it
@@ -28,9 +27,10 @@ def tail_test(law: Distribution, data: Observations, unit: float = 0.0) -> TailT
     """Count the claims from the largest, the 2nd, 4th, 8th ... largest up, against the law's count.
 
     Each count is about Poisson, and Bonferroni's bound joins both sides of them all. A censored
-    claim below a point counts for its chance of being above it. `unit` is the rounding.
+    claim below a point counts for its chance of being above it. `unit` is the step of a law
+    of whole numbers.
     """
-    (exact, counts), (bounds, censored), (entries, entered) = data.tables
+    (exact, counts), (bounds, censored), (entries, entered), _ = data.tables
     values, weights = np.append(exact, bounds), np.append(counts, censored)
     order = values.argsort()[::-1]
     ranks = 2 ** np.arange(int(np.log2(max(_TAIL_SHARE * len(data), 1))) + 1)
@@ -87,3 +87,18 @@ def is_too_wide(gap: float, data: Observations) -> bool:
     if not is_alike or data.censored.mean() > _MOST_CENSORED:
         return False
     return bool(gap > max(special.kolmogi(ALARM) / np.sqrt(np.sum(~data.censored)), _LEAST_GAP))
+
+
+def with_verdict(
+    found: Candidate, test: TailTest, far: Array, data: Observations, proviso: str = ""
+) -> Candidate:
+    """With its `far` quantiles, and rejected if its tail or its whole curve misses the data."""
+    update: dict[str, object] = {"tail_p_value": test.p_value if test.p_value > 0 else 0.0}
+    update["far_quantiles"] = tuple(rounded(far.tolist())) if np.isfinite(far).all() else ()
+    faults = [f"its tail is rejected: {proviso}{test.worst}"] * (not test.p_value >= ALARM)
+    if not faults and is_too_wide(found.distance or 0.0, data):
+        faults = [f"its distribution function misses the data's by {found.distance:.3f}"]
+    if faults:
+        update["status"] = "rejected" if found.status == "ok" else found.status
+        update["note"] = "; ".join(filter(None, [found.note, *faults]))
+    return found.model_copy(update=update)

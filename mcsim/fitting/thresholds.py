@@ -22,7 +22,7 @@ def threshold_table(data: Observations, chosen: float | None) -> tuple[Threshold
         return ()
     ranks = np.geomspace(min(len(values) // 2, _MOST_ROWS), LEAST_ROWS, _THRESHOLDS).astype(np.intp)
     points = {_round_below(value) for value in values[ranks].tolist()} | {chosen or 0.0}
-    usable = (point for point in sorted(points) if data.floor <= point and point > 0)
+    usable = (point for point in sorted(points) if data.origin <= point and point > 0)
     return tuple(filter(None, (_from(data.above(point), point) for point in usable)))
 
 
@@ -35,18 +35,20 @@ def _from(peaks: Observations, point: float) -> Threshold | None:
     """The mean excess is the area under the Kaplan-Meier curve. Hill's (1975) estimate is the mean
     of log(x / threshold): the likeliest shape of a Pareto law, which extends to censored claims."""
     exact = int(np.sum(~peaks.censored))
-    if exact < LEAST_ROWS or peaks.entries is None:
+    if exact < LEAST_ROWS:
         return None
     tables = peaks.tables.grouped(300)
     family = laws.FAMILIES["gpd"](laws.Summary.of(tables, point))
     found = maximise(lambda v: tables.loglik(Distribution.from_dict(family.table(v))), family.axes)
-    figures: dict[str, float] = {"hill": float(np.log(peaks.values / peaks.entries).sum() / exact)}
+    if found.values:
+        peaks = peaks.spread(Distribution.from_dict(family.table(found.values)))
+    figures: dict[str, float] = {"hill": float(np.log(peaks.values / peaks.floors).sum() / exact)}
     figures["hill_stderr"] = figures["hill"] / math.sqrt(exact)
     if found.covariance is not None:
         figures |= dict(zip(("shape", "scale"), found.values, strict=True))
         figures["shape_stderr"] = math.sqrt(found.covariance[0, 0])
     if (curve := peaks.curve).cdf[-1] > 1 - 1e-9:
-        masses, excesses = np.diff(curve.cdf, prepend=0.0), curve.times - point
+        masses, excesses = np.diff(curve.cdf, prepend=0.0), curve.times - peaks.floor
         figures["mean_excess"] = mean = float(masses @ excesses)
         figures["mean_excess_stderr"] = math.sqrt(masses @ (excesses - mean) ** 2 / (exact - 1))
     return Threshold(threshold=point, claims=len(peaks), **figures)

@@ -77,7 +77,8 @@ def _with_error(value: float | None, error: float | None) -> str:
     return "" if value is None else f"{rounded_to(value, error)} ({significant(error)})"
 
 
-def _trends(ranking: Ranking) -> list[str]:
+def _basis(ranking: Ranking) -> list[str]:
+    """Which year and which claims the estimates are for."""
     lines, best = [], ranking.best
     if trend := ranking.trend:
         what = "The excess over the reporting level has" if trend.is_of_excess else "Sizes have"
@@ -89,6 +90,11 @@ def _trends(ranking: Ranking) -> list[str]:
         lines.append(
             f"The count changes by {math.expm1(best.parameters['trend']):+.1%} a year. Its mean is "
             "that of the scenario's year."
+        )
+    if ranking.share_seen:
+        lines.append(
+            f"These are the claims above the deductible, which are {ranking.share_seen:.1%} of "
+            "all. The scenario counts the others too."
         )
     return lines
 
@@ -130,7 +136,7 @@ def fit_tables(fit: Fit) -> list[Table]:
     tables = []
     for ranking in fit.rankings:
         remarks = _all_estimates(ranking.best) if _is_long(ranking.best) else []
-        remarks += _trends(ranking)
+        remarks += _basis(ranking)
         remarks += [f"{c.family}: {c.note}" for c in ranking.candidates if c.note]
         tables.append(Table(list(map(_cells, ranking.candidates)), heading(fit, ranking), remarks))
         tables += [*_far_quantiles(ranking), *_thresholds(ranking)]
@@ -164,9 +170,9 @@ def fit_closing(fit: Fit) -> str:
 def _comment(fit: Fit, ranking: Ranking) -> list[str]:
     best = ranking.best
     lines = [heading(fit, ranking), *_all_estimates(best)]
-    lines += [line for text in _trends(ranking) for line in _wrapped(text)]
+    lines += [line for text in _basis(ranking) for line in _wrapped(text)]
     lines += _wrapped(f"NOT A GOOD FIT: {best.note}") if best.note else []
-    if ranking.zeros and ranking is not fit.dependence:
+    if "zero_probability" in best.parameters:
         lines.append("The body is the atom at zero, and the tail is the law of the other values.")
     elif (best.law or {}).get("body", {}).get("type") == "discrete":
         lines.append(
