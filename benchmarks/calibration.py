@@ -97,6 +97,7 @@ REMOTE = Collective(
 )
 STORM = alone(Compound(count=Poisson(mean=3), claim=Gamma(shape=2, scale=1)))
 COMPANY = mcsim.load(Path(__file__).with_name("company.toml"))
+RANDOM_FIGURES = tuple(text for text in COMPANY.measures if "premium" not in text)
 
 
 def normal_lines():
@@ -228,7 +229,7 @@ SETTINGS = [
         mcsim.load("insurer").model,
         ("mean(gross)", "scr(-gross_result, 0.995)", "mean(cat)", "VaR(largest_event, 0.995)"),
     ),
-    Setting("insurer, a full matrix", COMPANY.model, tuple(COMPANY.measures)),
+    Setting("insurer, a full matrix", COMPANY.model, RANDOM_FIGURES),
     normal_lines(),
     *(
         Setting(name, model, tuple(truths), paths=paths, truths=tuple(truths.values()))
