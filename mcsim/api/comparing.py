@@ -16,6 +16,7 @@ from mcsim.io.checksum import checksum
 from mcsim.io.tables.files import open_stream
 from mcsim.io.tables.form import FileForm, layout_keys
 from mcsim.io.tables.frames import FrameReader, is_frame
+from mcsim.io.tables.header import name_key
 from mcsim.io.tables.reader import Reader
 from mcsim.pipeline.result import Result
 from mcsim.simulation.sample import WEIGHT
@@ -104,7 +105,11 @@ def compare(
         if has_own_weights:
             raise InputError("must be the name of a column when the sample is a file", "weights")
         likely = [*subject.model.outputs(), *renamed.values(), *filter(None, [weights])]
-        reader, digest = open_stream(Path(sample), likely, how), checksum(Path(sample))
+        keys = set(map(name_key, [*subject.model.outputs(), *renamed.values()]))
+        reader = open_stream(
+            Path(sample), likely, how, lambda names: not keys.isdisjoint(map(name_key, names))
+        )
+        digest = checksum(Path(sample))
     else:
         for key in layout_keys(how):
             raise InputError("is for a file, and the sample is none", key)

@@ -213,12 +213,13 @@ def _table(data: Any, request: Request, form: FileForm) -> tuple[Table, Request]
     """The columns needed. With none named, all those in Python are fitted, or a file's only one."""
     is_named, is_file = bool(request.columns or request.ages), isinstance(data, str | os.PathLike)
     wanted = request.columns_read if is_named else []
+    words = [name for name in (request.dates, request.by, request.censored) if name]
     if is_file:
-        table = read_table(Path(data), wanted, form)
+        table = read_table(Path(data), wanted, form, words)
     elif keys := layout_keys(form):
         raise InputError("is for files, not for data in Python", keys[0])
     else:
-        table = table_of(data, wanted, request.columns, form)
+        table = table_of(data, wanted, request.columns, form, words)
     if is_named:
         return table, request
     names = [name for name in table.columns if name not in request.side_columns]

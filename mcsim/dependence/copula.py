@@ -54,6 +54,10 @@ class Copula(Dependence, CopulaKernels):
         """The names in a labelled matrix, if the copula has one."""
         return None
 
+    def named_among(self, names: Sequence[str]) -> list[str] | None:
+        """The labels as these `names` spell them; None if there are none, or only numbers."""
+        return None
+
     @property
     def fixed_dimension(self) -> int | None:
         """The one dimension that the parameters allow, if there is only one."""

@@ -93,6 +93,10 @@ class Elliptical(Copula):
         value = self._stated[1]
         return self._order or value.names if isinstance(value, LabelledMatrix) else None
 
+    def named_among(self, names: Sequence[str]) -> list[str] | None:
+        value = self._stated[1]
+        return value.named_among(names) if isinstance(value, LabelledMatrix) else None
+
     def over(self, names: Sequence[str]) -> Self:
         key, value = self._stated
         if not isinstance(value, LabelledMatrix) or self.labels == list(names):
@@ -170,12 +174,16 @@ class Elliptical(Copula):
         return matrices.smallest_eigenvalue(self._linear)
 
     def notes(self) -> list[str]:
-        moved = np.abs(self._linear - self._asked)
+        moved, stated = np.abs(self._linear - self._asked), self._stated[1]
+        notes = []
+        if isinstance(stated, LabelledMatrix) and self._order:
+            notes = stated.matching_notes(self._order)
         if not moved.any():
-            return []
+            return notes
         return [
+            *notes,
             f"The correlation matrix was repaired: its entries moved by up to {moved.max():.4g} "
-            f"({np.linalg.norm(moved):.4g} in the Frobenius norm)."
+            f"({np.linalg.norm(moved):.4g} in the Frobenius norm).",
         ]
 
     def pair(self, first: int = 0, second: int = 1) -> Self:

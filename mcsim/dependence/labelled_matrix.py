@@ -1,24 +1,23 @@
 """A matrix of correlations whose rows and columns are known by name."""
 
+import re
 from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
 from pydantic import PrivateAttr, model_validator
 
-from mcsim import limits
-from mcsim.errors import InputError, located, prefixed, shown, unknown
-from mcsim.io.tables.files import open_file
-from mcsim.io.tables.frames import FrameReader, is_frame
+from mcsim.errors import InputError, listed, located, prefixed, shown, unknown
+from mcsim.io.tables.frames import is_frame
 from mcsim.io.tables.header import name_key
-from mcsim.io.tables.labels import Vocabulary, label_of
-from mcsim.io.tables.numbers import is_blank, looks_like_number
-from mcsim.io.tables.reader import Reader
+from mcsim.io.tables.labels import label_of
 from mcsim.io.tables.source import DataFile
+from mcsim.io.tables.squares import read_square, square_of
 from mcsim.numerics.arrays import Array
 from mcsim.spec import Names, NonNegative, Number, StoredData
 
 _ROUNDING = 1e-10
+_NUMBER = re.compile(r"[VX]?[0-9]{1,9}")  # R calls its columns V1, V2, ...
 Rows = tuple[tuple[float, ...], ...]
 
 
@@ -29,7 +28,8 @@ class LabelledMatrix(DataFile):
     ----------
     file : str, path or data frame, optional
         A table with the labels in its first row and its first column. It may hold only one
-        triangle, with or without the diagonal.
+        triangle, with or without the diagonal. Labels that are numbers are matched to the numbers
+        that end the risks' names, or else to the order of the risks.
     labels : list of str, optional
         The labels, in place of a file.
     values : matrix, optional
@@ -51,9 +51,9 @@ class LabelledMatrix(DataFile):
         frame: Any = keys.get("file") if isinstance(keys, dict) else None
         if not is_frame(frame):
             return keys
-        if hasattr(frame, "index") and not all(map(looks_like_number, frame.index)):
-            frame = frame.reset_index(allow_duplicates=True)
-        labels, values = _read(FrameReader(frame))
+        labels, values, _ = square_of(frame)
+        with prefixed("the data frame"):
+            values = _completed(labels, values)
         return keys | {"file": None, "labels": labels, "values": values.tolist()}
 
     @model_validator(mode="after")
@@ -68,9 +68,9 @@ class LabelledMatrix(DataFile):
             self._labels, self._values = _listed(given["labels"], given["values"])
         else:
             with located("file"):
-                self._labels, self._values = _read(
-                    open_file(self._path, (), self, limits.DATA_BYTES)
-                )
+                self._labels, values, self._notes = read_square(self._path, self)
+                with prefixed(str(self._path)):
+                    self._values = _completed(self._labels, values)
         self._require_within_one(self._scaled)
         return self
 
@@ -91,14 +91,45 @@ class LabelledMatrix(DataFile):
 
     def in_order(self, names: Sequence[str]) -> Rows:
         """The matrix for exactly these risks."""
-        for label in self._labels:
+        meant, _ = self._matched(names)
+        for label in meant:
             if label not in names:
                 raise InputError(unknown("label", label, names))
         for name in names:
-            if name not in self._labels:
+            if name not in meant:
                 raise InputError(f"has no row for {shown(name)}; every risk needs one")
-        places = [self._labels.index(name) for name in names]
+        places = [meant.index(name) for name in names]
         return tuple(map(tuple, self._scaled[np.ix_(places, places)].tolist()))
+
+    def matching_notes(self, names: Sequence[str]) -> list[str]:
+        """How labels that are numbers were matched to these risks."""
+        meant, rule = self._matched(names)
+        pairs = listed((f"{x} is {name}" for x, name in zip(self._labels, meant, strict=True)), 6)
+        return [f"The labels of the correlation matrix are matched {rule}: {pairs}."] * bool(rule)
+
+    def named_among(self, names: Sequence[str]) -> list[str] | None:
+        """The labels as they are spelt among these `names`; None if they are only numbers."""
+        spelt = {name_key(name): name for name in names}
+        meant = [x if x in names else spelt.get(name_key(x), x) for x in self._labels]
+        if set(meant).isdisjoint(names) and all(map(_NUMBER.fullmatch, meant)):
+            return None
+        return meant if len(set(meant)) == len(meant) else self._labels
+
+    def _matched(self, names: Sequence[str]) -> tuple[list[str], str]:
+        """The risk that each label stands for, and the rule by which numbers were matched."""
+        meant = self.named_among(names)
+        if meant or len(self._labels) != len(names):
+            return meant or self._labels, ""
+        numbers = [int(label.lstrip("VX")) for label in self._labels]
+        ending = {int(found[0]): name for name in names if (found := re.search(r"\d+$", name))}
+        if sorted(ending) == sorted(numbers):
+            return [
+                ending[number] for number in numbers
+            ], "by the numbers that end the risks' names"
+        first = min(numbers)
+        if first <= 1 and sorted(numbers) == list(range(first, first + len(names))):
+            return [names[number - first] for number in numbers], "by the order of the risks"
+        return self._labels, ""
 
     def data_used(self) -> StoredData:
         columns: dict[str, list[Any]] = {"labels": self._labels, "values": self._values.tolist()}
@@ -117,44 +148,6 @@ def _listed(labels: Sequence[Any], rows: Any) -> tuple[list[str], Array]:
         raise InputError(f"must be {size} rows of {size}, one for each label", "values") from None
     names = list(map(label_of, labels))
     return names, _completed(names, values)
-
-
-def _read(reader: Reader) -> tuple[list[str], Array]:
-    limits.at_most(len(reader.names) - 1, limits.RISKS, "labels")
-    across = [label_of(name) for name in reader.names]
-    while across and not across[-1]:
-        across.pop()
-    keys = [
-        name if name and across.count(name) == 1 else str(k + 1) for k, name in enumerate(across)
-    ]
-    table = reader.whole({key: place for place, key in enumerate(keys)})
-    has_row_labels = not all(is_blank(c) or looks_like_number(c) for c in table.columns[keys[0]])
-    down = across
-    if has_row_labels:
-        vocabulary = Vocabulary()
-        down = [vocabulary.names[code] for code in table.labels(keys[0], vocabulary)]
-        # A header may be in another case, but an exact match comes first.
-        spelt = {name_key(label): label for label in down}
-        across = [x if x in down else spelt.get(name_key(x), x) for x in across[1:]]
-        keys = keys[1:]
-    with prefixed(reader.source):
-        if len(down) != len(table.rows):
-            raise InputError("the first row and the first column must hold the labels")
-        _check_labels(down, across)
-    values = np.array([table.numbers(key, blank=np.nan) for key in keys]).T
-    with prefixed(reader.source):
-        return across, _completed(across, values[[down.index(label) for label in across]])
-
-
-def _check_labels(down: list[str], across: list[str]) -> None:
-    for labels, side in ((across, "column"), (down, "row")):
-        for label in labels:
-            if labels.count(label) > 1:
-                raise InputError(f"two {side}s have the label {shown(label)}; give each once")
-    for label in (*across, *down):
-        if label not in down or label not in across:
-            fault = "a column but no row" if label in across else "a row but no column"
-            raise InputError(f"the label {shown(label)} has {fault}")
 
 
 def _completed(labels: list[str], values: Array) -> Array:

@@ -65,6 +65,9 @@ class Maxima(Copula):
     def labels(self) -> list[str] | None:
         return self.base.labels
 
+    def named_among(self, names: Sequence[str]) -> list[str] | None:
+        return self.base.named_among(names)
+
     def over(self, names: Sequence[str]) -> Self:
         if self.labels is None:
             return self

@@ -40,10 +40,10 @@ def from_table(exposure: Any, line: str | None, form: FileForm) -> dict[int, flo
     own = FileForm(decimal=form.decimal, summary_rows=form.summary_rows)
     if isinstance(exposure, str | os.PathLike):
         likely = ["year", "exposure", *filter(None, [line])]
-        names = open_file(Path(exposure), likely, own, limits.DATA_BYTES).names
+        names = open_file(Path(exposure), likely, own, limits.DATA_BYTES, _has_years).names
         with prefixed(str(exposure)):
             columns = _columns(names, line)
-        table = read_table(Path(exposure), columns, own)
+        table = read_table(Path(exposure), columns, own, columns[:1])
     else:
         if not is_frame(exposure):
             if not isinstance(exposure, Mapping) and not hasattr(exposure, "to_dict"):
@@ -54,12 +54,16 @@ def from_table(exposure: Any, line: str | None, form: FileForm) -> dict[int, flo
             is_table = "year" in map(name_key, pairs)
             exposure = pairs if is_table else {"year": [*pairs], "exposure": [*pairs.values()]}
         columns = _columns(column_names(exposure), line)
-        table = table_of(exposure, columns, form=own)
+        table = table_of(exposure, columns, form=own, words=columns[:1])
     years = np.floor(in_years(table.dates(columns[0])))
     repeats = np.ones(len(years), np.bool_)
     repeats[np.unique(years, return_index=True)[1]] = False
     table.refuse_any(repeats, columns[0], "repeats a year; give one row for each")
     return by_year(table, columns[1], years)
+
+
+def _has_years(names: list[str]) -> bool:
+    return "year" in map(name_key, names)
 
 
 def _columns(names: list[str], line: str | None) -> list[str]:

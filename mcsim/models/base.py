@@ -1,7 +1,7 @@
 """What a run needs from a model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Set
+from collections.abc import Iterable, Mapping, Sequence, Set
 from functools import cached_property
 from pkgutil import resolve_name
 from typing import Annotated, Any, ClassVar, Generic, NamedTuple, Self, TypeVar
@@ -118,6 +118,10 @@ class Model(Tabular, Tagged):
 
     def notes(self) -> list[str]:
         """What a reader of any result for this model must be told."""
+        return []
+
+    def quantile_notes(self, quantiles: Sequence[tuple[str, float]]) -> list[str]:
+        """What a reader must be told of these quantiles, each an output and a level."""
         return []
 
     def all_notes(self) -> list[str]:

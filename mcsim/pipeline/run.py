@@ -4,6 +4,7 @@ import time
 from dataclasses import replace
 from typing import Any
 
+from mcsim.measures import tree
 from mcsim.pipeline import rows
 from mcsim.pipeline.amounts import amounts_among
 from mcsim.pipeline.answers import Answers
@@ -76,6 +77,13 @@ def exact_scenario(scenario: Scenario, *, every_method: bool = False) -> Result:
     return result_of(scenario, plan, answers, rows.measure_results(plan, answers), start)
 
 
+def _quantile_notes(plan: Plan) -> list[str]:
+    asked = (
+        own for question in plan.questions for own in tree.find(question.parsed, tree.Quantile)
+    )
+    return plan.model.quantile_notes([(x, q.level) for q in asked if (x := q.variable.output)])
+
+
 def result_of(
     scenario: Scenario,
     plan: Plan,
@@ -96,7 +104,7 @@ def result_of(
         scenario=stored,
         seconds=round(time.perf_counter() - start, 3),
         results=results,
-        notes=(*scenario.model.all_notes(), *answers.notes),
+        notes=(*scenario.model.all_notes(), *_quantile_notes(plan), *answers.notes),
         overview=rows.overview_figures(plan, answers, results) if plan.overview else (),
         capital=plan.capital if any(item.topic == "capital" for item in plan.overview) else None,
         amounts=amounts_among(plan) if scenario.unit else (),

@@ -31,10 +31,50 @@ def book(tmp_path, text, **keys):
         "Correlations\n\n;a;b;c\na;1,000;0,200;0,500\nb;;1,000;-0,100\nc;;;1,000\n",
         ",a,b,c\na,100%,,\nb,20%,100%,\nc,50%,-10%,100%\n",
         "c,b,a\n1,-0.1,0.5\n-0.1,1,0.2\n0.5,0.2,1\n",
+        ";a;b;c\na;1,00;;\nb;0,20;1,00;\nc;0,50;-0,10;1,00\n",
+        "Risk;A;B;C\na;1\nb;0,200;1\nc;0,500;-0,100;1\n",
+        ",a,b,c\na,-,-,-\nb,0.2,\u2014,NA\nc,0.5,-0.1,-\n",
+        ",a,b,c\na,100,,\nb,20,100,\nc,50,-10,100\n",
+        ",,,,\n,,a,b,c\n,a,1\n,b,0.2,1\n,c,0.5,-0.1,1\n",
+        "Matrix 2024\n,a,b,c,,sd\na,1,,,,5\nb,0.2,1\nc,0.5,-0.1,1\nSource: ours\n\nmean,3,4,5\n",
+        "    a    b    c\na 1.0  0.2  0.5\nb 0.2  1.0 -0.1\nc 0.5 -0.1  1.0\n",
+        "    a    b\na 1.0  0.2\nb 0.2  1.0\nc 0.5 -0.1\n     c\na  0.5\nb -0.1\nc  1.0\n",
+        "     [,1] [,2] [,3]\n[1,]  1.0  0.2  0.5\n[2,]  0.2  1.0 -0.1\n[3,]  0.5 -0.1  1.0\n",
+        '"","V1","V2","V3"\n"1",1,0.2,0.5\n"2",0.2,1,-0.1\n"3",0.5,-0.1,1\n',
+        ",1,2,3\nc,1\nb,-0.1,1\na,0.5,0.2,1\n",
+        ",c,b,a\n0,1,-0.1,0.5\n1,-0.1,1,0.2\n2,0.5,0.2,1\n",
+        "zone,3,1,2\n1,0.5,1,0.2\n2,-0.1,0.2,1\n3,1,0.5,-0.1\n",
+        "1,2,3\n1,0.2,0.5\n0.2,1,-0.1\n0.5,-0.1,1\n",
     ],
 )
 def test_any_order_and_either_triangle(tmp_path, text):
     np.testing.assert_allclose(book(tmp_path, text).dependence.matrix(), MATRIX)
+
+
+def test_a_workbook_and_a_parquet_file(tmp_path):
+    FRAME.iloc[::-1].to_excel(tmp_path / "m.xlsx", startrow=1, startcol=1)
+    FRAME.iloc[::-1].to_parquet(tmp_path / "m.parquet")
+    for file in tmp_path.iterdir():
+        model = Portfolio(risks=RISKS, dependence=Gaussian(correlation={"file": file}))
+        np.testing.assert_allclose(model.dependence.matrix(), MATRIX)
+
+
+@pytest.mark.parametrize(
+    ("names", "order", "rule"),
+    [(["z2", "z3", "z1"], [1, 2, 0], "numbers that end"), (["c", "a", "b"], [0, 1, 2], "order")],
+)
+def test_labels_that_are_numbers(names, order, rule):
+    copula = Gaussian(correlation=pd.DataFrame(MATRIX, [1, 2, 3], [1, 2, 3]))
+    laws = dict.fromkeys(names, Exponential(mean=1))
+    lines = {name: {"attritional": laws[name]} for name in sorted(names)}
+    for model in (
+        Portfolio(risks=laws, dependence=copula),
+        Insurer(lines=lines, dependence=copula.model_copy(update={"between": names})),
+    ):
+        stored = mcsim.Scenario.from_dict(mcsim.Scenario(model=model).stored()).model
+        for own in (model, model.model_copy(), stored):
+            np.testing.assert_allclose(own.dependence.matrix(), MATRIX[np.ix_(order, order)])
+            assert rule in own.notes()[0]
 
 
 @pytest.mark.parametrize("key", ["correlation", "tau", "spearman"])
@@ -83,6 +123,9 @@ def test_a_stress_scales_the_entries_off_the_diagonal():
         (",a,b,c\na,1\nb,25,1\nc,0,0,1\n", "'a' and 'b' must lie between -1 and 1, not 25"),
         (",a,b,c\na,1\nb,0,0.9\nc,0,0,1\n", "the diagonal must be 1, but 'b' has 0.9"),
         (",a,b,c\na,1\nb,high,1\nc,0,0,1\n", "row 3, column 'a': 'high' is not a finite number"),
+        (",a,b,c\na,1\nb,0,1\nc,0,0,1\n" * 2, "one matrix starts in row 1 and another in row 5"),
+        (",a,b\na,1\nb,0,1\nc,0,0,1\n", "the label 'c' has a row but no column"),
+        ("1,0.2,0.5\n0.2,1,-0.1\n0.5,-0.1,1\n", "must hold the labels"),
         (",a,b,c\na,1\nb,.9,1\nc,.9,-.9,1\n", "smallest eigenvalue is -0.8"),
     ],
 )

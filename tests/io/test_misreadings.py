@@ -257,7 +257,7 @@ def test_a_stacked_life_table_asks_for_where(tmp_path):
         LifeTable(file=file, mortality="qx", where={"Year": 2021})
     assert (
         'ages = "Age"'
-        in LifeTable(file=file, mortality="qx", where={"Year": 2020}).reading_notes()[0]
+        in LifeTable(file=file, mortality="qx", where={"Year": 2020}).reading_notes()[-1]
     )
     file.write_text(file.read_text().replace("Age", "n"))
     with pytest.raises(InputError, match="row 11.*several tables.*where"):

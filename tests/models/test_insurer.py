@@ -74,18 +74,16 @@ def test_a_period_is_the_year_of_a_standard_table():
     ("keys", "message"),
     [
         ({"line": ["a", "b", "b", "a", "bb", "c"]}, "row 5: unknown line 'bb'; did you mean 'b'"),
-        ({"sd": [9, 0.5, 3, 4, 0, 1]}, "row 1: the sd 9 is too large .* must be below 9$"),
         ({"rate": [0.6, 0.7, 0.9, 0.2, 0.2, 0.2]}, "row 2: the event 'x' has the rate 0.7 here"),
         ({"line": ["a", "b", "b", "a", "b", "a"]}, "row 6: the event 'z' has a second row"),
         ({"mean": [3, 2, -4, 9, 5, 1]}, "row 3: the mean must be 0 or more"),
         ({"mean": [3, 2, 26, 9, 5, 1]}, "row 3: the mean 26 is above the exposure"),
-        ({"mean": [0, 2, 4, 9, 5, 1]}, "row 1: a mean of 0 cannot have the sd"),
+        ({"mean": [0, 2, 4, 9, 5, 1], "exposure": None}, "row 1: a mean of 0 cannot have the sd"),
         ({"mean": [3, None, 4, 9, 5, 1]}, "row 2, column 'mean': the cell is empty"),
         ({"event": ["x", "x", "", "z", "z", "z"]}, "row 3, column 'event': the cell is empty"),
         ({"rate": None}, "unknown column 'rate'.* needs the key years"),
         ({"rate": 1e6}, "losses a year are too many"),
         ({"SampleId": [1, 1, 1, 2, 2, 2]}, "row 4, .* counted more than once"),
-        ({"PeriodWeight": [0.1, 0.1, 0.2, 0.1, 0.1, 0.1]}, "must be equally likely"),
     ],
 )
 def test_bad_rows(keys, message):

@@ -8,6 +8,7 @@ import numpy as np
 
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.budget import spend
+from mcsim.closed_form.insurer.all_or_nothing import BandedEvent, Bands
 from mcsim.closed_form.insurer.event_rows import SeveralRows, SingleRows
 from mcsim.distributions import Distribution
 from mcsim.distributions.finite import ListedValues
@@ -24,23 +25,31 @@ def event_law(catalogue: EventCatalogue, factors: Array, weights: Array) -> Dist
     is_seen = (factors > 0) & np.repeat(chances > 0, np.diff(catalogue.starts))
     rows, varying = (catalogue.totals(1.0 * x) for x in (is_seen, is_seen & ~catalogue.is_fixed))
     means = catalogue.totals(factors * catalogue.means)
-    is_fixed = (varying == 0) & (chances > 0)
-    fixed = (
-        ListedValues.of(on_decimals(means[is_fixed]), chances[is_fixed]) if is_fixed.any() else None
-    )
+    is_banded = catalogue.totals(1.0 * (is_seen & catalogue.is_all_or_nothing)) > 0
+    is_fixed = (varying == 0) & (chances > 0) & ~is_banded
+    values, masses = [means[is_fixed]], [chances[is_fixed]]
+    groups: list[SingleRows | SeveralRows | BandedEvent] = []
+    for event in np.flatnonzero(is_banded).tolist():
+        bands = Bands.of(catalogue, event, factors)
+        if varying[event]:
+            groups.append(BandedEvent(catalogue, bands, factors, chances[event]))
+        else:
+            values.append(bands.amounts)
+            masses.append(chances[event] * np.diff(bands.edges))
+    atoms, weights = on_decimals(np.concatenate(values)), np.concatenate(masses)
+    fixed = ListedValues.of(atoms, weights) if len(atoms) else None
     if not varying.any():
         assert fixed
         return fixed
-    groups: list[SingleRows | SeveralRows] = []
     for kind, chosen in ((SingleRows, rows == 1), (SeveralRows, rows > 1)):
-        if (events := chosen & (varying > 0)).any():
+        if (events := chosen & (varying > 0) & ~is_banded).any():
             own = np.flatnonzero(is_seen & np.repeat(events, np.diff(catalogue.starts)))
             sizes = rows[events].astype(np.intp)
             groups.append(kind(catalogue, own, factors[own], sizes, chances[events]))
     return _EventLaw.model_construct(
         groups=groups,
         fixed=fixed,
-        fixed_chance=float(chances[is_fixed].sum()),
+        fixed_chance=float(weights.sum()),
         average=float(chances @ means),
     )
 
@@ -66,7 +75,7 @@ def least_with(tail: Callable[[Array], Array], level: float, start: float, width
 class _EventLaw(Distribution):
     """A mixture over the events, of which those with a fixed loss are atoms."""
 
-    groups: list[SingleRows | SeveralRows]
+    groups: list[SingleRows | SeveralRows | BandedEvent]
     fixed: Distribution | None
     fixed_chance: float
     average: float

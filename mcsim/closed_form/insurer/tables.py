@@ -9,7 +9,7 @@ from mcsim.closed_form.lattice import Amount, Term
 from mcsim.closed_form.programme.flow import View
 from mcsim.distributions import Distribution, Poisson
 from mcsim.distributions.finite import ListedValues
-from mcsim.models import Insurer
+from mcsim.models import EventTable, Insurer
 from mcsim.models.insurer.catalogues import EventCatalogue, YearCatalogue
 from mcsim.numerics.arrays import Array, on_decimals
 from mcsim.numerics.piecewise import Piecewise
@@ -45,7 +45,7 @@ class TableViews:
         forced = sum(float(losses[places].mean()) for places in table.forced_occurrences())
         if isinstance(table.catalogue, EventCatalogue):
             return table.frequency * float((table.catalogue.rates * losses).sum()) + forced
-        return float(losses.sum()) / (table.years or 1) + forced
+        return float((_weights(table) * losses).sum()) / table.year_weights.total + forced
 
     def occurrences(self, view: View) -> list[tuple[float, Distribution]]:
         """The mean number a year and the law of one: of those drawn, then of each forced one."""
@@ -61,8 +61,8 @@ class TableViews:
                 laws = [event_law(catalogue, factors, weights) for weights in chances]
                 own = list(zip([rate, *[1.0] * len(forced)], laws, strict=True))
             else:
-                losses = self.listed_losses(view)
-                own = [(len(losses) / (table.years or 1), ListedValues.of(losses))]
+                losses, weights = self.listed_losses(view), _weights(table)
+                own = [(weights.sum() / table.year_weights.total, ListedValues.of(losses, weights))]
                 own += [(1.0, ListedValues.of(losses[places])) for places in forced]
             self._occurrences[view] = own
         return self._occurrences[view]
@@ -71,9 +71,8 @@ class TableViews:
         """The law of the sum or the greatest of an amount over a year of a year loss table."""
         table = self._model.events[source]
         assert isinstance(table.catalogue, YearCatalogue)
-        assert table.years
         values = combine.reduceat(amounts, table.catalogue.year_starts[:-1])
-        weights = np.append(np.ones(len(values)), table.years - len(values))
+        weights = np.append(table.year_weights.listed, table.year_weights.empty)
         return ListedValues.of(on_decimals(np.append(values, 0.0)), weights)
 
     def terms(self, view: View, function: Piecewise) -> list[Term]:
@@ -95,3 +94,9 @@ class TableViews:
                     f"the copula ranks the years of {view.source} by another amount"
                 )
         return self.occurrences(view)[0][0] > 0
+
+
+def _weights(table: EventTable) -> Array:
+    """For each occurrence in a year loss table, the weight of its year."""
+    assert isinstance(table.catalogue, YearCatalogue)
+    return np.repeat(table.year_weights.listed, np.diff(table.catalogue.year_starts))

@@ -9,8 +9,8 @@ import json
 import shutil
 import tempfile
 import weakref
-from collections import deque
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections import defaultdict, deque
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
@@ -22,6 +22,7 @@ from numpy.typing import NDArray
 from mcsim import limits
 from mcsim.errors import InputError
 from mcsim.io.tables.labels import Vocabulary
+from mcsim.io.tables.packed import PackedCells, pieces_of
 from mcsim.numerics.arrays import Mask
 
 Derived = TypeVar("Derived")
@@ -41,12 +42,14 @@ class Extract:
         self,
         source: str,
         columns: Mapping[str, NDArray[Any]],
-        labels: Mapping[str, list[str]],
+        labels: Mapping[str, Sequence[str]],
         rows: NDArray[Any],
     ) -> None:
         self.source, self.columns, self.labels, self.rows = source, columns, labels, rows
         self.origin: Origin | None = None
         self.notes: list[str] = []
+        self.unread: list[str] = []
+        """The other headers of its file, if it was read in this process."""
         self._derived: dict[Hashable, Any] = {}
         _IN_MEMORY.add(self)
 
@@ -57,7 +60,9 @@ class Extract:
     @cached_property
     def fingerprint(self) -> str:
         """The same for the same values, whatever the format of their file."""
-        digest = hashlib.sha256(json.dumps(self.labels, sort_keys=True).encode())
+        digest = hashlib.sha256()
+        for text in _as_json(self.labels):
+            digest.update(text.encode())
         for name, values in sorted(self.columns.items()):
             digest.update(name.encode())
             digest.update(np.ascontiguousarray(values, values.dtype.newbyteorder("<")).data)
@@ -103,9 +108,22 @@ class Extract:
             weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
             arrays: dict[str, Any] = {"row numbers": self.rows, **self.columns}
             np.savez(folder / "columns.npz", **arrays)
-            (folder / "labels.json").write_text(json.dumps(self.labels))
+            with (folder / "labels.jsonl").open("w") as file:
+                for name, own in self.labels.items():
+                    file.writelines(f"{json.dumps([name, piece])}\n" for piece in pieces_of(own))
             return folder
         return None
+
+
+def _as_json(labels: Mapping[str, Sequence[str]]) -> Iterator[str]:
+    """What `json.dumps` gives with sorted keys, a piece at a time."""
+    yield "{"
+    for place, (name, own) in enumerate(sorted(labels.items())):
+        yield f"{', ' * bool(place)}{json.dumps(name)}: ["
+        for index, piece in enumerate(pieces_of(own)):
+            yield ", " * bool(index) + json.dumps(piece)[1:-1]
+        yield "]"
+    yield "}"
 
 
 _IN_MEMORY: weakref.WeakSet[Extract] = weakref.WeakSet()
@@ -168,8 +186,11 @@ def _reopened(fingerprint: str, origin: Origin, spool: Path | None) -> Extract:
 def _from_spool(folder: Path, origin: Origin) -> Extract | None:
     with suppress(OSError), np.load(folder / "columns.npz") as arrays:
         columns = dict(arrays)
-        labels = json.loads((folder / "labels.json").read_text())
-        extract = Extract(str(origin.path), columns, labels, columns.pop("row numbers"))
+        labels: dict[str, PackedCells] = defaultdict(PackedCells)
+        with (folder / "labels.jsonl").open() as file:
+            for name, piece in map(json.loads, file):
+                labels[name].add(piece)
+        extract = Extract(str(origin.path), columns, dict(labels), columns.pop("row numbers"))
         extract.origin = origin
         return extract
     return None

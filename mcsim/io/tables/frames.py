@@ -1,7 +1,8 @@
 """Arrays and data frames as tables."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,11 @@ from mcsim.io.tables.table import Table
 
 
 def table_of(
-    data: Any, columns: Sequence[str], labels: Sequence[str] = (), form: FileForm | None = None
+    data: Any,
+    columns: Sequence[str],
+    labels: Sequence[str] = (),
+    form: FileForm | None = None,
+    words: Collection[str] = (),
 ) -> Table:
     """The named columns of a frame or a mapping, or all of them; rows count from 1.
 
@@ -24,8 +29,10 @@ def table_of(
     Summary rows are looked for only under a `form`, which can say what to do with them.
     """
     reader = FrameReader(data, form, labels, source="the data")
-    places = {name: position(name, reader.names) for name in columns or reader.names}
-    return without_summaries(reader.table(places))
+    names = columns or [name for name, _ in _by_name(data, labels)]
+    places = {name: position(name, reader.names) for name in names}
+    conventions = reader.conventions({n: p for n, p in places.items() if n not in words})
+    return without_summaries(replace(reader.table(places), conventions=conventions, words=words))
 
 
 def is_frame(data: Any) -> bool:
@@ -34,7 +41,7 @@ def is_frame(data: Any) -> bool:
 
 
 def column_names(data: Any) -> list[str]:
-    return [name for name, _ in _by_name(data, ())]
+    return FrameReader(data).names
 
 
 class FrameReader(Reader):
@@ -48,11 +55,13 @@ class FrameReader(Reader):
         source: str = "the data frame",
     ) -> None:
         named = _by_name(frame, labels)
+        if is_frame(frame):
+            named += _named_levels(frame, {name for name, _ in named})
         self.source, self.names = source, [name for name, _ in named]
         self._columns, self._form = [column for _, column in named], form
         self._index = getattr(frame, "index", ())  # where pandas puts the label of a total
 
-    def _tables(self, places: Mapping[str, int], size: int | None) -> Iterator[Table]:
+    def tables(self, places: Mapping[str, int], size: int | None) -> Iterator[Table]:
         table = self.table(places)
         if not len(table.rows):
             raise InputError("the data frame has no rows")
@@ -82,6 +91,13 @@ class FrameReader(Reader):
                     yield cells
 
 
+def _named_levels(frame: Any, taken: Collection[str]) -> list[tuple[str, Any]]:
+    """An index of pandas that has a name is a column, as it is in the frame's file."""
+    index: Any = getattr(frame, "index", None)
+    levels = enumerate(getattr(index, "names", ()))
+    return [(str(n), index.get_level_values(k)) for k, n in levels if n and str(n) not in taken]
+
+
 def _by_name(data: Any, labels: Sequence[str]) -> list[tuple[str, Any]]:
     if isinstance(data, Mapping) or hasattr(data, "columns"):
         keys = data if isinstance(data, Mapping) else getattr(data, "column_names", data.columns)
@@ -105,7 +121,7 @@ def _by_name(data: Any, labels: Sequence[str]) -> list[tuple[str, Any]]:
 def cells_of(name: str, column: Any) -> Any:
     """An array if all are finite numbers; else a list, with None for what is missing."""
     try:
-        array = np.asanyarray(column)
+        array = np.asanyarray(_as_meant(column))
     except ValueError:
         array = np.empty(())
     if array.ndim != 1:
@@ -114,8 +130,24 @@ def cells_of(name: str, column: Any) -> Any:
         return np.asarray(array)
     if array.dtype.kind == "U" and not isinstance(column, np.ndarray):
         array = np.array(column, object)  # beside a word, NumPy spells NaN as the word "nan"
+    if array.dtype.kind == "m":
+        array = array.astype(str)  # a duration would become a bare count of its unit
     cells = (array.astype("datetime64[D]") if array.dtype.kind == "M" else array).tolist()
     if set(map(type, cells)) == {str}:
         return cells
     missing = ("nan", "<NA>", "NaT")
     return [None if not isinstance(c, str) and str(c) in missing else c for c in cells]
+
+
+def _as_meant(column: Any) -> Any:
+    """NumPy would take a time with a zone to UTC, and fill the nulls among Arrow's categories."""
+    if getattr(getattr(column, "dtype", None), "time_zone", None):  # Polars
+        return column.dt.replace_time_zone(None)
+    if not hasattr(column, "to_pylist"):
+        return column
+    kind = column.type
+    if hasattr(kind, "index_type"):
+        return _as_meant(column.cast(kind.value_type))
+    if getattr(kind, "tz", None) or hasattr(kind, "extension_name"):
+        return column.to_pandas()
+    return column

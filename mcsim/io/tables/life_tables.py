@@ -37,7 +37,7 @@ def read_life_table(
         places = {name: position(name, reader.names) for name in named}
     if found and found not in places:
         places[found] = reader.names.index(found)
-    whole, wanted = reader.whole(places), RowFilter(where)
+    whole, wanted = reader.whole(places, [*where, *filter(None, [found])]), RowFilter(where)
     for name in where:  # a label that heads its group would keep only the group's first row
         unlabelled = np.array([is_blank(cell) for cell in whole.columns[name]])
         unlabelled &= [cell_kind(cell) == "number" for cell in whole.columns[column]]

@@ -10,14 +10,16 @@ from mcsim.io.tables.numbers import is_blank
 _TOTALS = r"(?:grand|sub|zwischen|sous|gesamt)?[ -]?(?:totals?|tota[ul]x|totale|totaal|summ?[ae]?)"
 _WORDS = (
     rf"{_TOTALS}|(?:ins)?gesamt\w*|overall|all|average|avg|mean|median|mittelwert|durchschnitt|"
-    r"moyenne|somme|promedio|count|number of|anzahl|max(?:imum)?|min(?:imum)?|st ?d ?dev|итого"
+    r"moyenne|somme|promedio|count|number of|anzahl|max(?:imum)?|min(?:imum)?|st ?d ?dev|итого|"
+    r"aal|ael|expected (?:annual )?loss|(?:pure|risk) premium|burning cost"
 )
 _LABEL = re.compile(rf"\W*(?:(?:{_WORDS})\b.{{0,30}}|.{{0,30}}\b(?:{_WORDS})\W*)", re.IGNORECASE)
-TOTAL = re.compile(rf"\W*(?:{_TOTALS}|gesamt)\W*", re.IGNORECASE)
+TOTAL = re.compile(rf"\W*(?:{_TOTALS}|gesamt|aal)\W*", re.IGNORECASE)
 # Every word above holds one of these, and a search for them is far quicker.
 _STEMS = (
     *("tota", "sum", "gesamt", "all", "av", "mean", "median", "mittel", "durch", "moy", "somme"),
     *("promedio", "count", "number", "anzahl", "max", "min", "dev", "итого"),
+    *("aal", "ael", "expected", "premium", "burning"),
 )
 _INITIALS = {stem[0] for stem in _STEMS}
 _USUALLY = 0.6

@@ -3,8 +3,9 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass, field
 from decimal import Decimal
 from numbers import Real
 from typing import Any, NamedTuple
@@ -46,13 +47,32 @@ class _Written(NamedTuple):
     unit: str
 
 
-class _Column(NamedTuple):
+@dataclass
+class Conventions:
+    """How a table writes its numbers. The pieces of a long table share one.
+
+    `beside` are some cells of the columns that are read as numbers, which may show the decimal
+    mark. Cells `elsewhere` can cast doubt on a guess, but decide nothing: they may be versions or
+    months. `divisors` are for the columns whose headers say per cent, and `marks` has the decimal
+    mark of each column once it is known.
+    """
+
+    separator: str = ""
+    beside: Sequence[str] = ()
+    elsewhere: Sequence[str] = ()
+    divisors: Mapping[str, int] = field(default_factory=dict)
+    marks: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass
+class _Column:
     """What the pieces of a column share. `units` has a cell for each currency that was seen."""
 
-    neighbours: Sequence[str]
-    separator: str
-    doubts: list[BadCell]
-    units: dict[str, str]
+    conventions: Conventions
+    mark: str | None
+    divisor: int
+    doubts: list[BadCell] = field(default_factory=list)
+    units: dict[str, str] = field(default_factory=dict)
 
 
 def plain_text(cell: str) -> str:
@@ -103,15 +123,20 @@ def _shown_mark(amounts: Iterable[_Written | None]) -> str | None:
     return None
 
 
-def _decimal_mark(
-    amounts: dict[str, _Written], neighbours: Sequence[str], separator: str, doubts: list[BadCell]
-) -> str:
-    """From the column, else from the other columns, else from habit where that is safe."""
+def _shown_marks(cells: Iterable[str]) -> set[str]:
+    return {mark for cell in cells if (mark := _shown_mark([_written(cell)]))}
+
+
+def _decimal_mark(amounts: dict[str, _Written], column: _Column) -> str | None:
+    """From the column, else from the others that are read, else from habit where that is safe.
+
+    None if no amount has a mark.
+    """
     if mark := _shown_mark(amounts.values()):
         return mark
     doubtful = {cell: a for cell, a in amounts.items() if _EITHER.fullmatch(a.digits)}
     if not doubtful:
-        return "."
+        return None
     # Whoever pads 12.5 to 12.500 would not leave 567 bare, so such a mark groups thousands.
     grouping = any(a.digits.endswith("0") for a in doubtful.values()) and any(
         a.digits.isdigit() and a.digits != "0" for a in amounts.values()
@@ -120,31 +145,35 @@ def _decimal_mark(
     used = amount.digits[-4]
     small, large = float(amount.digits.replace(",", ".")), amount.digits.replace(used, "")
     if len({a.digits[-4] for a in doubtful.values()}) == 1:
-        mark = _shown_mark(map(_written, neighbours))
-        if mark and not (grouping and mark == used):
-            return mark
-        if used == "," and not mark and (amount.unit in ("$", "£") or grouping):
+        table = column.conventions
+        marks = _shown_marks(table.beside)
+        if len(marks) == 1 and not (grouping and used in marks):
+            return marks.pop()
+        is_habit_safe = "," not in marks | _shown_marks(table.elsewhere)
+        if is_habit_safe and used == "," and (amount.unit in ("$", "£") or grouping):
             return "."
-        if used == "." and not (grouping or amount.unit or separator == ";"):
+        is_habit_safe &= not (grouping or amount.unit or table.separator == ";")
+        if is_habit_safe and used == ".":
             remedy = f'if it means {large}, give decimal = "," (--decimal)'
-            doubts.append(BadCell(cell, f"is read as {small:g}; {remedy}"))
+            column.doubts.append(BadCell(cell, f"is read as {small:g}; {remedy}"))
             return "."
     raise BadCell(
         cell, f'may be {small:g} or {large}; say which with decimal = "." or "," (flag --decimal)'
     )
 
 
-def _value(cell: str, amount: _Written, mark: str) -> float:
+def _value(cell: str, amount: _Written, mark: str, divisor: int) -> float:
     parts = _DIGITS[mark].fullmatch(amount.digits)
     if parts is None:
         raise BadCell(cell, f"is not a number, given the decimal mark {mark!r}")
     whole = parts[1].replace(parts["gap"], "") if parts["gap"] else parts[1]
     text = f"{whole}.{parts['fraction'] or 0}{amount.exponent}"
-    return amount.sign * float(text) / (100 if amount.unit == "%" else 1)
+    return amount.sign * float(text) / (100 if amount.unit == "%" else divisor)
 
 
-def _plain_numbers(cells: Sequence[Any], decimal: str | None) -> Array | None:
+def _plain_numbers(cells: Sequence[Any], column: _Column) -> Array | None:
     """The usual column, at the speed of `float`; None if any cell needs a closer look."""
+    decimal = column.mark
     with suppress(ValueError, TypeError):
         text = "".join(cells)
         if "_" in text or (decimal == "," and "." in text):
@@ -152,8 +181,10 @@ def _plain_numbers(cells: Sequence[Any], decimal: str | None) -> Array | None:
         plain = (cell.replace(",", ".") for cell in cells) if decimal == "," else cells
         values = np.fromiter(map(float, plain), np.float64, len(cells))
         is_clear = decimal or "." not in text
-        if is_clear or any("." in c and not _EITHER.fullmatch(c) for c in cells):
-            return values if np.isfinite(values).all() else None
+        is_clear = is_clear or any("." in c and not _EITHER.fullmatch(c) for c in cells)
+        if is_clear and np.isfinite(values).all():
+            column.mark = decimal or ("." if "." in text else None)
+            return values / column.divisor
     return None
 
 
@@ -164,19 +195,22 @@ def _first_mark(cells: Iterable[Any]) -> str | None:
 
 
 def to_numbers(
-    cells: Sequence[Any], decimal: str | None, neighbours: Sequence[str], separator: str
+    name: str, cells: Sequence[Any], decimal: str | None, conventions: Conventions
 ) -> tuple[Array, list[BadCell]]:
     """A column's values, with NaN for an empty cell; and any cell that was only read by habit."""
-    column = _Column(neighbours, separator, [], {})
-    mark = decimal or (_first_mark(cells) if isinstance(cells, PackedCells) else None)
-    pieces = [_piece_numbers(piece, mark, column) for piece in pieces_of(cells)]
+    mark = decimal or conventions.marks.get(name)
+    mark = mark or (_first_mark(cells) if isinstance(cells, PackedCells) else None)
+    column = _Column(conventions, mark, conventions.divisors.get(name, 1))
+    pieces = [_piece_numbers(piece, column) for piece in pieces_of(cells)]
+    if column.mark:
+        conventions.marks[name] = column.mark
     return np.concatenate(pieces), column.doubts
 
 
-def _piece_numbers(cells: Sequence[Any], decimal: str | None, column: _Column) -> Array:
-    neighbours, separator, doubts, units = column
-    if (plain := _plain_numbers(cells, decimal)) is not None:
+def _piece_numbers(cells: Sequence[Any], column: _Column) -> Array:
+    if (plain := _plain_numbers(cells, column)) is not None:
         return plain
+    units = column.units
     values: dict[Any, float] = {}
     amounts: dict[str, _Written] = {}
     for cell in dict.fromkeys(cells):
@@ -185,16 +219,16 @@ def _piece_numbers(cells: Sequence[Any], decimal: str | None, column: _Column) -
         elif isinstance(cell, str) and (amount := _written(cell)):
             amounts[cell] = amount
         elif isinstance(cell, Real | Decimal) and abs(float(cell)) < math.inf:
-            values[cell] = float(cell)
+            values[cell] = float(cell) / column.divisor
         else:
             raise BadCell(cell, "is not a finite number")
     units |= {a.unit: cell for cell, a in amounts.items() if a.unit}
     if len(units) > 1:
         first, second = list(units)[:2]
         raise BadCell(units[second], f"is in {second}, but other rows are in {first}")
-    mark = decimal or _decimal_mark(amounts, neighbours, separator, doubts)
+    column.mark = column.mark or _decimal_mark(amounts, column)
     for cell, amount in amounts.items():
-        values[cell] = _value(cell, amount, mark)
+        values[cell] = _value(cell, amount, column.mark or ".", column.divisor)
         if math.isinf(values[cell]):
             raise BadCell(cell, "is not a finite number")
     return np.fromiter(map(values.__getitem__, cells), np.float64, len(cells))

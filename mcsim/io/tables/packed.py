@@ -1,8 +1,9 @@
 """A long column of text, kept in about the room that it takes in its file."""
 
+import operator
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
 _BETWEEN = "\x1e"
@@ -32,6 +33,9 @@ class PackedCells(Sequence[Any]):
 
     def __iter__(self) -> Iterator[Any]:
         return chain.from_iterable(self.pieces())
+
+    def index(self, value: Any, start: int = 0, stop: int | None = None) -> int:
+        return start + operator.indexOf(islice(self, start, stop), value)
 
     def __getitem__(self, index: Any) -> Any:
         place = range(len(self))[index]

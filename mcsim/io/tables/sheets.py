@@ -13,9 +13,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mcsim import limits
-from mcsim.errors import InputError, unknown
+from mcsim.errors import InputError, listed, shown, unknown
 from mcsim.io.tables.form import FileForm
-from mcsim.io.tables.numbers import cell_kind
+from mcsim.io.tables.numbers import cell_kind, is_blank
 from mcsim.io.text import unicode_encoding
 
 Row = tuple[int, Sequence[Any]]
@@ -34,19 +34,33 @@ _OTHER_FORMATS = {
     b"%PDF": "a PDF file",
 }
 _WORKBOOK_ROWS = 2**20
+_FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
+_UNCALCULATED = re.compile(rb"fullCalcOnLoad=.(?:1|true)")
 _FORMULA_ALONE = re.compile(rb"(?:</f>|<f [^<>]*/>)\s*(?:<v\s*/>|<v></v>|</c>)")
 
 
 class UnsavedFormula(str):
     """A cell whose formula was written by a program, and never worked out by a spreadsheet."""
 
+    # LibreOffice keeps the zeros that a program stored, unless it is told to recalculate.
+    fault = (
+        "the workbook stores no value for this cell's formula that a spreadsheet has worked out; "
+        "open it in one, recalculate all of it (Ctrl+Shift+F9 in LibreOffice), and save it again"
+    )
+
 
 class Sheet(NamedTuple):
-    """One reading of a file. `separator` is empty for a sheet of a workbook."""
+    """One reading of a file. `separator` is empty for a sheet of a workbook.
+
+    `as_written` gives a text's rows with their quotation marks. For a workbook it gives the number
+    format of each cell that holds a number, and None for the others.
+    """
 
     rows: Callable[[], Iterator[Row]]
+    as_written: Callable[[], Iterator[Row]]
     name: str = ""
     separator: str = ""
+    is_hidden: bool = False
 
 
 def sheets_of(
@@ -60,15 +74,47 @@ def sheets_of(
         if content.startswith(mark):
             raise InputError(f"this is {kind}; save it as CSV or xlsx")
     if content.startswith(b"PK\x03\x04"):
-        return _workbook_sheets(content, form.sheet, most_bytes)
+        return _workbook_sheets(content, most_bytes)
     if form.sheet is not None:
         raise InputError("this is a text file, which has no sheets; leave out sheet")
     _check_size(content)
-    return [
-        Sheet(partial(_text_rows, whole or content, encoding, separator), separator=separator)
+    readings = [
+        (partial(_text_rows, whole or content, encoding, separator), separator)
         for encoding in ([form.encoding] if form.encoding else _encodings(content))
         for separator in ([form.separator] if form.separator else _SEPARATORS)
     ]
+    return [Sheet(rows, partial(rows, None), separator=separator) for rows, separator in readings]
+
+
+def chosen_sheet(serving: Sequence[Sheet], is_named: bool) -> Sheet:
+    """The one among the sheets that could serve, if there is no doubt of it."""
+    visible = [sheet for sheet in serving if is_named or not sheet.is_hidden]
+    if len(visible) == 1:
+        return visible[0]
+    names = listed(shown(sheet.name) for sheet in visible or serving)
+    if visible:
+        raise InputError(f"the sheets {names} all fit; name one with sheet (--sheet)")
+    raise InputError(f"only what is hidden fits: {names}; to read it, name it with sheet (--sheet)")
+
+
+def named_sheets(sheets: Sequence[Sheet], name: str | None) -> Sequence[Sheet]:
+    """The sheet with this name, in any case; or all of them."""
+    found = [sheet for sheet in sheets if name is None or sheet.name.lower() == name.lower()]
+    if name is not None and not found:
+        raise InputError(unknown("sheet", name, (sheet.name for sheet in sheets)))
+    return found
+
+
+def other_sheets(sheets: Sequence[Sheet], chosen: Sheet) -> list[str]:
+    """The names of the other sheets that hold anything."""
+    return [sheet.name for sheet in sheets if sheet.name != chosen.name and _has_cells(sheet)]
+
+
+def _has_cells(sheet: Sheet) -> bool:
+    try:
+        return any(not all(map(is_blank, cells)) for _, cells in sheet.rows())
+    except InputError:
+        return True
 
 
 def _check_size(content: bytes) -> None:
@@ -94,10 +140,12 @@ def _encodings(content: bytes) -> Sequence[str]:
     return [encoding]
 
 
-def _text_rows(content: bytes | Path, encoding: str, separator: str) -> Iterator[Row]:
+def _text_rows(
+    content: bytes | Path, encoding: str, separator: str, quote: str | None = '"'
+) -> Iterator[Row]:
     file = io.BytesIO(content) if isinstance(content, bytes) else content.open("rb")
     text = io.TextIOWrapper(file, encoding, errors="replace", newline=None)
-    reader = csv.reader(text, delimiter=separator, skipinitialspace=True)
+    reader = csv.reader(text, delimiter=separator, quotechar=quote, skipinitialspace=True)
     before = 0
     try:
         for cells in reader:
@@ -125,14 +173,20 @@ def _swallows_rows(cells: list[str], separator: str) -> bool:
     return False
 
 
-def _workbook_sheets(content: bytes, wanted: str | None, most_bytes: int) -> list[Sheet]:
+def _workbook_sheets(content: bytes, most_bytes: int) -> list[Sheet]:
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             # zipfile never unpacks more than the size that a member declares.
             size = sum(member.file_size for member in archive.infolist())
             sheets = (name for name in archive.namelist() if "worksheets/" in name)
+            books = (name for name in archive.namelist() if name.endswith("workbook.xml"))
+            # A program that cannot calculate stores 0 for a formula, and asks for that on opening.
+            is_stale = size <= most_bytes and any(
+                _UNCALCULATED.search(archive.read(name)) for name in books
+            )
+            unsaved = _FORMULA if is_stale else _FORMULA_ALONE
             has_unsaved = size <= most_bytes and any(
-                _FORMULA_ALONE.search(archive.read(name)) for name in sheets
+                unsaved.search(archive.read(name)) for name in sheets
             )
         book = None if size > most_bytes else _workbook(content)
         formulas = _workbook(content, values=False) if has_unsaved else None
@@ -140,10 +194,15 @@ def _workbook_sheets(content: bytes, wanted: str | None, most_bytes: int) -> lis
         raise InputError(f"not an xlsx workbook that can be read ({error})") from None
     if book is None:
         raise InputError(f"too large once unpacked: the limit is {most_bytes // 2**20} MB")
-    found = [s for s in book.worksheets if wanted is None or s.title.lower() == wanted.lower()]
-    if not found:
-        raise InputError(unknown("sheet", wanted, book.sheetnames))
-    return [Sheet(partial(_sheet_rows, s, formulas and formulas[s.title]), s.title) for s in found]
+    return [
+        Sheet(
+            partial(_sheet_rows, sheet, formulas and formulas[sheet.title], is_stale),
+            partial(_number_formats, sheet),
+            sheet.title,
+            is_hidden=sheet.sheet_state != "visible",
+        )
+        for sheet in book.worksheets
+    ]
 
 
 def _workbook(content: bytes, *, values: bool = True) -> Any:
@@ -153,22 +212,27 @@ def _workbook(content: bytes, *, values: bool = True) -> Any:
         return openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=values)
 
 
-def _sheet_rows(sheet: Any, formulas: Any) -> Iterator[Row]:
+def _sheet_rows(sheet: Any, formulas: Any, is_stale: bool) -> Iterator[Row]:
     sheet.reset_dimensions()  # some writers declare fewer rows than they store
     try:
-        rows = sheet.values if formulas is None else _with_unsaved(sheet, formulas)
+        rows = sheet.values if formulas is None else _with_unsaved(sheet, formulas, is_stale)
         yield from enumerate(itertools.islice(rows, _WORKBOOK_ROWS), 1)
     except Exception as error:
         raise InputError(f"the sheet {sheet.title!r} is damaged ({error})") from None
 
 
-def _with_unsaved(sheet: Any, formulas: Any) -> Iterator[list[Any]]:
+def _number_formats(sheet: Any) -> Iterator[Row]:
+    for number, cells in enumerate(sheet.rows, 1):
+        yield number, [c.number_format if type(c.value) in (int, float) else None for c in cells]
+
+
+def _with_unsaved(sheet: Any, formulas: Any, is_stale: bool) -> Iterator[list[Any]]:
     """A formula that gave an empty text has no value either, but it has a type."""
     formulas.reset_dimensions()
     for stored, written in zip(sheet.rows, formulas.rows, strict=True):
         yield [
             UnsavedFormula(own.value)
-            if own.data_type == "f" and cell.value is None and cell.data_type == "n"
+            if own.data_type == "f" and (is_stale or (cell.value is None and cell.data_type == "n"))
             else cell.value
             for cell, own in zip(stored, written, strict=True)
         ]

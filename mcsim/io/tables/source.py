@@ -75,10 +75,15 @@ class DataFile(FileForm, WithReadOnlyTables):
 
     def _from_file(self, path: Path, column: str) -> Array:
         with located("file"):
-            table = read_table(path, [column], self)
-        values = table.numbers(column)
+            table = read_table(path, list(dict.fromkeys([column, *self._columns_read])), self)
+        self._columns |= {name: table.numbers(name) for name in table.columns}
         self._notes += table.notes
-        return values
+        return self._columns[column]
+
+    @property
+    def _columns_read(self) -> list[str]:
+        """All that will be asked for, where there are several, so that they are read together."""
+        return []
 
     def reading_notes(self) -> list[str]:
         """What was guessed or left out in reading the file, each as the rest of a sentence."""

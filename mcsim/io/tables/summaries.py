@@ -7,13 +7,16 @@ since one claim can equal the two before it. A row is taken for a summary on two
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mcsim.errors import InputError, listed, shown
 from mcsim.io.tables.form import FileForm
+from mcsim.io.tables.gaps import set_apart
 from mcsim.io.tables.marks import TOTAL, Mark
+from mcsim.io.tables.passed_over import rows_named
 from mcsim.io.tables.table import Table, end_hint
 from mcsim.numerics.arrays import Array, Indices, Mask
 
@@ -23,6 +26,7 @@ _END_ROWS = 5
 _UNMARKED = 1e-4  # how near a sum must be, relatively, in a row that looks like any other
 _ROUNDED = 5e-3
 _ROUNDED_TOTAL = 0.05  # for a row that says it is one
+_COLUMNS_PAIRED = 6
 _ROWS_LISTED = 8
 _SUM = "is the sum of other rows"
 _FIGURE = "is the sum, the mean or another figure of other rows"
@@ -42,6 +46,8 @@ def without_summaries(table: Table) -> Table:
     found = _summaries(table)
     if form.last_row == table.rows[-1]:
         found.pop(len(table.rows) - 1, None)
+    if joined := [int(table.rows[k]) for k in table.gaps if k and k not in found]:
+        table.notes.append(f"the table is taken to go on after blank rows, at {rows_named(joined)}")
     return _without(table, found) if found else table
 
 
@@ -54,13 +60,13 @@ def pieces_without_summaries(pieces: Iterator[Table]) -> Iterator[Table]:
     table, is_whole = next(pieces), True
     form = table.form
     may_end_in_total = form is not None and form.summary_rows != "keep" and not form.last_row
-    sums = dict.fromkeys(table.columns if may_end_in_total else (), _Sum())
+    sums = dict.fromkeys(table.numeric if may_end_in_total else (), _Sum())
     for following in pieces:
-        table = without_summaries(table) if table.marks else table
+        table = without_summaries(table) if table.marks or table.gaps else table
         sums = _with_rows_of(table, sums)
         yield table
         table, is_whole = following, False
-    table = without_summaries(table) if table.marks or is_whole else table
+    table = without_summaries(table) if table.marks or table.gaps or is_whole else table
     is_total = any(own.ends_in_total for own in _with_rows_of(table, sums).values())
     yield _without(table, {len(table.rows) - 1: _SUM}) if is_total else table
 
@@ -131,7 +137,26 @@ def _summaries(table: Table) -> dict[int, str]:
             rest = np.flatnonzero(~np.isin(np.arange(size), list(found))) if found else None
             for index, why in _unmarked(values if rest is None else values[rest]).items():
                 found[index if rest is None else int(rest[index])] = why
+        found = _weighted_sums(table, found) | found
+        if table.gaps and not (table.form and table.form.last_row):
+            found = set_apart(table.gaps, size, _amounts(table, found)) | found
     return found
+
+
+def _weighted_sums(table: Table, known: Mapping[int, str]) -> dict[int, str]:
+    """Rows that stand out, and hold the sum of one column times another, as rate times loss."""
+    at = [index for index, mark in table.marks.items() if mark.is_odd and index not in known]
+    if not 0 < len(at) <= min(_END_ROWS, len(table.rows) - 2):
+        return {}
+    columns = list(_amounts(table, known))[:_COLUMNS_PAIRED]
+    for first, second in combinations(columns, 2):
+        total = np.delete(first * second, at).sum()
+        for own in (first[at], second[at]):
+            is_total = np.abs(own - total) < _UNMARKED * abs(total)
+            is_total |= abs(own.sum() - total) < _UNMARKED * abs(total) and not any(is_total)
+            if is_total.any():
+                return dict.fromkeys(np.array(at)[is_total].tolist(), _FIGURE)
+    return {}
 
 
 def _amounts(table: Table, known: Mapping[int, str]) -> Iterator[Array]:
@@ -139,7 +164,7 @@ def _amounts(table: Table, known: Mapping[int, str]) -> Iterator[Array]:
     kept = np.ones(len(table.rows), np.bool_)
     kept[list(known)] = False
     rest = table.only(kept) if known else table
-    for column in table.columns:
+    for column in table.numeric:
         with suppress(InputError):  # a column of dates, or a fault that its reader will name
             values = rest.amounts(column)
             if known:

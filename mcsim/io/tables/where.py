@@ -39,7 +39,7 @@ class RowFilter:
         for name, labels in self._wanted.items():
             seen = self._seen[name]
             codes = table.labels(name, seen, allow_blank=True)
-            kept &= np.isin(codes, [seen.code(label) for label in labels if label in seen])
+            kept &= np.isin(codes, [seen.code(x) for own in labels for x in _spellings(own, seen)])
         self._has_rows |= bool(kept.any())
         return table.only(kept)
 
@@ -47,9 +47,20 @@ class RowFilter:
         """After the last piece, refuse a value that no row had."""
         for name, labels in self._wanted.items():
             for label in labels:
-                if label not in (seen := self._seen[name]):
+                if not _spellings(label, seen := self._seen[name]):
                     raise InputError(
                         f"where asks for {shown(label)}, but {name} has only {seen.some()}"
                     )
         if not self._has_rows:
             raise InputError("no row has all the values that where asks for")
+
+
+def _spellings(label: str, seen: Vocabulary) -> list[str]:
+    """How a column has written a value. A file may pad 0.5 to 0.50, or 1 to 1.00."""
+    if label in seen:
+        return [label]
+    whole, _, fraction = label.partition(".")
+    if not f"{whole.lstrip('-')}{fraction}".isdecimal():
+        return []
+    padded = (f"{whole}{mark}{fraction}{'0' * count}" for mark in ".," for count in range(10))
+    return [spelling for spelling in padded if spelling in seen]

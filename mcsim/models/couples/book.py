@@ -96,6 +96,10 @@ class BookFile(DataFile):
                 raise InputError(f"{self.place_of(row)}: {rule}, not {values[row]:g}")
         return self
 
+    @property
+    def _columns_read(self) -> list[str]:
+        return [x for x in (*self.ages, self.benefit, self.count) if isinstance(x, str)]
+
     def rows(self) -> Rows:
         """The columns."""
         ages = np.stack([self.read_numbers(column) for column in self.ages])

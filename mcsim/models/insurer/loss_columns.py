@@ -1,6 +1,6 @@
-"""Finding and reading the columns of an event loss table or a year loss table."""
+"""Reading an event loss table or a year loss table, as a row for each occurrence and line."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -8,146 +8,225 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcsim import limits
-from mcsim.errors import InputError, located, prefixed, unknown
+from mcsim.errors import InputError, prefixed, shown
 from mcsim.io.tables.extract import Extract
 from mcsim.io.tables.files import open_file
 from mcsim.io.tables.form import FileForm
 from mcsim.io.tables.header import name_key, position
-from mcsim.io.tables.labels import Vocabulary
+from mcsim.io.tables.labels import ManyLabels, Vocabulary, label_of
 from mcsim.io.tables.reader import Reader
 from mcsim.io.tables.table import Table
 from mcsim.io.tables.where import RowFilter
+from mcsim.models.insurer.catalogues import SINGLE_PRECISION
+from mcsim.models.insurer.loss_headers import Headers, NoLossColumn, every, missing
+from mcsim.models.insurer.repeats import Repeats, names_views
+from mcsim.models.insurer.year_weights import check_equal_weight
+from mcsim.numerics.arrays import Array, Indices
+from mcsim.numerics.groups import first_rows, group_keys, turns
 
-# Each column, with the headers that it has in the Open Results Data standard.
-EVENT_COLUMNS = {
-    "event": ("EventId",),
-    "rate": ("EventRate",),
-    "line": (),
-    "mean": ("MeanLoss",),
-    "sd": ("SDLoss",),
-    "exposure": ("MaxLoss",),
-}
-YEAR_COLUMNS = {"year": ("Period",), "event": ("EventId",), "line": (), "loss": ("MeanLoss",)}
-OPTIONAL = ("line", "sd", "exposure")
-LABELLED = ("event", "line")
-
-_VERSIONS = ("SampleId", "SampleType", "SummaryId")  # rows that differ in one repeat the events
-_WEIGHT = "PeriodWeight"
 _PIECE_ROWS = 2**16
-_MOST_NOTES = 5
+_MOST_NOTES = 8
+_AMOUNTS = ("loss", "mean", "sd", "exposure")
+
+Columns = dict[str, NDArray[Any]]
 
 
 class Selection(NamedTuple):
     """Which columns and rows of a table are wanted."""
 
     years: int | None
-    headers: Mapping[str, str]
+    headers: Headers
     where: Mapping[str, tuple[Any, ...]]
+    add_up: Sequence[str]
     form: FileForm
 
-    @property
-    def known(self) -> Mapping[str, tuple[str, ...]]:
-        return YEAR_COLUMNS if self.years else EVENT_COLUMNS
-
     def from_file(self, path: Path) -> Extract:
-        standard = (header for headers in self.known.values() for header in headers)
-        likely = [*self.known, *standard, *self.headers.values(), *self.where]
-        return self.from_reader(open_file(path, likely, self.form, limits.LOSS_TABLE_BYTES))
+        likely = [*self.headers.likely, *self.where, *self.add_up]
+        reader = open_file(path, likely, self.form, limits.LOSS_TABLE_BYTES, self.headers.serve)
+        return self.from_reader(reader)
 
     def from_reader(self, reader: Reader) -> Extract:
+        reading = _Reading(self, reader)
+        columns, labels = reading.columns()
         with prefixed(reader.source):
-            places = self._places(reader.names)
-            filters = {name: position(name, reader.names) for name in self.where}
-        header = {column: reader.names[place] for column, place in places.items()}
-        taken = {*places.values(), *filters.values()}
-        single = {
-            reader.names[place]: place
-            for name in (*_VERSIONS, _WEIGHT)
-            if (place := _find(name, reader.names)) is not None and place not in taken
-        }
-        wanted = {header[column]: place for column, place in places.items()} | filters | single
-        vocabularies = {column: Vocabulary() for column in LABELLED if column in places}
-        seen = {name: Vocabulary() for name in single}
-        wanted_rows, notes = RowFilter(self.where), []
-        parts: dict[str, list[NDArray[Any]]] = {column: [] for column in places}
-        rows: list[NDArray[Any]] = []
-        for piece in reader.pieces(wanted, _PIECE_ROWS):
-            table = wanted_rows.matching(piece)
-            if not len(table.rows):
-                continue
-            for name in single:
-                _require_one_value(table, name, seen[name])
-            for column, own in parts.items():
-                name, labels = header[column], vocabularies.get(column)
-                own.append(table.numbers(name) if labels is None else table.labels(name, labels))
-            notes += table.notes
-            rows.append(np.array(table.rows, np.int32))
-            limits.at_most(sum(map(len, rows)), limits.LOSS_TABLE_ROWS, "rows")
-        with prefixed(reader.source):
-            wanted_rows.check()
-            columns = {column: np.concatenate(parts.pop(column)) for column in places}
-            for name in single:
-                if name_key(name) == name_key(_WEIGHT) and self.years:
-                    self._check_weight(seen[name].names[0], columns["year"].max())
-        names = {column: vocabulary.names for column, vocabulary in vocabularies.items()}
-        extract = Extract(reader.source, columns, names, np.concatenate(rows))
-        extract.notes = list(dict.fromkeys(notes))[:_MOST_NOTES]
+            if self.years and "weight" in columns and np.ptp(columns["weight"]) == 0:
+                weight, header = columns.pop("weight")[0], reading.header("weight")
+                check_equal_weight(header, weight, columns["year"], self.years)
+        columns = reading.without_repeats(columns)
+        if lines := self.headers.lines:
+            with prefixed(reader.source):
+                columns, labels["line"] = _by_line(columns, self.headers.loss), list(lines)
+        rows = columns.pop("row")
+        extract = Extract(reader.source, columns, labels, rows)
+        extract.notes = list(dict.fromkeys(reading.notes))[-_MOST_NOTES:]
+        extract.unread = list(reading.unread)
         return extract
 
-    def _places(self, names: list[str]) -> dict[str, int]:
-        places = {column: position(header, names) for column, header in self.headers.items()}
-        is_standard = _find("EventId", names) is not None  # and then Year is the calendar's
-        for column, standard in self.known.items():
-            choices = (
-                (*standard, column) if is_standard and column == "year" else (column, *standard)
+
+class _Reading:
+    """One pass over a table, and a second over the other columns if any event is repeated."""
+
+    def __init__(self, selection: Selection, reader: Reader) -> None:
+        self._selection, self._reader, names = selection, reader, reader.names
+        with prefixed(reader.source):
+            self._places = selection.headers.places(names)
+            self._filters = {name: position(name, names) for name in selection.where}
+            self._parts = [position(name, names) for name in selection.add_up]
+            for name, place in zip(selection.add_up, self._parts, strict=True):
+                if place in every(self._places):
+                    raise InputError(f"add_up names {shown(name)}, which is read for itself")
+        taken = every(self._places) | {*self._parts}
+        taken |= {self._filters[name] for name, kept in selection.where.items() if len(kept) == 1}
+        self.unread = {name: k for k, name in enumerate(names) if name and k not in taken}
+        if (loss := selection.headers.loss) not in self._places:
+            fault = NoLossColumn(
+                f"{reader.source}: {missing(loss, names)}, or head a column with each line's name"
             )
-            found = (_find(choice, names) for choice in choices)
-            place = next((k for k in found if k is not None and k not in places.values()), None)
-            if column not in places and place is not None:
-                places[column] = place
-        for column in self.known:
-            if column not in places and column not in OPTIONAL:
-                hint = f'Name another header as in columns = {{ {column} = "..." }}'
-                if column == "rate":
-                    hint += ". A year loss table, which has no rates, needs the key years"
-                elif column == "year":
-                    hint += ". An event loss table, which has rates, takes no key years"
-                raise InputError(f"{unknown('column', column, filter(None, names))}. {hint}")
-        return places
+            fault.other = list(self.unread)
+            raise fault
+        self._views = {
+            name: Vocabulary()
+            for name, place in self.unread.items()
+            if names_views(name) and place not in self._filters.values()
+        }
+        self._vocabularies: dict[str, Vocabulary] = {}
+        self._events, self._statistics = ManyLabels(), 0
+        self.notes: list[str] = []
 
-    def _check_weight(self, label: str, last_year: float) -> None:
-        assert self.years
-        try:
-            weight = float(label.replace(",", "."))
-        except ValueError:
-            return
-        # The standard prints six decimals. A year beyond `years` has a message of its own.
-        if weight > 0 and abs(weight - 1 / self.years) > 6e-7 and last_year <= self.years:
-            cause = f"{_WEIGHT} is {weight:g}, which makes {1 / weight:,.0f} years"
-            raise InputError(f"{cause}, but years is {self.years:,}; make the two agree")
+    def header(self, column: str) -> str:
+        return self._reader.names[self._places[column][0]]
 
-    def check(self) -> None:
-        with located("columns"):
-            for column in self.headers:
-                if column not in self.known:
-                    raise InputError(unknown("column", column, self.known))
+    def _repeats(self, rows: NDArray[Any]) -> Repeats:
+        is_by_year = self._selection.headers.is_by_year
+        return Repeats(self._reader, self.unread, rows, is_by_year, "event" in self._places)
+
+    def columns(self) -> tuple[Columns, dict[str, Sequence[str]]]:
+        """With each row's number as the column "row", and codes for each part in `add_up`."""
+        reader, names = self._reader, self._reader.names
+        named = {"event", "line", "occurrence"}
+        numbers = every({c: own for c, own in self._places.items() if c not in named})
+        wanted = {names[place]: place for place in every(self._places) | {*self._parts}}
+        wanted |= self._filters | {name: self.unread[name] for name in self._views}
+        words = [name for name, place in wanted.items() if place not in numbers]
+        kept_rows, pieces, size = RowFilter(self._selection.where), [], 0
+        for piece in reader.pieces(wanted, _PIECE_ROWS, words):
+            table = self._samples_only(kept_rows.matching(piece))
+            if len(table.rows):
+                pieces.append(self._piece(table))
+                size += len(table.rows)
+                limits.at_most(size, limits.LOSS_TABLE_ROWS, "rows")
+            self.notes += table.notes
+        with prefixed(reader.source):
+            kept_rows.check()
+            if not pieces:
+                raise InputError(f"no row is a sample: {self.header('sample')} is always below 0")
+        if self._statistics:
+            self.notes.append(
+                f"the {self._statistics:,} rows whose {self.header('sample')} is below 0 are left "
+                "out, since Oasis so marks means and other statistics of the samples"
+            )
+        columns = {c: np.concatenate([own.pop(c) for own in pieces]) for c in list(pieces[0])}
+        labels: dict[str, Sequence[str]] = {}
+        if "event" in self._places:
+            columns["event"], labels["event"] = self._events.coded()
+        if "line" in self._places:
+            labels["line"] = self._vocabularies["line"].names
+        return columns, labels
+
+    def _samples_only(self, table: Table) -> Table:
+        if "sample" not in self._places or not len(table.rows):
+            return table
+        is_sample = table.numbers(self.header("sample")) >= 0
+        self._statistics += int((~is_sample).sum())
+        return table.only(is_sample)
+
+    def _piece(self, table: Table) -> Columns:
+        names = self._reader.names
+        columns: Columns = {"row": np.array(table.rows, np.int32)}
+        parts = {f"part {k}": [place] for k, place in enumerate(self._parts)}
+        for column, places in (self._places | parts).items():
+            if column == "event":
+                self._events.add(table.spellings(names[places[0]]))
+            elif column in ("line", "occurrence", *parts):
+                vocabulary = self._vocabularies.setdefault(column, Vocabulary())
+                columns[column] = table.labels(names[places[0]], vocabulary)
+            else:
+                columns[column] = self._numbers(table, column, [names[k] for k in places])
+        for name, seen in self._views.items():
+            if (codes := table.labels(name, seen, allow_blank=True)).any():
+                ways = self._repeats(columns["row"]).ways_on(name, seen.names)
+                raise table.refusal(int(codes.astype(bool).argmax()), name, ways)
+        return columns
+
+    def _numbers(self, table: Table, column: str, headers: Sequence[str]) -> Array:
+        own = self._selection.headers
+        if column == own.loss and own.lines:  # a pivot leaves empty what an event does not hit
+            return np.column_stack([table.numbers(header, blank=0.0) for header in headers])
+        first = label_of(table.columns[headers[0]][0]).lower()
+        if name_key(headers[0]) == "eventrate" and first in ("", "nan", "-nan"):
+            raise table.refusal(0, headers[0], _NO_RATES)
+        parts = [table.numbers(header) for header in headers]
+        for header, values in zip(headers, parts, strict=True):
+            if len(parts) > 1 or (self._parts and column in _AMOUNTS):  # a sum could hide it
+                table.refuse_any(values < 0, header, "is below 0")
+        return np.asarray(sum(parts[1:], parts[0]))
+
+    def without_repeats(self, columns: Columns) -> Columns:
+        """With the parts of each occurrence added up. Rows that may be other views are refused."""
+        named = [columns[c] for c in ("sample", "year", "event", "occurrence") if c in columns]
+        lines = [columns["line"]] if "line" in columns else []
+        parts = [columns.pop(f"part {k}") for k in range(len(self._parts))]
+        events = group_keys(*named)
+        times = self._repeats(columns["row"]).occurrences(events, [*lines, *parts])
+        if times is not None:
+            events = group_keys(events, times)
+            columns["occurrence"] = group_keys(columns.get("occurrence", times), times)
+        if parts:
+            whole = group_keys(events, *lines)
+            columns = self._added_up(columns, group_keys(whole, turns(group_keys(whole, *parts))))
+        if "occurrence" in columns:
+            columns["occurrence"] = first_rows(columns["occurrence"])[1].astype(np.float64)
+        return columns
+
+    def _added_up(self, columns: Columns, keys: Indices) -> Columns:
+        firsts, groups = first_rows(keys)
+        added = {}
+        for column, values in columns.items():
+            if column in _AMOUNTS:
+                added[column] = np.zeros_like(values[firsts])
+                np.add.at(added[column], groups, values)
+                continue
+            added[column] = values[firsts]
+            if column in ("rate", "weight"):
+                differs = np.abs(values - added[column][groups]) > SINGLE_PRECISION * values
+                if differs.any():
+                    rows, index = columns["row"], differs.argmax()
+                    raise InputError(
+                        f"{self._reader.source}: rows {rows[firsts[groups[index]]]} and "
+                        f"{rows[index]} are parts of one event, so they need the same {column}"
+                    )
+        return added
 
 
-def _find(column: str, names: list[str]) -> int | None:
-    return position(column, names) if name_key(column) in map(name_key, names) else None
+_NO_RATES = (
+    "there is no rate, as in the output of an Oasis model that has no event rates. Give its period "
+    "loss table instead (a file such as gul_S1_mplt.csv), with the key years"
+)
 
 
-def _require_one_value(table: Table, column: str, seen: Vocabulary) -> None:
-    codes = table.labels(column, seen, allow_blank=True)
-    if not codes.any():
-        return
-    if name_key(column) == name_key(_WEIGHT):
-        remedy = "but the years of a table must be equally likely"
-    else:
-        remedy = (
-            "so its events would be counted more than once; keep one value, as in "
-            f"where = {{ {column} = {seen.names[0][:20]} }}"
-        )
-    if name_key(column) == name_key("SummaryId"):
-        remedy += f', or read it as the line with columns = {{ line = "{column}" }} and lines'
-    raise table.refusal(int(codes.astype(bool).argmax()), column, f"it has {seen.some()}, {remedy}")
+def _by_line(columns: Columns, loss: str) -> Columns:
+    """From a column for each line. Lines share an event's sd and exposure as they do its loss."""
+    losses = columns.pop(loss)
+    is_kept = losses != 0
+    is_kept[:, 0] |= ~is_kept.any(axis=1)
+    is_kept[0] = True  # so that every line is named, in the order of the headers
+    limits.at_most(is_kept.sum(), limits.LOSS_TABLE_ROWS, "losses")
+    rows, lines = np.nonzero(is_kept)
+    long = {column: values[rows] for column, values in columns.items()}
+    long |= {loss: losses[is_kept], "line": lines.astype(np.int32)}
+    if "year" in long:
+        long["occurrence"] = rows.astype(np.float64)
+    totals = losses.sum(axis=1)[rows]
+    for column in long.keys() & {"sd", "exposure"}:
+        long[column] *= np.divide(long[loss], totals, out=np.ones(len(rows)), where=totals > 0)
+    return long

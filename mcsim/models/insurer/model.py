@@ -1,10 +1,10 @@
 """The insurer model's parameters and their checks."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from mcsim import limits
 from mcsim.dependence import Copula, Independent
@@ -13,6 +13,7 @@ from mcsim.models.base import CHUNK_VALUES, BuiltInModel, stepped_chunk
 from mcsim.models.insurer.event_table import EventTable
 from mcsim.models.insurer.outputs import OWN_OUTPUTS, describe_outputs, sources_of
 from mcsim.models.insurer.parts import Line, Reinsurer
+from mcsim.models.insurer.table_remarks import on_ranks, on_shared_events
 from mcsim.models.outputs import Output, Source
 from mcsim.reinsurance.overcession import BookLines
 from mcsim.reinsurance.programme import Programme
@@ -79,6 +80,15 @@ class Insurer(BuiltInModel):
             return keys | {"treaties": programme.treaties}
         return keys
 
+    @field_validator("events")
+    @classmethod
+    def _by_line(cls, tables: dict[str, EventTable], keys: ValidationInfo) -> dict[str, EventTable]:
+        bound = dict(tables)
+        for name in tables if "lines" in keys.data else ():
+            with located(name):
+                bound[name] = tables[name].for_lines(list(keys.data["lines"]))
+        return bound
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         self._check_names(OWN_OUTPUTS, "lines", "treaties")
@@ -134,18 +144,19 @@ class Insurer(BuiltInModel):
     def joined(self) -> list[str]:
         """Those that the copula joins, in the order of its coordinates."""
         copula = self.dependence
-        if copula.between and copula.labels and set(copula.between) != set(copula.labels):
+        labels = copula.named_among(self.drivers)
+        if copula.between and labels and set(copula.between) != set(labels):
             raise InputError("must name the labels of the matrix, or be left out", "between")
-        named = copula.labels or copula.between
+        named = labels or copula.between
         for name in named or ():
             if name not in self.drivers:
                 hint = ". That line has no attritional law" * (name in self.lines)
-                place = () if copula.labels else ("between",)
+                place = () if labels else ("between",)
                 raise InputError(unknown("source of risk", name, self.drivers) + hint, *place)
         if isinstance(copula, Independent):
             return []
-        if copula.labels:  # the order of the labels must not change the paths
-            return [name for name in self.drivers if name in copula.labels]
+        if labels:  # the order of the labels must not change the paths
+            return [name for name in self.drivers if name in labels]
         joined = [name for name in self.drivers if name in self.lines] if named is None else named
         if len(joined) < 2:
             raise InputError(
@@ -181,7 +192,12 @@ class Insurer(BuiltInModel):
     def notes(self) -> list[str]:
         tables = self.events.items()
         own = [f"In events.{name}, {note}." for name, table in tables for note in table.notes()]
-        return [*self.dependence.notes(), *own, *self._treaty_notes()]
+        shared = on_shared_events(self.events)
+        return [*self.dependence.notes(), *own, *shared, *self._treaty_notes()]
+
+    def quantile_notes(self, quantiles: Sequence[tuple[str, float]]) -> list[str]:
+        is_alone = self.drivers == list(self.events)
+        return on_ranks(self.events, quantiles, is_alone=is_alone)
 
     def _treaty_notes(self) -> Iterator[str]:
         lines = list(self.lines)

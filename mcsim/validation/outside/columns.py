@@ -126,7 +126,7 @@ class Columns:
         if weights is not None and self.weights is not None:
             places[weights] = self.weights
         size = max(_PIECE_VALUES // len(places), 1_000)
-        for table in self._reader.pieces(places, size):
+        for table in self._reader.pieces(places, size, has_own_account=True):
             columns = [self._read(table, name) for name in self.given]
             if weights is not None:
                 columns.append(table.numbers(weights))

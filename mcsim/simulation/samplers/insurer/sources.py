@@ -182,12 +182,18 @@ class YearSource(_TableSource):
     """The table is sorted, so a small uniform picks a bad year."""
 
     def _first_and_end(self, tails: Array) -> tuple[Indices, Indices]:
-        catalogue, years = self._table.catalogue, self._table.years
+        table, catalogue, years = self._table, self._table.catalogue, self._table.pooled_years
         assert isinstance(catalogue, YearCatalogue)
-        assert years
-        ranks = np.minimum((tails * years).astype(np.intp), years - 1)
+        if catalogue.stated_weights is None:
+            ranks = np.minimum((tails * years).astype(np.intp), years - 1)
+        else:
+            ranks = table.extract.derived((Steps, table.years, years), self._weighted_steps)(tails)
         starts = catalogue.year_starts
         return starts.take(ranks, mode="clip"), starts.take(ranks + 1, mode="clip")
+
+    def _weighted_steps(self) -> Steps:
+        weights = self._table.year_weights
+        return _steps(np.append(weights.listed, [weights.empty] * bool(weights.empty)))
 
     def counts(self, tails: Array) -> Indices:
         first, end = self._first_and_end(tails)
