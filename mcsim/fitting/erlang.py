@@ -114,7 +114,8 @@ def _converge(mixture: Mixture, data: LikelihoodData, most_steps: int) -> tuple[
     """The BIC, and the mixture that EM reaches."""
     loglik, sums = _expect(mixture, data)
     for _ in range(most_steps):
-        better = _improve(mixture, sums) if np.isfinite(sums).all() else mixture
+        is_sound = np.isfinite(sums).all() and sums[0].sum() > 0
+        better = _improve(mixture, sums) if is_sound else mixture
         reached, sums = _expect(better, data)
         if not reached > loglik + 1e-3:
             break

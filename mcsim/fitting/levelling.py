@@ -10,7 +10,7 @@ import numpy as np
 
 from mcsim.errors import InputError, located
 from mcsim.fitting import exposure, laws, margins
-from mcsim.fitting.inflation import size_trend, without_trend
+from mcsim.fitting.inflation import TooFewClaims, size_trend, without_trend
 from mcsim.fitting.period import Period, in_years
 from mcsim.fitting.reading import Claims
 from mcsim.fitting.records import SizeTrend
@@ -127,7 +127,7 @@ def _with_sizes_of(
             f"{len(claims) - len(moved):,}."
         )
     if not len(moved):
-        raise InputError(f"no claim would be above {first.start:g} in {as_of}", "as_of")
+        raise TooFewClaims(f"no claim would be above {first.start:g} in {as_of}", "as_of")
     return Levelled(moved, years, trends, (low, high) if len(low) and len(high) else ())
 
 

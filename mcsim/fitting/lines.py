@@ -1,28 +1,24 @@
 """From one file of several lines of business to an insurer."""
 
 import math
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from mcsim import limits
 from mcsim.errors import InputError, prefixed, shown
-from mcsim.fitting import laws, margins, parts, remarks
+from mcsim.fitting import laws, margins, parts, remarks, thin_lines
 from mcsim.fitting.attritional import attritional_part, needs_law
 from mcsim.fitting.covariances import Errors, uncertainty_table
-from mcsim.fitting.inflation import TooFewClaims, pooled
-from mcsim.fitting.levelling import Levelled, levelled
-from mcsim.fitting.observations import Observations
+from mcsim.fitting.levelling import Levelled
 from mcsim.fitting.parts import Part
-from mcsim.fitting.ranking import LEAST_ROWS
 from mcsim.fitting.reading import Claims, read_claims
-from mcsim.fitting.records import Candidate, Fitted, Ranking
+from mcsim.fitting.records import Fitted, Ranking
 from mcsim.fitting.request import Request
 from mcsim.fitting.tally import Tally
-from mcsim.fitting.years import LEAST_YEARS
 from mcsim.io.tables.header import name_key
 from mcsim.io.tables.labels import Codes, Vocabulary
 from mcsim.io.tables.table import Table
@@ -58,14 +54,14 @@ def fit_lines(table: Table, request: Request, *, progress: bool) -> Fitted:
     names = dict(zip(labels, parts.output_names(labels, OWN_OUTPUTS), strict=True))
     lines = {label: claims.where(codes[claims.rows] == code) for code, label in enumerate(labels)}
     for label, own in list(lines.items()):
-        if not _tells_sizes(own):
+        if not thin_lines.tells_sizes(own):
             lack = "no claim that is known and above zero" if len(own) else "no claims left"
             book.notes.append(f"The line {label} has {lack}, and is left out.")
             del lines[label]
     if not lines:
         raise InputError(f"{table.source}: no line has a claim that is uncensored and above zero")
     with Progress(len(lines), "lines", wanted=progress) as bar:
-        for label, trended in _levelled_lines(book, lines, table).items():
+        for label, trended in thin_lines.levelled_lines(lines, table, request, book.notes).items():
             with prefixed(f"the line {shown(label)}"):
                 _add_line(book, label, names[label], trended)
             bar.advance()
@@ -76,14 +72,6 @@ def fit_lines(table: Table, request: Request, *, progress: bool) -> Fitted:
     return Fitted(
         len(claims), tuple(book.laws), None, None, scenario, notes, lines=tuple(book.others)
     )
-
-
-def _tells_sizes(claims: Claims) -> bool:
-    """Whether some claim is known and above zero, or else all are at one limit."""
-    column = claims.columns[0]
-    if column.values[~column.censored].any():
-        return True
-    return bool(len(claims) and column.censored.all() and claims.common_limit)
 
 
 def _labels(table: Table, column: str, notes: list[str]) -> tuple[list[str], Codes]:
@@ -102,45 +90,9 @@ def _labels(table: Table, column: str, notes: list[str]) -> tuple[list[str], Cod
     return [commonest[key] for key in lines], places[codes]
 
 
-def _levelled_lines(book: _Book, lines: Mapping[str, Claims], table: Table) -> dict[str, Levelled]:
-    """A line that is too thin for a trend of sizes takes that of the others."""
-    found: dict[str, Levelled] = {}
-    for label, own in lines.items():
-        with prefixed(f"the line {shown(label)}"), suppress(TooFewClaims):
-            found[label] = levelled(own, table, book.request, book.notes, label)
-    if len(found) == len(lines):
-        return found
-    trends = [trend for own in found.values() if (trend := own.trends[0])]
-    if not trends:
-        cause = f"needs a line with {LEAST_ROWS} uncensored claims, at different dates"
-        raise InputError(cause, "trend")
-    borrowed = pooled(trends)
-    for label in (label for label in lines if label not in found):
-        book.notes.append(
-            f"The line {label} cannot tell a trend of its sizes, and takes that of the other lines."
-        )
-        with prefixed(f"the line {shown(label)}"):
-            found[label] = levelled(lines[label], table, book.request, book.notes, label, borrowed)
-    return {label: found[label] for label in lines}
-
-
 def _add_line(book: _Book, label: str, name: str, own: Levelled) -> None:
-    threshold, column = book.request.threshold, own.claims.columns[0]
-    limit = own.claims.common_limit
-    if threshold:
-        is_large = column.passes(threshold)
-        may_be_large = is_large | (column.censored & (limit is None))
-        if not may_be_large.any() or (limit and limit <= threshold):
-            book.notes.append(
-                f"The line {label} has no claim above the threshold, so no large claims."
-            )
-            threshold = math.inf
-        elif not _shows_shape(column.where(is_large)):
-            book.notes.append(
-                f"The line {label} has only {is_large.sum()} claims above the threshold, too few "
-                "for a tail, so one law is fitted to all its claims."
-            )
-            threshold = None
+    threshold, laws_of_large = _parting(book, label, own.claims)
+    column = own.claims.columns[0]
     pieces: dict[str, Part] = {}
     line = book.lines[name] = {}
     if threshold and np.any((column.highs <= threshold) & (column.highs > 0)):
@@ -148,61 +100,56 @@ def _add_line(book: _Book, label: str, name: str, own: Levelled) -> None:
         line["attritional"] = small.table
     elif threshold:
         book.notes.append(f"The line {label} has no claim below the threshold, so no small claims.")
-    if threshold != math.inf:
-        count, claim = _large(book, label, name, own, threshold)
+    if laws_of_large:
+        count, claim = _large(book, name, own, threshold, laws_of_large)
         pieces |= {f"{name}_count": count, f"{name}_claim": claim}
         line["large"] = {"count": count.table, "claim": claim.table}
     groups = {key: piece.errors for key, piece in pieces.items()}
     book.errors |= parts.joint_errors(groups, [*pieces.values()], [*groups][-1])
 
 
-def _shows_shape(column: Observations) -> bool:
-    try:
-        margins.check_enough("", column.where(column.values != 0))
-    except InputError:
-        return False
-    return True
+def _parting(book: _Book, label: str, claims: Claims) -> tuple[float | None, Ranking | None]:
+    """The threshold that parts this line's claims, and the laws of the large ones.
 
+    It is infinite if all the claims are small, and None if all count as large.
+    """
+    column, limit, asked = claims.columns[0], claims.common_limit, book.request.threshold
 
-def _thin_ranking(book: _Book, label: str, name: str, claims: Claims) -> Ranking:
-    """For claims that cannot show the shape of a law."""
-    column, amount = claims.columns[0], None
-    if column.censored.all():
-        amount = claims.common_limit
-    elif len(column) >= LEAST_ROWS and not np.ptp(column.values):
-        amount = float(column.values[0])
-    if amount:
-        book.notes.append(f"Every claim of {label} is {amount:.10g}, and so it is in the scenario.")
-        law = {"type": "discrete", "values": [amount], "probabilities": [1.0]}
-        return Ranking(
-            name=name, rows=len(column), candidates=(Candidate(family="constant", law=law),)
+    def laws_above(threshold: float | None) -> Ranking | None:
+        families = book.families or (_LARGE_FAMILIES if threshold else margins.suited((), column))
+        request = book.request.model_copy(update={"threshold": threshold})
+        rank = partial(parts.rank_first_column, label, column, families, request, threshold)
+        return thin_lines.unless_too_few(claims.above(threshold).columns[0], rank)
+
+    if asked:
+        is_large = column.passes(asked)
+        may_be_large = is_large | (column.censored & (limit is None))
+        if not may_be_large.any() or (limit and limit <= asked):
+            book.notes.append(
+                f"The line {label} has no claim above the threshold, so no large claims."
+            )
+            return math.inf, None
+        if ranking := laws_above(asked):
+            return asked, ranking
+        book.notes.append(
+            f"The line {label} has only {is_large.sum()} claims above the threshold, too few for a "
+            "tail, so one law is fitted to all its claims."
         )
-    book.notes.append(
-        f"The line {label} has too few different claims to show the shape of a law, so they are "
-        "taken to be exponential. Its tail may be much heavier."
-    )
-    criterion = book.request.criterion
-    return margins.rank_laws(name, column, ["exponential"], criterion=criterion, needs_shape=False)
+    return None, laws_above(None) or thin_lines.simplest_law(label, label, claims, book.notes)
 
 
 def _large(
-    book: _Book, label: str, name: str, own: Levelled, threshold: float | None
+    book: _Book, name: str, own: Levelled, threshold: float | None, ranking: Ranking
 ) -> tuple[Part, Part]:
     """The count and the law of the claims above the threshold, or else of all the claims."""
-    column, large = own.claims.columns[0], own.claims.above(threshold)
-    if _shows_shape(large.columns[0]):
-        usual = _LARGE_FAMILIES if threshold else margins.suited((), column)
-        request = book.request.model_copy(update={"threshold": threshold})
-        ranking = parts.rank_first_column(label, column, book.families or usual, request, threshold)
-    else:
-        ranking = _thin_ranking(book, label, label, own.claims)
+    label, large = ranking.name, own.claims.above(threshold)
     place = "lines", name, "large"
     ranking = ranking.model_copy(update={"place": (*place, "claim"), "trend": own.trends[0]})
     sides = [side.above(threshold).columns[0] for side in own.sides]
     claim = parts.law_part(ranking, sides, threshold, is_peaks=bool(threshold))
     claim = claim.capped(own.claims.common_limit)
     counted = f"{label}, {'large' if threshold else 'all'} claims"
-    own = _with_sound_count_trend(book, counted, own, large)
+    own = thin_lines.with_sound_count_trend(counted, own, large, book.notes)
     criterion = book.request.criterion
     count = parts.count_part(counted, (*place, "count"), own, threshold, claim, criterion)
     seen = Tally.of(own.claims, threshold).share_seen(claim.law)
@@ -218,7 +165,7 @@ def _attritional(book: _Book, label: str, name: str, own: Levelled, threshold: f
     if needs_law(column, threshold, own.claims.common_limit or math.inf):
         body = _law_of_every_size(book, label, own, threshold)
     small = own.claims.where((column.lows < threshold) | (column.floors > 0))
-    own = _with_sound_count_trend(book, f"{label}, small claims", own, small)
+    own = thin_lines.with_sound_count_trend(f"{label}, small claims", own, small, book.notes)
     place = "lines", name, "attritional"
     count, part = attritional_part(label, place, own, body, threshold, book.request.criterion)
     if body and (column.floors.any() or np.any(column.censored & (column.values < threshold))):
@@ -239,26 +186,9 @@ def _attritional(book: _Book, label: str, name: str, own: Levelled, threshold: f
 def _law_of_every_size(book: _Book, label: str, own: Levelled, threshold: float) -> Part:
     column, name = own.claims.columns[0], f"{label}, claims of every size"
     start = threshold if threshold < math.inf else None
-    if _shows_shape(column):
-        families = ["exponential", *laws.GROUND_UP, *["spliced"] * bool(start)]
-        ranking = margins.rank_laws(name, column, families, criterion="bic", threshold=start)
-    else:
-        ranking = _thin_ranking(book, label, name, own.claims)
+    families = ["exponential", *laws.GROUND_UP, *["spliced"] * bool(start)]
+    rank = partial(margins.rank_laws, name, column, families, criterion="bic", threshold=start)
+    ranking = thin_lines.unless_too_few(column, rank)
+    ranking = ranking or thin_lines.simplest_law(label, name, own.claims, book.notes)
     ranking = ranking.model_copy(update={"candidates": (ranking.best,), "trend": own.trends[0]})
     return parts.law_part(ranking, [side.columns[0] for side in own.sides], start, is_peaks=False)
-
-
-def _with_sound_count_trend(book: _Book, name: str, own: Levelled, counted: Claims) -> Levelled:
-    """Without a trend of the count, if these claims cannot tell one."""
-    years = own.years
-    assert years
-    assert counted.times is not None
-    years_with_claims = np.count_nonzero(years.totals(counted.times))
-    if not years.has_trend or (len(counted) >= LEAST_ROWS and years_with_claims >= LEAST_YEARS):
-        return own
-    cause = "too few" if len(counted) < LEAST_ROWS else f"in fewer than {LEAST_YEARS} years"
-    book.notes.append(
-        f"For {name}, the count has no trend, since they are {cause}. It is the mean over the "
-        "whole period, which is too low if the line was not written throughout."
-    )
-    return own._replace(years=years._replace(has_trend=False))

@@ -65,7 +65,7 @@ def with_line(loss, year):
         (AMOUNTS[:6], [2011, 2012, 2015, 2015, 2018, 2019], "takes that of the other lines"),
         (AMOUNTS, 2019, "in fewer than 3 years"),
         (AMOUNTS, 2015, "in fewer than 3 years"),
-        ([500.0] * 30, [*range(2010, 2020)] * 3, "Every claim of thin is 500"),
+        ([500.0] * 30, [*range(2010, 2020)] * 3, "each is taken to be 500"),
     ],
 )
 def test_a_thin_line_stops_no_other(loss, year, note):
