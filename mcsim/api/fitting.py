@@ -84,8 +84,8 @@ def fit(
     data : str, path, DataFrame, dict or array
         A CSV, TSV, xlsx or Parquet file, a data frame, a dict of columns, or an array.
     columns : str or list of str, optional
-        Up to 10 columns of claim amounts. By default all the columns of data in Python, or the only
-        column of a file.
+        Up to 10 columns of claim amounts, or of counts. By default all the columns of data in
+        Python, or the only column of a file.
     censored : str, optional
         A column that is true where the first of the `columns` is only a lower bound.
     deductible : float or str, optional
@@ -93,6 +93,7 @@ def fit(
         only from here. Rows below a number are left out.
     limit : float or str, optional
         A number or a column: a value in the first of the `columns` that equals it is censored.
+        If every row has the same limit, the scenario's law is capped there.
     dates : str, optional
         A column of claim dates. With it a frequency is fitted too, and the scenario is a year of
         claims.
@@ -115,6 +116,7 @@ def fit(
         Whether to count rows once if they are equal in the columns used.
     family : str or list of str, optional
         The candidate severities, such as "lognormal,gamma", or "all". By default, the usual ones.
+        A column of counts takes "poisson" and "negative_binomial".
     threshold : float, optional
         Where the tail starts. A spliced law changes there, by default at the 90% quantile. If no
         `family` is spliced, only the claims above it are fitted. With `by`, it parts each line's

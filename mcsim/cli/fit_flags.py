@@ -18,7 +18,7 @@ def add_fit_flags(parser: argparse.ArgumentParser) -> None:
     either: dict[str, Any] = {"type": _number_or_column, "metavar": "COLUMN|X"}
 
     add = parser.add_argument_group("claims").add_argument
-    add("--columns", metavar="A,B", help="the amounts to fit")
+    add("--columns", metavar="A,B", help="the amounts, or the counts, to fit")
     add("--censored", metavar="COLUMN", help="flags rows whose first amount is a lower bound")
     add("--deductible", **either, help="the first amount was recorded only from here up")
     add("--limit", **either, help="a first amount that reaches this is censored")
