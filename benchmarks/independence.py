@@ -87,7 +87,12 @@ SHARED = [
     ),
     Shared(
         "a labelled matrix in the order of the risks",
-        ("*:LabelledMatrix.*", "*:Dependence.over", "dependence.correlation:checked_matrix"),
+        (
+            "*:LabelledMatrix.*",
+            "*:Dependence.over",
+            "*.named_among",
+            "dependence.correlation:checked_matrix",
+        ),
         "tests/dependence/test_labelled_matrix.py::test_any_order_and_either_triangle",
     ),
     Shared(

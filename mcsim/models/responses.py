@@ -61,23 +61,25 @@ def passage(source: str, parts: Mapping[str, float], bands: Sequence[Band]) -> P
     """For a positive draw of `source`, of which each risk or line bears its part."""
     own = sorted((b for b in bands if not b.on.isdisjoint(parts)), key=lambda band: band.order)
     draws = np.array([0.0, 1.0])
-    paid: dict[str, Array] = {}
+    paid: dict[str, list[Response]] = {}
     left = {part: size * draws for part, size in parts.items()}
     for _, same_order in groupby(own, key=lambda band: band.order):
         together = list(same_order)
-        corners = [_draws_at(band.corners, draws, _seen_by(band, left)) for band in together]
-        knots = np.unique(np.concatenate([draws, *corners]))
-        knots = np.append(knots, 2 * knots[-1])  # so that the last piece goes on for ever
-        left, paid = ({k: _on(knots, draws, v) for k, v in rows.items()} for rows in (left, paid))
-        draws, seen = knots, dict(left)
+        corners = [_draws_at(b.corners, draws, _seen_by(b, left)) for b in together if b.corners]
+        if any(map(len, corners)):
+            knots = np.unique(np.concatenate([draws[:-1], *corners]))
+            knots = np.append(knots, 2 * knots[-1])  # so that the last piece goes on for ever
+            left, draws = {part: _on(knots, draws, v) for part, v in left.items()}, knots
+        seen = dict(left)
         for band in together:
             loss = _seen_by(band, seen)
-            paid[band.name] = band.paid(loss)
+            recovery = band.paid(loss)
+            paid[band.name] = _pieces(source, draws, recovery)
             for part in band.on & seen.keys():
-                left[part] = left[part] - paid[band.name] * seen[part] / np.maximum(loss, 1e-300)
+                left[part] = left[part] - recovery * seen[part] / np.maximum(loss, 1e-300)
     ceded = {part: size * draws - left[part] for part, size in parts.items()}
     return Passage(
-        *({k: _pieces(source, draws, v) for k, v in rows.items()} for rows in (paid, left, ceded))
+        paid, *({k: _pieces(source, draws, v) for k, v in rows.items()} for rows in (left, ceded))
     )
 
 
@@ -86,7 +88,7 @@ def _seen_by(band: Band, left: Mapping[str, Array]) -> Array:
 
 
 def _slopes(draws: Array, values: Array) -> Array:
-    slopes = np.diff(values) / np.diff(draws)
+    slopes = (values[1:] - values[:-1]) / (draws[1:] - draws[:-1])
     return np.where(np.abs(slopes) > _FLAT, slopes, 0.0)
 
 
@@ -105,7 +107,7 @@ def _draws_at(levels: Sequence[float], draws: Array, values: Array) -> Array:
 
 def _pieces(source: str, draws: Array, values: Array) -> list[Response]:
     slopes = _slopes(draws, values)
-    bends = np.flatnonzero(np.abs(np.diff(slopes, prepend=math.inf)) > _FLAT)
+    bends = [0, *(np.flatnonzero(np.abs(slopes[1:] - slopes[:-1]) > _FLAT) + 1).tolist()]
     ends = [*draws[bends].tolist(), math.inf]
     pieces = zip(slopes[bends].tolist(), ends, ends[1:], strict=False)
     return [Response((source,), slope, low, high) for slope, low, high in pieces if slope]

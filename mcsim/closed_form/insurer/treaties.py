@@ -1,7 +1,10 @@
 """An insurer's sources and treaties, as the tracer takes them."""
 
+import numpy as np
+
 from mcsim.closed_form.programme.tracing import Cover, Stream, Tracer
 from mcsim.models import Insurer
+from mcsim.numerics.arrays import Array
 from mcsim.numerics.piecewise import Piecewise
 from mcsim.reinsurance.layer import YearlyExcess
 from mcsim.reinsurance.treaties import Contract, Excess, NonProportional, QuotaShare, StopLoss
@@ -19,7 +22,8 @@ def subject_premiums(model: Insurer) -> dict[str, float]:
     The sampler has its own account of this, so that a mistake in either would show.
     """
     subjects: dict[str, float] = {}
-    charged: dict[str, dict[str, float]] = {}
+    charged: dict[str, Array] = {}
+    lines, premiums = list(model.lines), np.array([own.premium for own in model.lines.values()])
     for name, treaty in sorted(model.treaties.items(), key=lambda item: item[1].order):
         counted = _DEDUCTED[treaty.subject_premium]
         lower = [
@@ -28,14 +32,11 @@ def subject_premiums(model: Insurer) -> dict[str, float]:
             if model.treaties[other].order < treaty.order
             and isinstance(model.treaties[other], counted)
         ]
-        own = {
-            line: max(model.lines[line].premium - sum(costs.get(line, 0.0) for costs in lower), 0.0)
-            for line in treaty.on or model.lines
-        }
-        subjects[name] = sum(own.values())
+        own = np.maximum(premiums - sum(lower), 0.0) * np.isin(lines, treaty.on or lines)
+        subjects[name] = float(own.sum())
         if treaty.in_force and treaty.share and subjects[name]:
             rate = fixed_premium(treaty, subjects[name]) / subjects[name]
-            charged[name] = {line: rate * premium for line, premium in own.items()}
+            charged[name] = rate * own
     return subjects
 
 

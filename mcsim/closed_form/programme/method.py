@@ -2,11 +2,13 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from mcsim.closed_form.base import AnyModel, NotApplicable
 from mcsim.closed_form.bounded import Bounded
+from mcsim.closed_form.budget import OverBudget
 from mcsim.closed_form.lattice import LimitedLaw, Negated, Term, mapped_law
 from mcsim.closed_form.law import ExactLaw, LawMethod
 from mcsim.closed_form.margin_law import MarginLaw
@@ -36,6 +38,7 @@ class ProgrammeMethod(LawMethod[AnyModel]):
     def __init__(self, model: AnyModel) -> None:
         super().__init__(model)
         self._sums: dict[frozenset[tuple[View, Piecewise]], LimitedLaw] = {}
+        self._means: dict[View, Bounded] = {}
 
     @abstractmethod
     def flow(self, output: str, *, in_mean: bool) -> Flow:
@@ -65,6 +68,13 @@ class ProgrammeMethod(LawMethod[AnyModel]):
         return True
 
     def mean_over_the_year(self, view: View, function: Piecewise) -> Bounded:
+        if len(set(function.slopes)) > 1 or function(0.0):
+            return self._mean_of_terms(view, function)
+        if view not in self._means:  # every quota share asks for a multiple of it
+            self._means[view] = self._mean_of_terms(view, Piecewise.line(1.0))
+        return function.slopes[0] * self._means[view]
+
+    def _mean_of_terms(self, view: View, function: Piecewise) -> Bounded:
         return sum((term.cumulant(1) for term in self.terms(view, function)), Bounded(0.0))
 
     def evaluate(self, statistic: Statistic) -> Bounded:
@@ -77,6 +87,19 @@ class ProgrammeMethod(LawMethod[AnyModel]):
         if not isinstance(statistic, tree.Mean):
             return super().evaluate(statistic)
         flow = self._flow_of(statistic.variable, in_mean=True)
+        try:
+            return self._mean_by_parts(flow)
+        except OverBudget:
+            raise
+        except NotApplicable:
+            # A loss and its stop loss may both have no mean, though what is left has one.
+            with suppress(NotApplicable):
+                inner, outer = flow.nested()
+                if flow.yearly and outer is not None:
+                    return self._mean_of(inner, outer)
+            raise
+
+    def _mean_by_parts(self, flow: Flow) -> Bounded:
         mean = Bounded(flow.constant)
         for view, function in flow.by_view().items():
             mean += self.mean_over_the_year(view, function)

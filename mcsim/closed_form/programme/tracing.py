@@ -59,7 +59,7 @@ class Tracer:
 
     def __init__(self, streams: Mapping[str, Stream], covers: Mapping[str, Cover]) -> None:
         self._streams, self.covers = streams, covers
-        self._left: dict[tuple[Lines, float, str | None], Flow] = {}
+        self._left: dict[tuple[Lines, str | None], list[Flow]] = {}
 
     def gross(self, lines: Lines, source: str | None = None) -> Flow:
         names = [source] if source else self._streams
@@ -71,12 +71,16 @@ class Tracer:
         """What the treaties of the orders below `before` leave of these lines."""
         if source:
             lines &= self._streams[source].lines
-        if (lines, before, source) not in self._left:
-            earlier = [n for n, c in self.covers.items() if c.order < before and c.on & lines]
-            spend(_STEP_WORK * len(earlier))
-            ceded = total(self.recovery(name, lines, source) for name in earlier)
-            self._left[lines, before, source] = self.gross(lines, source) - ceded
-        return self._left[lines, before, source]
+        earlier = {n: c.order for n, c in self.covers.items() if c.order < before and c.on & lines}
+        orders = sorted(set(earlier.values()))
+        if (lines, source) not in self._left:
+            self._left[lines, source] = [self.gross(lines, source)]
+        steps = self._left[lines, source]  # before the first order, and after each
+        for order in orders[len(steps) - 1 :]:
+            names = [name for name, own in earlier.items() if own == order]
+            spend(_STEP_WORK * len(names))
+            steps.append(steps[-1] - total(self.recovery(name, lines, source) for name in names))
+        return steps[len(orders)]
 
     def recovery(self, name: str, lines: Lines, source: str | None = None) -> Flow:
         """The part of a treaty's recovery that goes back to these lines."""

@@ -146,6 +146,7 @@ def _text_rows(
     file = io.BytesIO(content) if isinstance(content, bytes) else content.open("rb")
     text = io.TextIOWrapper(file, encoding, errors="replace", newline=None)
     reader = csv.reader(text, delimiter=separator, quotechar=quote, skipinitialspace=True)
+    csv.field_size_limit(max(csv.field_size_limit(), limits.ROW_BYTES))  # by default 128 kB
     before = 0
     try:
         for cells in reader:

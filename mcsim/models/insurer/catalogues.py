@@ -73,7 +73,7 @@ class EventCatalogue(Catalogue):
         self.sds = columns.get("sd", np.zeros_like(means))[rows]
         _check_losses(extract)
         self._fit_laws(columns["exposure"][rows] if "exposure" in columns else None)
-        limits.at_most(self.row_rates().sum(), limits.LOSSES_A_YEAR // 2, "losses a year", "file")
+        limits.at_most(self.row_rates().sum(), limits.LOSSES_A_YEAR, "losses a year", "file")
 
     def _fit_laws(self, exposures: Array | None) -> None:
         """The shapes and the scale that give each row its mean and its sd."""

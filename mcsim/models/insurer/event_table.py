@@ -198,7 +198,7 @@ class EventTable(DataFile):
             if self.samples:
                 self._check_counted("sample", "samples", self.samples)
         _ = self.catalogue
-        limits.at_most(self.losses_a_year, limits.LOSSES_A_YEAR // 2, "losses a year", "frequency")
+        limits.at_most(self.losses_a_year, limits.LOSSES_A_YEAR, "losses a year", "frequency")
         with located("forced"):
             self.forced_occurrences()
 

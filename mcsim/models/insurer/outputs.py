@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from mcsim.models.insurer.parts import Line, Reinsurer
 from mcsim.models.outputs import Output, Response, Source
-from mcsim.models.responses import Band, passage
+from mcsim.models.responses import Band, Passage, passage
 from mcsim.reinsurance.treaties import Contract, Excess, NonProportional, QuotaShare, StopLoss
 
 OWN_OUTPUTS = ("gross", "ceded", "net", "largest_event", "bad_debt", "result", "gross_result")
@@ -50,22 +50,26 @@ def describe_outputs(
     """Every output, with its response to one very large draw of each source."""
     bands = {name: _band(name, t, lines) for name, t in treaties.items() if t.is_placed}
     responses: dict[str, list[Response]] = defaultdict(list)
+    passages: dict[
+        tuple[str, ...], tuple[str, Passage]
+    ] = {}  # lines often share all their treaties
     for source in sources:
         line, _, is_large = source.partition(".")
         per = "claim" if is_large else "year"
         seeing = [b for name, b in bands.items() if getattr(treaties[name], "per", per) == per]
-        paid, left, ceded = passage(source, {line: 1.0}, seeing)
+        seeing = [band for band in seeing if line in band.on]
+        if (key := tuple(band.name for band in seeing)) not in passages:
+            passages[key] = line, passage(source, {line: 1.0}, seeing)
+        first, (paid, left, ceded) = passages[key]
         responses[line].append(Response((source,)))
-        responses[f"{line}.net"] += left[line]
-        responses[f"{line}.ceded"] += ceded[line]
+        for name, own in (
+            paid | {f"{line}.net": left[first], f"{line}.ceded": ceded[first]}
+        ).items():
+            responses[name] += [Response((source,), *response[1:]) for response in own]
         if sources[source].law.support()[0] < 0:
-            shared = [
-                b.name for b in seeing if isinstance(treaties[b.name], QuotaShare) and line in b.on
-            ]
+            shared = [b.name for b in seeing if isinstance(treaties[b.name], QuotaShare)]
             for name in [f"{line}.net", *shared, *[f"{line}.ceded"] * bool(shared)]:
                 responses[name].append(Response((source,), high=0.0))
-        for name, own in paid.items():
-            responses[name] += own
 
     def output(name: str, span: float = math.inf) -> Output:
         return Output.responding(sources, responses[name], span=span)
