@@ -14,6 +14,15 @@ from mcsim.numerics.steps import Steps
 LEVEL_ROUNDING = 1e-13
 
 
+def _running_sums(weights: Array) -> Array:
+    """From 0. A plain sum of a million equal chances drifts past `LEVEL_ROUNDING`."""
+    sums = np.append(0.0, np.cumsum(weights))
+    steps = np.diff(sums)
+    lost = (sums[:-1] - (sums[1:] - steps)) + (weights - steps)  # Knuth's two-sum
+    sums[1:] += np.cumsum(lost)
+    return sums
+
+
 class FiniteLaw(Distribution):
     """A law given by a list of values and their weights."""
 
@@ -30,13 +39,13 @@ class FiniteLaw(Distribution):
     @cached_property
     def _below(self) -> Array:
         """The probability of the k smallest values, at index k."""
-        sums = np.append(0.0, np.cumsum(self._table[1]))
+        sums = _running_sums(self._table[1])
         return np.asarray(sums / sums[-1])
 
     @cached_property
     def _above(self) -> Array:
         """The probability of the k largest values, at index k."""
-        sums = np.append(0.0, np.cumsum(self._table[1][::-1]))
+        sums = _running_sums(self._table[1][::-1])
         return np.asarray(sums / sums[-1])
 
     @cached_property

@@ -267,3 +267,7 @@ def test_one_table_in_many_ways(tmp_path_factory, means, extras, form, marks, fo
         assert is_doubtful or (form == "xlsx" and "old sheet" in switches)
     else:
         assert np.isclose(catalogue.rates @ catalogue.means, clean, rtol=1e-12)
+
+
+def test_a_cell_may_be_as_long_as_a_row(tmp_path):
+    assert read(tmp_path, f"paid loss,report\n5,{'word ' * 200_000}\n") == [5]

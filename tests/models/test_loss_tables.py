@@ -9,7 +9,7 @@ import pytest
 from scipy import integrate, optimize, stats
 
 import mcsim
-from mcsim import InputError
+from mcsim import InputError, limits
 from mcsim.models import EventTable, Insurer
 
 RUN = {"paths": 200_000, "seed": 1, "workers": 1, "progress": False}
@@ -329,3 +329,20 @@ def test_outputs_of_oasis_that_are_read(piwind):
     said = notes(periods, "VaR(gross, 0.995)")
     assert "rank 6 among the table's 1,000 years, 3,400,000" in said
     assert "rank 5, and would print 3,749,520" in said
+
+
+@pytest.mark.parametrize("years", [1000, 300_000, 10**6])
+def test_the_rank_of_a_quantile_among_many_years(years):
+    frame = pd.DataFrame({"year": np.arange(years) + 1, "loss": np.arange(years) + 1.0})
+    measures = [f"VaR({x}, {p})" for x in ("gross", "largest_event") for p in (0.9, 0.995)]
+    found = mcsim.exact(insurer(frame, years=years), measures)
+    assert [row.exact for row in found] == [round(p * years) for p in (0.9, 0.995)] * 2
+
+
+def test_a_long_event_table_is_read_only_where_memory_allows(monkeypatch):
+    monkeypatch.setattr(limits, "EVENT_TABLE_ROWS", 2)
+    frame = pd.DataFrame({"event": [1, 2, 3], "rate": 200_000, "mean": 1})
+    assert exact(insurer(frame), "mean(gross)") == [600_000]
+    monkeypatch.setattr("mcsim.models.insurer.loss_columns.free_bytes", lambda: 1000)
+    with pytest.raises(InputError, match="3 rows are too many: past 2, .* where memory allows"):
+        insurer(frame)

@@ -58,7 +58,9 @@ def open_file(
         if content.startswith(b"PAR1"):
             return Parquet(str(path), whole or content, form, limits.DATA_ROWS)
         header = find_header(sheets_of(content, form, most_bytes, whole), likely, form, serves)
-    return _Rows(str(path), header, form)
+    reader = _Rows(str(path), header, form)
+    reader.length = max(content.count(b"\n") - header.row, 0) if whole else 0
+    return reader
 
 
 def open_stream(path: Path, likely: Sequence[str], form: FileForm, serves: Serves) -> Reader:

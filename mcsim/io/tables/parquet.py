@@ -44,7 +44,8 @@ class Parquet(Reader):
         self.names = ["" if name.startswith(_UNNAMED_INDEX) else name for name in self._fields]
         # A small file can unpack to any size.
         limits.at_most(self._file.metadata.num_rows, most_rows, "rows")
-        if not self._file.metadata.num_rows:
+        self.length = self._file.metadata.num_rows
+        if not self.length:
             raise InputError("there are no rows of data")
 
     def tables(self, places: Mapping[str, int], size: int | None) -> Iterator[Table]:
@@ -62,7 +63,7 @@ class Parquet(Reader):
 
     def _passed_over(self) -> PassedOver:
         last_row = self._form.last_row
-        is_cut = last_row is not None and last_row < self._file.metadata.num_rows
+        is_cut = last_row is not None and last_row < self.length
         return PassedOver(others=[f"the rows after last_row, which is {last_row}"] * is_cut)
 
     def _column(self, batch: Any, field: str, rows: range) -> Any:

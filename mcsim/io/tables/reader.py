@@ -26,6 +26,8 @@ class Reader(ABC):
 
     source: str
     names: list[str]
+    length: int = 0
+    """About how many rows there are, if that is known before they are read."""
 
     @abstractmethod
     def tables(self, places: Mapping[str, int], size: int | None) -> Iterator[Table]:

@@ -17,6 +17,7 @@ from mcsim.io.tables.labels import ManyLabels, Vocabulary, label_of
 from mcsim.io.tables.reader import Reader
 from mcsim.io.tables.table import Table
 from mcsim.io.tables.where import RowFilter
+from mcsim.memory import free_bytes
 from mcsim.models.insurer.catalogues import SINGLE_PRECISION
 from mcsim.models.insurer.loss_headers import Headers, NoLossColumn, every, missing
 from mcsim.models.insurer.repeats import Repeats, names_views
@@ -26,6 +27,7 @@ from mcsim.numerics.groups import first_rows, group_keys, turns
 
 _PIECE_ROWS = 2**16
 _MOST_NOTES = 8
+_BYTES_A_ROW = 500  # of an event loss table, at the peak of a run
 _AMOUNTS = ("loss", "mean", "sd", "exposure")
 
 Columns = dict[str, NDArray[Any]]
@@ -45,6 +47,16 @@ class Selection(NamedTuple):
         reader = open_file(path, likely, self.form, limits.LOSS_TABLE_BYTES, self.headers.serve)
         return self.from_reader(reader)
 
+    def check_size(self, count: int) -> None:
+        """With a column for each line, every loss that is not 0 counts as a row."""
+        limits.at_most(count, limits.LOSS_TABLE_ROWS, "rows")
+        is_long = not self.years and count > limits.EVENT_TABLE_ROWS
+        if is_long and (need := _BYTES_A_ROW * count) > free_bytes():
+            raise InputError(
+                f"{count:,} rows are too many: past {limits.EVENT_TABLE_ROWS:,}, an event loss "
+                f"table is read only where memory allows, and this needs {need / 2**30:.1f} GB"
+            )
+
     def from_reader(self, reader: Reader) -> Extract:
         reading = _Reading(self, reader)
         columns, labels = reading.columns()
@@ -54,8 +66,7 @@ class Selection(NamedTuple):
                 check_equal_weight(header, weight, columns["year"], self.years)
         columns = reading.without_repeats(columns)
         if lines := self.headers.lines:
-            with prefixed(reader.source):
-                columns, labels["line"] = _by_line(columns, self.headers.loss), list(lines)
+            columns, labels["line"] = _by_line(columns, self.headers.loss), list(lines)
         rows = columns.pop("row")
         extract = Extract(reader.source, columns, labels, rows)
         extract.notes = list(dict.fromkeys(reading.notes))[-_MOST_NOTES:]
@@ -109,12 +120,15 @@ class _Reading:
         wanted |= self._filters | {name: self.unread[name] for name in self._views}
         words = [name for name, place in wanted.items() if place not in numbers]
         kept_rows, pieces, size = RowFilter(self._selection.where), [], 0
+        is_whole = not (self._selection.where or self._selection.form.last_row)
+        self._selection.check_size(reader.length if is_whole else 0)
         for piece in reader.pieces(wanted, _PIECE_ROWS, words):
             table = self._samples_only(kept_rows.matching(piece))
             if len(table.rows):
                 pieces.append(self._piece(table))
-                size += len(table.rows)
-                limits.at_most(size, limits.LOSS_TABLE_ROWS, "rows")
+                amounts = pieces[-1][self._selection.headers.loss]
+                size += max(len(table.rows), int(np.count_nonzero(amounts)))
+                self._selection.check_size(size)
             self.notes += table.notes
         with prefixed(reader.source):
             kept_rows.check()
@@ -220,7 +234,6 @@ def _by_line(columns: Columns, loss: str) -> Columns:
     is_kept = losses != 0
     is_kept[:, 0] |= ~is_kept.any(axis=1)
     is_kept[0] = True  # so that every line is named, in the order of the headers
-    limits.at_most(is_kept.sum(), limits.LOSS_TABLE_ROWS, "losses")
     rows, lines = np.nonzero(is_kept)
     long = {column: values[rows] for column, values in columns.items()}
     long |= {loss: losses[is_kept], "line": lines.astype(np.int32)}
