@@ -24,6 +24,8 @@ class Bounded:
     @classmethod
     def between(cls, low: float, high: float) -> Self:
         """A value of which only two ends are known."""
+        if high == math.inf:
+            return cls(float(low), math.inf)
         return cls(float(low + high) / 2, float(high - low) / 2)
 
     @property

@@ -7,7 +7,7 @@ costly step states its work before it starts, in operations of roughly a nanosec
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mcsim import limits
 from mcsim.closed_form.base import NotApplicable
@@ -44,6 +44,17 @@ def allowing(budget: float, *, sketch: bool = False) -> Iterator[None]:
     A `sketch` asks for many points of a law, each to a few digits.
     """
     token = _ACCOUNT.set(_ACCOUNT.get() or _Account(budget, budget * limits.FORMULA_WORK, sketch))
+    try:
+        yield
+    finally:
+        _ACCOUNT.reset(token)
+
+
+@contextmanager
+def apart(share: float) -> Iterator[None]:
+    """Within this, work comes out of a budget of its own: this `share` of the measure's."""
+    outer = _ACCOUNT.get()
+    token = _ACCOUNT.set(outer and replace(outer, left=share * outer.budget * limits.FORMULA_WORK))
     try:
         yield
     finally:

@@ -2,6 +2,8 @@
 
 import heapq
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -15,8 +17,9 @@ AREA_ACCURACY = 1e-8  # of each stretch, as a share of the whole premium
 _GROWTH = 1.6  # of the distance from the median, from one stretch to the next
 _MOST_STRETCHES = 600
 _UNSEEN = 1e-25  # a heavier part of the law that is rarer than this is not looked for
-_ROUGHEST = 0.05
-_LEAST_TAIL = 1e-290  # a smaller one has lost digits, or all of itself, to underflow
+_NEAR_ROUNDING = 1e-9
+_WORTH_REFINING, _ROUGHEST = 1e-5, 0.05
+LEAST_TAIL = 1e-270  # a smaller one may have lost digits to underflow, or be beyond a table
 _POINTS = -np.cos(np.linspace(0, math.pi, 13))
 _TO_SERIES = np.linalg.inv(np.polynomial.chebyshev.chebvander(_POINTS, 12))
 _WEIGHTS = np.array([0 if k % 2 else 1 / (1 - k * k) for k in range(13)]) @ _TO_SERIES
@@ -24,7 +27,30 @@ _MOST_HALVINGS = 40
 _TAIL_WORK = 50_000
 
 
+class Remainder(NamedTuple):
+    """The area under g of the upper (1) or the lower (-1) tail, outward from x."""
+
+    g: Distortion
+    side: int
+    x: float
+    tail: Bounded
+    """The tail at x."""
+    tail_index: float
+    allowed: float = math.inf
+    """An error that is not worth more work."""
+
+    def under_a_power(self, distance: float, tail: float, index: float) -> float:
+        """The area beyond a point with this `tail`, if that falls like a power of the distance."""
+        return distance / index * self.g.area_beyond(tail, self.side, 1 / index)
+
+
+FarTails = Callable[[Remainder], Bounded]
+"""Bounds on a remainder that need none of the law's own tails beyond it."""
+
+
 class Tails(Protocol):
+    far_tails: FarTails | None
+
     def tail(self, x: float, *, strict: bool) -> Bounded: ...
     def quantile(self, level: float) -> Bounded: ...
     def stop_loss(self, x: float) -> Bounded: ...
@@ -96,13 +122,25 @@ class _Side:
         area = self._law.distorted_area(self._g, low, high, size)
         return area if self._side > 0 else high - low - area
 
+    def _remainder(self, distance: float, tail: Bounded) -> Remainder:
+        x = self._centre + self._side * distance
+        return Remainder(self._g, self._side, x, tail, self._index)
+
     def area(self, excess: Bounded, size: float) -> Bounded:
-        """Stretch by stretch, as far as the law resolves. What is left is extrapolated."""
-        before = self._tail(0.0)
+        """Stretch by stretch, as far as the law resolves, and then what is left.
+
+        The law's `far_tails` bound that. A law without them has tails that keep their digits, so
+        they are followed until what is left is too small for its extrapolation to matter.
+        """
+        before, far_tails = self._tail(0.0), self._law.far_tails
+        stops = [(Bounded(0.0), self._remainder(0.0, before))]
+        best = far_tails(stops[0][1]) if far_tails else Bounded(math.nan, math.inf)
         if before.low <= 0 or excess.low <= 0:
+            if far_tails and before.high > 0:
+                return self._sharpest(stops, AREA_ACCURACY * size)
             return Bounded(0.0, size * float(self._g(before.high, self._side)) + excess.error)
         near, far = 0.0, self._up_to_zero(0.0, excess.value / before.value)
-        so_far, best = Bounded(0.0), Bounded(math.nan, math.inf)
+        so_far = Bounded(0.0)
         for _ in range(_MOST_STRETCHES):
             try:
                 edge = self._before_underflow(near, far, max(size, so_far.value))
@@ -110,34 +148,51 @@ class _Side:
                 so_far += self._between(near, far, max(size, so_far.value))
                 after = self._tail(far)
             except NotApplicable as reason:
-                if best.error == math.inf or (
-                    isinstance(reason, OverBudget) and best.error > _ROUGHEST * best.value
-                ):
+                best = self._sharpest(stops, _WORTH_REFINING * size) if far_tails else best
+                is_rough = best.error > _ROUGHEST * max(best.value, size)
+                if best.error == math.inf or (isinstance(reason, OverBudget) and is_rough):
                     raise
                 break
-            rest = self._beyond(near, far, before, after) if near else None
             if after.high <= 0:
                 return so_far
-            if rest is not None:
-                best = _consistent(best, so_far + rest)
-                if after.high < _UNSEEN and rest.error < AREA_ACCURACY * max(size, best.value):
+            stops.append((so_far, self._remainder(far, after)))
+            enough = AREA_ACCURACY * max(size, so_far.value)
+            if far_tails:
+                # Near the law's rounding, sharper bounds cost less than more stretches.
+                allowed = max(so_far.error, _WORTH_REFINING * size)
+                allowed = allowed if after.high < _NEAR_ROUNDING else math.inf
+                rest = far_tails(stops[-1][1]._replace(allowed=allowed))
+                best = min(best, so_far + rest, key=lambda own: own.error)
+                if rest.error < max(enough, so_far.error):
+                    return best
+            elif guess := self._beyond(near, far, before, after):
+                best = _consistent(best, so_far + guess)
+                if after.high < _UNSEEN and guess.error < enough:
                     break
             if edge or after.low <= 0:
                 break
             near, far, before = far, self._up_to_zero(far, _GROWTH * far), after
-        return best
+        return self._sharpest(stops, _WORTH_REFINING * size) if far_tails else best
+
+    def _sharpest(self, stops: list[tuple[Bounded, Remainder]], allowed: float) -> Bounded:
+        """The best of the areas so far, each with its remainder, once those have been refined."""
+        far_tails = self._law.far_tails
+        assert far_tails
+        area, last = min(stops, key=lambda stop: stop[0].error + far_tails(stop[1]).error)
+        far_tails(last._replace(allowed=max(allowed, area.error)))
+        return min((area + far_tails(rest) for area, rest in stops), key=lambda own: own.error)
 
     def _before_underflow(self, near: float, far: float, size: float) -> float | None:
         """Where the tail is about to underflow, if it does so here and the rest could count."""
-        lost = float(self._g(_LEAST_TAIL, self._side)) * far
-        if lost < AREA_ACCURACY * size / 1000 or self._tail(far).high >= _LEAST_TAIL:
+        lost = float(self._g(LEAST_TAIL, self._side)) * far
+        if lost < AREA_ACCURACY * size / 1000 or self._tail(far).high >= LEAST_TAIL:
             return None
         for _ in range(_MOST_HALVINGS):
             middle = (near + far) / 2
             tail = self._tail(middle).high
-            if _LEAST_TAIL <= tail < 1e5 * _LEAST_TAIL:
+            if LEAST_TAIL <= tail < 1e5 * LEAST_TAIL:
                 return middle
-            near, far = (middle, far) if tail >= _LEAST_TAIL else (near, middle)
+            near, far = (middle, far) if tail >= LEAST_TAIL else (near, middle)
         return None  # the law ends there
 
     def _up_to_zero(self, near: float, far: float) -> float:
@@ -149,13 +204,11 @@ class _Side:
         self, near: float, distance: float, before: Bounded, after: Bounded
     ) -> Bounded | None:
         """Between what the tail adds if it keeps its present index, and with its last one."""
-        if after.high >= before.low:
+        if not near or after.high >= before.low:
             return None
         present = math.log(before.low / max(after.high, 1e-320)) / math.log(distance / near)
 
-        def at(tail: float, index: float) -> float:
-            return distance / index * self._g.area_beyond(tail, self._side, 1 / index)
-
+        at = partial(self._remainder(distance, after).under_a_power, distance)
         heavy, light = sorted((present, self._index))
         least, most = 0.0 if light == math.inf else at(after.low, light), at(after.high, heavy)
         if most == math.inf:

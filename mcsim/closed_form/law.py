@@ -8,7 +8,7 @@ from contextlib import suppress
 from mcsim.closed_form.base import AnyModel, Method, NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.budget import OverBudget
-from mcsim.closed_form.distorted import area_by_tails, distorted_mean
+from mcsim.closed_form.distorted import FarTails, area_by_tails, distorted_mean
 from mcsim.closed_form.events import Bound, orthants
 from mcsim.closed_form.inversion import FLAT
 from mcsim.measures import existence, tree
@@ -20,6 +20,9 @@ _ROUGH_PLACE = 1e-4
 
 class ExactLaw(ABC):
     """The law of one variable. Any method may raise `NotApplicable`."""
+
+    far_tails: FarTails | None = None
+    """A law whose small tails are lost to rounding needs this for its distortion premiums."""
 
     @abstractmethod
     def tail(self, x: float, *, strict: bool) -> Bounded:

@@ -8,11 +8,14 @@ from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded, central_from_raw
 from mcsim.closed_form.budget import spend
 from mcsim.closed_form.distorted import AREA_ACCURACY
+from mcsim.closed_form.lattice import Amount, Term
+from mcsim.closed_form.lattice.envelope import Envelope
 from mcsim.closed_form.law import ExactLaw
 from mcsim.distributions import Distribution
 from mcsim.measures.distortions import Distortion
 from mcsim.models import Layer
 from mcsim.numerics.arrays import on_decimals
+from mcsim.numerics.piecewise import Piecewise
 from mcsim.numerics.quadrature import composite, refined_edges
 
 _ROUNDING = 1e-11
@@ -32,6 +35,9 @@ class MarginLaw(ExactLaw):
         self._low = layer.deductible if layer else -math.inf
         self._high = layer.deductible + layer.limit if layer else math.inf
         self._most = _decimal(self._factor * layer.limit) if layer else math.inf
+        if law.absolute_accuracy:
+            payoff = Piecewise.layer(layer.deductible, layer.limit) if layer else Piecewise.line()
+            self.far_tails = Envelope([Term(None, (Amount(law, payoff * self._factor),))])
 
     def _claim(self, x: float) -> float:
         if x == self._most:

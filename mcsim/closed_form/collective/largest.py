@@ -77,7 +77,8 @@ class LargestLaw(QuantileLaw):
 
     def tail(self, x: float, *, strict: bool) -> Bounded:
         x = x if strict else float(np.nextafter(x, -np.inf))
-        return Bounded.relative(self._above(x), self._accuracy) if x >= 0 else Bounded(1.0)
+        floor = Bounded(0.0, self._count.mean() * self._claim.absolute_accuracy)
+        return Bounded.relative(self._above(x), self._accuracy) + floor if x >= 0 else Bounded(1.0)
 
 
 class LargestClaim(LawMethod[Collective]):

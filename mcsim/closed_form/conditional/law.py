@@ -17,6 +17,7 @@ from mcsim.closed_form.factors import CommonFactor
 from mcsim.closed_form.factors.base import NoFactor
 from mcsim.closed_form.factors.tail_rule import RULE_ACCURACY
 from mcsim.closed_form.lattice import Amount, LatticeLaw, Term
+from mcsim.closed_form.lattice.envelope import Envelope
 from mcsim.closed_form.lattice.gaps import quantiles_across_gap
 from mcsim.closed_form.lattice.law import ACCURACY
 from mcsim.closed_form.lattice.shares import Shares
@@ -61,6 +62,7 @@ class FactorLaw(LatticeLaw):
         if not all(amount.claim.is_discrete for amount in amounts.values()):
             self._accuracy += RULE_ACCURACY
         self._least_error += factor.absolute_accuracy
+        self.far_tails = Envelope(self.terms, independent=isinstance(factor, NoFactor))
         self._mixed: dict[tuple[float, int], MixedWindow] = {}
 
     @cached_property

@@ -7,12 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from mcsim.closed_form.base import NotApplicable
+from mcsim.closed_form.base import NoFormula, NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.copula_portfolio.levels import integrate, jumps, risk_at
 from mcsim.closed_form.copula_portfolio.losses import losses_of
 from mcsim.closed_form.copula_portfolio.quantile_law import QuantileLaw, atom_width, crossing
 from mcsim.closed_form.events import orthants
+from mcsim.closed_form.lattice import Amount, Term
+from mcsim.closed_form.lattice.envelope import Envelope
 from mcsim.closed_form.law import ExactLaw, LawMethod
 from mcsim.dependence import Comonotone
 from mcsim.distributions import Distribution
@@ -90,11 +92,18 @@ class ComonotoneSums(LawMethod[Portfolio]):
         curve = self._curve(variable)
         if not curve.rises:
             raise NotApplicable("the variable may fall as a risk rises")
-        return QuantileLaw(curve.at_logit, curve.breaks, curve.laws)
+        law = QuantileLaw(curve.at_logit, curve.breaks, curve.laws)
+        if (losses := losses_of(self.model, variable)).is_separate:
+            amounts = (Amount(self.model.risks[name], f) for name, f in losses.separate().items())
+            law.far_tails = Envelope([Term(None, (own,)) for own in amounts], independent=False)
+        return law
 
     def evaluate(self, statistic: Statistic) -> Bounded:
         variables = set(tree.find(statistic, Variable))
         risks = set().union(*(losses_of(self.model, variable).risks for variable in variables))
+        is_table = any(self.model.risks[name].absolute_accuracy for name in risks)
+        if isinstance(statistic, tree.Distorted) and is_table and len(risks) < 2:
+            raise NoFormula("it leaves the distortion premium of one table, which is slow, to fft")
         if len(variables) > 1 and (isinstance(self.model.dependence, Comonotone) or len(risks) < 2):
             match statistic:
                 case tree.Prob(event):

@@ -12,8 +12,9 @@ from mcsim.closed_form.budget import spend
 from mcsim.closed_form.copula_portfolio.levels import EDGES, integrate, jumps, logit_of, risk_at
 from mcsim.closed_form.inversion import quantile_from_tails
 from mcsim.closed_form.lattice import Amount, LimitedLaw, Term
+from mcsim.closed_form.lattice.envelope import Envelope
 from mcsim.closed_form.lattice.gaps import quantiles_across_gap
-from mcsim.dependence import Copula, Maxima
+from mcsim.dependence import Copula, Independent, Maxima
 from mcsim.distributions import Distribution
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.logscale import softplus
@@ -85,6 +86,8 @@ class PairSum(LimitedLaw):
                 raise NotApplicable(f"a risk has more than {_MOST_ATOMS:,} atoms")
         self._accuracy = max(amount.claim.accuracy for amount in self._amounts)
         self._absolute_accuracy = sum(amount.claim.absolute_accuracy for amount in self._amounts)
+        self._terms = [Term(None, (amount,)) for amount in self._amounts]
+        self.far_tails = Envelope(self._terms, independent=isinstance(copula, Independent))
         self._quantiles: dict[float, Bounded] = {}
 
     def _at_logit(self, which: int, z: Array) -> Array:
@@ -141,8 +144,7 @@ class PairSum(LimitedLaw):
         return self._across_gap(level, self.quantile(level))
 
     def _across_gap(self, level: float, quantile: Bounded) -> tuple[Bounded, Bounded]:
-        terms = [Term(None, (amount,)) for amount in self._amounts]
-        lower, upper = quantiles_across_gap(terms, self.tail, level, quantile)
+        lower, upper = quantiles_across_gap(self._terms, self.tail, level, quantile)
         corners = np.log([[1e-6, 1 - 1e-6]] * 2)
         if lower != upper and np.isinf(self._copula.log_density(corners)).any():
             return quantile, quantile  # as under a negative Clayton copula, some sums cannot occur

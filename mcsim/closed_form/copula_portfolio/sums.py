@@ -6,10 +6,10 @@ from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.copula_portfolio.losses import Separate
 from mcsim.closed_form.copula_portfolio.pair import PairSum
 from mcsim.closed_form.copulas import pair_copula
-from mcsim.closed_form.lattice import Amount, LimitedLaw, Term, sum_law
+from mcsim.closed_form.lattice import Amount, LimitedLaw, sum_law
+from mcsim.closed_form.lattice.term import term_of
 from mcsim.dependence import Dependence
-from mcsim.distributions import Compound, Distribution
-from mcsim.numerics.piecewise import Piecewise
+from mcsim.distributions import Distribution
 
 
 def pair_sum(dependence: Dependence, laws: Mapping[str, Distribution], terms: Separate) -> PairSum:
@@ -22,11 +22,4 @@ def pair_sum(dependence: Dependence, laws: Mapping[str, Distribution], terms: Se
 
 def independent_sum(laws: Mapping[str, Distribution], terms: Separate) -> LimitedLaw:
     """The law of a sum of functions of independent risks."""
-    return sum_law([_term(laws[name], function) for name, function in terms.items()])
-
-
-def _term(law: Distribution, function: Piecewise) -> Term:
-    """A compound risk that is taken whole is convolved claim by claim."""
-    if isinstance(law, Compound) and len(set(function.slopes)) == 1 and not function(0.0):
-        return Term(law.count, (Amount(law.claim, function * law.times),))
-    return Term(None, (Amount(law, function),))
+    return sum_law([term_of(laws[name], function) for name, function in terms.items()])

@@ -83,6 +83,28 @@ class Amount:
         points, masses = self.landmarks
         return float(masses[np.abs(points - point) <= 1e-13 * abs(point)].sum())
 
+    @cached_property
+    def mass_error(self) -> float:
+        """That of the masses which flat pieces gather, from the claim's tails at their ends."""
+        flat = (piece for piece, _, _ in self._pieces if not piece.slope)
+        ends = {x for piece in flat for x in piece[:2] if math.isfinite(x)}
+        return sum(map(self.claim.sf_error, ends))
+
+    def tails(self, y: Array) -> Array:
+        """P(Y > y), each piece from the side on which a small chance keeps its digits."""
+        claim, total = self.claim, np.zeros_like(y)
+        for piece in self.function.pieces():
+            if not piece.slope:
+                mass = claim.sf(piece.low) - claim.sf(piece.high)
+                total += mass * (piece.value > y)
+                continue
+            cuts = np.clip(piece.anchor + (y - piece.value) / piece.slope, *piece[:2])
+            if piece.slope > 0:
+                total += claim.sf(cuts) - claim.sf(piece.high)
+            else:
+                total += claim.cdf(cuts) - claim.cdf(piece.low)
+        return np.clip(total, 0.0, 1.0)
+
     def mean_tails(self, edges: Array) -> Array:
         """The mean of P(Y > y) between each of the ascending `edges` and the next."""
         areas = np.zeros(len(edges) - 1)
@@ -132,14 +154,19 @@ class Amount:
         pivot = max(pivot, claim.support()[0])
         total = Bounded.relative(float(self.function(pivot)), 1e-15)
         for piece in self.function.pieces():
-            low, area = max(piece.low, pivot), 0.0
+            low, area, doubt = max(piece.low, pivot), 0.0, 0.0
             if piece.slope and piece.high == math.inf:
                 area = claim.stop_loss(low)
+                doubt = claim.stop_loss_error(low) if claim.absolute_accuracy else 0.0
             elif piece.slope and piece.high > low:
                 area = claim.sf_integrals(np.array([low, piece.high]))[0]
+                doubt = claim.absolute_accuracy * max(min(piece.high, claim.support()[1]) - low, 0)
+                if claim.tail_indices[1] > 1:  # a thin layer is a difference of two larger numbers
+                    doubt += 1e-14 * min(claim.stop_loss(low), 1e6 * area)
             if piece.slope and piece.low < pivot and pivot > claim.support()[0]:
                 area += claim.limited_moment(pivot) - pivot
-            total += piece.slope * Bounded.relative(area, max(10 * claim.accuracy, 1e-10))
+            doubt += max(10 * claim.accuracy, 1e-10) * abs(area)
+            total += piece.slope * Bounded(float(area), float(doubt))
         return total
 
     def moment(self, order: int) -> Bounded:

@@ -12,6 +12,7 @@ from mcsim.closed_form.bounded import NEGLIGIBLE, Bounded
 from mcsim.closed_form.budget import OverBudget, spend, tolerated_error
 from mcsim.closed_form.distorted import distorted_chance
 from mcsim.closed_form.inversion import quantile_from_tails
+from mcsim.closed_form.lattice.envelope import Envelope
 from mcsim.closed_form.lattice.gaps import quantiles_across_gap
 from mcsim.closed_form.lattice.grid import NO_BLOCKS, TILT, Grid
 from mcsim.closed_form.lattice.mapped import LimitedLaw
@@ -48,6 +49,7 @@ class LatticeLaw(LimitedLaw):
         self._least_error = NEGLIGIBLE + sum(
             term.claims * part.claim.absolute_accuracy for term in terms for part in term.parts
         )
+        self.far_tails = Envelope(terms)
         self._windows: dict[tuple[float, float, Layout], Window] = {}
         self._quantiles: dict[float, Bounded] = {}
         self._layouts: dict[tuple[float, int], Layout] = {}
@@ -154,7 +156,8 @@ class LatticeLaw(LimitedLaw):
     @cached_property
     def _mass_at_floor(self) -> Bounded:
         mass = math.prod(term.mass_at_floor for term in self.terms)
-        return Bounded(mass, 1e-14 * (1 + self._claims))
+        doubt = sum(term.claims * part.mass_error for term in self.terms for part in term.parts)
+        return Bounded(mass, 1e-14 * (1 + self._claims) + doubt)
 
     def tail(self, x: float, *, strict: bool) -> Bounded:
         if self._floor > -math.inf and math.isclose(x, self._floor, rel_tol=1e-13):

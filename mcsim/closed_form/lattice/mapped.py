@@ -8,6 +8,7 @@ import numpy as np
 
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
+from mcsim.closed_form.distorted import Remainder
 from mcsim.closed_form.law import ExactLaw
 from mcsim.measures.distortions import Distortion
 from mcsim.numerics.arrays import Array
@@ -66,6 +67,21 @@ class MappedLaw(ExactLaw):
     def __init__(self, inner: LimitedLaw, function: Piecewise) -> None:
         require_rising(function)
         self._inner, self._function = inner, function
+        self.far_tails = self._remainder if inner.far_tails else None
+
+    def _remainder(self, remainder: Remainder) -> Bounded:
+        """Up to the function's last knot on that side, the tail is at most what it is now."""
+        assert self._inner.far_tails
+        function, side, end = self._function, remainder.side, -(remainder.side > 0)
+        to_knot = side * (function.values[end] - remainder.x)
+        chance = float(remainder.g(remainder.tail.high, side))
+        area = Bounded.between(0.0, max(to_knot, 0.0) * chance)
+        if slope := function.slopes[end]:
+            x = function.knots[end] - side * min(to_knot, 0.0) / slope
+            own = remainder._replace(x=x, allowed=remainder.allowed / slope)
+            rest = self._inner.far_tails(own)
+            area += Bounded(slope * rest.value, slope * rest.error)
+        return area
 
     def tail(self, x: float, *, strict: bool) -> Bounded:
         point = threshold_under(self._function, x, strict=strict)

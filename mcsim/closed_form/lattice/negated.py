@@ -45,6 +45,10 @@ class Negated(LimitedLaw):
 
     def __init__(self, profit: ExactLaw) -> None:
         self._profit = profit
+        if far_tails := profit.far_tails:
+            self.far_tails = lambda own: far_tails(
+                own._replace(g=own.g.mirrored, side=-own.side, x=-own.x)
+            )
 
     def tail(self, x: float, *, strict: bool) -> Bounded:
         return 1 - self._profit.tail(-x, strict=not strict)

@@ -8,9 +8,10 @@ import numpy as np
 
 from mcsim.closed_form.bounded import NEGLIGIBLE, Bounded
 from mcsim.closed_form.lattice.amount import Amount
-from mcsim.distributions import Count
+from mcsim.distributions import Compound, Count, Distribution
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.logscale import log_sum
+from mcsim.numerics.piecewise import Piecewise
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,13 @@ class Term:
                 return np.asarray(logs)
             compound = self.count.log_pgf(np.maximum(np.expm1(logs), 1e-12 - 1) + 0j)
         return np.where((compound.imag == 0) & (logs < 100), compound.real, np.inf)
+
+
+def term_of(law: Distribution, function: Piecewise) -> Term:
+    """A function of one risk. A compound risk that is taken whole is added up claim by claim."""
+    if isinstance(law, Compound) and len(set(function.slopes)) == 1 and not function(0.0):
+        return Term(law.count, (Amount(law.claim, function * law.times),))
+    return Term(None, (Amount(law, function),))
 
 
 def chernoff_start(terms: Sequence[Term]) -> tuple[float, float]:

@@ -7,6 +7,7 @@ from mcsim.closed_form.collective.joint.largest import LargestWhole
 from mcsim.closed_form.collective.joint.law import YearLaw, YearShares
 from mcsim.closed_form.collective.joint.moments import YearMoments
 from mcsim.closed_form.collective.joint.terms import YearTerms
+from mcsim.closed_form.collective.majorant import far_tails_of
 from mcsim.closed_form.events import orthants
 from mcsim.closed_form.lattice import MappedLaw, Negated
 from mcsim.closed_form.law import ExactLaw, LawMethod
@@ -33,22 +34,27 @@ class JointSums(LawMethod[Collective]):
             self._kept_clouds[names] = Clouds(self.model, names)
         return self._kept_clouds[names]
 
-    def _sum(self, terms: YearTerms) -> YearLaw:
-        return YearLaw(self.model.count, self._clouds(terms), terms)
+    def _sum(self, terms: YearTerms, at_most: Variable) -> YearLaw:
+        law = YearLaw(self.model.count, self._clouds(terms), terms)
+        law.far_tails = far_tails_of(self.model, at_most)
+        return law
 
     def build_law(self, variable: Variable) -> ExactLaw:
         model = self.model
         if variable.output == "largest":
             whole = YearTerms(model, Variable.of("total"))
-            return LargestWhole(model.count, self._clouds(whole), whole)
+            largest = LargestWhole(model.count, self._clouds(whole), whole)
+            largest.far_tails = far_tails_of(model, variable)
+            return largest
         terms = YearTerms(model, variable)
         amounts = terms.per_claim(self._clouds(terms).outline(terms.part_knots).parts)
         if amounts.min() < 0:
-            return Negated(self._sum(YearTerms(model, linear((-1, variable)))))
+            profit = linear((-1, variable))
+            return Negated(self._sum(YearTerms(model, profit), profit))
         if len(terms.outers) == 1 and not amounts.any():  # one sum will do, and keeps the atoms
             [(band, outer)] = terms.outers.items()
-            return MappedLaw(self._sum(terms.only(band)), outer)
-        return self._sum(terms)
+            return MappedLaw(self._sum(terms.only(band), Variable.of("total")), outer)
+        return self._sum(terms, variable)
 
     def _moment(self, variable: Variable, order: int) -> Bounded:
         terms = YearTerms(self.model, variable)
