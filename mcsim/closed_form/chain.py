@@ -4,16 +4,18 @@ import math
 import time
 from collections.abc import Sequence
 from contextlib import nullcontext, suppress
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from mcsim.closed_form.base import Method, MethodClass, NoFormula, NotApplicable
 from mcsim.closed_form.bounded import Bounded
-from mcsim.closed_form.budget import OverBudget, is_sketch, refunded_on_decline
+from mcsim.closed_form.budget import OverBudget, apart, is_sketch, refunded_on_decline
 from mcsim.closed_form.known_terms import has_rare_terms, require_known_terms
 from mcsim.dependence import GeneratorCopula
-from mcsim.errors import Unavailable
+from mcsim.distributions.tabulated import with_heaviest_tails
+from mcsim.errors import InputError, Unavailable
 from mcsim.measures import existence, tree
 from mcsim.measures.algebra import linear
 from mcsim.measures.tree import Expression, Statistic, Variable
@@ -24,11 +26,21 @@ _OWN_ACCURACY, _OWN_CHANCE = 1e-6, 1e-10
 _VAGUE, _TINY_AMOUNT = 0.01, 1e-9
 
 
+class _UnknownTail(NotApplicable):
+    def __str__(self) -> str:
+        return (
+            "it rests on a law's tail beyond the last digit of the function that gives the law; "
+            "write the survival function too, and not as 1 less the distribution function"
+        )
+
+
 class Methods:
     """The methods of one model, which keep what they have worked out."""
 
-    def __init__(self, model: Model, classes: Sequence[MethodClass]) -> None:
-        self.model = model
+    def __init__(
+        self, model: Model, classes: Sequence[MethodClass], *, doubts_tails: bool = True
+    ) -> None:
+        self.model, self._doubts_tails = model, doubts_tails
         self.classes = {method.name: method for method in classes}
         self.seconds: dict[tuple[str, Expression], float] = {}
         self._has_own_generator = any(find_within(model, GeneratorCopula))  # type: ignore[type-abstract]
@@ -84,10 +96,33 @@ class Methods:
             raise NotApplicable(str(reason)) from None
         if not math.isfinite(answer.value + answer.error):
             raise NotApplicable("a step of it is infinite, or too large for a double")
+        if self._doubts_tails and not method.is_approximation:
+            answer = self._with_unknown_tails(name, statistic, answer)
         if self._has_own_generator:  # whose arithmetic may lose digits that ours would keep
             floor = _OWN_CHANCE * isinstance(statistic, tree.Prob)
             return answer + Bounded(0.0, _OWN_ACCURACY * abs(answer.value) + floor)
         return answer
+
+    @cached_property
+    def _heaviest(self) -> "Methods | None":
+        try:
+            model = with_heaviest_tails(self.model)
+        except InputError:
+            raise _UnknownTail from None
+        classes = tuple(self.classes.values())
+        return None if model is self.model else Methods(model, classes, doubts_tails=False)
+
+    def _with_unknown_tails(self, name: str, statistic: Statistic, answer: Bounded) -> Bounded:
+        """What the heaviest tails that the laws' tables allow would change is error too."""
+        if self._heaviest is None:
+            return answer
+        if existence.why_missing(statistic, self._heaviest.model.all_outputs()):
+            raise _UnknownTail
+        with apart(1.0):
+            other = self._heaviest.ask(name, statistic)
+        if isinstance(other, NotApplicable):
+            raise other if isinstance(other, OverBudget) else _UnknownTail()
+        return answer + Bounded(0.0, abs(other.value - answer.value))
 
 
 class Chain:
@@ -119,7 +154,7 @@ class Chain:
     def statistic(self, statistic: Statistic) -> Bounded:
         """Its thresholds must be numbers."""
         answers: dict[str, Bounded] = {}
-        over_budget = None
+        over_budget, advice = None, ""
         why = "; mcsim exact --all says why" * bool(self.order)
         for name in self.order:
             answer = self.methods.ask(name, statistic, refund=self._is_thorough)
@@ -132,6 +167,8 @@ class Chain:
                     answers[name] = answer
             elif isinstance(answer, OverBudget):
                 over_budget = over_budget or OverBudget(f"{name} declined: {answer.args[0]}")
+            elif isinstance(answer, _UnknownTail):
+                advice = advice or f"; {name} declined: {answer}"
             elif method.is_general and not isinstance(answer, NoFormula):
                 why = f"; {name} declined: {answer}"
         if answers:
@@ -145,7 +182,7 @@ class Chain:
         if isinstance(statistic, tree.TailMean) and not over_budget:
             with suppress(NotApplicable):
                 return self._from_the_other_end(statistic)
-        raise over_budget or NoFormula(f"no formula applies{why}")
+        raise over_budget or NoFormula(f"no formula applies{advice or why}")
 
     def _from_the_other_end(self, statistic: tree.TailMean) -> Bounded:
         """For methods that know X and not -X: the means of its two tails average to its mean."""

@@ -12,6 +12,8 @@ from mcsim.numerics.steps import Steps
 
 # A level that misses a step by rounding alone is on that step: 0.1 + 0.7 reaches 0.8.
 LEVEL_ROUNDING = 1e-13
+LAST_DIGIT = 4e-16
+"""The rounding of a level near 1, whose tail may be far smaller than `LEVEL_ROUNDING`."""
 
 
 def _running_sums(weights: Array) -> Array:

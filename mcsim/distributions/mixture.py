@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from mcsim.distributions.base import Distribution
-from mcsim.distributions.finite import LEVEL_ROUNDING
+from mcsim.distributions.finite import LAST_DIGIT, LEVEL_ROUNDING
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.logscale import log_sum
 from mcsim.numerics.solve import solve_increasing
@@ -158,17 +158,23 @@ class Mixture(Distribution):
         return x, at_points, np.maximum.accumulate(self._cdf(x)), np.minimum.accumulate(self._sf(x))
 
     def _ppf(self, p: Array) -> Array:
-        return self._first_reaching(p, self._cdf, self._grid[2])
+        values, far = np.empty_like(p), p > 0.999  # where only the tail has digits enough
+        values[far] = self._first_reaching(p[far] - 1, self._less_sf, -self._grid[3], LAST_DIGIT)
+        values[~far] = self._first_reaching(p[~far], self._cdf, self._grid[2])
+        return values
+
+    def _less_sf(self, x: Array) -> Array:
+        return -self._sf(x)
 
     def _isf(self, q: Array) -> Array:
-        return self._first_reaching(-q, lambda x: -self._sf(x), -self._grid[3])
+        return self._first_reaching(-q, self._less_sf, -self._grid[3])
 
     def _first_reaching(
-        self, levels: Array, rising: Callable[[Array], Array], on_grid: Array
+        self, levels: Array, rising: Callable[[Array], Array], on_grid: Array, rounding: float = 0.0
     ) -> Array:
         """The least x at which a function reaches each level: a point of the grid, or a root."""
         x, masses = self._grid[:2]
-        slack = LEVEL_ROUNDING * np.abs(levels)
+        slack = LEVEL_ROUNDING * np.abs(levels) + rounding
         after = np.minimum(np.searchsorted(on_grid, levels - slack), len(x) - 1)
         values, just_before = x[after], on_grid[after] - masses[after]
         between = (after > 0) & (just_before > levels + slack)

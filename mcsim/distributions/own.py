@@ -10,14 +10,14 @@ import numpy as np
 from pydantic import model_validator
 from scipy import special
 
-from mcsim.distributions.continuous import ContinuousLaw
 from mcsim.distributions.scipy_continuous import quietly
+from mcsim.distributions.tabulated import TabulatedLaw
 from mcsim.errors import InputError, own_traceback, prefixed
 from mcsim.numerics import tabulation
-from mcsim.numerics.arrays import Array
+from mcsim.numerics.arrays import Array, Mask
 from mcsim.numerics.kinks import find_kinks
 
-_BEST_ACCURACY, _LAST_TAIL = 1e-8, 1e-14
+_BEST_ACCURACY = 1e-8
 _CHECKED_LEVELS = special.expit(np.linspace(-14, 14, 1_401))
 _LEAST_LOGIT, _GREATEST_LOGIT, _HALVINGS = -700.0, 37.5, 64
 _NO_ATOMS = (
@@ -26,7 +26,7 @@ _NO_ATOMS = (
 )
 
 
-class _OwnLaw(ContinuousLaw):
+class _OwnLaw(TabulatedLaw):
     """Tabulated once from both tails, and the table checked against the user's own function."""
 
     in_files: ClassVar[bool] = False
@@ -43,7 +43,7 @@ class _OwnLaw(ContinuousLaw):
     @model_validator(mode="after")
     def _check_table(self) -> Self:
         with prefixed(type(self).__name__), quietly():
-            table = self._table.table
+            table = self._tabulated.table
             x = table.quantile(_CHECKED_LEVELS, 1 - _CHECKED_LEVELS)
             # Both routes read this table, so no verdict could show a fault in it.
             gaps = np.abs(self._below(x) - table.cdf(x)) + np.abs(self._above(x) - table.sf(x))
@@ -67,7 +67,7 @@ class _OwnLaw(ContinuousLaw):
             ) from error
 
     @cached_property
-    def _table(self) -> tabulation.Tabulated:
+    def _tabulated(self) -> tabulation.Tabulated:
         low, high = self._support()
         if not low < high:
             raise InputError(f"its values must run from low to high, not {low:g} to {high:g}")
@@ -92,20 +92,11 @@ class _OwnLaw(ContinuousLaw):
 
     @property
     def accuracy(self) -> float:
-        return max(_BEST_ACCURACY, self._table.error)
-
-    @property
-    def absolute_accuracy(self) -> float:
-        return 1e-15  # 1 less a distribution function has no digits beyond this
-
-    def moment_error(self, order: int) -> float:
-        """A high moment may rest on values beyond the last digit of the distribution function."""
-        ends = np.abs([self.ppf(_LAST_TAIL), self.isf(_LAST_TAIL)])
-        return super().moment_error(order) + 10 * _LAST_TAIL * float(ends.max()) ** order
+        return max(_BEST_ACCURACY, self._tabulated.error)
 
     @property
     def tail_indices(self) -> tuple[float, float]:
-        return self._table.tail_indices
+        return self._tabulated.tail_indices
 
     @property
     def tail_index(self) -> float:
@@ -113,39 +104,41 @@ class _OwnLaw(ContinuousLaw):
 
     @cached_property
     def _bends(self) -> Array:
-        return find_kinks(self._table.table, *self._support())
+        return find_kinks(self._tabulated.table, *self._support())
 
     def _kinks(self) -> Array:
         return self._bends
 
     @cached_property
     def _knots(self) -> Array:
-        return np.union1d(self._table.table.edges, [x for x in self._bounds if math.isfinite(x)])
+        return np.union1d(
+            self._tabulated.table.edges, [x for x in self._bounds if math.isfinite(x)]
+        )
 
     def _cdf(self, x: Array) -> Array:
-        return self._table.table.cdf(x)
+        return self._tabulated.table.cdf(x)
 
     def _sf(self, x: Array) -> Array:
-        return self._table.table.sf(x)
+        return self._tabulated.table.sf(x)
 
     def _logpdf(self, x: Array) -> Array:
         with quietly():
-            return self._table.table.logpdf(x)
+            return self._tabulated.table.logpdf(x)
 
     def _ppf(self, p: Array) -> Array:
-        return self._table.table.quantile(p, 1 - p)
+        return self._tabulated.table.quantile(p, 1 - p)
 
     def _isf(self, q: Array) -> Array:
-        return self._table.table.quantile(1 - q, q)
+        return self._tabulated.table.quantile(1 - q, q)
 
     def _stop_loss(self, deductible: Array) -> Array:
-        return self._table.table.stop_loss(deductible)
+        return self._tabulated.table.stop_loss(deductible)
 
     def _moment(self, order: float) -> float:
-        return self._table.table.mean if order == 1 else super()._moment(order)
+        return self._tabulated.table.mean if order == 1 else super()._moment(order)
 
     def variance(self) -> float:
-        return self.times**2 * self._table.table.variance if self.tail_index > 2 else math.inf
+        return self.times**2 * self._tabulated.table.variance if self.tail_index > 2 else math.inf
 
 
 class CdfLaw(_OwnLaw):
@@ -173,7 +166,7 @@ class CdfLaw(_OwnLaw):
         """P(X <= x) for an array of points within the `bounds`. You write this."""
 
     def survival_function(self, x: Array) -> Array:
-        """P(X > x). Write it too if tails rarer than about 1e-9 matter."""
+        """P(X > x). Write it too, and not as 1 less the other, if tails below 1e-9 matter."""
         return 1 - self.distribution_function(x)
 
     def bounds(self) -> tuple[float, float]:
@@ -213,6 +206,10 @@ class QuantileLaw(_OwnLaw):
     def quantile_function(self, p: Array) -> Array:
         """The value at each of an array of levels from 0 to 1. It must rise. You write this."""
 
+    def inverse_survival_function(self, q: Array) -> Array:
+        """The value that is exceeded with each chance q. Write it too if q below 1e-9 matters."""
+        return self.quantile_function(1 - q)
+
     def _ends(self) -> tuple[float, float]:
         low, first, last, high = self._own(self.quantile_function, np.array([0, 1e-9, 1 - 1e-9, 1]))
         if not first < last:
@@ -220,20 +217,28 @@ class QuantileLaw(_OwnLaw):
         return low if low <= first else -math.inf, high if high >= last else math.inf
 
     def _logit(self, x: Array) -> Array:
-        """The logit of P(X <= x), by halving."""
-        low, width = np.full(x.shape, _LEAST_LOGIT), _GREATEST_LOGIT - _LEAST_LOGIT
-        for _ in range(_HALVINGS):
-            width /= 2
-            low += width * (self._own(self.quantile_function, _level(low + width)) <= x)
-        return low
+        """The logit of P(X <= x)."""
+        return _logit(lambda p: self._own(self.quantile_function, p) <= x, x.shape)
 
     def _below(self, x: Array) -> Array:
         logits = self._logit(x)
         return np.where(logits > _LEAST_LOGIT, _level(logits), 0.0)
 
     def _above(self, x: Array) -> Array:
+        if type(self).inverse_survival_function is not QuantileLaw.inverse_survival_function:
+            logits = _logit(lambda q: self._own(self.inverse_survival_function, q) > x, x.shape)
+            return np.where(logits > _LEAST_LOGIT, _level(logits), 0.0)
         tails = 1 - _level(self._logit(x))
         return np.asarray(np.where(tails > 2.0**-53, tails, 0.0))
+
+
+def _logit(holds: Callable[[Array], Mask], shape: tuple[int, ...]) -> Array:
+    """The logit of the greatest probability for which something `holds`, by halving."""
+    low, width = np.full(shape, _LEAST_LOGIT), _GREATEST_LOGIT - _LEAST_LOGIT
+    for _ in range(_HALVINGS):
+        width /= 2
+        low += width * holds(_level(low + width))
+    return low
 
 
 def _level(logits: Array) -> Array:

@@ -54,7 +54,8 @@ class StandardLaw:
         self._bin_edges = np.asarray(getattr(family, "_hbins", ()), dtype=np.float64)[1:-1]
         self._check_takes_arrays()
         with quietly():
-            self.table, self.tail_indices, self.error = self._tabulate()
+            self.tabulated = self._tabulate()
+        self.table, self.tail_indices, self.error = self.tabulated[:3]
 
     def _support(self) -> tuple[float, float]:
         if self._name == "pearson3" and abs(skew := self._shapes[0]) >= LEAST_SKEW:

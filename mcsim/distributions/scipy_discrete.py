@@ -12,6 +12,8 @@ from mcsim.numerics.tail_index import read_tail_index
 
 _MOST_VALUES = 10**6
 _LEAST_PROBABILITY = 1e-30
+UNLISTED = _MOST_VALUES * _LEAST_PROBABILITY
+"""More than the probability of the values beyond the list."""
 
 
 def discrete_tail_indices(law: Any) -> tuple[float, float]:

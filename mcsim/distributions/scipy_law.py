@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from mcsim.distributions.continuous import ContinuousLaw
 from mcsim.distributions.discrete import Discrete
 from mcsim.distributions.scipy_continuous import StandardLaw, named_law, quietly
-from mcsim.distributions.scipy_discrete import discrete_tail_indices, listed_values
+from mcsim.distributions.scipy_discrete import UNLISTED, discrete_tail_indices, listed_values
+from mcsim.distributions.tabulated import TabulatedLaw
 from mcsim.errors import InputError, prefixed, unknown
 from mcsim.numerics.arrays import Array
+from mcsim.numerics.tabulation import Tabulated
 from mcsim.spec import Number
 
 _BEST_ACCURACY = 1e-8  # no more is claimed of a density that others wrote
@@ -43,7 +44,7 @@ def _frozen(family: Any, **arguments: Any) -> Any:
     return frozen
 
 
-class Scipy(ContinuousLaw):
+class Scipy(TabulatedLaw):
     """A law of `scipy.stats`, by its name and with its own arguments.
 
     In Python a frozen law such as `scipy.stats.fisk(3)`, or one of SciPy's newer objects such as
@@ -167,6 +168,10 @@ class Scipy(ContinuousLaw):
         shapes = tuple(self._given[key] for key in _argument_names(family)[:-2])
         return named_law(self.name, shapes) if self.custom is None else StandardLaw(family, shapes)
 
+    @property
+    def _tabulated(self) -> Tabulated | None:
+        return None if self.is_discrete else self._standard.tabulated
+
     def _score(self, x: Array) -> Array:
         low, high = self._standard.support
         return np.clip((x - self._loc) / self._scale, max(low, -1e308), min(high, 1e308))
@@ -194,6 +199,11 @@ class Scipy(ContinuousLaw):
         spread = self._scale * float(np.ptp(self._standard.table.quartiles))
         graininess = 1e-14 * abs(self._loc) / spread if spread else 0.0
         return max(_BEST_ACCURACY, self._standard.error + graininess)
+
+    @property
+    def absolute_accuracy(self) -> float:
+        is_cut = self._listed and self._listed.support() != self._ends
+        return UNLISTED if is_cut else super().absolute_accuracy
 
     @property
     def evaluation_work(self) -> float:

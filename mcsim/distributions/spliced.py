@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from mcsim.distributions.base import Distribution
-from mcsim.distributions.finite import LEVEL_ROUNDING
+from mcsim.distributions.finite import LAST_DIGIT, LEVEL_ROUNDING
 from mcsim.errors import InputError
 from mcsim.numerics.arrays import Array
 from mcsim.spec import Number
@@ -140,7 +140,7 @@ class Spliced(Distribution):
         return np.clip(seam.body_beyond + (q - seam.beyond) / seam.body_factor, 1e-300, 1 - 1e-16)
 
     def _ppf(self, p: Array) -> Array:
-        values, in_body = np.empty_like(p), p * (1 - LEVEL_ROUNDING) <= 1 - self._seam.beyond
+        values, in_body = np.empty_like(p), p - LAST_DIGIT <= 1 - self._seam.beyond
         values[in_body] = self.body.ppf(np.minimum(p[in_body] / self._seam.body_factor, 1.0))
         values[~in_body] = self._isf(1 - p[~in_body])
         return np.where(in_body, np.minimum(values, self.threshold), values)

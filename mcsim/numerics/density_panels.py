@@ -23,7 +23,7 @@ class Source(NamedTuple):
 
     function: Callable[[Array], Array]
     is_cumulative: bool = False  # the function is an integral of the density, not its logarithm
-    noise: float = 0.0  # its absolute error
+    noise: Callable[[Array], Array] = np.zeros_like  # its absolute error, by a panel's start
     most_panels: int = 30_000
 
 
@@ -89,6 +89,8 @@ def fit_panels(source: Source, edges: Array) -> Panels:
         misfit = (panels.error / panels.size).reshape(2, -1)
         slight = misfit.max(axis=0) < np.where(whole.size < 1e-13, 1e-2, 1e-7)
         is_noisy = slight & (misfit.min(axis=0) > whole.error / whole.size / 8)
+        # Nor do they gain at first where a tail falls by many orders across the panel.
+        is_noisy &= panels.size.reshape(2, -1).min(axis=0) > 1e-3 * whole.size
         panels.is_rough[np.tile(is_noisy, 2)] = False
     joined = Panels._make(map(np.concatenate, zip(*done, panels, strict=True)))
     return joined.take(np.argsort(joined.low))
@@ -113,10 +115,11 @@ def _fit(source: Source, low: Array, high: Array) -> Panels:
     size = np.maximum(np.abs(values).max(axis=1), NEGLIGIBLE)
     error = np.abs(series[:, -3:]).sum(axis=1)
     rounding = size * _EPSILON * np.abs(np.log(size)) + np.ptp(values, axis=1) * ulp / width
-    is_rough = error > _TOLERANCE * size + 4 * (rounding + source.noise) + NEGLIGIBLE
+    noise = source.noise(low)
+    is_rough = error > _TOLERANCE * size + 4 * (rounding + noise) + NEGLIGIBLE
     # Floats never run out on the way to 0, so there the probability must end the halving.
     at_zero = (low * high == 0) & ((size < 1e-30) | (width < 1e-290))
     is_rough &= (width > 16 * ulp) & ~at_zero
     if source.is_cumulative:
         series = chebyshev.chebder(series, axis=1)
-    return Panels(low, high, series, error + source.noise, size, is_rough)
+    return Panels(low, high, series, error + noise, size, is_rough)

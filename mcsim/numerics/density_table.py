@@ -183,9 +183,14 @@ class DensityTable:
             total += 2 * excess * end.length / abs(end.power + 2)
         return total
 
-    def relative_error(self, least_tail: float, *, adds_up: bool) -> float:
-        """The measured error of the tails from `least_tail` on, and of the first two moments."""
-        errors = [t.relative_error(least_tail, adds_up=adds_up) for t in (self._lower, self._upper)]
+    def tail_error(self, least_tails: tuple[float, float], *, adds_up: bool) -> float:
+        """The measured relative error of the lower and the upper tail, from `least_tails` on."""
+        pairs = zip((self._lower, self._upper), least_tails, strict=True)
+        return max(tail.relative_error(least, adds_up=adds_up) for tail, least in pairs)
+
+    def moment_error(self) -> float:
+        """The measured relative error of the first two moments."""
+        errors = [0.0]
         reach = np.maximum(np.abs(self.panels.low), np.abs(self.panels.high))
         for order in (1, 2):
             if any(-order <= end.power < 0 for end in self.ends):

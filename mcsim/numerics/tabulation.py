@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,8 @@ Function = Callable[[Array], Array]
 
 _NEAR_OCTAVES, _FAR_OCTAVES = 60, 500  # the square of 2^500 still fits a float
 _SEARCHES = (1, 8, 64, 512)  # panels an octave, while some of the probability is missing
-_WORST_ERROR = 1e-2
+_WORST_ERROR, _SHARP = 1e-2, 1e-6
+_ROUNDING = 2e-16  # of 1 less a probability
 
 
 class Tabulated(NamedTuple):
@@ -25,6 +27,10 @@ class Tabulated(NamedTuple):
     table: DensityTable
     tail_indices: tuple[float, float]
     error: float
+    floors: tuple[float, float] = (0.0, 0.0)
+    """The absolute error of the lower and of the upper tail."""
+    is_open: bool = False
+    """Whether the upper tail may go on beyond the panels."""
 
 
 class _Side(NamedTuple):
@@ -66,27 +72,71 @@ def from_density(logpdf: Function, low: float, high: float, kinks: Array) -> Tab
         )
     used = np.flatnonzero(panels.masses)
     table = DensityTable(panels.take(np.arange(used[0], used[-1] + 1)), lower, upper)
-    return _checked(table, reaches, table.relative_error(1e-12, adds_up=True) + abs(total - 1))
+    error = max(table.tail_error((1e-12, 1e-12), adds_up=True), table.moment_error())
+    return _checked(table, reaches, error + abs(total - 1))._replace(is_open=upper.power < 0)
 
 
 def from_tails(
     cdf: Function, sf: Function, low: float, high: float, most_panels: int = 30_000
 ) -> Tabulated:
-    """For a law without a density. Either tail may be 1 less the other, so its last digits go."""
+    """For a law without a density. Each tail is followed as far as its function has digits."""
+    lower, upper = sides = _sides(low, high)
+    noises = _ROUNDING if lower.is_bounded else _noise_of(cdf, lower), _noise_of(sf, upper)
+    if min(noises) < _ROUNDING and most_panels > _FAR_OCTAVES:
+        with suppress(InputError):  # small values are no proof of digits
+            if (far := _from_tails(cdf, sf, sides, noises, most_panels)).error < _SHARP:
+                return far
+    return _from_tails(cdf, sf, sides, (_ROUNDING, _ROUNDING), most_panels)
 
+
+def _noise_of(tail: Function, side: _Side) -> float:
+    """The absolute error of a tail, which its least value above 0 shows."""
+    tails = tail(side.points[:_NEAR_OCTAVES])
+    if tails[-1] > 0:
+        tails = np.append(tails, tail(side.points[_NEAR_OCTAVES:]))
+    seen = int(np.argmin(np.append(tails, 0.0) > 0))
+    least = float(tails[seen - 1]) if side.is_bounded or seen < len(tails) else 0.0
+    if 0 < seen < len(tails):
+        least = float(tail(_crossing(tail, side.points[seen - 1 : seen + 1], 0.0))[0])
+    return max(2 * least, NEGLIGIBLE) if seen and least < 1e-4 * _ROUNDING else _ROUNDING
+
+
+def _crossing(tail: Function, ends: Array, level: float) -> Array:
+    """Two close points between the `ends`, of which only the first has a tail above the level."""
+    for _ in range(5):
+        points = np.linspace(ends[0], ends[1], 33)
+        last = min(int(np.flatnonzero(tail(points) > level).max(initial=0)), 31)
+        ends = points[last : last + 2]
+    return ends
+
+
+def _from_tails(
+    cdf: Function, sf: Function, sides: list[_Side], noises: tuple[float, float], most_panels: int
+) -> Tabulated:
     def nearer_tail(x: Array) -> Array:
         values, upper = np.empty_like(x), cdf(x[:, 0]) > 0.5
         values[upper], values[~upper] = -sf(x[upper]), cdf(x[~upper])
         return values
 
-    lower, upper = reaches = list(map(_reach_of_tail, (cdf, sf), _sides(low, high)))
-    source = Source(nearer_tail, is_cumulative=True, noise=2e-16, most_panels=most_panels)
+    def noise(x: Array) -> Array:
+        return np.where(cdf(x) > 0.5, noises[1], noises[0])
+
+    lower, upper = reaches = list(map(_reach_of_tail, (cdf, sf), sides, noises))
+    source = Source(nearer_tail, is_cumulative=True, noise=noise, most_panels=most_panels)
     panels = fit_panels(source, _edges(reaches, np.empty(0)))
     total = float(panels.masses.sum() + lower.end.mass + upper.end.mass)
     if not abs(total - 1) < 1e-6 or max(lower.end.mass, upper.end.mass) > 0.5:
         raise InputError("its cdf does not rise from 0 to 1; check it and its support")
     table = DensityTable(panels, lower.end, upper.end)
-    return _checked(table, reaches, table.relative_error(1e-9, adds_up=False) + abs(total - 1))
+    lowest, highest = (x * (1e12 if x == NEGLIGIBLE else 5e6) for x in noises)
+    error = table.tail_error((lowest, highest), adds_up=False) + abs(total - 1)
+    # Below the tails that the relative error covers, it is that share of the least of them.
+    below, above = (0.0 if x == NEGLIGIBLE else x * max(5, 5e6 * error) for x in noises)
+    floors = below * (not sides[0].is_bounded), above
+    # A moment that rests on the last digits of the upper tail must not spoil all else.
+    is_lower_open = lower.tail_index < math.inf and noises[0] == _ROUNDING
+    error = max(error, min(table.moment_error(), math.inf if is_lower_open else 10 * _SHARP))
+    return _checked(table, reaches, error)._replace(floors=floors, is_open=not sides[1].is_bounded)
 
 
 def _checked(table: DensityTable, reaches: list[_Reach], error: float) -> Tabulated:
@@ -200,18 +250,24 @@ def _overflows(function: Function, x: Array) -> bool:
     return False
 
 
-def _reach_of_tail(tail: Function, side: _Side) -> _Reach:
+def _reach_of_tail(tail: Function, side: _Side, noise: float) -> _Reach:
     tails = tail(side.points[:_NEAR_OCTAVES])
-    if tails[-1] > 1e-15:
+    if tails[-1] > 5 * noise:
         tails = np.append(tails, tail(side.points[_NEAR_OCTAVES:]))
     logs = np.log(np.where(tails > 0, tails, 0.0))
     index = math.inf
     ends_abruptly = not np.any((tails > 0) & (tails < 1e-10)) and tails[-1] <= 0
     if not side.is_bounded and not ends_abruptly:
-        index = read_tail_index(logs[(tails > 1e-10) & (tails < 0.5)], noise=1e-5)
-    last = np.flatnonzero(tails > (1e-12 if index < math.inf else 1e-16)).max(initial=0)
+        clear = logs[(tails > 5e5 * noise) & (tails < 0.5)]
+        index = read_tail_index(clear) if noise < _ROUNDING else math.inf
+        index = read_tail_index(clear, noise=1e-5) if index == math.inf else index
+    last = np.flatnonzero(tails > noise * (5e3 if index < math.inf else 0.5)).max(initial=0)
     if last < 2 or (index == math.inf and last < len(side.points) - 1):
-        return _Reach(side.points[: last + 2], PowerEnd(), index)
+        points = side.points[: last + 2].copy()
+        if not side.is_bounded and last >= 2:  # so that no series spreads its noise further
+            crossing = _crossing(tail, points[-2:], noise / 2)
+            points[-1] = crossing[1] if tail(crossing)[0] < 10 * noise else points[-1]
+        return _Reach(points, PowerEnd(), index)
     end = _power_end(side, logs, last, index)
     return _Reach(side.points[: last + 1], end._replace(mass=float(tails[last])), index)
 

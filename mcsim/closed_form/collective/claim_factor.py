@@ -13,6 +13,7 @@ from mcsim.closed_form.bounded import Bounded, central_from_raw
 from mcsim.closed_form.budget import OverBudget, is_sketch, spend, stretched, tolerating
 from mcsim.closed_form.chain import Chain, Methods
 from mcsim.closed_form.collective.compound import FFT
+from mcsim.closed_form.collective.majorant import far_tails_of
 from mcsim.closed_form.copula_portfolio.levels import jumps, risk_at
 from mcsim.closed_form.inversion import quantile_from_tails
 from mcsim.closed_form.lattice import LimitedLaw
@@ -80,7 +81,7 @@ class GivenFactor(LawMethod[Collective]):
             laws = self.model.laws_at(factor)
             claims = {"parts": laws} if self.model.parts else {"claim": laws["total"]}
             model = self.model.model_copy(update={"claim_factor": None} | claims)
-            self._methods[factor] = Methods(model, self.peers)
+            self._methods[factor] = Methods(model, self.peers, doubts_tails=False)
         spend(_READ_WORK)
         return Chain(self._methods[factor]).statistic(statistic)
 
@@ -284,6 +285,7 @@ def _degree(statistic: Statistic) -> int:
 class _MixedLaw(ExactLaw):
     def __init__(self, method: GivenFactor, variable: Variable) -> None:
         self._method, self._variable = method, variable
+        self.far_tails = far_tails_of(method.model, variable)
         self._quantiles: dict[float, Bounded] = {}
 
     def tail(self, x: float, *, strict: bool) -> Bounded:

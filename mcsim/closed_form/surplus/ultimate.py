@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy import special
 
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
@@ -25,7 +26,13 @@ from mcsim.numerics.extrapolation import extrapolate
 from mcsim.numerics.quadrature import composite
 
 _MOST_CELLS = 2_500
+_DEEPEST = 600.0
 _HEAVY = "the claims' tail is heavier than exponential, so there is no adjustment coefficient"
+
+
+def _depth_of(law: Distribution) -> float:
+    """Minus the logarithm of the least tail that has digits."""
+    return -math.log(max(10 * law.absolute_accuracy, math.exp(-_DEEPEST)))
 
 
 def _as_points(law: Distribution) -> tuple[Array, Array]:
@@ -33,22 +40,33 @@ def _as_points(law: Distribution) -> tuple[Array, Array]:
     if law.is_discrete:
         values, weights = law.atoms()
         return values, np.log(weights)
-    edges = np.concatenate([[0.0], np.geomspace(1e-14, 1.0, 40), np.arange(2.0, 600.0, 2.0)])
+    deepest = _DEEPEST if law.support()[1] < math.inf else _depth_of(law)
+    edges = np.concatenate([[0.0], np.geomspace(1e-14, 1.0, 40), np.arange(2.0, deepest, 2.0)])
     depths, weights = composite(edges, 12)
     return law.isf(np.exp(-depths)), np.log(weights) - depths
 
 
 def _is_heavy(law: Distribution) -> bool:
-    """Whether the hazard rate is still falling towards 0 in the far tail."""
+    """Whether the hazard rate is still falling towards 0, as far out as the tail has digits."""
     if law.tail_index < math.inf or getattr(law, "type", None) == "lognormal":
         return True
-    first, second, third = law.isf([1e-60, 1e-120, 1e-180])
-    return law.support()[1] == math.inf and bool(third - second > 1.005 * (second - first))
+    if law.support()[1] < math.inf:
+        return False
+    depth = min(_depth_of(law) - 5, 415.0)
+    # A lognormal law's quantiles at even normal scores are apart by gaps that grow by one ratio.
+    scores = np.linspace(0.4, 1, 4) * special.ndtri_exp(-depth)
+    with np.errstate(all="ignore"):
+        earlier, later = np.diff(np.log(np.diff(law.isf(special.ndtr(scores)))))
+    if later > max(0.995 * earlier, 0.05):
+        return True
+    first, second, third = np.diff(law.isf(np.exp(-depth * np.array([1, 2, 3, 4]) / 4)))
+    # Within few digits, the gaps of a gamma law with a small shape still grow, but ever less.
+    is_settling = depth < 100 and third - second < (second - first) / 2
+    return bool(third > 1.004 * second and not is_settling)
 
 
 def _coefficient(model: Surplus) -> float:
     from scipy.optimize import brentq
-    from scipy.special import logsumexp
 
     rate, gap, claim = linear_premium(model).rate, gap_law(model), model.claim
     require_independent(model)
@@ -64,14 +82,15 @@ def _coefficient(model: Surplus) -> float:
         """log E exp(r (claim - c gap)) / r, which rises through 0 at the coefficient."""
         if r == 0:
             return max(claim.mean() - rate * gap.mean(), -1e300)
-        return float(logsumexp(claim_logs + r * claims) + logsumexp(gap_logs - r * rate * gaps)) / r
+        logs = claim_logs + r * claims, gap_logs - r * rate * gaps
+        return float(sum(map(special.logsumexp, logs))) / r
 
     high = 1 / claim.mean()
     while growth(high) <= 0:
         high *= 2
     root = float(brentq(growth, 0.0, high, xtol=1e-300, rtol=1e-14))
     terms = claim_logs + root * claims
-    if not claim.is_discrete and terms[-1] > terms.max() - 20:
+    if not claim.is_discrete and terms[-1] > terms.max() - min(20, _depth_of(claim) / 3):
         raise NotApplicable("the adjustment coefficient rests on too remote a part of the tail")
     return root
 
@@ -114,7 +133,12 @@ class PollaczekKhinchine(Ultimate):
             return Bounded.relative(rho * math.exp(-capital * (1 - rho) / claim.mean()), 1e-12)
         cells = min(100 + math.ceil(4 * capital / spread_of(claim)), _MOST_CELLS)
         value, error = extrapolate(lambda m: self._renewal(rho, Axis(capital, m * cells)))
-        return Bounded(float(value[0]), float(error[0] + 1e-10 * value[0]))
+        chance = float(value[0])
+        # Ruin takes about this many ladder heights, each with the error of the claims' law.
+        heights = (1 - math.log(max(chance, 1e-300))) / (1 - rho)
+        doubt = chance * (1e-10 + claim.accuracy * heights)
+        doubt += claim.stop_loss_error(capital) / claim.mean() * rho / (1 - rho)
+        return Bounded(chance, float(error[0]) + doubt)
 
     def _renewal(self, rho: float, axis: Axis) -> Array:
         """Solve the equation with psi linear between nodes."""
