@@ -9,13 +9,14 @@ import numpy as np
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.budget import spend
 from mcsim.closed_form.insurer.all_or_nothing import BandedEvent, Bands
+from mcsim.closed_form.insurer.event_quantiles import PLACE_ACCURACY
 from mcsim.closed_form.insurer.event_rows import SeveralRows, SingleRows
 from mcsim.distributions import Distribution
 from mcsim.distributions.finite import ListedValues
 from mcsim.models.insurer.catalogues import EventCatalogue
 from mcsim.numerics.arrays import Array, on_decimals
 
-_PLACE_ACCURACY = 1e-10
+_SEARCH_ACCURACY = 1e-10
 _VALUES_A_CALL = 2_000  # about as many as repay the overhead of one evaluation
 
 
@@ -64,7 +65,7 @@ def least_with(tail: Callable[[Array], Array], level: float, start: float, width
         if high > 1e290:
             raise NotApplicable("the level is beyond what a double resolves")
         low, high = high, 8 * high
-    while high - low > _PLACE_ACCURACY * high and high > 1e-30 * start:
+    while high - low > _SEARCH_ACCURACY * high and high > 1e-30 * start:
         points = np.geomspace(low or high / 4 ** min(width + 1, 12), high, width + 2)
         points[0] = low
         above = int(np.count_nonzero(tail(points[1:-1]) > level))
@@ -95,6 +96,13 @@ class _EventLaw(Distribution):
     @property
     def absolute_accuracy(self) -> float:
         return sum(group.absolute_accuracy for group in self.groups)
+
+    def sf_error(self, x: float) -> float:
+        """A loss that is all or nothing piles up within rounding of its rows' exposures."""
+        before, after = self.sf(x * (1 + PLACE_ACCURACY * np.array([-1, 1])))
+        values, masses = self.atoms()
+        pile = before - after - masses[np.abs(values - x) <= PLACE_ACCURACY * x].sum()
+        return super().sf_error(x) + max(float(pile), 0.0) * (x < self.support()[1])
 
     def _atoms(self) -> tuple[Array, Array]:
         if self.fixed is None:
@@ -155,4 +163,4 @@ class _EventLaw(Distribution):
             if (limit > 0).any():
                 raise NotApplicable("it has no higher moments for a layer on an event")
             return np.zeros_like(limit)
-        return np.clip(self.average - self._stop_loss(limit), 0.0, limit)
+        return np.clip(self._stop_loss(np.zeros(1)) - self._stop_loss(limit), 0.0, limit)
