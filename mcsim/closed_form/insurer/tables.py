@@ -15,6 +15,7 @@ from mcsim.numerics.arrays import Array, on_decimals
 from mcsim.numerics.piecewise import Piecewise
 
 _ROW_WORK = 40
+_ROWS_AT_ONCE = 2**20
 
 
 class TableViews:
@@ -37,7 +38,12 @@ class TableViews:
     def listed_losses(self, view: View) -> Array:
         """The mean of each occurrence in the catalogue. In a year loss table, that is its loss."""
         catalogue = self._model.events[view.source].catalogue
-        return on_decimals(catalogue.totals(self._factors(view) * catalogue.means))
+        amounts = self._factors(view)
+        amounts *= catalogue.means
+        amounts = catalogue.totals(amounts)
+        for start in range(0, len(amounts), _ROWS_AT_ONCE):
+            amounts[start:][:_ROWS_AT_ONCE] = on_decimals(amounts[start:][:_ROWS_AT_ONCE])
+        return amounts
 
     def mean(self, view: View) -> float:
         """Of the year's total. It needs no law, so no table is too big for it."""
@@ -99,4 +105,6 @@ class TableViews:
 def _weights(table: EventTable) -> Array:
     """For each occurrence in a year loss table, the weight of its year."""
     assert isinstance(table.catalogue, YearCatalogue)
+    if table.catalogue.stated_weights is None:
+        return np.broadcast_to(1.0, table.catalogue.year_starts[-1])  # which takes no memory
     return np.repeat(table.year_weights.listed, np.diff(table.catalogue.year_starts))

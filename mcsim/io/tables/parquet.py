@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -27,6 +28,8 @@ class Parquet(Reader):
     def __init__(self, source: str, content: bytes | Path, form: FileForm, most_rows: int) -> None:
         if keys := layout_keys(form):
             raise InputError(f"this is a Parquet file; leave out {keys[0]}")
+        # Arrow's own allocator reserves 1 GB at once, which counts against `ulimit -v`.
+        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
         try:
             from pyarrow import parquet
         except ImportError:

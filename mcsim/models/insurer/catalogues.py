@@ -196,7 +196,8 @@ class YearCatalogue(Catalogue):
         first_rows = rows[is_new]
         self.events = columns["event"][first_rows] if "event" in columns else np.empty(0, np.int32)
         self.lines, self.means = lines[rows], columns["loss"][rows]
-        self.year_starts: Indices = np.append(0, np.cumsum(np.bincount(years[first_rows])[ranked]))
+        del rows
+        self.year_starts: Indices = np.flatnonzero(np.append(starts_run(years[first_rows]), True))
         self.year_totals: Array = totals[ranked].astype(np.float64, copy=False)
         self.stated_weights = _year_weights(extract, first_rows[self.year_starts[:-1]])
         """If the table has weights: that of each year here, and those of its distinct periods."""

@@ -155,7 +155,8 @@ class EventTable(DataFile):
     def _selection(self) -> Selection:
         form = FileForm(**{key: getattr(self, key) for key in FileForm.model_fields})
         headers = Headers(self.years is not None, dict(self.columns), self.samples is not None)
-        return Selection(self.years, headers, dict(self.where), self.add_up, form)
+        years = self.years, self.years and self.pooled_years
+        return Selection(*years, headers, dict(self.where), self.add_up, form)
 
     @property
     def _stored_name(self) -> str:

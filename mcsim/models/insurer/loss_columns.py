@@ -27,7 +27,7 @@ from mcsim.numerics.groups import first_rows, group_keys, turns
 
 _PIECE_ROWS = 2**16
 _MOST_NOTES = 8
-_BYTES_A_ROW = 500  # of an event loss table, at the peak of a run
+_BYTES_A_ROW = 500  # of the costliest tables, at the peak of a run
 _AMOUNTS = ("loss", "mean", "sd", "exposure")
 
 Columns = dict[str, NDArray[Any]]
@@ -37,6 +37,7 @@ class Selection(NamedTuple):
     """Which columns and rows of a table are wanted."""
 
     years: int | None
+    pooled_years: int | None
     headers: Headers
     where: Mapping[str, tuple[Any, ...]]
     add_up: Sequence[str]
@@ -50,11 +51,12 @@ class Selection(NamedTuple):
     def check_size(self, count: int) -> None:
         """With a column for each line, every loss that is not 0 counts as a row."""
         limits.at_most(count, limits.LOSS_TABLE_ROWS, "rows")
-        is_long = not self.years and count > limits.EVENT_TABLE_ROWS
+        is_long = min(count, self.pooled_years or count) > limits.LOSS_TABLE_DRAWS
         if is_long and (need := _BYTES_A_ROW * count) > free_bytes():
             raise InputError(
-                f"{count:,} rows are too many: past {limits.EVENT_TABLE_ROWS:,}, an event loss "
-                f"table is read only where memory allows, and this needs {need / 2**30:.1f} GB"
+                f"{count:,} rows are too many: past {limits.LOSS_TABLE_DRAWS:,} "
+                f"{'years' if self.years else 'rows'}, a table is read only where memory allows, "
+                f"and this needs {need / 2**30:.1f} GB"
             )
 
     def from_reader(self, reader: Reader) -> Extract:
