@@ -97,6 +97,7 @@ REMOTE = Collective(
 )
 STORM = alone(Compound(count=Poisson(mean=3), claim=Gamma(shape=2, scale=1)))
 COMPANY = mcsim.load(Path(__file__).with_name("company.toml"))
+TABLES = mcsim.load(Path(__file__).with_name("loss-tables.toml"))
 RANDOM_FIGURES = tuple(text for text in COMPANY.measures if "premium" not in text)
 
 
@@ -231,6 +232,7 @@ SETTINGS = [
     ),
     Setting("insurer, a full matrix", COMPANY.model, RANDOM_FIGURES),
     normal_lines(),
+    Setting("insurer, weighted years", TABLES.model, tuple(TABLES.measures)),
     *(
         Setting(name, model, tuple(truths), paths=paths, truths=tuple(truths.values()))
         for name, model, paths, truths in RARE_PARTS

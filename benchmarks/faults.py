@@ -45,6 +45,7 @@ OUTCOMES = ("stopped", "too small", "caught", "admitted", "pinned", "missed")
 # Faults in work that is easily shared by both routes, as (file, right, wrong, scenario, changes).
 STORM = {"measures": ["VaR(storm, 0.99)", "TVaR(storm, 0.99)"]}
 CLAYTON = {"model.dependence.type": "clayton", "measures": ["kendall(motor, liability)"]}
+LOSS_TABLES = str(Path(__file__).with_name("loss-tables.toml"))
 CHOSEN = {
     "sum_tails": (
         *("numerics/convolution.py", "log_pgf(less_one(0, parts[0]))"),
@@ -68,6 +69,14 @@ CHOSEN = {
     "subject premium in the sampler": (
         *("reinsurance/premiums.py", "left[basis] - ceded", "left[basis] - 0.9 * ceded"),
         *(SCENARIOS["insurer with a full matrix"], {}),
+    ),
+    "weights of years in the sampler": (
+        *("simulation/samplers/insurer/sources.py", "[weights.empty] *", "[0.9 * weights.empty] *"),
+        *(LOSS_TABLES, {}),
+    ),
+    "all or nothing in the formula": (
+        *("closed_form/insurer/all_or_nothing.py", "(2 * means +", "(1 * means +"),
+        *(LOSS_TABLES, {}),
     ),
     "theta_from_tau": (
         *("dependence/archimedean/clayton.py", "2 * tau / (1 - tau)", "2.1 * tau / (1 - tau)"),

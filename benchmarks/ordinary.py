@@ -332,15 +332,20 @@ class Author:
     def table(self, lines):
         """An event loss table or a year loss table, whose losses grow as their rates fall."""
         rng, rows, years = self.rng, [], self.rng.choice([None, None, 2_000])
+        samples, is_weighted = rng.choice([1, 1, 5]), rng.random() < 0.3
         for event in range(rng.choice([20, 60, 200])):
             rate = self.number(1e-5, 0.1)
-            year = {"year": rng.randint(1, years or 1)}
+            year = {"year": rng.randint(1, years or 1), "sample": rng.randint(1, samples)}
+            year["weight"] = (1 + is_weighted * (year["year"] % 3)) / (2_000 + 4_000 * is_weighted)
             for line in rng.sample(lines, rng.randint(1, min(len(lines), 3))):
                 mean = self.amount(0.1, 0.5) / rate**0.6
                 loss = {"rate": rate, "mean": mean, "sd": mean * self.number(0.2, 1.2)}
+                loss["sd"] *= 25 if rng.random() < 0.02 else 1  # all or nothing
                 own = year | {"loss": mean} if years else loss | {"exposure": 20 * mean}
                 rows.append({"event": event, "line": line} | own)
-        return {"file": pd.DataFrame(rows)} | ({"years": years} if years else {})
+        return {"file": pd.DataFrame(rows)} | (
+            {"years": years, "samples": samples} if years else {}
+        )
 
     def full_matrix(self, sources):
         """Three factors with loadings of their own, which no single factor can stand for."""

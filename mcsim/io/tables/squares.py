@@ -31,7 +31,7 @@ from mcsim.io.tables.sheets import (
 from mcsim.io.text import read_bytes
 from mcsim.numerics.arrays import Array
 
-_NO_ENTRY = re.compile(r"|[-\u2014.*]+|NA|N/A|n/a")
+_NO_ENTRY = re.compile(r"|[-\u2014.*]+|NA|N/A|n/a|NaN|nan")
 _R_INDEX = re.compile(r"\[,?(\d+),?\]")
 _NUMBERED = re.compile(r"[VX]?(\d+)\.?")
 _MOST_CELLS = 4 * limits.RISKS**2
