@@ -8,9 +8,10 @@ import functools
 import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, ParamSpec, TypeVar, cast
+from typing import Any, ClassVar, ParamSpec, TypeVar, cast
 
 from mcsim.errors import to_stderr
+from mcsim.numerics.compile_cache import CompileCache
 
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
@@ -21,7 +22,7 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 class _State:
     is_loaded = False
     announces = False
-    has_announced = False
+    announced: ClassVar[set[str]] = set()
 
 
 def load() -> None:
@@ -36,7 +37,7 @@ def is_loaded() -> bool:
 
 @contextmanager
 def announcing(wanted: bool) -> Iterator[None]:
-    """Within this, say so on standard error if a kernel is not yet in the cache."""
+    """Within this, say so on standard error if a kernel is not in the cache or cannot be stored."""
     before, _State.announces = _State.announces, wanted
     try:
         yield
@@ -54,12 +55,9 @@ def kernel(loop: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]
         if machine_code is not None:
             return machine_code(*arguments, **keys)
         with without_collection():
-            from numba.core import event
-
             load()
             machine_code = cast(Callable[Arguments, Returned], _dispatcher(loop))
-            with event.install_listener("numba:compile", _announcer()):
-                return machine_code(*arguments, **keys)
+            return machine_code(*arguments, **keys)
 
     return call
 
@@ -77,25 +75,29 @@ def without_collection() -> Iterator[None]:
 
 
 def _dispatcher(loop: Callable[..., Any]) -> Any:
-    """Numba caches beside the source, or else in the user's cache folder."""
     import numba
 
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(loop)
-    except RuntimeError:  # neither can be written
-        return numba.njit(**_OPTIONS)(loop)
+    dispatcher: Any = numba.njit(**_OPTIONS)(loop)
+    # Numba has no public way to give a function another cache. Were it to ignore this attribute,
+    # every process would compile afresh.
+    dispatcher._cache = CompileCache(loop, _OPTIONS, _announce_compiling, _announce_not_stored)
+    return dispatcher
 
 
-def _announcer() -> Any:
-    from numba.core import event
+def _announce_compiling() -> None:
+    _announce("compiling", "compiling the inner loops, which takes a few seconds")
 
-    class Announcer(event.Listener):
-        def on_start(self, _: object) -> None:
-            if _State.announces and not _State.has_announced:
-                _State.has_announced = True
-                to_stderr("note: compiling the inner loops; later runs will reuse them")
 
-        def on_end(self, _: object) -> None:
-            pass
+def _announce_not_stored(reason: str) -> None:
+    _announce(
+        "not stored",
+        f"the compiled loops cannot be stored ({reason}), so the next run will compile them "
+        "again; set NUMBA_CACHE_DIR to a folder that can be written",
+    )
 
-    return Announcer()
+
+def _announce(topic: str, note: str) -> None:
+    """Once in a process for each topic."""
+    if _State.announces and topic not in _State.announced:
+        _State.announced.add(topic)
+        to_stderr(f"note: {note}")

@@ -9,15 +9,10 @@ ROOT = Path(__file__).parents[2]
 
 
 def lend_compiled_loops(site):
-    """Spares compiling them again. Some versions of Numba know a source by its time."""
-    for index in (ROOT / "mcsim").rglob("*.nbi"):
-        name = index.name.partition(".")[0]
-        source = index.parent.with_name(f"{name}.py")
-        if (installed := site / source.relative_to(ROOT)).exists():
-            shutil.copystat(source, installed)
-            (cache := installed.with_name("__pycache__")).mkdir(exist_ok=True)
-            for file in (index, *index.parent.glob(f"{index.stem}.*.nbc")):
-                shutil.copy(file, cache)
+    """Spares compiling them again."""
+    for file in (ROOT / "mcsim").rglob("*.nbc"):
+        (cache := site / file.parent.relative_to(ROOT)).mkdir(parents=True, exist_ok=True)
+        shutil.copy(file, cache)
 
 
 @pytest.fixture(scope="session")

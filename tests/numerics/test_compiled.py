@@ -139,4 +139,7 @@ def test_processes_that_start_together_fill_the_users_cache_once(unwritable):
 def test_it_runs_where_nothing_can_be_cached(unwritable):
     (blocked := unwritable / "blocked").touch()
     places = {"XDG_CACHE_HOME": str(blocked), "HOME": str(blocked), "NUMBA_CACHE_DIR": ""}
-    assert python(DRAW, unwritable, **places).communicate()[0] == LAST_DRAW
+    output, notes = python(DRAW, unwritable, **places).communicate()
+    assert output == LAST_DRAW
+    assert "cannot be stored (no folder for them can be written)" in notes
+    assert "reuse" not in notes
