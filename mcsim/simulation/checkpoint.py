@@ -37,12 +37,20 @@ class Merged:
     peaks: Array
     signature: str = ""
 
+    def checksum(self) -> str:
+        """Of the values as they are read. An archive's own is skipped if a header is damaged."""
+        digest = hashlib.sha256(f"{self.tasks} {self.all_tasks} {self.signature}".encode())
+        for values in (self.sums, self.peaks):
+            digest.update(f"{values.dtype} {values.shape}".encode())
+            digest.update(np.ascontiguousarray(values).data)
+        return digest.hexdigest()
+
 
 class Checkpoints:
     """One file a sweep, in a folder that belongs to one scenario, seed and provenance.
 
     A run makes the same sweeps in the same order each time, so their numbers identify them.
-    The files are zip archives of arrays, whose checksums show any damage.
+    The files are zip archives of arrays, with a checksum that shows any damage.
     """
 
     def __init__(self, folder: Path) -> None:
@@ -66,11 +74,13 @@ class Checkpoints:
             with self._path().open("rb") as file, np.load(file, allow_pickle=False) as stored:
                 counts = int(stored["tasks"]), int(stored["all_tasks"])
                 saved = Merged(*counts, stored["sums"], stored["peaks"], str(stored["signature"]))
+                is_sound = str(stored["checksum"]) == saved.checksum()
         except Exception:  # damage can surface as nearly any error, and the cure is the same
             return empty
         fits = saved.sums.shape == empty.sums.shape and saved.peaks.shape == empty.peaks.shape
         if (
-            fits
+            is_sound
+            and fits
             and saved.all_tasks == empty.all_tasks
             and saved.signature == signature_of(first_task())
         ):
@@ -92,6 +102,6 @@ class Checkpoints:
         if merged.tasks > self._saved_tasks:
             start = time.monotonic()
             with replacing(self._path()) as file:
-                np.savez(file, **vars(merged))
+                np.savez(file, checksum=merged.checksum(), **vars(merged))
             self._saved_at, self._saved_tasks = time.monotonic(), merged.tasks
             self._timed = merged.sums.nbytes + merged.peaks.nbytes, self._saved_at - start

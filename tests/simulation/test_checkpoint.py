@@ -58,6 +58,29 @@ def test_a_damaged_checkpoint_is_discarded(tmp_path, calls):
     assert_resumes(tmp_path, scenario(), calls, 64)
 
 
+def test_no_changed_byte_of_a_checkpoint_changes_what_is_read(tmp_path):
+    """NumPy reads only as much as a header says, and then the archive checks nothing."""
+    first = np.arange(2_000.0), np.ones(2)
+    store, empty = Checkpoints(tmp_path), Merged(0, 64, np.zeros(2_000), np.zeros(2))
+    store.next_sweep(empty, lambda: first)
+    store.save(Merged(9, 64, *first, checkpoint.signature_of(first)))
+    content = (file := tmp_path / "sweep-1.npz").read_bytes()
+    places = [place for place, byte in enumerate(content) if byte == ord("8")]
+    assert content.index(b"<f8") + 2 in places
+    for place in places:
+        file.write_bytes(content[:place] + b"4" + content[place + 1 :])
+        found = Checkpoints(tmp_path).next_sweep(empty, lambda: first)
+        assert found is empty or (found.tasks, found.sums.tolist()) == (9, first[0].tolist())
+
+
+@pytest.mark.parametrize("key", ["tasks", "sums"])
+def test_a_changed_value_in_a_sound_archive_is_noticed(tmp_path, calls, key):
+    with np.load(saved := tmp_path / "sweep-1.npz") as stored:
+        arrays = dict(stored)
+    np.savez(saved, **arrays | {key: arrays[key] + 1})
+    assert_resumes(tmp_path, scenario(), calls, 64)
+
+
 def test_columns_of_the_same_shape_and_another_meaning_are_discarded(tmp_path, calls):
     """As after an upgrade that changes what a column holds."""
     other = scenario(["mean(x)", "prob(x > 3.5)", "VaR(x, 0.9)"])
@@ -82,6 +105,7 @@ def test_saves_take_a_small_share_of_a_run(tmp_path, monkeypatch, megabytes, sec
 
     monkeypatch.setattr(checkpoint.time, "monotonic", lambda: clock[0])
     monkeypatch.setattr(checkpoint.np, "savez", save)
+    monkeypatch.setattr(Merged, "checksum", lambda merged: "")
     monkeypatch.setattr("os.fsync", lambda descriptor: None)
     sums, store = np.broadcast_to(0.0, int(megabytes * 2**17)), Checkpoints(tmp_path)
     for task in range(1, 3_601):
