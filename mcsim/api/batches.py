@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterable, Mapping
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,11 +14,12 @@ from mcsim.batches.attempts import Attempts
 from mcsim.batches.display import entries_view
 from mcsim.batches.folder import opened
 from mcsim.batches.isolation import Allowance
+from mcsim.batches.receipts import DAMAGED, Receipts
 from mcsim.batches.runner import Runner
 from mcsim.batches.settings import Shard, bytes_of, seconds_of
 from mcsim.batches.sources import sources_of
 from mcsim.batches.summary import Entry
-from mcsim.errors import ServerFault, printable, to_stderr
+from mcsim.errors import InputError, ServerFault, printable, shown, to_stderr
 from mcsim.io.inputs import guarding_inputs
 from mcsim.io.scenarios import PathLike
 from mcsim.pipeline.result import Result, read_result
@@ -42,7 +43,10 @@ class Batch:
         An entry for each file, with its `name`, its `source`, its `status` ("done", "kept", "bad
         input" or "failed"), any `message`, and whether any of its verdicts `differs`.
     has_summary : bool
-        Whether summary.csv was written. Of several shards, the last one to end writes it.
+        Whether summary.csv is complete. Of several shards, the last one to end writes it.
+    out_of_date : dict
+        For each scenario whose inputs were found to have changed since it was run, what changed.
+        The summary has no figures of these.
 
     Examples
     --------
@@ -57,8 +61,17 @@ class Batch:
     folder: Path
     entries: list[Entry]
     has_summary: bool = True
+    out_of_date: dict[str, str] = field(default_factory=dict)
 
     def __getitem__(self, name: str) -> Result:
+        receipts = Receipts(self.folder)
+        receipt, trouble = receipts.read(name), self.out_of_date.get(name)
+        if receipt:  # the file of a scenario that failed is from before the edit
+            trouble = trouble or receipt.message
+        if receipts.has(name) and not (receipt and receipts.is_intact(name, receipt.result)):
+            trouble = trouble or DAMAGED
+        if trouble:
+            raise InputError(f"the batch has no result for {shown(name)}: {trouble}")
         return read_result(self.folder / f"{name}.json")
 
     def to_frame(self) -> pandas.DataFrame:
@@ -188,8 +201,13 @@ def batch(
             Progress(count, "scenarios", wanted=progress and len(files) > 1) as bar,
         ):
             runner = Runner(folder, {**(changes or {}), **settings}, attempts, log, bar)
-            return Batch(Path(out), *runner.run(files, pool.count))
+            entries, standings = runner.run(files, pool.count)
     except ServerFault as fault:
         raise ServerFault(
             f"{fault}. What was done is kept: run the batch again to resume"
         ) from fault
+    if standings is None:
+        return Batch(Path(out), entries, has_summary=False)
+    is_complete = not any(standing.has_to_run for standing in standings.values())
+    changed = {name: str(s.note) for name, s in standings.items() if s.status == "out of date"}
+    return Batch(Path(out), entries, is_complete, changed)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mcsim.batches.index import index_page, summary_rows
+from mcsim.batches.reports import write_reports
 from mcsim.errors import InputError, prefixed, shown
 from mcsim.fitting.records import Fit
 from mcsim.io.atomic import destination, write_atomically
@@ -150,7 +150,8 @@ def report(source: Stored | PathLike, out: PathLike | None = None) -> Path:
     'book.html'
     """
     if isinstance(source, str | os.PathLike) and Path(source).is_dir():
-        return _report_batch(Path(source), _page(out or Path(source, "index.html")))
+        write_reports(Path(source), index := _page(out or Path(source, "index.html")), save)
+        return index
     record = _record(source)
     default = "report.html" if isinstance(source, Stored) else Path(source).with_suffix(".html")
     path = _page(out or default)
@@ -160,18 +161,6 @@ def report(source: Stored | PathLike, out: PathLike | None = None) -> Path:
 
 def _page(out: PathLike) -> Path:
     return destination(out, [".html"], "a report")
-
-
-def _report_batch(folder: Path, index: Path) -> Path:
-    names = [
-        r["scenario"] for r in summary_rows(folder) if r["status"] not in ("failed", "bad input")
-    ]
-    if index.stem in names:
-        raise InputError(f"cannot write {index}: the report of that scenario goes there")
-    for name in (Path(name).name for name in names):
-        save(load_result(folder / f"{name}.json"), index.with_name(f"{name}.html"))
-    write_atomically(index, index_page(folder, index.parent, ".html"))
-    return index
 
 
 def plots(source: Stored | PathLike) -> dict[str, Figure]:

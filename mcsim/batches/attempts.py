@@ -8,9 +8,10 @@ from contextlib import closing, suppress
 from functools import partial
 from typing import Any, NamedTuple
 
+from mcsim.batches.inputs import Files
 from mcsim.batches.isolation import Allowance, Died, OverAllowance, call_apart, dismiss_idle
 from mcsim.batches.sources import Source
-from mcsim.batches.work import Outcome, Work, perform, prepare
+from mcsim.batches.work import Outcome, Prepared, Work, perform, prepare
 from mcsim.errors import InputError, WorkersDied
 from mcsim.numerics import compiled
 from mcsim.simulation.checkpoint import Checkpoints
@@ -78,21 +79,20 @@ class Attempts:
         dismiss_idle(self._terms.batch)
 
     def prepared(
-        self, source: Source, name: str, changes: Mapping[str, Any], seed: Callable[[], int]
-    ) -> Work | Outcome:
+        self, source: Source, name: str, changes: Mapping[str, Any], seed: int
+    ) -> Prepared:
         """A Python file has to be run before anything is known of it, so that is done apart too."""
         try:
             if not source.attribute:
                 return prepare(source, name, changes, seed)
-            call = partial(prepare, source, name, changes, partial(int, seed()))
+            call = partial(prepare, source, name, changes, seed)
             for _ in range(MOST_DEATHS - 1):
                 with suppress(Died):
                     return call_apart(call, self._terms.allowance, self._terms.batch)
             return call_apart(call, self._terms.allowance, self._terms.batch)
-        except InputError as error:
-            return Outcome("bad input", str(error))
         except (Died, OverAllowance) as reason:
-            return Outcome("failed", f"{source}: while the file was run, {reason}")
+            failure = Outcome("failed", f"{source}: while the file was run, {reason}")
+            return Prepared(failure, Files(None, {}))
 
     def each_on_one_core(
         self, works: Sequence[Work], seconds: float

@@ -1,6 +1,5 @@
-"""A batch's output folder: its names and seeds, its checkpoints, and what its shards have done."""
+"""A batch's output folder: its names and seeds, its results, its summary and its checkpoints."""
 
-import hashlib
 import json
 import os
 import re
@@ -9,19 +8,32 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import astuple
 from pathlib import Path
 
 from mcsim import limits
+from mcsim.batches.fingerprint import digest
+from mcsim.batches.inputs import path_from
 from mcsim.batches.locks import Locks
+from mcsim.batches.receipts import (
+    OWN_FOLDER,
+    Receipt,
+    Receipts,
+    read_with_checksum,
+    write_with_checksum,
+)
 from mcsim.batches.settings import Shard
 from mcsim.batches.sources import Source
-from mcsim.batches.summary import Entry, check_summary_files, write_summary
+from mcsim.batches.summary import (
+    NOT_ENDED,
+    Standing,
+    check_summary_files,
+    has_summary_files,
+    write_summary,
+)
 from mcsim.errors import InputError, ServerFault
 from mcsim.io.atomic import PARTIAL_SUFFIX, write_atomically
 from mcsim.io.inputs import unguarded
 from mcsim.io.text import read_bytes
-from mcsim.pipeline.result import Result, read_result
 from mcsim.simulation.checkpoint import Checkpoints
 from mcsim.simulation.layout import new_seed
 
@@ -30,30 +42,41 @@ _RESULT_START = b'{"format":'
 _ABANDONED_SECONDS = 3_600  # a half-written file this old belongs to no shard that is running
 
 
-def digest(text: str) -> str:
-    return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()
-
-
 class Folder:
     """Results stand in the folder itself, and all else in `.mcsim` within it."""
 
     def __init__(self, path: Path, locks: Locks, shard: Shard | None) -> None:
-        self.path, self._own, self._locks, self.shard = path, path / ".mcsim", locks, shard
+        self.path, self._own, self._locks, self.shard = path, path / OWN_FOLDER, locks, shard
+        self.receipts = Receipts(path)
         self._root, self._names = new_seed(), dict[str, str]()
         self._known: set[str] = set()
         """The names that earlier batches gave, whose files are theirs however damaged."""
+        self._listed: list[str] = []
+        self._is_summary_withdrawn = False
 
     def name_all(self, sources: Sequence[Source]) -> dict[Source, str]:
         """A name for each source, which it keeps for good and shares with no other."""
         with self._locks.held("state"):
-            with suppress(OSError, ValueError, KeyError, TypeError):
-                state = json.loads((self._own / "batch.json").read_bytes())
+            with suppress(ValueError, KeyError, TypeError):  # early releases wrote no checksum
+                state = read_with_checksum(self._own / "batch.json", may_lack_it=True)
                 self._root, self._names = int(state["seed"]), dict(state["names"])
             self._known = set(self._names.values())
-            if self.shard:
+            self._mark_start()
+            names = self._name_all(sources)
+        self._listed = list(names.values())
+        return names
+
+    def _mark_start(self) -> None:
+        """A shard has a mark until it ends. No shard of another division can be running now."""
+        for mark in self._marks():
+            if not (self.shard and mark.name.endswith(f"-of-{self.shard.parts}")):
                 with suppress(OSError):
-                    self._report_of(self.shard).unlink()
-            return self._name_all(sources)
+                    mark.unlink()
+        if self.shard:
+            write_atomically(self._own / f"started-{self.shard.label}", "")
+
+    def _marks(self) -> list[Path]:
+        return list(self._own.glob("started-*"))
 
     def _name_all(self, sources: Sequence[Source]) -> dict[Source, str]:
         home = self.path.resolve()
@@ -79,34 +102,33 @@ class Folder:
                 taken.add(self._names[place].casefold())
         foreign = {s.name for s in sources if s.name and not self.is_free(s.name)}
         kept = {place: name for place, name in self._names.items() if name not in foreign}
-        state = {"seed": self._root, "names": kept}
-        write_atomically(self._own / "batch.json", json.dumps(state))
+        write_with_checksum(self._own / "batch.json", {"seed": self._root, "names": kept})
         return {source: self._names[place] for source, place in places.items()}
 
     def seed_for(self, name: str) -> int:
         """The seed of a scenario that has none: drawn once for the folder, and kept."""
-        stored = self.stored(name)
-        if stored and stored.seed is not None:
-            return stored.seed
-        return int(digest(f"{self._root} {name}")[:10], 16)
-
-    def result_path(self, name: str) -> Path:
-        return self.path / f"{name}.json"
-
-    def stored(self, name: str) -> Result | None:
-        """The result under a name, unless it is absent or damaged."""
-        with suppress(InputError), unguarded():
-            return read_result(self.result_path(name))
-        return None
+        receipt = self.receipts.read(name)
+        if receipt and receipt.result:
+            seed = receipt.result.seed
+        elif stored := self.receipts.unchecked_result(name):
+            # Without a receipt, only the result's own two copies of the seed can show damage.
+            run = stored.scenario.get("run")
+            seed = stored.seed if isinstance(run, dict) and run.get("seed") == stored.seed else None
+        else:
+            seed = None
+        return int(digest(f"{self._root} {name}")[:10], 16) if seed is None else seed
 
     def is_free(self, name: str) -> bool:
         """Whether its file is absent, or is a batch's result or what damage leaves of one."""
-        path = self.result_path(name)
+        path = self.receipts.result_path(name)
         if not os.path.lexists(path):
             return True
+        written = receipt.result if (receipt := self.receipts.read(name)) else None
         try:
             with unguarded():
                 content = read_bytes(path, limits.RESULT_BYTES)
+            if written and written.work_key.encode() in content:
+                return True
             return bool(json.loads(content).get("work_key"))
         except (InputError, AttributeError, RecursionError):
             return False
@@ -114,24 +136,48 @@ class Folder:
             start = b"".join(content[:40].split()).strip(b"\0")[: len(_RESULT_START)]
             return _RESULT_START.startswith(start) or name in self._known
 
-    def _report_of(self, shard: Shard) -> Path:
-        return self._own / f"shard-{shard.label}.json"
+    def store(self, name: str, receipt: Receipt, result: bytes | None = None) -> None:
+        """The receipt goes first, so a kill between the two leaves a result that is run again."""
+        self.withdraw_summary()
+        if result or receipt.status != "done":
+            self.receipts.drop_report(name)
+        self.receipts.write(name, receipt)
+        if result:
+            write_atomically(self.receipts.result_path(name), result)
 
-    def summarise(self, entries: Sequence[Entry], names: Sequence[str], job: str) -> bool:
-        """Write the summary, unless some shard of this `job` has yet to report. Say whether."""
+    def withdraw_summary(self) -> None:
+        """Take the figures out of an earlier summary, in case this batch never gets to its end."""
+        if not self._is_summary_withdrawn and has_summary_files(self.path):
+            with self._locks.held("state"):
+                self._write_summary(dict.fromkeys(self._listed, NOT_ENDED))
+        self._is_summary_withdrawn = True
+
+    def summarise(self, review: Callable[[], dict[str, Standing]]) -> dict[str, Standing] | None:
+        """Write the summary of what the `review` finds, and give that; None if it is too early.
+
+        Shards write a first summary only when it is complete. An earlier one is always replaced.
+        """
         with self._locks.held("state"):
-            found = {entry.name: entry for entry in entries}
             if self.shard:
-                own = {"job": job, "entries": list(map(astuple, entries))}
-                write_atomically(self._report_of(self.shard), json.dumps(own))
-                for path in self._own.glob(f"shard-*-of-{self.shard.parts}.json"):
-                    with suppress(OSError, ValueError, KeyError, TypeError):
-                        report = json.loads(path.read_bytes())
-                        rows = report["entries"] if report["job"] == job else ()
-                        found |= {row[0]: Entry(*row) for row in rows}
-            if is_whole := len(found) == len(names):
-                write_summary(self.path, (found[name] for name in names), self.stored)
-        return is_whole
+                with suppress(OSError):
+                    (self._own / f"started-{self.shard.label}").unlink()
+            is_due = not self.shard or has_summary_files(self.path)
+            if self.shard and self._marks():
+                if is_due:
+                    self._write_summary(dict.fromkeys(self._listed, NOT_ENDED))
+                return None
+            if not (is_due or all(map(self.receipts.has, self._listed))):
+                return None
+            standings = review()
+            for name, standing in standings.items():
+                if standing.status != "done":
+                    self.receipts.drop_report(name)
+            if is_due or not any(standing.has_to_run for standing in standings.values()):
+                self._write_summary(standings)
+        return standings
+
+    def _write_summary(self, standings: dict[str, Standing]) -> None:
+        write_summary(self.path, standings, self.receipts.unchecked_result)
 
     def checkpoints(self, name: str, key: str) -> Checkpoints:
         """Those of this piece of work; any left from an earlier edit of the scenario go."""
@@ -155,9 +201,7 @@ def _place(source: Source, home: Path) -> str:
     """What identifies a source from one batch to the next."""
     if source.name or source.file is None:
         return f"{_NAMED}{source.name}"
-    file = str(source.file.resolve())
-    with suppress(ValueError):  # on Windows no relative path leads to another drive
-        file = os.path.relpath(file, home)
+    file = path_from(home, source.file.resolve())
     return f"{file}:{source.attribute}" if source.attribute else file
 
 
@@ -182,10 +226,11 @@ def opened(
     """The folder, for this batch alone or for its shards."""
     if path.is_dir():
         check_summary_files(path)
-    _make(path / ".mcsim")
-    locks = Locks(path / ".mcsim", wait, log)
+    _make(path / OWN_FOLDER)
+    _make(Receipts(path).folder)
+    locks = Locks(path / OWN_FOLDER, wait, log)
     with locks.for_work(shard):
-        for pattern in (f".*{PARTIAL_SUFFIX}", f".mcsim/**/*{PARTIAL_SUFFIX}"):
+        for pattern in (f".*{PARTIAL_SUFFIX}", f"{OWN_FOLDER}/**/*{PARTIAL_SUFFIX}"):
             with suppress(OSError):  # another shard may be tidying up too
                 for leftover in path.glob(pattern):
                     is_ours = re.fullmatch(r"\.[0-9a-f]{12}", leftover.stem)

@@ -3,7 +3,7 @@
 import csv
 import os
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from itertools import groupby
 from pathlib import Path
 from urllib.parse import quote
@@ -16,9 +16,9 @@ from mcsim.reporting.table import Table
 from mcsim.version import __version__
 
 _TITLE = "Batch"
+WITHOUT_RESULT = ("failed", "bad input", "out of date", "pending")
 _WORST_FIRST = (
-    "failed",
-    "bad input",
+    *WITHOUT_RESULT,
     "differs",
     "inconclusive",
     "unchecked",
@@ -52,17 +52,12 @@ def index_start() -> str:
     return "".join(markup.document(_TITLE, "", (), "").partition("</title>")[:2])
 
 
-def index_page(folder: Path, home: Path, ending: str) -> str:
-    """The worst first, each linked to the file in `home` that has its name and this ending."""
-    rows = sorted(summary_rows(folder), key=lambda row: _WORST_FIRST.index(row["status"]))
+def index_page(scenarios: Iterable[dict[str, str]], linked: Collection[str], ending: str) -> str:
+    """Of `summary_rows`, the worst first. The `linked` ones have a file with this ending."""
+    rows = sorted(scenarios, key=lambda row: _WORST_FIRST.index(row["status"]))
     counts = Counter(row["status"] for row in rows)
     summary = ", ".join(f"{count:,} {status}" for status, count in counts.items())
-    links = {
-        row["scenario"]: f"./{quote(os.fsencode(row['scenario']))}{ending}"
-        for row in rows
-        if row["status"] not in ("failed", "bad input")
-        and (home / f"{row['scenario']}{ending}").exists()
-    }
+    links = {name: f"./{quote(os.fsencode(name))}{ending}" for name in linked}
     tone = markup.TONES[rows[0]["status"]] if rows else "neutral"
     body = [markup.banner(f"{counted(len(rows), 'scenario')}: {summary}.", tone)]
     body += markup.table(Table(rows), links)

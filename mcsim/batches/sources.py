@@ -25,6 +25,10 @@ class Source:
     name: str | None = None
     """The name that its result must have. Without one, the folder chooses."""
 
+    @property
+    def is_toml(self) -> bool:
+        return self.file is not None and not self.attribute
+
     def __str__(self) -> str:
         if self.file is None:
             return str(self.name)

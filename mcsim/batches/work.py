@@ -3,25 +3,30 @@
 import errno
 import json
 import pickle
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from mcsim.batches.fingerprint import fingerprint
-from mcsim.batches.folder import digest
+from mcsim.batches.inputs import Files, digest_of, files_of, in_real_folder, tables_digest
 from mcsim.batches.sources import Source
 from mcsim.errors import InputError, RunError, ServerFault, prefixed
 from mcsim.io.checksum import checksum
 from mcsim.io.python_files import Reference, load_object, pickled_by_value
 from mcsim.io.results import to_json
 from mcsim.io.scenarios import read_toml
+from mcsim.io.tables.source import DataFile
+from mcsim.io.text import recording_checksums
 from mcsim.pipeline.run import run_scenario
-from mcsim.scenario import Scenario
+from mcsim.scenario import Scenario, keys
 from mcsim.scenario.repair import changed_scenario
 from mcsim.simulation.checkpoint import Checkpoints
 from mcsim.simulation.provenance import provenance
 from mcsim.simulation.workers import TooLong, Workers
+from mcsim.spec import find_within
 from mcsim.studies.cases import variants_of
 from mcsim.studies.study import SEARCHES, STRESSES, has_any, run_study
 
@@ -38,6 +43,10 @@ class Work:
     changes: Mapping[str, Any]
     pickled: bytes | None = None
     """A scenario from Python. The `table` then holds only what identifies it."""
+    notes: tuple[str, ...] = ()
+    """The model's notes. Those on how a file was read cannot be made again from its columns."""
+    folder: Path | None = None
+    """Where its data files are."""
 
     def __repr__(self) -> str:
         return str(self.source)
@@ -50,11 +59,10 @@ class Work:
         except TypeError:
             return True
 
-    @property
+    @cached_property
     def key(self) -> str:
         """Changes with anything that can change the result, and not with comments or layout."""
-        content = [provenance(), self.table, self.changes]
-        return digest(json.dumps(content, default=fingerprint))[:32]
+        return digest_of([provenance(), self.table, self.changes, self.notes])
 
 
 class Outcome(NamedTuple):
@@ -63,18 +71,40 @@ class Outcome(NamedTuple):
     status: Literal["done", "bad input", "failed", "too long", "died"]
     text: str = ""
     differs: bool = False
+    seed: int | None = None
 
 
-def prepare(source: Source, name: str, changes: Mapping[str, Any], seed: Callable[[], int]) -> Work:
-    """Read a scenario, and settle its seed."""
-    if source.file is None or source.attribute:
-        return _from_python(source, name, changes, seed)
-    return _from_toml(source.file, name, changes, seed)
+class Prepared(NamedTuple):
+    """The work, or why there is none; and the files that either one came from."""
+
+    work: Work | Outcome
+    files: Files
+
+    @property
+    def work_key(self) -> str | None:
+        return self.work.key if isinstance(self.work, Work) else None
 
 
-def _from_python(
-    source: Source, name: str, changes: Mapping[str, Any], seed: Callable[[], int]
-) -> Work:
+def prepare(source: Source, name: str, changes: Mapping[str, Any], seed: int) -> Prepared:
+    """Read a scenario, which gets this `seed` if it has none."""
+    toml = source.file if source.is_toml else None
+    tables = tables_digest(toml) if toml else None
+    work: Work | Outcome
+    with recording_checksums() as read:
+        try:
+            if toml:
+                work = _from_toml(toml, name, changes, seed)
+            else:
+                work = _from_python(source, name, changes, seed)
+        except InputError as error:
+            work = Outcome("bad input", str(error))
+    if source.file and source.file.absolute() in read:
+        own = read.pop(source.file.absolute())
+        read |= {} if toml else {in_real_folder(source.file): own}
+    return Prepared(work, files_of(source.file, tables, read))
+
+
+def _from_python(source: Source, name: str, changes: Mapping[str, Any], seed: int) -> Work:
     """A model's function is not called here, since that could end the process."""
     subject, code = source.subject, None
     if source.file:
@@ -82,40 +112,50 @@ def _from_python(
         code = checksum(source.file)
     stated = subject.run.seed if isinstance(subject, Scenario) else None
     if changes.get("run.seed", stated) is None:
-        changes = {**changes, "run.seed": seed()}
+        changes = {**changes, "run.seed": seed}
     data = None
+    notes: tuple[str, ...] = ()
     with prefixed(str(source)):
         if isinstance(subject, Scenario) or _names_a_file(dict(changes)):
             subject, changes = Scenario.adopt(subject).with_changes(changes), {}
             _read_files_of_cases(subject)
-            data = subject.stored().get("data")
+            data, notes = subject.stored().get("data"), _notes_on_files(subject)
         identity = {"code": code, "objects": fingerprint([subject, data])}
         try:
-            return Work(str(source), name, identity, changes, pickled_by_value(subject))
+            return Work(str(source), name, identity, changes, pickled_by_value(subject), notes)
         except (pickle.PicklingError, TypeError) as error:
             raise InputError(f"the model cannot be sent to workers ({error})") from error
 
 
-def _from_toml(
-    source: Path, name: str, changes: Mapping[str, Any], seed: Callable[[], int]
-) -> Work:
+def _from_toml(source: Path, name: str, changes: Mapping[str, Any], seed: int) -> Work:
     """Its model is built here only if it names data files, which must travel too."""
     table = read_toml(source)
     run = table.get("run")
     if "run.seed" not in changes and not (isinstance(run, dict) and "seed" in run):
-        changes = {**changes, "run.seed": seed()}
-    if _names_a_file(table) or _names_a_file(dict(changes)):
-        with prefixed(str(source)):
-            scenario = changed_scenario(table, changes, source.parent.resolve())
-            _read_files_of_cases(scenario)
-        table, changes = scenario.stored(), {}
-    return Work(str(source), name, table, changes)
+        changes = {**changes, "run.seed": seed}
+    if not (_names_a_file(table) or _names_a_file(dict(changes))):
+        return Work(str(source), name, table, changes)
+    with prefixed(str(source)):
+        scenario = changed_scenario(table, changes, folder := source.parent.resolve())
+        _read_files_of_cases(scenario)
+        notes = _notes_on_files(scenario)
+    return Work(str(source), name, scenario.stored(), {}, notes=notes, folder=folder)
 
 
 def _read_files_of_cases(scenario: Scenario) -> None:
+    """A case may name another file, or another column or sheet of the same one."""
+    own = {key for _, file in find_within(scenario.model, DataFile) for key in file.key_names()}
     for variant in variants_of(scenario, []):
         if _names_a_file(dict(variant.changes)):
             scenario.model_with(variant.changes)
+        elif any(own.intersection(keys.steps(key)) for key in variant.changes):
+            with suppress(InputError):  # the study says that this case is not admissible
+                scenario.model_with(variant.changes)
+
+
+def _notes_on_files(scenario: Scenario) -> tuple[str, ...]:
+    has_any_note = any(file.reading_notes() for _, file in find_within(scenario.model, DataFile))
+    return tuple(scenario.model.all_notes()) if has_any_note else ()
 
 
 def _names_a_file(value: Any) -> bool:
@@ -130,11 +170,12 @@ def perform(work: Work, workers: Workers, checkpoints: Checkpoints | None = None
         if work.pickled:
             scenario = Scenario.adopt(pickle.loads(work.pickled)).with_changes(work.changes)
         else:
-            scenario = changed_scenario(work.table, work.changes)
+            scenario = changed_scenario(work.table, work.changes, work.folder)
         runner = run_study if has_any(scenario, (*STRESSES, *SEARCHES)) else run_scenario
         result = runner(scenario, workers, checkpoints)
-        text = to_json(result.model_copy(update={"work_key": work.key}))
-        return Outcome("done", text, result.differs)
+        notes = (*work.notes, *(note for note in result.notes if note not in work.notes))
+        text = to_json(result.model_copy(update={"work_key": work.key, "notes": notes}))
+        return Outcome("done", text, result.differs, result.seed)
     except ServerFault:
         raise
     except TooLong:

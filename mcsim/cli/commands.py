@@ -12,7 +12,7 @@ from mcsim.api.sampling import check_sample_destination
 from mcsim.api.scenarios import list_scenarios as list_bundled
 from mcsim.cli import arguments, output
 from mcsim.closed_form.portfolio.sarmanov_pairs import attainable_ranges
-from mcsim.errors import InputError, printable, shown, to_stderr
+from mcsim.errors import InputError, listed, printable, shown, to_stderr
 from mcsim.io.atomic import check_writable, write_atomically
 from mcsim.io.inputs import note_input
 from mcsim.io.results import to_json
@@ -128,6 +128,12 @@ def batch(options: Namespace) -> int:
     for entry in done.entries:
         if entry.message:
             to_stderr(f"mcsim: {entry.message}")
+    own_names = {entry.name for entry in done.entries}
+    if others := [name for name in done.out_of_date if name not in own_names]:
+        to_stderr(
+            f"mcsim: the summary has no figures for {listed(others)}: for {others[0]}, "
+            f"{done.out_of_date[others[0]]}. Run the other shards again with the same flags"
+        )
     if options.json:
         print(json.dumps([asdict(entry) for entry in done.entries], indent=1))
         return done.exit_status
@@ -138,7 +144,7 @@ def batch(options: Namespace) -> int:
     counts = Counter(wording[entry.status] for entry in done.entries)
     summary = ", ".join(f"{counts[word]:,} {word}" for word in wording.values() if counts[word])
     total = counted(len(done.entries), "scenario")
-    where = "See" if done.has_summary else "The last shard to end will write"
+    where = "See" if done.has_summary or not options.shard else "The last shard to end will write"
     print(printable(f"{total}: {summary or 'none'}. {where} {done.folder / 'summary.csv'}."))
     return done.exit_status
 

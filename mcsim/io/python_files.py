@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 from mcsim import limits
 from mcsim.errors import InputError, own_traceback, unknown
-from mcsim.io.text import read_bytes
+from mcsim.io.text import read_bytes, record_checksum
 
 _REFERENCE = re.compile(r"(.+\.py)(?::(\w*))?", re.IGNORECASE | re.DOTALL)
 _HELPERS: set[str] = set()
@@ -75,8 +75,10 @@ def _send_by_value(imported: set[str], folder: Path) -> None:
 
     _HELPERS.clear()
     for name in imported:
-        module = sys.modules[name]
-        if is_users(module) and Path(module.__file__ or "").resolve().is_relative_to(folder):
+        if not is_users(module := sys.modules[name]):
+            continue
+        record_checksum(file := Path(module.__file__ or ""))
+        if file.resolve().is_relative_to(folder):
             _HELPERS.add(name)
             cloudpickle.register_pickle_by_value(module)
 
@@ -105,9 +107,11 @@ def pickled_by_value(subject: object) -> bytes:
 def is_users(module: ModuleType) -> bool:
     """Whether a module is a Python file that belongs neither to a library nor to mcsim."""
     file = vars(module).get("__file__") if isinstance(module, ModuleType) else None
-    if not isinstance(file, str) or not file.endswith(".py"):
-        return False
-    return not file.startswith(_libraries()) and "-packages" not in file
+    return isinstance(file, str) and is_users_file(file)
+
+
+def is_users_file(file: str) -> bool:
+    return file.endswith(".py") and not file.startswith(_libraries()) and "-packages" not in file
 
 
 @cache

@@ -1,9 +1,13 @@
 """The text of a user's file, whatever marks its editor put on it."""
 
 import codecs
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 from mcsim.errors import InputError
+from mcsim.io.checksum import checksum
 from mcsim.io.inputs import note_input
 
 _MARKS = (
@@ -13,10 +17,36 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 
+_CHECKSUMS: ContextVar[dict[Path, str | None] | None] = ContextVar("checksums", default=None)
+
+
+@contextmanager
+def recording_checksums() -> Iterator[dict[Path, str | None]]:
+    """Gives the checksum of each file that is asked for within this, by its absolute path."""
+    checksums: dict[Path, str | None] = {}
+    token = _CHECKSUMS.set(checksums)
+    try:
+        yield checksums
+    finally:
+        _CHECKSUMS.reset(token)
+
+
+def checksum_if_readable(path: Path) -> str | None:
+    with suppress(OSError, ValueError):
+        return checksum(path)
+    return None
+
+
+def record_checksum(path: Path) -> None:
+    """Call this before the file is read, so that a change during the reading shows later."""
+    if (checksums := _CHECKSUMS.get()) is not None and path.absolute() not in checksums:
+        checksums[path.absolute()] = checksum_if_readable(path)
+
 
 def read_bytes(path: Path, limit: int) -> bytes:
     """The content of a file of at most `limit` bytes."""
     note_input(path)
+    record_checksum(path)
     try:
         with path.open("rb") as file:
             size = path.stat().st_size  # 0 for a pipe

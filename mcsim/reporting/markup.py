@@ -18,6 +18,7 @@ TONES = {
         ("inconclusive", "erratum", "partly checked", "on a bound", "not converged"), "unsure"
     ),
     **dict.fromkeys(("unchecked", "unreproducible", "inadmissible"), "neutral"),
+    **dict.fromkeys(("out of date", "pending"), "unsure"),
     **dict.fromkeys(ONE_ROUTE, "unsure"),
 }
 _MARKS = {

@@ -1,5 +1,6 @@
 """Small scenario files, and batches of them in a process of their own."""
 
+import csv
 import json
 import subprocess
 import sys
@@ -26,6 +27,16 @@ def statuses(done):
 
 def contents(folder):
     return {path.name: timeless(json.loads(path.read_text())) for path in folder.glob("*.json")}
+
+
+def summarised(folder):
+    """Each scenario's status in summary.csv, and the exact value of its first measure."""
+    found = {}
+    with (folder / "summary.csv").open() as file:
+        for row in csv.DictReader(file):
+            exact = round(float(row["exact"]), 6) if row["exact"] else None
+            found.setdefault(row["scenario"], (row["status"], exact))
+    return found
 
 
 def start(tmp_path, out, *flags):
