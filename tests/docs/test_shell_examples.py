@@ -1,16 +1,21 @@
 """The manual's examples that need an installer, a Dask scheduler or Slurm."""
 
 import os
+import re
 import shutil
+import socket
 import subprocess
 import sys
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import examples
+import psutil
 import pytest
 
 import mcsim
 from mcsim.io.toml_writer import to_toml
+from tests.cases.listening import listening_hosts
 
 ROOT = Path(__file__).parents[2]
 FIRST_PAGE = ROOT / "docs/index.md"
@@ -100,8 +105,52 @@ def test_the_dask_commands(on_a_cluster, tmp_path):
     assert_digits_of_one_process(tmp_path)
 
 
+def end(process):
+    for member in (*psutil.Process(process.pid).children(recursive=True), process):
+        with suppress(psutil.Error):
+            member.kill()
+    process.wait()
+
+
+def test_the_dask_commands_listen_on_loopback_only(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    scheduler, worker, _ = DASK_COMMANDS.splitlines()
+    for command in (scheduler, worker):  # one that would open a port to all is never started
+        for flag in ("--host", "--dashboard-address"):
+            assert re.findall(rf"{flag} ([^ :]*)", command) == ["127.0.0.1"]
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        port = str(unused.getsockname()[1])
+    with ExitStack() as stack:
+        started = []
+        for command in (f"{scheduler} --port 8786", worker):
+            words = command.replace("8786", port).replace(":8787", ":0").split()
+            started.append(subprocess.Popen([sys.executable, "-m", *words], cwd=tmp_path))
+            stack.callback(end, started[-1])
+        with distributed.Client(f"127.0.0.1:{port}", timeout=120, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=120)
+        hosts = listening_hosts(psutil.Process(process.pid) for process in started)
+    assert hosts == 8 * ["127.0.0.1"]  # two of the scheduler and of each worker, one of each nanny
+
+
+# In the private network, all that listens is either Slurm's or was started by the example.
+NOTE_HOSTS = """
+import mcsim, pathlib, psutil
+
+def batch(*given, scheduler, batch=mcsim.batch):
+    scheduler.wait_for_workers(2)
+    ports = [port for port in psutil.net_connections() if port.status == psutil.CONN_LISTEN]
+    hosts = [port.laddr.ip for port in ports if "slurm" not in psutil.Process(port.pid).name()]
+    pathlib.Path("hosts").write_text(" ".join(hosts))
+    return batch(*given, scheduler=scheduler)
+
+mcsim.batch = batch
+"""
+
+
 def test_the_job_queue(on_a_cluster, tmp_path):
-    (tmp_path / "job.py").write_text(JOB_QUEUE)
+    (tmp_path / "job.py").write_text(NOTE_HOSTS + JOB_QUEUE)
     on_a_cluster("python job.py")
     assert list(tmp_path.glob("slurm-*.out"))
+    assert (tmp_path / "hosts").read_text().split() == 8 * ["127.0.0.1"]
     assert_digits_of_one_process(tmp_path)

@@ -217,7 +217,7 @@ def test_a_name_in_a_file_gives_the_same_digits_on_workers_and_on_dask(files, ea
         file.unlink()
     alone = mcsim.run(scenario, **QUICK).results
     assert mcsim.run(scenario, **QUICK | {"workers": 2}).results == alone
-    options = {"n_workers": 1, "host": "127.0.0.1", "dashboard_address": None}
+    options = {"n_workers": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
         assert mcsim.run(scenario, scheduler=client, **QUICK).results == alone
 

@@ -4,10 +4,12 @@ import socket
 import threading
 import time
 
+import psutil
 import pytest
 
 import mcsim
 from tests.cases.batches import statuses, write
+from tests.cases.listening import listening_hosts
 from tests.cases.portfolios import timeless, two_lines
 from tests.simulation.test_workers import MEASURES, dying_model, runs_on_the_kernels
 
@@ -33,6 +35,13 @@ def client():
 
 def test_a_cluster_gives_the_same_digits(client):
     assert runs_on_the_kernels(scheduler=client) == runs_on_the_kernels(workers=1)
+
+
+def test_the_cluster_of_these_tests_listens_on_loopback_only(client):
+    client.wait_for_workers(2)
+    hosts = listening_hosts([psutil.Process()])
+    assert len(hosts) >= 8  # the scheduler and each worker have two ports, and each nanny one
+    assert set(hosts) == {"127.0.0.1"}
 
 
 def test_an_address_serves_as_a_client_does(client):
