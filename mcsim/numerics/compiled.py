@@ -6,8 +6,10 @@ that does. None uses `fastmath`, so its digits are the same on every processor.
 
 import functools
 import gc
+import signal
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any, ClassVar, ParamSpec, TypeVar, cast
 
 from mcsim.errors import to_stderr
@@ -74,6 +76,23 @@ def without_collection() -> Iterator[None]:
             gc.enable()
 
 
+@contextmanager
+def _deferring_interrupts() -> Iterator[None]:
+    """LLVM calls back into Python, where an interrupt would be printed and then lost."""
+    heard: list[int] = []
+    is_main = threading.current_thread() is threading.main_thread()
+    try:
+        with ExitStack() as handlers:
+            for number in (signal.SIGINT, signal.SIGTERM):
+                if is_main and callable(handler := signal.getsignal(number)):
+                    handlers.callback(signal.signal, number, handler)
+                    signal.signal(number, lambda number, frame: heard.append(number))
+            yield
+    finally:
+        if heard:
+            signal.raise_signal(heard[0])
+
+
 def _dispatcher(loop: Callable[..., Any]) -> Any:
     import numba
 
@@ -81,6 +100,8 @@ def _dispatcher(loop: Callable[..., Any]) -> Any:
     # Numba has no public way to give a function another cache. Were it to ignore this attribute,
     # every process would compile afresh.
     dispatcher._cache = CompileCache(loop, _OPTIONS, _announce_compiling, _announce_not_stored)
+    if hasattr(dispatcher, "compile"):  # with NUMBA_DISABLE_JIT it is the plain function
+        dispatcher.compile = _deferring_interrupts()(dispatcher.compile)
     return dispatcher
 
 

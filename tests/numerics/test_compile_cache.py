@@ -3,6 +3,7 @@
 import errno
 import os
 import random
+import signal
 from pathlib import Path
 
 import numba
@@ -113,6 +114,21 @@ def test_a_constant_from_another_file_is_part_of_the_code(imported, monkeypatch)
     for factor in (4, 5):
         monkeypatch.setattr("mcsim.limits.LINES", factor)
         assert imported("limits.LINES * x")(21) == factor * 21
+
+
+def test_an_interrupt_inside_llvm_is_not_lost(imported, called, monkeypatch):
+    def interrupted(library, content):
+        signal.raise_signal(signal.SIGINT)
+        compiled_hook(library, content)
+
+    assert imported("5 * x")(1) == 5  # which makes Numba's engine
+    engine = numba.core.registry.cpu_target.target_context.codegen()._engine._ee
+    compiled_hook = engine._object_cache_notify
+    with monkeypatch.context() as patch:
+        patch.setattr(engine, "_object_cache_notify", interrupted)
+        with pytest.raises(KeyboardInterrupt):
+            imported()(21)
+    assert called(imported()) == (42, "")
 
 
 def test_a_cache_folder_that_is_removed_during_a_run_is_made_again(cache, imported, called):
