@@ -35,6 +35,8 @@ if TYPE_CHECKING:
 class Batch:
     """What became of each scenario of a batch. Index it by name to load that scenario's `Result`.
 
+    That raises `InputError` if the scenario failed, is out of date, or its result is damaged.
+
     Attributes
     ----------
     folder : pathlib.Path

@@ -131,8 +131,8 @@ def batch(options: Namespace) -> int:
     own_names = {entry.name for entry in done.entries}
     if others := [name for name in done.out_of_date if name not in own_names]:
         to_stderr(
-            f"mcsim: the summary has no figures for {listed(others)}: for {others[0]}, "
-            f"{done.out_of_date[others[0]]}. Run the other shards again with the same flags"
+            f"mcsim: out of date, and so without figures: {listed(others)}. For {others[0]}, "
+            f"{done.out_of_date[others[0]]}; run the other shards again with the same flags"
         )
     if options.json:
         print(json.dumps([asdict(entry) for entry in done.entries], indent=1))

@@ -95,7 +95,7 @@ def test_a_changed_matrix_is_named_on_the_command_line(cli, inputs):
     assert cli("batch", "in", "--out", "out")[0] == 0
     (inputs / "matrix.csv").write_text(",x,y\nx,1,0.6\ny,0.6,1\n")
     _, out, err = cli("batch", "in", "--out", "out", "--shard", "1/2")
-    assert "no figures for b: for b, matrix.csv has changed since it was run" in err
+    assert "without figures: b. For b, matrix.csv has changed since it was run" in err
     assert "The last shard to end will write" in out
 
 
