@@ -3,10 +3,15 @@
 Each fault strikes a batch that has shown progress and still has work left. A full disk is a limit
 on the size of the files that the batch's processes may write, which needs no privilege. The run is
 made once on local workers and once on a Dask cluster on loopback.
+
+The finished folder is then run as two shards, with inputs that change between them. After each
+shard the summary may hold only figures of the inputs as they stand.
 """
 
 import argparse
+import csv
 import json
+import os
 import random
 import resource
 import signal
@@ -20,7 +25,10 @@ from pathlib import Path
 
 import psutil
 
-LOCAL_FAULTS = ("kill parent", "stop parent", "kill worker", "full disk", "truncate files")
+LOCAL_FAULTS = (
+    *("kill parent", "stop parent", "kill worker", "full disk", "truncate files"),
+    *("change digits", "damage cache", "change data"),
+)
 CLUSTER_FAULTS = (*LOCAL_FAULTS, "kill Dask worker", "kill scheduler")
 PATIENCE = 600
 LONG_PATHS = 150_000_000
@@ -29,17 +37,26 @@ RISKS = (
     '{ type = "gamma", shape = 2, rate = 1 }',
     '{ type = "lomax", shape = 5, scale = 4 }',
 )
+DATA = '{ type = "empirical", file = "claims.csv", column = "loss" }'
+CLAIMS = "loss\n" + "".join(f"{1 + k * k / 100}\n" for k in range(40))
+OTHER_CLAIMS = CLAIMS.replace("\n1.0\n", "\n9.0\n")
+
+
+def reads_data(index):
+    return index % 25 == 0
 
 
 def write_scenarios(folder, count):
-    """Every fiftieth is long enough to be checkpointed."""
+    """Every fiftieth is long enough to be checkpointed. Those, and as many others, read a file."""
     folder.mkdir()
+    (folder / "claims.csv").write_text(CLAIMS)
     for index in range(count):
         paths = LONG_PATHS if index % 50 == 25 else 2_000_000
+        risk = DATA if reads_data(index) else RISKS[index % 3]
         (folder / f"s{index:03}.toml").write_text(
             'measures = ["mean(total)", "TVaR(total, 0.99)", "prob(a > 5)"]\n'
             f"run = {{ paths = {paths}, seed = {index} }}\n"
-            f'[model]\ntype = "portfolio"\nrisks.a = {RISKS[index % 3]}\nrisks.b = {RISKS[1]}\n'
+            f'[model]\ntype = "portfolio"\nrisks.a = {risk}\nrisks.b = {RISKS[1]}\n'
         )
 
 
@@ -47,6 +64,39 @@ def digits(folder):
     results = {path.name: json.loads(path.read_text()) for path in folder.glob("*.json")}
     summary = (folder / "summary.csv").read_text()
     return {name: result["results"] for name, result in results.items()}, summary
+
+
+def figures(folder):
+    """The summary's rows of each scenario that is done."""
+    found = {}
+    with (folder / "summary.csv").open() as file:
+        for row in csv.DictReader(file):
+            if row["status"] == "done":
+                found.setdefault(row.pop("scenario"), []).append(row)
+    return found
+
+
+def cut(content, rng):
+    return content[: rng.randrange(len(content) + 1)]
+
+
+def with_a_changed_digit(content, rng):
+    places = [place for place, byte in enumerate(content) if byte in b"0123456789"]
+    if not places:
+        return content
+    place = rng.choice(places)
+    digit = rng.choice([byte for byte in b"0123456789" if byte != content[place]])
+    return content[:place] + bytes([digit]) + content[place + 1 :]
+
+
+def emptied(content, rng):
+    return b""
+
+
+def damage(paths, kinds, rng):
+    for path in paths:
+        with suppress(OSError):
+            path.write_bytes(rng.choice(kinds)(path.read_bytes(), rng))
 
 
 def family(process):
@@ -114,9 +164,10 @@ class Trial:
         self.home, self.out, self.dask, self.batch = home, home / name, dask, None
         self.log = home / f"{name}.log"
 
-    def start(self):
+    def start(self, *flags):
         where = ["--scheduler", self.dask.address()] if self.dask else ["--workers", "2"]
         command = [sys.executable, "-m", "mcsim", "batch", "in", "--out", self.out, *where]
+        command += flags
         with self.log.open("w") as log:
             self.batch = subprocess.Popen(command, cwd=self.home, stdout=log, stderr=log)
 
@@ -162,17 +213,40 @@ class Trial:
             self.batch.send_signal(number)
             self.end(-number, 128 + number)
         if fault == "truncate files":
-            self._truncate(rng)
+            damage(self._some_files(rng), [cut], rng)
+        elif fault == "change digits":
+            damage(self._some_files(rng), [with_a_changed_digit], rng)
+        elif fault == "damage cache":
+            compiled = sorted(self.home.glob("cache/**/*.nbc"))
+            assert compiled
+            damage(compiled, [emptied, cut, with_a_changed_digit], rng)
+            for worker in self.dask.workers if self.dask else ():
+                kill(family(worker)[1:])  # which would keep the loops in memory
+        elif fault == "change data":
+            claims = self.home / "in/claims.csv"
+            claims.write_text(OTHER_CLAIMS if claims.read_text() == CLAIMS else CLAIMS)
 
-    def _truncate(self, rng):
-        results = sorted(self.out.glob("*.json"))
-        chosen = [*rng.sample(results, min(len(results), 3)), self.out / ".mcsim/batch.json"]
-        for path in [*chosen, *self.out.glob(".mcsim/work-*/*/*.npz")]:
-            with suppress(OSError):
-                content = path.read_bytes()
-                path.write_bytes(content[: rng.randrange(len(content) + 1)])
+    def _some_files(self, rng):
+        results, receipts = (sorted(self.out.glob(f"{f}*.json")) for f in ("", ".mcsim/receipts/"))
+        return [
+            *rng.sample(results, min(len(results), 3)),
+            *rng.sample(receipts, min(len(receipts), 1)),
+            self.out / ".mcsim/batch.json",
+            *self.out.glob(".mcsim/work-*/*/*.npz"),
+        ]
+
+    def shard(self, number):
+        """Run one of two shards to its end, and give the figures of the summary."""
+        self.start("--shard", f"{number}/2")
+        self.end(0, 1)
+        return figures(self.out)
 
     def finish(self):
+        """With the data as they were at first."""
+        if (claims := self.home / "in/claims.csv").read_text() != CLAIMS:
+            if self.batch:
+                self.strike("kill parent", None)
+            claims.write_text(CLAIMS)
         if self.batch is None:
             self.start()
         self.end(0, 1)
@@ -181,20 +255,51 @@ class Trial:
 
 def disturbed(trial, kinds, faults, rng):
     struck = Counter()
+    plan = [kinds[count % len(kinds)] for count in range(faults)]
+    rng.shuffle(plan)
     try:
-        while struck.total() < faults:
+        for fault in plan:
             if not trial.await_progress():
                 trial.end(0, 1)
                 raise SystemExit(
                     f"the batch ended after {struck.total()} faults; it needs more work"
                 )
             time.sleep(0.05 * rng.random())
-            trial.strike(fault := rng.choice(kinds), rng)
+            trial.strike(fault, rng)
             struck[fault] += 1
-        return trial.finish(), struck
+        trial.finish()
+        struck["change between shards"] = change_between_shards(trial)
+        return digits(trial.out), struck
     finally:
         if trial.batch:
             kill(family(trial.batch))
+
+
+def change_between_shards(trial):
+    """Make and undo each edit, with a shard straight after both. Gives the number of changes.
+
+    The first shard has the scenarios of even number, and the second has the others.
+    """
+    inputs, calm = trial.home / "in", figures(trial.home / "calm")
+    first, second = ({name for name in calm if int(name[1:]) % 2 == rest} for rest in (0, 1))
+    edits = [
+        ("claims.csv", OTHER_CLAIMS, {name for name in calm if reads_data(int(name[1:]))}),
+        ("s001.toml", (inputs / "s001.toml").read_text().replace("a > 5", "a > 6"), {"s001"}),
+        ("s003.toml", (inputs / "s003.toml").read_text().replace("= 3 }", "= 4 }"), {"s003"}),
+    ]
+    for file, edited, touched in edits:
+        original = (inputs / file).read_text()
+        (inputs / file).write_text(edited)
+        found = trial.shard(1)
+        assert set(found) == set(calm) - (touched & second), f"a stale figure after editing {file}"
+        assert {name for name in found if found[name] != calm[name]} == touched & first
+        found = trial.shard(2)
+        assert {name for name in calm if found[name] != calm[name]} == touched
+        (inputs / file).write_text(original)
+        found = trial.shard(2)
+        assert found == {name: calm[name] for name in set(calm) - (touched & first)}, file
+        assert trial.shard(1) == calm
+    return 2 * len(edits)
 
 
 def main():
@@ -205,6 +310,7 @@ def main():
     parser.add_argument("--only", choices=["local", "dask"])
     options, is_sound = parser.parse_args(), True
     with tempfile.TemporaryDirectory() as name:
+        os.environ["NUMBA_CACHE_DIR"] = f"{name}/cache"  # the real cache is not to be damaged
         write_scenarios((home := Path(name)) / "in", options.scenarios)
         truth, dask = Trial(home, "calm").finish(), Dask(home)
         assert len(truth[0]) == options.scenarios
