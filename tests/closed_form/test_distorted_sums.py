@@ -13,6 +13,7 @@ from mcsim.closed_form.lattice.envelope import Envelope
 from mcsim.distributions import Discrete, Exponential, Gamma, Lognormal, Poisson
 from mcsim.measures.distortions import Distortion
 from mcsim.models import Collective, Insurer, Portfolio
+from mcsim.numerics.quadrature import composite
 
 MODELS = {
     "portfolio": lambda x, y: (Portfolio(risks={"x": x, "y": y}), "total"),
@@ -45,6 +46,17 @@ def test_a_loss_that_is_rarer_than_the_rounding(chance, truth):
     book = Portfolio(risks={"x": Gamma(mean=1, cv=1.0001), "y": rare})
     found = mcsim.exact(book, "ph_premium(total, 3)")
     assert abs(found.value - truth) <= found.error + 5e-4 < 0.01
+
+
+def test_a_small_risk_on_top_of_a_large_rare_loss_is_not_taken_for_an_atom():
+    rare = Discrete(values=[0, 36_200], probabilities=[1 - 9.91569e-5, 9.91569e-5])
+    x, weights = composite(np.append(0, np.geomspace(1e-6, 200, 200)), 8)
+    small, g = special.gammaincc(2.5, x), Distortion("wang", -1)
+    truth = weights @ (g(9.91569e-5 + (1 - 9.91569e-5) * small) + g(9.91569e-5 * small))
+    truth += 36_000 * g(9.91569e-5)
+    book = Portfolio(risks={"x": Gamma(2.5, scale=1), "y": rare})
+    found = mcsim.exact(book, "wang_premium(total, -1)")
+    assert abs(found.value - truth) <= found.error < 1e-5
 
 
 @pytest.mark.parametrize("independent", [True, False])

@@ -117,6 +117,17 @@ class Grid:
                 tails[k] = self.tail(self.span * (edges[k] + edges[k + 1]) / 2, strict=True)
         return float(self.span * (np.diff(edges) @ function(tails)))
 
+    def area_at_cliffs(self, function: Callable[[Array], Array], low: float, high: float) -> float:
+        """What `area` can miss in cells across which the tail drops steeply, by Jensen's gap."""
+        start, end = (math.floor(self._position(x)) - self.first for x in (low, high))
+        tails = np.clip(self.tails[max(start - 1, 0) : end + 2], 0.0, 1.0)
+        before, own, after = tails[:-2], tails[1:-1], tails[2:]
+        is_cliff = before - after > np.minimum(before, 1 - after) / 4
+        before, own, after = before[is_cliff], own[is_cliff], after[is_cliff]
+        share = np.clip((own - after) / (before - after), 0.0, 1.0)
+        chords = share * function(before) + (1 - share) * function(after)
+        return float(self.span * np.abs(chords - function(own)).sum())
+
     def quantile(self, tail: float) -> float:
         """The least x with P(S > x) <= tail; infinite if that is beyond the lattice."""
         reached = self.tails[:-4] <= tail

@@ -228,6 +228,8 @@ class LatticeLaw(LimitedLaw):
                     finest.wrapped + 8 * self._noise(window, b) + window.mixing_error((a + b) / 2)
                 )
                 error += (b - a) * distorted_chance(g, Bounded(tail, doubt)).error
+            if window.has_narrow_claims:
+                error += finest.area_at_cliffs(g, start, high)
             area = window.read(lambda grid: grid.area(g, start, high))
             return area + Bounded(size, error + self._accuracy * abs(area.value))
 

@@ -107,15 +107,20 @@ class Window:
         )
         return abs(left - right), abs(3 * (left - right) - (far_left - far_right)) / 2
 
+    @property
+    def has_narrow_claims(self) -> bool:
+        """Whether any are narrower than a cell of the coarsest lattice."""
+        step = 4 * self.layout.span
+        return any(part.spread <= step for term in self._terms for part in term.parts)
+
     def is_too_coarse_at(self, x: float, noise: float) -> bool:
         """Whether claims narrower than a cell pile up near x.
 
         All three lattices would take the pile for an atom, and agree on a wrong answer.
         """
-        step = 4 * self.layout.span
-        if all(part.spread > step for term in self._terms for part in term.parts):
+        if not self.has_narrow_claims:
             return False
-        mass, pile = self.pile_at(x, step)
+        mass, pile = self.pile_at(x, 4 * self.layout.span)
         return pile > 0.015 * mass + noise
 
     def read(self, reading: Callable[[Grid], float]) -> Bounded:
