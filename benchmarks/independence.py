@@ -136,7 +136,11 @@ SHARED = [
     Shared(
         "the rows of a loss table, and the sources of risk that a copula joins",
         (
-            *("models.insurer.catalogues:*", "models.insurer.event_table:*", "*:Extract.derived"),
+            *(
+                "models.loss_tables.catalogues:*",
+                "models.loss_tables.event_table:*",
+                "*:Extract.derived",
+            ),
             *("*:Insurer.drivers", "*:Insurer.joined"),
         ),
         f"{PINS}::test_an_insurers_tables",

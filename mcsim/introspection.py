@@ -26,7 +26,7 @@ _INTERNAL = re.compile(
     | model_(?!copy$|with$)\w+ | read_numbers | require_one_of | stored
     | absolute_accuracy | at_odds | evaluation_work | fast_isf | from_tail | sf_integrals
     | weighted_components | in_corridor | among | chain | tree | scaled_by | sharp_isf | over
-    | named_among | matching_notes
+    | named_among | matching_notes | cover_among | attachment
     | can_invert | draw\w* | family | generator | latent\w* | levels | log_(?!pgf$)\w+
     | from_(?:far_)?tails | (?:far_)?tails | to_tails | uniforms_needed
     | \w*frailty\w* | gap_sampler

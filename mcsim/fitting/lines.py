@@ -22,7 +22,7 @@ from mcsim.fitting.tally import Tally
 from mcsim.io.tables.header import name_key
 from mcsim.io.tables.labels import Codes, Vocabulary
 from mcsim.io.tables.table import Table
-from mcsim.models.insurer.outputs import OWN_OUTPUTS
+from mcsim.models.insurer.lowering import OWN_OUTPUTS
 from mcsim.simulation.progress import Progress
 
 _LARGE_FAMILIES = ("gpd", "pareto")

@@ -6,18 +6,18 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from mcsim.dependence import Dependence, Independent, Joint
 from mcsim.distributions import Count, Distribution
 from mcsim.distributions.policy_terms import UnderPolicyTerms
 from mcsim.errors import InputError, located, unknown
 from mcsim.models.base import check_claim_count, stepped_chunk
+from mcsim.models.book import Account, Book, Kind, LossSource
 from mcsim.models.layered import LayeredModel
 from mcsim.models.outputs import Output, Response, Source
 from mcsim.reinsurance.layer import Layer
-from mcsim.reinsurance.overlaps import overlap_note
-from mcsim.reinsurance.towers import Covers
+from mcsim.reinsurance.overlaps import Covers, overlap_note
 from mcsim.spec import Name
 
 _OWN_OUTPUTS = ("count", "total", "largest", "without_largest", "ceded", "net")
@@ -78,6 +78,11 @@ class Collective(LayeredModel):
     layers: dict[Name, Layer] = Field(default_factory=dict, max_length=_MOST_LAYERS)
     claim_factor: Distribution | None = None
 
+    @field_validator("dependence")
+    @classmethod
+    def _in_order(cls, dependence: Dependence, keys: ValidationInfo) -> Dependence:
+        return dependence.over(list(keys.data["parts"])) if keys.data.get("parts") else dependence
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         self.require_one_of("claim", "parts")
@@ -97,7 +102,6 @@ class Collective(LayeredModel):
                 "claim_factor",
             )
         with located("dependence"):
-            vars(self)["dependence"] = self.dependence.over(list(self.laws))
             if self.joint.is_signed:
                 raise InputError("a signed law cannot join the parts of a claim", "signed")
         return self
@@ -142,6 +146,17 @@ class Collective(LayeredModel):
     @cached_property
     def covers(self) -> Covers:
         return {name: (layer, self.covered(layer)) for name, layer in self.layers.items()}
+
+    def _lowered(self) -> Book:
+        parts = tuple(self.laws)
+        claims = LossSource("claim", frozenset(parts), self.laws, self.count, self.dependence)
+        accounts = {part: Account(Kind.GROSS, (part,)) for part in parts}
+        accounts |= {f"{part}.largest": Account(Kind.LARGEST, (part,)) for part in self.parts or ()}
+        kinds = Kind.COUNT, Kind.LARGEST, Kind.WITHOUT_LARGEST
+        accounts |= {kind.name.lower(): Account(kind, parts) for kind in kinds}
+        accounts["total"] = Account(Kind.GROSS, parts)
+        accounts |= self._layer_accounts(Kind.REST, Kind.REINSTATED)
+        return Book(parts, {"claims": claims}, self._lowered_layers("claim"), accounts)
 
     def sources(self) -> Mapping[str, Source]:
         return self._sources
@@ -193,7 +208,9 @@ class Collective(LayeredModel):
         if self.yearly_factor:
             second = min(second, self.yearly_factor.tail_indices[1])
         outputs = {
-            "count": Output.responding(sources, [Response(("count",))], responses_suffice=True),
+            "count": Output.responding(
+                sources, [Response(("count",))], responses_suffice=True, is_number=True
+            ),
             "total": replace(whole, terms=dict.fromkeys(parts, 1.0)) if self.parts else whole,
             "largest": whole,
             "without_largest": Output(second, whole.lower_index),
@@ -210,7 +227,7 @@ class Collective(LayeredModel):
         if layer.yearly_cover < math.inf:
             outputs[name] = replace(outputs[name], ceiling=layer.share * layer.yearly_cover)
         prices = sum(layer.reinstatements or ())
-        return outputs | {f"{name}.reinstated": Output(span=prices, ceiling=prices)}
+        return outputs | {f"{name}.reinstated": Output(span=prices, ceiling=prices, is_number=True)}
 
     @property
     def _loss_names(self) -> Iterable[str]:

@@ -8,14 +8,15 @@ from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 from mcsim.errors import InputError, unknown
-from mcsim.models.base import BuiltInModel
+from mcsim.models.book import Account, BookModel, Kind
 from mcsim.models.outputs import Output, Response
-from mcsim.models.responses import Band, Passage, passage
+from mcsim.models.responses import LossShares, large_loss_band, shares_of_a_loss
+from mcsim.reinsurance.cover import Cover, Per
 from mcsim.reinsurance.layer import Layer
-from mcsim.reinsurance.towers import Covers
+from mcsim.reinsurance.overlaps import Covers
 
 
-class LayeredModel(BuiltInModel):
+class LayeredModel(BookModel):
     """A model whose `layers` each give an output, and together give `ceded` and `net`."""
 
     if TYPE_CHECKING:  # each model declares the key itself, in its own place among the others
@@ -39,19 +40,38 @@ class LayeredModel(BuiltInModel):
         """The sources that are losses."""
         return self.sources()
 
-    @cached_property
+    def _lowered_layers(self, per: Per) -> dict[str, Cover]:
+        return {
+            name: Cover(
+                *(layer.order, frozenset(on), layer.share, frozenset(layer.model_fields_set)),
+                *(per, layer, layer.pro_rata),
+            )
+            for name, (layer, on) in self.covers.items()
+        }
+
+    def _layer_accounts(self, *kinds: Kind) -> dict[str, Account]:
+        """`ceded`, `net`, each layer's recovery, and its outputs of these further kinds."""
+        lines = tuple(self._loss_names)
+        accounts = {"ceded": Account(Kind.CEDED, lines), "net": Account(Kind.NET, lines)}
+        for name in self.layers:
+            accounts[name] = Account(Kind.RECOVERY, treaty=name)
+            accounts |= {
+                f"{name}.{kind.name.lower()}": Account(kind, treaty=name) for kind in kinds
+            }
+        return accounts
+
+    @property
     def is_ordered(self) -> bool:
-        """Whether some layers inure to others or have a franchise, as `inuring` allows for."""
-        layers = self.layers.values()
-        return len({k.order for k in layers}) > 1 or any(k.has_franchise for k in layers)
+        """Whether some layers inure to others, or have a rare term such as a franchise."""
+        return not self.book.is_plain
 
     @cached_property
-    def _passages(self) -> list[Passage]:
-        bands = [Band.of(name, k.order, set(on), k) for name, (k, on) in self.covers.items()]
-        return [passage(name, {name: 1.0}, bands) for name in self._loss_names]
+    def _shares(self) -> list[LossShares]:
+        return [shares_of_a_loss(name, name, self.book.covers) for name in self._loss_names]
 
     def outputs(self) -> Mapping[str, Output]:
-        return {name: known for name, known in self._outputs.items() if not name.endswith(".rest")}
+        inner = self.book.named(Kind.REST)
+        return {name: known for name, known in self._outputs.items() if name not in inner}
 
     def all_outputs(self) -> Mapping[str, Output]:
         return self._outputs
@@ -67,7 +87,7 @@ class LayeredModel(BuiltInModel):
         outputs["ceded"] = Output.sum_of(dict.fromkeys(self.layers, 1.0), outputs)
         outputs["net"] = Output.sum_of({"total": 1.0, "ceded": -1.0}, outputs)
         if self.is_ordered:
-            left = [r for one in self._passages for own in one.left.values() for r in own]
+            left = [response for own in self._shares for response in own.left]
             negative = Response(tuple(self._loss_names), high=0.0)
             outputs["net"] = Output.responding(self.sources(), [*left, negative])
             # Through the net, a loss less an unlimited layer on it has no large parts to cancel.
@@ -80,13 +100,12 @@ class LayeredModel(BuiltInModel):
     def _layer_outputs(self, name: str) -> dict[str, Output]:
         """Its recovery and, if it has no limit, `NAME.rest`: that less its share of the loss."""
         (layer, covered), sources = self.covers[name], self.sources()
-        band = Band.of(name, layer.order, set(covered), layer)
-        low = band.attachment
-        paid = Response(covered, layer.share, low, low + band.width)
+        low, width = large_loss_band(layer)
+        paid = Response(covered, layer.share, low, low + width)
         expenses = [Response((layer.pro_rata,), layer.share, 0.0)] if layer.pro_rata else []
         if self.is_ordered:
-            own = [r for one in self._passages for r in one.paid.get(name, ())]
-            span = layer.share * band.width
+            own = [r for one in self._shares for r in one.paid.get(name, ())]
+            span = layer.share * width
             return {name: Output.responding(sources, [*own, *expenses], span=span)}
         is_on_one_draw = len(covered) == 1 and not (expenses or layer.has_aggregate_terms)
         responding = partial(Output.responding, sources, responses_suffice=is_on_one_draw)

@@ -44,6 +44,9 @@ class Output:
     is_flag: bool = False
     """A yes/no output, simulated as booleans."""
 
+    is_number: bool = False
+    """A count, a time or a ratio, and no amount of money."""
+
     bounded_on: tuple[str, ...] = ()
     """Events, such as "not ruin", on which the output is bounded whatever its tails."""
 

@@ -5,19 +5,19 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from mcsim import limits
 from mcsim.dependence import Dependence, Independent, Joint, Sarmanov
 from mcsim.distributions import Distribution
 from mcsim.errors import InputError, Place, located, unknown
 from mcsim.models.base import CHUNK_VALUES
+from mcsim.models.book import Account, Book, Kind, LossSource
 from mcsim.models.layered import LayeredModel
 from mcsim.models.outputs import Output, Response, Source
 from mcsim.numerics.arrays import BLOCK
 from mcsim.reinsurance.layer import Layer
-from mcsim.reinsurance.overlaps import overlap_note
-from mcsim.reinsurance.towers import Covers
+from mcsim.reinsurance.overlaps import Covers, overlap_note
 from mcsim.spec import Name
 
 _TOTALS = ("total", "ceded", "net")
@@ -75,6 +75,11 @@ class Portfolio(LayeredModel):
                 limits.at_most(len(table), limits.RISKS, name, name)
         return keys
 
+    @field_validator("dependence")
+    @classmethod
+    def _in_order(cls, dependence: Dependence, keys: ValidationInfo) -> Dependence:
+        return dependence.over(list(keys.data["risks"])) if "risks" in keys.data else dependence
+
     @model_validator(mode="after")
     def _check(self) -> Self:
         self._check_names(_TOTALS, "risks", "groups", "layers")
@@ -88,7 +93,6 @@ class Portfolio(LayeredModel):
             with located("layers", name):
                 self._check_layer(layer)
         with located("dependence"):
-            vars(self)["dependence"] = self.dependence.over(list(self.risks))
             _ = self.joint
         return self
 
@@ -118,6 +122,15 @@ class Portfolio(LayeredModel):
     @cached_property
     def covers(self) -> Covers:
         return {name: (layer, self.risks_in(layer.on)) for name, layer in self.layers.items()}
+
+    def _lowered(self) -> Book:
+        names = list(self.risks)
+        sources = {x: LossSource("year", frozenset([x]), {x: self.risks[x]}) for x in names}
+        sums = (*names, *self.groups, "total")
+        accounts = {name: Account(Kind.GROSS, self.risks_in(name)) for name in sums}
+        accounts |= self._layer_accounts(Kind.REST)
+        joined = [] if isinstance(self.dependence, Independent) else names
+        return Book(names, sources, self._lowered_layers("year"), accounts, self.dependence, joined)
 
     def sources(self) -> Mapping[str, Source]:
         return {name: Source(law) for name, law in self.risks.items()}

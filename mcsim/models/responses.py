@@ -4,87 +4,62 @@ This tells how heavy the tails of the outputs are. It gives no figure of either 
 """
 
 import math
-from collections.abc import Mapping, Sequence, Set
-from itertools import groupby
-from typing import NamedTuple, Self
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from mcsim.models.outputs import Response
 from mcsim.numerics.arrays import Array
+from mcsim.reinsurance.cover import Cover, by_order
 from mcsim.reinsurance.layer import YearlyExcess
 
 _RAMP = 1e-6  # a response is continuous, so a franchise's jump takes this share of it
 _FLAT = 1e-9
 
 
-class Band(NamedTuple):
-    """What a layer or a treaty pays on a loss that is alone in its year."""
-
-    name: str
-    order: int
-    on: Set[str]
-    share: float
-    attachment: float = 0.0
-    width: float = math.inf
-    franchise: float = 0.0
-
-    @classmethod
-    def of(cls, name: str, order: int, on: Set[str], layer: YearlyExcess) -> Self:
-        low = layer.deductible + (layer.aggregate_deductible if layer.limit == math.inf else 0.0)
-        width = min(layer.limit, layer.yearly_cover)
-        return cls(name, order, on, layer.share, low, width, layer.franchise)
-
-    @property
-    def corners(self) -> list[float]:
-        ends = self.attachment, self.attachment + self.width
-        return [
-            x for x in (*ends, self.franchise, self.franchise * (1 + _RAMP)) if 0 < x < math.inf
-        ]
-
-    def paid(self, loss: Array) -> Array:
-        paid = self.share * np.clip(loss - self.attachment, 0.0, self.width)
-        if self.franchise:
-            paid *= np.clip((loss / self.franchise - 1) / _RAMP, 0.0, 1.0)
-        return paid
-
-
-class Passage(NamedTuple):
-    """The responses of each band's recovery, and of what is left and ceded of each part."""
+class LossShares(NamedTuple):
+    """The responses of each treaty's recovery, of what is left, and of all that is ceded."""
 
     paid: dict[str, list[Response]]
-    left: dict[str, list[Response]]
-    ceded: dict[str, list[Response]]
+    left: list[Response]
+    ceded: list[Response]
 
 
-def passage(source: str, parts: Mapping[str, float], bands: Sequence[Band]) -> Passage:
-    """For a positive draw of `source`, of which each risk or line bears its part."""
-    own = sorted((b for b in bands if not b.on.isdisjoint(parts)), key=lambda band: band.order)
-    draws = np.array([0.0, 1.0])
-    paid: dict[str, list[Response]] = {}
-    left = {part: size * draws for part, size in parts.items()}
-    for _, same_order in groupby(own, key=lambda band: band.order):
-        together = list(same_order)
-        corners = [_draws_at(b.corners, draws, _seen_by(b, left)) for b in together if b.corners]
-        if any(map(len, corners)):
-            knots = np.unique(np.concatenate([draws[:-1], *corners]))
+def large_loss_band(layer: YearlyExcess | None) -> tuple[float, float]:
+    """Where a layer starts and how wide it is, for a loss that is alone in its year."""
+    if layer is None:
+        return 0.0, math.inf
+    low = layer.deductible + (layer.aggregate_deductible if layer.limit == math.inf else 0.0)
+    return low, min(layer.limit, layer.yearly_cover)
+
+
+def shares_of_a_loss(source: str, line: str, covers: Mapping[str, Cover]) -> LossShares:
+    """For a positive draw of `source`, which falls on one line."""
+    draws = left = np.array([0.0, 1.0])
+    paid = {}
+    for together in by_order({name: own for name, own in covers.items() if line in own.lines}):
+        if len(corners := _draws_at(_corners(together), draws, left)):
+            knots = np.union1d(draws[:-1], corners)
             knots = np.append(knots, 2 * knots[-1])  # so that the last piece goes on for ever
-            left, draws = {part: _on(knots, draws, v) for part, v in left.items()}, knots
-        seen = dict(left)
-        for band in together:
-            loss = _seen_by(band, seen)
-            recovery = band.paid(loss)
-            paid[band.name] = _pieces(source, draws, recovery)
-            for part in band.on & seen.keys():
-                left[part] = left[part] - recovery * seen[part] / np.maximum(loss, 1e-300)
-    ceded = {part: size * draws - left[part] for part, size in parts.items()}
-    return Passage(
-        paid, *({k: _pieces(source, draws, v) for k, v in rows.items()} for rows in (left, ceded))
-    )
+            left, draws = _on(knots, draws, left), knots
+        seen = left
+        for name, cover in together.items():
+            low, width = large_loss_band(cover.layer)
+            recovery = cover.share * np.clip(seen - low, 0.0, width)
+            if cover.layer and cover.layer.has_franchise:
+                recovery *= seen > cover.layer.attachment * (1 + _RAMP / 2)
+            paid[name], left = _pieces(source, draws, recovery), left - recovery
+    return LossShares(paid, _pieces(source, draws, left), _pieces(source, draws, draws - left))
 
 
-def _seen_by(band: Band, left: Mapping[str, Array]) -> Array:
-    return np.asarray(sum(left[part] for part in left if part in band.on))
+def _corners(covers: Mapping[str, Cover]) -> list[float]:
+    corners = []
+    for layer in filter(None, (cover.layer for cover in covers.values())):
+        low, width = large_loss_band(layer)
+        corners += [low, low + width]
+        corners += [layer.attachment, layer.attachment * (1 + _RAMP)] * layer.has_franchise
+    return [corner for corner in corners if 0 < corner < math.inf]
 
 
 def _slopes(draws: Array, values: Array) -> Array:
@@ -99,6 +74,8 @@ def _on(knots: Array, draws: Array, values: Array) -> Array:
 
 def _draws_at(levels: Sequence[float], draws: Array, values: Array) -> Array:
     """Where the broken line through the `values` reaches any of the `levels`."""
+    if not levels:
+        return np.empty(0)
     with np.errstate(divide="ignore", invalid="ignore"):
         found = draws[:-1] + (np.array(levels)[:, None] - values[:-1]) / _slopes(draws, values)
     ends = np.append(draws[1:-1], math.inf)

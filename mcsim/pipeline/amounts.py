@@ -1,7 +1,7 @@
 """Which measures are amounts of money, and so carry a scenario's unit."""
 
 from mcsim.measures import tree
-from mcsim.models import Collective, Function, Model, Surplus
+from mcsim.models import Function, Model
 from mcsim.pipeline.plan import Plan
 
 
@@ -11,12 +11,8 @@ def amounts_among(plan: Plan) -> tuple[str, ...]:
 
 
 def _is_money(name: str, model: Model) -> bool:
-    if isinstance(model, Function):  # whose outputs may be anything
-        return False
-    is_number = name in ("count", "ruin_time") or name.endswith(".reinstated")
-    return not (
-        model.all_outputs()[name].is_flag or (is_number and isinstance(model, Collective | Surplus))
-    )
+    output = model.all_outputs()[name]
+    return not (output.is_flag or output.is_number or isinstance(model, Function))
 
 
 def _power(node: tree.Node, model: Model) -> float | None:

@@ -74,6 +74,11 @@ class YearlyExcess(ExcessOfLoss):
         """Whether the franchise withholds anything that the deductible does not."""
         return self.franchise > self.deductible
 
+    @property
+    def attachment(self) -> float:
+        """No loss at or below this recovers anything."""
+        return max(self.deductible, self.franchise)
+
     def excess(self, x: Array) -> Array:
         paid = super().excess(x)
         return np.where(x > self.franchise, paid, 0.0) if self.has_franchise else paid

@@ -2,10 +2,10 @@
 
 import re
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,8 +14,9 @@ from mcsim.errors import InputError, shown
 from mcsim.io.tables.frames import column_names, table_of
 from mcsim.io.tables.header import name_key
 from mcsim.io.tables.labels import Vocabulary
-from mcsim.numerics.arrays import Array, Indices, Mask
-from mcsim.reinsurance.cession import Occurrences
+from mcsim.numerics.arrays import Indices
+from mcsim.numerics.groups import first_rows, group_keys
+from mcsim.reinsurance.ledger import Entries
 from mcsim.reinsurance.treaties import Contract
 
 _TIME_WORDS = {"year": ("year", "years", "period", "yr", "ay", "uwy"), "date": ("date",)}
@@ -76,40 +77,17 @@ class ListedClaims:
                 years[row] = years[before]
         return years
 
-    def years(self) -> Iterator["ListedYear"]:
-        """Each year's claims, with the rows of each event brought together."""
-        by_year = self._sequence[np.argsort(self._years[self._sequence], kind="stable")]
-        for rows in np.split(by_year, np.flatnonzero(np.diff(self._years[by_year])) + 1):
-            _, first, same = np.unique(self._events[rows], return_index=True, return_inverse=True)
-            happens_at = np.where(self._is_event[rows], first[same], np.arange(len(rows)))
-            order = np.argsort(happens_at, kind="stable")
-            starts = np.flatnonzero(np.diff(happens_at[order], prepend=-1, append=-2))
-            own = rows[order]
-            lines = self._lines[own].astype(np.intp)
-            yield ListedYear(own, self._losses[own], lines, self._is_event[own], starts)
-
-
-class ListedYear(NamedTuple):
-    """The claims of one year, in the order in which they happen."""
-
-    rows: Indices
-    """The place of each in the user's list."""
-
-    losses: Array
-    lines: Indices
-    is_event: Mask
-    starts: Indices
-    """The first row of each claim or event, and then the number of rows."""
-
-    def seen_per(self, per: str, covered: Mask) -> tuple[Mask, Occurrences]:
-        """The rows as a treaty per claim, event or year sees them, each as a line of its own."""
-        seen, starts = covered[self.lines], self.starts
-        if per == "year":
-            starts = np.array([0, len(seen)])
-        else:
-            seen &= self.is_event == (per == "event")
-        sequence = np.arange(len(starts) - 1)
-        return seen, Occurrences(np.arange(len(seen)), starts, np.zeros_like(sequence), sequence)
+    def entries(self) -> tuple[Indices, Entries]:
+        """The claims as the ledger takes them, and the place of each in the user's list."""
+        rows = self._sequence[np.argsort(self._years[self._sequence], kind="stable")]
+        years, is_event = np.unique(self._years[rows], return_inverse=True)[1], self._is_event[rows]
+        # An event happens at the first of its rows, and any other row is a claim of its own.
+        names = np.where(is_event, self._events[rows], -1 - np.arange(self.size))
+        occurrences = first_rows(group_keys(years, names))[1] if self.size else years
+        lines, losses = self._lines[rows].astype(np.intp), self._losses[rows]
+        return rows, Entries(
+            self.line_names, lines, years, occurrences, ~is_event, is_event, losses
+        )
 
 
 def _time_columns(headers: Sequence[str]) -> tuple[str | None, str | None]:

@@ -7,9 +7,11 @@ import numpy as np
 
 from mcsim.distributions import Distribution
 from mcsim.numerics.arrays import Array
-from mcsim.reinsurance.layer import YearlyExcess
+from mcsim.reinsurance.layer import Layer, YearlyExcess
 from mcsim.reinsurance.payoff import in_layer
-from mcsim.reinsurance.towers import Covers
+
+Covers = Mapping[str, tuple[Layer, tuple[str, ...]]]
+"""Each layer by name, with the losses whose sum it is on."""
 
 
 def overlap_note(laws: Mapping[str, Distribution], covers: Covers) -> str | None:

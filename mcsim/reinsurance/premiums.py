@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from itertools import groupby
 from numbers import Real
 
 import numpy as np
 
 from mcsim.errors import InputError, shown
 from mcsim.numerics.arrays import Array
+from mcsim.reinsurance.cover import by_order
 from mcsim.reinsurance.treaties import Contract, Excess, NonProportional, QuotaShare
 
 
@@ -21,11 +21,10 @@ def subject_premiums(
     """
     gross = np.array(list(premiums.values()), np.float64)
     left, subjects = dict.fromkeys(("gross", "retained", "net"), gross), {}
-    by_order = sorted(treaties.items(), key=lambda item: item[1].order)
-    for _, together in groupby(by_order, key=lambda item: item[1].order):
+    for together in by_order({name: own.cover_among(premiums) for name, own in treaties.items()}):
         seen = dict(left)
-        for name, treaty in together:
-            covered = [treaty.on is None or line in treaty.on for line in premiums]
+        for name, cover in together.items():
+            treaty, covered = treaties[name], [line in cover.lines for line in premiums]
             by_line = np.maximum(seen[treaty.subject_premium], 0.0) * covered
             subjects[name] = float(by_line.sum())
             if isinstance(treaty, NonProportional):

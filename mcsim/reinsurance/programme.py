@@ -1,7 +1,7 @@
 """Treaties in their inuring order."""
 
 from collections.abc import Mapping, Sequence
-from itertools import groupby
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
@@ -11,12 +11,13 @@ from mcsim import limits
 from mcsim.errors import InputError
 from mcsim.io.display import Tabular
 from mcsim.numerics.arrays import Array, Mask, on_decimals
-from mcsim.reinsurance.cession import Cession
-from mcsim.reinsurance.listed_claims import ListedClaims, ListedYear
+from mcsim.reinsurance.cover import by_order
+from mcsim.reinsurance.ledger import settle
+from mcsim.reinsurance.listed_claims import ListedClaims
 from mcsim.reinsurance.overcession import BookLines, check_cession
 from mcsim.reinsurance.payoff import SHARE_ROUNDING
 from mcsim.reinsurance.premiums import listed_subject_premium
-from mcsim.reinsurance.treaties import Contract, Excess, QuotaShare, StopLoss
+from mcsim.reinsurance.treaties import Contract, Excess, QuotaShare, StopLoss, covers_of
 from mcsim.spec import Name, WithReadOnlyTables
 
 if TYPE_CHECKING:
@@ -81,15 +82,12 @@ class Programme(Tabular, WithReadOnlyTables):
 
     def stages(self, lines: Sequence[str]) -> list[Stage]:
         """The treaties in force on these lines, from the lowest order to the highest."""
-        placed = sorted(
-            ((name, treaty) for name, treaty in self.treaties.items() if treaty.is_placed),
-            key=lambda pair: pair[1].order,
-        )
         stages = []
-        for _, together in groupby(placed, key=lambda pair: pair[1].order):
+        for together in by_order(covers_of(self.treaties, lines)):
             stage = Stage({}, {}, {}, np.ones(len(lines)))
-            for name, treaty in together:
-                covered = np.array([treaty.on is None or line in treaty.on for line in lines], bool)
+            for name, cover in together.items():
+                treaty = self.treaties[name]
+                covered = np.array([line in cover.lines for line in lines], bool)
                 if isinstance(treaty, QuotaShare):
                     stage.quota_shares[name] = treaty, covered
                     stage.kept[covered] -= treaty.share
@@ -132,39 +130,13 @@ class Programme(Tabular, WithReadOnlyTables):
 
         listed = ListedClaims(claims, self.treaties)
         columns = {name: np.zeros(listed.size) for name in ("gross", *self.treaties, "net")}
-        stages = self.stages(listed.line_names)
-        for year in listed.years():
-            for name, values in self._divided(year, stages, premiums).items():
-                columns[name][year.rows] = on_decimals(values)
+        rows, entries = listed.entries()
+        premium = partial(listed_subject_premium, treaties=self.treaties, premiums=premiums)
+        paid, net = settle(covers_of(self.treaties, listed.line_names), entries, premium)
+        for name, values in {"gross": entries.losses, **paid, "net": net}.items():
+            columns[name][rows] = on_decimals(values)
         index = claims.index if isinstance(claims, pd.DataFrame | pd.Series) else None
         return pd.DataFrame(columns, index=index)
-
-    def _divided(
-        self,
-        year: ListedYear,
-        stages: Sequence[Stage],
-        premiums: Mapping[str, float] | float | None,
-    ) -> dict[str, Array]:
-        """The columns of `apply` for the claims of one year."""
-        paid = {name: np.zeros(len(year.losses)) for name in self.treaties}
-        left, returned = year.losses, np.zeros(len(year.losses))
-        for stage in stages:
-            # What a corridor returns belongs to the year, so no treaty per claim or event sees it.
-            each, whole, kept = Cession(left), left + returned, stage.kept[year.lines]
-            yearly, returned = Cession(whole) if returned.any() else each, returned * kept
-            for name, (quota_share, covered) in stage.quota_shares.items():
-                paid[name] = quota_share.share * covered[year.lines] * whole
-                if quota_share.loss_corridor and (loss := whole[covered[year.lines]].sum()) > 0:
-                    premium = listed_subject_premium(name, self.treaties, premiums)
-                    back = paid[name] * quota_share.in_corridor(loss, premium) / loss
-                    paid[name], returned = paid[name] - back, returned + back
-            for name, (excess, covered) in stage.excesses.items():
-                each.apply(excess, *year.seen_per(excess.per, covered), 1, paid[name])
-            for name, (stop_loss, covered) in stage.stop_losses.items():
-                yearly.apply(stop_loss.as_excess, *year.seen_per("year", covered), 1, paid[name])
-                returned = returned - paid[name] * (yearly is not each)
-            left = each.left(kept)
-        return {"gross": year.losses, **paid, "net": left + returned}
 
 
 def _check_sequence(placed: Mapping[str, Contract]) -> None:

@@ -1,6 +1,7 @@
 """The treaties of a reinsurance programme."""
 
 import math
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -8,6 +9,7 @@ from pydantic import Field, model_validator
 
 from mcsim.errors import InputError
 from mcsim.numerics.arrays import Array
+from mcsim.reinsurance.cover import Cover
 from mcsim.reinsurance.layer import ExcessOfLoss, YearlyExcess
 from mcsim.reinsurance.result_terms import LossCorridor, ProfitCommission, SlidingScale
 from mcsim.spec import Names, NonNegative, PositiveWhole, Probability, Switch, Tagged
@@ -52,6 +54,11 @@ class Contract(Tagged):
         """Whether any of it is in force."""
         return self.in_force and self.share > 0
 
+    def cover_among(self, lines: Iterable[str]) -> Cover:
+        """How it stands in a book with these lines."""
+        keys = frozenset(self.model_fields_set)
+        return Cover(self.order, frozenset(self.on or lines), self.share, keys)
+
 
 class QuotaShare(Contract):
     """A fixed share of every loss of its lines, for the same share of its subject premium.
@@ -87,6 +94,9 @@ class QuotaShare(Contract):
         if self.sliding_commission and "commission" in self.model_fields_set:
             raise InputError("give one of commission or sliding_commission, not both")
         return self
+
+    def cover_among(self, lines: Iterable[str]) -> Cover:
+        return super().cover_among(lines)._replace(corridor=self.loss_corridor)
 
     def in_corridor(self, losses: Array, premium: float) -> Array:
         """The part of its lines' yearly `losses` that it does not share, given their `premium`."""
@@ -148,6 +158,9 @@ class Excess(NonProportional, YearlyExcess):
     type: Literal["excess"] = "excess"
     per: Literal["claim", "event"] = "claim"
 
+    def cover_among(self, lines: Iterable[str]) -> Cover:
+        return super().cover_among(lines)._replace(per=self.per, layer=self)
+
 
 class StopLoss(NonProportional):
     """A layer on the year's total over its lines.
@@ -166,3 +179,11 @@ class StopLoss(NonProportional):
     def as_excess(self) -> YearlyExcess:
         """The same terms, for a year in which its total is the only loss."""
         return YearlyExcess(deductible=self.deductible, limit=self.limit, share=self.share)
+
+    def cover_among(self, lines: Iterable[str]) -> Cover:
+        return super().cover_among(lines)._replace(per="year", layer=self.as_excess)
+
+
+def covers_of(treaties: Mapping[str, Contract], lines: Sequence[str]) -> dict[str, Cover]:
+    """The treaties that are in force, in a book with these lines."""
+    return {name: own.cover_among(lines) for name, own in treaties.items() if own.is_placed}

@@ -8,6 +8,13 @@ from mcsim.errors import listed
 from mcsim.reporting.numbers import as_given, counted
 
 _MOST_LINES_NAMED = 3
+# Any other key is shown by its name and its value.
+_WORDED = {
+    *("type", "on", "per", "order", "share", "deductible", "limit", "franchise", "in_force"),
+    *("aggregate_deductible", "aggregate_limit", "reinstatements", "pro_rata", "loss_corridor"),
+    *("commission", "sliding_commission", "profit_commission", "subject_premium"),
+    *("premium", "rate_on_line", "reinsurer"),
+}
 
 
 class Cover(NamedTuple):
@@ -98,6 +105,10 @@ def _other_terms(keys: Mapping[str, Any]) -> Iterator[str]:
         yield f"profit commission {_percent(profit['share'])}"
     if (basis := keys.get("subject_premium", "retained")) != "retained":
         yield f"on the {basis} premium"
+    for key, value in keys.items():
+        if key not in _WORDED:
+            shown = as_given(value) if isinstance(value, float) else value
+            yield f"{key.replace('_', ' ')} {shown}"
 
 
 def _percent(share: float) -> str:

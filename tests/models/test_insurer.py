@@ -13,7 +13,7 @@ import mcsim
 from mcsim import InputError, limits
 from mcsim.io.tables import extract
 from mcsim.models import EventTable, Insurer
-from mcsim.models.insurer import loss_columns
+from mcsim.models.loss_tables import columns as loss_columns
 from mcsim.simulation import payload, workers
 from tests.cases.insurers import EMPTY_LINES, event_loss_table, insurer, year_loss_table
 

@@ -343,7 +343,7 @@ def test_a_long_event_table_is_read_only_where_memory_allows(monkeypatch):
     monkeypatch.setattr(limits, "LOSS_TABLE_DRAWS", 2)
     frame = pd.DataFrame({"event": [1, 2, 3], "rate": 200_000, "mean": 1})
     assert exact(insurer(frame), "mean(gross)") == [600_000]
-    monkeypatch.setattr("mcsim.models.insurer.loss_columns.free_bytes", lambda: 1000)
+    monkeypatch.setattr("mcsim.models.loss_tables.columns.free_bytes", lambda: 1000)
     with pytest.raises(
         InputError, match="3 rows are too many: past 2 rows, .* where memory allows"
     ):

@@ -9,10 +9,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mcsim.models import Reinsurance, Treaty
+from mcsim.models import Portfolio, Reinsurance, Treaty
 from mcsim.numerics import compiled
 from mcsim.reinsurance import Layer
-from mcsim.reinsurance.towers import retained
+from mcsim.simulation.samplers.layers import Layers
 
 amounts = st.integers(0, 1000)
 layers = st.builds(
@@ -29,8 +29,9 @@ def test_the_retention_keeps_its_digits_beside_any_loss(tower, loss):
         Fraction(k.share) * min(max(loss - int(k.deductible), 0), int(min(k.limit, 2.0**300)))
         for k in tower
     )
-    covers = {str(index): (layer, ("x",)) for index, layer in enumerate(tower)}
-    [kept] = retained({"x": np.array([float(loss)])}, covers)
+    layers = {f"layer{index}": layer for index, layer in enumerate(tower)}
+    book = Portfolio(risks={"x": {"type": "exponential", "mean": 1}}, layers=layers).book
+    [kept] = Layers(book).net([np.array([float(loss)])], 0, {name: np.zeros(1) for name in layers})
     assert kept == pytest.approx(float(loss - ceded), rel=1e-14)
 
 

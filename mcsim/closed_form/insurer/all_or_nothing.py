@@ -11,7 +11,7 @@ import numpy as np
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.budget import spend
 from mcsim.closed_form.insurer.event_rows import SeveralRows, SingleRows
-from mcsim.models.insurer.catalogues import EventCatalogue
+from mcsim.models.loss_tables.catalogues import EventCatalogue
 from mcsim.numerics.arrays import Array, Indices
 
 _CALL_WORK = 100_000

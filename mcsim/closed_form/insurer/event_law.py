@@ -13,7 +13,7 @@ from mcsim.closed_form.insurer.event_quantiles import PLACE_ACCURACY
 from mcsim.closed_form.insurer.event_rows import SeveralRows, SingleRows
 from mcsim.distributions import Distribution
 from mcsim.distributions.finite import ListedValues
-from mcsim.models.insurer.catalogues import EventCatalogue
+from mcsim.models.loss_tables.catalogues import EventCatalogue
 from mcsim.numerics.arrays import Array, on_decimals
 
 _SEARCH_ACCURACY = 1e-10

@@ -21,7 +21,7 @@ from mcsim.closed_form.insurer.event_quantiles import (
     EventQuantiles,
     normal_density,
 )
-from mcsim.models.insurer.catalogues import EventCatalogue
+from mcsim.models.loss_tables.catalogues import EventCatalogue
 from mcsim.numerics.arrays import Array, Indices
 
 _VALUES_AT_ONCE = 2**17

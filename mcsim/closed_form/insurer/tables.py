@@ -10,7 +10,7 @@ from mcsim.closed_form.programme.flow import View
 from mcsim.distributions import Distribution, Poisson
 from mcsim.distributions.finite import ListedValues
 from mcsim.models import EventTable, Insurer
-from mcsim.models.insurer.catalogues import EventCatalogue, YearCatalogue
+from mcsim.models.loss_tables.catalogues import EventCatalogue, YearCatalogue
 from mcsim.numerics.arrays import Array, on_decimals
 from mcsim.numerics.piecewise import Piecewise
 

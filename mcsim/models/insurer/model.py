@@ -9,21 +9,23 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 from mcsim import limits
 from mcsim.dependence import Copula, Independent
 from mcsim.errors import InputError, located, unknown
-from mcsim.models.base import CHUNK_VALUES, BuiltInModel, stepped_chunk
-from mcsim.models.insurer.event_table import EventTable
-from mcsim.models.insurer.outputs import OWN_OUTPUTS, describe_outputs, sources_of
+from mcsim.models.base import CHUNK_VALUES, stepped_chunk
+from mcsim.models.book import Book, BookModel, Default, LossSource
+from mcsim.models.insurer.lowering import OWN_OUTPUTS, accounts_of, sources_of
+from mcsim.models.insurer.outputs import describe_outputs, drawn_laws
 from mcsim.models.insurer.parts import Line, Reinsurer
-from mcsim.models.insurer.table_remarks import on_ranks, on_shared_events
+from mcsim.models.loss_tables.event_table import EventTable
+from mcsim.models.loss_tables.remarks import on_ranks, on_shared_events
 from mcsim.models.outputs import Output, Source
 from mcsim.reinsurance.overcession import BookLines
 from mcsim.reinsurance.programme import Programme
-from mcsim.reinsurance.treaties import Contract, Excess
+from mcsim.reinsurance.treaties import Contract, covers_of
 from mcsim.spec import Name
 
 _MOST_TABLES = 100
 
 
-class Insurer(BuiltInModel):
+class Insurer(BookModel):
     """An insurer's year: lines of business, catastrophes, and a reinsurance programme.
 
     The outputs are `gross`, `ceded` and `net`; each line, with `LINE.ceded` and `LINE.net`; each
@@ -122,23 +124,38 @@ class Insurer(BuiltInModel):
     @cached_property
     def programme(self) -> Programme:
         """The treaties, which can be applied to a list of claims."""
-        return Programme.over(self.treaties, BookLines(list(self.lines), frozenset(self._struck)))
+        struck = (own.lines for own in self._loss_sources.values() if own.table)
+        return Programme.over(
+            self.treaties, BookLines(list(self.lines), frozenset().union(*struck))
+        )
 
     @cached_property
-    def _struck(self) -> set[str]:
-        """The lines that events hit."""
-        lines, struck = list(self.lines), set()
-        for name, table in self.events.items():
-            with located("events", name):
-                struck |= {lines[place] for place in table.line_places(lines)}
-        return struck
+    def _loss_sources(self) -> dict[str, LossSource]:
+        return sources_of(self.lines, self.events)
+
+    def _lowered(self) -> Book:
+        lines = tuple(self.lines)
+        return Book(
+            lines,
+            self._loss_sources,
+            covers_of(self.treaties, lines),
+            accounts_of(lines, self.treaties),
+            self.dependence,
+            self.joined,
+            premiums={name: line.premium for name, line in self.lines.items()},
+            expenses={name: line.expense_ratio * line.premium for name, line in self.lines.items()},
+            contracts=self.treaties,
+            defaults={
+                name: Default(who, own.default, own.loss_given_default)
+                for name, treaty in self.treaties.items()
+                if (own := self.reinsurers.get(who := treaty.reinsurer or ""))
+            },
+        )
 
     @cached_property
     def drivers(self) -> list[str]:
         """The sources of risk that a copula can join. Each takes one uniform a year."""
-        attritional = [name for name, line in self.lines.items() if line.attritional]
-        large = [f"{name}.large" for name, line in self.lines.items() if line.large]
-        return [*attritional, *large, *self.events, *self.reinsurers]
+        return [*self._loss_sources, *self.reinsurers]
 
     @cached_property
     def joined(self) -> list[str]:
@@ -172,15 +189,14 @@ class Insurer(BuiltInModel):
 
     @cached_property
     def _sources(self) -> Mapping[str, Source]:
-        return sources_of(self.lines)
+        return drawn_laws(self.book)
 
     def sources(self) -> Mapping[str, Source]:
         return self._sources
 
     @cached_property
     def _outputs(self) -> Mapping[str, Output]:
-        parts = self.lines, self.treaties, self.reinsurers
-        return describe_outputs(*parts, self._sources, has_events=bool(self.events))
+        return describe_outputs(self.book, self._sources)
 
     def outputs(self) -> Mapping[str, Output]:
         return self._outputs
@@ -200,17 +216,12 @@ class Insurer(BuiltInModel):
         return on_ranks(self.events, quantiles, is_alone=is_alone)
 
     def _treaty_notes(self) -> Iterator[str]:
-        lines = list(self.lines)
-        struck = {
-            "claim": {name for name, line in self.lines.items() if line.large},
-            "event": self._struck,
-        }
-        placed = {name: treaty for name, treaty in self.treaties.items() if treaty.is_placed}
-        for name, treaty in placed.items():
-            on = set(treaty.on or lines)
-            if isinstance(treaty, Excess) and on.isdisjoint(struck[treaty.per]):
-                lacking = "large claims" if treaty.per == "claim" else "losses from events"
-                yield f"{name} is per {treaty.per}, and never pays: its lines have no {lacking}."
+        sources = self.book.sources.values()
+        for name, cover in self.book.covers.items():
+            is_fed = any(own.per == cover.per and own.lines & cover.lines for own in sources)
+            if cover.per in ("claim", "event") and not is_fed:
+                lacking = "large claims" if cover.per == "claim" else "losses from events"
+                yield f"{name} is per {cover.per}, and never pays: its lines have no {lacking}."
 
     def define(self, measure: str, argument: str | float, *, tail: bool) -> str:
         if measure == "premium":

@@ -2,122 +2,102 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 
-from mcsim.models.insurer.parts import Line, Reinsurer
+from mcsim.models.book import Account, Book, Kind
 from mcsim.models.outputs import Output, Response, Source
-from mcsim.models.responses import Band, Passage, passage
-from mcsim.reinsurance.treaties import Contract, Excess, NonProportional, QuotaShare, StopLoss
-
-OWN_OUTPUTS = ("gross", "ceded", "net", "largest_event", "bad_debt", "result", "gross_result")
+from mcsim.models.responses import LossShares, large_loss_band, shares_of_a_loss
+from mcsim.reinsurance.treaties import Excess, NonProportional, QuotaShare
 
 
-def sources_of(lines: Mapping[str, Line]) -> dict[str, Source]:
+def drawn_laws(book: Book) -> dict[str, Source]:
     """The laws of the lines' own losses. An event's loss has every moment, and needs no entry."""
-    sources = {name: Source(line.attritional) for name, line in lines.items() if line.attritional}
-    for name, line in lines.items():
-        if line.large:
-            sources[f"{name}.large"] = Source(line.large.claim, line.large.count)
-    return sources
+    return {
+        name: Source(law, source.count or 1.0)
+        for name, source in book.sources.items()
+        for law in source.laws.values()
+    }
 
 
-def _band(name: str, treaty: Contract, lines: Iterable[str]) -> Band:
-    on = set(treaty.on or lines)
-    if isinstance(treaty, Excess | StopLoss):
-        layer = treaty if isinstance(treaty, Excess) else treaty.as_excess
-        return Band.of(name, treaty.order, on, layer)
-    return Band(name, treaty.order, on, treaty.share)
+def _responses(book: Book) -> dict[Account, list[Response]]:
+    """Of each line's and each treaty's losses, to one very large draw of each source."""
+    responses: dict[Account, list[Response]] = defaultdict(list)
+    known: dict[tuple[str, ...], LossShares] = {}  # lines often have all their treaties in common
+    for name, source in book.sources.items():
+        for line, law in source.laws.items():
+            gross, net, ceded = (Account(k, (line,)) for k in (Kind.GROSS, Kind.NET, Kind.CEDED))
+            seeing = {
+                treaty: cover
+                for treaty, cover in book.covers.items()
+                if line in cover.lines and cover.per in (None, "year", source.per)
+            }
+            if (key := tuple(seeing)) not in known:
+                known[key] = shares_of_a_loss(name, line, seeing)
+            paid = {Account(Kind.RECOVERY, treaty=x): own for x, own in known[key].paid.items()}
+            responses[gross].append(Response((name,)))
+            for account, own in (paid | {net: known[key].left, ceded: known[key].ceded}).items():
+                responses[account] += [Response((name,), *response[1:]) for response in own]
+            if law.support()[0] < 0:
+                shared = [account for account in paid if not seeing[account.treaty].layer]
+                for account in [net, *shared, *[ceded] * bool(shared)]:
+                    responses[account].append(Response((name,), high=0.0))
+    return responses
 
 
-def _commission_span(treaty: Contract, lines: Mapping[str, Line]) -> float:
+def _span(book: Book, kind: Kind, name: str) -> float:
+    """How far a treaty's premium or its commission can move, or its recovery on one loss."""
+    treaty = book.contracts[name]
+    prices = sum(treaty.reinstatements or ()) if isinstance(treaty, Excess) else 0.0
+    if kind is Kind.RECOVERY:
+        cover = book.covers.get(name)
+        return cover.share * large_loss_band(cover.layer)[1] if cover else 0.0
+    if kind is Kind.PREMIUM:
+        return treaty.base_premium * prices if isinstance(treaty, Excess) else 0.0
     share = treaty.profit_commission.share if treaty.profit_commission else 0.0
     if isinstance(treaty, NonProportional):
-        return share * treaty.base_premium * (1 + sum(getattr(treaty, "reinstatements", ()) or ()))
+        return share * treaty.base_premium * (1 + prices)
     if isinstance(treaty, QuotaShare) and (scale := treaty.sliding_commission):
         share += scale[0][1] - scale[-1][1]
-    return share * treaty.share * sum(lines[name].premium for name in treaty.on or lines)
+    return share * treaty.share * sum(book.premiums[line] for line in treaty.on or book.lines)
 
 
-def describe_outputs(
-    lines: Mapping[str, Line],
-    treaties: Mapping[str, Contract],
-    reinsurers: Mapping[str, Reinsurer],
-    sources: Mapping[str, Source],
-    *,
-    has_events: bool,
-) -> dict[str, Output]:
+def describe_outputs(book: Book, laws: Mapping[str, Source]) -> dict[str, Output]:
     """Every output, with its response to one very large draw of each source."""
-    bands = {name: _band(name, t, lines) for name, t in treaties.items() if t.is_placed}
-    responses: dict[str, list[Response]] = defaultdict(list)
-    passages: dict[
-        tuple[str, ...], tuple[str, Passage]
-    ] = {}  # lines often share all their treaties
-    for source in sources:
-        line, _, is_large = source.partition(".")
-        per = "claim" if is_large else "year"
-        seeing = [b for name, b in bands.items() if getattr(treaties[name], "per", per) == per]
-        seeing = [band for band in seeing if line in band.on]
-        if (key := tuple(band.name for band in seeing)) not in passages:
-            passages[key] = line, passage(source, {line: 1.0}, seeing)
-        first, (paid, left, ceded) = passages[key]
-        responses[line].append(Response((source,)))
-        for name, own in (
-            paid | {f"{line}.net": left[first], f"{line}.ceded": ceded[first]}
-        ).items():
-            responses[name] += [Response((source,), *response[1:]) for response in own]
-        if sources[source].law.support()[0] < 0:
-            shared = [b.name for b in seeing if isinstance(treaties[b.name], QuotaShare)]
-            for name in [f"{line}.net", *shared, *[f"{line}.ceded"] * bool(shared)]:
-                responses[name].append(Response((source,), high=0.0))
-
-    def output(name: str, span: float = math.inf) -> Output:
-        return Output.responding(sources, responses[name], span=span)
-
-    by_treaty = {}
-    for name, treaty in treaties.items():
-        span = bands[name].share * bands[name].width if name in bands else 0.0
-        by_treaty[name] = output(name, span)
-        if isinstance(treaty, Excess | StopLoss) and span:
-            cover = treaty.yearly_cover if isinstance(treaty, Excess) else treaty.limit
-            by_treaty[name] = replace(by_treaty[name], ceiling=treaty.share * cover)
-        prices = treaty.reinstatements or () if isinstance(treaty, Excess) else ()
-        premium = treaty.base_premium if isinstance(treaty, Excess) else 0.0
-        by_treaty[f"{name}.premium"] = Output(span=premium * sum(prices))
-        if isinstance(treaty, QuotaShare) or treaty.profit_commission:
-            by_treaty[f"{name}.commission"] = Output(span=_commission_span(treaty, lines))
-    by_line = {}
-    for name in lines:
-        covering = (by_treaty[band.name].span for band in bands.values() if name in band.on)
+    responses, outputs = _responses(book), dict[str, Output]()
+    for name, account in book.accounts.items():
+        if account.treaty:
+            span = _span(book, account.kind, account.treaty)
+            outputs[name] = Output.responding(laws, responses[account], span=span)
+    for name, cover in book.covers.items():
+        if cover.layer and outputs[name].span:
+            most = cover.layer.limit if cover.per == "year" else cover.layer.yearly_cover
+            outputs[name] = replace(outputs[name], ceiling=cover.share * most)
+    for line in book.lines:
+        gross, net, ceded = (
+            responses[Account(k, (line,))] for k in (Kind.GROSS, Kind.NET, Kind.CEDED)
+        )
+        span = sum(outputs[name].span for name, own in book.covers.items() if line in own.lines)
         # With its two parts named, gross less ceded is the net and not a difference of large sums.
-        both = {f"{name}.ceded": 1.0, f"{name}.net": 1.0}
-        by_line[name] = Output.responding(sources, responses[name], split=both)
-        by_line[f"{name}.ceded"] = output(f"{name}.ceded", sum(covering))
-        by_line[f"{name}.net"] = output(f"{name}.net")
-    at_risk = {
-        name: reinsurer.loss_given_default
-        for name, treaty in treaties.items()
-        if (reinsurer := reinsurers.get(treaty.reinsurer or "")) and reinsurer.default
-    }
-    lost = Output.sum_of(at_risk, by_treaty)
-    spans = (share * by_treaty[name].span for name, share in at_risk.items() if share)
-    for name, aspect in (("result", ".net"), ("gross_result", "")):
-        claims = (response for line in lines for response in responses[line + aspect])
-        responses[name] = [response._replace(factor=-response.factor) for response in claims]
-    result = output("result")
-    return {
-        "gross": Output.sum_of(dict.fromkeys(lines, 1.0), by_line),
-        "ceded": Output.sum_of({f"{name}.ceded": 1.0 for name in lines}, by_line),
-        "net": Output.sum_of({f"{name}.net": 1.0 for name in lines}, by_line),
-        **by_line,
-        **by_treaty,
-        "largest_event": Output(span=math.inf if has_events else 0.0),
-        "largest_event.net": Output(span=math.inf if has_events else 0.0),
-        "bad_debt": Output(lost.upper_index, lost.lower_index, span=sum(spans)),
-        "result": Output(
-            min(result.upper_index, lost.lower_index),
-            min(result.lower_index, lost.upper_index),
-            responses=result.responses,
-        ),
-        "gross_result": output("gross_result"),
-    }
+        both = {f"{line}.ceded": 1.0, f"{line}.net": 1.0}
+        outputs[line] = Output.responding(laws, gross, split=both)
+        outputs[f"{line}.ceded"] = Output.responding(laws, ceded, span=span)
+        outputs[f"{line}.net"] = Output.responding(laws, net)
+    for name, ending in (("gross", ""), ("ceded", ".ceded"), ("net", ".net")):
+        outputs[name] = Output.sum_of({line + ending: 1.0 for line in book.lines}, outputs)
+    for name, kind in (("result", Kind.NET), ("gross_result", Kind.GROSS)):
+        claims = (own for line in book.lines for own in responses[Account(kind, (line,))])
+        outputs[name] = Output.responding(
+            laws, (own._replace(factor=-own.factor) for own in claims)
+        )
+    at_risk = {name: own.loss for name, own in book.defaults.items() if own.chance}
+    lost, result = Output.sum_of(at_risk, outputs), outputs["result"]
+    span = sum(share * outputs[name].span for name, share in at_risk.items() if share)
+    outputs["bad_debt"] = Output(lost.upper_index, lost.lower_index, span=span)
+    outputs["result"] = Output(
+        min(result.upper_index, lost.lower_index),
+        min(result.lower_index, lost.upper_index),
+        responses=result.responses,
+    )
+    largest = Output(span=math.inf if any(own.table for own in book.sources.values()) else 0.0)
+    return {name: outputs.get(name, largest) for name in book.accounts}

@@ -122,7 +122,7 @@ class Surplus(BuiltInModel):
         beyond_means = Response(("claim",), low=self.incomes["whole"].at(0.0))
         outputs = {
             "ruin": flag,
-            "ruin_time": Output(span=self.horizon),
+            "ruin_time": Output(span=self.horizon, is_number=True),
             "deficit": Output(self.claim.tail_indices[1], responses=(beyond_means,)),
             "count": Output(),
             "surplus": paying((-math.inf, math.inf), survives=("not ruin", "joint_survival")),

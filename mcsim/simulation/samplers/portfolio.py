@@ -8,10 +8,10 @@ import numpy as np
 from mcsim.dependence.base import Draws
 from mcsim.models import Portfolio
 from mcsim.models.base import ModelSampler, Paths
+from mcsim.models.book import Kind
 from mcsim.models.uniforms import Inputs, UniformSource
 from mcsim.numerics.arrays import Array, on_decimals
-from mcsim.reinsurance.inuring import in_order
-from mcsim.reinsurance.towers import retained
+from mcsim.simulation.samplers.layers import Layers
 
 
 class PortfolioSampler(ModelSampler[Portfolio]):
@@ -30,11 +30,13 @@ class PortfolioSampler(ModelSampler[Portfolio]):
 
     def _paths(self, draws: Draws, wanted: Set[str]) -> Paths:
         known = dict(zip(self.model.risks, draws.values, strict=True))
-        layers = self.model.layers
-        if self.model.is_ordered and not {*layers, "ceded", "net"}.isdisjoint(wanted):
-            to_layers, net = in_order(known, self.model.covers)
-            known |= {name: on_decimals(layers[name].share * x) for name, x in to_layers.items()}
-            known["net"] = on_decimals(net)
+        book = self.model.book
+        together = (Kind.NET,) if book.is_plain else (Kind.NET, Kind.CEDED, Kind.RECOVERY)
+        if any(book.accounts[name].kind in together for name in wanted):
+            to_layers = {name: np.zeros(len(draws.values[0])) for name in book.covers}
+            known["net"] = on_decimals(self._layers.net(list(draws.values), 0, to_layers))
+            for name, cover in () if book.is_plain else book.covers.items():
+                known[name] = on_decimals(cover.share * to_layers[name])
         return Paths({name: self._output(name, known) for name in wanted}, draws.weights)
 
     def _output(self, name: str, known: dict[str, Array]) -> Array:
@@ -45,20 +47,20 @@ class PortfolioSampler(ModelSampler[Portfolio]):
         return known[name]
 
     @cached_property
+    def _layers(self) -> Layers:
+        return Layers(self.model.book)
+
+    @cached_property
     def _has_atoms(self) -> bool:
         return any(len(law.atoms()[0]) for law in self.model.risks.values())
 
     def _derive(self, name: str, known: dict[str, Array]) -> Array:
-        if name in self.model.layers:
-            layer = self.model.layers[name]
-            return layer.share * layer.excess(self._output(layer.on or "total", known))
-        if name.endswith(".rest"):
-            layer = self.model.layers[name.removesuffix(".rest")]
-            loss = self._output(layer.on or "total", known)
-            return layer.share * layer.excess_less_loss(loss)
-        if name == "net":
-            return retained({risk: known[risk] for risk in self.model.risks}, self.model.covers)
-        return self._sum(self.model.layers if name == "ceded" else self.model.risks_in(name), known)
+        kind, lines, treaty = self.model.book.accounts[name]
+        if not treaty:
+            return self._sum(self.model.layers if kind is Kind.CEDED else lines, known)
+        layer = self.model.layers[treaty]
+        payoff = layer.excess if kind is Kind.RECOVERY else layer.excess_less_loss
+        return layer.share * payoff(self._output(layer.on or "total", known))
 
     def _sum(self, names: Iterable[str], known: dict[str, Array]) -> Array:
         total = np.zeros_like(next(iter(known.values())))

@@ -12,6 +12,7 @@ from mcsim.io.tables.numbers import is_blank
 from mcsim.io.tables.reader import Reader
 from mcsim.io.tables.table import Table
 from mcsim.models import Collective, Model
+from mcsim.models.book import Kind
 from mcsim.numerics.arrays import Array, on_decimals
 from mcsim.reinsurance.layer import Layer
 from mcsim.simulation.sample import WEIGHT
@@ -110,11 +111,12 @@ class Columns:
         if name in self.names:
             return True
         terms = self._model.all_outputs()[name].terms
-        subject, _, aspect = name.partition(".")
         if terms is not None and all(map(self.derive, terms)):
             self.derived[name] = partial(_sum_of, terms) if terms else _nothing
-        elif aspect == "reinstated" and isinstance(self._model, Collective):
-            layer = self._model.layers[subject]
+        elif isinstance(model := self._model, Collective) and name in model.book.named(
+            Kind.REINSTATED
+        ):
+            layer = model.layers[subject := model.book.accounts[name].treaty]
             if subject in self.given and layer.share:
                 self.derived[name] = partial(_reinstated, subject, layer)
         return name in self.derived

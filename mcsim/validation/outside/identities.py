@@ -4,11 +4,13 @@ from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
+
 from mcsim.models import Collective, Couples, Insurer, Model, Portfolio, Runoff
 from mcsim.models.outputs import Terms
 from mcsim.numerics.arrays import Array
-from mcsim.reinsurance.inuring import in_order
 from mcsim.reinsurance.layer import Layer
+from mcsim.reinsurance.ledger import Entries, settle
 from mcsim.reinsurance.premiums import commission_due, premium_due, subject_premiums
 from mcsim.reinsurance.treaties import Contract, QuotaShare, StopLoss
 
@@ -49,8 +51,11 @@ def _of_portfolio(model: Portfolio) -> Iterator[Identity]:
         return layer.share * layer.excess(loss)
 
     def after_others(name: str, *risks: Array) -> Array:
-        to_layers, _ = in_order(dict(zip(model.risks, risks, strict=True)), model.covers)
-        return model.layers[name].share * to_layers[name]
+        lines, years = np.indices((len(risks), len(risks[0]))).reshape(2, -1)
+        neither = np.zeros(len(years), np.bool_)
+        rows = Entries(model.book.lines, lines, years, years, neither, neither, np.hstack(risks))
+        paid = settle(model.book.covers, rows, lambda _: 0.0).paid[name]
+        return np.asarray(paid.reshape(len(risks), -1).sum(axis=0))
 
     if model.is_ordered:
         yield Identity("net", ({"total": 1.0, "ceded": -1.0},))

@@ -15,7 +15,7 @@ from mcsim.simulation.samplers.collective.claims import (
     blocks,
     descending_counts,
 )
-from mcsim.simulation.samplers.collective.outputs import Years
+from mcsim.simulation.samplers.collective.outputs import YearlyOutputs
 
 
 class CollectiveSampler(ModelSampler[Collective]):
@@ -75,8 +75,7 @@ class CollectiveSampler(ModelSampler[Collective]):
         self, counts: Array, claims: Iterable[Block], wanted: Set[str]
     ) -> dict[str, Array]:
         """The outputs of years in descending order of their counts."""
-        model = self.model
-        years = Years(model.laws, model.covers, counts, wanted, is_ordered=model.is_ordered)
+        years = YearlyOutputs(self.model, counts, wanted)
         for block in claims:
             years.add(block)
         return {name: years.output(name) for name in wanted}

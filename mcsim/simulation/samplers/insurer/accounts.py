@@ -5,11 +5,12 @@ from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 import numpy as np
 
 from mcsim.models import Insurer
+from mcsim.models.book import Kind
 from mcsim.numerics.arrays import Array, Mask, on_decimals
-from mcsim.reinsurance.cession import Cession, Occurrences
 from mcsim.reinsurance.premiums import commission_due, premium_due
 from mcsim.reinsurance.programme import Stage
 from mcsim.reinsurance.treaties import QuotaShare
+from mcsim.simulation.samplers.cession import Cession, Occurrences
 from mcsim.simulation.samplers.insurer.losses import LargeLosses, SmallLosses
 
 
@@ -31,7 +32,8 @@ class Accounts:
         self._places = {name: place for place, name in enumerate(model.lines)}
         self._gross = self._by_line(np.ones(len(model.lines), bool))
         self._net = self._gross.copy()
-        by_line = any(name.endswith(".ceded") for name in wanted)
+        accounts = [model.book.accounts[name] for name in wanted]
+        by_line = any(own.kind is Kind.CEDED and len(own.lines) == 1 for own in accounts)
         self._ceded = np.zeros_like(self._gross) if by_line else None
         self._largest_event, self._largest_small_net = small.largest_events
         self._with_large_events(self._largest_event)
@@ -98,7 +100,7 @@ class Accounts:
             return
         cession, paid = Cession(losses.amounts), np.zeros_like(losses.amounts)
         for name, (excess, covered) in excesses.items():
-            self._recoveries[name] += cession.apply(excess, covered, rows, self._years, paid)
+            cession.apply(excess, covered, rows, self._recoveries[name], paid)
         losses.amounts = cession.left(stage.kept.take(rows.lines))
         if self._ceded is not None:
             losses.add_by_line(paid, self._ceded)
@@ -117,7 +119,7 @@ class Accounts:
         amounts, kept = seen[cells], stage.kept[cells[0]]
         cession, paid = Cession(amounts), np.zeros_like(amounts)
         for name, (cover, on) in stage.stop_losses.items():
-            self._recoveries[name] = cession.apply(cover.as_excess, on, rows, self._years, paid)
+            cession.apply(cover.as_excess, on, rows, self._recoveries[name], paid)
         to_excesses = amounts * kept - self._net[cells]
         self._net[cells] = cession.left(kept) - to_excesses
         if self._ceded is not None:
@@ -128,25 +130,24 @@ class Accounts:
         return on_decimals(self._output(name))
 
     def _output(self, name: str) -> Array:
-        subject, _, aspect = name.partition(".")
-        if subject in self._places:
-            by_line = {"": self._gross, "net": self._net, "ceded": self._ceded}[aspect]
-            assert by_line is not None
-            return np.asarray(by_line[self._places[subject]])
-        if subject in self._recoveries:
-            amount = {"": self._recovered, "premium": self._premium, "commission": self._commission}
-            return self._sum([amount[aspect](subject)])
-        totals: dict[str, Callable[[], Array]] = {
-            "gross": lambda: self._gross.sum(axis=0),
-            "net": lambda: self._net.sum(axis=0),
-            "ceded": lambda: self._sum(map(self._recovered, self._recoveries)),
-            "largest_event": lambda: self._largest_event,
-            "largest_event.net": lambda: self._with_large_events(self._largest_small_net),
-            "bad_debt": self._bad_debt,
-            "gross_result": lambda: self._income() - self._gross.sum(axis=0),
-            "result": self._result,
+        kind, lines, treaty = self._model.book.accounts[name]
+        by_line = {Kind.GROSS: self._gross, Kind.NET: self._net, Kind.CEDED: self._ceded}.get(kind)
+        if by_line is not None and len(lines) == 1:
+            return np.asarray(by_line[self._places[lines[0]]])
+        amounts: dict[Kind, Callable[[], Array]] = {
+            Kind.GROSS: lambda: self._gross.sum(axis=0),
+            Kind.NET: lambda: self._net.sum(axis=0),
+            Kind.CEDED: lambda: self._sum(map(self._recovered, self._recoveries)),
+            Kind.RECOVERY: lambda: self._recovered(treaty),
+            Kind.PREMIUM: lambda: self._sum([self._premium(treaty)]),
+            Kind.COMMISSION: lambda: self._sum([self._commission(treaty)]),
+            Kind.LARGEST_EVENT: lambda: self._largest_event,
+            Kind.LARGEST_NET_EVENT: lambda: self._with_large_events(self._largest_small_net),
+            Kind.BAD_DEBT: self._bad_debt,
+            Kind.GROSS_RESULT: lambda: self._income() - self._gross.sum(axis=0),
+            Kind.RESULT: self._result,
         }
-        return totals[name]()
+        return amounts[kind]()
 
     def _sum(self, amounts: Iterable[Array | float]) -> Array:
         total = np.zeros(self._years)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from mcsim.numerics.arrays import Array, Indices, Mask
 from mcsim.numerics.compiled import kernel
-from mcsim.reinsurance.cession import Occurrences
+from mcsim.simulation.samplers.cession import Occurrences
 from mcsim.simulation.samplers.insurer.sources import Dealt, LossSource, runs
 
 

@@ -11,6 +11,7 @@ from mcsim.arrivals.streams import Keys, named_keys, path_keys, uniforms_at
 from mcsim.dependence.kernels import complement
 from mcsim.models import Insurer
 from mcsim.models.base import ModelSampler, Paths
+from mcsim.models.book import Kind
 from mcsim.models.uniforms import Inputs, SteeredSource, UniformSource
 from mcsim.numerics.arrays import Array, Indices, Mask
 from mcsim.reinsurance.premiums import subject_premiums
@@ -29,6 +30,7 @@ from mcsim.simulation.samplers.insurer.sources import (
 
 _ROWS_A_SOURCE = 2**16  # at once: enough to repay the calls, and few enough for the cache
 _MOST_ROWS = 2**21
+_BEFORE_TREATIES = (Kind.GROSS, Kind.GROSS_RESULT, Kind.LARGEST_EVENT)
 
 _Excesses = list[tuple[Excess, Mask, Array]]
 """Each treaty, the lines that it covers, and the least gross loss on each that can reach it."""
@@ -110,8 +112,13 @@ class InsurerSampler(ModelSampler[Insurer]):
 
     @cached_property
     def _claim_sources(self) -> list[ClaimSource]:
-        lines = enumerate(self.model.lines.items())
-        return [ClaimSource(f"{name}.large", own.large, k) for k, (name, own) in lines if own.large]
+        book = self.model.book
+        return [
+            ClaimSource(name, source.count, law, book.lines.index(line))
+            for name, source in book.sources.items()
+            for line, law in source.laws.items()
+            if source.count
+        ]
 
     @cached_property
     def _table_sources(self) -> list[LossSource]:
@@ -154,7 +161,7 @@ class InsurerSampler(ModelSampler[Insurer]):
         for stage in self._stages:
             for excess, covered in stage.excesses.values():
                 if excess.per == per:
-                    attachment = max(excess.deductible, excess.franchise) * (1 - 1e-12)
+                    attachment = excess.attachment * (1 - 1e-12)
                     found.append((excess, covered, attachment / np.maximum(kept, 1e-100)))
             kept = kept * stage.kept
         return found
@@ -217,7 +224,7 @@ class InsurerSampler(ModelSampler[Insurer]):
             losses.append(LargeLosses(queue, dealt, len(keys)))
         failed = {name: tails[name] <= own.default for name, own in model.reinsurers.items()}
         accounts = Accounts(model, self._subject_premiums, small, losses, failed, wanted)
-        if not {"gross", "gross_result", "largest_event", *model.lines}.issuperset(wanted):
+        if any(model.book.accounts[name].kind not in _BEFORE_TREATIES for name in wanted):
             for stage in self._stages:
                 accounts.cede(stage)
         return Paths({name: accounts.output(name) for name in wanted})

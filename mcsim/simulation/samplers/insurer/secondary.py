@@ -14,7 +14,7 @@ from numpy.polynomial import chebyshev, polynomial
 from scipy import special
 
 from mcsim.dependence.variates import normal_variates
-from mcsim.models.insurer.catalogues import EventCatalogue, unscaled_losses
+from mcsim.models.loss_tables.catalogues import EventCatalogue, unscaled_losses
 from mcsim.numerics.arrays import Array, Indices
 from mcsim.numerics.compiled import kernel
 from mcsim.numerics.cubic_table import TOLERANCE

@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mcsim.arrivals.streams import Keys, named_keys, occurrence_keys, uniforms_at
+from mcsim.distributions import Count, Distribution
 from mcsim.models.base import steered_counts
-from mcsim.models.insurer import EventTable, LargeClaims
-from mcsim.models.insurer.catalogues import EventCatalogue, YearCatalogue
+from mcsim.models.insurer import EventTable
+from mcsim.models.loss_tables.catalogues import EventCatalogue, YearCatalogue
 from mcsim.numerics.arrays import Array, Indices
 from mcsim.numerics.compiled import kernel
 from mcsim.numerics.steps import Steps
@@ -78,15 +79,15 @@ class LossSource(ABC):
 class ClaimSource(LossSource):
     leading_inputs = _LEADING
 
-    def __init__(self, name: str, large: LargeClaims, line: int) -> None:
+    def __init__(self, name: str, count: Count, claim: Distribution, line: int) -> None:
         super().__init__(name)
-        self._large, self.line = large, line
+        self._count, self._claim, self.line = count, claim, line
 
     def counts(self, tails: Array) -> Indices:
-        return self._large.count.fast_isf(tails).astype(np.intp)
+        return self._count.fast_isf(tails).astype(np.intp)
 
     def steered_counts(self, tails: Array) -> Indices:
-        return steered_counts(self._large.count, tails).astype(np.intp)
+        return steered_counts(self._count, tails).astype(np.intp)
 
     def deal(self, keys: Keys, tails: Array, counts: Indices, choices: Choices) -> Iterator[Dealt]:
         (sizes, moments), years = self._uniforms(keys, counts, "claims")
@@ -94,7 +95,7 @@ class ClaimSource(LossSource):
             _lead_with(np.ascontiguousarray(choices.leading), counts, sizes)
         if choices.steer:
             choices.steer("sizes", sizes, years)
-        losses = self._large.claim.fast_isf(sizes)
+        losses = self._claim.fast_isf(sizes)
         yield Dealt(years, moments, None, np.broadcast_to(self.line, len(years)), losses)
 
 

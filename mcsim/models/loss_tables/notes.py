@@ -7,7 +7,7 @@ import numpy as np
 
 from mcsim.errors import shown
 from mcsim.io.tables.extract import Extract
-from mcsim.models.insurer.catalogues import Catalogue, EventCatalogue, YearCatalogue
+from mcsim.models.loss_tables.catalogues import Catalogue, EventCatalogue, YearCatalogue
 from mcsim.numerics.arrays import Array
 
 _BY_CHANCE = 1e-3

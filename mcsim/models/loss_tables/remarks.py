@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from mcsim.models.insurer.catalogues import YearCatalogue
-from mcsim.models.insurer.event_table import EventTable
-from mcsim.models.insurer.table_notes import on_rank
+from mcsim.models.loss_tables.catalogues import YearCatalogue
+from mcsim.models.loss_tables.event_table import EventTable
+from mcsim.models.loss_tables.notes import on_rank
 from mcsim.numerics.arrays import Array
 
 _MOST_RANKS = 3

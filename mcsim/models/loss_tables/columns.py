@@ -18,10 +18,10 @@ from mcsim.io.tables.reader import Reader
 from mcsim.io.tables.table import Table
 from mcsim.io.tables.where import RowFilter
 from mcsim.memory import free_bytes
-from mcsim.models.insurer.catalogues import SINGLE_PRECISION
-from mcsim.models.insurer.loss_headers import Headers, NoLossColumn, every, missing
-from mcsim.models.insurer.repeats import Repeats, names_views
-from mcsim.models.insurer.year_weights import check_equal_weight
+from mcsim.models.loss_tables.catalogues import SINGLE_PRECISION
+from mcsim.models.loss_tables.headers import Headers, NoLossColumn, every, missing
+from mcsim.models.loss_tables.repeats import Repeats, names_views
+from mcsim.models.loss_tables.year_weights import check_equal_weight
 from mcsim.numerics.arrays import Array, Indices
 from mcsim.numerics.groups import first_rows, group_keys, turns
 

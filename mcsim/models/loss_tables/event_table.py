@@ -20,11 +20,11 @@ from mcsim.io.tables.header import name_key
 from mcsim.io.tables.labels import label_of
 from mcsim.io.tables.source import DataFile, FileName
 from mcsim.io.tables.where import Labels, Where
-from mcsim.models.insurer.catalogues import Catalogue, EventCatalogue, YearCatalogue
-from mcsim.models.insurer.loss_columns import Selection
-from mcsim.models.insurer.loss_headers import LABELLED, Headers, NoLossColumn
-from mcsim.models.insurer.table_notes import table_notes
-from mcsim.models.insurer.year_weights import YearWeights, weighted
+from mcsim.models.loss_tables.catalogues import Catalogue, EventCatalogue, YearCatalogue
+from mcsim.models.loss_tables.columns import Selection
+from mcsim.models.loss_tables.headers import LABELLED, Headers, NoLossColumn
+from mcsim.models.loss_tables.notes import table_notes
+from mcsim.models.loss_tables.year_weights import YearWeights, weighted
 from mcsim.numerics.arrays import Indices
 from mcsim.spec import Names, NonNegative, Positive, PositiveWhole, StoredData
 

@@ -1,11 +1,14 @@
 """What treaties take of the losses of many years, loss by loss, for the samplers."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from mcsim.numerics.arrays import Array, Indices, Mask
+from mcsim.numerics.arrays import Array, Indices
 from mcsim.numerics.compiled import kernel
+from mcsim.reinsurance.cover import Cover
 from mcsim.reinsurance.layer import YearlyExcess
 from mcsim.reinsurance.payoff import SHARE_ROUNDING
 
@@ -26,6 +29,11 @@ class Occurrences(NamedTuple):
     """The occurrences, with those of each year in the order in which they happen."""
 
 
+def roles_in(cover: Cover, lines: Sequence[str]) -> NDArray[np.int8]:
+    """As `Cession.apply` takes them."""
+    return np.array([(x in cover.lines) + 2 * (x == cover.pro_rata) for x in lines], np.int8)
+
+
 class Cession:
     """The treaties of one order at work on some rows of losses, which they all see alike.
 
@@ -38,23 +46,26 @@ class Cession:
         self._passed_on, self._handed_back = np.zeros((2, len(losses)))
 
     def apply(
-        self, layer: YearlyExcess, covered: Mask, rows: Occurrences, years: int, paid: Array
-    ) -> Array:
-        """Add each row's recovery to `paid`, and return each year's losses to the layer.
+        self,
+        layer: YearlyExcess,
+        roles: NDArray[Any],
+        rows: Occurrences,
+        to_layer: Array,
+        paid: Array,
+    ) -> None:
+        """Add each row's recovery to `paid`, and each year's losses to the layer to `to_layer`.
 
-        `covered` tells for each line whether the layer is on it.
+        `roles` has 1 for each line that the layer is on, and 2 for one that it pays pro rata.
         """
         assert len(self._losses) == len(rows.lines) == len(paid) == rows.starts[-1]
         assert len(rows.years) == len(rows.sequence) == len(rows.starts) - 1
-        to_layer = np.zeros(years)
         terms = (
-            max(layer.deductible, layer.franchise),
+            layer.attachment,
             *(layer.deductible, layer.limit, layer.aggregate_deductible, layer.yearly_cover),
             layer.share,
         )
         parts = self._passed_on, self._handed_back, paid
-        _cede(self._losses, covered, *rows, np.array(terms), to_layer, *parts)
-        return to_layer
+        _cede(self._losses, roles.view(np.int8), *rows, np.array(terms), to_layer, *parts)
 
     def left(self, kept: Array) -> Array:
         """What remains of each loss, of which quota shares of this order leave the share `kept`."""
@@ -64,7 +75,7 @@ class Cession:
 @kernel
 def _cede(
     losses: Array,
-    covered: Mask,
+    roles: NDArray[np.int8],
     lines: Indices,
     starts: Indices,
     years: Indices,
@@ -80,14 +91,15 @@ def _cede(
     threshold *= 1 + 1e-14
     for occurrence in sequence:
         first, end = starts[occurrence], starts[occurrence + 1]
-        loss = 0.0
+        loss = expenses = 0.0
         for row in range(first, end):
-            loss += losses[row] if covered[lines[row]] else 0.0
+            loss += losses[row] if roles[lines[row]] == 1 else 0.0
+            expenses += losses[row] if roles[lines[row]] == 2 else 0.0
         if loss <= threshold:
             continue
         year, in_layer = years[occurrence], min(loss - deductible, limit)
         before = to_layer[year]
-        to_layer[year] += in_layer
+        to_layer[year] += in_layer + in_layer / loss * expenses
         absorbed = min(in_layer, max(aggregate_deductible - before, 0.0))
         cover_left = max(cover - max(before - aggregate_deductible, 0.0), 0.0)
         recovery = min(in_layer - absorbed, cover_left)
@@ -95,7 +107,7 @@ def _cede(
         rest = deductible + max(loss - deductible - limit, 0.0)
         rest += absorbed + (in_layer - absorbed - recovery)
         for row in range(first, end):
-            if covered[lines[row]]:
+            if roles[lines[row]]:
                 part = share * (losses[row] / loss)
                 paid[row] += part * recovery
                 passed_on[row] += share * is_most

@@ -18,13 +18,6 @@ class YearlySum:
         so_far = self.values[block.years]
         so_far += amounts if amounts.ndim == 1 else amounts.sum(axis=1)
 
-    def before(self, block: Block, amounts: Array) -> Array:
-        """For each of the `amounts`, which are yet to be added, the sum of those before it."""
-        so_far = self.values[block.years]
-        if amounts.ndim == 1:
-            return so_far
-        return np.cumsum(np.column_stack([so_far, amounts[:, :-1]]), axis=1)
-
 
 class YearlyLargest:
     """The largest amount of each year and, if asked, the sum of the others.
