@@ -75,7 +75,7 @@ CHOSEN = {
         *(LOSS_TABLES, {}),
     ),
     "all or nothing in the formula": (
-        *("closed_form/insurer/all_or_nothing.py", "(2 * means +", "(1 * means +"),
+        *("closed_form/loss_tables/all_or_nothing.py", "(2 * means +", "(1 * means +"),
         *(LOSS_TABLES, {}),
     ),
     "theta_from_tau": (

@@ -40,14 +40,16 @@ class Method(ABC, Generic[AnyModel]):
     is_general: ClassVar[bool] = False
     """It takes so much that its reason for declining tells why a measure has no formula."""
 
-    extra_terms: ClassVar[frozenset[str]] = frozenset()
-    """The terms of a layer that it allows for, besides those that every method does."""
+    takes_claim_factor: ClassVar[bool] = False
+    """Whether it allows for a collective model's `claim_factor`."""
 
     peers: "Sequence[MethodClass]" = ()
     """All the methods of its kind of model, for one that asks about other models of that kind."""
 
     def __init__(self, model: AnyModel) -> None:
         self.model = model
+        self.shared: dict[type, Any] = {}
+        """What the methods of one model have worked out for each other, by its class."""
 
     @abstractmethod
     def evaluate(self, statistic: Statistic) -> Bounded:

@@ -12,14 +12,13 @@ import numpy as np
 from mcsim.closed_form.base import Method, MethodClass, NoFormula, NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.budget import OverBudget, apart, is_sketch, refunded_on_decline
-from mcsim.closed_form.known_terms import has_rare_terms, require_known_terms
 from mcsim.dependence import GeneratorCopula
 from mcsim.distributions.tabulated import with_heaviest_tails
 from mcsim.errors import InputError, Unavailable
 from mcsim.measures import existence, tree
 from mcsim.measures.algebra import linear
 from mcsim.measures.tree import Expression, Statistic, Variable
-from mcsim.models import Model
+from mcsim.models import Collective, Model
 from mcsim.spec import find_within
 
 _OWN_ACCURACY, _OWN_CHANCE = 1e-6, 1e-10
@@ -44,7 +43,7 @@ class Methods:
         self.classes = {method.name: method for method in classes}
         self.seconds: dict[tuple[str, Expression], float] = {}
         self._has_own_generator = any(find_within(model, GeneratorCopula))  # type: ignore[type-abstract]
-        self._has_rare_terms = has_rare_terms(model)
+        self._shared: dict[type, Any] = {}
         self._built: dict[str, Method[Any] | NotApplicable] = {}
         self._answers: dict[tuple[str, Statistic], Bounded | NotApplicable] = {}
 
@@ -78,7 +77,7 @@ class Methods:
         if name not in self._built:
             try:
                 self._built[name] = method = self.classes[name](self.model)
-                method.peers = tuple(self.classes.values())
+                method.peers, method.shared = tuple(self.classes.values()), self._shared
             except NotApplicable as reason:
                 self._built[name] = reason
         return self._built[name]
@@ -89,8 +88,9 @@ class Methods:
                 method = self._method(name)
                 if isinstance(method, NotApplicable):
                     raise method.with_traceback(None)
-                if self._has_rare_terms:
-                    require_known_terms(self.model, statistic, method.extra_terms)
+                has_factor = isinstance(self.model, Collective) and self.model.claim_factor
+                if has_factor and not method.takes_claim_factor:
+                    raise NoFormula("it does not allow for the claim_factor")
                 answer = method.evaluate(statistic)
         except Unavailable as reason:
             raise NotApplicable(str(reason)) from None

@@ -1,19 +1,18 @@
 """Exact values of measures, from those of their statistics."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
-from mcsim.closed_form.base import MethodClass, NotApplicable
+from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.budget import allowing
 from mcsim.closed_form.chain import Chain, Methods
-from mcsim.closed_form.known_terms import require_known_terms
+from mcsim.closed_form.methods import methods_of
 from mcsim.errors import InputError, unknown
 from mcsim.measures import existence, tree
 from mcsim.measures.algebra import OPERATIONS
 from mcsim.measures.tree import Expression, Statistic, Variable
-from mcsim.models import Collective, Couples, Function, Insurer, Model, Portfolio, Runoff, Surplus
+from mcsim.models import Collective, Model
 
 
 @dataclass(frozen=True)
@@ -30,43 +29,6 @@ class Solution:
         """The difference, which is zero where it is no more than rounding."""
         change = self.value - base.value
         return 0.0 if abs(change) <= 1e-13 * abs(base.value) else change
-
-
-def methods_of(model: Model) -> Sequence[MethodClass]:
-    """The methods for a kind of model, best first. Only that kind's are imported.
-
-    A user's class has none, unless it extends one of these and keeps its `type`.
-    """
-    match model:
-        case Portfolio(type="portfolio"):
-            from mcsim.closed_form import portfolio
-
-            return portfolio.METHODS
-        case Collective(type="collective"):
-            from mcsim.closed_form import collective
-
-            return collective.METHODS
-        case Insurer(type="insurer"):
-            from mcsim.closed_form import insurer
-
-            return insurer.METHODS
-        case Surplus(type="surplus"):
-            from mcsim.closed_form import surplus
-
-            return surplus.METHODS
-        case Runoff(type="runoff"):
-            from mcsim.closed_form import runoff
-
-            return runoff.METHODS
-        case Couples(type="couples"):
-            from mcsim.closed_form import couples
-
-            return couples.METHODS
-        case Function(type="function"):
-            from mcsim.closed_form import function
-
-            return function.METHODS
-    return []
 
 
 class Solver:
@@ -86,8 +48,6 @@ class Solver:
             raise InputError(unknown("formula", method, self.methods))
         if missing := existence.why_missing(measure, self.model.all_outputs()):
             raise NotApplicable(missing)
-        extra = frozenset().union(*(known.extra_terms for known in self.methods.values()))
-        require_known_terms(self.model, measure, extra)
         try:
             with allowing(self.budget):
                 attempt = _Attempt(self._all, method, thorough=True)

@@ -72,6 +72,29 @@ class Piecewise:
     def is_zero(self) -> bool:
         return not (any(self.slopes) or any(self.values))
 
+    @property
+    def is_proportional(self) -> bool:
+        return len(set(self.slopes)) == 1 and not self(0.0)
+
+    def as_layer(self) -> tuple[float, float, float] | None:
+        """Its slope, deductible and limit, if it is a multiple of a layer."""
+        sloping = [k for k, slope in enumerate(self.slopes) if slope]
+        if not sloping or self.slopes[0] or self.values[0]:
+            return None
+        first, last = sloping[0], sloping[-1]
+        if len(set(self.slopes[first : last + 1])) > 1:
+            return None
+        slope, is_endless = self.slopes[first], last == len(self.knots)
+        return slope, self.knots[first - 1], math.inf if is_endless else self.values[last] / slope
+
+    def rise_and_fall(self) -> Iterator[tuple[float, "Piecewise"]]:
+        """Signs, and functions that rise from 0, whose products add up to it less `values[0]`."""
+        for sign in (1.0, -1.0):
+            slopes = np.maximum(sign * np.array(self.slopes), 0.0)
+            if slopes.any():
+                values = np.append(0.0, np.cumsum(slopes[1:-1] * np.diff(self.knots)))
+                yield sign, Piecewise(self.knots, tuple(values.tolist()), tuple(slopes.tolist()))
+
     def mirrored(self) -> "Piecewise":
         """f(-x)."""
         knots, slopes = (tuple(-x for x in row[::-1]) for row in (self.knots, self.slopes))

@@ -72,7 +72,7 @@ class Term:
 
 def term_of(law: Distribution, function: Piecewise) -> Term:
     """A function of one risk. A compound risk that is taken whole is added up claim by claim."""
-    if isinstance(law, Compound) and len(set(function.slopes)) == 1 and not function(0.0):
+    if isinstance(law, Compound) and function.is_proportional:
         return Term(law.count, (Amount(law.claim, function * law.times),))
     return Term(None, (Amount(law, function),))
 

@@ -1,13 +1,15 @@
 """A few discrete risks under any dependence: add up over every combination."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
+from mcsim.closed_form.algebra.accounts import BookMethod
+from mcsim.closed_form.algebra.risk_sums import Risks
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.budget import spend
-from mcsim.closed_form.copula_portfolio.losses import expand
 from mcsim.closed_form.copulas import has_cdf_formula
 from mcsim.closed_form.events import orthants
 from mcsim.closed_form.law import ExactLaw, LawMethod
@@ -19,8 +21,8 @@ from mcsim.measures import tree
 from mcsim.measures.distortions import Distortion
 from mcsim.measures.tree import Event, Statistic, Variable
 from mcsim.models import Portfolio
+from mcsim.models.book import BookModel
 from mcsim.numerics.arrays import Array, Mask, on_decimals
-from mcsim.numerics.piecewise import Piecewise
 
 _MOST_CELLS = 4_000_000
 _MOST_RISKS = 22
@@ -46,7 +48,7 @@ def _by_copula(copula: Copula, laws: list[Distribution]) -> tuple[Array, float]:
     return np.maximum(chances, 0.0), 1e-15 * 2.0 ** len(laws)
 
 
-class Enumeration(LawMethod[Portfolio]):
+class Enumeration(BookMethod[BookModel], LawMethod[BookModel]):
     """The probability of a cell is the product of its margins' times Sarmanov's bracket.
 
     Under a copula it is the difference of the distribution function across the cell.
@@ -54,17 +56,21 @@ class Enumeration(LawMethod[Portfolio]):
 
     name = "enumeration"
 
-    def __init__(self, model: Portfolio) -> None:
+    def __init__(self, model: BookModel) -> None:
         super().__init__(model)
-        family, laws = model.dependence, list(model.risks.values())
-        terms = sarmanov_terms(model) if isinstance(family, Sarmanov) else {}
-        if not all(isinstance(law, FiniteLaw) for law in laws):
+        risks, sources = Risks(model.book), model.book.sources
+        family, laws = risks.dependence_of(risks.coordinates), list(risks.laws.values())
+        terms: Mapping[tuple[int, ...], float] = {}
+        if isinstance(model, Portfolio) and isinstance(family, Sarmanov):
+            terms = sarmanov_terms(model)
+        is_whole = len(laws) == len(sources) and sources.keys() >= set(model.book.joined)
+        if not (is_whole and laws and all(isinstance(law, FiniteLaw) for law in laws)):
             raise NotApplicable("it needs discrete or empirical risks")
         values, chances = zip(*(law.atoms() for law in laws), strict=True)
         cells = math.prod(map(len, values))
         if len(laws) > _MOST_RISKS or cells > _MOST_CELLS or cells * len(terms) > 20 * _MOST_CELLS:
             raise NotApplicable(f"the risks have over {_MOST_CELLS:,} combinations of values")
-        self._risks = dict(zip(model.risks, np.ix_(*values), strict=True))
+        self._risks = dict(zip(risks.laws, np.ix_(*values), strict=True))
         self._chances, self._doubt = np.ones([len(own) for own in values]), 0.0
         if isinstance(family, Copula) and not isinstance(family, Independent) and len(laws) > 1:
             self._chances, self._doubt = _by_copula(family, laws)
@@ -80,14 +86,8 @@ class Enumeration(LawMethod[Portfolio]):
             self._chances *= margin
 
     def _values(self, variable: Variable) -> Array:
-        risks, layers = expand(self.model, variable)
-        values = np.zeros_like(self._chances)
-        for name, factor in risks.items():
-            values += factor * self._risks[name]
-        for name, factor in layers.items():
-            layer = self.model.layers[name]
-            loss = sum(self._risks[risk] for risk in self.model.risks_in(layer.on))
-            values += factor * layer.share * Piecewise.layer(layer.deductible, layer.limit)(loss)
+        flow, values = self.algebra.flow(variable), np.zeros_like(self._chances)
+        values += self.algebra.of_risks(variable)(self._risks) if flow.sources else flow.constant
         return on_decimals(np.where(np.abs(values) < 1e-14 * np.abs(values).max(), 0.0, values))
 
     def _indicator(self, event: Event) -> Array:

@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 from functools import cache
 
 from mcsim.closed_form.base import NotApplicable
-from mcsim.closed_form.copula_portfolio.losses import expand
 from mcsim.closed_form.portfolio.phases import Phases
+from mcsim.closed_form.portfolio.plain_layers import expand
 from mcsim.measures.tree import Variable
 from mcsim.models import Portfolio
 from mcsim.numerics.piecewise import Piecewise

@@ -11,12 +11,12 @@ from functools import cache
 
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
-from mcsim.closed_form.copula_portfolio.losses import expand
 from mcsim.closed_form.events import Bound, Orthant, orthants
 from mcsim.closed_form.law import ExactLaw, LawMethod
 from mcsim.closed_form.portfolio.erlang_kernels import ErlangMargin
 from mcsim.closed_form.portfolio.erlang_sums import Block, Part, Term, Terms, blocks_of, sum_of
 from mcsim.closed_form.portfolio.phases import Phases
+from mcsim.closed_form.portfolio.plain_layers import expand
 from mcsim.closed_form.portfolio.sarmanov_pairs import sarmanov_terms
 from mcsim.dependence import Sarmanov
 from mcsim.measures import tree

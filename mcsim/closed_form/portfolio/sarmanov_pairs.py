@@ -18,7 +18,7 @@ import numpy as np
 
 from mcsim.closed_form.base import Method, NotApplicable
 from mcsim.closed_form.bounded import Bounded
-from mcsim.closed_form.copula_portfolio.losses import expand
+from mcsim.closed_form.portfolio.plain_layers import expand
 from mcsim.dependence import Independent, Sarmanov
 from mcsim.dependence.sarmanov.admissible import Terms
 from mcsim.distributions import Distribution

@@ -1,28 +1,29 @@
-"""The mean and the law of a `Flow`, given the laws of its sources."""
+"""The mean and the law of any flow, given the laws of its sources."""
 
-from abc import abstractmethod
-from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
 
-from mcsim.closed_form.base import AnyModel, NotApplicable
+from mcsim.closed_form.algebra.accounts import BookMethod
+from mcsim.closed_form.algebra.flow import Flow, Separate, View
+from mcsim.closed_form.base import NoFormula, NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.budget import OverBudget
 from mcsim.closed_form.lattice import LimitedLaw, Negated, Term, mapped_law
 from mcsim.closed_form.law import ExactLaw, LawMethod
 from mcsim.closed_form.margin_law import MarginLaw
 from mcsim.closed_form.programme.dependent import joined_sum, joined_variance
-from mcsim.closed_form.programme.flow import Flow, Separate, View, total
-from mcsim.dependence import Dependence, Independent
+from mcsim.closed_form.programme.sources import SourceLaws
 from mcsim.distributions.finite import ListedValues
 from mcsim.measures import tree
 from mcsim.measures.tree import Statistic, Variable
+from mcsim.models.book import BookModel
+from mcsim.models.layered import LayeredModel
 from mcsim.numerics.arrays import on_decimals
 from mcsim.numerics.piecewise import Piecewise
 
 
-class ProgrammeMethod(LawMethod[AnyModel]):
+class AnySources(BookMethod[BookModel], LawMethod[BookModel]):
     """Follows each loss through the treaties, and adds up the year on a lattice.
 
     A mean needs only the law of each source, by Wald's identity, and a lattice for each treaty
@@ -31,62 +32,37 @@ class ProgrammeMethod(LawMethod[AnyModel]):
 
     name = "programme"
     is_general = True
-    copula: Dependence = Independent()
-    joined: Sequence[str] = ()
-    """The sources that the copula joins, in the order of its coordinates."""
 
-    def __init__(self, model: AnyModel) -> None:
+    def __init__(self, model: BookModel) -> None:
         super().__init__(model)
+        if isinstance(model, LayeredModel) and model.book.is_plain:
+            raise NoFormula("it adds nothing to the other methods where all layers are plain")
+        self.copula, self.joined = model.book.dependence, model.book.joined
+        self._sources = SourceLaws(model.book)
         self._sums: dict[frozenset[tuple[View, Piecewise]], LimitedLaw] = {}
-        self._means: dict[View, Bounded] = {}
-
-    @abstractmethod
-    def flow(self, output: str, *, in_mean: bool) -> Flow:
-        """An output; or, `in_mean`, any amount that has the same mean."""
-
-    @abstractmethod
-    def terms(self, view: View, function: Piecewise) -> list[Term]:
-        """The year's sum of a function of each occurrence, as independent terms."""
-
-    @abstractmethod
-    def occurrences_above(self, view: View, threshold: float) -> Bounded:
-        """Their mean number in a year."""
 
     def _by_coordinate(self, functions: Separate) -> tuple[dict[int, Term], list[Term]]:
         """The terms that the copula joins, and the others."""
         joined, independent = {}, []
         is_alone = sum(view.source in self.joined for view in functions) < 2
         for view, function in functions.items():
-            terms = self.terms(view, function)
-            if view.source in self.joined and not is_alone and self.is_driven(view, function):
+            terms = self._sources.terms(view, function)
+            is_joined = view.source in self.joined and not is_alone
+            if is_joined and self._sources.is_driven(view, function):
                 joined[self.joined.index(view.source)], *terms = terms
             independent += terms
         return joined, independent
 
-    def is_driven(self, view: View, function: Piecewise) -> bool:
-        """Whether the first of the `terms` is the one that the source's uniform decides."""
-        return True
-
-    def mean_over_the_year(self, view: View, function: Piecewise) -> Bounded:
-        if len(set(function.slopes)) > 1 or function(0.0):
-            return self._mean_of_terms(view, function)
-        if view not in self._means:  # every quota share asks for a multiple of it
-            self._means[view] = self._mean_of_terms(view, Piecewise.line(1.0))
-        return function.slopes[0] * self._means[view]
-
-    def _mean_of_terms(self, view: View, function: Piecewise) -> Bounded:
-        return sum((term.cumulant(1) for term in self.terms(view, function)), Bounded(0.0))
-
     def evaluate(self, statistic: Statistic) -> Bounded:
         if isinstance(statistic, tree.CentralMoment) and statistic.order == 2 and self.joined:
-            flow = self._flow_of(statistic.variable, in_mean=False)
+            flow = self.algebra.flow(statistic.variable)
             if not flow.yearly:
                 return joined_variance(self.copula, *self._by_coordinate(flow.separate()))
         if isinstance(statistic, tree.ExtremeQuantile):
-            raise NotApplicable("worst_VaR and best_VaR are for a portfolio's sums of single risks")
+            raise NotApplicable("worst_VaR and best_VaR are for sums of yearly amounts")
         if not isinstance(statistic, tree.Mean):
             return super().evaluate(statistic)
-        flow = self._flow_of(statistic.variable, in_mean=True)
+        flow = self.algebra.flow(statistic.variable, in_mean=True)
         try:
             return self._mean_by_parts(flow)
         except OverBudget:
@@ -100,37 +76,32 @@ class ProgrammeMethod(LawMethod[AnyModel]):
             raise
 
     def _mean_by_parts(self, flow: Flow) -> Bounded:
+        if flow.expenses:
+            raise NotApplicable("expenses shared pro rata depend on two parts at once")
         mean = Bounded(flow.constant)
         for view, function in flow.by_view().items():
-            mean += self.mean_over_the_year(view, function)
+            mean += self._sources.mean_over_the_year(view, function)
         for (view, threshold), jump in flow.jumps.items():
-            mean += jump * self.occurrences_above(view, threshold * (1 + 1e-14))
+            mean += jump * self._sources.occurrences_above(view, threshold * (1 + 1e-14))
         for inner, outer in flow.yearly.items():
             mean += self._mean_of(dict(inner), outer)
         return mean
 
     def _mean_of(self, inner: Separate, outer: Piecewise) -> Bounded:
         """As the difference of two rising functions."""
-        mean = Bounded(0.0)
-        for sign in (1.0, -1.0):
-            slopes = np.maximum(sign * np.array(outer.slopes), 0.0)
-            if slopes.any():
-                values = np.append(0.0, np.cumsum(slopes[1:-1] * np.diff(outer.knots)))
-                rising = Piecewise(outer.knots, tuple(values.tolist()), tuple(slopes.tolist()))
-                mean += sign * self._law_of(inner, rising).mean()
-        return mean + outer.values[0]
-
-    def _flow_of(self, variable: Variable, *, in_mean: bool) -> Flow:
-        return total(self.flow(name, in_mean=in_mean) * factor for name, factor in variable.terms)
+        means = (sign * self._law_of(inner, own).mean() for sign, own in outer.rise_and_fall())
+        return sum(means, Bounded(outer.values[0]))
 
     def build_law(self, variable: Variable) -> ExactLaw:
-        inner, outer = self._flow_of(variable, in_mean=False).nested()
+        inner, outer = self.algebra.flow(variable).nested()
         if outer is not None and max(outer.slopes) <= 0:  # as the result does, given the claims
             return self._law_of(_negated(inner), outer.mirrored())
         return self._law_of(inner, outer)
 
     def _law_of(self, inner: Separate, outer: Piecewise | None) -> ExactLaw:
-        terms = [term for view, function in inner.items() for term in self.terms(view, function)]
+        terms = [
+            term for view, function in inner.items() for term in self._sources.terms(view, function)
+        ]
         outcomes = ListedValues.of(np.zeros(1)) if not terms else None
         if len(terms) == 1 and terms[0].count is None and terms[0].parts[0].claim.is_discrete:
             outcomes = ListedValues.of(*terms[0].parts[0].landmarks)

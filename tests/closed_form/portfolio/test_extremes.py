@@ -4,7 +4,7 @@ from dependent_bounds import named
 
 import mcsim
 from mcsim.closed_form.bounded import Bounded
-from mcsim.closed_form.portfolio.brackets import Brackets
+from mcsim.closed_form.risks.brackets import Brackets
 from mcsim.dependence import Gaussian
 from mcsim.distributions import Discrete, Lognormal, Lomax, Normal, Pareto, Uniform
 from mcsim.models import Portfolio

@@ -1,0 +1,189 @@
+"""The law of a variable that depends on two parts of a claim, or on several yearly sums."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+
+from mcsim.closed_form.base import NotApplicable
+from mcsim.closed_form.bounded import Bounded
+from mcsim.closed_form.budget import affords, is_sketch
+from mcsim.closed_form.claims.joint import transforms
+from mcsim.closed_form.claims.joint.cloud import DEPTH, Cloud, Clouds
+from mcsim.closed_form.claims.joint.lattice import COARSEST, GROWTH, Lattice, Lattices
+from mcsim.closed_form.claims.joint.moments import YearMoments, fine_clouds
+from mcsim.closed_form.claims.joint.terms import YearTerms
+from mcsim.closed_form.lattice import Amount, LatticeLaw, Term
+from mcsim.closed_form.lattice.grid import NO_BLOCKS, Grid
+from mcsim.closed_form.lattice.shares import Shares, WeightedWindow
+from mcsim.closed_form.lattice.window import Layout, Window
+from mcsim.distributions import Count
+from mcsim.numerics.arrays import Array
+
+_CHEAP = 3e7
+_THRIFT = 300  # times the usual error will do where a lattice is dear
+_GOOD_IN_A_SKETCH = 1e-2
+
+
+class _UnalignedGrid(Grid):
+    """Atoms lie anywhere on it, and rounding spreads each over about `spread`."""
+
+    def __init__(self, span: float, tails: Array, total: float, spread: float) -> None:
+        super().__init__(span, 0, tails, NO_BLOCKS, total)
+        self._steps = {span, min(spread, span * len(tails) / 40)}
+
+    def roughness(self, x: float) -> float:
+        roughness, end = super().roughness(x), self.span * (len(self.tails) - 5)
+        for step in self._steps:
+            places = np.clip(x + step * np.arange(-5, 6, 2), 0.0, end)
+            pile = np.diff([self.tail(place, strict=True) for place in places.tolist()], 5)[0]
+            roughness = max(roughness, abs(float(pile)) / 3)
+        return roughness
+
+
+class _YearWindow(WeightedWindow):
+    def __init__(self, term: Term, lattices: Sequence[Lattice], weight_mean: float) -> None:
+        self.lattices, self.weight_size, finest = lattices, abs(weight_mean), lattices[0]
+        spread = 2 * finest.span * (1 + math.sqrt(term.claims / 4))
+
+        def grid(own: Lattice, tails: Array, total: float) -> Grid:
+            if own.block is None:
+                return _UnalignedGrid(own.span, tails, total, spread)
+            return Grid(own.span, 0, tails, own.block, total)
+
+        self.weighted_grids = [
+            grid(own, own.weighted, weight_mean) for own in lattices if own.weighted is not None
+        ]
+        # Discrete claims make a comb of atoms, whose teeth may be too close to show as roughness.
+        blur = spread * all(part.is_discrete for part in term.parts)
+        layout = Layout(finest.span, finest.block or NO_BLOCKS, blur, is_erratic=True)
+        super().__init__([term], layout, [grid(own, own.tails, 1.0) for own in lattices])
+
+    def mixing_error(self, x: float, *, weighted: bool = False) -> float:
+        return self.lattices[0].wrapped * (self.weight_size + self.width if weighted else 1.0)
+
+    def is_too_coarse_at(self, x: float, noise: float) -> bool:
+        return self.lattices[0].block is not None and super().is_too_coarse_at(x, noise)
+
+
+class YearLaw(LatticeLaw):
+    """The law of B + k_1(L_1) + ..., as `YearTerms` has it.
+
+    Each of the three lattices of a window has a cloud of its own fineness, so their gaps show the
+    error of the cloud too.
+    """
+
+    cells = tuple(COARSEST * 2**k for k in range(2, 8))
+    roughest = 0.1
+
+    def __init__(
+        self, count: Count, clouds: Clouds, terms: YearTerms, weight: YearTerms | None = None
+    ) -> None:
+        super().__init__([Term(count, tuple(map(Amount, clouds.laws.values())))])
+        self._count, self._clouds, self._terms = count, clouds, terms
+        self._moments = YearMoments(count, clouds, terms)
+        self.lattices = Lattices(count, clouds, terms, weight)
+        if self.lattices.amounts.min() < 0:
+            raise NotApplicable(
+                "the variable falls with some claims, and a sum here must only rise"
+            )
+        self._accuracy, self._weight_mean = clouds.accuracy, Bounded(0.0)
+
+    @cached_property
+    def _start(self) -> tuple[float, float]:
+        """Two parts have few steps each, which must reach a layer on their sum."""
+        attachments = (own[own > 0][:1] for key, own in self._terms.knots.items() if len(key) > 1)
+        highest = max((float(x) for own in attachments for x in own), default=0.0)
+        return 0.0, min(highest, max(self.lattices.ends.values())) / 4
+
+    def _window(self, x: float, cells: int) -> _YearWindow:
+        lattices = [self.lattices.lattice(self._frame(x)[1], cells // c) for c in (1, 2, 4)]
+        return _YearWindow(self.terms[0], lattices, self._weight_mean.value)
+
+    def _across_gap(self, level: float, quantile: Bounded) -> tuple[Bounded, Bounded]:
+        """Its `terms` are the claims, and not what the variable makes of them."""
+        return quantile, quantile
+
+    def _first_grid(self, x: float) -> Grid:
+        lattice = self.lattices.lattice(self._frame(x)[1], COARSEST)
+        return Grid(lattice.span, 0, lattice.tails, NO_BLOCKS)
+
+    def _is_enough(self, answer: Bounded, accuracy: float, window: Window) -> bool:
+        dimensions = max(len(self._clouds.laws), 1 + len(self._terms.outers))
+        work = 2**dimensions * cast(_YearWindow, window).lattices[0].work
+        if not affords(2.5 * work):  # the rest of the measure needs some too
+            accuracy = self.roughest
+        elif is_sketch():
+            accuracy = _GOOD_IN_A_SKETCH
+        else:
+            accuracy *= _THRIFT if work > _CHEAP else 10
+        rounding = 100 * self._noise(window, 0.0) * max(window.width, 1.0)
+        is_noise = abs(answer.value) < answer.error < rounding
+        return is_noise or super()._is_enough(answer, accuracy, window)
+
+    def _noise(self, window: Window, x: float) -> float:
+        claims = self._count.mean()
+        return 1e-16 * math.exp(GROWTH) * (1 + math.sqrt(claims)) + claims * DEPTH
+
+    def _scout(self, tail: float) -> float:
+        claims = self._count.mean()
+        levels = [min(tail / max(claims, 1e-9), 0.5), 0.3]
+        parts = {name: law.isf(levels) for name, law in self._clouds.laws.items()}
+        amounts = self._terms.per_claim(parts) + sum(band.of(parts) for band in self._terms.outers)
+        return self._homed(float(amounts @ [1, claims]), tail)
+
+    @cached_property
+    def _mass_at_floor(self) -> Bounded:
+        """Between what it would be if each part were at the next point up, and down."""
+        cloud, ends = fine_clouds(self._clouds, self._terms)[0], []
+        for step in (1, -1):
+            edges = dict(cloud.edges)
+            for name, law in self._clouds.laws.items():
+                if not (law.is_discrete and np.array_equal(edges[name], law.atoms()[0])):
+                    edges[name] = edges[name].take(np.arange(len(edges[name])) + step, mode="clip")
+            parts = Cloud(edges, cloud.masses).parts
+            adds = self._terms.per_claim(parts) > 0
+            for band, outer in self._terms.outers.items():
+                if step > 0 or outer.slope_at(np.zeros(1))[0]:
+                    adds |= band.of(parts) > 0
+            none = np.array([1 - cloud.masses[adds].sum()], dtype=np.complex128)
+            ends.append(float(transforms.of_year(self._count, none)[0].real))
+        return Bounded.between(*ends) + Bounded(0.0, self._accuracy * (1 - ends[0]) + 1e-14)
+
+    def _limited_mean(self, window: Window, x: float) -> Bounded:
+        return super()._limited_mean(window, x) + Bounded(0.0, window.mixing_error(x) * x)
+
+    def _excess(self, window: Window, x: float) -> Bounded:
+        """Each lattice has a mean of its own, with which its error in the body cancels."""
+        pairs = zip(cast(_YearWindow, window).lattices, window.grids, strict=True)
+        excesses = [own.mean - grid.limited_mean(x) for own, grid in pairs]
+        if math.isnan(sum(excesses)):
+            return super()._excess(window, x)
+        excess = self._as_excess(window.extrapolate(excesses), window, x)
+        return excess + Bounded(0.0, window.mixing_error(x) * window.width)
+
+    @cached_property
+    def _mean(self) -> Bounded:
+        return self._moments.moment(1)
+
+    def central_moment(self, order: int) -> Bounded:
+        return self._moments.moment(order)
+
+
+class YearShares(Shares, YearLaw):
+    """The shares of one sum over the claims in another: E[W z^S] = P'(E z^X) E[w z^X]."""
+
+    least_part = 0.0
+
+    def __init__(self, count: Count, clouds: Clouds, terms: YearTerms, weight: YearTerms) -> None:
+        if terms.outers or weight.outers:
+            raise NotApplicable("it has no shares where layers have aggregate terms")
+        YearLaw.__init__(self, count, clouds, terms, weight)
+        if weight.per_claim(self.lattices.outline.parts).min() < 0:
+            raise NotApplicable("the part falls with some claims")
+        self._whole, self._weight_mean = self, YearMoments(count, clouds, weight).moment(1)
+
+    def part_mean(self) -> Bounded:
+        return self._weight_mean
