@@ -125,6 +125,15 @@ SHARED = [
         "tests/closed_form/collective/test_claim_factor.py::test_formulas_against_quadrature",
     ),
     Shared(
+        "a model as a book: its sources, its treaties and what each output is",
+        (
+            *("models.book:*", "models.insurer.lowering:*", "*._lowered*", "*.cover_among"),
+            *("*._loss_names", "*._loss_sources", "*._layer_accounts", "*.covers", "*:covers_of"),
+            *("*:Contract.is_placed", "*:StopLoss.as_excess"),
+        ),
+        "tests/models/test_book.py::test_each_model_is_lowered_as_written",
+    ),
+    Shared(
         "which risks and parts a term is on",
         (
             *("*:Sarmanov.terms", "*:Portfolio.risks_in", "*:Collective.covered"),

@@ -72,7 +72,9 @@ class Tracer:
 
     def _takes_all(self, cover: Cover) -> bool:
         layer = cover.layer
-        if not layer or layer.attachment or layer.limit < math.inf or aggregate_terms(layer):
+        if not layer or layer.deductible or layer.franchise or layer.limit < math.inf:
+            return False
+        if aggregate_terms(layer):
             return False
         sources = [self._sources[name] for name in self._hitting(cover.lines)]
         laws = (law for own in sources for line, law in own.laws.items() if line in cover.lines)

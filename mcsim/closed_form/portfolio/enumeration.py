@@ -80,8 +80,8 @@ class Enumeration(BookMethod[BookModel], LawMethod[BookModel]):
                 KernelMoments(law, family).uncentred(x) for law, x in zip(laws, values, strict=True)
             ]
             kernels = np.ix_(*(k - p @ k for k, p in zip(raw, chances, strict=True)))
-            for risks, alpha in terms.items():
-                self._chances += alpha * math.prod(kernels[risk] for risk in risks)
+            for together, alpha in terms.items():
+                self._chances += alpha * math.prod(kernels[risk] for risk in together)
         for margin in np.ix_(*chances):
             self._chances *= margin
 
