@@ -41,6 +41,8 @@ calibrate: .venv/.installed
 bounds: .venv/.developer
 	OMP_NUM_THREADS=1 $(BIN)/python benchmarks/bounds.py
 	OMP_NUM_THREADS=1 $(BIN)/python benchmarks/dependent_bounds.py
+	OMP_NUM_THREADS=1 $(BIN)/python benchmarks/insurer_bounds.py
+	OMP_NUM_THREADS=1 $(BIN)/python benchmarks/tail_bounds.py
 
 faults independence ordinary: .venv/.developer
 	OMP_NUM_THREADS=1 PYTHONPATH=tools $(BIN)/python benchmarks/$@.py

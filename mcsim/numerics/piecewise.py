@@ -143,6 +143,8 @@ class Piecewise:
 
 def composed(outer: Piecewise, inner: Piecewise) -> Piecewise:
     """outer(inner(x))."""
+    if inner == Piecewise.line():
+        return outer
     values = {knot: float(outer(y)) for knot, y in zip(inner.knots, inner.values, strict=True)}
     for piece in inner.pieces():
         for level, value in zip(outer.knots, outer.values, strict=True) if piece.slope else ():

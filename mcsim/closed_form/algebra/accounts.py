@@ -11,6 +11,7 @@ from mcsim.closed_form.algebra.prices import fixed_premium
 from mcsim.closed_form.algebra.risk_sums import Risks, RiskSum
 from mcsim.closed_form.algebra.tracing import Tracer, reinstatement_premium
 from mcsim.closed_form.base import Method, NoFormula, NotApplicable
+from mcsim.closed_form.budget import OverBudget
 from mcsim.measures.tree import Variable
 from mcsim.models.book import Account, Book, BookModel, Kind
 from mcsim.numerics.piecewise import Piecewise
@@ -43,12 +44,24 @@ class Algebra:
     def of_risks(self, variable: Variable) -> RiskSum:
         """The variable as a function of yearly amounts, if it is one."""
         if variable not in self._risk_sums:
-            self._risk_sums[variable] = RiskSum(self.flow(variable), self.risks.laws)
+            self._risk_sums[variable] = RiskSum(self._continuous(variable), self.risks.laws)
         return self._risk_sums[variable]
 
     def of_claims(self, variable: Variable) -> ClaimSum:
         """The variable as a function of sums over one source of claims, if it is one."""
-        return ClaimSum(self.flow(variable), self.book)
+        return ClaimSum(self._continuous(variable), self.book)
+
+    def _continuous(self, variable: Variable) -> Flow:
+        """What stops the tracing stops every method alike, and the general one says why."""
+        try:
+            flow = self.flow(variable)
+        except OverBudget:
+            raise
+        except NotApplicable as reason:
+            raise NoFormula(str(reason)) from None
+        if flow.jumps:
+            raise NoFormula("it does not allow for a franchise")
+        return flow
 
     def _of(self, account: Account, *, in_mean: bool) -> Flow:
         book, tracer, lines = self.book, self.tracer, frozenset(account.lines)

@@ -22,8 +22,6 @@ class ClaimSum:
         names = flow.sources or set(book.sources)
         if len(names) != 1 or (count := book.sources[min(names)].count) is None:
             raise NoFormula("it is for the claims of one line, with nothing else beside them")
-        if flow.jumps:
-            raise NotApplicable("it allows for a franchise only in the mean of its own treaty")
         [self.name] = names
         self.count, self.source = count, book.sources[self.name]
         self.laws, self.constant, self.expenses = self.source.laws, flow.constant, flow.expenses

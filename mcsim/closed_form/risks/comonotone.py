@@ -77,11 +77,12 @@ class ComonotoneSums(BookMethod[BookModel], LawMethod[BookModel]):
         functions = [*singles, *losses.of_sums]
         if any(min(own.slopes) < 0 for inner, _ in functions for own in inner.values()):
             raise NotApplicable("what a layer sees may fall as a risk rises")
-        least_slopes = dict.fromkeys(losses.risks, 0.0)
-        for inner, outer in functions:
-            for name, own in inner.items():
-                least_slopes[name] += float(np.outer(outer.slopes, own.slopes).min())
-        rises = min(least_slopes.values()) > -1e-14
+        slowest = dict.fromkeys(losses.risks, Piecewise.line(0.0)) | losses.singles
+        for inner, outer in losses.of_sums:
+            slowest |= {
+                name: slowest[name] + own * min(outer.slopes) for name, own in inner.items()
+            }
+        rises = all(min(own.slopes) > -1e-14 for own in slowest.values())
 
         def sum_at(inner: ByRisk, z: Array) -> Array:
             return np.asarray(sum(own(risk_at(laws[name], z)) for name, own in inner.items()))
