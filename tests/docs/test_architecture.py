@@ -65,9 +65,11 @@ def test_a_law(copy):
 
 
 def test_a_formula(copy):
-    copy.edit("closed_form/collective/variance.py", "", FORMULA)
-    registered = "from .variance import TotalVariance\nMETHODS = [TotalVariance, "
-    copy.edit("closed_form/collective/__init__.py", "METHODS = [", registered)
+    copy.edit("closed_form/claims/variance.py", "", FORMULA)
+    registered = (
+        "from .claims.variance import TotalVariance\n    return [TotalVariance, CompoundSums,"
+    )
+    copy.edit("closed_form/methods.py", "return [CompoundSums,", registered)
     [row] = copy.rows(["variance(total)"], "", "--formula", "total_variance")
     assert (row["exact"], row["verdict"]) == (pytest.approx(75), "agrees")
 
@@ -84,27 +86,53 @@ def check_term(copy, layer, mean_recovery):
 KEY = "    franchise: NonNegative = 0.0\n"
 
 
+KERNEL, LEDGER = "simulation/samplers/cession.py", "reinsurance/ledger.py"
+INSURER = """
+measures = ["mean(xl)"]
+[model]
+type = "insurer"
+lines.a.large.count = { type = "poisson", mean = 1 }
+lines.a.large.claim = { type = "exponential", mean = 10 }
+treaties.xl = { type = "excess", cut_off = 10 }
+"""
+
+
+def give_the_kernel(copy, key):
+    copy.edit(KERNEL, "            layer.share,\n", f"            layer.share, layer.{key},\n")
+    copy.edit(KERNEL, "cover, share = terms", f"cover, share, {key} = terms")
+
+
 def test_a_term_on_each_loss(copy):
     """The layer pays nothing on a loss above the cut-off."""
     copy.edit("reinsurance/layer.py", KEY, f"{KEY}    cut_off: Unlimited = math.inf\n")
-    paid = "paid = super().excess(x)"
-    copy.edit("reinsurance/layer.py", paid, f"{paid} * (x <= self.cut_off)")
-    copy.edit("models/layered.py", "k.has_franchise", "k.has_franchise or k.cut_off < 1e300")
+    give_the_kernel(copy, "cut_off")
+    copy.edit(KERNEL, "if loss <= threshold:", "if loss <= threshold or loss > cut_off:")
+    copy.edit(LEDGER, "    in_layer = np", "    is_hit &= loss <= layer.cut_off\n    in_layer = np")
     check_term(copy, "cut_off = 10", 0.5 * (10 - 20 * math.exp(-1)))
+
+    (copy.folder / "book.toml").write_text(INSURER)
+    quick = "--paths", "1e5", "--seed", "1", "--workers", "1", "--json"
+    [row] = json.loads(copy.python("mcsim", "run", "book.toml", *quick, "--out", "r.html"))[
+        "results"
+    ]
+    assert row["estimate"] == pytest.approx(10 - 20 * math.exp(-1), abs=4 * row["stderr"])
+    assert "cut off 10" in (copy.folder / "r.html").read_text()
+    listed = "print(mcsim.load('book.toml').model.programme.apply([8, 12])['xl'].tolist())"
+    (copy.folder / "listed.py").write_text(f"import mcsim\n{listed}")
+    assert copy.python("listed").strip() == "[8.0, 0.0]"
 
 
 def test_a_term_on_the_year(copy):
     """The cedent takes back the year's losses to the layer between 5 and 5 + corridor."""
     copy.edit("reinsurance/layer.py", KEY, f"{KEY}    corridor: NonNegative = 0.0\n")
-    terms = "(losses, self.aggregate_deductible, self.yearly_cover)"
+    terms = "in_layer(losses, self.aggregate_deductible, self.yearly_cover)"
     for old, new in (
-        (f"in_layer{terms}", f"outside_layer(in_layer{terms}, 5, self.corridor)"),
-        (
-            f"outside_layer{terms}",
-            f"outside_layer{terms} + in_layer(in_layer{terms}, 5, self.corridor)",
-        ),
+        (terms, f"outside_layer({terms}, 5, self.corridor)"),
         ("self.aggregate_deductible > 0", "self.corridor > 0 or self.aggregate_deductible > 0"),
     ):
         copy.edit("reinsurance/layer.py", f"return {old}", f"return {new}")
+    give_the_kernel(copy, "corridor")
+    within = "min(max(before + recovery - 5, 0), corridor) - min(max(before - 5, 0), corridor)"
+    copy.edit(KERNEL, "        is_most =", f"        recovery -= {within}\n        is_most =")
     copy.edit("models/portfolio.py", "_COLLECTIVE_TERMS = (", '_COLLECTIVE_TERMS = ("corridor", ')
     check_term(copy, "corridor = 10", 5 * (1 - math.exp(-0.5) + math.exp(-1.5)))
