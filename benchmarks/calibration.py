@@ -266,7 +266,7 @@ def trials(setting, seeds):
             count.update(covered=low - truth.error <= truth.value <= high + truth.error)
             estimate = answer.estimate
             count.update(
-                exact=bool(estimate.exact_interval or estimate.is_torn or any(estimate.missed))
+                exact=bool(estimate.exact_interval or estimate.is_at_jump or any(estimate.missed))
             )
     return counts
 

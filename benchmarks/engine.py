@@ -22,7 +22,7 @@ from scipy import integrate, optimize, special
 import mcsim
 from mcsim.io import bundled
 from mcsim.pipeline.run import run_scenario
-from mcsim.simulation.layout import Layout
+from mcsim.simulation.layout import ChunkLayout
 from mcsim.simulation.workers import Workers
 
 SCENARIO = mcsim.load("two-lines")
@@ -207,7 +207,7 @@ def servers():
         )
         # The scheduler lives in this process here, so its work counts too.
         costs = {"Dask": _parent_cost(scheduler=client), "local workers": _parent_cost(workers=2)}
-    layout = Layout(10**11, SCENARIO.model.chunk_paths())
+    layout = ChunkLayout(10**11, SCENARIO.model.chunk_paths())
     task = layout.paths / layout.task_count * 2 * local / long.run.paths
     for name, cost in costs.items():
         figure = f"{cost * 1e3:.1f} ms for a task of {task:.1f} s: {task / cost:,.0f} workers"

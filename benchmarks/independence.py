@@ -122,7 +122,7 @@ SHARED = [
             "*:Independent.join",
             "*:Joint.__init__",
         ),
-        "tests/closed_form/collective/test_claim_factor.py::test_formulas_against_quadrature",
+        "tests/closed_form/claims/test_claim_factor.py::test_formulas_against_quadrature",
     ),
     Shared(
         "a model as a book: its sources, its treaties and what each output is",
@@ -163,7 +163,12 @@ SHARED = [
         "the premium of the whole business and of the reinsurer by time",
         (
             *("*:Surplus.incomes", "*:_check_part_of_line", "*:Premium.until", "*:Income.at"),
-            *("*:Line.__call__", "*:Polyline.__init__", "*:Polyline.__call__", "*.rough_count"),
+            *(
+                "*:LinearIncome.__call__",
+                "*:Polyline.__init__",
+                "*:Polyline.__call__",
+                "*.rough_count",
+            ),
         ),
         f"{PINS}::test_premium_by_time",
     ),

@@ -85,7 +85,7 @@ def assert_agrees(
     raise AssertionError("\n".join([f"{measure}: {result.verdict}: {result.note}", *lines]))
 
 
-class _Trial(Spec):
+class _DrawOptions(Spec):
     draws: Annotated[Whole, Field(ge=1_000, le=10**7)]
     seed: Annotated[Whole, Field(ge=0)]
     dimension: Annotated[Whole, Field(ge=2)] = 2
@@ -118,7 +118,7 @@ def assert_law(law: Any, *, draws: int = 200_000, seed: int = 0) -> None:
     >>> assert_law(Gamma(shape=2, scale=3))
     """
     __tracebackhide__ = True
-    trial = _Trial(draws=draws, seed=seed)
+    trial = _DrawOptions(draws=draws, seed=seed)
     _assert_none(law, law_faults(Distribution.from_dict(law), trial.draws, trial.seed))
 
 
@@ -155,7 +155,7 @@ def assert_copula(
     if not isinstance(copula, Copula):
         raise InputError(f"must be a copula with its parameters, not {shown(copula)}", "copula")
     count = (copula.fixed_dimension or 2) if dimension is None else dimension
-    trial = _Trial(draws=draws, seed=seed, dimension=count)
+    trial = _DrawOptions(draws=draws, seed=seed, dimension=count)
     _assert_none(copula, copula_faults(copula, trial.dimension, trial.draws, trial.seed))
 
 

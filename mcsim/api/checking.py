@@ -18,7 +18,7 @@ from mcsim.validation.law_check import is_whole_law
 from mcsim.validation.user_formulas import built_model, tails_at, value_at
 
 
-class _Search(Spec):
+class _SearchOptions(Spec):
     ranges: Ranges | None
     tolerance: NonNegative
 
@@ -89,7 +89,7 @@ def check(
     >>> mcsim.check(book, "VaR(fire, 0.9)", "5.605", **quick).verdict
     'differs'
     """
-    search = _Search.checked(ranges=ranges, tolerance=tolerance)
+    search = _SearchOptions.checked(ranges=ranges, tolerance=tolerance)
     run = {"paths": paths, "seed": seed, "method": method}
     model_at: Callable[[Parameters], Model]
     if search.ranges and callable(subject) and not any("." in key for key in search.ranges):

@@ -23,7 +23,7 @@ from mcsim.io.scenarios import PathLike
 from mcsim.io.tables.files import read_table
 from mcsim.io.tables.form import FileForm, layout_keys
 from mcsim.io.tables.frames import table_of
-from mcsim.io.tables.table import Table
+from mcsim.io.tables.table import DataTable
 from mcsim.spec import Spec
 
 __all__ = ["Fit", "fit"]
@@ -211,7 +211,7 @@ def _own_keys(kind: type[Keys], given: dict[str, Any]) -> Keys:
     return kind.checked(**{key: given[key] for key in kind.key_names() if given[key] is not None})
 
 
-def _table(data: Any, request: Request, form: FileForm) -> tuple[Table, Request]:
+def _table(data: Any, request: Request, form: FileForm) -> tuple[DataTable, Request]:
     """The columns needed. With none named, all those in Python are fitted, or a file's only one."""
     is_named, is_file = bool(request.columns or request.ages), isinstance(data, str | os.PathLike)
     wanted = request.columns_read if is_named else []

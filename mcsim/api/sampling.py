@@ -21,7 +21,7 @@ from mcsim.measures.expansion import without_cancellation
 from mcsim.measures.tree import Expression
 from mcsim.pipeline.plan import Sampling
 from mcsim.reporting.views import paths_view
-from mcsim.simulation.layout import Layout
+from mcsim.simulation.layout import ChunkLayout
 from mcsim.simulation.methods import make_sampler
 from mcsim.simulation.sample import sample_chunks
 from mcsim.spec import Spec, Whole
@@ -149,7 +149,7 @@ def sample(
         for question in questions
         if isinstance(question, Expression)
     ]
-    layout = Layout(count, sampling.largest_chunk)
+    layout = ChunkLayout(count, sampling.largest_chunk)
     sampler = make_sampler(sampling.method, model, layout, sampling.seed, set(names), measures)
     result = Sample()
     result.seed, result.paths = sampling.seed, sampler.layout.paths

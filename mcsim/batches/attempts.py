@@ -8,19 +8,19 @@ from contextlib import closing, suppress
 from functools import partial
 from typing import Any, NamedTuple
 
-from mcsim.batches.inputs import Files
+from mcsim.batches.inputs import InputFiles
 from mcsim.batches.isolation import Allowance, Died, OverAllowance, call_apart, dismiss_idle
-from mcsim.batches.sources import Source
+from mcsim.batches.sources import ScenarioSource
 from mcsim.batches.work import Outcome, Prepared, Work, perform, prepare
 from mcsim.errors import InputError, WorkersDied
 from mcsim.numerics import compiled
 from mcsim.simulation.checkpoint import Checkpoints
-from mcsim.simulation.cluster import Contact
+from mcsim.simulation.cluster import SchedulerAccess
 from mcsim.simulation.provenance import Provenance, provenance, require_same
 from mcsim.simulation.workers import MOST_DEATHS, TimeLimitedWorkers, Workers
 
 
-class _Terms(NamedTuple):
+class _BatchSetup(NamedTuple):
     """What holds for every scenario of one batch."""
 
     allowance: Allowance
@@ -44,7 +44,7 @@ def _with_all_workers(
 
 
 def _apart(
-    terms: _Terms, work: Work, call: Callable[[], Outcome], stop: threading.Event | None = None
+    terms: _BatchSetup, work: Work, call: Callable[[], Outcome], stop: threading.Event | None = None
 ) -> Outcome:
     try:
         return call_apart(call, terms.allowance, terms.batch if work.has_code else "", stop)
@@ -55,7 +55,7 @@ def _apart(
 
 
 def _short(
-    shared: tuple[_Terms, float], work: Work, stop: threading.Event | None = None
+    shared: tuple[_BatchSetup, float], work: Work, stop: threading.Event | None = None
 ) -> Outcome:
     terms, seconds = shared
     return _apart(terms, work, partial(_if_short, terms.provenance, seconds, work), stop)
@@ -66,12 +66,12 @@ class Attempts:
 
     def __init__(self, workers: Workers, allowance: Allowance) -> None:
         self._workers = workers
-        self._terms = _Terms(allowance, uuid.uuid4().hex, provenance())
+        self._terms = _BatchSetup(allowance, uuid.uuid4().hex, provenance())
         if self._is_inside(workers.contact) and allowance != Allowance():
             raise InputError("timeout and memory need a cluster whose workers are processes")
 
     @staticmethod
-    def _is_inside(contact: Contact | None) -> bool:
+    def _is_inside(contact: SchedulerAccess | None) -> bool:
         """A cluster of threads in this process, which no other can reach."""
         return contact is not None and contact.address.startswith("inproc:")
 
@@ -79,7 +79,7 @@ class Attempts:
         dismiss_idle(self._terms.batch)
 
     def prepared(
-        self, source: Source, name: str, changes: Mapping[str, Any], seed: int
+        self, source: ScenarioSource, name: str, changes: Mapping[str, Any], seed: int
     ) -> Prepared:
         """A Python file has to be run before anything is known of it, so that is done apart too."""
         try:
@@ -92,7 +92,7 @@ class Attempts:
             return call_apart(call, self._terms.allowance, self._terms.batch)
         except (Died, OverAllowance) as reason:
             failure = Outcome("failed", f"{source}: while the file was run, {reason}")
-            return Prepared(failure, Files(None, {}))
+            return Prepared(failure, InputFiles(None, {}))
 
     def each_on_one_core(
         self, works: Sequence[Work], seconds: float

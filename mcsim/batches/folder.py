@@ -22,7 +22,7 @@ from mcsim.batches.receipts import (
     write_with_checksum,
 )
 from mcsim.batches.settings import Shard
-from mcsim.batches.sources import Source
+from mcsim.batches.sources import ScenarioSource
 from mcsim.batches.summary import (
     NOT_ENDED,
     Standing,
@@ -54,7 +54,7 @@ class Folder:
         self._listed: list[str] = []
         self._is_summary_withdrawn = False
 
-    def name_all(self, sources: Sequence[Source]) -> dict[Source, str]:
+    def name_all(self, sources: Sequence[ScenarioSource]) -> dict[ScenarioSource, str]:
         """A name for each source, which it keeps for good and shares with no other."""
         with self._locks.held("state"):
             with suppress(ValueError, KeyError, TypeError):  # early releases wrote no checksum
@@ -78,7 +78,7 @@ class Folder:
     def _marks(self) -> list[Path]:
         return list(self._own.glob("started-*"))
 
-    def _name_all(self, sources: Sequence[Source]) -> dict[Source, str]:
+    def _name_all(self, sources: Sequence[ScenarioSource]) -> dict[ScenarioSource, str]:
         home = self.path.resolve()
         places = {source: _place(source, home) for source in sources}
         # A file that has moved away leaves its name, and so its result, to its successor.
@@ -197,7 +197,7 @@ class Folder:
         return self._own / f"work-{digest(name)[:24]}"
 
 
-def _place(source: Source, home: Path) -> str:
+def _place(source: ScenarioSource, home: Path) -> str:
     """What identifies a source from one batch to the next."""
     if source.name or source.file is None:
         return f"{_NAMED}{source.name}"

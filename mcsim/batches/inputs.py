@@ -14,7 +14,7 @@ from mcsim.io.scenarios import read_toml
 from mcsim.io.text import checksum_if_readable
 
 
-class Files(NamedTuple):
+class InputFiles(NamedTuple):
     """The state of one scenario's files."""
 
     tables: str | None
@@ -48,14 +48,14 @@ def path_from(folder: Path, file: Path) -> str:
     return str(file)
 
 
-def files_of(file: Path | None, tables: str | None, read: Mapping[Path, str | None]) -> Files:
+def files_of(file: Path | None, tables: str | None, read: Mapping[Path, str | None]) -> InputFiles:
     """From the checksums of all that was `read` in building the scenario of this `file`."""
     folder = file.parent.resolve() if file else None
     checksums = {
         str(path.relative_to(folder) if folder and path.is_relative_to(folder) else path): checksum
         for path, checksum in read.items()
     }
-    return Files(tables, checksums)
+    return InputFiles(tables, checksums)
 
 
 class FileCheck:
@@ -64,7 +64,7 @@ class FileCheck:
     def __init__(self) -> None:
         self._checksum = cache(checksum_if_readable)
 
-    def change(self, file: Path | None, recorded: Files) -> str | None:
+    def change(self, file: Path | None, recorded: InputFiles) -> str | None:
         """Which of a scenario's files is not as it was, as a clause; None if all are."""
         if file and recorded.tables is not None and tables_digest(file) != recorded.tables:
             return f"{file.name} has changed"

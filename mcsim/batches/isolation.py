@@ -44,7 +44,7 @@ class OverAllowance(RunError):
     """The call was stopped for its time or its memory."""
 
 
-class _Spent(Exception):
+class _NeedsNewProcess(Exception):
     """A process that has served before is no good for this call, though a new one may be."""
 
 
@@ -115,13 +115,13 @@ class _Process:
                 if process.memory_info().rss > most:
                     self._kill()
                     cause = f"it needed over {most / 2**20:,.0f} MB of memory"
-                    raise _Spent if self._has_served else OverAllowance(cause)
+                    raise _NeedsNewProcess if self._has_served else OverAllowance(cause)
 
     def _death(self, has_started: bool) -> Exception:
         self.close()
         status = self._popen.returncode
         if not has_started and self._has_served:
-            return _Spent()
+            return _NeedsNewProcess()
         if not has_started and status > 0:
             return ServerFault(f"a worker could not start: it ended with the status {status}")
         if status < 0:
@@ -188,7 +188,7 @@ def call_apart(
             break
         except BaseException as error:
             process.close()
-            if not isinstance(error, _Spent):
+            if not isinstance(error, _NeedsNewProcess):
                 raise
             process = None
     with _idle_lock:

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from mcsim.batches.inputs import Files, digest_of
+from mcsim.batches.inputs import InputFiles, digest_of
 from mcsim.errors import InputError
 from mcsim.io.atomic import write_atomically
 from mcsim.io.inputs import unguarded
@@ -17,7 +17,7 @@ OWN_FOLDER = ".mcsim"
 DAMAGED = "its result has been damaged or removed"
 
 
-class Written(NamedTuple):
+class WrittenResult(NamedTuple):
     """A result as the batch wrote it."""
 
     checksum: str
@@ -31,12 +31,12 @@ class Receipt(NamedTuple):
 
     file: str | None
     """The scenario's file, by its path from the batch's folder."""
-    files: Files
+    files: InputFiles
     flags: str
     software: str
     work_key: str | None
     """None if the scenario could not be built."""
-    result: Written | None
+    result: WrittenResult | None
     """After a failure this is the result from before, which serves again if the edit is undone."""
     status: Literal["done", "bad input", "failed"] = "done"
     message: str | None = None
@@ -77,14 +77,14 @@ class Receipts:
         """None if it is absent or damaged."""
         with suppress(TypeError):
             receipt = Receipt(**read_with_checksum(self._path(name)))
-            result = Written(*receipt.result) if receipt.result else None
-            return receipt._replace(files=Files(*receipt.files), result=result)
+            result = WrittenResult(*receipt.result) if receipt.result else None
+            return receipt._replace(files=InputFiles(*receipt.files), result=result)
         return None
 
     def write(self, name: str, receipt: Receipt) -> None:
         write_with_checksum(self._path(name), receipt._asdict())
 
-    def is_intact(self, name: str, written: Written | None) -> bool:
+    def is_intact(self, name: str, written: WrittenResult | None) -> bool:
         """Whether the result is there, with every byte as it was written."""
         return bool(written and written.checksum == checksum_if_readable(self.result_path(name)))
 

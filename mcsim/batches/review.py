@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Mapping
 
 from mcsim.batches.inputs import FileCheck
 from mcsim.batches.receipts import DAMAGED, Receipt, Receipts
-from mcsim.batches.sources import Source
+from mcsim.batches.sources import ScenarioSource
 from mcsim.batches.summary import NOT_ENDED, Standing
 
 _OTHER_MODEL = "its model has changed"
@@ -21,16 +21,18 @@ class Review:
         receipts: Receipts,
         flags: str,
         software: str,
-        work_key: Callable[[Source, str], str | None],
+        work_key: Callable[[ScenarioSource, str], str | None],
     ) -> None:
         self._receipts, self._flags, self._software = receipts, flags, software
         self._work_key, self._files = work_key, FileCheck()
 
-    def standings(self, names: Mapping[Source, str], own: Collection[str]) -> dict[str, Standing]:
+    def standings(
+        self, names: Mapping[ScenarioSource, str], own: Collection[str]
+    ) -> dict[str, Standing]:
         """Of each scenario, by name. The `own` ones have just been built by this batch."""
         return {name: self._standing(source, name, name in own) for source, name in names.items()}
 
-    def _standing(self, source: Source, name: str, is_own: bool) -> Standing:
+    def _standing(self, source: ScenarioSource, name: str, is_own: bool) -> Standing:
         receipt = self._receipts.read(name)
         if receipt is None:
             return Standing("failed", DAMAGED) if self._receipts.has(name) else NOT_ENDED
@@ -43,7 +45,7 @@ class Review:
             return Standing("failed", DAMAGED)
         return Standing(receipt.status, receipt.message)
 
-    def _change(self, source: Source, receipt: Receipt) -> str | None:
+    def _change(self, source: ScenarioSource, receipt: Receipt) -> str | None:
         if receipt.flags != self._flags:
             return "the flags have changed"
         if receipt.software != self._software:

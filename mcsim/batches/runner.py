@@ -9,9 +9,9 @@ from typing import Any, Literal
 from mcsim.batches.attempts import Attempts
 from mcsim.batches.folder import Folder
 from mcsim.batches.inputs import digest_of, in_real_folder, path_from
-from mcsim.batches.receipts import DAMAGED, Receipt, Written
+from mcsim.batches.receipts import DAMAGED, Receipt, WrittenResult
 from mcsim.batches.review import Review
-from mcsim.batches.sources import Source
+from mcsim.batches.sources import ScenarioSource
 from mcsim.batches.summary import Entry, Standing
 from mcsim.batches.work import Outcome, Prepared, Work
 from mcsim.simulation.progress import Progress
@@ -43,7 +43,7 @@ class Runner:
         """For each scenario in hand, its receipt but for how it ends."""
 
     def run(
-        self, sources: Sequence[Source], cores: int
+        self, sources: Sequence[ScenarioSource], cores: int
     ) -> tuple[list[Entry], dict[str, Standing] | None]:
         """The entries of this shard; and how all the scenarios stand, if the shards have ended."""
         names, shard = self._folder.name_all(sources), self._folder.shard
@@ -60,13 +60,13 @@ class Runner:
         entries = [self._entries[name] for _, name in own]
         return [_as_it_stands(e, standings[e.name]) if standings else e for e in entries], standings
 
-    def _prepared(self, source: Source, name: str) -> Prepared:
+    def _prepared(self, source: ScenarioSource, name: str) -> Prepared:
         return self._attempts.prepared(source, name, self._changes, self._folder.seed_for(name))
 
-    def _work_key(self, source: Source, name: str) -> str | None:
+    def _work_key(self, source: ScenarioSource, name: str) -> str | None:
         return self._prepared(source, name).work_key
 
-    def _outstanding(self, named: Sequence[tuple[Source, str]]) -> Iterator[Work]:
+    def _outstanding(self, named: Sequence[tuple[ScenarioSource, str]]) -> Iterator[Work]:
         receipts, home = self._folder.receipts, self._folder.path.resolve()
         for source, name in named:
             prepared, earlier = self._prepared(source, name), receipts.read(name)
@@ -141,7 +141,7 @@ class Runner:
             return
         content = outcome.text.encode(errors="replace")
         checksum = hashlib.sha256(content).hexdigest()
-        written = Written(checksum, work.key, outcome.seed, outcome.differs)
+        written = WrittenResult(checksum, work.key, outcome.seed, outcome.differs)
         self._folder.store(
             work.name, self._waiting.pop(work.name)._replace(result=written), content
         )

@@ -16,7 +16,7 @@ _NAME = re.compile(r"\w[\w .,=+()-]{0,119}")
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class ScenarioSource:
     """A TOML `file`; an `attribute` of a Python `file`; or an object, the `subject`."""
 
     file: Path | None = None
@@ -35,7 +35,7 @@ class Source:
         return f"{self.file}:{self.attribute}" if self.attribute else str(self.file)
 
 
-def sources_of(given: Any) -> list[Source]:
+def sources_of(given: Any) -> list[ScenarioSource]:
     """One source, a list of them, or a dict of them by name."""
     if isinstance(given, Mapping):
         sources = [_named(name, item) for name, item in given.items()]
@@ -58,27 +58,27 @@ def _is_object(item: Any) -> bool:
     return hasattr(item, "to_dict") or callable(item)
 
 
-def _in_files(item: str | os.PathLike[str]) -> list[Source]:
+def _in_files(item: str | os.PathLike[str]) -> list[ScenarioSource]:
     if reference := reference_in(item):
-        return [Source(*reference)]
-    return [Source(path) for path in scenario_files([item])]
+        return [ScenarioSource(*reference)]
+    return [ScenarioSource(path) for path in scenario_files([item])]
 
 
-def _named(name: Any, item: Any) -> Source:
+def _named(name: Any, item: Any) -> ScenarioSource:
     if not isinstance(name, str) or not _NAME.fullmatch(name):
         raise InputError(
             f"{shown(name)} cannot name a result's file: use up to 120 letters, digits, spaces "
             "and _ . , = + - ( ), and start with a letter or a digit"
         )
     if not isinstance(item, str | os.PathLike):
-        return Source(subject=item, name=name)
+        return ScenarioSource(subject=item, name=name)
     if Path(item).is_dir():
         raise InputError(f"{item} is a folder, and the name {shown(name)} is for one scenario")
     [source] = _in_files(item)
-    return Source(source.file, source.attribute, name=name)
+    return ScenarioSource(source.file, source.attribute, name=name)
 
 
-def _unnamed(items: list[Any]) -> Iterator[Source]:
+def _unnamed(items: list[Any]) -> Iterator[ScenarioSource]:
     files: set[tuple[Path, str]] = set()
     names: Counter[str] = Counter({"index": 1})
     for item in items:
@@ -94,7 +94,7 @@ def _unnamed(items: list[Any]) -> Iterator[Source]:
             names[stem] += 1
             name = f"{stem}-{names[stem]}"
         names[name] += 1
-        yield Source(subject=item, name=name)
+        yield ScenarioSource(subject=item, name=name)
 
 
 def _stem(subject: Any) -> str:

@@ -11,11 +11,11 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from mcsim.batches.fingerprint import fingerprint
-from mcsim.batches.inputs import Files, digest_of, files_of, in_real_folder, tables_digest
-from mcsim.batches.sources import Source
+from mcsim.batches.inputs import InputFiles, digest_of, files_of, in_real_folder, tables_digest
+from mcsim.batches.sources import ScenarioSource
 from mcsim.errors import InputError, RunError, ServerFault, prefixed
 from mcsim.io.checksum import checksum
-from mcsim.io.python_files import Reference, load_object, pickled_by_value
+from mcsim.io.python_files import PythonReference, load_object, pickled_by_value
 from mcsim.io.results import to_json
 from mcsim.io.scenarios import read_toml
 from mcsim.io.tables.source import DataFile
@@ -78,14 +78,14 @@ class Prepared(NamedTuple):
     """The work, or why there is none; and the files that either one came from."""
 
     work: Work | Outcome
-    files: Files
+    files: InputFiles
 
     @property
     def work_key(self) -> str | None:
         return self.work.key if isinstance(self.work, Work) else None
 
 
-def prepare(source: Source, name: str, changes: Mapping[str, Any], seed: int) -> Prepared:
+def prepare(source: ScenarioSource, name: str, changes: Mapping[str, Any], seed: int) -> Prepared:
     """Read a scenario, which gets this `seed` if it has none."""
     toml = source.file if source.is_toml else None
     tables = tables_digest(toml) if toml else None
@@ -104,11 +104,11 @@ def prepare(source: Source, name: str, changes: Mapping[str, Any], seed: int) ->
     return Prepared(work, files_of(source.file, tables, read))
 
 
-def _from_python(source: Source, name: str, changes: Mapping[str, Any], seed: int) -> Work:
+def _from_python(source: ScenarioSource, name: str, changes: Mapping[str, Any], seed: int) -> Work:
     """A model's function is not called here, since that could end the process."""
     subject, code = source.subject, None
     if source.file:
-        subject = load_object(Reference(source.file, source.attribute))
+        subject = load_object(PythonReference(source.file, source.attribute))
         code = checksum(source.file)
     stated = subject.run.seed if isinstance(subject, Scenario) else None
     if changes.get("run.seed", stated) is None:

@@ -63,7 +63,9 @@ def add_output(
     parser: argparse.ArgumentParser, out: str = "a .json, .csv, .xlsx or .html file"
 ) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON in place of the table")
-    parser.add_argument("--out", action=Files, metavar="F", help=f"also write {out} (repeatable)")
+    parser.add_argument(
+        "--out", action=FileList, metavar="F", help=f"also write {out} (repeatable)"
+    )
     add_quiet(parser)
 
 
@@ -85,7 +87,7 @@ def add_file_form(parser: argparse.ArgumentParser) -> "argparse._ArgumentGroup":
     return group
 
 
-class Files(argparse.Action):
+class FileList(argparse.Action):
     """A flag that may be given several times, for as many files."""
 
     def __call__(
@@ -95,7 +97,7 @@ class Files(argparse.Action):
         setattr(options, self.dest, list(dict.fromkeys([*earlier, file])))
 
 
-class Once(argparse.Action):
+class SingleUse(argparse.Action):
     """A flag of which a second would silently undo the first."""
 
     def __call__(

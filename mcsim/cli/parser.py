@@ -5,8 +5,8 @@ from typing import NoReturn
 
 from mcsim.cli.fit_flags import add_fit_flags
 from mcsim.cli.flags import (
-    Files,
-    Once,
+    FileList,
+    SingleUse,
     add_changes,
     add_file_form,
     add_output,
@@ -24,16 +24,16 @@ start with:   mcsim run two-lines
 exit status:  0 done, 1 something differs, 2 bad input, 3 the run failed"""
 
 
-class Parser(argparse.ArgumentParser):
+class OneLineParser(argparse.ArgumentParser):
     """Complains in one line."""
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: {printable(message)} (see {self.prog} --help)\n")
 
 
-def build_parser() -> Parser:
+def build_parser() -> OneLineParser:
     """Each command names its handler as module:function, to be imported only when it is used."""
-    parser = Parser(
+    parser = OneLineParser(
         prog="mcsim",
         description="Answer a question about insurance risk by simulation and by formula,\n"
         "and say whether the two agree.",
@@ -66,7 +66,7 @@ def build_parser() -> Parser:
     add_scenario(sample)
     add_sampling(sample, precision=False)
     sample.add_argument(
-        "--out", action=Files, required=True, metavar="F", help="a .csv or .parquet file"
+        "--out", action=FileList, required=True, metavar="F", help="a .csv or .parquet file"
     )
     sample.add_argument("--outputs", metavar="A,B", help="the columns (default: every output)")
     sample.add_argument("--json", action="store_true", help="print the paths and seed as JSON")
@@ -96,7 +96,7 @@ def build_parser() -> Parser:
     add_sampling(validate, precision=False)
     validate.add_argument("--all", action="store_true", help="show every figure of every suite")
     validate.add_argument(
-        "--junit", action=Once, metavar="F", help="also write JUnit XML, for CI servers"
+        "--junit", action=SingleUse, metavar="F", help="also write JUnit XML, for CI servers"
     )
     add_output(validate)
 
@@ -115,7 +115,11 @@ def build_parser() -> Parser:
     batch = command("batch", "commands:batch", "many scenarios; run it again to resume")
     batch.add_argument("sources", nargs="+", metavar="PATH", help="files, folders and FILE.py:NAME")
     batch.add_argument(
-        "--out", action=Once, required=True, metavar="DIR", help="for NAME.json and summary.csv"
+        "--out",
+        action=SingleUse,
+        required=True,
+        metavar="DIR",
+        help="for NAME.json and summary.csv",
     )
     add_changes(batch)
     add_sampling(batch)
@@ -131,7 +135,7 @@ def build_parser() -> Parser:
     report = command("report", "commands:report", "the HTML report of a stored result")
     report.add_argument("source", metavar="RESULT", help="a JSON file, or a batch's folder")
     report.add_argument(
-        "--out", action=Files, metavar="F", help="default: its name with .html, or index.html"
+        "--out", action=FileList, metavar="F", help="default: its name with .html, or index.html"
     )
     add_quiet(report)
 
@@ -142,5 +146,5 @@ def build_parser() -> Parser:
 
     new = command("new", "commands:new", "copy a bundled scenario to edit")
     new.add_argument("name", metavar="NAME")
-    new.add_argument("--out", action=Files, metavar="F", help="default: NAME.toml")
+    new.add_argument("--out", action=FileList, metavar="F", help="default: NAME.toml")
     return parser

@@ -26,14 +26,14 @@ class OverBudget(NotApplicable):
 
 
 @dataclass
-class _Account:
+class _Balance:
     budget: float
     left: float
     is_sketch: bool
     stretch: float = 1.0
 
 
-_ACCOUNT: ContextVar[_Account | None] = ContextVar("account", default=None)
+_ACCOUNT: ContextVar[_Balance | None] = ContextVar("account", default=None)
 _TOLERATED: ContextVar[float] = ContextVar("tolerated", default=0.0)
 
 
@@ -43,7 +43,7 @@ def allowing(budget: float, *, sketch: bool = False) -> Iterator[None]:
 
     A `sketch` asks for many points of a law, each to a few digits.
     """
-    token = _ACCOUNT.set(_ACCOUNT.get() or _Account(budget, budget * limits.FORMULA_WORK, sketch))
+    token = _ACCOUNT.set(_ACCOUNT.get() or _Balance(budget, budget * limits.FORMULA_WORK, sketch))
     try:
         yield
     finally:
@@ -79,7 +79,7 @@ def stretched(times: float) -> Iterator[None]:
 
     It is for a method whose cost grows with the model as that of a simulation does.
     """
-    account = _ACCOUNT.get() or _Account(1.0, 0.0, is_sketch=True)
+    account = _ACCOUNT.get() or _Balance(1.0, 0.0, is_sketch=True)
     before, account.stretch = account.stretch, 1.0 if account.is_sketch else times
     try:
         yield
@@ -90,7 +90,7 @@ def stretched(times: float) -> Iterator[None]:
 @contextmanager
 def refunded_on_decline() -> Iterator[None]:
     """Work within this is not counted if it ends in `NotApplicable`."""
-    account = _ACCOUNT.get() or _Account(1.0, 0.0, is_sketch=False)
+    account = _ACCOUNT.get() or _Balance(1.0, 0.0, is_sketch=False)
     left = account.left
     try:
         yield

@@ -100,13 +100,13 @@ def distorted_mean(law: Tails, g: Distortion, indices: tuple[float, float]) -> B
     size = abs(centre) + above.high + below.high
     total = Bounded(centre)
     for side, excess, index in ((-1, below, indices[0]), (1, above, indices[1])):
-        total += side * _Side(law, g, centre, side, index).area(excess, size)
+        total += side * _DistortedTail(law, g, centre, side, index).area(excess, size)
     if not total.error <= _ROUGHEST * max(abs(total.value), size):
         raise NotApplicable("too much of the premium lies in tails too small to be resolved")
     return total
 
 
-class _Side:
+class _DistortedTail:
     """One tail, by the distance from the `centre`."""
 
     def __init__(self, law: Tails, g: Distortion, centre: float, side: int, index: float) -> None:

@@ -12,11 +12,11 @@ _SHARPEST = 1e-9
 FLAT = 0.02  # a quantile that is in doubt by this share of itself is on a flat stretch
 
 
-class Tail(Protocol):
+class TailFunction(Protocol):
     def __call__(self, x: float, *, strict: bool) -> Bounded: ...
 
 
-def quantile_from_tails(tail: Tail, level: float, guesses: Sequence[float]) -> Bounded:
+def quantile_from_tails(tail: TailFunction, level: float, guesses: Sequence[float]) -> Bounded:
     """Between a point that is surely below it and one that surely is not.
 
     The `guesses` start the search, and any of them may be an atom that holds the level. Where

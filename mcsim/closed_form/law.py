@@ -123,7 +123,7 @@ class LawMethod(Method[AnyModel]):
                 return self.law(variable).mean()
             case tree.CentralMoment(variable, order):
                 return self.law(variable).central_moment(order)
-            case tree.StopLoss(variable, threshold):
+            case tree.StopLossPremium(variable, threshold):
                 return self.law(variable).stop_loss(tree.number(threshold))
             case tree.Quantile(variable, level):
                 return self.law(variable).quantile(level)

@@ -120,7 +120,7 @@ class _Attempt(Chain):
         match measure:
             case tree.Constant(value):
                 return Bounded(value)
-            case tree.Premium(layer):
+            case tree.BasePremium(layer):
                 return self._premium(layer)
             case tree.Arithmetic("**", left, tree.Constant(exponent)):
                 return self.value(left) ** exponent

@@ -8,7 +8,7 @@ import numpy as np
 
 from mcsim.distributions.base import Distribution
 from mcsim.numerics.arrays import Array
-from mcsim.numerics.steps import Steps
+from mcsim.numerics.steps import Staircase
 
 # A level that misses a step by rounding alone is on that step: 0.1 + 0.7 reaches 0.8.
 LEVEL_ROUNDING = 1e-13
@@ -51,8 +51,8 @@ class FiniteLaw(Distribution):
         return np.asarray(sums / sums[-1])
 
     @cached_property
-    def _steps(self) -> Steps:
-        return Steps(self._above[1:-1])
+    def _steps(self) -> Staircase:
+        return Staircase(self._above[1:-1])
 
     @property
     def is_discrete(self) -> bool:

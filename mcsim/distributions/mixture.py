@@ -13,7 +13,7 @@ from mcsim.distributions.finite import LAST_DIGIT, LEVEL_ROUNDING
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.logscale import log_sum
 from mcsim.numerics.solve import solve_increasing
-from mcsim.numerics.steps import Steps
+from mcsim.numerics.steps import Staircase
 from mcsim.spec import Shares, check_one_each
 
 MOST_COMPONENTS = 200
@@ -194,8 +194,8 @@ class Mixture(Distribution):
         return values
 
     @cached_property
-    def _steps(self) -> Steps:
-        return Steps(self._grid[3][-2::-1])
+    def _steps(self) -> Staircase:
+        return Staircase(self._grid[3][-2::-1])
 
     def _fast_isf(self, q: Array) -> Array:
         if self.is_discrete:

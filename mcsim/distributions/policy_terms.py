@@ -28,7 +28,7 @@ class UnderPolicyTerms(ContinuousLaw):
 
     @classmethod
     def of(cls, ground_up: Distribution, **terms: Any) -> Self:
-        checked = _Terms(**terms)
+        checked = _PolicyTerms(**terms)
         law = cls.model_construct(ground_up=ground_up, **checked.to_dict())
         if law._reached < _LEAST_CHANCE:
             raise InputError(
@@ -241,6 +241,6 @@ class UnderPolicyTerms(ContinuousLaw):
         return np.asarray(within / self._reached + np.diff(np.minimum(edges, low)))
 
 
-class _Terms(Spec):
+class _PolicyTerms(Spec):
     excess_of: Number | None = None
     cap: Number | None = None

@@ -15,7 +15,7 @@ from mcsim.fitting.covariances import errors_of
 from mcsim.fitting.levelling import Levelled
 from mcsim.fitting.likelihood import chances_between
 from mcsim.fitting.observations import Observations
-from mcsim.fitting.parts import Part
+from mcsim.fitting.parts import FittedPart
 from mcsim.fitting.ranking import error_fields, rounded
 from mcsim.fitting.reading import Claims
 from mcsim.fitting.records import Candidate, Ranking
@@ -89,10 +89,10 @@ def attritional_part(
     label: str,
     place: tuple[str, ...],
     own: Levelled,
-    body: Part | None,
+    body: FittedPart | None,
     threshold: float,
     criterion: str,
-) -> tuple[Ranking, Part]:
+) -> tuple[Ranking, FittedPart]:
     """The count of the small claims, and a gamma law for their total.
 
     That has the mean E N E X and the variance E N E X^2 + (Var N - E N) (E X)^2. Where the past
@@ -126,7 +126,9 @@ def attritional_part(
         trend=own.trends[0],
     )
     whole = ranking.model_copy(update={"candidates": (covariances.widened(gamma, [change]),)})
-    part = Part(whole, gamma.law or {}, errors_of(ranking), covariances.on_scales(ranking, change))
+    part = FittedPart(
+        whole, gamma.law or {}, errors_of(ranking), covariances.on_scales(ranking, change)
+    )
     return widened_counts(counts, [move[2:] for move in (by_trend, *by_law)]), part
 
 

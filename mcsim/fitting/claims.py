@@ -15,12 +15,12 @@ from mcsim.fitting.covariances import Errors, errors_of
 from mcsim.fitting.dependence import influences, rank_structures, with_tests
 from mcsim.fitting.levelling import Levelled, levelled
 from mcsim.fitting.observations import Observations
-from mcsim.fitting.parts import Part
+from mcsim.fitting.parts import FittedPart
 from mcsim.fitting.reading import Claims, read_claims
 from mcsim.fitting.records import Fitted, Ranking
 from mcsim.fitting.request import Request
 from mcsim.fitting.tally import Tally
-from mcsim.io.tables.table import Table
+from mcsim.io.tables.table import DataTable
 from mcsim.simulation.progress import Progress
 from mcsim.simulation.workers import Workers
 
@@ -29,7 +29,7 @@ _MEASURES = ("mean(total)", "VaR(total, 0.99)", "TVaR(total, 0.99)")
 _ROWS_FOR_CORRELATIONS = 5_000
 
 
-def fit_claims(table: Table, request: Request, workers: Workers) -> Fitted:
+def fit_claims(table: DataTable, request: Request, workers: Workers) -> Fitted:
     names, peaks, notes = request.columns, request.peaks, list[str]()
     asked = margins.family_names(request.family)
     joints = structures.structure_names(request.dependence) or structures.USUAL
@@ -120,7 +120,7 @@ def _margins(
 
 
 def _on_parts(
-    pieces: Sequence[Part], own: Levelled, peaks: float | None, *, has_dependence: bool
+    pieces: Sequence[FittedPart], own: Levelled, peaks: float | None, *, has_dependence: bool
 ) -> list[str]:
     seen, notes = Tally.of(own.claims, peaks).share_seen(pieces[0].law), []
     for k, (piece, column) in enumerate(zip(pieces, own.claims.above(peaks).columns, strict=True)):
@@ -181,7 +181,9 @@ def _claim_errors(
     return covariances.joined(list(known.values()), terms), omits
 
 
-def _model(pieces: Sequence[Part], dependence: Ranking | None, is_yearly: bool) -> dict[str, Any]:
+def _model(
+    pieces: Sequence[FittedPart], dependence: Ranking | None, is_yearly: bool
+) -> dict[str, Any]:
     model: dict[str, Any] = {"type": "collective" if is_yearly else "portfolio"}
     for piece in pieces:
         *outer, key = piece.ranking.place

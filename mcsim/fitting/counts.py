@@ -13,7 +13,7 @@ from mcsim.errors import InputError, shown
 from mcsim.fitting.covariances import widened
 from mcsim.fitting.ranking import candidate, error_fields, ranked, rounded
 from mcsim.fitting.records import Candidate, Ranking
-from mcsim.fitting.search import Axis, Maximum, maximise
+from mcsim.fitting.search import Maximum, SearchedParameter, maximise
 from mcsim.fitting.years import LEAST_YEARS, Years
 from mcsim.numerics.arrays import Array
 from mcsim.scenario.uncertainty import thinned
@@ -154,7 +154,9 @@ def _negative_binomial(counts: Array, exposures: Array, poisson: Candidate) -> C
         ways = -special.betaln(sizes, counts + 1) - np.log(sizes + counts)
         return float(np.sum(ways + counts * np.log(odds) - (sizes + counts) * np.log1p(odds)))
 
-    maximum = maximise(loglik, [Axis("mean", mean), Axis("variance", variance)])
+    maximum = maximise(
+        loglik, [SearchedParameter("mean", mean), SearchedParameter("variance", variance)]
+    )
     if maximum.status != "ok" and variance < _NEAR_POISSON * mean:
         return _at_its_limit(poisson, len(counts))
     names = ["mean", "variance"]
@@ -188,7 +190,9 @@ def _regressions(counts: Array, years: Years) -> list[Candidate]:
     rough = float(np.sum((counts - means) ** 2 - counts) / np.sum(means**2))
     if len(counts) < (least := LEAST_YEARS + years.has_trend) or rough <= 0:
         return [found, _at_its_limit(found, len(counts), least)]
-    alpha = maximise(lambda v: float(regression(v[0]).llf), [Axis("alpha", rough, 1e-7, 1e3)])
+    alpha = maximise(
+        lambda v: float(regression(v[0]).llf), [SearchedParameter("alpha", rough, 1e-7, 1e3)]
+    )
     if alpha.covariance is None:
         return [found, _at_its_limit(found, len(counts))]
     return [found, _as_of(family, regression(alpha.values[0]), alpha)]

@@ -22,8 +22,8 @@ from mcsim.fitting.ranking import candidate
 from mcsim.fitting.reading import amounts, first_of_each
 from mcsim.fitting.records import Candidate, Fitted
 from mcsim.fitting.request import Request
-from mcsim.fitting.search import Axis
-from mcsim.io.tables.table import Table
+from mcsim.fitting.search import SearchedParameter
+from mcsim.io.tables.table import DataTable
 from mcsim.models.couples.age_gap import AgeGap
 from mcsim.numerics.arrays import Array
 from mcsim.simulation.progress import Progress
@@ -33,7 +33,7 @@ _OLDEST = 130
 _MEASURES = ("mean(joint_life)", "mean(last_survivor)", "scr(last_survivor, 0.995)")
 
 
-def fit_couples(table: Table, request: Request, *, progress: bool) -> Fitted:
+def fit_couples(table: DataTable, request: Request, *, progress: bool) -> Fitted:
     families = structures.structure_names(request.dependence) or _USUAL
     if any(family.startswith("sarmanov") for family in families):
         raise InputError("must name copulas for couples, and sarmanov is none", "dependence")
@@ -77,7 +77,7 @@ def fit_couples(table: Table, request: Request, *, progress: bool) -> Fitted:
     return Fitted(levels.rows, rankings, dependence, None, scenario, notes)
 
 
-def _read(table: Table, request: Request) -> tuple[Array, list[Observations], list[str]]:
+def _read(table: DataTable, request: Request) -> tuple[Array, list[Observations], list[str]]:
     """The ages at entry, and the ages at death or at the end of the watch."""
     ages = np.array([table.numbers(name) for name in request.ages])
     deaths = np.array([table.numbers(name, blank=0.0) for name in request.deaths])
@@ -148,8 +148,8 @@ def _by_age_gap(constant: Candidate, levels: Levels, gaps: Array) -> Candidate:
         return PairsByRow(lambda rows: rule.family.with_thetas(rule.thetas(gaps[rows])))
 
     start = constant.parameters["theta"] - (kind["type"] in ("gumbel", "joe"))
-    slopes = [Axis(name, 0.0, -10, 10, "plain", 0.2) for name in ("b1", "b2")]
-    axes = [Axis("b0", start, -300, 300, "sinh"), *slopes]
+    slopes = [SearchedParameter(name, 0.0, -10, 10, "plain", 0.2) for name in ("b1", "b2")]
+    axes = [SearchedParameter("b0", start, -300, 300, "sinh"), *slopes]
     maximum = estimate(structures.Structure(axes, [[0, 1, 2]], pair, table), levels, pilot=False)
     names, family = [axis.name for axis in axes], f"{constant.family}:age_gap"
     found = candidate(family, names, maximum, table(maximum.values), rows=levels.rows)

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from mcsim.dependence import Copula
-from mcsim.fitting.pairs import EXACT, Block, CopulaPair
+from mcsim.fitting.pairs import EXACT, CopulaPair, PairBlock
 from mcsim.numerics.arrays import Array
 
 _REACH = 16.0  # in log odds: beyond the levels of a million rows
@@ -21,21 +21,21 @@ _KNOTS = 256
 _SAFE_THETAS = (1e-3, 20.0)  # in size: nothing cancels, and no power of a level overflows
 
 
-def _clayton(block: Block, theta: float) -> Array:
+def _clayton(block: PairBlock, theta: float) -> Array:
     a, b = np.exp(-theta * block.log_u)
     log_sum = np.log(np.maximum(a + b - 1, 0.0))
     logs = math.log1p(theta) - (1 + theta) * block.log_u.sum(axis=0) - (2 + 1 / theta) * log_sum
     return np.asarray(logs if theta > 0 else np.where(log_sum > -np.inf, logs, -np.inf))
 
 
-def _frank(block: Block, theta: float) -> Array:
+def _frank(block: PairBlock, theta: float) -> Array:
     a, b = np.exp(-theta * block.u)
     both = a * b
     gap = a + b - both - math.exp(-theta)
     return np.asarray(np.log(-theta * math.expm1(-theta) * both / (gap * gap)))
 
 
-def _gumbel(block: Block, theta: float) -> Array:
+def _gumbel(block: PairBlock, theta: float) -> Array:
     a, b = np.exp(theta * block.log_depths)
     log_sum = np.log(a + b)
     radius = np.exp(log_sum / theta)
@@ -43,7 +43,7 @@ def _gumbel(block: Block, theta: float) -> Array:
     return np.asarray(margins - radius + (1 / theta - 2) * log_sum + np.log(radius + (theta - 1)))
 
 
-def _joe(block: Block, theta: float) -> Array:
+def _joe(block: PairBlock, theta: float) -> Array:
     log_q = block.reflected.log_u
     a, b = np.exp(theta * log_q)
     either = a + b - a * b
@@ -51,7 +51,7 @@ def _joe(block: Block, theta: float) -> Array:
     return np.asarray(powers + np.log(either + (theta - 1)))
 
 
-def _gaussian(block: Block, rho: float) -> Array:
+def _gaussian(block: PairBlock, rho: float) -> Array:
     (x, y), rest = block.scores, 1 - rho * rho
     return np.asarray((x * y - rho / 2 * (x * x + y * y)) * (rho / rest) - math.log(rest) / 2)
 
@@ -71,7 +71,7 @@ def _t_cubics(df: float) -> Array:
     return np.stack([y[:-1], d[:-1], 3 * rise - 2 * d[:-1] - d[1:], d[:-1] + d[1:] - 2 * rise])
 
 
-def _student(block: Block, rho: float, df: float) -> Array:
+def _student(block: PairBlock, rho: float, df: float) -> Array:
     log_odds = block.log_u - block.reflected.log_u
     at = np.abs(log_odds) * (_KNOTS / _REACH)
     cell = at.astype(np.intp)
@@ -85,7 +85,7 @@ def _student(block: Block, rho: float, df: float) -> Array:
     return np.asarray(constant + (df + 1) / 2 * margins - (df + 2) / 2 * joint)
 
 
-_ARCHIMEDEAN: dict[str, Callable[[Block, float], Array]] = {
+_ARCHIMEDEAN: dict[str, Callable[[PairBlock, float], Array]] = {
     "clayton": _clayton,
     "frank": _frank,
     "gumbel": _gumbel,
@@ -103,7 +103,7 @@ class TabledPair:
     def _general(self) -> CopulaPair:
         return CopulaPair(Copula.from_dict(self._table))
 
-    def log_ratios(self, block: Block) -> Array:
+    def log_ratios(self, block: PairBlock) -> Array:
         table, kind = self._table, self._table["type"]
         if block.first == block.second == EXACT and block.reach < _REACH:
             if kind == "gaussian":

@@ -14,7 +14,7 @@ from scipy import special
 from mcsim.errors import InputError
 from mcsim.fitting.laws import Family
 from mcsim.fitting.likelihood import LikelihoodData
-from mcsim.fitting.search import Axis, Maximum
+from mcsim.fitting.search import Maximum, SearchedParameter
 from mcsim.numerics.arrays import Array
 
 _MOST_COMPONENTS = 14
@@ -27,20 +27,20 @@ _NUDGE = 1e-4
 _ORDERS = (0, 1, _NUDGE)  # added to a shape: for the chance, the mean, and the mean logarithm
 
 
-class Mixture(NamedTuple):
+class ErlangMixture(NamedTuple):
     rate: float
     shapes: Array
     weights: Array
 
     @classmethod
-    def of(cls, table: Mapping[str, Any]) -> "Mixture":
+    def of(cls, table: Mapping[str, Any]) -> "ErlangMixture":
         return cls(table["rate"], np.array(table["shapes"]), np.array(table["weights"]))
 
     def table(self) -> dict[str, Any]:
         shapes, weights = self.shapes.astype(int).tolist(), self.weights.tolist()
         return {"type": "mixed_erlang", "rate": self.rate, "shapes": shapes, "weights": weights}
 
-    def supported(self, claims: float) -> "Mixture":
+    def supported(self, claims: float) -> "ErlangMixture":
         """Without the components at the top that stand for only a few of the `claims`.
 
         Such a component sits on those claims, which cannot test it, and says nothing of others.
@@ -49,15 +49,15 @@ class Mixture(NamedTuple):
         return _tidy(self.rate, self.shapes[kept], self.weights[kept])
 
 
-def _tidy(rate: float, shapes: Array, weights: Array) -> Mixture:
+def _tidy(rate: float, shapes: Array, weights: Array) -> ErlangMixture:
     """With equal shapes merged, and without the components that have died out."""
     distinct, index = np.unique(np.clip(shapes, 1, _LARGEST_SHAPE), return_inverse=True)
     merged = np.bincount(index, weights / weights.sum()).astype(np.float64)
     kept = merged > 1e-10
-    return Mixture(rate, distinct[kept], merged[kept] / merged[kept].sum())
+    return ErlangMixture(rate, distinct[kept], merged[kept] / merged[kept].sum())
 
 
-def _expect(mixture: Mixture, data: LikelihoodData) -> tuple[float, Array]:
+def _expect(mixture: ErlangMixture, data: LikelihoodData) -> tuple[float, Array]:
     """The log-likelihood; and by component the expected number of values, sum and sum of logs.
 
     Each truncated row stands for the values that fell below its entry unseen.
@@ -97,7 +97,7 @@ def _between(shapes: Array, ends: Array) -> Array:
     return np.asarray(np.maximum(beyond - further, 0.0))
 
 
-def _improve(mixture: Mixture, sums: Array) -> Mixture:
+def _improve(mixture: ErlangMixture, sums: Array) -> ErlangMixture:
     """The M-step. Given a rate, the best shape is the first whole number above rate e^(E log X)."""
     numbers, totals, logs = sums
     mean_logs = logs / np.maximum(numbers, 1e-300)
@@ -110,7 +110,9 @@ def _improve(mixture: Mixture, sums: Array) -> Mixture:
     return _tidy(float(rates[best]), shapes[best], numbers)
 
 
-def _converge(mixture: Mixture, data: LikelihoodData, most_steps: int) -> tuple[float, Mixture]:
+def _converge(
+    mixture: ErlangMixture, data: LikelihoodData, most_steps: int
+) -> tuple[float, ErlangMixture]:
     """The BIC, and the mixture that EM reaches."""
     loglik, sums = _expect(mixture, data)
     for _ in range(most_steps):
@@ -123,7 +125,7 @@ def _converge(mixture: Mixture, data: LikelihoodData, most_steps: int) -> tuple[
     return 2 * len(mixture.shapes) * math.log(data.rows) - 2 * loglik, mixture
 
 
-def _starts(data: LikelihoodData) -> Iterator[Mixture]:
+def _starts(data: LikelihoodData) -> Iterator[ErlangMixture]:
     """Shapes spread over the data, for rates from smooth to sharp."""
     x, counts = data.uncensored
     mean = np.average(x, weights=counts)
@@ -136,7 +138,7 @@ def _starts(data: LikelihoodData) -> Iterator[Mixture]:
         yield _tidy(rate, shapes, np.asarray(np.bincount(nearest, counts, len(shapes)) + 0.5))
 
 
-def _without_one(mixture: Mixture) -> Iterator[Mixture]:
+def _without_one(mixture: ErlangMixture) -> Iterator[ErlangMixture]:
     """Each pair of neighbouring components merged into one with their mean."""
     rate, shapes, weights = mixture
     for k in range(len(shapes) - 1):
@@ -145,7 +147,7 @@ def _without_one(mixture: Mixture) -> Iterator[Mixture]:
         yield _tidy(rate, merged, weights)
 
 
-def _shifted(mixture: Mixture) -> Iterator[Mixture]:
+def _shifted(mixture: ErlangMixture) -> Iterator[ErlangMixture]:
     """Moves that EM cannot make: one shape up or down, or all of them with the rate."""
     rate, shapes, weights = mixture
     for step in np.eye(len(shapes)):
@@ -154,7 +156,7 @@ def _shifted(mixture: Mixture) -> Iterator[Mixture]:
         yield _tidy(rate * factor, np.rint(shapes * factor), weights)
 
 
-def _best_shapes(data: LikelihoodData) -> Mixture:
+def _best_shapes(data: LikelihoodData) -> ErlangMixture:
     found = []
     for mixture in _starts(data):
         found.append(_converge(mixture, data, 40))
@@ -171,7 +173,7 @@ def _best_shapes(data: LikelihoodData) -> Mixture:
     return best
 
 
-def find_mixture(tables: LikelihoodData) -> Mixture:
+def find_mixture(tables: LikelihoodData) -> ErlangMixture:
     """The shapes, with a rate and weights that are near their best."""
     exact, censored, entries, rounded = tables
     if len(tables.uncensored.values) < _LEAST_VALUES:  # else a spike on each would fit too well
@@ -189,22 +191,25 @@ def find_mixture(tables: LikelihoodData) -> Mixture:
         return _converge(_best_shapes(rough), data, 100)[1]
 
 
-def family_of(mixture: Mixture) -> Family:
+def family_of(mixture: ErlangMixture) -> Family:
     """The laws with these shapes. The heaviest weight is no axis, since the others settle it."""
     rate, shapes, weights = mixture
     heaviest = int(weights.argmax())
 
     def table(values: Sequence[float]) -> dict[str, Any]:
         rest = np.array(values[1:])
-        return Mixture(values[0], shapes, np.insert(rest, heaviest, 1 - rest.sum())).table()
+        return ErlangMixture(values[0], shapes, np.insert(rest, heaviest, 1 - rest.sum())).table()
 
-    axes = [Axis(f"weight_{k:.0f}", w, 1e-12, 1) for k, w in zip(shapes, weights, strict=True)]
+    axes = [
+        SearchedParameter(f"weight_{k:.0f}", w, 1e-12, 1)
+        for k, w in zip(shapes, weights, strict=True)
+    ]
     del axes[heaviest]
-    return Family([Axis("rate", rate), *axes], table, extra=len(shapes))
+    return Family([SearchedParameter("rate", rate), *axes], table, extra=len(shapes))
 
 
 def with_every_weight(
-    mixture: Mixture, names: list[str], maximum: Maximum
+    mixture: ErlangMixture, names: list[str], maximum: Maximum
 ) -> tuple[list[str], Maximum]:
     """A maximum in `family_of` the mixture, with the heaviest weight among its parameters."""
     if mixture.shapes[-1] == _LARGEST_SHAPE and maximum.status == "ok":

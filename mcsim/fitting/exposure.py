@@ -14,7 +14,7 @@ from mcsim.io.tables.files import open_file, read_table
 from mcsim.io.tables.form import FileForm
 from mcsim.io.tables.frames import column_names, is_frame, table_of
 from mcsim.io.tables.header import name_key
-from mcsim.io.tables.table import Table
+from mcsim.io.tables.table import DataTable
 from mcsim.numerics.arrays import Array
 
 _FILE_ENDINGS = (".csv", ".tsv", ".txt", ".xlsx", ".parquet")
@@ -25,7 +25,7 @@ def is_column(exposure: Any) -> bool:
     return isinstance(exposure, str) and not exposure.lower().endswith(_FILE_ENDINGS)
 
 
-def by_year(table: Table, column: str, years: Array) -> dict[int, float]:
+def by_year(table: DataTable, column: str, years: Array) -> dict[int, float]:
     """From a column that has its year's exposure in every row."""
     amounts, years = table.numbers(column), np.floor(years)
     table.refuse_any(amounts <= 0, column, "is no exposure, which must be above 0")

@@ -67,13 +67,13 @@ def _like(column: Observations, uniforms: Array, rng: np.random.Generator) -> Ob
     return Observations(values, censored)
 
 
-class _Trial(NamedTuple):
+class _BootstrapJob(NamedTuple):
     structure: Structure
     columns: Sequence[Observations]
     seed: int
 
 
-def _statistics(trial: _Trial, samples: range) -> list[float]:
+def _statistics(trial: _BootstrapJob, samples: range) -> list[float]:
     structure, columns, seed = trial
     truth, found = structure.pair([axis.start for axis in structure.axes]), []
     for sample in samples:
@@ -98,7 +98,7 @@ def cramer_von_mises(
     law = structure.pair([axis.start for axis in structure.axes])
     observed, larger = _statistic(law, Levels.of(columns), columns), 0
     jobs = [range(samples)[k : k + _SAMPLES_IN_JOB] for k in range(0, samples, _SAMPLES_IN_JOB)]
-    for statistics in workers.map(_statistics, _Trial(structure, columns, seed), jobs):
+    for statistics in workers.map(_statistics, _BootstrapJob(structure, columns, seed), jobs):
         larger += sum(statistic >= observed for statistic in statistics)
         advance(len(statistics))
     return observed, (larger + 1) / (samples + 1)

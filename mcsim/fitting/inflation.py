@@ -14,7 +14,7 @@ from mcsim.fitting.likelihood import FrequencyTable, IntervalTable, LikelihoodDa
 from mcsim.fitting.observations import Observations
 from mcsim.fitting.ranking import LEAST_ROWS
 from mcsim.fitting.records import SizeTrend
-from mcsim.fitting.search import Axis, Maximum, maximise
+from mcsim.fitting.search import Maximum, SearchedParameter, maximise
 from mcsim.numerics.arrays import Array, Mask
 
 _WELL_TOLD = 0.35  # a standard error of the growth over the whole record, as a logarithm
@@ -148,7 +148,7 @@ def _likeliest_rate(
 ) -> tuple[float, float] | None:
     """The rate and its standard error, under the family with the least BIC that has a maximum."""
     tables = _DatedTables(data, times)
-    rate = Axis("rate", 0.0, -3, 3, "plain", 1 / float(np.ptp(times)))
+    rate = SearchedParameter("rate", 0.0, -3, 3, "plain", 1 / float(np.ptp(times)))
     summary = laws.Summary.of(tables.without(0.0), 0.0)
 
     def likeliest(family: laws.Family) -> Maximum:

@@ -8,7 +8,7 @@ import numpy as np
 
 from mcsim.errors import InputError
 from mcsim.fitting.likelihood import LikelihoodData
-from mcsim.fitting.search import Axis
+from mcsim.fitting.search import SearchedParameter
 
 GROUND_UP = ("lognormal", "gamma", "weibull", "lomax", "beta_prime")
 """Families for claims of every size, where a law is needed only as a means to something else."""
@@ -53,7 +53,7 @@ class Summary(NamedTuple):
 class Family(NamedTuple):
     """`table` is the law at some values of the axes; `extra` counts parameters set by the data."""
 
-    axes: Sequence[Axis]
+    axes: Sequence[SearchedParameter]
     table: Callable[[Sequence[float]], dict[str, Any]]
     extra: int = 0
 
@@ -63,26 +63,26 @@ class Family(NamedTuple):
         )
 
 
-def _simple(kind: str, *axes: Axis, extra: int = 0, **fixed: float) -> Family:
+def _simple(kind: str, *axes: SearchedParameter, extra: int = 0, **fixed: float) -> Family:
     def table(values: Sequence[float]) -> dict[str, Any]:
         return {"type": kind} | {a.name: v for a, v in zip(axes, values, strict=True)} | fixed
 
     return Family(axes, table, extra)
 
 
-def _location(name: str, start: float, unit: float) -> Axis:
-    return Axis(name, start, -1e100, 1e100, "plain", unit)
+def _location(name: str, start: float, unit: float) -> SearchedParameter:
+    return SearchedParameter(name, start, -1e100, 1e100, "plain", unit)
 
 
-def _unknown_start(name: str, s: Summary) -> list[Axis]:
+def _unknown_start(name: str, s: Summary) -> list[SearchedParameter]:
     """Without a floor a law starts at the least value, which is to be found if it was rounded."""
     is_unknown = not s.floor and s.least < s.least_at_most
-    return [Axis(name, s.least, high=s.least_at_most)] if is_unknown else []
+    return [SearchedParameter(name, s.least, high=s.least_at_most)] if is_unknown else []
 
 
 def _pareto(s: Summary) -> Family:
     minimum = s.floor or s.least
-    shape = Axis("shape", 1 / max(s.meanlog - math.log(minimum), 1e-3), 0.1, 1e4)
+    shape = SearchedParameter("shape", 1 / max(s.meanlog - math.log(minimum), 1e-3), 0.1, 1e4)
     if start := _unknown_start("minimum", s):
         return _simple("pareto", shape, *start)
     return _simple("pareto", shape, extra=not s.floor, minimum=minimum)
@@ -90,8 +90,8 @@ def _pareto(s: Summary) -> Family:
 
 def _gpd(threshold: float, scale: float) -> Family:
     # Below a shape of -1/2 the estimate is not normal, and below -1 it does not exist.
-    shape = Axis("shape", 0.3, -0.5, 10, "plain")
-    return _simple("gpd", shape, Axis("scale", scale), threshold=threshold)
+    shape = SearchedParameter("shape", 0.3, -0.5, 10, "plain")
+    return _simple("gpd", shape, SearchedParameter("scale", scale), threshold=threshold)
 
 
 def _shifted_gpd(s: Summary) -> Family:
@@ -106,37 +106,43 @@ def _shifted_gpd(s: Summary) -> Family:
 def _gompertz(s: Summary) -> Family:
     dispersion = max(s.sd, s.mean / 50)
     mode = _location("mode", s.mean + dispersion / 2, dispersion)
-    return _simple("gompertz", mode, Axis("dispersion", dispersion))
+    return _simple("gompertz", mode, SearchedParameter("dispersion", dispersion))
 
 
 FAMILIES: dict[str, Callable[[Summary], Family]] = {
-    "exponential": lambda s: _simple("exponential", Axis("mean", s.mean)),
+    "exponential": lambda s: _simple("exponential", SearchedParameter("mean", s.mean)),
     "gamma": lambda s: _simple(
         "gamma",
-        Axis("shape", (s.mean / s.sd) ** 2, 1e-3, 1e6),
-        Axis("scale", s.sd * (s.sd / s.mean)),
+        SearchedParameter("shape", (s.mean / s.sd) ** 2, 1e-3, 1e6),
+        SearchedParameter("scale", s.sd * (s.sd / s.mean)),
     ),
     "lognormal": lambda s: _simple(
-        "lognormal", _location("meanlog", s.meanlog, s.sdlog), Axis("sdlog", s.sdlog, high=15)
+        "lognormal",
+        _location("meanlog", s.meanlog, s.sdlog),
+        SearchedParameter("sdlog", s.sdlog, high=15),
     ),
     "weibull": lambda s: _simple(
         "weibull",
-        Axis("shape", 1 / s.sdlog, 0.05, 1e4),
-        Axis("scale", math.exp(s.meanlog + s.sdlog / 2)),
+        SearchedParameter("shape", 1 / s.sdlog, 0.05, 1e4),
+        SearchedParameter("scale", math.exp(s.meanlog + s.sdlog / 2)),
     ),
     "lomax": lambda s: _simple(
-        "lomax", Axis("shape", 2, 0.1, 200), Axis("scale", 2 * math.exp(s.meanlog))
+        "lomax",
+        SearchedParameter("shape", 2, 0.1, 200),
+        SearchedParameter("scale", 2 * math.exp(s.meanlog)),
     ),
     "pareto": _pareto,
     "beta_prime": lambda s: _simple(
         "beta_prime",
-        Axis("shape1", 1 + 2 / s.sdlog**2, 1e-3, 500),
-        Axis("shape2", 1 + 2 / s.sdlog**2, 0.1, 500),
-        Axis("times", math.exp(s.meanlog)),
+        SearchedParameter("shape1", 1 + 2 / s.sdlog**2, 1e-3, 500),
+        SearchedParameter("shape2", 1 + 2 / s.sdlog**2, 0.1, 500),
+        SearchedParameter("times", math.exp(s.meanlog)),
     ),
     "gpd": lambda s: _gpd(s.floor, (s.mean - s.floor) / 2),
     "shifted_gpd": _shifted_gpd,
-    "normal": lambda s: _simple("normal", _location("mean", s.mean, s.sd), Axis("sd", s.sd)),
+    "normal": lambda s: _simple(
+        "normal", _location("mean", s.mean, s.sd), SearchedParameter("sd", s.sd)
+    ),
     "gompertz": _gompertz,
 }
 
@@ -156,7 +162,9 @@ def spliced(
         raise InputError(f"it needs {_LEAST_IN_PIECE} values on each side of {at:.6g}")
     body = FAMILIES[body_name](Summary.of(tables, floor, below=at))
     tail = _gpd(at, float(np.average(values[beyond] - at, weights=counts[beyond])) / 2)
-    share = Axis("tail_probability", float(counts[beyond].sum() / reached[-1]), 1e-9, 0.999)
+    share = SearchedParameter(
+        "tail_probability", float(counts[beyond].sum() / reached[-1]), 1e-9, 0.999
+    )
 
     def table(found: Sequence[float]) -> dict[str, Any]:
         return {

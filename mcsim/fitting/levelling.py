@@ -17,7 +17,7 @@ from mcsim.fitting.records import SizeTrend
 from mcsim.fitting.request import Request
 from mcsim.fitting.years import LEAST_YEARS, Years, nearest_year
 from mcsim.io.tables.form import FileForm
-from mcsim.io.tables.table import Table
+from mcsim.io.tables.table import DataTable
 from mcsim.numerics.arrays import Array
 
 _FARTHEST = 50  # years from the period
@@ -37,7 +37,7 @@ class Levelled(NamedTuple):
 
 def levelled(
     claims: Claims,
-    table: Table,
+    table: DataTable,
     request: Request,
     notes: list[str],
     line: str | None = None,
@@ -145,7 +145,9 @@ def _moved(claims: Claims, times: Array, trends: Sequence[SizeTrend], errors: in
     return replace(claims, columns=columns).where(kept)
 
 
-def _exposure(claims: Claims, table: Table, request: Request, line: str | None) -> dict[int, float]:
+def _exposure(
+    claims: Claims, table: DataTable, request: Request, line: str | None
+) -> dict[int, float]:
     if request.exposure is None or claims.times is None:
         return {}
     with located("exposure"):

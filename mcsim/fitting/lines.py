@@ -14,14 +14,14 @@ from mcsim.fitting import laws, margins, parts, remarks, thin_lines
 from mcsim.fitting.attritional import attritional_part, needs_law
 from mcsim.fitting.covariances import Errors, uncertainty_table
 from mcsim.fitting.levelling import Levelled
-from mcsim.fitting.parts import Part
+from mcsim.fitting.parts import FittedPart
 from mcsim.fitting.reading import Claims, read_claims
 from mcsim.fitting.records import Fitted, Ranking
 from mcsim.fitting.request import Request
 from mcsim.fitting.tally import Tally
 from mcsim.io.tables.header import name_key
 from mcsim.io.tables.labels import Codes, Vocabulary
-from mcsim.io.tables.table import Table
+from mcsim.io.tables.table import DataTable
 from mcsim.models.insurer.lowering import OWN_OUTPUTS
 from mcsim.simulation.progress import Progress
 
@@ -30,7 +30,7 @@ _MEASURES = ("mean(gross)", "VaR(gross, 0.995)", "TVaR(gross, 0.99)")
 
 
 @dataclass
-class _Book:
+class _FittedInsurer:
     """The parts of the insurer, as they are fitted."""
 
     request: Request
@@ -42,12 +42,12 @@ class _Book:
     lines: dict[str, dict[str, Any]] = field(default_factory=dict)
 
 
-def fit_lines(table: Table, request: Request, *, progress: bool) -> Fitted:
+def fit_lines(table: DataTable, request: Request, *, progress: bool) -> Fitted:
     families = margins.family_names(request.family)
     if request.threshold and any(family.startswith("spliced") for family in families):
         cause = "cannot be spliced with by, where the threshold parts small claims from large ones"
         raise InputError(cause, "family")
-    book = _Book(request, families, [])
+    book = _FittedInsurer(request, families, [])
     labels, codes = _labels(table, request.by or "", book.notes)
     claims = read_claims(table, request, book.notes, codes)
     book.notes += remarks.on_rounding(request.columns, claims, request.threshold)
@@ -74,7 +74,7 @@ def fit_lines(table: Table, request: Request, *, progress: bool) -> Fitted:
     )
 
 
-def _labels(table: Table, column: str, notes: list[str]) -> tuple[list[str], Codes]:
+def _labels(table: DataTable, column: str, notes: list[str]) -> tuple[list[str], Codes]:
     """Spellings that differ only in case and spacing are one line, under the commonest."""
     vocabulary = Vocabulary()
     codes = table.labels(column, vocabulary)
@@ -90,10 +90,10 @@ def _labels(table: Table, column: str, notes: list[str]) -> tuple[list[str], Cod
     return [commonest[key] for key in lines], places[codes]
 
 
-def _add_line(book: _Book, label: str, name: str, own: Levelled) -> None:
+def _add_line(book: _FittedInsurer, label: str, name: str, own: Levelled) -> None:
     threshold, laws_of_large = _parting(book, label, own.claims)
     column = own.claims.columns[0]
-    pieces: dict[str, Part] = {}
+    pieces: dict[str, FittedPart] = {}
     line = book.lines[name] = {}
     if threshold and np.any((column.highs <= threshold) & (column.highs > 0)):
         pieces[f"{name}_attritional"] = small = _attritional(book, label, name, own, threshold)
@@ -108,7 +108,9 @@ def _add_line(book: _Book, label: str, name: str, own: Levelled) -> None:
     book.errors |= parts.joint_errors(groups, [*pieces.values()], [*groups][-1])
 
 
-def _parting(book: _Book, label: str, claims: Claims) -> tuple[float | None, Ranking | None]:
+def _parting(
+    book: _FittedInsurer, label: str, claims: Claims
+) -> tuple[float | None, Ranking | None]:
     """The threshold that parts this line's claims, and the laws of the large ones.
 
     It is infinite if all the claims are small, and None if all count as large.
@@ -139,8 +141,8 @@ def _parting(book: _Book, label: str, claims: Claims) -> tuple[float | None, Ran
 
 
 def _large(
-    book: _Book, name: str, own: Levelled, threshold: float | None, ranking: Ranking
-) -> tuple[Part, Part]:
+    book: _FittedInsurer, name: str, own: Levelled, threshold: float | None, ranking: Ranking
+) -> tuple[FittedPart, FittedPart]:
     """The count and the law of the claims above the threshold, or else of all the claims."""
     label, large = ranking.name, own.claims.above(threshold)
     place = "lines", name, "large"
@@ -160,7 +162,9 @@ def _large(
     return count, claim
 
 
-def _attritional(book: _Book, label: str, name: str, own: Levelled, threshold: float) -> Part:
+def _attritional(
+    book: _FittedInsurer, label: str, name: str, own: Levelled, threshold: float
+) -> FittedPart:
     column, body = own.claims.columns[0], None
     if needs_law(column, threshold, own.claims.common_limit or math.inf):
         body = _law_of_every_size(book, label, own, threshold)
@@ -183,7 +187,9 @@ def _attritional(book: _Book, label: str, name: str, own: Levelled, threshold: f
     return part
 
 
-def _law_of_every_size(book: _Book, label: str, own: Levelled, threshold: float) -> Part:
+def _law_of_every_size(
+    book: _FittedInsurer, label: str, own: Levelled, threshold: float
+) -> FittedPart:
     column, name = own.claims.columns[0], f"{label}, claims of every size"
     start = threshold if threshold < math.inf else None
     families = ["exponential", *laws.GROUND_UP, *["spliced"] * bool(start)]

@@ -13,11 +13,11 @@ from mcsim.distributions import Distribution
 from mcsim.errors import InputError
 from mcsim.fitting import erlang, laws, tails
 from mcsim.fitting.covariances import fitted_part
-from mcsim.fitting.erlang import Mixture
+from mcsim.fitting.erlang import ErlangMixture
 from mcsim.fitting.observations import Observations
 from mcsim.fitting.ranking import candidate, failure, rounded
 from mcsim.fitting.records import Candidate
-from mcsim.fitting.search import Axis, Maximum, maximise
+from mcsim.fitting.search import Maximum, SearchedParameter, maximise
 from mcsim.numerics.arrays import Array
 
 FAR_LEVELS = (0.99, 0.999, 0.9999)
@@ -41,7 +41,7 @@ def _beyond(start: float, atom: float, chance: float, table: dict[str, Any]) -> 
     }
 
 
-class Margin:
+class MarginFitter:
     """A column's values, and what all the families share.
 
     Zeros among positive values are an atom. Where amounts were rounded a zero may also be a small
@@ -145,7 +145,7 @@ class Margin:
         far = law.isf((law.sf(data.origin) if data.origin else 1.0) * np.minimum(shares, 1.0))
         proviso = ""
         if table["type"] == "mixed_erlang":
-            mixture = Mixture.of(table)
+            mixture = ErlangMixture.of(table)
             supported = mixture.supported(len(data) / data.above_floor(law))
             if len(supported.shapes) < len(mixture.shapes):
                 proven = Distribution.from_dict(supported.table())
@@ -158,7 +158,7 @@ class Margin:
         """The parameters' names, their maximum, the law, and how many parameters it spends."""
         mixture = None
         if name == "mixed_erlang":
-            known = like and Mixture.of(fitted_part(like.law or {})[1])
+            known = like and ErlangMixture.of(fitted_part(like.law or {})[1])
             mixture = known or erlang.find_mixture(self._data.tables)
             family = erlang.family_of(mixture)
         elif name.startswith("spliced"):
@@ -186,7 +186,9 @@ class Margin:
         plain = maximise(loglik, family.axes)
         if not self._rounded_zeros or (like and _ZEROS not in like.parameters):
             return plain
-        share = Axis(_ZEROS, self._rounded_zeros / self._could_be_zero / 2, 1e-6, 1 - 1e-6)
+        share = SearchedParameter(
+            _ZEROS, self._rounded_zeros / self._could_be_zero / 2, 1e-6, 1 - 1e-6
+        )
         wider = maximise(loglik, [*family.axes, share])
         return wider if like or wider.loglik > plain.loglik + _GAIN_FOR_ATOM else plain
 

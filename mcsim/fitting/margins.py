@@ -7,7 +7,7 @@ import numpy as np
 
 from mcsim.errors import InputError, shown
 from mcsim.fitting import laws
-from mcsim.fitting.margin import FAR_LEVELS, Margin
+from mcsim.fitting.margin import FAR_LEVELS, MarginFitter
 from mcsim.fitting.observations import Observations
 from mcsim.fitting.ranking import LEAST_ROWS, expanded, failure, ranked, rounded
 from mcsim.fitting.records import Candidate, Ranking
@@ -68,7 +68,7 @@ def rank_laws(
 
     With `is_peaks` the data are those above the threshold, and so are the claims of each law.
     """
-    margin = Margin(data, threshold, is_peaks=is_peaks)
+    margin = MarginFitter(data, threshold, is_peaks=is_peaks)
     zeros = int(margin.is_zero.sum())
     if needs_shape:
         above = f" above {threshold:g}" if is_peaks else " above zero" * bool(zeros)
@@ -97,7 +97,7 @@ def refitted(
     candidates: Sequence[Candidate], data: Observations, threshold: float | None, *, is_peaks: bool
 ) -> dict[str, Candidate]:
     """By family, those that have errors fitted again to slightly different data, where they can."""
-    margin, found = Margin(data, threshold, is_peaks=is_peaks), {}
+    margin, found = MarginFitter(data, threshold, is_peaks=is_peaks), {}
     for like in candidates:
         if like.covariance is not None and not data.censored.all():
             with suppress(InputError):

@@ -16,7 +16,7 @@ _SLACK = 1e-9  # relative: points that are this close differ only by floating po
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
-class Rounding(NamedTuple):
+class RoundingIntervals(NamedTuple):
     """Each value lies between its low and its high, and was rounded to a point of a grid.
 
     That grid runs through its anchor in steps of its unit. A value that was not rounded has the
@@ -40,7 +40,7 @@ class Observations:
     values: Array
     censored: Mask
     entries: Array | None = None
-    rounding: Rounding | None = None
+    rounding: RoundingIntervals | None = None
     start: float = 0.0
 
     def __len__(self) -> int:
@@ -48,7 +48,7 @@ class Observations:
 
     def where(self, kept: Mask) -> "Observations":
         entries = None if self.entries is None else self.entries[kept]
-        rounding = self.rounding and Rounding(*(own[kept] for own in self.rounding))
+        rounding = self.rounding and RoundingIntervals(*(own[kept] for own in self.rounding))
         return Observations(self.values[kept], self.censored[kept], entries, rounding, self.start)
 
     def transformed(self, factors: float | Array = 1.0, shifts: float | Array = 0.0) -> Self:
@@ -57,7 +57,7 @@ class Observations:
         rounding = None
         if self.rounding:
             lows, highs, units, anchors = (own * factors for own in self.rounding)
-            rounding = Rounding(lows + shifts, highs + shifts, units, anchors + shifts)
+            rounding = RoundingIntervals(lows + shifts, highs + shifts, units, anchors + shifts)
         values = self.values * factors + shifts
         return replace(self, values=values, entries=entries, rounding=rounding)
 

@@ -19,7 +19,7 @@ A tied value lies within a range, which `ties` turns into the other three."""
 
 
 @dataclass
-class Block:
+class PairBlock:
     """Rows whose two levels are known in the same way, and what a search would compute again."""
 
     rows: Indices
@@ -40,7 +40,7 @@ class Block:
         return np.log(-self.log_u)
 
     @cached_property
-    def reflected(self) -> "Block":
+    def reflected(self) -> "PairBlock":
         """Exact levels u as 1 - u."""
         return self.at(np.log(-np.expm1(self.log_u)))
 
@@ -49,25 +49,25 @@ class Block:
         """At least the size of the greatest log odds."""
         return float(-min(self.log_u.min(), np.log(-np.expm1(self.log_u.max()))))
 
-    def at(self, log_u: Array) -> "Block":
-        return Block(self.rows, log_u, self.first, self.second)
+    def at(self, log_u: Array) -> "PairBlock":
+        return PairBlock(self.rows, log_u, self.first, self.second)
 
 
-def blocks_of(levels: Array, sides: Indices) -> list[Block]:
+def blocks_of(levels: Array, sides: Indices) -> list[PairBlock]:
     """Two rows of levels, and the side of each, cut into blocks that fit the cache."""
     kinds, blocks = 3 * sides[0] + sides[1], []
     for kind in np.flatnonzero(np.bincount(kinds)).tolist():
         rows = np.flatnonzero(kinds == kind)
         for start in range(0, len(rows), BLOCK // 2):
             own = rows[start : start + BLOCK // 2]
-            blocks.append(Block(own, np.log(levels.take(own, axis=1)), *divmod(kind, 3)))
+            blocks.append(PairBlock(own, np.log(levels.take(own, axis=1)), *divmod(kind, 3)))
     return blocks
 
 
 class PairLaw(Protocol):
     """What a fit and its test need of a law of two levels."""
 
-    def log_ratios(self, block: Block) -> Array:
+    def log_ratios(self, block: PairBlock) -> Array:
         """Each row's log-likelihood, less that under independence."""
 
     def cdf(self, levels: Array) -> Array: ...
@@ -84,7 +84,7 @@ class CopulaPair(NamedTuple):
 
     copula: Copula
 
-    def log_ratios(self, block: Block) -> Array:
+    def log_ratios(self, block: PairBlock) -> Array:
         log_u, first, second = block.log_u, block.first, block.second
         if first == second == EXACT:
             return self.copula.log_density(log_u)
@@ -113,7 +113,7 @@ class PairsByRow(NamedTuple):
 
     copula_of: Callable[[Indices], Copula]
 
-    def log_ratios(self, block: Block) -> Array:
+    def log_ratios(self, block: PairBlock) -> Array:
         return CopulaPair(self.copula_of(block.rows)).log_ratios(block)
 
     def cdf(self, levels: Array) -> Array:
@@ -129,13 +129,13 @@ class SarmanovPair(NamedTuple):
     alpha: float
     kernels: tuple[Kernel, Kernel]
 
-    def _means(self, block: Block) -> Iterator[Array]:
+    def _means(self, block: PairBlock) -> Iterator[Array]:
         sides = block.first, block.second
         for kernel, log_u, side in zip(self.kernels, block.log_u, sides, strict=True):
             q = -np.expm1(log_u)
             yield kernel.at(q) if side == EXACT else kernel.integral(q) / (q - (side == BELOW))
 
-    def log_ratios(self, block: Block) -> Array:
+    def log_ratios(self, block: PairBlock) -> Array:
         first, second = self._means(block)
         return np.log1p(self.alpha * first * second)
 

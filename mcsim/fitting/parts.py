@@ -28,7 +28,7 @@ from mcsim.spec import RESERVED_WORDS
 
 
 @dataclass(frozen=True)
-class Part:
+class FittedPart:
     """A `table` of the scenario, and the `ranking` that it comes from, with its whole errors.
 
     The `errors` take the trend of sizes and the other parts as known. The `shift` is what one
@@ -48,7 +48,7 @@ class Part:
         """As it was fitted, without any limit."""
         return Distribution.from_dict(self.ranking.best.law)
 
-    def capped(self, limit: float | None) -> "Part":
+    def capped(self, limit: float | None) -> "FittedPart":
         return self if limit is None else replace(self, table=self.table | {"cap": limit})
 
 
@@ -90,10 +90,10 @@ def rank_first_column(
 
 def law_part(
     ranking: Ranking, sides: Sequence[Observations], threshold: float | None, *, is_peaks: bool
-) -> Part:
+) -> FittedPart:
     """`sides` are its data at a trend that is lower and higher by one standard error."""
     best = ranking.best
-    part = Part(ranking, dict(best.law or {}), errors_of(ranking))
+    part = FittedPart(ranking, dict(best.law or {}), errors_of(ranking))
     if not sides:
         return part
     refits = [
@@ -123,9 +123,9 @@ def count_part(
     place: tuple[str, ...],
     own: Levelled,
     threshold: float | None,
-    claim: Part,
+    claim: FittedPart,
     criterion: str,
-) -> Part:
+) -> FittedPart:
     """The count of all the claims of a law, those below their deductibles too.
 
     Its ranking is that of the claims which the scenario's year would record. The data tell their
@@ -164,7 +164,7 @@ def count_part(
             errors, recorded, whole, claim.ranking, tally.deductibles
         )
     powers = {scenario_key(ranking, key): power for key, power in elasticities(whole).items()}
-    return Part(
+    return FittedPart(
         widened_counts(ranking, moves).model_copy(
             update={"share_seen": seen if seen < 1 else None}
         ),
@@ -176,7 +176,7 @@ def count_part(
 
 
 def joint_errors(
-    groups: Mapping[str, Errors | None], parts: Sequence[Part], claim: str
+    groups: Mapping[str, Errors | None], parts: Sequence[FittedPart], claim: str
 ) -> dict[str, Errors | None]:
     """The `groups` of some parts' errors, with all that the parts share.
 

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mcsim.fitting.observations import Observations
-from mcsim.fitting.pairs import ABOVE, BELOW, EXACT, WITHIN, Block, PairLaw, blocks_of
+from mcsim.fitting.pairs import ABOVE, BELOW, EXACT, WITHIN, PairBlock, PairLaw, blocks_of
 from mcsim.fitting.search import Maximum, maximise
 from mcsim.fitting.structures import Structure
-from mcsim.fitting.ties import Cells, distinct
+from mcsim.fitting.ties import TieCells, distinct
 from mcsim.fitting.turnbull import Turnbull, has_overlaps
 from mcsim.numerics.arrays import Array, Indices
 
@@ -38,7 +38,7 @@ class Ranges(NamedTuple):
 class Tied(NamedTuple):
     """The `rows` of a pair of columns that have a tie, the cell of each, and the rows in a cell."""
 
-    cells: Cells
+    cells: TieCells
     rows: Indices
     places: Indices
     counts: Indices
@@ -76,7 +76,7 @@ class Levels:
         return [list(pair) for pair in itertools.combinations(range(len(self.values)), 2)]
 
     @cached_property
-    def blocks(self) -> list[list[Block]]:
+    def blocks(self) -> list[list[PairBlock]]:
         """For each pair of columns, the rows without a tie."""
         found = []
         for pair in self.pairs:
@@ -100,7 +100,7 @@ class Levels:
             sides = self.sides[pair][:, rows]
             first, places = distinct(*self.values[pair][:, rows], 4 * sides[0] + sides[1])
         at = np.ix_(np.array(pair), rows[first])
-        cells = Cells(rows[first], lows[at], highs[at], self.sides[at], merges)
+        cells = TieCells(rows[first], lows[at], highs[at], self.sides[at], merges)
         return Tied(cells, rows, places, np.bincount(places))
 
     def loglik(self, pair: int, law: PairLaw) -> float:
@@ -226,10 +226,10 @@ def _influences(structure: Structure, levels: Levels, values: Sequence[float]) -
     return terms / (len(levels.values) - 1)
 
 
-def _tied_scores(cells: Cells, up: PairLaw, down: PairLaw) -> tuple[Array, Array, Array]:
+def _tied_scores(cells: TieCells, up: PairLaw, down: PairLaw) -> tuple[Array, Array, Array]:
     """The gain of each cell from one law to the other, and its slopes in the lows and the highs."""
 
-    def gain(own: Cells) -> Array:
+    def gain(own: TieCells) -> Array:
         return own.log_ratios(up) - own.log_ratios(down)
 
     score, slopes = gain(cells), np.zeros((2, *cells.lows.shape))

@@ -14,7 +14,7 @@ from mcsim.fitting.period import Period
 from mcsim.fitting.request import Request
 from mcsim.io.tables.dates import Dates
 from mcsim.io.tables.labels import Codes
-from mcsim.io.tables.table import Table
+from mcsim.io.tables.table import DataTable
 from mcsim.numerics.arrays import Array, Indices, Mask
 
 
@@ -60,7 +60,7 @@ class Claims:
 
 
 def read_claims(
-    table: Table, request: Request, notes: list[str], lines: Codes | None = None
+    table: DataTable, request: Request, notes: list[str], lines: Codes | None = None
 ) -> Claims:
     """`lines` tells apart rows that are otherwise equal."""
     numbers = [table.numbers(name) for name in request.columns]
@@ -118,7 +118,7 @@ def _times(dates: Dates) -> Array:
     return (np.floor(times * 12 / step + 1e-9) + 0.5) * step / 12 if step else times
 
 
-def _terms(table: Table, request: Request, values: Array) -> tuple[Mask, Array, Array]:
+def _terms(table: DataTable, request: Request, values: Array) -> tuple[Mask, Array, Array]:
     """Which rows are flagged as censored, and each row's deductible and limit."""
     censored = np.zeros(len(values), dtype=np.bool_)
     if request.censored is not None:
@@ -135,7 +135,7 @@ def _terms(table: Table, request: Request, values: Array) -> tuple[Mask, Array, 
 
 
 def _first_column(
-    table: Table,
+    table: DataTable,
     request: Request,
     values: Array,
     censored: Mask,
@@ -173,7 +173,7 @@ def _from_deductibles(claims: Claims, notes: list[str], *, is_cut_here: bool) ->
     return replace(claims, columns=[first, *others]).where(is_sure)
 
 
-def amounts(table: Table, given: float | str, blank: float | None = None) -> Array:
+def amounts(table: DataTable, given: float | str, blank: float | None = None) -> Array:
     """A column, or one number for every row."""
     return (
         table.numbers(given, blank) if isinstance(given, str) else np.full(len(table.rows), given)

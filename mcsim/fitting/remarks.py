@@ -6,13 +6,15 @@ import numpy as np
 
 from mcsim.distributions import Distribution
 from mcsim.fitting.observations import Observations
-from mcsim.fitting.parts import Part
+from mcsim.fitting.parts import FittedPart
 from mcsim.fitting.reading import Claims
 
 _HEAP = 0.02  # of the claims above a threshold
 
 
-def on_law(part: Part, data: Observations, seen: float = 1.0, *, is_yearly: bool) -> list[str]:
+def on_law(
+    part: FittedPart, data: Observations, seen: float = 1.0, *, is_yearly: bool
+) -> list[str]:
     """`seen` is the share of its claims that pass their deductibles."""
     ranking, notes = part.ranking, []
     name, law = ranking.name, Distribution.from_dict(part.table)
@@ -41,7 +43,7 @@ def on_law(part: Part, data: Observations, seen: float = 1.0, *, is_yearly: bool
     return notes
 
 
-def on_limits(part: Part, claims: Claims) -> list[str]:
+def on_limits(part: FittedPart, claims: Claims) -> list[str]:
     """Whether the scenario's claims are limited, as those of the file were."""
     name, (limits, counts) = part.ranking.name, np.unique(claims.limits, return_counts=True)
     if "cap" in part.table:

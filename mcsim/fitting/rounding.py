@@ -8,7 +8,7 @@ import numpy as np
 
 from mcsim.distributions import Distribution
 from mcsim.fitting import laws
-from mcsim.fitting.observations import Observations, Rounding
+from mcsim.fitting.observations import Observations, RoundingIntervals
 from mcsim.fitting.search import maximise
 from mcsim.numerics.arrays import Array, Indices, Mask
 
@@ -79,7 +79,7 @@ def as_rounded(values: Array, censored: Mask, units: Array) -> Observations:
     lows, middles, highs = (
         np.where(is_interval, (multiples + side) * units, values) for side in (-0.5, 0.0, 0.5)
     )
-    return Observations(middles, censored, None, Rounding(lows, highs, units, 0 * units))
+    return Observations(middles, censored, None, RoundingIntervals(lows, highs, units, 0 * units))
 
 
 def under_limits(data: Observations, limits: Array) -> Observations:

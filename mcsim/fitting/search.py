@@ -28,7 +28,7 @@ _MAPS = {
 }
 
 
-class Axis(NamedTuple):
+class SearchedParameter(NamedTuple):
     """A parameter, searched as `unit` times the function that `scale` names."""
 
     name: str
@@ -60,10 +60,10 @@ class Maximum(NamedTuple):
     note: str | None = None
 
 
-class _Surface:
+class _LikelihoodSurface:
     """A likelihood in the coordinates of the search, which stay a difference's width in bounds."""
 
-    def __init__(self, likelihood: Likelihood, axes: Sequence[Axis]) -> None:
+    def __init__(self, likelihood: Likelihood, axes: Sequence[SearchedParameter]) -> None:
         self._likelihood, self.axes = likelihood, axes
         self.low = np.array([axis.coordinate(axis.low) + 1.01 * STEP for axis in axes])
         self.high = np.array([axis.coordinate(axis.high) - 1.01 * STEP for axis in axes])
@@ -94,12 +94,12 @@ class _Surface:
         return (up - down) / (2 * STEP), -curvature / STEP**2
 
 
-def maximise(likelihood: Likelihood, axes: Sequence[Axis]) -> Maximum:
+def maximise(likelihood: Likelihood, axes: Sequence[SearchedParameter]) -> Maximum:
     """Newton's method, whose last step also gives the standard errors; SciPy's simplex if it fails.
 
     From a fair start it takes a third of the evaluations that a search without curvature needs.
     """
-    surface = _Surface(likelihood, axes)
+    surface = _LikelihoodSurface(likelihood, axes)
     with np.errstate(all="ignore"):
         if not axes:
             return Maximum([], surface(surface.start), np.empty((0, 0)))
@@ -118,7 +118,7 @@ def maximise(likelihood: Likelihood, axes: Sequence[Axis]) -> Maximum:
     return found
 
 
-def _newton(surface: _Surface, point: Array) -> tuple[Maximum, Array]:
+def _newton(surface: _LikelihoodSurface, point: Array) -> tuple[Maximum, Array]:
     height = surface(point)
     if height == -math.inf:
         return Maximum([], height, None, "failed", "it gives some of the data no chance"), point
@@ -146,7 +146,9 @@ def _newton(surface: _Surface, point: Array) -> tuple[Maximum, Array]:
     return Maximum(surface.values(point), height, None, "not converged", note), point
 
 
-def _judged(surface: _Surface, point: Array, height: float, information: Array) -> Maximum:
+def _judged(
+    surface: _LikelihoodSurface, point: Array, height: float, information: Array
+) -> Maximum:
     values, axes = surface.values(point), surface.axes
     for axis, z, low, high in zip(axes, point, surface.low, surface.high, strict=True):
         if not low < z < high:

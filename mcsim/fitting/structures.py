@@ -15,16 +15,16 @@ from mcsim.errors import InputError
 from mcsim.fitting.densities import TabledPair
 from mcsim.fitting.pairs import PairLaw, SarmanovPair
 from mcsim.fitting.ranking import expanded
-from mcsim.fitting.search import Axis
+from mcsim.fitting.search import SearchedParameter
 
 ARCHIMEDEAN = ("clayton", "frank", "gumbel", "joe")
 ROTATED = ("rotated_clayton", "rotated_gumbel", "rotated_joe")
 USUAL = ("independent", "gaussian", "student", *ARCHIMEDEAN, *ROTATED)
 
 _COUNTS = {
-    "shifted_geometric": Axis("count.theta", 0.7, 1e-3, 1.0),
-    "shifted_poisson": Axis("count.theta", 0.5, 0.0, 1e3, "sinh"),
-    "truncated_poisson": Axis("count.theta", 0.5, 1e-6, 1e3, "sinh"),
+    "shifted_geometric": SearchedParameter("count.theta", 0.7, 1e-3, 1.0),
+    "shifted_poisson": SearchedParameter("count.theta", 0.5, 0.0, 1e3, "sinh"),
+    "truncated_poisson": SearchedParameter("count.theta", 0.5, 1e-6, 1e3, "sinh"),
 }
 _MAXIMA = {f"maxima:{base}": [f"maxima:{base}:{c}" for c in _COUNTS] for base in USUAL[1:]}
 _SARMANOV = ["sarmanov:fgm", "sarmanov:laplace", "sarmanov:density"]
@@ -52,7 +52,7 @@ def structure_names(asked: Sequence[str]) -> list[str]:
 class Structure(NamedTuple):
     """A family of joint laws. Pair k of the columns has the law `pair` at the axes `uses[k]`."""
 
-    axes: Sequence[Axis]
+    axes: Sequence[SearchedParameter]
     uses: Sequence[Sequence[int]]
     pair: Callable[[Sequence[float]], PairLaw]
     table: Callable[[Sequence[float]], dict[str, Any]]
@@ -89,7 +89,7 @@ def structure_of(
 
 def _copula(
     name: str, columns: Sequence[str], taus: Sequence[float]
-) -> tuple[list[Axis], list[list[int]], Callable[[Sequence[float]], dict[str, Any]]]:
+) -> tuple[list[SearchedParameter], list[list[int]], Callable[[Sequence[float]], dict[str, Any]]]:
     """The axes, those of each pair, and the table, which serves all columns or one pair."""
     if name == "independent":
         return [], [[] for _ in taus], lambda values: {"type": name}
@@ -99,21 +99,25 @@ def _copula(
     low = max(Archimedean.members()[kind].smallest_theta, -_LARGEST_THETA)
     # Below -1/2 Clayton's density is unbounded; beyond two columns no theta is negative.
     low = max(low, 0.0 if len(columns) > 2 else -0.5 if kind == "clayton" else low)
-    theta = Axis("theta", _FIRST_THETAS[kind](float(np.mean(taus))), low, _LARGEST_THETA, "sinh")
+    theta = SearchedParameter(
+        "theta", _FIRST_THETAS[kind](float(np.mean(taus))), low, _LARGEST_THETA, "sinh"
+    )
     rotation = {"rotated": True} if kind != name else {}
     return [theta], [[0] for _ in taus], lambda v: {"type": kind, "theta": v[0]} | rotation
 
 
 def _elliptical(
     name: str, columns: Sequence[str], taus: Sequence[float]
-) -> tuple[list[Axis], list[list[int]], Callable[[Sequence[float]], dict[str, Any]]]:
+) -> tuple[list[SearchedParameter], list[list[int]], Callable[[Sequence[float]], dict[str, Any]]]:
     labels = [f"correlation({a}, {b})" for a, b in itertools.combinations(columns, 2)]
     reach = -_LARGEST_CORRELATION, _LARGEST_CORRELATION
     axes = [
-        Axis(label if len(taus) > 1 else "correlation", math.sin(math.pi / 2 * tau), *reach, "tanh")
+        SearchedParameter(
+            label if len(taus) > 1 else "correlation", math.sin(math.pi / 2 * tau), *reach, "tanh"
+        )
         for label, tau in zip(labels, taus, strict=True)
     ]
-    shared = [Axis("df", 8.0, 1.0, 200.0)] if name == "student" else []
+    shared = [SearchedParameter("df", 8.0, 1.0, 200.0)] if name == "student" else []
 
     def table(values: Sequence[float]) -> dict[str, Any]:
         linear, degrees = (values[:-1], {"df": values[-1]}) if shared else (values, {})
@@ -139,7 +143,7 @@ def _sarmanov(kernel: str, margins: Sequence[Distribution]) -> Structure:
     if not -math.inf < low < 0 < high < math.inf:
         raise InputError(f"the {kernel} kernel is unbounded on the fitted margins")
     return Structure(
-        [Axis("alpha", 0.0, low, high, "plain", min(-low, high))],
+        [SearchedParameter("alpha", 0.0, low, high, "plain", min(-low, high))],
         [[0]],
         lambda values: SarmanovPair(values[0], (first, second)),
         lambda values: {"type": "sarmanov", "kernel": kernel, "alpha": values[0]} | t,

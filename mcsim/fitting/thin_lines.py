@@ -15,7 +15,7 @@ from mcsim.fitting.reading import Claims
 from mcsim.fitting.records import Candidate, Ranking
 from mcsim.fitting.request import Request
 from mcsim.fitting.years import LEAST_YEARS
-from mcsim.io.tables.table import Table
+from mcsim.io.tables.table import DataTable
 
 _FEW = 50  # uncensored claims: if more give no family a maximum, the families are at fault
 
@@ -29,7 +29,7 @@ def tells_sizes(claims: Claims) -> bool:
 
 
 def levelled_lines(
-    lines: Mapping[str, Claims], table: Table, request: Request, notes: list[str]
+    lines: Mapping[str, Claims], table: DataTable, request: Request, notes: list[str]
 ) -> dict[str, Levelled]:
     """A line that is too thin for a trend of sizes takes that of the others."""
     found: dict[str, Levelled] = {}

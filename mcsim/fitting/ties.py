@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mcsim.fitting.pairs import ABOVE, BELOW, WITHIN, Block, PairLaw, blocks_of
+from mcsim.fitting.pairs import ABOVE, BELOW, WITHIN, PairBlock, PairLaw, blocks_of
 from mcsim.numerics.arrays import Array, Indices
 
 _STRAYS = 1e-7  # the share of rows that may lie anywhere: a smaller chance is lost in rounding
@@ -26,7 +26,7 @@ def distinct(*columns: Array | Indices) -> tuple[Indices, Indices]:
 
 
 @dataclass(frozen=True)
-class Cells:
+class TieCells:
     """Two rows each of `lows`, `highs` and `sides`. A cell stands for the row in `rows`.
 
     Relative to independence, the likelihood of a range is a weighted difference of those of the two
@@ -40,7 +40,7 @@ class Cells:
     shares_corners: bool
 
     @cached_property
-    def _corners(self) -> tuple[list[Block], Indices, Indices, Array]:
+    def _corners(self) -> tuple[list[PairBlock], Indices, Indices, Array]:
         """Their blocks; and for each term of each cell the cell, the corner and the weight."""
         within = self.sides == WITHIN
         is_upper = within & (self.lows + self.highs > 1)  # the smaller half-lines cancel less

@@ -22,24 +22,24 @@ _REFERENCE = re.compile(r"(.+\.py)(?::(\w*))?", re.IGNORECASE | re.DOTALL)
 _HELPERS: set[str] = set()
 
 
-class Reference(NamedTuple):
+class PythonReference(NamedTuple):
     """FILE.py:NAME."""
 
     file: Path
     name: str
 
 
-def reference_in(source: str | os.PathLike[str]) -> Reference | None:
+def reference_in(source: str | os.PathLike[str]) -> PythonReference | None:
     """The file and the name, if `source` is about a Python file at all."""
     parts = _REFERENCE.fullmatch(os.fspath(source))
     if parts is None:
         return None
     if not parts[2]:
         raise InputError(f"{source}: name the model or scenario in it, as in {parts[1]}:book")
-    return Reference(Path(parts[1]), parts[2])
+    return PythonReference(Path(parts[1]), parts[2])
 
 
-def load_object(reference: Reference) -> Any:
+def load_object(reference: PythonReference) -> Any:
     """Run the file as a module and take the name from it.
 
     The module, and those that it imports from its own folder, travel to workers by value, so a

@@ -92,7 +92,7 @@ def best_value_at_risk(s: Variable, p: float) -> Expression:
 
 def stop_loss(x: Variable, d: Expression) -> Expression:
     """E (X - d)+."""
-    return tree.StopLoss(x, d)
+    return tree.StopLossPremium(x, d)
 
 
 def cov(x: Variable, y: Variable) -> Expression:

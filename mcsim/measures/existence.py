@@ -69,7 +69,7 @@ def _own_index(statistic: Statistic, outputs: Outputs) -> float:
     match statistic:
         case tree.PartialMean(variable, event):
             return min(_index_within(event, variable, outputs, side) for side in (_LOWER, _UPPER))
-        case tree.StopLoss(variable) | tree.TailMean(variable):
+        case tree.StopLossPremium(variable) | tree.TailMean(variable):
             return _index(variable, outputs, _UPPER)
         case tree.Mean(variable) | tree.TailShare(variable):
             return _index(variable, outputs, _LOWER, _UPPER)

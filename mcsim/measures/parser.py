@@ -210,7 +210,7 @@ class _Parser:
         def premium(layer: str) -> Expression:
             meaning = spelt_out("premium", layer)
             may_be_reinstated = f"{layer}.reinstated" in self._outputs
-            return tree.Premium(layer, meaning) if may_be_reinstated else meaning
+            return tree.BasePremium(layer, meaning) if may_be_reinstated else meaning
 
         return {
             "premium": premium,

@@ -55,7 +55,7 @@ class Arithmetic(Expression):
 
 
 @dataclass(frozen=True)
-class Premium(Expression):
+class BasePremium(Expression):
     """The base premium of a layer. `simulated` defines it for paths; formulas derive their own."""
 
     layer: str
@@ -132,7 +132,7 @@ class CentralMoment(Statistic):
 
 
 @dataclass(frozen=True)
-class StopLoss(Statistic):
+class StopLossPremium(Statistic):
     """E (X - threshold)+."""
 
     variable: Variable

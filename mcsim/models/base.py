@@ -16,7 +16,7 @@ from mcsim.distributions import Count, LifeTable
 from mcsim.errors import InputError, Place, dotted
 from mcsim.io.display import Tabular
 from mcsim.io.tables.source import DataFile
-from mcsim.models.outputs import Output, Source
+from mcsim.models.outputs import DrawnLaw, Output
 from mcsim.models.uniforms import Inputs, SteeredSource, UniformSource
 from mcsim.numerics.arrays import BLOCK, Array
 from mcsim.spec import Number, Tagged, find_within
@@ -61,7 +61,7 @@ class Model(Tabular, Tagged):
         """Those, and the inner ones that their `split`s name. `simulate` gives any of them."""
         return self.outputs()
 
-    def sources(self) -> Mapping[str, Source]:
+    def sources(self) -> Mapping[str, DrawnLaw]:
         """The laws that the outputs' `responses` name."""
         return {}
 

@@ -15,7 +15,7 @@ from mcsim.errors import InputError, located, unknown
 from mcsim.models.base import check_claim_count, stepped_chunk
 from mcsim.models.book import Account, Book, Kind, LossSource
 from mcsim.models.layered import LayeredModel
-from mcsim.models.outputs import Output, Response, Source
+from mcsim.models.outputs import DrawnLaw, Output, Response
 from mcsim.reinsurance.layer import Layer
 from mcsim.reinsurance.overlaps import Covers, overlap_note
 from mcsim.spec import Name
@@ -158,16 +158,18 @@ class Collective(LayeredModel):
         accounts |= self._layer_accounts(Kind.REST, Kind.REINSTATED)
         return Book(parts, {"claims": claims}, self._lowered_layers("claim"), accounts)
 
-    def sources(self) -> Mapping[str, Source]:
+    def sources(self) -> Mapping[str, DrawnLaw]:
         return self._sources
 
     @cached_property
-    def _sources(self) -> Mapping[str, Source]:
+    def _sources(self) -> Mapping[str, DrawnLaw]:
         factor = self.yearly_factor
         laws = self.laws_at(float(factor.ppf(0.5))) if factor else self.laws
-        claims = {name: Source(law, self.count) for name, law in laws.items()}
+        claims = {name: DrawnLaw(law, self.count) for name, law in laws.items()}
         return (
-            claims | {"count": Source(self.count)} | ({_FACTOR: Source(factor)} if factor else {})
+            claims
+            | {"count": DrawnLaw(self.count)}
+            | ({_FACTOR: DrawnLaw(factor)} if factor else {})
         )
 
     def _describe_outputs(self) -> dict[str, Output]:

@@ -13,7 +13,7 @@ Terms = Mapping[str, float]
 """A linear combination of outputs, as the coefficient of each name."""
 
 
-class Source(NamedTuple):
+class DrawnLaw(NamedTuple):
     """A law of which each path has some `draws`: a number, or the law of that number."""
 
     law: Distribution
@@ -83,7 +83,7 @@ class Output:
 
     @classmethod
     def responding(
-        cls, sources: Mapping[str, Source], responses: Iterable[Response], **known: Any
+        cls, sources: Mapping[str, DrawnLaw], responses: Iterable[Response], **known: Any
     ) -> Self:
         """An output whose tails follow from its responses."""
         own = tuple(response for response in responses if response.factor)

@@ -14,7 +14,7 @@ from mcsim.errors import InputError, Place, located, unknown
 from mcsim.models.base import CHUNK_VALUES
 from mcsim.models.book import Account, Book, Kind, LossSource
 from mcsim.models.layered import LayeredModel
-from mcsim.models.outputs import Output, Response, Source
+from mcsim.models.outputs import DrawnLaw, Output, Response
 from mcsim.numerics.arrays import BLOCK
 from mcsim.reinsurance.layer import Layer
 from mcsim.reinsurance.overlaps import Covers, overlap_note
@@ -132,8 +132,8 @@ class Portfolio(LayeredModel):
         joined = [] if isinstance(self.dependence, Independent) else names
         return Book(names, sources, self._lowered_layers("year"), accounts, self.dependence, joined)
 
-    def sources(self) -> Mapping[str, Source]:
-        return {name: Source(law) for name, law in self.risks.items()}
+    def sources(self) -> Mapping[str, DrawnLaw]:
+        return {name: DrawnLaw(law) for name, law in self.risks.items()}
 
     def _gross_outputs(self) -> dict[str, Output]:
         sources = self.sources()

@@ -22,7 +22,7 @@ Panel = tuple[int, int]
 _ORDERS = (6, 4)  # on the first axis, and on the others
 _FIRST_CUTS = ((1e-9, 1e-3, 0.5), (1e-4,))  # in probability from either end, likewise
 _NODES_A_CALL = 200
-_SLIGHT = 2e-3  # a box of less probability gets a glance before it gets a rule
+_SLIGHT = 2e-3  # a box of less probability gets a rough rule before a full one
 
 
 class _Rules(NamedTuple):
@@ -101,10 +101,10 @@ def jacobi_matrix(points: Array, weights: Array, size: int) -> Array:
 
 
 class Box(NamedTuple):
-    """A panel of each axis. A glance takes only its centre and its corners."""
+    """A panel of each axis. A rough rule takes only its centre and its corners."""
 
     panels: tuple[Panel, ...]
-    is_glance: bool = False
+    is_rough: bool = False
 
 
 class Average(NamedTuple):
@@ -115,7 +115,7 @@ class Average(NamedTuple):
     boxes: tuple[Box, ...]
 
 
-class _Estimate(NamedTuple):
+class _BoxIntegral(NamedTuple):
     value: Array
     gap: Array
     ripples: list[Array]
@@ -151,7 +151,7 @@ class Cubature:
         Boxes are split until the errors are within what is `allowed` for the means found so far.
         The `boxes` of a like function save work. The function must raise if it is called too much.
         """
-        known: dict[Box, _Estimate] = {}
+        known: dict[Box, _BoxIntegral] = {}
         fresh = list(boxes or self.first_boxes())
         while True:
             known |= self._estimates(function, fresh)
@@ -168,7 +168,7 @@ class Cubature:
 
     def _rules(self, box: Box) -> list[_Rules]:
         return [
-            axis.rules(panel, 1 if box.is_glance else _ORDERS[k > 0])
+            axis.rules(panel, 1 if box.is_rough else _ORDERS[k > 0])
             for k, (axis, panel) in enumerate(zip(self.axes, box.panels, strict=True))
         ]
 
@@ -187,7 +187,7 @@ class Cubature:
 
     def _estimates(
         self, function: Callable[[Array], Array], boxes: Sequence[Box]
-    ) -> Iterator[tuple[Box, _Estimate]]:
+    ) -> Iterator[tuple[Box, _BoxIntegral]]:
         """Several boxes share a call of the function, to spread its fixed costs."""
         together = max(_NODES_A_CALL // (2 * _ORDERS[0] * _ORDERS[1] ** (len(self.axes) - 1)), 1)
         for start in range(0, len(boxes), together):
@@ -196,10 +196,10 @@ class Cubature:
             values = np.split(function(np.vstack(nodes)), np.cumsum(list(map(len, nodes)))[:-1])
             yield from zip(some, map(self._estimate, some, values, gauss, lobatto), strict=True)
 
-    def _estimate(self, box: Box, values: Array, gauss: Array, lobatto: Array) -> _Estimate:
+    def _estimate(self, box: Box, values: Array, gauss: Array, lobatto: Array) -> _BoxIntegral:
         mean = (gauss + lobatto) / 2 @ values
-        if box.is_glance:
-            return _Estimate(mean, gauss.sum() * np.ptp(values, axis=0), [])
+        if box.is_rough:
+            return _BoxIntegral(mean, gauss.sum() * np.ptp(values, axis=0), [])
         rules, ripples = self._rules(box), []
         for k, rule in enumerate(rules if len(rules) > 1 else ()):
             own = [other.gauss for other in rules]
@@ -209,11 +209,11 @@ class Cubature:
                 weights = _product(own)[1]
                 ripple += np.abs(weights @ values[: len(weights)])
             ripples.append(ripple)
-        return _Estimate(mean, np.abs((gauss - lobatto) @ values), ripples)
+        return _BoxIntegral(mean, np.abs((gauss - lobatto) @ values), ripples)
 
-    def _split(self, box: Box, estimate: _Estimate, scale: Array) -> list[Box]:
-        """A full rule in place of a glance; or else halves, along the roughest axis."""
-        if box.is_glance:
+    def _split(self, box: Box, estimate: _BoxIntegral, scale: Array) -> list[Box]:
+        """A full rule in place of a rough one; or else halves, along the roughest axis."""
+        if box.is_rough:
             return [Box(box.panels)]
         column = int(np.argmax(estimate.gap * scale))
         roughness = [ripples[column] for ripples in estimate.ripples] or [1.0]

@@ -18,7 +18,7 @@ _TOLERANCE = 1e-12
 _EPSILON = 2.0**-52
 
 
-class Source(NamedTuple):
+class LawFunction(NamedTuple):
     """What is known of a law, on an array with a row of points for each panel."""
 
     function: Callable[[Array], Array]
@@ -74,7 +74,7 @@ def evaluate(terms: Array, rows: Indices, t: Array) -> Array:
     return np.asarray(terms[0].take(rows) + t * last - before)
 
 
-def fit_panels(source: Source, edges: Array) -> Panels:
+def fit_panels(source: LawFunction, edges: Array) -> Panels:
     """Ascending panels that refine `edges`. Those that cannot be made to fit keep their error."""
     panels = _fit(source, edges[:-1], edges[1:])
     done: list[Panels] = []
@@ -96,7 +96,7 @@ def fit_panels(source: Source, edges: Array) -> Panels:
     return joined.take(np.argsort(joined.low))
 
 
-def _fit(source: Source, low: Array, high: Array) -> Panels:
+def _fit(source: LawFunction, low: Array, high: Array) -> Panels:
     width, ulp = high - low, np.spacing(np.maximum(np.abs(low), np.abs(high)))
     x = low[:, None] + width[:, None] * (_NODES + 1) / 2
     # A density is read just inside each end, since it may jump there.

@@ -6,7 +6,7 @@ from mcsim.numerics import compiled
 from mcsim.numerics.arrays import Array, Indices, flat
 
 
-class Steps:
+class Staircase:
     """Counts the increasing `cuts` at or below each point of [0, 1].
 
     This is `searchsorted(cuts, v, side="right")` behind a guide table (Chen and Asau, 1974):

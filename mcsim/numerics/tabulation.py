@@ -9,7 +9,7 @@ import numpy as np
 
 from mcsim.errors import InputError
 from mcsim.numerics.arrays import Array
-from mcsim.numerics.density_panels import NEGLIGIBLE, Source, fit_panels
+from mcsim.numerics.density_panels import NEGLIGIBLE, LawFunction, fit_panels
 from mcsim.numerics.density_table import DensityTable, PowerEnd
 from mcsim.numerics.tail_index import read_tail_index
 
@@ -33,7 +33,7 @@ class Tabulated(NamedTuple):
     """Whether the upper tail may go on beyond the panels."""
 
 
-class _Side(NamedTuple):
+class _OctavePoints(NamedTuple):
     """Points an octave apart, from the body towards one end of the support."""
 
     points: Array
@@ -45,7 +45,7 @@ class _Side(NamedTuple):
         return np.abs(self.points - self.anchor)
 
 
-class _Reach(NamedTuple):
+class _Extent(NamedTuple):
     """How far the panels go on one side, and what lies beyond."""
 
     points: Array
@@ -57,7 +57,7 @@ def from_density(logpdf: Function, low: float, high: float, kinks: Array) -> Tab
     """The functions must not warn. Known `kinks` save the search for them."""
     sides = _sides(low, high)
     reaches = [_reach_of_density(logpdf, side) for side in sides]
-    source = Source(lambda x: logpdf(x.ravel()).reshape(x.shape))
+    source = LawFunction(lambda x: logpdf(x.ravel()).reshape(x.shape))
     (lower, upper), edges = (reach.end for reach in reaches), _edges(reaches, kinks)
     for pieces in _SEARCHES:
         panels = fit_panels(source, edges if pieces == 1 else _finer(edges, sides, reaches, pieces))
@@ -89,7 +89,7 @@ def from_tails(
     return _from_tails(cdf, sf, sides, (_ROUNDING, _ROUNDING), most_panels)
 
 
-def _noise_of(tail: Function, side: _Side) -> float:
+def _noise_of(tail: Function, side: _OctavePoints) -> float:
     """The absolute error of a tail, which its least value above 0 shows."""
     tails = tail(side.points[:_NEAR_OCTAVES])
     if tails[-1] > 0:
@@ -111,7 +111,11 @@ def _crossing(tail: Function, ends: Array, level: float) -> Array:
 
 
 def _from_tails(
-    cdf: Function, sf: Function, sides: list[_Side], noises: tuple[float, float], most_panels: int
+    cdf: Function,
+    sf: Function,
+    sides: list[_OctavePoints],
+    noises: tuple[float, float],
+    most_panels: int,
 ) -> Tabulated:
     def nearer_tail(x: Array) -> Array:
         values, upper = np.empty_like(x), cdf(x[:, 0]) > 0.5
@@ -122,7 +126,7 @@ def _from_tails(
         return np.where(cdf(x) > 0.5, noises[1], noises[0])
 
     lower, upper = reaches = list(map(_reach_of_tail, (cdf, sf), sides, noises))
-    source = Source(nearer_tail, is_cumulative=True, noise=noise, most_panels=most_panels)
+    source = LawFunction(nearer_tail, is_cumulative=True, noise=noise, most_panels=most_panels)
     panels = fit_panels(source, _edges(reaches, np.empty(0)))
     total = float(panels.masses.sum() + lower.end.mass + upper.end.mass)
     if not abs(total - 1) < 1e-6 or max(lower.end.mass, upper.end.mass) > 0.5:
@@ -139,7 +143,7 @@ def _from_tails(
     return _checked(table, reaches, error)._replace(floors=floors, is_open=not sides[1].is_bounded)
 
 
-def _checked(table: DensityTable, reaches: list[_Reach], error: float) -> Tabulated:
+def _checked(table: DensityTable, reaches: list[_Extent], error: float) -> Tabulated:
     if not error < _WORST_ERROR:
         raise InputError(
             "it is too rough or too noisy for its tails to be tabulated to two digits; "
@@ -149,14 +153,14 @@ def _checked(table: DensityTable, reaches: list[_Reach], error: float) -> Tabula
     return Tabulated(table, (reaches[0].tail_index, reaches[1].tail_index), 4 * error)
 
 
-def _sides(low: float, high: float) -> list[_Side]:
+def _sides(low: float, high: float) -> list[_OctavePoints]:
     sides = []
     for sign, end, other in ((-1, low, high), (1, high, low)):
         if math.isinf(end):
             origin = other if math.isfinite(other) else 0.0
             distances = _first_step(origin) * 2.0 ** np.arange(_FAR_OCTAVES)
             distances = distances[distances < 2.0**_FAR_OCTAVES]
-            sides.append(_Side(origin + sign * distances, origin, False))
+            sides.append(_OctavePoints(origin + sign * distances, origin, False))
         else:
             first = (high - low) / 2 if math.isfinite(other) else _first_step(end)
             distances = first * 2.0 ** -np.arange(_FAR_OCTAVES)
@@ -164,7 +168,7 @@ def _sides(low: float, high: float) -> list[_Side]:
             count = max(np.count_nonzero(distances >= 2**12 * np.spacing(abs(end))), 3)
             points = end - sign * distances[:count]
             points[0] = sides[0].points[0] if sides and sides[0].is_bounded else points[0]
-            sides.append(_Side(points, end, True))
+            sides.append(_OctavePoints(points, end, True))
     return sides
 
 
@@ -172,13 +176,13 @@ def _first_step(origin: float) -> float:
     return max(2.0**-10, 2**20 * float(np.spacing(abs(origin))))
 
 
-def _edges(reaches: list[_Reach], kinks: Array) -> Array:
+def _edges(reaches: list[_Extent], kinks: Array) -> Array:
     edges = np.union1d(reaches[0].points, reaches[1].points)
     kinks = np.append(kinks, 0.0)  # many a density has one there
     return np.union1d(edges, kinks[(kinks > edges[0]) & (kinks < edges[-1])])
 
 
-def _finer(edges: Array, sides: list[_Side], reaches: list[_Reach], pieces: int) -> Array:
+def _finer(edges: Array, sides: list[_OctavePoints], reaches: list[_Extent], pieces: int) -> Array:
     """More edges, also where the density had seemed to be 0, to find a peak between the nodes."""
     near = np.union1d(*(side.points[: 20 if side.is_bounded else _NEAR_OCTAVES] for side in sides))
     more = np.linspace(near[:-1], near[1:], pieces + 1).ravel()
@@ -187,7 +191,7 @@ def _finer(edges: Array, sides: list[_Side], reaches: list[_Reach], pieces: int)
     return np.union1d(edges, more[(more > first) & (more < last)])
 
 
-def _reach_of_density(logpdf: Function, side: _Side) -> _Reach:
+def _reach_of_density(logpdf: Function, side: _OctavePoints) -> _Extent:
     # Far points are asked about only where they matter, since formulas go wrong out there.
     logs = logpdf(side.points[:_NEAR_OCTAVES])
     if logs[-1] > -1e4:
@@ -200,13 +204,13 @@ def _reach_of_density(logpdf: Function, side: _Side) -> _Reach:
     live = np.flatnonzero(((shares > math.log(NEGLIGIBLE)) & has_digits)[:trusted])
     last = live[-1] if len(live) else 0
     if last < 2 or (index == math.inf and last < len(side.points) - 1):
-        return _Reach(side.points[: last + 2], PowerEnd(), index)
+        return _Extent(side.points[: last + 2], PowerEnd(), index)
     end = _power_end(side, shares, last, index)
     mass = math.exp(shares[last]) / abs(end.power)
-    return _Reach(side.points[: last + 1], end._replace(mass=mass), index)
+    return _Extent(side.points[: last + 1], end._replace(mass=mass), index)
 
 
-def _read_tail(logpdf: Function, side: _Side, logs: Array) -> tuple[float, int]:
+def _read_tail(logpdf: Function, side: _OctavePoints, logs: Array) -> tuple[float, int]:
     """The tail index, and at how many of the points the density can be trusted."""
     usable, shares = logs > -1e4, logs + np.log(side.distances[: len(logs)])
     if not usable.any():
@@ -224,7 +228,7 @@ def _read_tail(logpdf: Function, side: _Side, logs: Array) -> tuple[float, int]:
     return read_tail_index(shares[first : last + 1]), len(logs)
 
 
-def _before_cancellation(logpdf: Function, side: _Side, logs: Array, tail: slice) -> int:
+def _before_cancellation(logpdf: Function, side: _OctavePoints, logs: Array, tail: slice) -> int:
     """How many points come before rounding swamps a power tail, as in 1 - x / (1 + x); else 0.
 
     Such a tail is a straight line at first, and then strays from it before it ends.
@@ -250,7 +254,7 @@ def _overflows(function: Function, x: Array) -> bool:
     return False
 
 
-def _reach_of_tail(tail: Function, side: _Side, noise: float) -> _Reach:
+def _reach_of_tail(tail: Function, side: _OctavePoints, noise: float) -> _Extent:
     tails = tail(side.points[:_NEAR_OCTAVES])
     if tails[-1] > 5 * noise:
         tails = np.append(tails, tail(side.points[_NEAR_OCTAVES:]))
@@ -267,12 +271,12 @@ def _reach_of_tail(tail: Function, side: _Side, noise: float) -> _Reach:
         if not side.is_bounded and last >= 2:  # so that no series spreads its noise further
             crossing = _crossing(tail, points[-2:], noise / 2)
             points[-1] = crossing[1] if tail(crossing)[0] < 10 * noise else points[-1]
-        return _Reach(points, PowerEnd(), index)
+        return _Extent(points, PowerEnd(), index)
     end = _power_end(side, logs, last, index)
-    return _Reach(side.points[: last + 1], end._replace(mass=float(tails[last])), index)
+    return _Extent(side.points[: last + 1], end._replace(mass=float(tails[last])), index)
 
 
-def _power_end(side: _Side, logs: Array, last: int, index: float) -> PowerEnd:
+def _power_end(side: _OctavePoints, logs: Array, last: int, index: float) -> PowerEnd:
     """The power that `logs` follow at point `last`, and how far they are from one. No mass yet."""
     rows = slice(last - 2, last + 1)
     before, slope = np.diff(logs[rows]) / np.diff(np.log(side.distances[rows]))

@@ -22,7 +22,7 @@ def _power(node: tree.Node, model: Model) -> float | None:
             return 1 if all(_is_money(name, model) for name, _ in terms) else None
         case tree.Constant() | tree.Prob() | tree.Kendall() | tree.Spearman() | tree.Law():
             return 0
-        case tree.Premium():
+        case tree.BasePremium():
             return 1
         case tree.CentralMoment(variable, order):
             return _power(variable, model) and order

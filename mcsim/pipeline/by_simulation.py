@@ -17,7 +17,7 @@ from mcsim.pipeline.table_check import check_table
 from mcsim.pipeline.verdict import doubt
 from mcsim.simulation.checkpoint import Checkpoints
 from mcsim.simulation.importance.heavy_tails import heavy_inputs, weighted_tail_index
-from mcsim.simulation.layout import Layout
+from mcsim.simulation.layout import ChunkLayout
 from mcsim.simulation.methods import make_sampler
 from mcsim.simulation.sampler import Sampler
 from mcsim.simulation.sweep import Simulation
@@ -46,7 +46,7 @@ def simulate(
     drawn = variables_to_draw(plan) if plan.with_curves else []
     for node in (*(expression for expression, _ in added), *map(tree.Mean, drawn)):
         wanted |= tree.outputs_in(without_cancellation(node, model.all_outputs()))
-    layout = Layout(sampling.paths, sampling.largest_chunk)
+    layout = ChunkLayout(sampling.paths, sampling.largest_chunk)
     sampler = make_sampler(sampling.method, model, layout, sampling.seed, wanted, measures)
     simulation = Simulation(sampler, workers, checkpoints)
 
@@ -73,7 +73,9 @@ def simulate(
     _estimate(simulation, on_these_paths + [point for c in curves for point in c.points])
     for answer in on_these_paths:
         if answer.expression and answer.tail_index <= 2:
-            answer.tail_index = weighted_tail_index(answer.expression, model, sampler.tamed)
+            answer.tail_index = weighted_tail_index(
+                answer.expression, model, sampler.weighted_indices
+            )
             at_best = dict.fromkeys(
                 heavy_inputs(model) if sampler.name != "importance" else (), 4.0
             )
@@ -128,7 +130,7 @@ def _check_tables(
             answer.tables.append(check)
 
 
-def _can_tilt(model: Model, layout: Layout, wanted: set[str]) -> bool:
+def _can_tilt(model: Model, layout: ChunkLayout, wanted: set[str]) -> bool:
     try:
         make_sampler("importance", model, layout, 0, wanted, ())
     except InputError:
@@ -156,7 +158,7 @@ def _uniformity(
         Answer(_describe(p.event), p, solution=Solution(chance, 1e-7 * chance, "uniform", 0, False))
         for p, chance in uniforms.points().items()
     ]
-    layout = Layout(sampling.paths, uniforms.chunk_paths())
+    layout = ChunkLayout(sampling.paths, uniforms.chunk_paths())
     sampler = Sampler(uniforms, layout, sampling.seed, set(uniforms.outputs()))
     _estimate(Simulation(sampler, workers, checkpoints), points)
     return points

@@ -33,7 +33,12 @@ def variables_to_draw(plan: Plan) -> list[Variable]:
             variables.append(question.parsed.variable)
         for statistic in tree.find(question.parsed, tree.Statistic):
             match statistic:
-                case tree.Quantile(x) | tree.TailMean(x) | tree.TailShare(_, x) | tree.StopLoss(x):
+                case (
+                    tree.Quantile(x)
+                    | tree.TailMean(x)
+                    | tree.TailShare(_, x)
+                    | tree.StopLossPremium(x)
+                ):
                     variables.append(x)
                 case tree.Prob(tree.Exceeds(x)):
                     variables.append(x)

@@ -163,8 +163,8 @@ def _is_across_a_jump(answer: Answer, solution: Solution, estimate: Estimate) ->
 
 def _is_vague(solution: Solution, estimate: Estimate) -> bool:
     """Beside a jump the standard error is itself as large as the jump, and excuses nothing."""
-    noise = 0.0 if estimate.is_torn else 10 * estimate.stderr
-    size = max(abs(estimate.value), estimate.scale * estimate.is_torn)
+    noise = 0.0 if estimate.is_at_jump else 10 * estimate.stderr
+    size = max(abs(estimate.value), estimate.scale * estimate.is_at_jump)
     return solution.error > max(noise, _VAGUE_SHARE * size) > 0
 
 

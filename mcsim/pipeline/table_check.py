@@ -18,7 +18,7 @@ from mcsim.numerics.arrays import Array
 from mcsim.pipeline.curves import tail_points
 from mcsim.pipeline.verdict import Judgement, Reference, doubt, judge
 from mcsim.simulation.estimate import Estimate
-from mcsim.simulation.layout import Layout, fresh_seed
+from mcsim.simulation.layout import ChunkLayout, fresh_seed
 from mcsim.simulation.methods import make_sampler
 from mcsim.simulation.sweep import Simulation
 from mcsim.simulation.workers import Workers
@@ -31,7 +31,7 @@ _TABLE_SEEDS = 2**20  # where their indices start among a run's fresh seeds
 _TOTAL = Variable.of("total")
 
 
-class _Comparison(NamedTuple):
+class _TableComparison(NamedTuple):
     statistic: Statistic
     estimate: Estimate
     tail_index: float
@@ -42,7 +42,7 @@ class TableCheck(NamedTuple):
     """One table beside the years drawn for it."""
 
     place: str
-    comparisons: list[_Comparison]
+    comparisons: list[_TableComparison]
     paths: int
     accuracy: float
 
@@ -94,7 +94,7 @@ def check_table(
     paths = int(min(paths, max(claims / max(law.count.mean(), 1.0), 1_000)))
     years = Collective(count=law.count, claim=law.claim.scaled_by(law.times))
     asked = [_above(float(law.isf(tail))) for tail in tails]
-    layout, seed = Layout(paths, years.chunk_paths()), fresh_seed(seed, _TABLE_SEEDS)
+    layout, seed = ChunkLayout(paths, years.chunk_paths()), fresh_seed(seed, _TABLE_SEEDS)
     try:
         sampler = make_sampler(method, years, layout, seed, {"total"}, asked)
     except InputError:
@@ -106,14 +106,17 @@ def check_table(
                 *tail_points(simulation.pilot, _TOTAL, paths, body=True),
                 *asked,
                 *_beside(np.append(thresholds, _heaviest_atoms(law))),
-                *(tree.StopLoss(_TOTAL, Constant(float(law.isf(tail)))) for tail in [1.0, *tails]),
+                *(
+                    tree.StopLossPremium(_TOTAL, Constant(float(law.isf(tail))))
+                    for tail in [1.0, *tails]
+                ),
             ]
         )
     )
     indices = {s: existence.tail_index(s, years.all_outputs()) for s in statistics}
     statistics = [s for s in statistics if indices[s] > 2]
     comparisons = [
-        _Comparison(statistic, estimate, indices[statistic], _by_table(law, statistic))
+        _TableComparison(statistic, estimate, indices[statistic], _by_table(law, statistic))
         for statistic, estimate in zip(statistics, simulation.estimate(statistics), strict=True)
     ]
     return TableCheck(place, comparisons, sampler.layout.paths, law.accuracy)
@@ -136,12 +139,12 @@ def _heaviest_atoms(law: Compound) -> Array:
 
 def _by_table(law: Compound, statistic: Statistic) -> Reference:
     x = next(tree.find(statistic, Constant)).value
-    if isinstance(statistic, tree.StopLoss):
+    if isinstance(statistic, tree.StopLossPremium):
         return Reference("table", float(law.stop_loss(x)), law.stop_loss_error(x))
     return Reference("table", float(law.sf(x)), law.sf_error(x))
 
 
 def _describe(statistic: Statistic) -> str:
     x = next(tree.find(statistic, Constant)).value
-    kind = "mean excess" if isinstance(statistic, tree.StopLoss) else "chance of a total"
+    kind = "mean excess" if isinstance(statistic, tree.StopLossPremium) else "chance of a total"
     return f"the {kind} above {x:.7g}"

@@ -144,7 +144,7 @@ def _too_coarse(estimate: Estimate, reference: Reference, resolution: float) -> 
     )
     if 2 * reference.error > resolution / 2:
         return Judgement("inconclusive", note=f"the {reference.name} is so unsure that {reason}")
-    if estimate.is_torn:
+    if estimate.is_at_jump:
         return Judgement("inconclusive", note=f"it lies so near a jump in the law that {reason}")
     return too_few_paths(reason)
 

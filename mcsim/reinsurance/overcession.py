@@ -22,7 +22,7 @@ _ROUNDING = 1e-9
 _ANY_OTHER_LINE = ""
 
 
-class _Band(NamedTuple):
+class _CededLayer(NamedTuple):
     """`share` of `limit` xs `deductible`, on losses above `franchise` over some `lines`."""
 
     lines: Lines
@@ -94,7 +94,7 @@ def _overceding(
     if room < 0:
         return list(quota)
     yearly = [
-        _Band(lines, treaty.share, treaty.deductible, treaty.limit)
+        _CededLayer(lines, treaty.share, treaty.deductible, treaty.limit)
         for treaty, lines in own.values()
         if isinstance(treaty, StopLoss)
     ]
@@ -107,7 +107,7 @@ def _overceding(
         }
         fraction = _greatest_fraction(
             [
-                _Band(frozenset(lines), share, layer.deductible, layer.limit, layer.franchise)
+                _CededLayer(frozenset(lines), share, layer.deductible, layer.limit, layer.franchise)
                 for (layer, lines), share in zip(
                     layers.values(), shares_in_force(layers), strict=True
                 )
@@ -118,11 +118,13 @@ def _overceding(
         most_fraction = max(most_fraction, fraction)
         most_a_year += sum(layer.share * layer.yearly_cover for layer, _ in layers.values())
     if most_fraction:  # a year made of nothing but the worst losses, until the cover is used up
-        yearly.append(_Band(frozenset([line]), most_fraction, limit=most_a_year / most_fraction))
+        yearly.append(
+            _CededLayer(frozenset([line]), most_fraction, limit=most_a_year / most_fraction)
+        )
     return list(own) if _greatest_fraction(yearly) > room else []
 
 
-def _greatest_fraction(bands: Sequence[_Band]) -> float:
+def _greatest_fraction(bands: Sequence[_CededLayer]) -> float:
     """Exact where the sets of lines are nested, and an upper bound where they are not.
 
     Each fraction is a + b / X between its corners, so the greatest sum is at corners. The loss

@@ -17,7 +17,7 @@ _WORDED = {
 }
 
 
-class Cover(NamedTuple):
+class ShownCover(NamedTuple):
     """One treaty or layer. A quota share covers everything from zero up."""
 
     name: str
@@ -58,7 +58,7 @@ class Cover(NamedTuple):
         return ", ".join([f"{self.terms}{per}", f"on {self.scope}", *self.other_terms])
 
 
-def covers_in(model: Mapping[str, Any]) -> list[Cover]:
+def covers_in(model: Mapping[str, Any]) -> list[ShownCover]:
     """Those that are in force. A run-off's treaties are its business, and not its cover."""
     is_insurer = "lines" in model
     stated = model.get("treaties" if is_insurer else "layers")
@@ -69,7 +69,7 @@ def covers_in(model: Mapping[str, Any]) -> list[Cover]:
         on = keys.get("on") or (() if is_insurer else ("total",) * ("risks" in model))
         is_yearly = keys.get("type") == "stop_loss" or "risks" in model
         covers.append(
-            Cover(
+            ShownCover(
                 name=name,
                 per="year" if is_yearly else keys.get("per", "claim"),
                 on=(on,) if isinstance(on, str) else tuple(on),

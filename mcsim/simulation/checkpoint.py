@@ -28,7 +28,7 @@ def signature_of(summary: Summary) -> str:
 
 
 @dataclass
-class Merged:
+class PartialSweep:
     """The first `tasks` of a sweep's `all_tasks`, summarised: sums by replicate, and maxima."""
 
     tasks: int
@@ -63,7 +63,7 @@ class Checkpoints:
     def _path(self) -> Path:
         return self._folder / f"sweep-{self._sweep}.npz"
 
-    def next_sweep(self, empty: Merged, first_task: Callable[[], Summary]) -> Merged:
+    def next_sweep(self, empty: PartialSweep, first_task: Callable[[], Summary]) -> PartialSweep:
         """Where the next sweep had got to; `empty` if nothing that fits was saved.
 
         The `first_task` is run again, and must give every bit of what it gave before. That shows
@@ -73,7 +73,9 @@ class Checkpoints:
         try:
             with self._path().open("rb") as file, np.load(file, allow_pickle=False) as stored:
                 counts = int(stored["tasks"]), int(stored["all_tasks"])
-                saved = Merged(*counts, stored["sums"], stored["peaks"], str(stored["signature"]))
+                saved = PartialSweep(
+                    *counts, stored["sums"], stored["peaks"], str(stored["signature"])
+                )
                 is_sound = str(stored["checksum"]) == saved.checksum()
         except Exception:  # damage can surface as nearly any error, and the cure is the same
             return empty
@@ -88,7 +90,7 @@ class Checkpoints:
             return saved
         return empty
 
-    def save_if_due(self, merged: Merged) -> None:
+    def save_if_due(self, merged: PartialSweep) -> None:
         """Once the work since the last save is worth enough more than a save costs."""
         size = merged.sums.nbytes + merged.peaks.nbytes
         seconds = size / _BYTES_A_SECOND
@@ -98,7 +100,7 @@ class Checkpoints:
         if time.monotonic() - self._saved_at >= max(least, seconds / COST):
             self.save(merged)
 
-    def save(self, merged: Merged) -> None:
+    def save(self, merged: PartialSweep) -> None:
         if merged.tasks > self._saved_tasks:
             start = time.monotonic()
             with replacing(self._path()) as file:

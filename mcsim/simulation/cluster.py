@@ -25,7 +25,7 @@ _SUBMISSIONS = 2
 _JOBS_A_SLOT = 4
 
 
-class Contact(NamedTuple):
+class SchedulerAccess(NamedTuple):
     """What another process needs to reach the same scheduler."""
 
     address: str
@@ -65,15 +65,17 @@ class Cluster:
                 "a scheduler needs Dask: install mcsim with its cluster extra, "
                 'as in pip install ".[cluster]" in a clone'
             ) from None
-        scheduler = Contact(scheduler, None, wait) if isinstance(scheduler, str) else scheduler
-        self._owned = isinstance(scheduler, Contact)
+        scheduler = (
+            SchedulerAccess(scheduler, None, wait) if isinstance(scheduler, str) else scheduler
+        )
+        self._owned = isinstance(scheduler, SchedulerAccess)
         if not self._owned and not isinstance(scheduler, distributed.Client):
             raise InputError(f"must be an address or a Client, not {shown(scheduler)}", "scheduler")
         self._client = _connect(scheduler) if self._owned else scheduler
         if self._client.scheduler is None:
             raise InputError("is a Client that has been closed", "scheduler")
         address, security = self._client.scheduler.address, self._client.security
-        self.contact = scheduler if self._owned else Contact(address, security, wait)
+        self.contact = scheduler if self._owned else SchedulerAccess(address, security, wait)
         try:
             self._await_a_worker()
             self._check_workers()
@@ -184,7 +186,7 @@ def _is_worth_logging(record: logging.LogRecord) -> bool:
     return not (record.exc_info and isinstance(record.exc_info[1], asyncio.CancelledError))
 
 
-def _connect(contact: Contact) -> Any:
+def _connect(contact: SchedulerAccess) -> Any:
     from distributed import Client
 
     address = contact.address

@@ -41,7 +41,7 @@ class Estimate:
     exact_interval: ExactInterval | None = None
     only_rises: bool = False
     """Whether events too rare to have been seen could only raise the value."""
-    is_torn: bool = False
+    is_at_jump: bool = False
     """Whether a quantile may lie on either side of an atom. The interval must then be wider."""
 
     unseen: tuple[float, float] = (0.0, 0.0)
@@ -122,13 +122,15 @@ class Estimate:
         shift = self.skewness * (2 * t * t + 1) / 6
         # The skewness is itself noisy, so the shorter arm gives up only half of it.
         below, above = (t + max(side * shift, side * shift / 2) for side in (-1, 1))
-        lower, upper = (self.extra_error * self.is_torn + part for part in self.missed)
+        lower, upper = (self.extra_error * self.is_at_jump + part for part in self.missed)
         return self.value - below * self.stderr - lower, self.value + above * self.stderr + upper
 
     def change_from(self, base: "Estimate") -> "Estimate":
         """The difference from an estimate on the same random numbers."""
         change = calculate("-", self, base)
-        if change.is_torn or any(max(e.unseen) > _SMOOTH_ERRORS * e.stderr for e in (self, base)):
+        if change.is_at_jump or any(
+            max(e.unseen) > _SMOOTH_ERRORS * e.stderr for e in (self, base)
+        ):
             return change
         unseen, missed = (
             float(np.abs(np.subtract(*pair)).max())
@@ -181,7 +183,7 @@ def _with_doubts(result: Estimate, part: Estimate, moved: Callable[[Array], Arra
         result,
         events=min(result.events, part.events),
         extra_error=extra_error,
-        is_torn=result.is_torn or part.is_torn,
+        is_at_jump=result.is_at_jump or part.is_at_jump,
         unseen=added(result.unseen, part.unseen),
         missed=added(result.missed, part.missed),
         knows_reach=result.knows_reach and part.knows_reach,

@@ -20,7 +20,7 @@ from mcsim.simulation.rare.reach import Reach
 
 _UNSEEN_STEPS = 12
 _MOST_REFINEMENTS = 8
-_SCOUTED_SHARE = 1 / 8
+_PRELIMINARY_SHARE = 1 / 8
 
 
 class Sweep(Protocol):
@@ -56,7 +56,7 @@ def estimate_measures(
 def _estimate_of(measure: Expression, known: dict[Statistic, Estimate]) -> Estimate:
     if isinstance(measure, Statistic):
         return known[measure]
-    if isinstance(measure, tree.Premium):
+    if isinstance(measure, tree.BasePremium):
         return _estimate_of(measure.simulated, known)
     assert isinstance(measure, tree.Arithmetic)
     left, right = (
@@ -111,7 +111,7 @@ class _Variants:
             jackknife,
             events,
             extra_error,
-            is_torn=any(inner.is_torn for inner in inners),
+            is_at_jump=any(inner.is_at_jump for inner in inners),
             is_out_of_reach=any(inner.is_out_of_reach for inner in inners),
             is_past_digits=any(inner.is_past_digits for inner in inners),
         )
@@ -134,7 +134,7 @@ def _accumulators(
                 curves.setdefault(variable, {})[statistic] = tree.number(threshold)
             case tree.Prob():
                 accumulators.append(averages.ProbabilityAccumulator(statistic))
-            case tree.Mean() | tree.StopLoss() | tree.PartialMean():
+            case tree.Mean() | tree.StopLossPremium() | tree.PartialMean():
                 accumulators.append(averages.MeanAccumulator(statistic, pilot))
             case tree.CentralMoment():
                 accumulators.append(averages.MomentAccumulator(statistic, pilot))
@@ -156,8 +156,10 @@ def _accumulators(
         for (variable, level), group in tails.items()
     ]
     if most < edges_needed(pilot, paths) and pilot.weights is None:
-        scouted = sweep([histogram.scout() for histogram in histograms], _SCOUTED_SHARE)
-        histograms = list(map(QuantileAccumulator.narrowed, histograms, scouted))
+        preliminary = sweep(
+            [histogram.without_parts() for histogram in histograms], _PRELIMINARY_SHARE
+        )
+        histograms = list(map(QuantileAccumulator.narrowed, histograms, preliminary))
     return [*accumulators, *histograms]
 
 
@@ -195,7 +197,7 @@ def _allow_for_steps(statistic: Statistic, estimate: Estimate, paths: int) -> Es
         1 / paths if isinstance(statistic, tree.Prob) else abs(estimate.value) / estimate.events
     )
     step = float(steps.max()) if len(steps) else unseen
-    is_torn = estimate.is_torn or estimate.stderr < 2 * step
+    is_at_jump = estimate.is_at_jump or estimate.stderr < 2 * step
     return replace(
-        estimate, extra_error=estimate.extra_error + _UNSEEN_STEPS * step, is_torn=is_torn
+        estimate, extra_error=estimate.extra_error + _UNSEEN_STEPS * step, is_at_jump=is_at_jump
     )

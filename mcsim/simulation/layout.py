@@ -59,7 +59,7 @@ class Task(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Layout:
+class ChunkLayout:
     """`paths` cut into equal replicates of equal chunks, to within one path."""
 
     paths: int

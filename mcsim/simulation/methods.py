@@ -10,7 +10,7 @@ from mcsim.measures.tree import Expression
 from mcsim.models import Model
 from mcsim.simulation.estimate import Estimate
 from mcsim.simulation.importance.sampler import ImportanceSampler, OwnTiltSampler
-from mcsim.simulation.layout import Layout, fresh_seed
+from mcsim.simulation.layout import ChunkLayout, fresh_seed
 from mcsim.simulation.sampler import Sampler
 from mcsim.simulation.sobol import SobolSampler
 from mcsim.simulation.sweep import Simulation
@@ -34,9 +34,9 @@ _LEAST_EVENTS = 30
 
 
 @dataclass(frozen=True)
-class _Request:
+class _SamplerRequest:
     model: Model
-    layout: Layout
+    layout: ChunkLayout
     seed: int
     wanted: Set[str]
     measures: Sequence[Expression]
@@ -62,14 +62,14 @@ class _Request:
 def make_sampler(
     method: str,
     model: Model,
-    layout: Layout,
+    layout: ChunkLayout,
     seed: int,
     wanted: Set[str],
     measures: Sequence[Expression],
 ) -> Sampler:
     """A sampler of the `wanted` outputs, suited to `measures`."""
     model.check_simulable()
-    request = _Request(model, layout, seed, wanted, measures)
+    request = _SamplerRequest(model, layout, seed, wanted, measures)
     if method == "auto":
         sampler = request.sampler(_best(request))
         sampler.notes.insert(0, f"Method auto chose {sampler.name}, from a pilot.")
@@ -83,7 +83,7 @@ def make_sampler(
         ) from None
 
 
-def _best(request: _Request) -> str:
+def _best(request: _SamplerRequest) -> str:
     """The method whose worst measure is least far behind, in variance times cost."""
     least, most = _TRIAL_PATHS
     paths = 2 ** round(math.log2(min(max(request.layout.paths / _TRIAL_SHARE, least), most)))

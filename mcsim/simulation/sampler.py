@@ -11,7 +11,7 @@ from mcsim.models.base import Paths
 from mcsim.models.uniforms import Inputs
 from mcsim.numerics import compiled
 from mcsim.simulation.accumulators.base import Chunk
-from mcsim.simulation.layout import LEAST_CHUNK, Layout, Purpose, stream
+from mcsim.simulation.layout import LEAST_CHUNK, ChunkLayout, Purpose, stream
 
 _PILOT_SHARE = 32
 _PILOT_VALUES = 2**23
@@ -26,10 +26,10 @@ class Sampler:
     is_deep = False
     """Whether it asks the model to keep the digits of uniforms far below 1e-16."""
 
-    def __init__(self, model: Model, layout: Layout, seed: int, wanted: Set[str]) -> None:
+    def __init__(self, model: Model, layout: ChunkLayout, seed: int, wanted: Set[str]) -> None:
         self.model, self.layout, self.seed, self.wanted = model, layout, seed, frozenset(wanted)
         self.notes: list[str] = []
-        self.tamed: dict[str, float] = {}
+        self.weighted_indices: dict[str, float] = {}
         """The heavy sources whose weighted draws have a variance, each with their tail index."""
 
     def draw(self, rng: np.random.Generator, n: int) -> Paths:

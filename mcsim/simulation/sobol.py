@@ -12,7 +12,7 @@ from mcsim.models import Model
 from mcsim.models.uniforms import Inputs, UniformSource
 from mcsim.numerics.arrays import Array, Indices, open_uniforms
 from mcsim.simulation.accumulators.base import Chunk
-from mcsim.simulation.layout import LEAST_CHUNK, Layout, Purpose, stream
+from mcsim.simulation.layout import LEAST_CHUNK, ChunkLayout, Purpose, stream
 from mcsim.simulation.sampler import Sampler, required_inputs
 
 _REPLICATES = 32  # fewer than usual, since each net gains from being larger
@@ -49,14 +49,16 @@ class SobolSampler(Sampler):
     name = "sobol"
     is_independent = False
 
-    def __init__(self, model: Model, layout: Layout, seed: int, wanted: Set[str]) -> None:
+    def __init__(self, model: Model, layout: ChunkLayout, seed: int, wanted: Set[str]) -> None:
         inputs = required_inputs(model)
         paths = max(2 ** math.ceil(math.log2(layout.paths)), _LEAST_PATHS)
         if paths > _REPLICATES * 2**_BITS:
             raise InputError(f"it can give at most {_REPLICATES * 2**_BITS:,} paths")
         chunk = 2 ** math.floor(math.log2(max(layout.largest_chunk, LEAST_CHUNK)))
         # No short tasks, since each would have to skip the points before it.
-        super().__init__(model, Layout(paths, chunk, _REPLICATES, most_short_tasks=1), seed, wanted)
+        super().__init__(
+            model, ChunkLayout(paths, chunk, _REPLICATES, most_short_tasks=1), seed, wanted
+        )
         self._inputs = inputs
         self._last_net: dict[int, Any] = {}
         if paths != layout.paths:

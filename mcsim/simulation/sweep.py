@@ -12,7 +12,7 @@ from mcsim.errors import ServerFault, WorkersDied
 from mcsim.measures.tree import Expression
 from mcsim.numerics.arrays import BLOCK, Array, open_uniforms
 from mcsim.simulation.accumulators.base import Accumulator, Totals
-from mcsim.simulation.checkpoint import Checkpoints, Merged, signature_of
+from mcsim.simulation.checkpoint import Checkpoints, PartialSweep, signature_of
 from mcsim.simulation.estimate import Estimate
 from mcsim.simulation.estimation import estimate_measures
 from mcsim.simulation.heap import keep_heap
@@ -26,7 +26,7 @@ _LONG_RUN_CHUNKS = 4096
 _WEIGHT, _SQUARED_WEIGHT, _SHARED_COLUMNS = 0, 1, 2
 
 
-class _Sweep:
+class _SweepJob:
     """What a worker needs for one sweep: the sampler, the accumulators and their columns."""
 
     def __init__(self, sampler: Sampler, accumulators: Sequence[Accumulator]) -> None:
@@ -46,7 +46,7 @@ class _Sweep:
         ]
 
 
-def _summarise(sweep: _Sweep, task: Task) -> tuple[Array, Array]:
+def _summarise(sweep: _SweepJob, task: Task) -> tuple[Array, Array]:
     sums, peaks = np.zeros(sweep.width), np.full(sweep.peak_width, -np.inf)
     for chunk in sweep.sampler.chunks(task.chunks):
         weights = chunk.weights
@@ -80,12 +80,17 @@ class Simulation:
     def estimate(self, measures: Sequence[Expression]) -> list[Estimate]:
         sampler, paths = self.sampler, self.sampler.layout.paths
         reach = Reach(
-            sampler.model, self.pilot, paths, sampler.name, sampler.tamed, is_deep=sampler.is_deep
+            sampler.model,
+            self.pilot,
+            paths,
+            sampler.name,
+            sampler.weighted_indices,
+            is_deep=sampler.is_deep,
         )
         return estimate_measures(measures, self.pilot, paths, self._sweep, reach)
 
     def _sweep(self, accumulators: Sequence[Accumulator], share: float = 1) -> list[Totals]:
-        sweep, layout = _Sweep(self.sampler, accumulators), self.sampler.layout
+        sweep, layout = _SweepJob(self.sampler, accumulators), self.sampler.layout
         replicates = math.ceil(share * layout.replicates)
         paths = layout.size(range(replicates * layout.chunks_a_replicate))
         # One array serves the replicates' sums and then the jackknife's, since it can be large.
@@ -101,10 +106,10 @@ class Simulation:
             for _, own_sums, own_peaks in sweep.columns
         ]
 
-    def _merge(self, sweep: _Sweep, zeros: Array, paths: int) -> Merged:
+    def _merge(self, sweep: _SweepJob, zeros: Array, paths: int) -> PartialSweep:
         layout, store = self.sampler.layout, self._checkpoints
         tasks = [task for task in layout.tasks() if task.replicate < len(zeros)]
-        empty = Merged(0, len(tasks), zeros, np.full(sweep.peak_width, -np.inf))
+        empty = PartialSweep(0, len(tasks), zeros, np.full(sweep.peak_width, -np.inf))
         first_task = partial(self._summary, sweep, tasks[0])
         merged = store.next_sweep(empty, first_task) if store else empty
         tasks = tasks[merged.tasks :]
@@ -137,7 +142,7 @@ class Simulation:
             raise
         return merged
 
-    def _summary(self, sweep: _Sweep, task: Task) -> tuple[Array, Array]:
+    def _summary(self, sweep: _SweepJob, task: Task) -> tuple[Array, Array]:
         """From where the other tasks run, since another processor may round differently."""
         [summary] = self._workers.map(_summarise, sweep, [task])
         return summary

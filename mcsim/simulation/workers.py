@@ -16,7 +16,7 @@ from types import TracebackType
 from typing import Any, Self, TypeVar
 
 from mcsim.errors import WorkersDied
-from mcsim.simulation.cluster import WAIT_SECONDS, Cluster, Contact
+from mcsim.simulation.cluster import WAIT_SECONDS, Cluster, SchedulerAccess
 from mcsim.simulation.cores import usable_cores
 from mcsim.simulation.heap import keep_heap
 from mcsim.simulation.payload import Payload, on_disk_if_big, opened, packed
@@ -76,7 +76,7 @@ class Workers:
         return self._count
 
     @property
-    def contact(self) -> Contact | None:
+    def contact(self) -> SchedulerAccess | None:
         """How to reach the cluster, if the jobs run on one."""
         return self._cluster.contact if self._cluster else None
 

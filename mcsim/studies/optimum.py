@@ -22,7 +22,7 @@ _VIOLATION_PRICES = (0.3, 3.0)
 _FLAT_STEP = 0.05
 
 
-class _Box:
+class _SearchRanges:
     """The ranges of the keys, and the unit cube on which the search runs."""
 
     def __init__(self, ranges: Mapping[str, tuple[float, float]]) -> None:
@@ -52,7 +52,7 @@ class _Box:
 
 def coarse_grid(ranges: Mapping[str, tuple[float, float]]) -> list[dict[str, float]]:
     """The changes at the points from which a search over these ranges starts."""
-    return [dict(zip(ranges, point, strict=True)) for point in _Box(ranges).coarse()]
+    return [dict(zip(ranges, point, strict=True)) for point in _SearchRanges(ranges).coarse()]
 
 
 class _Constrained:
@@ -61,7 +61,7 @@ class _Constrained:
     def __init__(
         self,
         experiment: Experiment,
-        box: _Box,
+        box: _SearchRanges,
         goals: Sequence[str],
         subject_to: Sequence[str],
         first: Sequence[Point],
@@ -119,7 +119,7 @@ def optimise(experiment: Experiment, problem: Optimise) -> tuple[dict[str, float
     from scipy import optimize
 
     goal, sign = (problem.maximise, -1) if problem.maximise else (problem.minimise or "", 1)
-    box = _Box(problem.vary)
+    box = _SearchRanges(problem.vary)
     task = _Constrained(experiment, box, [goal], problem.subject_to, box.coarse())
     surface = task.surface
 
@@ -171,7 +171,7 @@ def optimise(experiment: Experiment, problem: Optimise) -> tuple[dict[str, float
     return dict(surface.changes(optimum)), found
 
 
-def _remarks(task: _Constrained, box: _Box, optimum: Point) -> Iterator[str]:
+def _remarks(task: _Constrained, box: _SearchRanges, optimum: Point) -> Iterator[str]:
     unit, best = box.unit(optimum), task.surface.found[optimum]
     for axis, key in enumerate(box.keys):
         moves = (unit + step * np.eye(len(unit))[axis] for step in (-_FLAT_STEP, _FLAT_STEP))
@@ -197,7 +197,7 @@ def frontier(
     experiment: Experiment, problem: Frontier
 ) -> tuple[list[FrontierPoint], list[FrontierPoint], list[str]]:
     """The grid's feasible points that no other beats on both measures; the rest; and notes."""
-    box, texts = _Box(problem.vary), [*problem.maximise, *problem.minimise]
+    box, texts = _SearchRanges(problem.vary), [*problem.maximise, *problem.minimise]
     task = _Constrained(experiment, box, texts, problem.subject_to, box.grid(problem.steps))
     signs = [-1] * len(problem.maximise) + [1] * len(problem.minimise)
 

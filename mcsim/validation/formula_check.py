@@ -145,7 +145,7 @@ class Checker:
                 tried[unit] = self.at(model, formula_at(parameters(unit), model), tests)
 
         def worst() -> tuple[float, ...]:
-            return max(tried, key=lambda unit: self._badness(tried[unit]))
+            return max(tried, key=lambda unit: self._disagreement(tried[unit]))
 
         visit(first)
         if not tried:
@@ -180,7 +180,7 @@ class Checker:
             update=update | {"seed": self.sampling.seed, "note": "; ".join(notes) or None}
         )
 
-    def _badness(self, row: Check) -> tuple[bool, float]:
+    def _disagreement(self, row: Check) -> tuple[bool, float]:
         """Contradicted points first; then by the gap beyond the tolerance, in standard errors."""
         truth = row.estimate if row.exact is None else row.exact
         if truth is None or row.expected is None:

@@ -31,7 +31,7 @@ class SuiteFile(NamedTuple):
     scenario: Scenario
 
 
-class _Claim(NamedTuple):
+class _ClaimedFigure(NamedTuple):
     """A figure, or a measure of an ordinary scenario with what it expects, if anything."""
 
     position: int
@@ -42,11 +42,11 @@ class _Claim(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False)
-class _Group:
+class _ModelFigures:
     """The claims on one model, from whichever files."""
 
     scenario: Scenario
-    claims: list[_Claim]
+    claims: list[_ClaimedFigure]
     seed: int
 
     def __repr__(self) -> str:
@@ -63,7 +63,7 @@ def _claims(scenario: Scenario) -> Iterator[tuple[Figure, Expected | None]]:
 def validate_files(files: Sequence[SuiteFile], seed: int, workers: Workers) -> Validation:
     """All the comparisons of all the files share one false-alarm rate."""
     start = time.perf_counter()
-    by_model: dict[object, _Group] = {}
+    by_model: dict[object, _ModelFigures] = {}
     count = 0
     for suite, name, scenario in files:
         if not (claims := list(_claims(scenario))):
@@ -74,8 +74,8 @@ def validate_files(files: Sequence[SuiteFile], seed: int, workers: Workers) -> V
             key = scenario.model, scenario.run, repr(figure.set)
             if key not in by_model:
                 derived = fresh_seed(seed, len(by_model))
-                by_model[key] = _Group(bare, [], derived if own_seed is None else own_seed)
-            by_model[key].claims.append(_Claim(count, suite, name, figure, expected))
+                by_model[key] = _ModelFigures(bare, [], derived if own_seed is None else own_seed)
+            by_model[key].claims.append(_ClaimedFigure(count, suite, name, figure, expected))
             count += 1
     groups = list(by_model.values())
     tables = sum(table_count(group.scenario.model) for group in groups)
@@ -92,7 +92,7 @@ def validate_files(files: Sequence[SuiteFile], seed: int, workers: Workers) -> V
 
 
 def _judge_group(
-    significance: float, group: _Group, workers: Workers | None = None
+    significance: float, group: _ModelFigures, workers: Workers | None = None
 ) -> dict[int, FigureResult]:
     scenario, first = group.scenario, group.claims[0].figure
     asked = list(dict.fromkeys((c.figure.measure, c.figure.formula) for c in group.claims))
@@ -107,7 +107,7 @@ def _judge_group(
         if refused := [found.refusal for found in answers.measures if found.refusal]:
             raise InputError(refused[0])
     trials = {
-        (question.text, question.formula): _Trial(found, answers.paths, significance)
+        (question.text, question.formula): _AnsweredFigure(found, answers.paths, significance)
         for question, found in zip(questions, answers.measures, strict=True)
     }
     results = {}
@@ -143,7 +143,7 @@ def _command(file: str, figure: Figure, measures: Sequence[str], sampling: Sampl
     return shlex.join(words)
 
 
-class _Trial(NamedTuple):
+class _AnsweredFigure(NamedTuple):
     answer: Answer
     paths: int
     significance: float
@@ -163,7 +163,7 @@ class _Trial(NamedTuple):
 
 
 def _judged(
-    result: FigureResult, figure: Figure, trial: _Trial, expected: Expected | None
+    result: FigureResult, figure: Figure, trial: _AnsweredFigure, expected: Expected | None
 ) -> FigureResult:
     routes = rows.measure_result(trial.answer, None, trial.paths, trial.significance)
     said = trial.of(expected) if expected else {}
@@ -188,7 +188,7 @@ def _judged(
 
 
 def _as_erratum(
-    figure: Figure, trial: _Trial, *, is_contradicted: bool
+    figure: Figure, trial: _AnsweredFigure, *, is_contradicted: bool
 ) -> tuple[Status, str | None]:
     if not is_contradicted:
         return "fails", "it is listed as an erratum, but neither route contradicts it"

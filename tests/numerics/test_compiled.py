@@ -15,7 +15,7 @@ import mcsim
 from mcsim.numerics import compiled, elementary
 from mcsim.numerics.arrays import as_generator, on_decimals, uniforms
 from mcsim.numerics.cubic_table import TOLERANCE, CubicTable
-from mcsim.numerics.steps import Steps
+from mcsim.numerics.steps import Staircase
 from mcsim.reinsurance.payoff import add_in_layers, in_layer
 
 RNG = np.random.default_rng(5)
@@ -72,7 +72,7 @@ def test_elementary_functions_keep_their_stated_error_in_both_tails(ours, truth,
 def test_steps_are_those_of_a_search(cuts):
     cuts = np.sort(cuts)
     points = np.concatenate([cuts, np.nextafter(cuts, 0), [0, 1], LEVELS[:200]])
-    np.testing.assert_array_equal(Steps(cuts)(points), cuts.searchsorted(points, side="right"))
+    np.testing.assert_array_equal(Staircase(cuts)(points), cuts.searchsorted(points, side="right"))
 
 
 @pytest.mark.parametrize("shape", [(7,), (7, 3)])

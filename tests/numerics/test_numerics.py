@@ -3,7 +3,7 @@ from scipy import special
 
 from mcsim.numerics.cubic_table import TOLERANCE, CubicTable
 from mcsim.numerics.solve import solve_increasing
-from mcsim.numerics.steps import Steps
+from mcsim.numerics.steps import Staircase
 
 RNG = np.random.default_rng(0)
 
@@ -19,7 +19,7 @@ def test_a_table_keeps_its_bound_inside_outside_and_across_a_kink():
 def test_steps_are_searchsorted():
     cuts = np.sort(RNG.random(3000) ** 6)
     points = np.concatenate([RNG.random(50_000) ** 3, cuts, [0.0, 1.0]])
-    assert np.array_equal(Steps(cuts)(points), np.searchsorted(cuts, points, side="right"))
+    assert np.array_equal(Staircase(cuts)(points), np.searchsorted(cuts, points, side="right"))
 
 
 def test_the_solver_survives_where_newton_diverges():

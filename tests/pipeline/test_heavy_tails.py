@@ -4,7 +4,7 @@ import mcsim
 from mcsim.dependence import Gumbel
 from mcsim.distributions import Gamma, Pareto, Poisson
 from mcsim.models import Collective, Portfolio
-from mcsim.simulation.importance.heavy_tails import tamed_sources
+from mcsim.simulation.importance.heavy_tails import weighted_source_indices
 from mcsim.simulation.importance.mixture import Component, Tilt
 
 
@@ -59,8 +59,8 @@ def test_it_gives_none_where_no_weight_is_known_to_be_bounded(model, measure):
     ],
 )
 def test_only_a_tilt_that_is_wide_enough_counts(tilts, index):
-    tamed = tamed_sources(book(), [Component(0.5, {}), Component(0.5, tilts)])
-    assert tamed == ({"fire": pytest.approx(index)} if index else {})
+    weighted_indices = weighted_source_indices(book(), [Component(0.5, {}), Component(0.5, tilts)])
+    assert weighted_indices == ({"fire": pytest.approx(index)} if index else {})
 
 
 def test_scr_keeps_the_interval_of_its_var():

@@ -10,7 +10,7 @@ import mcsim
 from mcsim.pipeline.run import run_scenario
 from mcsim.simulation import checkpoint, provenance
 from mcsim.simulation import sweep as simulation
-from mcsim.simulation.checkpoint import Checkpoints, Merged
+from mcsim.simulation.checkpoint import Checkpoints, PartialSweep
 from mcsim.simulation.cores import cpu_quota
 from mcsim.simulation.workers import Workers
 
@@ -61,9 +61,9 @@ def test_a_damaged_checkpoint_is_discarded(tmp_path, calls):
 def test_no_changed_byte_of_a_checkpoint_changes_what_is_read(tmp_path):
     """NumPy reads only as much as a header says, and then the archive checks nothing."""
     first = np.arange(2_000.0), np.ones(2)
-    store, empty = Checkpoints(tmp_path), Merged(0, 64, np.zeros(2_000), np.zeros(2))
+    store, empty = Checkpoints(tmp_path), PartialSweep(0, 64, np.zeros(2_000), np.zeros(2))
     store.next_sweep(empty, lambda: first)
-    store.save(Merged(9, 64, *first, checkpoint.signature_of(first)))
+    store.save(PartialSweep(9, 64, *first, checkpoint.signature_of(first)))
     content = (file := tmp_path / "sweep-1.npz").read_bytes()
     places = [place for place, byte in enumerate(content) if byte == ord("8")]
     assert content.index(b"<f8") + 2 in places
@@ -105,12 +105,12 @@ def test_saves_take_a_small_share_of_a_run(tmp_path, monkeypatch, megabytes, sec
 
     monkeypatch.setattr(checkpoint.time, "monotonic", lambda: clock[0])
     monkeypatch.setattr(checkpoint.np, "savez", save)
-    monkeypatch.setattr(Merged, "checksum", lambda merged: "")
+    monkeypatch.setattr(PartialSweep, "checksum", lambda merged: "")
     monkeypatch.setattr("os.fsync", lambda descriptor: None)
     sums, store = np.broadcast_to(0.0, int(megabytes * 2**17)), Checkpoints(tmp_path)
     for task in range(1, 3_601):
         clock[0] += 1
-        store.save_if_due(Merged(task, 3_600, sums, np.zeros(1)))
+        store.save_if_due(PartialSweep(task, 3_600, sums, np.zeros(1)))
     assert len(saves) > 3
     assert len(saves) * seconds_a_save < 0.05 * clock[0]
 
@@ -159,8 +159,8 @@ def test_a_cpu_quota_is_found_wherever_it_is_set(tmp_path, groups, files, cores)
 def test_a_checkpoint_of_other_tasks_is_not_continued(tmp_path):
     first = np.ones(2), np.ones(2)
     store = Checkpoints(tmp_path)
-    store.next_sweep(Merged(0, 64, np.zeros(2), np.zeros(2)), lambda: first)
-    store.save(Merged(9, 64, *first, checkpoint.signature_of(first)))
+    store.next_sweep(PartialSweep(0, 64, np.zeros(2), np.zeros(2)), lambda: first)
+    store.save(PartialSweep(9, 64, *first, checkpoint.signature_of(first)))
     for all_tasks, done in ((64, 9), (128, 0)):
-        empty = Merged(0, all_tasks, np.zeros(2), np.zeros(2))
+        empty = PartialSweep(0, all_tasks, np.zeros(2), np.zeros(2))
         assert Checkpoints(tmp_path).next_sweep(empty, lambda: first).tasks == done

@@ -66,7 +66,7 @@ def test_a_missed_bracket_is_redone(edges, paths, monkeypatch):
     assert abs(found.estimate - tvar(paths["total"], 0.99)) < 0.1 * found.stderr
 
 
-def test_a_scout_lets_few_edges_do_in_one_sweep(monkeypatch):
+def test_a_preliminary_histogram_lets_few_edges_do_in_one_sweep(monkeypatch):
     swept, summarise = [], sweep._summarise
     monkeypatch.setattr(sweep, "_summarise", lambda *job: swept.append(job[1]) or summarise(*job))
     monkeypatch.setattr(edges, "_EDGES_IN_ALL", 0)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import mcsim
 from mcsim.simulation import progress, sweep, workers
-from mcsim.simulation.layout import Layout
+from mcsim.simulation.layout import ChunkLayout
 from tests.cases.portfolios import timeless, two_lines
 
 MEASURES = ["mean(total)", "unpaid(motor, total, 0.99)", "spearman(motor, fire)"]
@@ -19,7 +19,7 @@ MEASURES = ["mean(total)", "unpaid(motor, total, 0.99)", "spearman(motor, fire)"
 
 @given(st.integers(1, 10**10), st.integers(1, 2**17))
 def test_a_layout_covers_every_path_once(paths, largest):
-    layout = Layout(paths, max(largest, paths // 10**6))
+    layout = ChunkLayout(paths, max(largest, paths // 10**6))
     tasks = list(layout.tasks())
     assert [task.chunks.start for task in tasks[1:]] == [task.chunks.stop for task in tasks[:-1]]
     assert sum(layout.size(task.chunks) for task in tasks) == paths
@@ -32,7 +32,7 @@ def test_no_two_chunks_share_a_stream():
 
 
 def test_a_long_run_has_tasks_for_hundreds_of_workers():
-    assert [Layout(10**k, 2**14).task_count for k in (8, 9, 10)] == [64, 448, 1024]
+    assert [ChunkLayout(10**k, 2**14).task_count for k in (8, 9, 10)] == [64, 448, 1024]
 
 
 def runs_on_the_kernels(seed=1, **where):

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from mcsim.closed_form.algebra.flow import Flow, View, multiple
+from mcsim.closed_form.algebra.flow import Flow, SourceView, multiple
 from mcsim.closed_form.base import NoFormula, NotApplicable
 from mcsim.models.book import Book
 from mcsim.numerics.piecewise import Piecewise
@@ -65,7 +65,7 @@ class ClaimSum:
         return {part: functions[part,] for part in self.laws if (part,) in functions}
 
 
-def _parts(view: View) -> Parts:
+def _parts(view: SourceView) -> Parts:
     if any(weight != 1 for _, weight in view.weights):
         raise NotApplicable("treaties divide the parts of one claim in different ways")
     return tuple(line for line, _ in view.weights)

@@ -16,7 +16,7 @@ Weights = tuple[tuple[str, float], ...]
 """A factor for each line that a source hits, in order of name. The largest is 1."""
 
 
-class View(NamedTuple):
+class SourceView(NamedTuple):
     """One occurrence of a source, seen as the weighted sum of its losses on some lines."""
 
     source: str
@@ -24,7 +24,7 @@ class View(NamedTuple):
     weights: Weights
 
 
-Separate = dict[View, Piecewise]
+Separate = dict[SourceView, Piecewise]
 """A sum over the occurrences of each source of one function of one view."""
 
 
@@ -41,16 +41,18 @@ class ProRata(NamedTuple):
 class Flow:
     """A yearly amount: the sum of a constant and of five kinds of term."""
 
-    shares: Mapping[tuple[View, str], float] = field(default_factory=dict)
+    shares: Mapping[tuple[SourceView, str], float] = field(default_factory=dict)
     """A factor on all the losses that a source brings to a line. The view has no weights."""
 
-    curves: Mapping[View, Piecewise] = field(default_factory=dict)
+    curves: Mapping[SourceView, Piecewise] = field(default_factory=dict)
     """A function of each occurrence, added up over the year."""
 
-    jumps: Mapping[tuple[View, float], float] = field(default_factory=dict)
+    jumps: Mapping[tuple[SourceView, float], float] = field(default_factory=dict)
     """Amounts for each occurrence above a threshold, as a franchise pays."""
 
-    yearly: Mapping[frozenset[tuple[View, Piecewise]], Piecewise] = field(default_factory=dict)
+    yearly: Mapping[frozenset[tuple[SourceView, Piecewise]], Piecewise] = field(
+        default_factory=dict
+    )
     """Functions of a year's sum, as aggregate terms and stop losses are."""
 
     expenses: Mapping[ProRata, float] = field(default_factory=dict)
@@ -90,7 +92,7 @@ class Flow:
 
     def by_view(self) -> Separate:
         """The `shares` and the `curves` together. A source may have several views."""
-        by_source: dict[View, dict[str, float]] = {}
+        by_source: dict[SourceView, dict[str, float]] = {}
         for (source, line), share in sorted(self.shares.items()):
             by_source.setdefault(source, {})[line] = share
         lines: Separate = {}
@@ -160,7 +162,7 @@ def _added_functions(
     return sums
 
 
-def _range_of(view: View) -> tuple[float, float]:
+def _range_of(view: SourceView) -> tuple[float, float]:
     return (0.0 if view.per == "event" else -math.inf), math.inf
 
 

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from mcsim.closed_form.algebra.flow import Flow, View, multiple
+from mcsim.closed_form.algebra.flow import Flow, SourceView, multiple
 from mcsim.closed_form.base import NoFormula, NotApplicable
 from mcsim.closed_form.copulas import pair_copula
 from mcsim.dependence import Copula, Dependence, Independent
@@ -73,7 +73,7 @@ class RiskSum:
         if not self.risks:
             raise NotApplicable("the variable is constant")
 
-    def _by_risk(self, functions: Mapping[View, Piecewise]) -> ByRisk:
+    def _by_risk(self, functions: Mapping[SourceView, Piecewise]) -> ByRisk:
         for view, function in functions.items():
             if view.per != "year" and not function.is_proportional:
                 raise NoFormula("it is for yearly amounts, not for claims one by one")

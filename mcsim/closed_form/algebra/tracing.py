@@ -3,7 +3,7 @@
 import math
 from functools import cached_property
 
-from mcsim.closed_form.algebra.flow import Flow, ProRata, View, total
+from mcsim.closed_form.algebra.flow import Flow, ProRata, SourceView, total
 from mcsim.closed_form.algebra.prices import subject_premiums
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.budget import spend
@@ -88,7 +88,7 @@ class Tracer:
     def gross(self, lines: Lines, source: str | None = None) -> Flow:
         return Flow(
             {
-                (View(name, self._sources[name].per, ()), line): 1.0
+                (SourceView(name, self._sources[name].per, ()), line): 1.0
                 for name in ([source] if source else self._hitting(lines))
                 for line in sorted(self._sources[name].lines & lines)
             }
@@ -97,7 +97,7 @@ class Tracer:
     def count(self) -> Flow:
         """The number of claims, in a book that has one source of them."""
         [(name, source)] = self._sources.items()
-        view = View(name, source.per, ((next(iter(source.laws)), 1.0),))
+        view = SourceView(name, source.per, ((next(iter(source.laws)), 1.0),))
         return Flow(curves={view: Piecewise.line(0.0, 1.0)})
 
     def left(self, lines: Lines, before: float = math.inf, source: str | None = None) -> Flow:

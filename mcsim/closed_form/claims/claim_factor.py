@@ -293,7 +293,7 @@ class _MixedLaw(ExactLaw):
         return self._method.average(tree.Prob(tree.Exceeds(self._variable, Constant(x), strict)))
 
     def stop_loss(self, x: float) -> Bounded:
-        return self._method.average(tree.StopLoss(self._variable, Constant(x)))
+        return self._method.average(tree.StopLossPremium(self._variable, Constant(x)))
 
     def distorted_area(self, g: Distortion, low: float, high: float, size: float) -> Bounded:
         """Each tail is dear, so fewer digits must do."""

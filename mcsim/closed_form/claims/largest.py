@@ -9,7 +9,7 @@ from mcsim.closed_form.copulas import pair_copula, rank_correlation
 from mcsim.closed_form.lattice import Negated
 from mcsim.closed_form.law import ExactLaw, LawMethod
 from mcsim.closed_form.risks.levels import jumps, logit_of, risk_at, rough_points
-from mcsim.closed_form.risks.quantile_law import QuantileLaw
+from mcsim.closed_form.risks.quantile_law import QuantileFunctionLaw
 from mcsim.dependence import Maxima
 from mcsim.distributions import Count, Distribution, Poisson, TruncatedPoisson
 from mcsim.distributions.positive_counts import PositiveCount
@@ -24,7 +24,7 @@ from mcsim.numerics.solve import bisect
 _COMPLEX_STEP = 1e-20
 
 
-class LargestLaw(QuantileLaw):
+class LargestLaw(QuantileFunctionLaw):
     """The largest of `count` claims that are never negative; 0 in a year without any."""
 
     def __init__(self, count: Count, claim: Distribution) -> None:

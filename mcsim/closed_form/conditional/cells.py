@@ -17,19 +17,19 @@ from mcsim.numerics.piecewise import Piecewise
 _SETUP_WORK = 600_000
 
 
-class Rows(NamedTuple):
+class NodeTails(NamedTuple):
     """A row for each node: E[w; Y > k] at the lattice points k, and below them all."""
 
     tails: Array
     total: Array
 
 
-class Given(NamedTuple):
+class ConditionalLaw(NamedTuple):
     """A risk's lattice law at some nodes, with its mean; and weighted, if it has a weight."""
 
-    plain: Rows
+    plain: NodeTails
     mean: Array
-    weighted: Rows | None
+    weighted: NodeTails | None
 
 
 def first_point(amount: Amount, span: float) -> int:
@@ -81,7 +81,7 @@ class ConditionalCells:
             self.size = abs(self._first_weight) + widths * self._law.sf(x) @ np.abs(
                 weight.slope_at(x)
             )
-        self._on_the_only_node: Given | None = None
+        self._on_the_only_node: ConditionalLaw | None = None
         if isinstance(factor, NoFactor):  # so that a wide book never holds all its matrices
             self._on_the_only_node = self.given(np.zeros((1, 1)))
             del self._matrix, self._sf, self._ramp
@@ -124,18 +124,18 @@ class ConditionalCells:
         entries = np.concatenate(blocks), (rows, np.tile(np.arange(len(x)), len(blocks)))
         return sparse.csr_array(entries, shape=(len(blocks) * height, len(x)))
 
-    def given(self, nodes: Array) -> Given:
+    def given(self, nodes: Array) -> ConditionalLaw:
         if self._on_the_only_node:
             return self._on_the_only_node
         sums = np.ascontiguousarray((self._matrix @ self._sf(nodes).T).T)
         plain, *weighted = np.split(sums, sums.shape[1] // (self._length + 1), axis=1)
         mean = self._start + self._span * plain.sum(axis=1)
-        rows = Rows(plain[:, :-1] + self._ramp, np.ones((len(nodes), 1)))
+        rows = NodeTails(plain[:, :-1] + self._ramp, np.ones((len(nodes), 1)))
         if not weighted:
-            return Given(rows, mean, None)
+            return ConditionalLaw(rows, mean, None)
         start, above = self._first_weight, np.cumsum(weighted[1][:, ::-1], axis=1)[:, ::-1]
         tails = weighted[0][:, :-1] + above[:, 1:] + start * self._ramp
-        return Given(rows, mean, Rows(tails, start + above[:, :1]))
+        return ConditionalLaw(rows, mean, NodeTails(tails, start + above[:, :1]))
 
     def release(self) -> None:
         """Free what only `given` needs, which is a megabyte on a fine lattice."""

@@ -11,8 +11,8 @@ from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.budget import OverBudget, affords, current_budget, is_sketch, spend
 from mcsim.closed_form.conditional import moments
-from mcsim.closed_form.conditional.compound import NO_BULK, Bulk
 from mcsim.closed_form.conditional.mixture import MixedWindow
+from mcsim.closed_form.conditional.other_terms import NO_OTHER_TERMS, OtherTerms
 from mcsim.closed_form.factors import CommonFactor
 from mcsim.closed_form.factors.base import NoFactor
 from mcsim.closed_form.factors.tail_rule import RULE_ACCURACY
@@ -27,7 +27,7 @@ from mcsim.numerics.piecewise import Piecewise
 
 _TOLERANCES = {2**8: 3e-3, 2**10: 1e-4, 2**12: 2e-6, 2**14: 2e-7}  # of the quadrature, by cells
 # So many times the usual error will do where a lattice is dear: with one axis, or more.
-_THRIFT = (100, 500)
+_COSTLY_LEEWAY = (100, 500)
 _GOOD_IN_A_SKETCH = 5e-3
 _CHEAP, _DEAREST = 0.05, 0.7  # of a measure's budget, for one lattice
 _LAYOUT_WORK = 300  # for each atom
@@ -50,12 +50,12 @@ class FactorLaw(LatticeLaw):
         factor: CommonFactor,
         amounts: Mapping[int, Amount],
         weights: Mapping[int, Piecewise] | None = None,
-        bulk: Bulk = NO_BULK,
+        others: OtherTerms = NO_OTHER_TERMS,
         *,
         apart: bool = False,
     ) -> None:
-        super().__init__([*(Term(None, (amount,)) for amount in amounts.values()), *bulk.terms])
-        self._bulk, self._apart = bulk, apart
+        super().__init__([*(Term(None, (amount,)) for amount in amounts.values()), *others.terms])
+        self._others, self._apart = others, apart
         self.factor, self.amounts, self._weights = factor, amounts, weights or {}
         self._accuracy = sum(part.claim.accuracy for term in self.terms for part in term.parts)
         self._accuracy += factor.accuracy
@@ -71,7 +71,7 @@ class FactorLaw(LatticeLaw):
 
     def _layout(self, width: float, cells: int) -> Layout:
         """Dependent risks may all be rounded the same way, which widens the blur."""
-        spend(_LAYOUT_WORK * sum(1_000 + len(a.landmarks[0]) for a in self.amounts.values()))
+        spend(_LAYOUT_WORK * sum(1_000 + len(a.atoms_and_kinks[0]) for a in self.amounts.values()))
         layout = choose_layout(self.terms, width, cells, cells)
         if not layout.blur:
             return layout
@@ -80,7 +80,7 @@ class FactorLaw(LatticeLaw):
 
     def _window(self, x: float, cells: int) -> MixedWindow:
         start, width = self._frame(x)
-        if self._bulk.terms and is_sketch() and (width, cells) not in self._mixed:
+        if self._others.terms and is_sketch() and (width, cells) not in self._mixed:
             # A sketch of so costly a law makes do with the windows that are there, if it must.
             if (2 * width, cells) in self._mixed:
                 return self._mixed[2 * width, cells]
@@ -105,7 +105,7 @@ class FactorLaw(LatticeLaw):
                 end=start + width,
                 tolerance=tolerance,
                 boxes=boxes,
-                bulk=self._bulk,
+                others=self._others,
                 apart=self._apart,
             )
         return self._mixed[width, cells]
@@ -117,19 +117,19 @@ class FactorLaw(LatticeLaw):
         elif is_sketch():
             accuracy = max(accuracy, _GOOD_IN_A_SKETCH)
         elif _GROWTH * window.work > _CHEAP * _whole_budget():
-            accuracy = min(accuracy, 30 * ACCURACY) * _THRIFT[len(self.factor.axes) > 1]
+            accuracy = min(accuracy, 30 * ACCURACY) * _COSTLY_LEEWAY[len(self.factor.axes) > 1]
         return super()._is_enough(answer, accuracy, window)
 
-    def _scout(self, tail: float) -> float:
+    def _rough_quantile(self, tail: float) -> float:
         """From the sum of the quantiles, which is seldom far off, to the window that holds it."""
-        if self._bulk.terms:  # that sum would be far too large, and independence is nearer
-            return self._homed(LatticeLaw(self.terms)._scout(tail), tail)
+        if self._others.terms:  # that sum would be far too large, and independence is nearer
+            return self._refined_guess(LatticeLaw(self.terms)._rough_quantile(tail), tail)
         levels = np.array([tail, 1 - tail, 0.5])
         x = sum(float(a.function(a.claim.isf(levels)).max()) for a in self.amounts.values())
         if x <= self._floor:
             rarer = np.array([1e-3 * tail, 1 - 1e-3 * tail]) / [len(self.amounts), 1]
             x = sum(float(a.function(a.claim.isf(rarer)).max()) for a in self.amounts.values())
-        return self._homed(x, tail)
+        return self._refined_guess(x, tail)
 
     def _across_gap(self, level: float, quantile: Bounded) -> tuple[Bounded, Bounded]:
         """Where one term alone makes a gap, the copula does not move its level. The tail of
@@ -146,7 +146,7 @@ class FactorLaw(LatticeLaw):
     def _mass_at_floor(self) -> Bounded:
         if not all(amount.mass_at(amount.low) for amount in self.amounts.values()):
             return Bounded(0.0, 1e-14)
-        if self._bulk.terms:
+        if self._others.terms:
             # Under any dependence, all are at their floors no more often than any one of them.
             most = min(term.mass_at_floor for term in self.terms)
             return Bounded(most / 2, most / 2 + 1e-14)
@@ -184,7 +184,7 @@ class FactorLaw(LatticeLaw):
         return self._refined(constant_from, read, ACCURACY)
 
     def central_moment(self, order: int) -> Bounded:
-        if self._bulk.terms:
+        if self._others.terms:
             raise NotApplicable("it has no higher moments of dependent compound sums")
         return moments.central_moment(self.factor, self.amounts, order)
 

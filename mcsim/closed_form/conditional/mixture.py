@@ -11,7 +11,7 @@ import numpy as np
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.budget import spend
 from mcsim.closed_form.conditional.cells import ConditionalCells, first_point
-from mcsim.closed_form.conditional.compound import Bulk, BulkCells
+from mcsim.closed_form.conditional.other_terms import OtherTermCells, OtherTerms
 from mcsim.closed_form.conditional.running_sum import RunningSum
 from mcsim.closed_form.factors import CommonFactor
 from mcsim.closed_form.factors.base import Group
@@ -49,12 +49,12 @@ class MixedWindow(WeightedWindow):
         end: float,
         tolerance: float,
         boxes: Sequence[Box] | None,
-        bulk: Bulk,
+        others: OtherTerms,
         *,
         apart: bool = False,
     ) -> None:
         span = layout.span
-        origin = sum(first_point(amount, span) for amount in amounts.values()) + bulk.origin(span)
+        origin = sum(first_point(amount, span) for amount in amounts.values()) + others.origin(span)
         self._first, self._length = layout.points(origin * span, end)
         self._lead, self._layout, self._tolerance = origin - self._first, layout, tolerance
         self._cells = {
@@ -65,7 +65,7 @@ class MixedWindow(WeightedWindow):
         self._apart = list(weights) if apart else []
         outermost = [k for k in amounts if factor.group_of(k) is None]
         self._together = [k for k in outermost if k not in self._apart]
-        self._bulk = BulkCells(factor, bulk, layout, self._length)
+        self._others = OtherTermCells(factor, others, layout, self._length)
         sets = [[k] for k in weights] if apart else [list(weights)] * bool(weights)
         self._weight_risks = [[self._cells[k] for k in own] for own in sets]
         self._kinds = 1 + len(sets)
@@ -74,7 +74,7 @@ class MixedWindow(WeightedWindow):
         self._weighted_risks, self._group_work = set(sets[0] if sets else ()), 0.0
         self._kinds_counted = 1 + bool(weights)
         self._within: dict[int, list[Array]] = {}
-        self._node_work = self._work_of(outermost, self._groups) + self._bulk.work
+        self._node_work = self._work_of(outermost, self._groups) + self._others.work
         self._node_work += _TRANSFORM_WORK * 2 * self._kinds_counted * self._cells_in_all
         average = factor.average(self._at_nodes, self._allowed, boxes)
         self._within.clear()
@@ -94,7 +94,7 @@ class MixedWindow(WeightedWindow):
             ]
             for kind, level in enumerate([1.0, *totals.tolist()])
         ]
-        terms = [*(Term(None, (a,)) for a in amounts.values()), *bulk.terms]
+        terms = [*(Term(None, (a,)) for a in amounts.values()), *others.terms]
         super().__init__(terms, layout, self._all_grids[0])
         if weights:
             self._show_weight(0)
@@ -181,7 +181,7 @@ class MixedWindow(WeightedWindow):
     def _at_block(self, nodes: Array, groups: Sequence[_Packed]) -> Array:
         """A row a node: the mean excess over the end, each weight's mean, and each lattice."""
         sums = self._empty(nodes)
-        mean = self._bulk.add_to(sums, nodes) + self._add(sums, self._together, groups, nodes)
+        mean = self._others.add_to(sums, nodes) + self._add(sums, self._together, groups, nodes)
         if apart := [self._cells[k].given(nodes) for k in self._apart]:
             mean += sum(given.mean for given in apart)
             for convolution in sums:
@@ -233,11 +233,11 @@ class MixedWindow(WeightedWindow):
 
     @cached_property
     def capped_mean(self) -> Bounded:
-        return sum((risk.capped_mean() for risk in self._risks), self._bulk.capped_mean())
+        return sum((risk.capped_mean() for risk in self._risks), self._others.capped_mean())
 
     @cached_property
     def beyond_caps(self) -> Bounded:
-        return sum((risk.beyond_cap() for risk in self._risks), self._bulk.beyond_cap())
+        return sum((risk.beyond_cap() for risk in self._risks), self._others.beyond_cap())
 
     def weight_beyond_caps(self) -> Bounded:
         return sum((risk.beyond_cap(weighted=True) for risk in self._shown_risks), Bounded(0.0))

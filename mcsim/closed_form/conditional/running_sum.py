@@ -6,7 +6,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from mcsim.closed_form.conditional.cells import Given, Rows
+from mcsim.closed_form.conditional.cells import ConditionalLaw, NodeTails
 from mcsim.closed_form.lattice.grid import TILT
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.convolution import Complex, circle
@@ -31,7 +31,7 @@ class RunningSum:
         self.total: Array | None = None
         self._apart: list[tuple[Complex, Array]] = []
 
-    def _transform(self, rows: Rows) -> Complex:
+    def _transform(self, rows: NodeTails) -> Complex:
         step = self.coarsening
         sums = reduce(np.add, (rows.tails[:, offset::step] for offset in range(step)))
         np.multiply(sums, self._tilt / step, out=self._padded[:, : self._length])
@@ -40,11 +40,11 @@ class RunningSum:
     def transform(self, tails: Array) -> Complex:
         return np.fft.rfft(tails * self._tilt, self._padded.shape[1])
 
-    def add(self, risk: Given) -> None:
+    def add(self, risk: ConditionalLaw) -> None:
         weighted = risk.weighted and (self._transform(risk.weighted), risk.weighted.total)
         self.add_transform(self._transform(risk.plain), weighted)
 
-    def finish_apart(self, risks: Sequence[Given]) -> None:
+    def finish_apart(self, risks: Sequence[ConditionalLaw]) -> None:
         """Add the last risks, each with a weight that is kept apart from the others.
 
         A weight needs the sum of all the other risks, which is that of those before it and those

@@ -35,7 +35,7 @@ _FEW_COUPLES = 30  # fewer than this may spend more, in proportion
 _POINTS_TO_CONFIRM = 10**5  # up to here a third rule is used even if two agree
 
 
-class _Kind(NamedTuple):
+class _IntegralKind(NamedTuple):
     sums: Callable[[Couples, Array, Schedule], Array]
     dimensions: int
     tolerance: float
@@ -45,15 +45,15 @@ class _Kind(NamedTuple):
 
 def single_integrals(model: Couples, ages: Array) -> Integrals:
     """E A1, E A2, E J, then the means of their squares."""
-    return _over_book(model, ages, _Kind(_single_sums, 1, 1e-7, 9, 2))
+    return _over_book(model, ages, _IntegralKind(_single_sums, 1, 1e-7, 9, 2))
 
 
 def double_integrals(model: Couples, ages: Array) -> Integrals:
     """The parts of E A1 A2 over s < t and over s > t."""
-    return _over_book(model, ages, _Kind(_double_sums, 2, 1e-5, 6, 1))
+    return _over_book(model, ages, _IntegralKind(_double_sums, 2, 1e-5, 6, 1))
 
 
-def _over_book(model: Couples, ages: Array, kind: _Kind) -> Integrals:
+def _over_book(model: Couples, ages: Array, kind: _IntegralKind) -> Integrals:
     def is_possible(grid: Array) -> bool:
         alive = (law.sf(own) for law, own in zip(model.laws, grid, strict=True))
         return bool(grid.min() >= 0 and min(map(np.min, alive)) >= LEAST_ALIVE)
@@ -63,7 +63,7 @@ def _over_book(model: Couples, ages: Array, kind: _Kind) -> Integrals:
     return interpolated(partial(_one_by_one, model, kind), ages, kind.tolerance, is_possible)
 
 
-def _one_by_one(model: Couples, kind: _Kind, ages: Array) -> Integrals:
+def _one_by_one(model: Couples, kind: _IntegralKind, ages: Array) -> Integrals:
     couples = ages.shape[1]
     breaks = sum(len(schedule.breaks(law)) for law in model.laws)
     order = kind.first_order_between_breaks if breaks > _MANY_BREAKS else kind.first_order
@@ -79,7 +79,9 @@ def _one_by_one(model: Couples, kind: _Kind, ages: Array) -> Integrals:
     return Integrals(values, errors + accuracy * values.max(axis=0))
 
 
-def _settled(model: Couples, ages: Array, kind: _Kind, order: int, couples: int) -> Integrals:
+def _settled(
+    model: Couples, ages: Array, kind: _IntegralKind, order: int, couples: int
+) -> Integrals:
     """Finer rules for the couples that need them.
 
     The error counts the change before the last too: across a kink, two rules can agree by chance.

@@ -15,7 +15,7 @@ from mcsim.numerics.cubature import Axis
 from mcsim.numerics.incomplete_beta import beta_lower_quantile
 
 
-class _Loaded(CommonFactor):
+class _LinearFactors(CommonFactor):
     """Coordinate i has the score a_i . Z + b_i E_i, for common Z and its own normal E_i."""
 
     evaluation_work = 20.0
@@ -42,7 +42,7 @@ def _scores(law: Distribution, x: Array, lower_quantile: Callable[[Array], Array
         return np.where(below < above, 1, -1) * lower_quantile(np.minimum(below, above))
 
 
-class NormalFactors(_Loaded):
+class NormalFactors(_LinearFactors):
     """Given normal Z, P(U_i > u) = Phi((a_i . Z - Phi^-1(u)) / b_i) (Vasicek, 1987)."""
 
     def conditional_sf(
@@ -55,7 +55,7 @@ class NormalFactors(_Loaded):
         )
 
 
-class StudentFactors(_Loaded):
+class StudentFactors(_LinearFactors):
     """The scores are divided by the root of a common chi-square, which is one more factor.
 
     The k common scores T are then Student's, and given them a coordinate is normal, with mean

@@ -47,7 +47,7 @@ class Amount:
         return self.claim.is_discrete or not any(piece.slope for piece, _, _ in self._pieces)
 
     @cached_property
-    def landmarks(self) -> tuple[Array, Array]:
+    def atoms_and_kinks(self) -> tuple[Array, Array]:
         """Where the law is not smooth, and the probability of each such point."""
         values, masses = self.claim.atoms()
         bends = np.append(self._corners, self.function(self.claim.kinks()))
@@ -72,7 +72,7 @@ class Amount:
     @cached_property
     def has_bounded_density(self) -> bool:
         """It has no atom, and no pole at an end or a kink, which a lattice takes for one."""
-        if self.landmarks[1].any():
+        if self.atoms_and_kinks[1].any():
             return False
         claim = self.claim
         points = np.append(claim.support(), claim.kinks())
@@ -80,7 +80,7 @@ class Amount:
         return bool((claim.sf(points - step) - claim.sf(points + step) < 30 * _NEAR).all())
 
     def mass_at(self, point: float) -> float:
-        points, masses = self.landmarks
+        points, masses = self.atoms_and_kinks
         return float(masses[np.abs(points - point) <= 1e-13 * abs(point)].sum())
 
     @cached_property
@@ -172,7 +172,7 @@ class Amount:
     def moment(self, order: int) -> Bounded:
         """E Y^order."""
         if self.claim.is_discrete:
-            values, masses = self.landmarks
+            values, masses = self.atoms_and_kinks
             error = 1e-13 * float(masses @ np.abs(values) ** order)
             return Bounded(float(masses @ values**order), error)
         if order == 1:

@@ -41,16 +41,16 @@ class Envelope:
         self, terms: Sequence[Term], *, independent: bool = True, factor: Distribution | None = None
     ) -> None:
         self._terms, self._independent, self._factor = terms, independent, factor
-        self._sides: dict[int, _Side] = {}
+        self._sides: dict[int, _TailEnvelope] = {}
 
     def __call__(self, remainder: Remainder) -> Bounded:
         side = remainder.side
         if side not in self._sides:
-            self._sides[side] = _Side(self._terms, side, self._independent, self._factor)
+            self._sides[side] = _TailEnvelope(self._terms, side, self._independent, self._factor)
         return self._sides[side].area(remainder)
 
 
-class _Side:
+class _TailEnvelope:
     """The upper tail of `side` times the sum, measured from an origin near its least value."""
 
     def __init__(
@@ -138,7 +138,7 @@ class _Side:
 
     def _add_grid(self, octaves: int) -> None:
         steps = _STEPS[len(self._grids)]
-        grid = _Grid(self._unit, steps, min(octaves, _OCTAVES))
+        grid = _BoundArithmetic(self._unit, steps, min(octaves, _OCTAVES))
         each = [
             grid.compound(count, reduce(grid.added, (grid.of(*part) for part in parts)))
             for count, parts in self._terms
@@ -175,7 +175,7 @@ def _extrapolated(remainder: Remainder, points: Array, tails: Array) -> float:
     return remainder.under_a_power(float(points[-1]), last, index)
 
 
-class _Grid:
+class _BoundArithmetic:
     """Arithmetic on the bounds of tails: two rows, the least and the greatest at each point."""
 
     def __init__(self, unit: float, steps: int, octaves: int) -> None:

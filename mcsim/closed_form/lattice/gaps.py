@@ -10,7 +10,7 @@ from functools import reduce
 import numpy as np
 
 from mcsim.closed_form.bounded import Bounded
-from mcsim.closed_form.inversion import Tail
+from mcsim.closed_form.inversion import TailFunction
 from mcsim.closed_form.lattice.amount import Amount
 from mcsim.closed_form.lattice.term import Term
 from mcsim.numerics.arrays import Array, on_decimals
@@ -28,7 +28,7 @@ class _TooMany(Exception):
 
 
 def quantiles_across_gap(
-    terms: Sequence[Term], tail: Tail, level: float, quantile: Bounded
+    terms: Sequence[Term], tail: TailFunction, level: float, quantile: Bounded
 ) -> tuple[Bounded, Bounded]:
     """The ends of the gap that has this level, up to rounding; or else the `quantile`, twice.
 

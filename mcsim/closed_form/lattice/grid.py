@@ -117,7 +117,9 @@ class Grid:
                 tails[k] = self.tail(self.span * (edges[k] + edges[k + 1]) / 2, strict=True)
         return float(self.span * (np.diff(edges) @ function(tails)))
 
-    def area_at_cliffs(self, function: Callable[[Array], Array], low: float, high: float) -> float:
+    def area_at_steep_drops(
+        self, function: Callable[[Array], Array], low: float, high: float
+    ) -> float:
         """What `area` can miss in cells across which the tail drops steeply, by Jensen's gap."""
         start, end = (math.floor(self._position(x)) - self.first for x in (low, high))
         tails = np.clip(self.tails[max(start - 1, 0) : end + 2], 0.0, 1.0)

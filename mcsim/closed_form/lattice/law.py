@@ -24,7 +24,7 @@ from mcsim.numerics.convolution import Summand, sum_tails
 
 ACCURACY = 1e-6  # of a quantile or a limited mean; ten times that of a tail or a stop-loss
 _MANY_CLAIMS = 50  # from here on a lattice that starts at 0 is mostly empty
-_SCOUT_CELLS = 256
+_ROUGH_CELLS = 256
 _FEW_CELLS, _LARGE_ERROR = 2**8, 1e-6
 _WINDOWS_KEPT = 24
 _TRANSFORM_WORK = 120  # for each point and each law
@@ -229,7 +229,7 @@ class LatticeLaw(LimitedLaw):
                 )
                 error += (b - a) * distorted_chance(g, Bounded(tail, doubt)).error
             if window.has_narrow_claims:
-                error += finest.area_at_cliffs(g, start, high)
+                error += finest.area_at_steep_drops(g, start, high)
             area = window.read(lambda grid: grid.area(g, start, high))
             return area + Bounded(size, error + self._accuracy * abs(area.value))
 
@@ -255,7 +255,7 @@ class LatticeLaw(LimitedLaw):
     def _find_quantile(self, level: float) -> Bounded:
         if self._floor > -math.inf and level <= self._surely_at_floor:
             return Bounded.relative(self._floor, 1e-14)
-        x = self._scout(1 - level)
+        x = self._rough_quantile(1 - level)
         for _ in range(60):  # the rough lattice may have put it too low
             window, (start, width) = self._window(x, self.cells[0]), self._frame(x)
             if flat := self._flat_stretch(window, 1 - level):
@@ -293,7 +293,7 @@ class LatticeLaw(LimitedLaw):
         except NotApplicable:
             return Bounded.between(0.0, 1.0)
 
-    def _scout(self, tail: float) -> float:
+    def _rough_quantile(self, tail: float) -> float:
         """Roughly where a quantile is, from short lattices of changing width."""
         origin, least = self._start
         claim_level = min(tail / max(self._claims, 1e-9), 0.5)
@@ -306,7 +306,7 @@ class LatticeLaw(LimitedLaw):
         reach = max(4 * sum(sizes), least) or 1.0  # too wide costs less than too narrow
         for _ in range(40):
             start, width = self._frame(origin + reach)
-            layout = Layout(width / _SCOUT_CELLS, NO_BLOCKS, 0.0)
+            layout = Layout(width / _ROUGH_CELLS, NO_BLOCKS, 0.0)
             rough = convolved(self.terms, start, width, layout, self.convolve, checked=False)
             found = rough.grids[0].quantile(tail) - origin
             if found == math.inf:
@@ -320,7 +320,7 @@ class LatticeLaw(LimitedLaw):
     def _first_grid(self, x: float) -> Grid:
         return self._window(x, self.cells[0]).grids[0]
 
-    def _homed(self, x: float, tail: float) -> float:
+    def _refined_guess(self, x: float, tail: float) -> float:
         """The same from a guess, by the first of the lattices that would be used anyway."""
         x = x if x > self._floor else self._floor + 1.0
         tried: set[float] = set()

@@ -131,7 +131,7 @@ class Shares(LatticeLaw):
             # Outcomes that are wrongly in the tail, or out of it, are worth about what it is.
             mistaken = window.mixing_error(x) + window.grids[0].roughness(x)
             mistaken += 8 * self._noise(window, x) + self._accuracy * tail
-            worth = abs(part.value) / tail + window.weight_size + abs(_worth_at(window, x))
+            worth = abs(part.value) / tail + window.weight_size + abs(_conditional_mean(window, x))
             error = self._doubt(window, x) + worth * mistaken
             return (part + window.weight_beyond_caps() + Bounded(0.0, error)) / tail
 
@@ -176,12 +176,13 @@ class Shares(LatticeLaw):
         slope = (self._doubt(window, x) + size * window.mixing_error(x)) / step
         slope += (weighted.roughness(x) + size * plain.roughness(x)) / plain.span
         moved = (
-            abs(_worth_at(window, x + k * quantile.error) - _worth_at(window, x)) for k in (-1, 1)
+            abs(_conditional_mean(window, x + k * quantile.error) - _conditional_mean(window, x))
+            for k in (-1, 1)
         )
         return ratio + Bounded(0.0, 2 * slope / plain.density(x) + max(moved))
 
 
-def _worth_at(window: WeightedWindow, x: float) -> float:
+def _conditional_mean(window: WeightedWindow, x: float) -> float:
     """Roughly E[W | S = x]."""
     plain, weighted = window.grids[0], window.weighted_grids[0]
     ends = x - plain.span, min(x + plain.span, window.start + 0.99 * window.width)

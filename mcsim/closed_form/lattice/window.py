@@ -45,10 +45,10 @@ class Layout(NamedTuple):
 def choose_layout(terms: Sequence[Term], width: float, cells: int, most_cells: int) -> Layout:
     """About `cells` cells across `width`, with the atoms, and then the kinks, on lattice points."""
     parts = [(term, part) for term in terms for part in term.parts]
-    near = [part.landmarks[0] <= max(part.low, 0.0) + 2 * width for _, part in parts]
+    near = [part.atoms_and_kinks[0] <= max(part.low, 0.0) + 2 * width for _, part in parts]
     points, masses = (
         np.concatenate(
-            [part.landmarks[k][kept] for (_, part), kept in zip(parts, near, strict=True)]
+            [part.atoms_and_kinks[k][kept] for (_, part), kept in zip(parts, near, strict=True)]
         )
         for k in (0, 1)
     )

@@ -33,7 +33,7 @@ def normal_density(scores: Array) -> Array:
     return np.asarray(np.exp(-(scores**2) / 2) / np.sqrt(2 * np.pi))
 
 
-class _Cells(NamedTuple):
+class _QuantileCells(NamedTuple):
     """A column for each cell. Where there are two rows, they are for its two ends."""
 
     events: Indices
@@ -42,8 +42,8 @@ class _Cells(NamedTuple):
     slopes: Array
     misses: Array  # how far the cubic may be from the logarithm of the quantile
 
-    def take(self, chosen: Indices | Mask) -> "_Cells":
-        return _Cells._make(row[..., chosen] for row in self)
+    def take(self, chosen: Indices | Mask) -> "_QuantileCells":
+        return _QuantileCells._make(row[..., chosen] for row in self)
 
     @property
     def cubics(self) -> Array:
@@ -65,7 +65,7 @@ class _Cells(NamedTuple):
         errors = (tails[0] - tails[1]) * np.minimum(shares, 1.0) - ACCURACY * tails[1]
         return np.where(self.logs[1] > least_logs[self.events], np.maximum(errors, 0.0), 0.0)
 
-    def halved(self, exact: Exact) -> "_Cells":
+    def halved(self, exact: Exact) -> "_QuantileCells":
         """The miss at each middle is measured, and that of a half is about a sixteenth of it."""
         middles = self.scores.mean(axis=0)
         logs, slopes = exact(self.events, middles)
@@ -79,7 +79,7 @@ class _Cells(NamedTuple):
             return np.array([np.append(ends[0], middle), np.append(middle, ends[1])])
 
         rows = map(halves, self[1:4], (middles, logs, slopes))
-        return _Cells(np.tile(self.events, 2), *rows, np.tile(misses, 2))  # type: ignore[call-arg]
+        return _QuantileCells(np.tile(self.events, 2), *rows, np.tile(misses, 2))  # type: ignore[call-arg]
 
 
 class EventQuantiles:
@@ -101,8 +101,8 @@ class EventQuantiles:
         self.floor = float(chances @ (worst + 2 * special.ndtr(SCORES[0])))
         """The most that the table can add to the error of the events' mean tail."""
 
-    def _refined(self, cells: _Cells, exact: Exact, least_logs: Array) -> _Cells:
-        done: list[_Cells] = []
+    def _refined(self, cells: _QuantileCells, exact: Exact, least_logs: Array) -> _QuantileCells:
+        done: list[_QuantileCells] = []
         with apart(_BUDGET_TO_REFINE):
             for tolerance in (1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 0.0):
                 for _ in range(_MOST_HALVINGS):
@@ -178,7 +178,7 @@ class EventQuantiles:
         return np.asarray(np.maximum(premiums, 0.0))
 
 
-def _first_cells(logs: Array, slopes: Array) -> _Cells:
+def _first_cells(logs: Array, slopes: Array) -> _QuantileCells:
     """Each with half the miss of a grid twice as coarse, which is about 8 times its own."""
     guessed = (logs[:, :-2] + logs[:, 2:]) / 2 + STEP * (slopes[:, :-2] - slopes[:, 2:]) / 4
     misses = np.pad(np.abs(guessed - logs[:, 1:-1]), ((0, 0), (1, 1)), mode="edge")
@@ -186,8 +186,8 @@ def _first_cells(logs: Array, slopes: Array) -> _Cells:
         np.array([x[:, :-1].ravel(), x[:, 1:].ravel()]) for x in (0 * logs + SCORES, logs, slopes)
     )
     events = np.repeat(np.arange(len(logs)), len(SCORES) - 1)
-    return _Cells(events, *ends, np.maximum(misses[:, 1:], misses[:, :-1]).ravel() / 2)  # type: ignore[call-arg]
+    return _QuantileCells(events, *ends, np.maximum(misses[:, 1:], misses[:, :-1]).ravel() / 2)  # type: ignore[call-arg]
 
 
-def _joined(*groups: _Cells) -> _Cells:
-    return _Cells._make(np.concatenate(rows, axis=-1) for rows in zip(*groups, strict=True))
+def _joined(*groups: _QuantileCells) -> _QuantileCells:
+    return _QuantileCells._make(np.concatenate(rows, axis=-1) for rows in zip(*groups, strict=True))

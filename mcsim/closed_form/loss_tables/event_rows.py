@@ -34,7 +34,7 @@ _ROUGHEST = 1e-4  # of a probability, beyond the stated relative accuracy
 _ROW_TABLES: WeakKeyDictionary[EventCatalogue, dict[bytes, list[Array]]] = WeakKeyDictionary()
 
 
-class _Rows:
+class _CatalogueRows:
     """Some rows of a catalogue, times their `factors`. Arrays of values have a row for each."""
 
     def __init__(
@@ -77,7 +77,7 @@ class _Rows:
         )
 
 
-class SingleRows(_Rows):
+class SingleRows(_CatalogueRows):
     """Events of one row each."""
 
     accuracy, absolute_accuracy = 1e-9, 0.0
@@ -104,7 +104,7 @@ class SingleRows(_Rows):
         )
 
 
-class SeveralRows(_Rows):
+class SeveralRows(_CatalogueRows):
     """Events of several rows, whose quantile functions are tabulated."""
 
     accuracy = ACCURACY

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mcsim.closed_form.algebra.flow import View
+from mcsim.closed_form.algebra.flow import SourceView
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.budget import spend
 from mcsim.closed_form.lattice import Amount, Term
@@ -25,9 +25,9 @@ class TableViews:
     def __init__(self, book: Book) -> None:
         self._lines = list(book.lines)
         self.tables = {name: own.table for name, own in book.sources.items() if own.table}
-        self._occurrences: dict[View, list[tuple[float, Distribution]]] = {}
+        self._occurrences: dict[SourceView, list[tuple[float, Distribution]]] = {}
 
-    def _factors(self, view: View) -> Array:
+    def _factors(self, view: SourceView) -> Array:
         """For each row of the catalogue."""
         table, lines, weights = (
             self.tables[view.source],
@@ -37,7 +37,7 @@ class TableViews:
         by_line = table.times * np.array([weights.get(line, 0.0) for line in lines])
         return np.asarray(by_line[table.line_places(list(lines))][table.catalogue.lines])
 
-    def listed_losses(self, view: View) -> Array:
+    def listed_losses(self, view: SourceView) -> Array:
         """The mean of each occurrence in the catalogue. In a year loss table, that is its loss."""
         catalogue = self.tables[view.source].catalogue
         amounts = self._factors(view)
@@ -47,7 +47,7 @@ class TableViews:
             amounts[start:][:_ROWS_AT_ONCE] = on_decimals(amounts[start:][:_ROWS_AT_ONCE])
         return amounts
 
-    def mean(self, view: View) -> float:
+    def mean(self, view: SourceView) -> float:
         """Of the year's total. It needs no law, so no table is too big for it."""
         table, losses = self.tables[view.source], self.listed_losses(view)
         forced = sum(float(losses[places].mean()) for places in table.forced_occurrences())
@@ -55,7 +55,7 @@ class TableViews:
             return table.frequency * float((table.catalogue.rates * losses).sum()) + forced
         return float((_weights(table) * losses).sum()) / table.year_weights.total + forced
 
-    def occurrences(self, view: View) -> list[tuple[float, Distribution]]:
+    def occurrences(self, view: SourceView) -> list[tuple[float, Distribution]]:
         """The mean number a year and the law of one: of those drawn, then of each forced one."""
         if view not in self._occurrences:
             table = self.tables[view.source]
@@ -83,7 +83,7 @@ class TableViews:
         weights = np.append(table.year_weights.listed, table.year_weights.empty)
         return ListedValues.of(on_decimals(np.append(values, 0.0)), weights)
 
-    def terms(self, view: View, function: Piecewise) -> list[Term]:
+    def terms(self, view: SourceView, function: Piecewise) -> list[Term]:
         """The year's sum of a function of each event."""
         (rate, drawn), *forced = self.occurrences(view)
         terms = [Term(None, (Amount(law, function),)) for _, law in forced]
@@ -92,7 +92,7 @@ class TableViews:
             return [Term(None, (Amount(year),)), *terms]
         return [Term(Poisson(mean=rate), (Amount(drawn, function),)), *terms] if rate else terms
 
-    def is_driven(self, view: View, function: Piecewise) -> bool:
+    def is_driven(self, view: SourceView, function: Piecewise) -> bool:
         """Whether the first of the `terms` rises with the table's uniform; False if it has none."""
         catalogue = self.tables[view.source].catalogue
         if isinstance(catalogue, YearCatalogue):

@@ -21,14 +21,14 @@ Terms = Mapping[Term, float]
 
 
 @dataclass(frozen=True)
-class Part:
+class RiskSubset:
     """Some risks, and their measure summed over terms that lie among them."""
 
     risks: frozenset[str]
     measure: Callable[[Terms], Phases]
 
 
-def sum_of(parts: Sequence[Part]) -> Part:
+def sum_of(parts: Sequence[RiskSubset]) -> RiskSubset:
     """The sum of parts that share no risk.
 
     Parts are added one at a time. Terms that have begun are pooled by the risks that they have
@@ -60,11 +60,11 @@ def sum_of(parts: Sequence[Part]) -> Part:
                 plain = plain.convolve(alone) if plain else alone
         return begun[Term()]
 
-    return Part(frozenset().union(*(part.risks for part in parts)), measure)
+    return RiskSubset(frozenset().union(*(part.risks for part in parts)), measure)
 
 
 @dataclass
-class Block:
+class SumFunction:
     """A piecewise linear function of the sum of some risks: a multiple of it, and layers on it."""
 
     risks: tuple[str, ...]
@@ -94,7 +94,9 @@ class Block:
         return result
 
 
-def blocks_of(model: Portfolio, variable: Variable, together: Sequence[str] = ()) -> list[Block]:
+def blocks_of(
+    model: Portfolio, variable: Variable, together: Sequence[str] = ()
+) -> list[SumFunction]:
     """The variable as a sum of blocks. Risks `together` share one, if the variable has any."""
     risks, layers = expand(model, variable)
     subjects = {name: frozenset(model.risks_in(model.layers[name].on)) for name in layers}
@@ -105,7 +107,7 @@ def blocks_of(model: Portfolio, variable: Variable, together: Sequence[str] = ()
     grouped = [risk for group in groups for risk in group]
     if len(grouped) > len(set(grouped)):
         raise NotApplicable("it needs layers to cover the same risks or none in common")
-    blocks = [Block((r,), Piecewise.line(k)) for r, k in risks.items() if r not in grouped]
+    blocks = [SumFunction((r,), Piecewise.line(k)) for r, k in risks.items() if r not in grouped]
     for group in groups:
         factors = {risks.get(risk, 0.0) for risk in group}
         if len(factors) > 1:
@@ -116,5 +118,5 @@ def blocks_of(model: Portfolio, variable: Variable, together: Sequence[str] = ()
             function += Piecewise.layer(layer.deductible, layer.limit) * (
                 layers[name] * layer.share
             )
-        blocks.append(Block(tuple(r for r in model.risks if r in group), function))
-    return blocks or [Block(tuple(model.risks)[:1], Piecewise.line(0.0))]
+        blocks.append(SumFunction(tuple(r for r in model.risks if r in group), function))
+    return blocks or [SumFunction(tuple(model.risks)[:1], Piecewise.line(0.0))]

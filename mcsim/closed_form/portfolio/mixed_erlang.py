@@ -14,7 +14,14 @@ from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.events import Bound, Orthant, orthants
 from mcsim.closed_form.law import ExactLaw, LawMethod
 from mcsim.closed_form.portfolio.erlang_kernels import ErlangMargin
-from mcsim.closed_form.portfolio.erlang_sums import Block, Part, Term, Terms, blocks_of, sum_of
+from mcsim.closed_form.portfolio.erlang_sums import (
+    RiskSubset,
+    SumFunction,
+    Term,
+    Terms,
+    blocks_of,
+    sum_of,
+)
 from mcsim.closed_form.portfolio.phases import Phases
 from mcsim.closed_form.portfolio.plain_layers import expand
 from mcsim.closed_form.portfolio.sarmanov_pairs import sarmanov_terms
@@ -133,35 +140,35 @@ class _Integrand:
         if len(taken) > len(set(taken)):
             raise NotApplicable("it needs the sums in one event to share no risk")
         if self._covered and self._covered[0] not in taken:
-            sides.append(([Block(self._covered)], _EVERYWHERE))
+            sides.append(([SumFunction(self._covered)], _EVERYWHERE))
             taken += self._covered
         for risk in self._model.risks:
             if (risk == self._factor or risk in self._cuts) and risk not in taken:
-                sides.append(([Block((risk,))], _EVERYWHERE))
+                sides.append(([SumFunction((risk,))], _EVERYWHERE))
         rate = self._rate(main)
         whole = sum_of([self._sum(main), *(self._mass(*side, rate) for side in sides)])
         # A kernel has mean zero, so a term with a risk outside integrates to nothing.
         terms = {term: alpha for term, alpha in self._terms.items() if term <= whole.risks}
         return whole.measure({Term(): 1.0} | terms)
 
-    def _rate(self, blocks: Sequence[Block]) -> float:
+    def _rate(self, blocks: Sequence[SumFunction]) -> float:
         return max(
             self._margin(r).least_rate / block.slope for block in blocks for r in block.risks
         )
 
-    def _sum(self, blocks: Sequence[Block]) -> Part:
+    def _sum(self, blocks: Sequence[SumFunction]) -> RiskSubset:
         return sum_of([self._block(block, self._rate(blocks) * block.slope) for block in blocks])
 
-    def _mass(self, blocks: Sequence[Block], bound: Bound, rate: float) -> Part:
+    def _mass(self, blocks: Sequence[SumFunction], bound: Bound, rate: float) -> RiskSubset:
         inner = self._sum(blocks)
 
         def measure(terms: Terms) -> Phases:
             passing = inner.measure(terms).above(bound.threshold, strict=bound.strict)
             return passing.gathered(0.0, rate)
 
-        return Part(inner.risks, measure)
+        return RiskSubset(inner.risks, measure)
 
-    def _block(self, block: Block, rate: float) -> Part:
+    def _block(self, block: SumFunction, rate: float) -> RiskSubset:
         inner = sum_of([self._risk(risk, rate) for risk in block.risks])
 
         def measure(terms: Terms) -> Phases:
@@ -172,9 +179,9 @@ class _Integrand:
                 phases = phases.times(self._layer.share)
             return block.image(phases)
 
-        return Part(inner.risks, measure)
+        return RiskSubset(inner.risks, measure)
 
-    def _risk(self, risk: str, rate: float) -> Part:
+    def _risk(self, risk: str, rate: float) -> RiskSubset:
         def measure(terms: Terms) -> Phases:
             margin, phases = self._margin(risk), Phases(rate, {})
             for term, alpha in terms.items():
@@ -183,7 +190,7 @@ class _Integrand:
                 phases = phases.above(self._cuts[risk].threshold)
             return phases.times_excess(0.0) if risk == self._factor else phases
 
-        return Part(Term([risk]), measure)
+        return RiskSubset(Term([risk]), measure)
 
 
 class _PhaseLaw(ExactLaw):

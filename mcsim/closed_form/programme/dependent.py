@@ -6,9 +6,9 @@ from itertools import combinations
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.budget import OverBudget
-from mcsim.closed_form.conditional.compound import Bulk
 from mcsim.closed_form.conditional.law import FactorLaw
 from mcsim.closed_form.conditional.moments import cross_covariance
+from mcsim.closed_form.conditional.other_terms import OtherTerms
 from mcsim.closed_form.factors import common_factor
 from mcsim.closed_form.lattice import Amount, LimitedLaw, Term, sum_law
 from mcsim.dependence import Dependence
@@ -22,10 +22,12 @@ def joined_sum(
     if len(joined) < 2:
         return sum_law([*joined.values(), *independent])
     factor = common_factor(copula, sorted(joined))
-    bulk = Bulk({k: term for k, term in joined.items() if term.count}, independent)
-    if any(term.count and term.floor < 0 for term in bulk.terms):
+    others = OtherTerms({k: term for k, term in joined.items() if term.count}, independent)
+    if any(term.count and term.floor < 0 for term in others.terms):
         raise NotApplicable("beside dependent sources, it needs claims that are never negative")
-    return FactorLaw(factor, {k: t.parts[0] for k, t in joined.items() if not t.count}, bulk=bulk)
+    return FactorLaw(
+        factor, {k: t.parts[0] for k, t in joined.items() if not t.count}, others=others
+    )
 
 
 def joined_variance(

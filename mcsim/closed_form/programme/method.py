@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from mcsim.closed_form.algebra.accounts import BookMethod
-from mcsim.closed_form.algebra.flow import Flow, Separate, View
+from mcsim.closed_form.algebra.flow import Flow, Separate, SourceView
 from mcsim.closed_form.base import NoFormula, NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.budget import OverBudget
@@ -39,7 +39,7 @@ class AnySources(BookMethod[BookModel], LawMethod[BookModel]):
             raise NoFormula("it adds nothing to the other methods where all layers are plain")
         self.copula, self.joined = model.book.dependence, model.book.joined
         self._sources = SourceLaws(model.book)
-        self._sums: dict[frozenset[tuple[View, Piecewise]], LimitedLaw] = {}
+        self._sums: dict[frozenset[tuple[SourceView, Piecewise]], LimitedLaw] = {}
 
     def _by_coordinate(self, functions: Separate) -> tuple[dict[int, Term], list[Term]]:
         """The terms that the copula joins, and the others."""
@@ -104,7 +104,7 @@ class AnySources(BookMethod[BookModel], LawMethod[BookModel]):
         ]
         outcomes = ListedValues.of(np.zeros(1)) if not terms else None
         if len(terms) == 1 and terms[0].count is None and terms[0].parts[0].claim.is_discrete:
-            outcomes = ListedValues.of(*terms[0].parts[0].landmarks)
+            outcomes = ListedValues.of(*terms[0].parts[0].atoms_and_kinks)
         if outcomes:  # as of a year loss table, for which a lattice would only blur the answer
             values, chances = outcomes.atoms()
             mapped = ListedValues.of(on_decimals(outer(values) if outer else values), chances)

@@ -25,7 +25,7 @@ _SAME = 1e-13  # values this close are one atom
 _NEGLIGIBLE = 1e-14
 
 
-class _Contender(NamedTuple):
+class _LossStream(NamedTuple):
     """A rising function of a Poisson number of losses, or of exactly one if it has no `rate`."""
 
     rate: float | None
@@ -67,14 +67,14 @@ class Occurrence(BookMethod[BookModel], LawMethod[BookModel]):
                 if min(function.slopes) < 0:
                     raise NotApplicable("what is left of an event falls as its loss rises")
                 (rate, drawn), *forced = self._tables.occurrences(view)
-                contenders += [_Contender(None, law, function) for _, law in forced]
+                contenders += [_LossStream(None, law, function) for _, law in forced]
                 if table.years:
                     largest = self._tables.by_year(
                         source, np.maximum, self._tables.listed_losses(view)
                     )
-                    contenders.append(_Contender(None, largest, function))
+                    contenders.append(_LossStream(None, largest, function))
                 elif rate:
-                    contenders.append(_Contender(rate, drawn, function))
+                    contenders.append(_LossStream(rate, drawn, function))
         law = _Largest(contenders)
         if not all(contender.law.is_discrete for contender in contenders):
             return law
@@ -83,7 +83,7 @@ class Occurrence(BookMethod[BookModel], LawMethod[BookModel]):
 
 
 class _Largest(ExactLaw):
-    def __init__(self, contenders: Sequence[_Contender]) -> None:
+    def __init__(self, contenders: Sequence[_LossStream]) -> None:
         self._contenders = contenders
         places = (c.function(np.append(c.law.atoms()[0], c.function.knots)) for c in contenders)
         self.atoms: Array = np.unique(on_decimals(np.concatenate([[0.0], *places])))

@@ -17,7 +17,7 @@ from mcsim.closed_form.lattice import Amount, Term
 from mcsim.closed_form.lattice.envelope import Envelope
 from mcsim.closed_form.law import ExactLaw, LawMethod
 from mcsim.closed_form.risks.levels import integrate, jumps, risk_at
-from mcsim.closed_form.risks.quantile_law import QuantileLaw, atom_width, crossing
+from mcsim.closed_form.risks.quantile_law import QuantileFunctionLaw, atom_width, crossing
 from mcsim.dependence import Comonotone
 from mcsim.distributions import Distribution
 from mcsim.measures import tree
@@ -27,7 +27,7 @@ from mcsim.numerics.arrays import Array
 from mcsim.numerics.piecewise import Piecewise
 
 
-class _Curve(NamedTuple):
+class _LevelCurve(NamedTuple):
     """A variable as a function of the logit of the level, which is smooth between the `breaks`."""
 
     at_logit: Callable[[Array], Array]
@@ -69,7 +69,7 @@ class ComonotoneSums(BookMethod[BookModel], LawMethod[BookModel]):
     def _are_comonotone(self, names: set[str]) -> bool:
         return len(names) < 2 or isinstance(self.algebra.risks.dependence_of(names), Comonotone)
 
-    def _curve(self, variable: Variable) -> _Curve:
+    def _curve(self, variable: Variable) -> _LevelCurve:
         losses, laws = self.algebra.of_risks(variable), self.algebra.risks.laws
         if not self._are_comonotone(losses.risks):
             raise NotApplicable("it needs comonotone risks")
@@ -100,13 +100,13 @@ class ComonotoneSums(BookMethod[BookModel], LawMethod[BookModel]):
             for knot in outer.knots
         ]
         breaks = np.concatenate([kinks, *(jumps(laws[name]) for name in losses.risks)])
-        return _Curve(at_logit, breaks, [laws[name] for name in losses.risks], rises)
+        return _LevelCurve(at_logit, breaks, [laws[name] for name in losses.risks], rises)
 
     def build_law(self, variable: Variable) -> ExactLaw:
         curve = self._curve(variable)
         if not curve.rises:
             raise NotApplicable("the variable may fall as a risk rises")
-        law = QuantileLaw(curve.at_logit, curve.breaks, curve.laws)
+        law = QuantileFunctionLaw(curve.at_logit, curve.breaks, curve.laws)
         if not (losses := self.algebra.of_risks(variable)).of_sums:
             amounts = (
                 Amount(self.algebra.risks.laws[name], f) for name, f in losses.separate().items()
@@ -132,7 +132,7 @@ class ComonotoneSums(BookMethod[BookModel], LawMethod[BookModel]):
                     return self._share(statistic)
         return super().evaluate(statistic)
 
-    def _over(self, event: Event, weight: _Curve | None) -> Bounded:
+    def _over(self, event: Event, weight: _LevelCurve | None) -> Bounded:
         """An orthant is the rarest of its sides."""
         total = Bounded(0.0)
         for coefficient, orthant in orthants(event):
@@ -150,7 +150,7 @@ class ComonotoneSums(BookMethod[BookModel], LawMethod[BookModel]):
             total += coefficient * part
         return total
 
-    def _covariance(self, first: _Curve, second: _Curve) -> Bounded:
+    def _covariance(self, first: _LevelCurve, second: _LevelCurve) -> Bounded:
         one, other = (curve.mean_between(-math.inf) for curve in (first, second))
         accuracy = max(first.accuracy, second.accuracy)
         product = integrate(

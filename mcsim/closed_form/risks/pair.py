@@ -108,7 +108,7 @@ class PairSum(LimitedLaw):
             return np.asarray(chance * y if weighted else chance)
 
         # The integrand turns where what is left of x passes through the other law.
-        marks = np.append(other.landmarks[0], self._at_logit(1 - which, _GUIDE_LOGITS))
+        marks = np.append(other.atoms_and_kinks[0], self._at_logit(1 - which, _GUIDE_LOGITS))
         turns = np.append(own.function.last_at_most(x - marks), own.function.knots)
         breaks = np.append(logit_of(own.claim, turns), jumps(own.claim))
         result = integrate(integrand, breaks, max(self._accuracy, 1e-10))
@@ -181,7 +181,7 @@ class PairSum(LimitedLaw):
     @cached_property
     def covariance(self) -> Bounded:
         """Cov(Y_1, Y_2)."""
-        first, second = sorted(self._amounts, key=lambda amount: -amount.landmarks[1].sum())
+        first, second = sorted(self._amounts, key=lambda amount: -amount.atoms_and_kinks[1].sum())
         if len(second.claim.kinks()):  # two rules can misread a kink alike
             raise NotApplicable("the second variable must have a smooth density")
         knots = np.array(first.function.knots)

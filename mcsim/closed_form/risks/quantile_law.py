@@ -35,7 +35,7 @@ def crossing(rising: Callable[[Array], Array], x: float) -> float:
     return float(high)
 
 
-class QuantileLaw(ExactLaw):
+class QuantileFunctionLaw(ExactLaw):
     """The law of `at_logit`(logit U), which rises and is smooth between the `breaks`."""
 
     def __init__(
@@ -57,12 +57,12 @@ class QuantileLaw(ExactLaw):
         return self.quantiles(level)[0]
 
     def quantiles(self, level: float) -> tuple[Bounded, Bounded]:
-        """A level that misses a leap of the quantile function by rounding alone is at that leap."""
+        """A level that misses a jump of the quantile function by rounding alone is at that jump."""
         z = math.log(level) - math.log1p(-level)
         rounding = 1e-12 + 1e-15 / (1 - level)
         before, low, high, after = self._at_logit(z + rounding * np.array([-3, -1, 1, 3])).tolist()
         if self._least_error or high - low <= 30 * (low - before + after - high) + 1e-6 * abs(low):
-            quantile = self._away_from_leaps(z, level)
+            quantile = self._away_from_jumps(z, level)
             return quantile, quantile
         # Where the density fades out towards the gap, the last stretch before it is a long one.
         lower, upper = (
@@ -71,7 +71,7 @@ class QuantileLaw(ExactLaw):
         )
         return lower, upper
 
-    def _away_from_leaps(self, z: float, level: float) -> Bounded:
+    def _away_from_jumps(self, z: float, level: float) -> Bounded:
         value = float(self._at_logit(np.array([z]))[0])
         if doubt := self._least_error:
             doubt = self._accuracy / 10 + doubt / (1 - level)

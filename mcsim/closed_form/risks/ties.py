@@ -30,7 +30,7 @@ def tied_rank_correlation(
     spend(len(u) * len(v) * (300 if has_cdf_formula(copula) else 6_000))
     below = copula.cdf(np.stack(np.meshgrid(u, v, indexing="ij"), axis=-1))
     values = [
-        _on_board(below[np.ix_(i, j)], u[i], v[j], is_kendall=is_kendall)
+        _of_checkerboard(below[np.ix_(i, j)], u[i], v[j], is_kendall=is_kendall)
         for i, j in zip(rows, columns, strict=True)
     ]
     limit, error = richardson(*values)
@@ -59,7 +59,7 @@ def _edges(law: Distribution, cells: int) -> tuple[Array, list[Indices]]:
     return np.clip(np.concatenate(edges), 0.0, 1.0), kept
 
 
-def _on_board(below: Array, u: Array, v: Array, *, is_kendall: bool) -> float:
+def _of_checkerboard(below: Array, u: Array, v: Array, *, is_kendall: bool) -> float:
     """Tau or rho of the copula that has these values at the corners, and is bilinear between."""
     corners = below[:-1, :-1] + below[1:, :-1] + below[:-1, 1:] + below[1:, 1:]
     if is_kendall:

@@ -94,15 +94,15 @@ class Margrabe(FirstOrder):
     name = "margrabe"
 
     def evaluate(self, statistic: Statistic) -> Bounded:
-        if not isinstance(statistic, tree.StopLoss) or tree.number(statistic.threshold):
+        if not isinstance(statistic, tree.StopLossPremium) or tree.number(statistic.threshold):
             raise NotApplicable("it gives stop_loss(X, 0) only")
         return super().evaluate(statistic)
 
 
 def _side(x: Exposure, sign: int) -> Exposure:
-    """The bands whose weights have this sign, with positive weights."""
+    """The layers whose weights have this sign, with positive weights."""
     sides = {
-        name: {band: sign * weight for band, weight in weights.items() if sign * weight > 0}
+        name: {layer: sign * weight for layer, weight in weights.items() if sign * weight > 0}
         for name, weights in x.items()
     }
     return {name: weights for name, weights in sides.items() if weights}

@@ -20,8 +20,8 @@ class FFT(LawMethod[Runoff]):
         parts = []
         for name, weights in exposure(self.model, variable).items():
             first, *others = (
-                Piecewise.layer(band.deductible, band.limit, band.factor) * weight
-                for band, weight in weights.items()
+                Piecewise.layer(layer.deductible, layer.limit, layer.factor) * weight
+                for layer, weight in weights.items()
             )
             parts.append((self.model.treaties[name], sum(others, first)))
         if not parts:

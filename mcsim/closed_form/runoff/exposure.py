@@ -9,7 +9,7 @@ from mcsim.measures.tree import Variable
 from mcsim.models.runoff import Runoff, Treaty
 
 
-class Band(NamedTuple):
+class InflatedLayer(NamedTuple):
     """min(limit, (factor X - deductible)+), for an original claim X (2.19)."""
 
     factor: float
@@ -22,29 +22,29 @@ class Band(NamedTuple):
         return self.deductible / self.factor, (self.deductible + self.limit) / self.factor
 
 
-Exposure = dict[str, dict[Band, float]]
-"""By treaty, the weight of each band."""
+Exposure = dict[str, dict[InflatedLayer, float]]
+"""By treaty, the weight of each layer."""
 
 
-def bands(treaty: Treaty) -> dict[str, list[Band]]:
-    """The `paid` and `incurred` bands of development years 1, 2, ... (2.16 and 2.18)."""
+def layers(treaty: Treaty) -> dict[str, list[InflatedLayer]]:
+    """The `paid` and `incurred` layers of development years 1, 2, ... (2.16 and 2.18)."""
     c, d, inflation, claims_inflation = map(np.array, treaty.patterns())
     f, s = np.cumprod(1 + inflation), np.cumprod(1 + claims_inflation)
     a = np.cumsum(c * s)
     b = a[-1] + (d - 1) * (a[-1] - a)
     r = np.divide(a, np.cumsum(c * s / f), out=f.copy(), where=a > 0)
-    layers = (r * treaty.deductible).tolist(), (r * treaty.limit).tolist()
+    terms = (r * treaty.deductible).tolist(), (r * treaty.limit).tolist()
     return {
-        "paid": list(map(Band, a.tolist(), *layers)),
-        "incurred": list(map(Band, b.tolist(), *layers)),
+        "paid": list(map(InflatedLayer, a.tolist(), *terms)),
+        "incurred": list(map(InflatedLayer, b.tolist(), *terms)),
     }
 
 
 def exposure(model: Runoff, variable: Variable) -> Exposure:
-    """Bands that cancel or never pay are left out, and so are treaties left without any."""
+    """Layers that cancel or never pay are left out, and so are treaties left without any."""
     found: Exposure = {}
     for name, treaty in model.treaties.items():
-        accounts, weights = bands(treaty), defaultdict[Band, float](float)
+        accounts, weights = layers(treaty), defaultdict[InflatedLayer, float](float)
         for output, weight in variable.terms:
             owner, _, figure = output.rpartition(".")
             kind, year = figure.split("_")
@@ -55,7 +55,7 @@ def exposure(model: Runoff, variable: Variable) -> Exposure:
             weights[history[min(age, len(history)) - 1]] += weight
             if kind == "change" and age > 1:
                 weights[history[min(age - 1, len(history)) - 1]] -= weight
-        kept = {band: w for band, w in weights.items() if w and band.factor and band.limit}
+        kept = {layer: w for layer, w in weights.items() if w and layer.factor and layer.limit}
         if kept and treaty.count.mean():
             found[name] = kept
     return found

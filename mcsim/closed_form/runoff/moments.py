@@ -9,7 +9,7 @@ from functools import cache
 
 from mcsim.closed_form.base import Method, NotApplicable
 from mcsim.closed_form.bounded import Bounded
-from mcsim.closed_form.runoff.exposure import Band, Exposure, exposure
+from mcsim.closed_form.runoff.exposure import Exposure, InflatedLayer, exposure
 from mcsim.distributions import Distribution
 from mcsim.measures import tree
 from mcsim.measures.tree import Statistic
@@ -23,7 +23,9 @@ class Moments(Method[Runoff]):
 
     def __init__(self, model: Runoff) -> None:
         super().__init__(model)
-        self._claims = {name: _Claim(treaty.claim) for name, treaty in model.treaties.items()}
+        self._claims = {
+            name: _LayerMoments(treaty.claim) for name, treaty in model.treaties.items()
+        }
 
     def evaluate(self, statistic: Statistic) -> Bounded:
         match statistic:
@@ -54,8 +56,8 @@ class Moments(Method[Runoff]):
         return total
 
 
-class _Claim:
-    """A band is its factor times min(X, high) - min(X, low)."""
+class _LayerMoments:
+    """A layer is its factor times min(X, high) - min(X, low)."""
 
     def __init__(self, law: Distribution) -> None:
         self._law = law
@@ -67,15 +69,15 @@ class _Claim:
             raise NotApplicable(f"it needs a limit, or claims with a moment of order {order}")
         return Bounded.relative(moment, self._law.accuracy)
 
-    def mean(self, weights: dict[Band, float]) -> Bounded:
+    def mean(self, weights: dict[InflatedLayer, float]) -> Bounded:
         total = Bounded(0.0)
-        for band, weight in weights.items():
-            low, high = band.ends
-            total += weight * band.factor * (self._limited(high, 1) - self._limited(low, 1))
+        for layer, weight in weights.items():
+            low, high = layer.ends
+            total += weight * layer.factor * (self._limited(high, 1) - self._limited(low, 1))
         return total
 
-    def product(self, first: Band, second: Band) -> Bounded:
-        """The mean of the product of two bands."""
+    def product(self, first: InflatedLayer, second: InflatedLayer) -> Bounded:
+        """The mean of the product of two layers."""
         (a, b), (c, d) = first.ends, second.ends
         corners = self._both(b, d) - self._both(b, c) - self._both(a, d) + self._both(a, c)
         return first.factor * second.factor * corners

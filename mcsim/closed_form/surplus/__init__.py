@@ -2,7 +2,7 @@
 
 from mcsim.closed_form.surplus.appell import IgnatovKaishev
 from mcsim.closed_form.surplus.classical import Asmussen, RuinTimeDensity, Seal
-from mcsim.closed_form.surplus.default import Lattice
+from mcsim.closed_form.surplus.default import LatticeRecursion
 from mcsim.closed_form.surplus.discretised import (
     DeVylderGoovaerts,
     DeVylderGoovaertsYearly,
@@ -21,7 +21,7 @@ METHODS = (
     RuinTimeDensity,
     Seal,
     KlingGoovaerts,
-    Lattice,
+    LatticeRecursion,
     Asmussen,
     PicardLefevre,
     IgnatovKaishev,

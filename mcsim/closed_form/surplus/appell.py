@@ -32,7 +32,7 @@ from mcsim.closed_form.surplus.mixtures import claims_of, joint_density
 from mcsim.closed_form.surplus.problem import Party
 from mcsim.closed_form.surplus.questions import SurplusMethod
 from mcsim.models.surplus import Surplus
-from mcsim.models.surplus.income import ROUNDING, Rule
+from mcsim.models.surplus.income import ROUNDING, FunctionIncome
 from mcsim.models.surplus.model import Role
 from mcsim.numerics.arrays import Array, Indices
 from mcsim.numerics.quadrature import panels
@@ -87,7 +87,9 @@ class IgnatovKaishev(SurplusMethod):
         if law.is_discrete and not is_independent(model):
             raise NotApplicable("it needs claims that are independent, or continuous")
         # A premium given as a function has to be inverted by bisection at every node.
-        slow = any(isinstance(party_of(model, role).income, Rule) for role in model.incomes)
+        slow = any(
+            isinstance(party_of(model, role).income, FunctionIncome) for role in model.incomes
+        )
         self._most_nodes = _MOST_NODES // (50 if slow else 1)
         self._solved: dict[tuple[Role, ...], list[Bounded]] = {}
 

@@ -7,7 +7,7 @@ from mcsim.closed_form.base import NotApplicable
 from mcsim.dependence import Archimedean, Gaussian, Independent
 from mcsim.distributions import Distribution, Exponential, Gamma
 from mcsim.models.surplus import Surplus
-from mcsim.models.surplus.income import Line
+from mcsim.models.surplus.income import LinearIncome
 from mcsim.models.surplus.model import Role
 
 
@@ -40,9 +40,9 @@ def gap_law(model: Surplus) -> Distribution:
         raise NotApplicable("it needs gaps that are independent and have one law") from None
 
 
-def linear_premium(model: Surplus) -> Line:
+def linear_premium(model: Surplus) -> LinearIncome:
     income = model.incomes["whole"]
-    if not isinstance(income, Line):
+    if not isinstance(income, LinearIncome):
         raise NotApplicable("it needs a linear premium, given by initial and rate")
     return income
 

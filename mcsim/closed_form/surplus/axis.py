@@ -30,7 +30,7 @@ def _nothing() -> Array:
 
 
 @dataclass(frozen=True)
-class Band:
+class AmountInRange:
     """The amount W + shift on the event low < W <= high, where P(W > w) = sf(w)."""
 
     sf: Curve
@@ -46,7 +46,7 @@ class Step:
     With `diffuse` the atoms are too many to follow one by one, and count as a density.
     """
 
-    bands: tuple[Band, ...] = ()
+    bands: tuple[AmountInRange, ...] = ()
     values: Array = field(default_factory=_nothing)
     masses: Array = field(default_factory=_nothing)
     diffuse: bool = False
@@ -75,7 +75,7 @@ def hat_cdf(offset: Array) -> Array:
     return 0.5 + z * (1 - 0.5 * np.abs(z))
 
 
-class Axis:
+class StateAxis:
     """The states on [0, top]: first the exact `totals`, ascending, then `cells` + 1 nodes."""
 
     def __init__(self, top: float, cells: int, totals: Array | None = None) -> None:

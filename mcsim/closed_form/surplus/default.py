@@ -18,8 +18,8 @@ from mcsim.closed_form.surplus.assumptions import (
 from mcsim.closed_form.surplus.axis import TINY, reachable_totals
 from mcsim.closed_form.surplus.gaps import gaps_of, spread_of
 from mcsim.closed_form.surplus.lattice import Resolution, expected_count, solve_both, solve_one
-from mcsim.closed_form.surplus.mixtures import Mixture, claims_of, plain_claim
-from mcsim.closed_form.surplus.problem import Claim, Party, remainder
+from mcsim.closed_form.surplus.mixtures import FactorMixture, claims_of, plain_claim
+from mcsim.closed_form.surplus.problem import ClaimLaw, Party, remainder
 from mcsim.closed_form.surplus.questions import SurplusMethod
 from mcsim.models.surplus import Surplus
 from mcsim.models.surplus.model import Role
@@ -41,7 +41,7 @@ def party_of(model: Surplus, role: Role) -> Party:
     return Party(income, role, model.reinsurance.deductible, model.reinsurance.limit)
 
 
-class Lattice(SurplusMethod):
+class LatticeRecursion(SurplusMethod):
     """Any premium, gaps and claims; one account or two. See `lattice.py` for the recursion."""
 
     name = "lattice"
@@ -95,7 +95,7 @@ class Lattice(SurplusMethod):
         return party.income.at(self.model.horizon) - self.count() * Bounded.relative(each, 1e-11)
 
     @cached_property
-    def _claims(self) -> list[Claim]:
+    def _claims(self) -> list[ClaimLaw]:
         return claims_of(self.model)
 
     def _solution(self, *roles: Role) -> list[Bounded]:
@@ -107,7 +107,7 @@ class Lattice(SurplusMethod):
         parties, cells = zip(*(self._axis_of(role, len(roles)) for role in roles), strict=True)
         size = self._affordable(parties, cells)
 
-        def solve(fineness: int, claims: Sequence[Claim] = self._claims) -> Array:
+        def solve(fineness: int, claims: Sequence[ClaimLaw] = self._claims) -> Array:
             if len(parties) == 1:
                 return solve_one(parties[0], claims, self.gaps, size(fineness))
             return solve_both(parties[0], parties[1], claims, self.gaps, size(fineness))
@@ -116,7 +116,7 @@ class Lattice(SurplusMethod):
         if len(self._claims) > 1:
             # What the few nodes miss depends little on the span, so one coarse lattice finds it.
             coarse = partial(solve, FINENESS[0])
-            mean, error = Mixture(self.model).integrate(coarse)
+            mean, error = FactorMixture(self.model).integrate(coarse)
             missed = mean - coarse()
             values, errors = values + missed, errors + error + 2 * np.abs(missed)
         largest = max(1.0, self.model.horizon, *(party.top for party in parties))

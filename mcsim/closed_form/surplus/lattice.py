@@ -16,8 +16,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcsim.closed_form.surplus.axis import TINY, Axis, Band, Step
-from mcsim.closed_form.surplus.problem import Claim, Gaps, Party
+from mcsim.closed_form.surplus.axis import TINY, AmountInRange, StateAxis, Step
+from mcsim.closed_form.surplus.problem import ClaimLaw, Gaps, Party
 from mcsim.models.surplus.income import Income
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.quadrature import composite
@@ -25,17 +25,17 @@ from mcsim.numerics.quadrature import composite
 _NEGLIGIBLE = 1e-10
 
 
-class Clock:
+class TimeAxis:
     """The time axis, with the matrix of each gap."""
 
     def __init__(self, gaps: Gaps, horizon: float, cells: int) -> None:
-        self.gaps, self.axis = gaps, Axis(horizon, cells)
+        self.gaps, self.axis = gaps, StateAxis(horizon, cells)
         self._matrices: dict[int, Array] = {}
         self._late: dict[int, Array] = {}
 
     def _prepare(self, kind: int) -> None:
         if kind not in self._matrices:
-            step = Step((Band(self.gaps.sf(kind)),))
+            step = Step((AmountInRange(self.gaps.sf(kind)),))
             self._matrices[kind] = self.axis.matrix(step)
             self._late[kind] = step.beyond(self.axis.top - self.axis.nodes)
 
@@ -69,7 +69,7 @@ class Clock:
         hats /= hats.sum(axis=1, keepdims=True)
         return income(times), hats.__matmul__
 
-    def solvent(self, income: Income, axis: Axis) -> Array:
+    def solvent(self, income: Income, axis: StateAxis) -> Array:
         """[time, state]: the share of the mass there that the income covers."""
         levels, average = self.averager(income)
         covered_from = income.inverse(axis.totals)
@@ -85,11 +85,11 @@ class Resolution:
     claims: tuple[int, ...]
 
 
-def solve_one(party: Party, claims: Sequence[Claim], gaps: Gaps, size: Resolution) -> Array:
+def solve_one(party: Party, claims: Sequence[ClaimLaw], gaps: Gaps, size: Resolution) -> Array:
     """P(ruin), E[time; ruin], E[deficit], E[surplus; no ruin], and the mass left unfollowed."""
     income = party.income
-    clock = Clock(gaps, income.horizon, size.time)
-    axis = Axis(party.top, size.claims[0], party.totals)
+    clock = TimeAxis(gaps, income.horizon, size.time)
+    axis = StateAxis(party.top, size.claims[0], party.totals)
     solvent = clock.solvent(income, axis)
     levels, average = clock.averager(income)
     shortfall = np.where(solvent < 1, average(axis.mean_excess(levels)), 0.0)
@@ -132,8 +132,8 @@ def solve_one(party: Party, claims: Sequence[Claim], gaps: Gaps, size: Resolutio
     return total
 
 
-def _overflow_of_nodes(step: Step, axis: Axis) -> Array:
-    """What `Axis.matrix` drops from each node, found without subtracting from one."""
+def _overflow_of_nodes(step: Step, axis: StateAxis) -> Array:
+    """What `StateAxis.matrix` drops from each node, found without subtracting from one."""
     if step.diffuse or not len(step.values):
         return step.beyond(axis.top - axis.nodes)
     spread = step.masses @ (1 - axis.share_below(axis.top - step.values))
@@ -141,12 +141,12 @@ def _overflow_of_nodes(step: Step, axis: Axis) -> Array:
 
 
 def solve_both(
-    cedent: Party, reinsurer: Party, claims: Sequence[Claim], gaps: Gaps, size: Resolution
+    cedent: Party, reinsurer: Party, claims: Sequence[ClaimLaw], gaps: Gaps, size: Resolution
 ) -> Array:
     """P(both survive), and E[surplus; both survive] of each, and the mass left unfollowed."""
-    clock = Clock(gaps, cedent.income.horizon, size.time)
-    rows = Axis(cedent.top, size.claims[0], cedent.totals)
-    columns = Axis(reinsurer.top, size.claims[1], reinsurer.totals)
+    clock = TimeAxis(gaps, cedent.income.horizon, size.time)
+    rows = StateAxis(cedent.top, size.claims[0], cedent.totals)
+    columns = StateAxis(reinsurer.top, size.claims[1], reinsurer.totals)
     row_solvent = clock.solvent(cedent.income, rows)[:, :, None]
     column_solvent = clock.solvent(reinsurer.income, columns)[:, None, :]
     start = np.zeros((size.time + 1, len(rows.positions), len(columns.positions)))
@@ -197,7 +197,7 @@ def solve_both(
 
 def expected_count(gaps: Gaps, horizon: float, cells: int) -> Array:
     """E[claims by the horizon], and the mass left unfollowed."""
-    clock = Clock(gaps, horizon, cells)
+    clock = TimeAxis(gaps, horizon, cells)
     laws, count = {0: np.eye(cells + 1, 1)}, 0.0
     for index in range(gaps.most):
         laws, _ = clock.advance(index, laws)

@@ -18,7 +18,7 @@ from mcsim.closed_form.surplus.assumptions import (
     require_independent,
     require_whole,
 )
-from mcsim.closed_form.surplus.axis import Axis, cubic_weights
+from mcsim.closed_form.surplus.axis import StateAxis, cubic_weights
 from mcsim.closed_form.surplus.gaps import spread_of
 from mcsim.closed_form.surplus.mixtures import plain_claim
 from mcsim.closed_form.surplus.questions import SurplusMethod
@@ -76,7 +76,7 @@ class KlingGoovaerts(SurplusMethod):
 
     def _on_lattice(self, cells: int, order: int) -> float:
         line = self.line
-        axis = Axis(line.at(line.horizon) * cells / (cells - 2), cells)
+        axis = StateAxis(line.at(line.horizon) * cells / (cells - 2), cells)
         (left,), (right,) = axis.cell_shares(self.claim.between(0.0, math.inf), np.zeros(1))
         masses = left + np.append(self.claim.nil, right[:-1])
         damping = np.exp(-_DAMPING / cells * np.arange(cells))

@@ -9,7 +9,7 @@ from scipy import special
 
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.surplus.assumptions import is_independent
-from mcsim.closed_form.surplus.problem import Claim
+from mcsim.closed_form.surplus.problem import ClaimLaw
 from mcsim.dependence import Archimedean, Clayton, Copula, Frank, Gaussian
 from mcsim.distributions import BetaPrime, Distribution
 from mcsim.models.surplus import InvertedDirichlet, Surplus
@@ -26,22 +26,24 @@ _WHOLE_FRAILTIES = 4_000
 _LARGEST_THETA = 15
 
 
-def plain_claim(law: Distribution) -> Claim:
+def plain_claim(law: Distribution) -> ClaimLaw:
     nil = float(law.cdf(0.0))
     stop_loss = law.stop_loss if law.tail_index > 1 else None
     if not law.is_discrete:
-        return Claim(law.sf, nil=nil, stop_loss=stop_loss)
+        return ClaimLaw(law.sf, nil=nil, stop_loss=stop_loss)
     values, masses = law.atoms()
     diffuse = len(values) > _MOST_ATOMS
-    return Claim(law.sf, 1.0, nil, values[values > 0], masses[values > 0], diffuse, stop_loss)
+    return ClaimLaw(law.sf, 1.0, nil, values[values > 0], masses[values > 0], diffuse, stop_loss)
 
 
-def claims_of(model: Surplus) -> list[Claim]:
+def claims_of(model: Surplus) -> list[ClaimLaw]:
     """One law for independent claims; else the laws at a few values of the common factor."""
-    return [plain_claim(model.claim)] if is_independent(model) else Mixture(model).few_claims()
+    return (
+        [plain_claim(model.claim)] if is_independent(model) else FactorMixture(model).few_claims()
+    )
 
 
-class Mixture:
+class FactorMixture:
     """Integration over the factor that dependent claims share."""
 
     def __init__(self, model: Surplus) -> None:
@@ -50,14 +52,14 @@ class Mixture:
         self._centre = self._factors[np.searchsorted(np.cumsum(self._weights), 0.5)]
         self._width = min(math.sqrt(self._weights @ (self._factors - self._centre) ** 2), 1.0)
 
-    def few_claims(self) -> list[Claim]:
+    def few_claims(self) -> list[ClaimLaw]:
         """One short Gauss rule. Drawing the factor's tails in puts its nodes where they count."""
         reach = 4 * self._width
         angles = np.arctan((self._factors - self._centre) / reach)
         nodes, weights = _gauss_rule(angles, self._weights, _NODES)
         return self._claims(self._centre + reach * np.tan(nodes), weights)
 
-    def integrate(self, solve: Callable[[Sequence[Claim]], Array]) -> tuple[Array, Array]:
+    def integrate(self, solve: Callable[[Sequence[ClaimLaw]], Array]) -> tuple[Array, Array]:
         """The mean of a solution over the factor, and its error, by halving the worst panels."""
 
         def on_panel(part: Indices) -> tuple[Indices, Array, Array]:
@@ -77,13 +79,13 @@ class Mixture:
         _, values, errors = zip(*done, strict=True)
         return np.sum(values, axis=0), np.sum(errors, axis=0) + 10 * _REMOTE
 
-    def _claims(self, factors: Array, weights: Array) -> list[Claim]:
+    def _claims(self, factors: Array, weights: Array) -> list[ClaimLaw]:
         plain, claims = self._plain, []
         for factor, weight in zip(factors.tolist(), weights.tolist(), strict=True):
             sf = partial(self._sf_given, factor)
             tails = sf(np.append(0.0, () if plain.values is None else plain.values))
             claims.append(
-                Claim(sf, weight, 1 - tails[0], plain.values, -np.diff(tails), plain.diffuse)
+                ClaimLaw(sf, weight, 1 - tails[0], plain.values, -np.diff(tails), plain.diffuse)
             )
         return claims
 

@@ -20,7 +20,7 @@ _MOST_PHASES = 200
 _MOST_STEPS = 100
 
 
-class _Chain(NamedTuple):
+class _MarkovChain(NamedTuple):
     initial: Array
     rates: Array
 
@@ -29,15 +29,15 @@ class _Chain(NamedTuple):
         return np.asarray(np.maximum(-self.rates.sum(axis=1), 0.0))
 
 
-def _erlang_chain(weights: dict[int, float], rate: float) -> _Chain:
+def _erlang_chain(weights: dict[int, float], rate: float) -> _MarkovChain:
     """A shape of k starts k phases from the end."""
     if (size := max(weights)) > _MOST_PHASES:
         raise NotApplicable(f"it takes at most {_MOST_PHASES} phases")
     initial = np.array([weights.get(size - phase, 0.0) for phase in range(size)])
-    return _Chain(initial, rate * (np.eye(size, k=1) - np.eye(size)))
+    return _MarkovChain(initial, rate * (np.eye(size, k=1) - np.eye(size)))
 
 
-def _chain_of(law: Distribution) -> _Chain:
+def _chain_of(law: Distribution) -> _MarkovChain:
     from scipy.linalg import block_diag
 
     if isinstance(law, Exponential | Gamma) and (shape := getattr(law, "shape", 1.0)) % 1 == 0:
@@ -57,7 +57,7 @@ def _chain_of(law: Distribution) -> _Chain:
         raise NotApplicable(
             "it needs claims and gaps that are exponential, Erlang, phase_type or such a mixture"
         )
-    return _Chain(initial, rates / law.times)
+    return _MarkovChain(initial, rates / law.times)
 
 
 class PhaseTypeRuin(Ultimate):

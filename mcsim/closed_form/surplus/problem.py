@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcsim.closed_form.surplus.axis import Band, Curve, Step
-from mcsim.models.surplus.income import Income, Line, Polyline, Rule
+from mcsim.closed_form.surplus.axis import AmountInRange, Curve, Step
+from mcsim.models.surplus.income import FunctionIncome, Income, LinearIncome, Polyline
 from mcsim.models.surplus.model import Role
 from mcsim.numerics.arrays import Array
 
 
 @dataclass(frozen=True)
-class Claim:
+class ClaimLaw:
     """The law of independent claims; with a `weight`, one part of a mixture of such laws.
 
     A discrete law also lists its positive `values`. `nil` is the chance of a claim of zero.
@@ -32,7 +32,7 @@ class Claim:
         if low >= high:
             return Step()
         if self.values is None:
-            return Step((Band(self.sf, low, high, shift),))
+            return Step((AmountInRange(self.sf, low, high, shift),))
         inside = (self.values > low) & (self.values <= high)
         return Step((), self.values[inside] + shift, self.masses[inside], self.diffuse)
 
@@ -97,7 +97,7 @@ class Party:
             return np.where(amounts >= self.limit, np.inf, amounts + self.deductible)
         return np.where(amounts >= self.deductible, amounts + self.limit, amounts)
 
-    def step(self, claim: Claim) -> tuple[Step, float]:
+    def step(self, claim: ClaimLaw) -> tuple[Step, float]:
         """The law of its positive payments, and the chance that it pays nothing."""
         if claim.values is not None:
             paid = self.pays(claim.values)
@@ -117,10 +117,10 @@ class Party:
 
 def remainder(whole: Income, part: Income) -> Income:
     """The cedent's income, in the simplest form that holds it. The sampler subtracts for itself."""
-    if isinstance(whole, Line) and isinstance(part, Line):
-        return Line(whole.initial - part.initial, whole.rate - part.rate, whole.horizon)
-    if isinstance(whole, Rule) or isinstance(part, Rule):
-        return Rule(lambda times: whole(times) - part(times), whole.horizon)
+    if isinstance(whole, LinearIncome) and isinstance(part, LinearIncome):
+        return LinearIncome(whole.initial - part.initial, whole.rate - part.rate, whole.horizon)
+    if isinstance(whole, FunctionIncome) or isinstance(part, FunctionIncome):
+        return FunctionIncome(lambda times: whole(times) - part(times), whole.horizon)
     times = np.repeat(np.union1d(whole.breaks(), part.breaks()), 2)
     sides = times.copy()
     sides[::2] = np.nextafter(times[::2], 0.0)

@@ -14,7 +14,7 @@ from mcsim.closed_form.surplus.assumptions import (
     require_independent,
     require_whole,
 )
-from mcsim.closed_form.surplus.axis import Axis, Band, Step
+from mcsim.closed_form.surplus.axis import AmountInRange, StateAxis, Step
 from mcsim.closed_form.surplus.gaps import spread_of
 from mcsim.closed_form.surplus.questions import SurplusMethod
 from mcsim.distributions import Distribution, Exponential
@@ -132,7 +132,7 @@ class PollaczekKhinchine(Ultimate):
         if capital == 0 or isinstance(claim, Exponential):
             return Bounded.relative(rho * math.exp(-capital * (1 - rho) / claim.mean()), 1e-12)
         cells = min(100 + math.ceil(4 * capital / spread_of(claim)), _MOST_CELLS)
-        value, error = extrapolate(lambda m: self._renewal(rho, Axis(capital, m * cells)))
+        value, error = extrapolate(lambda m: self._renewal(rho, StateAxis(capital, m * cells)))
         chance = float(value[0])
         # Ruin takes about this many ladder heights, each with the error of the claims' law.
         heights = (1 - math.log(max(chance, 1e-300))) / (1 - rho)
@@ -140,14 +140,14 @@ class PollaczekKhinchine(Ultimate):
         doubt += claim.stop_loss_error(capital) / claim.mean() * rho / (1 - rho)
         return Bounded(chance, float(error[0]) + doubt)
 
-    def _renewal(self, rho: float, axis: Axis) -> Array:
+    def _renewal(self, rho: float, axis: StateAxis) -> Array:
         """Solve the equation with psi linear between nodes."""
         claim = self.model.claim
 
         def ladder(y: Array) -> Array:
             return np.asarray(claim.stop_loss(y) / claim.mean())
 
-        (left,), (right,) = axis.cell_shares(Step((Band(ladder),)), np.zeros(1))
+        (left,), (right,) = axis.cell_shares(Step((AmountInRange(ladder),)), np.zeros(1))
         backwards = (left[1:] + right[:-1])[::-1].copy()
         chances = np.full(axis.cells + 1, rho)
         known = ladder(axis.nodes[1:]) + right * rho

@@ -18,7 +18,7 @@ from mcsim.numerics.arrays import Array
 from mcsim.numerics.cubic_table import SHIFT, CubicTable, cell_edges
 from mcsim.numerics.quadrature import areas, refined_edges
 from mcsim.numerics.solve import solve_increasing
-from mcsim.numerics.steps import Steps
+from mcsim.numerics.steps import Staircase
 
 _PEAK_ROUNDS = 8  # each narrows the search sixteenfold
 _OCTAVES = (-44, 24)
@@ -72,7 +72,7 @@ class FgmKernel(Kernel):
         values, probabilities = law.atoms()
         self._starts = np.asarray(law.sf(values[::-1]))
         self._ends = self._starts + probabilities[::-1]
-        self._steps = Steps(self._starts[1:]) if len(values) else None
+        self._steps = Staircase(self._starts[1:]) if len(values) else None
         self.low, self.high = self.at(np.array([0.0, GREATEST_LEVEL])).round(15).tolist()
 
     def _span(self, q: Array) -> tuple[Array, Array]:
@@ -120,7 +120,7 @@ class SteppedKernel(Kernel):
         self._heights = heights - mean
         self._starts = np.append(0.0, np.cumsum(probabilities)[:-1])
         self._areas = np.append(0.0, np.cumsum(probabilities * self._heights)[:-1])
-        self._steps = Steps(self._starts[1:])
+        self._steps = Staircase(self._starts[1:])
         reached = np.append(heights, shape(np.array(shape.law.support()))) - mean
         self.low, self.high = float(reached.min()), float(reached.max())
 

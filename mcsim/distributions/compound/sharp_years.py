@@ -40,7 +40,7 @@ _BUMP_CELLS = 1_024
 _BASE = _MOST_CLAIMS + 1
 
 
-class _Totals(NamedTuple):
+class _SharpTotals(NamedTuple):
     """Totals of sharp claims, each with its chance.
 
     A place's real part is the sum of the atoms. Its imaginary part counts the claims in each
@@ -59,13 +59,15 @@ class _Bump(NamedTuple):
     errors: Array
 
 
-def _merged(places: Complex, weights: Array) -> _Totals:
+def _merged(places: Complex, weights: Array) -> _SharpTotals:
     """With sums that differ by rounding alone as one."""
     order = np.lexsort((places.real, places.imag))
     places, weights = places[order], weights[order]
     is_new = (np.diff(places.real) > 1e-13 * places.real[1:]) | (np.diff(places.imag) != 0)
     starts = np.flatnonzero(np.append(True, is_new)[: len(places)])
-    return _Totals(places[starts], np.add.reduceat(weights, starts) if len(starts) else weights)
+    return _SharpTotals(
+        places[starts], np.add.reduceat(weights, starts) if len(starts) else weights
+    )
 
 
 def log_none_above(count: Count, tail: float) -> float:
@@ -110,19 +112,19 @@ class SharpYears:
         held = self._chances[0] + self._single * self._sharp.mass + self._by_claims.sum()
         self._sharp_left = max(math.exp(all_sharp) - held, 0.0)
 
-    def _mass_left(self, count: Count, by_claims: list[_Totals]) -> float:
+    def _mass_left(self, count: Count, by_claims: list[_SharpTotals]) -> float:
         held = self._chances[1] + sum(totals.weights.sum() for totals in by_claims)
         some = -math.expm1(log_none_above(count, self._positive))
         return float(1 - held / some)
 
-    def _totals_by_claims(self) -> Iterator[_Totals]:
+    def _totals_by_claims(self) -> Iterator[_SharpTotals]:
         """For 2, 3, ... sharp claims, for as long as they matter and can be listed."""
         sharp = self._sharp
         digits = [1j * _BASE**k for k in range(len(sharp.peaks))]
         steps = np.append(sharp.values, digits).astype(np.complex128)
         masses = np.append(sharp.masses, [peak.mass for peak in sharp.peaks]) / self._positive
         at_least = np.cumsum(self._chances[::-1])[::-1]
-        sums, formed, atoms, bumps = _Totals(steps, masses), 0, 0, 0
+        sums, formed, atoms, bumps = _SharpTotals(steps, masses), 0, 0, 0
         for claims in range(2, min(len(self._chances), _BASE)):
             kept = sums.weights * at_least[claims] > _NEGLIGIBLE
             formed += int(kept.sum()) * len(steps)
@@ -136,7 +138,7 @@ class SharpYears:
             bumps += int(np.count_nonzero(sums.places.imag[kept]))
             if atoms > _MOST_ATOMS or bumps > _MOST_BUMPS:
                 return
-            yield _Totals(sums.places[kept], weights[kept])
+            yield _SharpTotals(sums.places[kept], weights[kept])
 
     @cached_property
     def atoms(self) -> tuple[Array, Array]:
@@ -227,13 +229,13 @@ class SharpYears:
             errors[start:stop] += np.interp(points[start:stop], bump.points, bump.errors)
         return tails + np.cumsum(ahead[:0:-1])[::-1], errors
 
-    def image(self, claim: Cells, span: float) -> "Image":
+    def image(self, claim: Cells, span: float) -> "SharpLattices":
         """These years as a lattice sees them, given the claim's own cells."""
         sharp = None
         if self._by_claims.any():
             edges = span * np.arange(len(claim.tails) + 1.0)
             sharp = Cells(0, self._sharp.tail_integrals(edges) / (span * self._sharp.mass))
-        return Image(Cells(0, self._single * claim.tails), sharp, self._by_claims)
+        return SharpLattices(Cells(0, self._single * claim.tails), sharp, self._by_claims)
 
     def hidden_steps(self, span: float) -> float:
         """The mass of the sharp years left to the lattice, times the spacing of their totals.
@@ -249,7 +251,7 @@ class SharpYears:
         return 0.0 if unit is None or off_lattice(places, unit).any() else self._sharp_left * unit
 
 
-class Image(NamedTuple):
+class SharpLattices(NamedTuple):
     """The lattice laws of the years of one claim, and of one sharp claim with its numbers."""
 
     single: Cells

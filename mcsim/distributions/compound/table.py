@@ -30,7 +30,7 @@ _MOST_UNSEEN = 0.01  # the share of the years with a claim that may lie before t
 _STRIDE = 64  # from one window to the next, along a pole at 0
 
 
-class Listed(ListedValues):
+class ListedTotal(ListedValues):
     """A total whose values can all be listed."""
 
     mass_left: float
@@ -44,7 +44,7 @@ class Listed(ListedValues):
         return self.mass_left + 1e-13
 
 
-class _Window(NamedTuple):
+class _TailWindow(NamedTuple):
     """At some points, the tail of the years that are not sharp, its errors, and the whole tail."""
 
     points: Array
@@ -59,8 +59,8 @@ class _Window(NamedTuple):
         mendable = self.errors - 2 * self.rounding
         return np.asarray(mendable / np.maximum(self.whole, 1e4 * LEAST_TAIL))
 
-    def beyond(self, x: float) -> "_Window":
-        return _Window(*(column[self.points > x] for column in self))
+    def beyond(self, x: float) -> "_TailWindow":
+        return _TailWindow(*(column[self.points > x] for column in self))
 
 
 def tabulate(count: Count, claim: Distribution) -> Distribution:
@@ -74,15 +74,15 @@ def tabulate(count: Count, claim: Distribution) -> Distribution:
     if sharp.is_everything and claim.is_discrete:
         values, masses = sharp.atoms
         values, masses = np.append(0.0, values), np.append(1 - some, masses)
-        return Listed.model_construct(values=values, weights=masses, mass_left=sharp.mass_left)
+        return ListedTotal.model_construct(values=values, weights=masses, mass_left=sharp.mass_left)
     points = np.append(0.0, sharp.knots())
     tails, errors = sharp.tails(points)
     if sharp.is_everything:
         errors += sharp.mass_left + LEAST_TAIL
     else:
         at_zero = some - tails[0]
-        windows = _Lattices(count, claim, sharp).windows(some, at_zero)
-        smooth = _Window(*np.concatenate(list(windows), 1))
+        windows = _TailWindows(count, claim, sharp).windows(some, at_zero)
+        smooth = _TailWindow(*np.concatenate(list(windows), 1))
         points = np.union1d(points[points < smooth.points[-1]], smooth.points)
         tails, errors = sharp.tails(points)
         # Straight on the log scale, as the table itself will be.
@@ -104,7 +104,7 @@ def _refusal(reason: str) -> InputError:
     )
 
 
-class _Lattices:
+class _TailWindows:
     """The windows over the law of a total, less its sharp years."""
 
     def __init__(self, count: Count, claim: Distribution, sharp: SharpYears) -> None:
@@ -113,7 +113,7 @@ class _Lattices:
         self._spare_cells = _REFINING_CELLS
         self._window = lru_cache(maxsize=1)(self._new_window)
 
-    def windows(self, some: float, at_zero: float) -> Iterator[_Window]:
+    def windows(self, some: float, at_zero: float) -> Iterator[_TailWindow]:
         """Each from where the last one ended, given the whole and the smooth tail at 0."""
         claims = self._count.mean()
         cells = int(np.clip(2 ** np.ceil(np.log2(400 * claims)), _LEAST_CELLS, _USUAL_MOST_CELLS))
@@ -151,7 +151,7 @@ class _Lattices:
             width /= _STRIDE
         return width
 
-    def _refined(self, end: float, width: float, cells: int, tilt: float) -> _Window:
+    def _refined(self, end: float, width: float, cells: int, tilt: float) -> _TailWindow:
         window = self._window(width, cells, tilt).beyond(end)
         target = _GOOD
         while end and window.relative_errors.max() > target:
@@ -162,7 +162,7 @@ class _Lattices:
             window = self._window(width, cells, tilt).beyond(end)
         return window
 
-    def _new_window(self, width: float, cells: int, tilt: float) -> _Window:
+    def _new_window(self, width: float, cells: int, tilt: float) -> _TailWindow:
         span = width / cells
         first = 4 * math.floor(self._start / span / 4)
         claim = _claim_cells(self._claim, span, cells * 5 // 4)
@@ -181,7 +181,7 @@ class _Lattices:
         rounding = rounding * np.exp(tilt / 2 * middles / cells) + abs(whole[-1]) * math.exp(-tilt)
         errors += rounding + self._sharp.hidden_steps(span) * np.abs(np.gradient(smooth, 2 * span))
         errors += self._claim.accuracy * np.abs(smooth)
-        return _Window(span * (first + middles), smooth, errors, whole, rounding)
+        return _TailWindow(span * (first + middles), smooth, errors, whole, rounding)
 
 
 def _claim_cells(claim: Distribution, span: float, cells: int) -> Cells:
@@ -201,7 +201,7 @@ def _start(count: Count, claim: Distribution) -> float:
     return max(float(fewest * mean - 10 * math.sqrt(fewest * square)), 0.0)
 
 
-def _on_lattice(count: Count, claim: Distribution) -> Listed | None:
+def _on_lattice(count: Count, claim: Distribution) -> ListedTotal | None:
     values = claim.atoms()[0]
     most = max(count.listed_range[1], 1) * values[-1]
     unit = common_unit(values, most / _MOST_CELLS)
@@ -215,4 +215,4 @@ def _on_lattice(count: Count, claim: Distribution) -> Listed | None:
     if mass_left > 1e-9:  # too many small masses were lost among the rounding
         return None
     totals = np.array([float(f"{k * unit:.14g}") for k in kept])
-    return Listed.model_construct(values=totals, weights=masses[kept], mass_left=mass_left)
+    return ListedTotal.model_construct(values=totals, weights=masses[kept], mass_left=mass_left)

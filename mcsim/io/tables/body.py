@@ -7,7 +7,7 @@ from operator import itemgetter
 from typing import Any, NamedTuple
 
 from mcsim.errors import InputError
-from mcsim.io.tables.gaps import Gaps
+from mcsim.io.tables.gaps import GapFinder
 from mcsim.io.tables.header import Header
 from mcsim.io.tables.marks import Mark, marks_of
 from mcsim.io.tables.numbers import is_blank
@@ -20,7 +20,7 @@ _BATCH_CELLS = 2**13
 _LEAST_BATCH = 200
 
 
-class Batch(NamedTuple):
+class RowBatch(NamedTuple):
     """The numbers of some rows, their wanted cells, and the marks of those that stand out.
 
     `gaps` has each row that follows a gap, and whether it starts rows that look unlike the rest.
@@ -37,12 +37,12 @@ class Body:
 
     def __init__(self, header: Header, places: Mapping[str, int], last_row: int | None) -> None:
         self._header, self._places, self._last_row = header, places, last_row
-        self._gaps = Gaps(header.below)
+        self._gaps = GapFinder(header.below)
         self._repeated_headers: list[int] = []
         self._unheaded = [place for place, name in enumerate(header.names) if not name]
         self._has_unheaded_cells = self._has_later_rows = False
 
-    def batches(self) -> Iterator[Batch]:
+    def batches(self) -> Iterator[RowBatch]:
         """Every row but blank ones and repeats of the header."""
         header = self._header
         source = header.sheet.rows()
@@ -109,7 +109,7 @@ class Body:
                 kept.append((number, cells))
         return kept, blanks
 
-    def _batch(self, rows: list[Row], blanks: Mapping[int, int]) -> Batch:
+    def _batch(self, rows: list[Row], blanks: Mapping[int, int]) -> RowBatch:
         header, places = self._header, self._places
         width, separator = len(header.names), header.sheet.separator
         last_place = max(places.values(), default=0)
@@ -135,7 +135,7 @@ class Body:
             for number, cell in zip(numbers, cells, strict=True):
                 if isinstance(cell, UnsavedFormula):
                     raise InputError(f"row {number}, column {name!r}: {cell.fault}")
-        return Batch(numbers, wanted, marks_of(columns), self._gaps.among(grid, blanks))
+        return RowBatch(numbers, wanted, marks_of(columns), self._gaps.among(grid, blanks))
 
     def _note_unheaded(self, cells: Sequence[Any]) -> None:
         self._has_unheaded_cells = self._has_unheaded_cells or not all(map(is_blank, cells))

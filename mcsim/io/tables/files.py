@@ -12,7 +12,7 @@ import numpy as np
 
 from mcsim import limits
 from mcsim.errors import InputError, prefixed
-from mcsim.io.tables.body import Batch, Body
+from mcsim.io.tables.body import Body, RowBatch
 from mcsim.io.tables.form import FileForm
 from mcsim.io.tables.header import Header, Serves, find_header, position
 from mcsim.io.tables.marks import Mark
@@ -23,7 +23,7 @@ from mcsim.io.tables.passed_over import PassedOver
 from mcsim.io.tables.reader import Reader
 from mcsim.io.tables.sheets import sheets_of
 from mcsim.io.tables.summaries import without_summaries
-from mcsim.io.tables.table import Table
+from mcsim.io.tables.table import DataTable
 from mcsim.io.text import read_bytes
 
 STREAMED_BYTES = 4 * 2**20
@@ -37,7 +37,7 @@ _LITERAL = re.compile(r'"[^"]*"|\\.')  # text in a number format
 
 def read_table(
     path: Path, columns: Sequence[str], form: FileForm | None = None, words: Collection[str] = ()
-) -> Table:
+) -> DataTable:
     """The named columns of a file, or all of them. The `words` among them hold no amounts."""
     reader = open_file(path, columns, form or FileForm(), limits.DATA_BYTES)
     with prefixed(str(path)):
@@ -58,7 +58,7 @@ def open_file(
         if content.startswith(b"PAR1"):
             return Parquet(str(path), whole or content, form, limits.DATA_ROWS)
         header = find_header(sheets_of(content, form, most_bytes, whole), likely, form, serves)
-    reader = _Rows(str(path), header, form)
+    reader = _RowReader(str(path), header, form)
     reader.length = max(content.count(b"\n") - header.row, 0) if whole else 0
     return reader
 
@@ -77,10 +77,10 @@ def open_stream(path: Path, likely: Sequence[str], form: FileForm, serves: Serve
             return Parquet(str(path), path, form, limits.PATHS)
         lines = head[: head.rfind(b"\n") + 1 or None]  # a character may be cut at the end
         sheets = sheets_of(lines, form, limits.DATA_BYTES, path)
-        return _Rows(str(path), find_header(sheets, likely, form, serves), form)
+        return _RowReader(str(path), find_header(sheets, likely, form, serves), form)
 
 
-class _Rows(Reader):
+class _RowReader(Reader):
     """A text file or a sheet of a workbook."""
 
     def __init__(self, source: str, header: Header, form: FileForm) -> None:
@@ -88,16 +88,16 @@ class _Rows(Reader):
         self._header, self._form = header, form
         self._left = PassedOver()
 
-    def tables(self, places: Mapping[str, int], size: int | None) -> Iterator[Table]:
-        gathered = _Gathered(places)
+    def tables(self, places: Mapping[str, int], size: int | None) -> Iterator[DataTable]:
+        gathered = _PendingBatches(places)
         for batch in self._batches(places):
             if size and gathered.size >= size and len(batch.rows) >= _LEAST_PIECE:
                 yield self._table(gathered)
-                gathered = _Gathered(places)
+                gathered = _PendingBatches(places)
             gathered.add(batch)
         yield self._table(gathered)
 
-    def _batches(self, places: Mapping[str, int]) -> Iterator[Batch]:
+    def _batches(self, places: Mapping[str, int]) -> Iterator[RowBatch]:
         with prefixed(self.source):
             body = Body(self._header, places, self._form.last_row)
             yield from body.batches()
@@ -135,18 +135,18 @@ class _Rows(Reader):
             )
         return True in kinds
 
-    def _table(self, gathered: "_Gathered") -> Table:
+    def _table(self, gathered: "_PendingBatches") -> DataTable:
         header, form = self._header, self._form
         columns = {name: gathered.column(name) for name in gathered.latest}
         rows, separator = np.concatenate(gathered.rows), header.sheet.separator
         unused = [key for key in ("separator", "encoding") if getattr(form, key) and not separator]
         notes = [f"{key} has no effect, since this is a workbook" for key in unused]
-        return Table(
+        return DataTable(
             self.source, columns, rows, form, marks=gathered.marks, gaps=gathered.gaps, notes=notes
         )
 
 
-class _Gathered:
+class _PendingBatches:
     """Batches of rows, on their way to a table."""
 
     def __init__(self, places: Mapping[str, int]) -> None:
@@ -157,7 +157,7 @@ class _Gathered:
         self.marks: dict[int, Mark] = {}
         self.gaps: dict[int, bool] = {}
 
-    def add(self, batch: Batch) -> None:
+    def add(self, batch: RowBatch) -> None:
         is_full = len(self.marks) > _MOST_MARKS
         self.marks |= {self.size + k: m for k, m in batch.marks.items() if m.is_odd or not is_full}
         self.gaps |= {self.size + index: is_unlike for index, is_unlike in batch.gaps.items()}

@@ -13,7 +13,7 @@ from mcsim.io.tables.header import position
 from mcsim.io.tables.marks import SHEET_CELLS, marks_of_values
 from mcsim.io.tables.reader import Reader
 from mcsim.io.tables.summaries import without_summaries
-from mcsim.io.tables.table import Table
+from mcsim.io.tables.table import DataTable
 
 
 def table_of(
@@ -22,7 +22,7 @@ def table_of(
     labels: Sequence[str] = (),
     form: FileForm | None = None,
     words: Collection[str] = (),
-) -> Table:
+) -> DataTable:
     """The named columns of a frame or a mapping, or all of them; rows count from 1.
 
     The columns of a bare array are called by `labels`, or else x1, x2, ... (x if it has one).
@@ -61,13 +61,13 @@ class FrameReader(Reader):
         self._columns, self._form = [column for _, column in named], form
         self._index = getattr(frame, "index", ())  # where pandas puts the label of a total
 
-    def tables(self, places: Mapping[str, int], size: int | None) -> Iterator[Table]:
+    def tables(self, places: Mapping[str, int], size: int | None) -> Iterator[DataTable]:
         table = self.table(places)
         if not len(table.rows):
             raise InputError("the data frame has no rows")
         yield table
 
-    def table(self, places: Mapping[str, int]) -> Table:
+    def table(self, places: Mapping[str, int]) -> DataTable:
         """Every row, of which there may be none."""
         cells = {name: cells_of(name, self._columns[place]) for name, place in places.items()}
         lengths = {name: len(column) for name, column in cells.items()}
@@ -75,11 +75,11 @@ class FrameReader(Reader):
             raise InputError(f"the data need columns of one length, not {lengths}")
         length = max(lengths.values())
         if self._form is None:
-            return Table(self.source, cells, range(1, length + 1))
+            return DataTable(self.source, cells, range(1, length + 1))
         last = min(self._form.last_row or length, length)
         cells = {name: column[:last] for name, column in cells.items()}
         marks = marks_of_values(column[:last] for column in self._with_words_or_gaps(length))
-        return Table(self.source, cells, range(1, last + 1), self._form, marks=marks)
+        return DataTable(self.source, cells, range(1, last + 1), self._form, marks=marks)
 
     def _with_words_or_gaps(self, length: int) -> Iterator[list[Any]]:
         """The columns of a small table that can mark a row, whether or not they are wanted."""

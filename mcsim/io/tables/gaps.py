@@ -24,7 +24,7 @@ _ROUNDED = 1e-3
 _FITTING = {"number": {"number"}, "code": {"code"}, "words": {"words", "code"}}
 
 
-class Gaps:
+class GapFinder:
     """Finds the gaps in the batches of one table, given its first rows."""
 
     def __init__(self, first_rows: Sequence[Row]) -> None:

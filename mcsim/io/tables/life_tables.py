@@ -15,7 +15,7 @@ from mcsim.io.tables.form import FileForm
 from mcsim.io.tables.header import name_key, position
 from mcsim.io.tables.numbers import cell_kind, is_blank, plain_text
 from mcsim.io.tables.summaries import without_summaries
-from mcsim.io.tables.table import Table
+from mcsim.io.tables.table import DataTable
 from mcsim.io.tables.where import RowFilter
 from mcsim.numerics.arrays import Array
 
@@ -28,7 +28,7 @@ _STACKED = "so the file seems to hold several tables; keep one, as in where = { 
 
 def read_life_table(
     path: Path, column: str, ages: str | None, where: Mapping[str, tuple[Any, ...]], form: FileForm
-) -> tuple[Table, str | None]:
+) -> tuple[DataTable, str | None]:
     """The rows of one table, and its column of ages: the one named, or one that is so headed."""
     named = list(dict.fromkeys([column, *filter(None, [ages]), *where]))
     reader = open_file(path, named, form, limits.DATA_BYTES)
@@ -69,7 +69,7 @@ def _first_age(cell: Any) -> Any:
     return group[1] if group else "0" if _INFANTS.fullmatch(text) else cell
 
 
-def read_ages(table: Table, column: str) -> Array:
+def read_ages(table: DataTable, column: str) -> Array:
     """A column of ages, in which a group such as 110+ or 1-4 stands for its first year."""
     cells = table.columns[column]
     if not isinstance(cells, np.ndarray):
@@ -77,7 +77,7 @@ def read_ages(table: Table, column: str) -> Array:
     return table.numbers(column)
 
 
-def check_one_table(table: Table, column: str, mortality: Array) -> None:
+def check_one_table(table: DataTable, column: str, mortality: Array) -> None:
     """Refuse rates of mortality that start again from those of the young."""
     restarts = np.append(False, (mortality[:-1] > 0.1) & (mortality[1:] < mortality[:-1] / 5))
     restarts &= (mortality > 0) & (np.arange(len(mortality)) >= _FIRST_YEARS)

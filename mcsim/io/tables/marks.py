@@ -54,7 +54,7 @@ def marks_of(columns: Sequence[Sequence[Any]]) -> dict[int, Mark]:
     for column in columns:
         labelled = _labelled(column)
         labels = {index: column[index].strip() for index in labelled} | labels
-        odd.update(_wordy(column, labelled))
+        odd.update(_stray_words(column, labelled))
     for place, column in enumerate(columns):
         if all(column):
             continue
@@ -90,7 +90,7 @@ def _has_digit(cell: Any) -> bool:
     return any(map(str.isdigit, str(cell)))
 
 
-def _wordy(column: Sequence[Any], labelled: Sequence[int]) -> Iterator[int]:
+def _stray_words(column: Sequence[Any], labelled: Sequence[int]) -> Iterator[int]:
     """Words in a column of dates or claim numbers: at either end, or with a label."""
     skipped, rows = set(labelled), range(len(column))
     ends = {*rows[:_END_ROWS], *rows[-_END_ROWS:]}

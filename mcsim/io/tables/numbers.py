@@ -40,7 +40,7 @@ _PLAIN_MARKS = str.maketrans(
 _LONGEST = 400
 
 
-class _Written(NamedTuple):
+class _WrittenNumber(NamedTuple):
     sign: int
     digits: str
     exponent: str
@@ -100,19 +100,19 @@ def cell_kind(cell: Any) -> str:
     return "code" if any(map(str.isdigit, cell)) else "words"
 
 
-def _written(cell: str) -> _Written | None:
+def _written(cell: str) -> _WrittenNumber | None:
     text = plain_text(cell[: _LONGEST + 1])
     parts = _AMOUNT.fullmatch(text) if len(cell) <= _LONGEST else None
     if parts is None:
-        return _Written(1, "0", "", "") if _ACCOUNTANTS_ZERO.fullmatch(text) else None
+        return _WrittenNumber(1, "0", "", "") if _ACCOUNTANTS_ZERO.fullmatch(text) else None
     sign = _SIGNS.get("".join(parts.group("lead", "sign", "close", "trail")))
     if sign is None or not parts["digits"].strip(".,' ") or (parts["before"] and parts["after"]):
         return None
     unit = (parts["before"] or parts["after"] or "").upper().rstrip(".")
-    return _Written(sign, parts["digits"], parts["exponent"] or "", unit)
+    return _WrittenNumber(sign, parts["digits"], parts["exponent"] or "", unit)
 
 
-def _shown_mark(amounts: Iterable[_Written | None]) -> str | None:
+def _shown_mark(amounts: Iterable[_WrittenNumber | None]) -> str | None:
     """The decimal mark of the first amount that can be read in one way only."""
     for amount in filter(None, amounts):
         fitting = [mark for mark, form in _DIGITS.items() if form.fullmatch(amount.digits)]
@@ -127,7 +127,7 @@ def _shown_marks(cells: Iterable[str]) -> set[str]:
     return {mark for cell in cells if (mark := _shown_mark([_written(cell)]))}
 
 
-def _decimal_mark(amounts: dict[str, _Written], column: _Column) -> str | None:
+def _decimal_mark(amounts: dict[str, _WrittenNumber], column: _Column) -> str | None:
     """From the column, else from the others that are read, else from habit where that is safe.
 
     None if no amount has a mark.
@@ -162,7 +162,7 @@ def _decimal_mark(amounts: dict[str, _Written], column: _Column) -> str | None:
     )
 
 
-def _value(cell: str, amount: _Written, mark: str, divisor: int) -> float:
+def _value(cell: str, amount: _WrittenNumber, mark: str, divisor: int) -> float:
     parts = _DIGITS[mark].fullmatch(amount.digits)
     if parts is None:
         raise BadCell(cell, f"is not a number, given the decimal mark {mark!r}")
@@ -212,7 +212,7 @@ def _piece_numbers(cells: Sequence[Any], column: _Column) -> Array:
         return plain
     units = column.units
     values: dict[Any, float] = {}
-    amounts: dict[str, _Written] = {}
+    amounts: dict[str, _WrittenNumber] = {}
     for cell in dict.fromkeys(cells):
         if is_blank(cell):
             values[cell] = math.nan

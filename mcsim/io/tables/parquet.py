@@ -17,7 +17,7 @@ from mcsim.io.tables.frames import cells_of
 from mcsim.io.tables.marks import SHEET_CELLS, Mark, marks_of_values
 from mcsim.io.tables.passed_over import PassedOver
 from mcsim.io.tables.reader import Reader
-from mcsim.io.tables.table import Table
+from mcsim.io.tables.table import DataTable
 
 _UNNAMED_INDEX = "__index_level_"
 
@@ -51,7 +51,7 @@ class Parquet(Reader):
         if not self.length:
             raise InputError("there are no rows of data")
 
-    def tables(self, places: Mapping[str, int], size: int | None) -> Iterator[Table]:
+    def tables(self, places: Mapping[str, int], size: int | None) -> Iterator[DataTable]:
         own = {name: self._fields[place] for name, place in places.items()}
         stored = [field for field in dict.fromkeys(own.values()) if field not in self._ranges]
         done, last_row = 0, self._form.last_row
@@ -61,7 +61,7 @@ class Parquet(Reader):
                 break
             rows = range(done + 1, done + batch.num_rows + 1)
             cells = {name: cells_of(name, self._column(batch, own[name], rows)) for name in own}
-            yield Table(self.source, cells, rows, self._form, marks=marks)
+            yield DataTable(self.source, cells, rows, self._form, marks=marks)
             done += batch.num_rows
 
     def _passed_over(self) -> PassedOver:

@@ -8,7 +8,7 @@ from dataclasses import replace
 from mcsim.io.tables.numbers import Conventions
 from mcsim.io.tables.passed_over import PassedOver
 from mcsim.io.tables.summaries import pieces_without_summaries
-from mcsim.io.tables.table import Table
+from mcsim.io.tables.table import DataTable
 
 # A sign that follows a digit, as in "VaR 99.5%", belongs to the name and is no unit.
 _UNITS = {
@@ -30,10 +30,10 @@ class Reader(ABC):
     """About how many rows there are, if that is known before they are read."""
 
     @abstractmethod
-    def tables(self, places: Mapping[str, int], size: int | None) -> Iterator[Table]:
+    def tables(self, places: Mapping[str, int], size: int | None) -> Iterator[DataTable]:
         """The bare cells, about `size` rows at a time or all at once, in at least one table."""
 
-    def whole(self, places: Mapping[str, int], words: Collection[str] = ()) -> Table:
+    def whole(self, places: Mapping[str, int], words: Collection[str] = ()) -> DataTable:
         """Every row, summaries included."""
         [table] = self._explained(places, None, words, has_own_account=False)
         return table
@@ -45,7 +45,7 @@ class Reader(ABC):
         words: Collection[str] = (),
         *,
         has_own_account: bool = False,
-    ) -> Iterator[Table]:
+    ) -> Iterator[DataTable]:
         """About `size` rows at a time. A summary row is refused, or left out.
 
         A caller that itself names the columns it leaves out `has_own_account`.
@@ -60,7 +60,7 @@ class Reader(ABC):
         words: Collection[str],
         *,
         has_own_account: bool,
-    ) -> Iterator[Table]:
+    ) -> Iterator[DataTable]:
         conventions = self.conventions({n: p for n, p in places.items() if n not in words})
         tables = self.tables(places, size)
         table = next(tables)

@@ -21,7 +21,7 @@ def check_padded_groups(rows: Sequence[Row], last_place: int) -> None:
     for number, cells in rows[:_ROWS_JUDGED]:
         for place, cell in enumerate(cells[1 : last_place + 2]):
             if cell[:1] == "0" and _PADDED_GROUP.fullmatch(cell) and _is_split(cells, place):
-                raise _spilt(number, cells, place)
+                raise _shifted_row_error(number, cells, place)
 
 
 def check_commas(rows: Sequence[Row], last_place: int) -> None:
@@ -38,14 +38,14 @@ def check_commas(rows: Sequence[Row], last_place: int) -> None:
         for place in range(min(last_place + 1, length) if longer else 0)[::-1]:
             fits = all(_is_split(cells, place) for _, cells in longer)
             if fits and not all(_is_split(cells, place) for cells in short):
-                raise _spilt(*longer[0], place)
+                raise _shifted_row_error(*longer[0], place)
 
 
 def _is_split(cells: Sequence[str], place: int) -> bool:
     return place + 1 < len(cells) and bool(_SPLIT.fullmatch(",".join(cells[place : place + 2])))
 
 
-def _spilt(number: int, cells: Sequence[str], place: int) -> InputError:
+def _shifted_row_error(number: int, cells: Sequence[str], place: int) -> InputError:
     return InputError(
         f"row {number} has {shown(','.join(cells[place : place + 2]))}, which may be one amount "
         "or two cells; put a value that holds ',' in quotation marks, and give every row a cell "

@@ -46,7 +46,7 @@ class Square(NamedTuple):
     notes: list[str]
 
 
-class _Layout(NamedTuple):
+class _MatrixLayout(NamedTuple):
     """One way to see some rows as a matrix. `entries` has the cells after each row's label."""
 
     across: list[str]
@@ -97,8 +97,8 @@ def _grid_of(reader: Reader) -> list[Row]:
     return list(enumerate(zip(*columns, strict=True)))
 
 
-def _in_sheets(sheets: Sequence[Sheet], form: FileForm) -> tuple[_Layout, PassedOver]:
-    best: dict[str, tuple[_Layout, Sheet, list[Row]]] = {}
+def _in_sheets(sheets: Sequence[Sheet], form: FileForm) -> tuple[_MatrixLayout, PassedOver]:
+    best: dict[str, tuple[_MatrixLayout, Sheet, list[Row]]] = {}
     for sheet in named_sheets(sheets, form.sheet):
         if sheet.name in best and best[sheet.name][0].is_square and sheet.separator:
             break
@@ -143,9 +143,9 @@ def _filled_rows(sheet: Sheet) -> list[Row]:
     return rows
 
 
-def _best(rows: Sequence[Row], *, is_fixed: bool) -> _Layout:
+def _best(rows: Sequence[Row], *, is_fixed: bool) -> _MatrixLayout:
     """The layout under the likeliest header, unless the first row `is_fixed` as the header."""
-    best = _Layout([], [], [], [], has_cells_beside=False)
+    best = _MatrixLayout([], [], [], [], has_cells_beside=False)
     for index in range(min(len(rows) - 1, 1 if is_fixed else ROWS_SEARCHED)):
         for layout in _layouts(rows[index], rows[index + 1 :]):
             best = max(best, layout, key=lambda own: own.fit)
@@ -154,7 +154,7 @@ def _best(rows: Sequence[Row], *, is_fixed: bool) -> _Layout:
     return best
 
 
-def _layouts(header: Row, below: Sequence[Row]) -> Iterator[_Layout]:
+def _layouts(header: Row, below: Sequence[Row]) -> Iterator[_MatrixLayout]:
     """With a corner cell; without one, as R prints it; and with no labels on the rows."""
     side = min(_start(cells) for _, cells in below[:2])
     has_corner = _start(header[1]) > side or not _is_entry(_cell(below[0][1], side))
@@ -169,7 +169,7 @@ def _layouts(header: Row, below: Sequence[Row]) -> Iterator[_Layout]:
             yield _layout(header, across, across, body, start, is_cut=is_cut)
 
 
-def _labelled(header: Row, below: Sequence[Row], side: int, start: int) -> _Layout:
+def _labelled(header: Row, below: Sequence[Row], side: int, start: int) -> _MatrixLayout:
     """The rows have their labels in the column `side`, and the header has its own from `start`."""
     across, is_cut = _labels(header[1], start)
     keys = set(map(name_key, across))
@@ -201,13 +201,15 @@ def _labelled(header: Row, below: Sequence[Row], side: int, start: int) -> _Layo
 
 def _layout(
     header: Row, across: list[str], down: list[str], body: list[Row], start: int, *, is_cut: bool
-) -> _Layout:
+) -> _MatrixLayout:
     end, padding = start + len(across), [None] * len(across)
     entries: list[Row] = [(k, [*cells[start:end], *padding][: len(across)]) for k, cells in body]
     if any(_is_number(_cell(cells, end)) for _, cells in body):
         across = [*across, ""]
     is_cut = is_cut or any(not all(map(is_blank, cells[end:])) for _, cells in body)
-    return _Layout(across, down, entries, [header[0], *(number for number, _ in body)], is_cut)
+    return _MatrixLayout(
+        across, down, entries, [header[0], *(number for number, _ in body)], is_cut
+    )
 
 
 def _is_next_header(row: Row, body: Sequence[Row], side: int) -> bool:
@@ -218,7 +220,7 @@ def _is_next_header(row: Row, body: Sequence[Row], side: int) -> bool:
     )
 
 
-def _with_wrapped(layout: _Layout, below: Sequence[Row], side: int) -> _Layout:
+def _with_wrapped(layout: _MatrixLayout, below: Sequence[Row], side: int) -> _MatrixLayout:
     """R prints a wide matrix in blocks of columns, one below another."""
     size = len(layout.down)
     for index in range(0, len(below) - size, size + 1) if size else ():
@@ -273,7 +275,7 @@ def _is_number(cell: Any) -> bool:
     return not _is_empty(cell) and looks_like_number(cell)
 
 
-def _square(source: str, layout: _Layout, decimal: str | None, notes: list[str]) -> Square:
+def _square(source: str, layout: _MatrixLayout, decimal: str | None, notes: list[str]) -> Square:
     across, down = layout.across, layout.down
     with prefixed(source):
         limits.at_most(len(across), limits.RISKS, "labels")

@@ -17,7 +17,7 @@ from mcsim.io.tables.form import FileForm
 from mcsim.io.tables.gaps import set_apart
 from mcsim.io.tables.marks import TOTAL, Mark
 from mcsim.io.tables.passed_over import rows_named
-from mcsim.io.tables.table import Table, end_hint
+from mcsim.io.tables.table import DataTable, end_hint
 from mcsim.numerics.arrays import Array, Indices, Mask
 
 _ROWS_TO_TRUST_A_SUM = 9
@@ -38,7 +38,7 @@ _NAMED_FIGURES: dict[str, Callable[[Array], Any]] = {
 }
 
 
-def without_summaries(table: Table) -> Table:
+def without_summaries(table: DataTable) -> DataTable:
     """Refuse the summary rows, or leave them out if the table's form says so."""
     form = table.form
     if form is None or form.summary_rows == "keep" or not len(table.rows):
@@ -51,7 +51,7 @@ def without_summaries(table: Table) -> Table:
     return _without(table, found) if found else table
 
 
-def pieces_without_summaries(pieces: Iterator[Table]) -> Iterator[Table]:
+def pieces_without_summaries(pieces: Iterator[DataTable]) -> Iterator[DataTable]:
     """The same for a table that may be too long to be held.
 
     Among several pieces, only those with a marked row are searched. An unmarked grand total in the
@@ -92,7 +92,7 @@ class _Sum(NamedTuple):
         return is_near and self.nonzero > _ROWS_TO_TRUST_A_SUM and abs(self.last) > self.largest
 
 
-def _with_rows_of(table: Table, sums: Mapping[str, _Sum]) -> dict[str, _Sum]:
+def _with_rows_of(table: DataTable, sums: Mapping[str, _Sum]) -> dict[str, _Sum]:
     """The sums after one more piece, of the columns that still hold only numbers."""
     added = {}
     for column, before in sums.items():
@@ -101,7 +101,7 @@ def _with_rows_of(table: Table, sums: Mapping[str, _Sum]) -> dict[str, _Sum]:
     return added
 
 
-def _without(table: Table, found: Mapping[int, str]) -> Table:
+def _without(table: DataTable, found: Mapping[int, str]) -> DataTable:
     indices, form = sorted(found), table.form or FileForm()
     rows = listed((str(table.rows[k]) for k in indices), _ROWS_LISTED)
     if form.summary_rows == "drop" and len(indices) < len(table.rows):
@@ -120,7 +120,7 @@ def _without(table: Table, found: Mapping[int, str]) -> Table:
     )
 
 
-def _summaries(table: Table) -> dict[int, str]:
+def _summaries(table: DataTable) -> dict[int, str]:
     """Why each such row is one, by its index."""
     marks, size = table.marks, len(table.rows)
     uses = Counter(mark.label for mark in marks.values())
@@ -143,7 +143,7 @@ def _summaries(table: Table) -> dict[int, str]:
     return found
 
 
-def _weighted_sums(table: Table, known: Mapping[int, str]) -> dict[int, str]:
+def _weighted_sums(table: DataTable, known: Mapping[int, str]) -> dict[int, str]:
     """Rows that stand out, and hold the sum of one column times another, as rate times loss."""
     at = [index for index, mark in table.marks.items() if mark.is_odd and index not in known]
     if not 0 < len(at) <= min(_END_ROWS, len(table.rows) - 2):
@@ -159,7 +159,7 @@ def _weighted_sums(table: Table, known: Mapping[int, str]) -> dict[int, str]:
     return {}
 
 
-def _amounts(table: Table, known: Mapping[int, str]) -> Iterator[Array]:
+def _amounts(table: DataTable, known: Mapping[int, str]) -> Iterator[Array]:
     """Each column that holds numbers, with 0 in the rows that are `known` to be summaries."""
     kept = np.ones(len(table.rows), np.bool_)
     kept[list(known)] = False

@@ -27,7 +27,7 @@ _NO = ("0", "0.0", "0,0", "false", "f", "no", "n", "", "falsch", "nein", "faux",
 
 
 @dataclass(frozen=True)
-class Table:
+class DataTable:
     """The cells of some columns, and the number of each row as its owner sees it.
 
     `words` are the columns that hold no amounts. `marks` are the rows that stand out, by index, and
@@ -119,7 +119,7 @@ class Table:
             raise self.refusal(labels.index(""), column, f"the cell {_EMPTY}")
         return labels
 
-    def only(self, kept: Mask) -> "Table":
+    def only(self, kept: Mask) -> "DataTable":
         """Some of the rows."""
         columns = {name: _kept(cells, kept) for name, cells in self.columns.items()}
         return replace(self, columns=columns, rows=np.asarray(self.rows)[kept], marks={}, gaps={})

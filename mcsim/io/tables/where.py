@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field
 
 from mcsim.errors import InputError, shown
 from mcsim.io.tables.labels import Vocabulary, label_of
-from mcsim.io.tables.table import Table
+from mcsim.io.tables.table import DataTable
 
 
 def _several(value: Any) -> Any:
@@ -32,7 +32,7 @@ class RowFilter:
         self._seen = {name: Vocabulary() for name in where}
         self._has_rows = not where
 
-    def matching(self, table: Table) -> Table:
+    def matching(self, table: DataTable) -> DataTable:
         if not self._wanted:
             return table
         kept = np.ones(len(table.rows), bool)

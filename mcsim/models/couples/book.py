@@ -18,7 +18,7 @@ Benefit = Annotated[NonNegative, Field(le=_LARGEST_BENEFIT)]
 HowMany = Annotated[Whole, Field(ge=0, le=MOST_COUPLES)]
 
 
-class Rows(NamedTuple):
+class BookRows(NamedTuple):
     """A book as arrays with an entry a row; `ages` has one such array for each life."""
 
     ages: Array
@@ -100,14 +100,14 @@ class BookFile(DataFile):
     def _columns_read(self) -> list[str]:
         return [x for x in (*self.ages, self.benefit, self.count) if isinstance(x, str)]
 
-    def rows(self) -> Rows:
+    def rows(self) -> BookRows:
         """The columns."""
         ages = np.stack([self.read_numbers(column) for column in self.ages])
         benefits, counts = (
             self.read_numbers(x) if isinstance(x, str) else np.full(ages.shape[1], float(x))
             for x in (self.benefit, self.count)
         )
-        return Rows(ages, benefits, counts)
+        return BookRows(ages, benefits, counts)
 
     def place_of(self, row: int) -> str:
         """Where a user finds the row with this index."""
@@ -115,7 +115,7 @@ class BookFile(DataFile):
         return f"{self.file}, data row {row + 1} (ages {ages})"
 
 
-def listed_rows(couples: Sequence[Couple]) -> Rows:
+def listed_rows(couples: Sequence[Couple]) -> BookRows:
     """A book that is written out."""
     columns = np.array([(*c.ages, c.benefit, c.count) for c in couples], dtype=np.float64).T.copy()
-    return Rows(columns[:2], columns[2], columns[3])
+    return BookRows(columns[:2], columns[2], columns[3])

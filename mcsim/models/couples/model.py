@@ -15,7 +15,7 @@ from mcsim.distributions.life_table import LifeTable
 from mcsim.errors import InputError, located
 from mcsim.models.base import BuiltInModel, Rate, stepped_chunk
 from mcsim.models.couples.age_gap import AgeGap, LivesDependence
-from mcsim.models.couples.book import MOST_COUPLES, BookFile, Couple, Rows, listed_rows
+from mcsim.models.couples.book import MOST_COUPLES, BookFile, BookRows, Couple, listed_rows
 from mcsim.models.outputs import Output
 from mcsim.numerics.arrays import Array
 from mcsim.spec import PositiveWhole, Probability
@@ -150,7 +150,7 @@ class Couples(BuiltInModel):
         return self.force_of_interest or math.log1p(self.interest or 0.0)
 
     @cached_property
-    def rows(self) -> Rows:
+    def rows(self) -> BookRows:
         """The book as arrays."""
         return self.book.rows() if isinstance(self.book, BookFile) else listed_rows(self.book)
 

@@ -16,7 +16,7 @@ from mcsim.models.insurer.outputs import describe_outputs, drawn_laws
 from mcsim.models.insurer.parts import Line, Reinsurer
 from mcsim.models.loss_tables.event_table import EventTable
 from mcsim.models.loss_tables.remarks import on_ranks, on_shared_events
-from mcsim.models.outputs import Output, Source
+from mcsim.models.outputs import DrawnLaw, Output
 from mcsim.reinsurance.overcession import BookLines
 from mcsim.reinsurance.programme import Programme
 from mcsim.reinsurance.treaties import Contract, covers_of
@@ -188,10 +188,10 @@ class Insurer(BookModel):
         return large + sum(table.losses_a_year for table in self.events.values())
 
     @cached_property
-    def _sources(self) -> Mapping[str, Source]:
+    def _sources(self) -> Mapping[str, DrawnLaw]:
         return drawn_laws(self.book)
 
-    def sources(self) -> Mapping[str, Source]:
+    def sources(self) -> Mapping[str, DrawnLaw]:
         return self._sources
 
     @cached_property

@@ -6,15 +6,15 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from mcsim.models.book import Account, Book, Kind
-from mcsim.models.outputs import Output, Response, Source
+from mcsim.models.outputs import DrawnLaw, Output, Response
 from mcsim.models.responses import LossShares, large_loss_band, shares_of_a_loss
 from mcsim.reinsurance.treaties import Excess, NonProportional, QuotaShare
 
 
-def drawn_laws(book: Book) -> dict[str, Source]:
+def drawn_laws(book: Book) -> dict[str, DrawnLaw]:
     """The laws of the lines' own losses. An event's loss has every moment, and needs no entry."""
     return {
-        name: Source(law, source.count or 1.0)
+        name: DrawnLaw(law, source.count or 1.0)
         for name, source in book.sources.items()
         for law in source.laws.values()
     }
@@ -62,7 +62,7 @@ def _span(book: Book, kind: Kind, name: str) -> float:
     return share * treaty.share * sum(book.premiums[line] for line in treaty.on or book.lines)
 
 
-def describe_outputs(book: Book, laws: Mapping[str, Source]) -> dict[str, Output]:
+def describe_outputs(book: Book, laws: Mapping[str, DrawnLaw]) -> dict[str, Output]:
     """Every output, with its response to one very large draw of each source."""
     responses, outputs = _responses(book), dict[str, Output]()
     for name, account in book.accounts.items():

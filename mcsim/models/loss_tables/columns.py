@@ -15,7 +15,7 @@ from mcsim.io.tables.form import FileForm
 from mcsim.io.tables.header import name_key, position
 from mcsim.io.tables.labels import ManyLabels, Vocabulary, label_of
 from mcsim.io.tables.reader import Reader
-from mcsim.io.tables.table import Table
+from mcsim.io.tables.table import DataTable
 from mcsim.io.tables.where import RowFilter
 from mcsim.memory import free_bytes
 from mcsim.models.loss_tables.catalogues import SINGLE_PRECISION
@@ -149,14 +149,14 @@ class _Reading:
             labels["line"] = self._vocabularies["line"].names
         return columns, labels
 
-    def _samples_only(self, table: Table) -> Table:
+    def _samples_only(self, table: DataTable) -> DataTable:
         if "sample" not in self._places or not len(table.rows):
             return table
         is_sample = table.numbers(self.header("sample")) >= 0
         self._statistics += int((~is_sample).sum())
         return table.only(is_sample)
 
-    def _piece(self, table: Table) -> Columns:
+    def _piece(self, table: DataTable) -> Columns:
         names = self._reader.names
         columns: Columns = {"row": np.array(table.rows, np.int32)}
         parts = {f"part {k}": [place] for k, place in enumerate(self._parts)}
@@ -174,7 +174,7 @@ class _Reading:
                 raise table.refusal(int(codes.astype(bool).argmax()), name, ways)
         return columns
 
-    def _numbers(self, table: Table, column: str, headers: Sequence[str]) -> Array:
+    def _numbers(self, table: DataTable, column: str, headers: Sequence[str]) -> Array:
         own = self._selection.headers
         if column == own.loss and own.lines:  # a pivot leaves empty what an event does not hit
             return np.column_stack([table.numbers(header, blank=0.0) for header in headers])

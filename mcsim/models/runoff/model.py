@@ -9,7 +9,7 @@ from pydantic import Field
 
 from mcsim import limits
 from mcsim.models.base import BuiltInModel, Rate, stepped_chunk
-from mcsim.models.outputs import Output, Source
+from mcsim.models.outputs import DrawnLaw, Output
 from mcsim.models.runoff.development import (
     NOTHING,
     WHOLE_CLAIMS,
@@ -100,8 +100,10 @@ class Runoff(BuiltInModel):
                     inner[f"{output}.rest"] = {name: bounded_part(movement)}
         return self._movements | inner
 
-    def sources(self) -> Mapping[str, Source]:
-        return {name: Source(treaty.claim, treaty.count) for name, treaty in self.treaties.items()}
+    def sources(self) -> Mapping[str, DrawnLaw]:
+        return {
+            name: DrawnLaw(treaty.claim, treaty.count) for name, treaty in self.treaties.items()
+        }
 
     def outputs(self) -> Mapping[str, Output]:
         return {name: self._outputs[name] for name in self._movements}

@@ -50,7 +50,7 @@ class Income(ABC):
 
 
 @dataclass(frozen=True)
-class Line(Income):
+class LinearIncome(Income):
     initial: float
     rate: float
     horizon: float
@@ -61,7 +61,7 @@ class Line(Income):
         return levels
 
     def scaled(self, factor: float) -> Callable[[Array], Array]:
-        return Line(factor * self.initial, factor * self.rate, self.horizon)
+        return LinearIncome(factor * self.initial, factor * self.rate, self.horizon)
 
     def inverse(self, levels: Array) -> Array:
         if self.rate == 0:
@@ -96,7 +96,7 @@ class Polyline(Income):
 
 
 @dataclass(frozen=True)
-class Rule(Income):
+class FunctionIncome(Income):
     """Any function of an array of times."""
 
     function: Callable[[Array], Array]

@@ -14,9 +14,9 @@ from mcsim.dependence import Independent
 from mcsim.distributions import Distribution
 from mcsim.errors import InputError, located
 from mcsim.models.base import BuiltInModel, Paths
-from mcsim.models.outputs import Output, Response, Source
+from mcsim.models.outputs import DrawnLaw, Output, Response
 from mcsim.models.surplus.claims import ClaimDependence, check_dependence
-from mcsim.models.surplus.income import Difference, Income, Line, Rule
+from mcsim.models.surplus.income import Difference, FunctionIncome, Income, LinearIncome
 from mcsim.models.surplus.premium import PremiumField, Reinsurance, check_income
 from mcsim.numerics.arrays import BLOCK
 from mcsim.spec import Unlimited
@@ -99,8 +99,8 @@ class Surplus(BuiltInModel):
             return {"whole": whole}
         with located("reinsurance", "premium"):
             ceded = self.reinsurance.premium.until(self.horizon)
-            kept = Rule(Difference(whole, ceded), self.horizon)
-            if isinstance(whole, Line) and isinstance(ceded, Line):
+            kept = FunctionIncome(Difference(whole, ceded), self.horizon)
+            if isinstance(whole, LinearIncome) and isinstance(ceded, LinearIncome):
                 _check_part_of_line(whole, ceded)
             else:
                 times = np.union1d(whole.probes(), ceded.probes())
@@ -109,13 +109,13 @@ class Surplus(BuiltInModel):
                 check_income(kept, times, whose, rounding)
         return {"whole": whole, "cedent": kept, "reinsurer": ceded}
 
-    def sources(self) -> Mapping[str, Source]:
-        return {"claim": Source(self.claim, self.arrivals.rough_count(self.horizon))}
+    def sources(self) -> Mapping[str, DrawnLaw]:
+        return {"claim": DrawnLaw(self.claim, self.arrivals.rough_count(self.horizon))}
 
     def outputs(self) -> Mapping[str, Output]:
         def paying(*bands: tuple[float, float], survives: tuple[str, ...]) -> Output:
             responses = [Response(("claim",), -1.0, *band) for band in bands]
-            claim = {"claim": Source(self.claim)}
+            claim = {"claim": DrawnLaw(self.claim)}
             return Output.responding(claim, responses, responses_suffice=True, bounded_on=survives)
 
         flag = Output(is_flag=True, span=1.0)
@@ -168,7 +168,7 @@ class Surplus(BuiltInModel):
         return paths
 
 
-def _check_part_of_line(whole: Line, part: Line) -> None:
+def _check_part_of_line(whole: LinearIncome, part: LinearIncome) -> None:
     for key in ("initial", "rate"):
         if getattr(part, key) > getattr(whole, key):
             raise InputError(

@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from pydantic.json_schema import SkipJsonSchema
 
 from mcsim.errors import InputError
-from mcsim.models.surplus.income import Income, Line, Polyline, Rule
+from mcsim.models.surplus.income import FunctionIncome, Income, LinearIncome, Polyline
 from mcsim.numerics.arrays import Array
 from mcsim.reinsurance.layer import ExcessOfLoss
 from mcsim.spec import NonNegative, Spec
@@ -75,11 +75,11 @@ class Premium(Spec):
         if self.points is None and self.function is None:
             if horizon < math.inf and not math.isfinite(self.initial + self.rate * horizon):
                 raise InputError("is too large to hold in a number; use a larger unit of money")
-            return Line(self.initial, self.rate, horizon)
+            return LinearIncome(self.initial, self.rate, horizon)
         if horizon == math.inf:
             raise InputError("must be given by initial and rate when the horizon is infinite")
         if self.function is not None:
-            income = Rule(_on_arrays(self.function, horizon), horizon)
+            income = FunctionIncome(_on_arrays(self.function, horizon), horizon)
             check_income(income, income.probes(), "the premium")
             return income
         times, levels = np.array(self.points).T
@@ -151,7 +151,7 @@ class _ArrayFunction:
 
 def _on_arrays(function: Callable[[Any], Any], horizon: float) -> _ArrayFunction:
     """The user's function for arrays, whether it was written for them or for one number."""
-    times = Rule(function, horizon).probes()
+    times = FunctionIncome(function, horizon).probes()
     for takes_arrays in (True, False):
         wrapped = _ArrayFunction(function, takes_arrays)
         try:

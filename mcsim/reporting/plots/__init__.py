@@ -1,11 +1,13 @@
 """Pictures of stored results. Importing this imports matplotlib."""
 
+from matplotlib.figure import Figure
+
 from mcsim.errors import InputError, unknown
 from mcsim.fitting.records import Fit
 from mcsim.pipeline.records import MeasureResult
 from mcsim.pipeline.result import Result
 from mcsim.reporting.plots import books, fits, programmes, runs, studies, suites
-from mcsim.reporting.plots.canvas import Figure, Plot, label, style
+from mcsim.reporting.plots.canvas import Plot, label, style
 from mcsim.validation.suite_result import Validation
 
 

@@ -29,7 +29,7 @@ _PAIRS = (("gross", "net"), ("total", "net"), ("-1 * gross_result", "-1 * result
 _RULES = {"tvar_share": "by TVaR", "cov_share": "by covariance", "var_share": "by VaR"}
 
 
-class _Curve(NamedTuple):
+class _ExceedanceCurve(NamedTuple):
     """Losses by return period, with the outline of their 95% band and the points of a formula."""
 
     years: Sequence[float]
@@ -63,22 +63,24 @@ def plots(result: Result) -> Iterator[Plot]:
     yield from _asked_allocations(result)
 
 
-def _of_quantiles(figures: Mapping[str, OverviewFigure]) -> _Curve:
+def _of_quantiles(figures: Mapping[str, OverviewFigure]) -> _ExceedanceCurve:
     known = [(float(n), f.estimate, f) for n, f in figures.items() if f.estimate is not None]
     years, ends = [n for n, *_ in known], [f.interval or (x, x) for _, x, f in known]
     band = years + years[::-1], [low for low, _ in ends] + [high for _, high in ends[::-1]]
     exact = [(n, f.exact) for n, _, f in known if f.exact is not None]
-    return _Curve(years, [shown_value(f) or 0.0 for *_, f in known], band, exact)
+    return _ExceedanceCurve(years, [shown_value(f) or 0.0 for *_, f in known], band, exact)
 
 
-def _of_chances(curve: TailCurve) -> _Curve:
+def _of_chances(curve: TailCurve) -> _ExceedanceCurve:
     chances = np.maximum([*curve.low, *curve.high[::-1]], min(curve.estimate) / 5)
     band = list(1 / chances), [*curve.x, *curve.x[::-1]]
     exact = [(1 / p, x) for x, p in zip(curve.x, curve.exact, strict=True) if p and p > 0]
-    return _Curve([1 / p for p in curve.estimate], curve.x, band, exact)
+    return _ExceedanceCurve([1 / p for p in curve.estimate], curve.x, band, exact)
 
 
-def _return_periods(title: str, axis: str, curves: Mapping[str, _Curve], topic: str) -> Plot:
+def _return_periods(
+    title: str, axis: str, curves: Mapping[str, _ExceedanceCurve], topic: str
+) -> Plot:
     figure, axes = canvas()
     for place, (name, curve) in enumerate(curves.items()):
         colour = _COLOURS[name]

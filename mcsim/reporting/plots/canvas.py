@@ -5,11 +5,12 @@ import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, NamedTuple
 
 import matplotlib
-import matplotlib.figure
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import AutoLocator, FuncFormatter, NullFormatter
 
 from mcsim.errors import printable
@@ -42,14 +43,11 @@ _STYLE: dict[Any, Any] = {
 }
 
 
-class Figure(matplotlib.figure.Figure):
-    """A figure that a notebook shows even where pyplot has never been imported."""
-
-    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
-        buffer = io.BytesIO()
-        with style():
-            self.savefig(buffer, format="png", dpi=2 * _SCREEN_DPI)
-        return buffer.getvalue(), {"width": round(self.get_figwidth() * _SCREEN_DPI)}
+def _png(figure: Figure) -> tuple[bytes, dict[str, int]]:
+    buffer = io.BytesIO()
+    with style():
+        figure.savefig(buffer, format="png", dpi=2 * _SCREEN_DPI)
+    return buffer.getvalue(), {"width": round(figure.get_figwidth() * _SCREEN_DPI)}
 
 
 class _RoomyLocator(AutoLocator):
@@ -82,6 +80,8 @@ def canvas(rows: int | None = None) -> tuple[Figure, Axes]:
     """A figure with one pair of axes, as tall as its labelled rows need."""
     height = _HEIGHT if rows is None else max(0.33 * rows + 0.9, 1.7)
     figure = Figure(figsize=(_WIDTH, height), layout="constrained")
+    # With this hook a notebook shows the figure even where pyplot has never been imported.
+    figure._repr_png_ = partial(_png, figure)  # type: ignore[attr-defined]
     axes = figure.add_subplot()
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(FuncFormatter(lambda value, _: _plain(value)))

@@ -4,13 +4,14 @@ import math
 from collections.abc import Iterator, Sequence
 
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from mcsim.errors import InputError
 from mcsim.pipeline.result import Result
 from mcsim.reporting.numbers import as_given
-from mcsim.reporting.plots.canvas import EXACT, Figure, Plot, label
-from mcsim.reporting.programmes import Cover, covers_in
+from mcsim.reporting.plots.canvas import EXACT, Plot, label
+from mcsim.reporting.programmes import ShownCover, covers_in
 from mcsim.scenario.keys import changed
 
 _MOST_TOWERS, _TOWERS_A_ROW, _MOST_LAYERS = 12, 3, 10
@@ -26,7 +27,7 @@ def plots(result: Result) -> Iterator[Plot]:
         except InputError:  # a key that only the built model knows how to change
             which = "This is where the search started. "
     covers = sorted(covers_in(scenario.get("model", {})), key=lambda cover: cover.order)
-    towers: dict[object, list[Cover]] = {}
+    towers: dict[object, list[ShownCover]] = {}
     for cover in covers:
         key = cover.order, cover.is_proportional or cover.per, frozenset(cover.on)
         towers.setdefault(key, []).append(cover)
@@ -48,11 +49,11 @@ def plots(result: Result) -> Iterator[Plot]:
     yield Plot("The programme", which + caption, figure, "programme")
 
 
-def _levels(tower: Sequence[Cover]) -> list[float]:
+def _levels(tower: Sequence[ShownCover]) -> list[float]:
     return sorted({0.0, *(end for cover in tower for end in (cover.deductible, cover.top))})
 
 
-def _draw(axes: Axes, tower: Sequence[Cover], letters: int, *, has_orders: bool) -> None:
+def _draw(axes: Axes, tower: Sequence[ShownCover], letters: int, *, has_orders: bool) -> None:
     levels, first = _levels(tower), tower[0]
     is_open = math.isinf(levels[-1])
     width = 1.0

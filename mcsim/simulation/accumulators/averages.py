@@ -120,7 +120,9 @@ class MeanAccumulator(Accumulator):
 
     width = 3
 
-    def __init__(self, statistic: tree.Mean | tree.StopLoss | tree.PartialMean, pilot: Chunk):
+    def __init__(
+        self, statistic: tree.Mean | tree.StopLossPremium | tree.PartialMean, pilot: Chunk
+    ):
         self.statistic = statistic
         self._centre = _typical(self._values(pilot))
         if pilot.weights is not None and not isinstance(statistic, tree.Mean):
@@ -128,7 +130,7 @@ class MeanAccumulator(Accumulator):
 
     def _values(self, chunk: Chunk) -> Array:
         values = chunk.values(self.statistic.variable)
-        if isinstance(self.statistic, tree.StopLoss):
+        if isinstance(self.statistic, tree.StopLossPremium):
             return np.maximum(values - tree.number(self.statistic.threshold), 0.0)
         if isinstance(self.statistic, tree.PartialMean):
             return values * chunk.happened(self.statistic.event)
@@ -142,7 +144,7 @@ class MeanAccumulator(Accumulator):
         estimate = Estimate(
             totals.sums[:, 0] / totals.weight,
             events=_events(*totals.sums[0, 1:]),
-            only_rises=isinstance(self.statistic, tree.StopLoss),
+            only_rises=isinstance(self.statistic, tree.StopLossPremium),
         )
         return {self.statistic: estimate}
 

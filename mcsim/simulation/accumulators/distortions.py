@@ -32,7 +32,7 @@ def whole_range_edges(values: Array, most: int) -> Array:
     return np.unique(np.concatenate([[-1e308], knots, values[0] - ladder, values[-1] + ladder]))
 
 
-class _Cells(NamedTuple):
+class _FilledCells(NamedTuple):
     """Those that hold any path, in order. A matrix has a row for each jackknife value."""
 
     counts: Array
@@ -53,14 +53,16 @@ class DistortionAccumulator(Accumulator):
     def add(self, chunk: Chunk, sums: Array, peaks: Array) -> None:
         place_in_cells(chunk, self.statistics[0].variable, self.edges, sums, peaks)
 
-    def _cells(self, totals: Totals) -> _Cells:
+    def _cells(self, totals: Totals) -> _FilledCells:
         sums = totals.sums.reshape(len(totals.sums), 3, -1)
         filled = sums[0, 0] > 0
         weights, moments = sums[:, 1, filled], sums[:, 2, filled]
         highest, negated_lowest = totals.peaks.reshape(2, -1)[:, filled]
         means = np.clip(moments / np.where(weights == 0, np.inf, weights), -negated_lowest, highest)
         tails = np.cumsum(np.pad(weights, ((0, 0), (0, 1)))[:, ::-1], axis=1)[:, ::-1]
-        return _Cells(sums[0, 0, filled], -negated_lowest, highest, means, tails / tails[:, :1])
+        return _FilledCells(
+            sums[0, 0, filled], -negated_lowest, highest, means, tails / tails[:, :1]
+        )
 
     def estimates(self, totals: Totals) -> dict[Statistic, Estimate]:
         cells = self._cells(totals)
@@ -82,14 +84,14 @@ class DistortionAccumulator(Accumulator):
         )
 
 
-def _bends(cells: _Cells, g: Distortion) -> Array:
+def _bends(cells: _FilledCells, g: Distortion) -> Array:
     """What the bend of g across each cell adds, by Simpson's rule."""
     before, after = cells.tails[0, :-1], cells.tails[0, 1:]
     sag = g((before + after) / 2) - (g(before) + g(after)) / 2
     return np.asarray(2 / 3 * sag * (cells.highest - cells.lowest))
 
 
-def _premium(cells: _Cells, g: Distortion) -> Estimate:
+def _premium(cells: _FilledCells, g: Distortion) -> Estimate:
     """Measured from the commonest value, so that a constant gives exactly that constant."""
     commonest = int(np.argmax(cells.counts * (cells.lowest == cells.highest)))
     centre, bends = cells.lowest[commonest], _bends(cells, g)
@@ -103,7 +105,7 @@ def _premium(cells: _Cells, g: Distortion) -> Estimate:
     )
 
 
-def _beyond_the_paths(cells: _Cells, g: Distortion, side: int) -> float:
+def _beyond_the_paths(cells: _FilledCells, g: Distortion, side: int) -> float:
     """What lies past the last few paths, if the tail goes on falling as it does just before."""
     inward = slice(None, None, -side)
     chances = (cells.tails[0, :-1] if side > 0 else 1 - cells.tails[0, 1:])[inward]

@@ -86,7 +86,7 @@ class Histogram:
         return float(self.ranks.counts[cell + 1 :].sum() + self._share[0] * self.ranks.counts[cell])
 
     @cached_property
-    def _leap(self) -> float:
+    def _jump(self) -> float:
         """How far the quantile could move, if a jump in the law lies within its error; else 0.
 
         That is so where an atom begins or ends, and where a quarter of the levels that are in
@@ -104,10 +104,10 @@ class Histogram:
 
     def _with_kink(self, estimate: Estimate, size: float) -> Estimate:
         """A tail mean bends where the level crosses a jump in the law."""
-        if not self._leap:
+        if not self._jump:
             return estimate
         return replace(
-            estimate, extra_error=size * 4 * self._level_error / self.ranks.tail, is_torn=True
+            estimate, extra_error=size * 4 * self._level_error / self.ranks.tail, is_at_jump=True
         )
 
     def quantile(self, *, is_plain: bool) -> Estimate:
@@ -120,8 +120,8 @@ class Histogram:
         return Estimate(
             value + slope * shifts,
             events=min(self._paths_in_tail, self.ranks.counts.sum() - self._paths_in_tail),
-            extra_error=self._leap or max(max(far_high - value, value - far_low) - 4 * error, 0.0),
-            is_torn=self._leap > 0,
+            extra_error=self._jump or max(max(far_high - value, value - far_low) - 4 * error, 0.0),
+            is_at_jump=self._jump > 0,
             exact_interval=self.ranks if is_plain else None,
         )
 
@@ -139,7 +139,7 @@ class Histogram:
             excess[:, cell] = 0
         events = self.ranks.counts[cell + 1 :].sum() if on_atom else self._paths_in_tail
         estimate = Estimate(value + self._mean_in_tail(excess), float(events), only_rises=True)
-        return self._with_kink(estimate, self._leap)
+        return self._with_kink(estimate, self._jump)
 
     def tail_share(self, part: int) -> Estimate:
         """Where the part is mostly zero in the tail, few cells hold any of it."""
@@ -169,7 +169,7 @@ class Histogram:
             return np.asarray(sums.T / self._weights[:, cells].sum(axis=1))
 
         with np.errstate(divide="ignore", invalid="ignore"):
-            if self._leap or first == last:
+            if self._jump or first == last:
                 return self._share_beside_a_jump(means, first)
             middle = min(max(cell, first), last - 1)
             run, rise = means(middle + 1, last)[:, 0] - means(first, middle)[:, 0]
@@ -189,9 +189,9 @@ class Histogram:
             start, end = max(self.cut(0.5)[0], first), self.cut(-0.5)[0]
         own = means(start, end)[1]
         stretches = [(low + 1, high) for low, high in pairwise([ends[0] - 1, *ends]) if low < high]
-        leap = float(max(abs(means(*stretch)[1, 0] - own[0]) for stretch in stretches))
+        jump = float(max(abs(means(*stretch)[1, 0] - own[0]) for stretch in stretches))
         counted = slice(cell, cell + 1) if self._is_atom[cell] else slice(ends[0], ends[-1] + 1)
-        return Estimate(own, float(self.ranks.counts[counted].sum()), leap, is_torn=leap > 0)
+        return Estimate(own, float(self.ranks.counts[counted].sum()), jump, is_at_jump=jump > 0)
 
 
 def _sums_above(cells: Array) -> Array:

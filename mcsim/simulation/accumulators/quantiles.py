@@ -4,8 +4,8 @@ A pilot places the edges. Each edge is a cell of its own, so an atom on one is e
 cell remembers its least and greatest value. A cell that holds too many different values where
 it matters, as when the pilot's bracket missed, is split, and the same paths are run again.
 
-Hundreds of histograms have room for few edges each. A scout, which is a histogram of some of the
-paths, then narrows the bracket first, so that those few are enough.
+Hundreds of histograms have room for few edges each. A preliminary histogram of some of the
+paths then narrows the bracket first, so that those few are enough.
 """
 
 import math
@@ -24,8 +24,8 @@ from mcsim.simulation.estimate import Estimate
 TailStatistic = tree.Quantile | tree.TailMean | tree.TailShare | tree.QuantileShare
 
 _REACH = 5.5  # the widest interval that a verdict asks for, in the run's standard errors
-_SCOUTED_EDGES = 96
-_SCOUT_MISSES = 1e-12  # seven of its errors, which leaves room for the run's own `_REACH`
+_NARROWED_EDGES = 96
+_PRELIMINARY_MISSES = 1e-12  # seven of its errors, which leaves room for the run's own `_REACH`
 
 
 class QuantileAccumulator(Accumulator):
@@ -58,19 +58,19 @@ class QuantileAccumulator(Accumulator):
         ranks = Ranks(counts[filled], -negated_lowest, highest, 1 - self.level)
         return Histogram(ranks, weights[:, filled], sums[:, 2:, filled], totals.weight)
 
-    def scout(self) -> "QuantileAccumulator":
+    def without_parts(self) -> "QuantileAccumulator":
         """The same histogram, without the parts."""
         quantile = tree.Quantile(self.variable, self.level)
         return QuantileAccumulator([quantile], self.edges, self._most_edges)
 
-    def narrowed(self, scouted: Totals) -> "QuantileAccumulator":
-        """With even edges across the values that its scout, on unweighted paths, left open."""
-        ranks = self._histogram(scouted).ranks
-        low, high = ranks(_SCOUT_MISSES)
+    def narrowed(self, preliminary: Totals) -> "QuantileAccumulator":
+        """With even edges across the values that a preliminary, unweighted sweep left open."""
+        ranks = self._histogram(preliminary).ranks
+        low, high = ranks(_PRELIMINARY_MISSES)
         if not self.edges[0] <= low <= high <= self.edges[-1]:
             return self
         atoms = ranks.lowest[(ranks.lowest == ranks.highest) & (ranks.counts > 1)]
-        even = np.linspace(low, high, min(self._most_edges, _SCOUTED_EDGES))
+        even = np.linspace(low, high, min(self._most_edges, _NARROWED_EDGES))
         edges = np.union1d(even, atoms[(low < atoms) & (atoms < high)])
         return QuantileAccumulator(self.statistics, edges, self._most_edges)
 

@@ -73,7 +73,7 @@ class RankAccumulator(Accumulator):
         # Near 1 or -1 the value rests on the few paths that are out of order, if on any.
         unseen = _UNSEEN_DISORDER / math.sqrt(max(first[0] * second[0], 1.0))
         if estimate.stderr < unseen:
-            estimate = replace(estimate, extra_error=float(bias) + unseen, is_torn=True)
+            estimate = replace(estimate, extra_error=float(bias) + unseen, is_at_jump=True)
         return {self.statistic: estimate}
 
 

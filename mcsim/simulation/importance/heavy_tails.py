@@ -18,7 +18,7 @@ from mcsim.simulation.importance.mixture import Component
 _HEAVIEST = 1.1  # beyond this, a part of the mean lies past the largest hazard that is drawn
 _LEAST_DENSITY = 1e-3  # of a component beside the plain law, or its bound sets in too far out
 _WILD = 4.0  # an index up to which a verdict allows for one more path as large as the largest
-_Linear = tree.Mean | tree.StopLoss | tree.TailMean | tree.TailShare | tree.PartialMean
+_Linear = tree.Mean | tree.StopLossPremium | tree.TailMean | tree.TailShare | tree.PartialMean
 
 
 def heavy_inputs(model: Model) -> dict[str, int]:
@@ -37,9 +37,9 @@ def heavy_inputs(model: Model) -> dict[str, int]:
     }
 
 
-def tamed_sources(model: Model, mixture: Sequence[Component]) -> dict[str, float]:
+def weighted_source_indices(model: Model, mixture: Sequence[Component]) -> dict[str, float]:
     """The tail index of each heavy source times its weight, where the mixture lifts it above 2."""
-    tamed = {}
+    weighted_indices = {}
     for name, row in heavy_inputs(model).items():
         rates = [
             component.tilts[row].rate
@@ -49,8 +49,8 @@ def tamed_sources(model: Model, mixture: Sequence[Component]) -> dict[str, float
         rate, index = min(rates, default=1.0), model.sources()[name].law.tail_indices[1]
         lifted = min(rate / max(rate - 1 + 1 / index, 1e-9), _WILD)
         if lifted > 2:
-            tamed[name] = lifted
-    return tamed
+            weighted_indices[name] = lifted
+    return weighted_indices
 
 
 def _bounds_weights(component: Component, model: Model) -> bool:
@@ -62,19 +62,27 @@ def _bounds_weights(component: Component, model: Model) -> bool:
     return least >= _LEAST_DENSITY and all(tilt.shape <= 1 and tilt.rate < 1 for tilt in tilts)
 
 
-def weighted_tail_index(measure: Expression, model: Model, tamed: Mapping[str, float]) -> float:
+def weighted_tail_index(
+    measure: Expression, model: Model, weighted_indices: Mapping[str, float]
+) -> float:
     """As `existence.tail_index`, but of the weighted paths."""
-    return min(_of_statistic(statistic, model, tamed) for statistic in tree.inner_first(measure))
+    return min(
+        _of_statistic(statistic, model, weighted_indices) for statistic in tree.inner_first(measure)
+    )
 
 
-def _of_statistic(statistic: Statistic, model: Model, tamed: Mapping[str, float]) -> float:
+def _of_statistic(
+    statistic: Statistic, model: Model, weighted_indices: Mapping[str, float]
+) -> float:
     outputs, sources = model.all_outputs(), model.sources()
     plain = existence.tail_index(tree.with_thresholds(statistic, lambda _: 0.0), outputs)
-    if plain > 2 or not tamed or not isinstance(statistic, _Linear):
+    if plain > 2 or not weighted_indices or not isinstance(statistic, _Linear):
         return plain
     names = {"count"} & sources.keys()
     for term in simplest_terms(next(tree.find(statistic, Variable)), outputs):
         responses = outputs[term].responses
         unbounded = (r.sources for r in responses if math.isinf(r.high - r.low))
         names = names.union(*unbounded) if responses else names.union(sources)
-    return max(plain, min(_WILD, *(tamed.get(n, sources[n].law.tail_index) for n in names)))
+    return max(
+        plain, min(_WILD, *(weighted_indices.get(n, sources[n].law.tail_index) for n in names))
+    )

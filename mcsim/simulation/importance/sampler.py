@@ -10,11 +10,11 @@ from mcsim.measures.tree import Expression
 from mcsim.models import Model
 from mcsim.models.base import Paths
 from mcsim.simulation.accumulators.base import Chunk
-from mcsim.simulation.importance.heavy_tails import tamed_sources
+from mcsim.simulation.importance.heavy_tails import weighted_source_indices
 from mcsim.simulation.importance.mixture import Component, TiltedUniforms
 from mcsim.simulation.importance.targets import targets_of
 from mcsim.simulation.importance.tuning import Tuned, tune, with_plain
-from mcsim.simulation.layout import Layout, Purpose, stream
+from mcsim.simulation.layout import ChunkLayout, Purpose, stream
 from mcsim.simulation.sampler import Sampler, required_inputs
 
 _PLAIN_SHARE = {False: 0.1, True: 0.4}  # by whether a measure rests on the body of the law
@@ -27,7 +27,7 @@ class OwnTiltSampler(Sampler):
 
     name = "importance"
 
-    def __init__(self, model: Model, layout: Layout, seed: int, wanted: Set[str]) -> None:
+    def __init__(self, model: Model, layout: ChunkLayout, seed: int, wanted: Set[str]) -> None:
         super().__init__(model, layout, seed, wanted)
         self.draw(stream(seed, Purpose.TUNING, 0), 1)  # it refuses now if it does not suit
 
@@ -44,7 +44,7 @@ class ImportanceSampler(Sampler):
     def __init__(
         self,
         model: Model,
-        layout: Layout,
+        layout: ChunkLayout,
         seed: int,
         wanted: Set[str],
         measures: Sequence[Expression],
@@ -63,7 +63,7 @@ class ImportanceSampler(Sampler):
             self.notes.append("The pilot could not reach the event of every measure.")
         components = [component for one in tuned for component in one.components]
         self._mixture = with_plain(components, _PLAIN_SHARE[in_body])
-        self.tamed = tamed_sources(model, self._mixture)
+        self.weighted_indices = weighted_source_indices(model, self._mixture)
 
     def _tuned(self, targets: Sequence[tree.Statistic], *, is_deep: bool) -> list[Tuned]:
         return [tune(target, partial(self._trial, target, is_deep)) for target in targets]

@@ -37,7 +37,7 @@ def targets_of(measures: Iterable[Expression]) -> tuple[list[Statistic], bool]:
                 tails.setdefault((x, p), tree.Quantile(x, p))
             case tree.Prob(event) | tree.PartialMean(_, event):
                 tails[event] = tree.Prob(event)
-            case tree.StopLoss() | tree.Distorted():
+            case tree.StopLossPremium() | tree.Distorted():
                 tails[statistic] = statistic
     means: list[Statistic] = [s for s in statistics if isinstance(s, tree.Mean)]
     chosen = [*tails.values(), *means]
@@ -66,7 +66,7 @@ def relevance(target: Statistic, sample: Chunk) -> Relevance:
             if sample.total(sample.happened(event)) > sample.total(~sample.happened(event)):
                 event = tree.Not(event)
             return Relevance(sample.happened(event).astype(np.float64), _nearness(event, sample))
-        case tree.StopLoss(variable, threshold):
+        case tree.StopLossPremium(variable, threshold):
             values = sample.values(variable)
             return Relevance(np.maximum(values - tree.number(threshold), 0), values)
         case tree.Distorted(variable, g):

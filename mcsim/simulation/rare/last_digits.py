@@ -87,7 +87,7 @@ class LastDigits:
         return replace(
             estimate,
             extra_error=estimate.extra_error + share * size,
-            is_torn=True,
+            is_at_jump=True,
             is_past_digits=share > _MOST_SHARE,
         )
 
@@ -104,7 +104,7 @@ class LastDigits:
                 event = tree.Exceeds(statistic.variable, tree.Constant(estimate.value))
                 level = statistic.level
                 return (event, 1 - level) if level >= 0.5 else (tree.Not(event), level)
-            case tree.StopLoss(variable, threshold):
+            case tree.StopLossPremium(variable, threshold):
                 event = tree.Exceeds(variable, threshold)
             case tree.PartialMean():
                 event = statistic.event

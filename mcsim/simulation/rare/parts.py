@@ -48,7 +48,7 @@ class WeightedPaths:
                 return self._centred(x) ** order
             case tree.Covariance(x, y):
                 return self._centred(x) * self._centred(y)
-            case tree.StopLoss(x, threshold):
+            case tree.StopLossPremium(x, threshold):
                 return np.maximum(self._values(x), tree.number(threshold))
             case tree.TailMean(x, level):
                 return np.maximum(self._values(x), self._quantile(x, level)) / (1 - level)

@@ -43,15 +43,19 @@ class Reach:
         pilot: Chunk,
         paths: int,
         method: str,
-        tamed: Collection[str] = (),
+        weighted_indices: Collection[str] = (),
         *,
         is_deep: bool = False,
     ) -> None:
         self._last_digits = LastDigits(model, pilot, is_deep=is_deep)
-        self._model, self._outputs, self._tamed = model, model.all_outputs(), tamed
+        self._model, self._outputs, self._weighted_indices = (
+            model,
+            model.all_outputs(),
+            weighted_indices,
+        )
         self._pilot, self._paths, self._method = pilot, paths, method
         self._single_draws = {
-            size: SingleDraws(model, pilot, size, method, tamed)
+            size: SingleDraws(model, pilot, size, method, weighted_indices)
             for size in (paths, _OFTEN_MISSED * paths)
         }
 
@@ -95,7 +99,7 @@ class Reach:
         size = max(abs(estimate.value), *(np.ptp(self._pilot.values(x)) for x in averaged))
         one_path = float(size / estimate.events)
         extra_error = estimate.extra_error + SURE_DRAWS * one_path
-        return replace(estimate, extra_error=extra_error, is_torn=True, one_path=one_path)
+        return replace(estimate, extra_error=extra_error, is_at_jump=True, one_path=one_path)
 
     def _scale(self, statistic: Statistic, estimate: Estimate) -> float:
         """The size that the statistic would have if positive and negative parts did not cancel."""
@@ -109,7 +113,7 @@ class Reach:
                 return _CHANCE_FACTOR * abs(estimate.value)
             case tree.Kendall() | tree.Spearman():
                 return 1.0
-            case tree.StopLoss():
+            case tree.StopLossPremium():
                 return abs(estimate.value)
             case tree.PartialMean(variable, event):
                 sizes = np.abs(self._pilot.values(variable)) * self._pilot.happened(event)
@@ -136,7 +140,7 @@ class Reach:
 
     def _searched(self, paths: int, statistic: Statistic, estimate: Estimate) -> Array | None:
         """The same by the search for rare paths, for outputs whose laws do not tell all."""
-        if isinstance(statistic, _NO_MOMENT) or self._tamed:
+        if isinstance(statistic, _NO_MOMENT) or self._weighted_indices:
             return None
         terms = self._searched_terms(*tree.find(statistic, Variable))
         if not terms or self._is_safe_by_limits(statistic, estimate, terms) or not self._rare_paths:
@@ -160,7 +164,7 @@ class Reach:
         self, statistic: Statistic, estimate: Estimate, terms: Mapping[str, float]
     ) -> bool:
         """Whether the terms' limits alone prove that a search would find nothing that matters."""
-        if not isinstance(statistic, tree.Mean | tree.StopLoss | tree.TailMean):
+        if not isinstance(statistic, tree.Mean | tree.StopLossPremium | tree.TailMean):
             return False
         outputs = self._outputs
         span = sum(abs(k) * min(outputs[n].span, outputs[n].ceiling) for n, k in terms.items())
@@ -178,7 +182,7 @@ class Reach:
         The truth may then be a few draws away, and the noise of other risks hides the steps.
         """
         match statistic:
-            case tree.Mean(variable) | tree.StopLoss(variable) | tree.PartialMean(variable):
+            case tree.Mean(variable) | tree.StopLossPremium(variable) | tree.PartialMean(variable):
                 one_draw = self._largest_jump(variable)
             case tree.CentralMoment(variable, order):
                 one_draw = self._largest_jump(variable) ** order
@@ -191,7 +195,7 @@ class Reach:
         allowance = SURE_DRAWS * one_draw / self._paths
         if not allowance > max(estimate.extra_error, estimate.stderr):
             return estimate
-        return replace(estimate, extra_error=allowance, is_torn=True)
+        return replace(estimate, extra_error=allowance, is_at_jump=True)
 
     def _largest_jump(self, variable: Variable, g: Distortion | None = None) -> float:
         largest = self._single_draws[self._paths].largest_jump(variable, g)

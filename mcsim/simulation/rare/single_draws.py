@@ -28,7 +28,7 @@ _HALVINGS = 2.0 ** -np.arange(56.0)
 _BODY_LEVELS = (np.arange(15) + 0.5) / 15
 
 
-class _Tail(NamedTuple):
+class _RareMoves(NamedTuple):
     """A variable's distance from its ordinary value at ever rarer draws, and their chances."""
 
     moves: Array
@@ -49,13 +49,13 @@ class SingleDraws:
     """The rarest draws of each law of a model, for a run of so many `paths`."""
 
     def __init__(
-        self, model: Model, pilot: Chunk, paths: int, method: str, tamed: Container[str]
+        self, model: Model, pilot: Chunk, paths: int, method: str, weighted_indices: Container[str]
     ) -> None:
-        self._tamed = tamed
+        self._weighted_indices = weighted_indices
         self._outputs, self._sources = model.all_outputs(), model.sources()
         self._pilot, self._paths, self._method = pilot, paths, method
         self._quantiles: dict[tuple[int, float], tuple[Array, Array, list[Array]]] = {}
-        self._tails: dict[Variable, dict[tuple[str, int], _Tail]] = {}
+        self._tails: dict[Variable, dict[tuple[str, int], _RareMoves]] = {}
 
     def unseen(self, statistic: Statistic, estimate: Estimate) -> Array | None:
         """How far below and above the estimate the missed values could put the statistic."""
@@ -75,7 +75,7 @@ class SingleDraws:
                 shared = [(tail, other[key]) for key, tail in one.items() if key in other]
                 parts = [x.beyond_reach(x.moves * y.moves) for x, y in shared]
                 return np.sum(parts, axis=0) if parts else None
-            case tree.StopLoss(variable) | tree.TailMean(variable) if not is_aimed:
+            case tree.StopLossPremium(variable) | tree.TailMean(variable) if not is_aimed:
                 rise = self._of_power(variable, 1, estimate)
                 tail = 1 - statistic.level if isinstance(statistic, tree.TailMean) else 1.0
                 return None if rise is None else rise * [0, 1] / tail
@@ -136,10 +136,10 @@ class SingleDraws:
 
     def _of_power(self, variable: Variable, order: int, estimate: Estimate) -> Array | None:
         if tails := self._tails_of(variable):
-            missed = (  # tilted paths reach all of a tamed source's upper tail
+            missed = (  # tilted paths reach all of such a source's upper tail
                 tail.beyond_reach(tail.moves**order)
                 for (name, side), tail in tails.items()
-                if not (order == side == 1 and name in self._tamed)
+                if not (order == side == 1 and name in self._weighted_indices)
             )
             return np.asarray(sum(missed))
         terms = simplest_terms(variable, self._outputs).items()
@@ -148,7 +148,7 @@ class SingleDraws:
             return None
         return np.full(2, SURE_DRAWS * span**order / self._paths)
 
-    def _tails_of(self, variable: Variable) -> dict[tuple[str, int], _Tail]:
+    def _tails_of(self, variable: Variable) -> dict[tuple[str, int], _RareMoves]:
         """By source; and then its lower tail, its upper tail, and the two tails of its count."""
         if variable not in self._tails:
             self._tails[variable] = {
@@ -166,7 +166,7 @@ class SingleDraws:
                     by_source[name].append(response._replace(factor=factor * response.factor))
         return by_source
 
-    def _source_tails(self, name: str, responses: list[Response]) -> list[_Tail]:
+    def _source_tails(self, name: str, responses: list[Response]) -> list[_RareMoves]:
         moved = partial(_moved, responses)
         law, count = self._sources[name]
         draws = count.mean() if isinstance(count, Count) else count
@@ -177,11 +177,11 @@ class SingleDraws:
         ordinary = moved(body[len(body) // 2 :][:1] if is_single else np.zeros(1))
         if draws * self._paths <= 2 * SURE_DRAWS:  # the run may see no claim at all
             ends, chances = [np.append(0.0, x) for x in ends], np.append(chances[0], chances)
-        tails = [_Tail(moved(x) - ordinary, chances) for x in ends]
+        tails = [_RareMoves(moved(x) - ordinary, chances) for x in ends]
         if isinstance(count, Count):
             each = (moved(body) - ordinary).mean()
             _, chances, ends = self._rare_values(count, 1.0)
-            tails += [_Tail(each * (numbers - draws), chances) for numbers in ends]
+            tails += [_RareMoves(each * (numbers - draws), chances) for numbers in ends]
         return tails
 
     def _rare_values(self, law: Distribution, draws: float) -> tuple[Array, Array, list[Array]]:

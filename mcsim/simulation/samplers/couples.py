@@ -51,9 +51,9 @@ class CouplesSampler(ModelSampler[Couples]):
     def _drawn_sums(self, skipped: int, rng: np.random.Generator, n: int) -> Array:
         """The annuities on the first life, the second, both and either, of the later couples."""
         sums, size = np.zeros((4, n)), self.model.size - skipped
-        slabs = math.ceil(size / _AT_ONCE)
-        for k, stream in enumerate(rng.spawn(slabs)):
-            couples = np.arange(k * size // slabs, (k + 1) * size // slabs)
+        ranges = math.ceil(size / _AT_ONCE)
+        for k, stream in enumerate(rng.spawn(ranges)):
+            couples = np.arange(k * size // ranges, (k + 1) * size // ranges)
             self._add_couples(skipped + couples, stream, sums)
         return sums
 

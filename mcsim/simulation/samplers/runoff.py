@@ -65,7 +65,7 @@ class RunoffSampler(ModelSampler[Runoff]):
         return Paths({output: on_decimals(values) for output, values in outputs.items()})
 
 
-class _Claims(IndependentJoint):
+class _TreatyClaims(IndependentJoint):
     """One treaty's claims, by their law's own formula if it has one, and not from its table.
 
     A year's change in the incurred loss has atoms that rounding smears. Both a quantile's cells
@@ -92,7 +92,7 @@ def _drawn_costs(
     for_counts, for_claims = rng.spawn(2)
     counts = descending_counts(treaty.count, for_counts, n)
     terms, sums = _terms(wanted), np.zeros((len(wanted), n))
-    for block in blocks(_Claims([treaty.claim]), counts, for_claims):
+    for block in blocks(_TreatyClaims([treaty.claim]), counts, for_claims):
         claims = (
             block.parts[0] if block.absent is None else np.where(block.absent, 0, block.parts[0])
         )

@@ -10,7 +10,7 @@ from mcsim.errors import InputError, listed, prefixed, shown, unknown
 from mcsim.io.tables.header import name_key, position
 from mcsim.io.tables.numbers import is_blank
 from mcsim.io.tables.reader import Reader
-from mcsim.io.tables.table import Table
+from mcsim.io.tables.table import DataTable
 from mcsim.models import Collective, Model
 from mcsim.models.book import Kind
 from mcsim.numerics.arrays import Array, on_decimals
@@ -139,7 +139,7 @@ class Columns:
             for start in range(0, len(columns[0]), size):
                 yield np.column_stack([column[start : start + size] for column in columns])
 
-    def _read(self, table: Table, name: str) -> Array:
+    def _read(self, table: DataTable, name: str) -> Array:
         header = self.headers[self.given[name]]
         if self._outputs[name].is_flag:
             cells = table.columns[header]

@@ -29,14 +29,14 @@ from mcsim.scenario import Scenario
 from mcsim.scenario.settings import DEFAULT_PATHS, Expected
 from mcsim.simulation.accumulators.base import Chunk
 from mcsim.simulation.accumulators.quantiles import TailStatistic
-from mcsim.simulation.layout import Layout, fresh_seed
+from mcsim.simulation.layout import ChunkLayout, fresh_seed
 from mcsim.simulation.sampler import Sampler
 from mcsim.simulation.sweep import Simulation
 from mcsim.simulation.workers import Workers
 from mcsim.validation.outside import screening, trials
 from mcsim.validation.outside.columns import Columns, with_derived
 from mcsim.validation.outside.identities import identities
-from mcsim.validation.outside.margins import Margin
+from mcsim.validation.outside.margins import MarginTest
 from mcsim.validation.outside.pairs import Pairs, diagnosis
 from mcsim.validation.outside.rounding import (
     RoundedSampler,
@@ -47,7 +47,7 @@ from mcsim.validation.outside.rounding import (
 )
 from mcsim.validation.outside.row_check import RowCheck
 from mcsim.validation.outside.spool import OutsideSampler, OutsideSimulation, Spool, spooled
-from mcsim.validation.outside.trials import Trial
+from mcsim.validation.outside.trials import SampleTest
 
 _OWN_SEED = 2  # among the fresh seeds, since the sample may be our own from the scenario's seed
 _PATHS_A_ROW, _MOST_PATHS = 4, 10**7
@@ -148,7 +148,7 @@ class _Comparison:
         return None if is_even else mean
 
     def _sampler(self, paths: int) -> Sampler:
-        layout = Layout(paths, self._sampling.largest_chunk)
+        layout = ChunkLayout(paths, self._sampling.largest_chunk)
         return Sampler(self._model, layout, self._sampling.seed, set(self._columns.given))
 
     def _own_paths(self, count: int) -> Chunk:
@@ -180,13 +180,13 @@ class _Comparison:
             self.notes.append(f"The verdicts allow for the rounding of {own} to {rounding}.")
         return copies
 
-    def _margins(self) -> list[Margin]:
+    def _margins(self) -> list[MarginTest]:
         outputs, questions = self._model.outputs(), self._plan.questions
         asked = [q.parsed.variable for q in questions if isinstance(q.parsed, tree.Law)]
         sums = [name for name in self._columns.derived if outputs[name].terms]
         variables = [*map(Variable.of, [*self._columns.given, *sums]), *filter(None, asked)]
         return [
-            Margin(
+            MarginTest(
                 variable,
                 self._ours,
                 self._sample.pilot,
@@ -202,7 +202,7 @@ class _Comparison:
         pairs = Pairs([margin for margin in margins if margin.variable.output in basic])
         has_pairs = bool(pairs.trials)
         questions = [q for q in plan.questions if not isinstance(q.parsed, tree.Law)]
-        measures = [Trial(Answer.blank(question, self._model)) for question in questions]
+        measures = [SampleTest(Answer.blank(question, self._model)) for question in questions]
         self._answer(questions, measures, margins, pairs)
 
         expected = sum(question.expected is not None for question in questions)
@@ -248,8 +248,8 @@ class _Comparison:
     def _answer(
         self,
         questions: Sequence[Question],
-        measures: Sequence[Trial],
-        margins: Sequence[Margin],
+        measures: Sequence[SampleTest],
+        margins: Sequence[MarginTest],
         pairs: Pairs,
     ) -> None:
         """The sample's estimate of every figure, and the model's by one route or the other."""
@@ -309,7 +309,7 @@ def _basic_outputs(model: Model, given: Sequence[str]) -> list[str]:
 
 
 def _measure_row(
-    trial: Trial, expected: Expected | None, count: int, significance: float, fault: str | None
+    trial: SampleTest, expected: Expected | None, count: int, significance: float, fault: str | None
 ) -> MeasureResult:
     answer, ours = trial.answer, trial.simulated
     row = rows.measure_result(answer, None, count, significance)
@@ -331,7 +331,7 @@ def _measure_row(
     return row.model_copy(update=update)
 
 
-def _curves(margins: Sequence[Margin]) -> Iterator[TailCurve]:
+def _curves(margins: Sequence[MarginTest]) -> Iterator[TailCurve]:
     """Each column's tail in the sample, over the model's by whichever route."""
     for margin in margins:
         answers = [trial.answer for trial in margin.points.values()]

@@ -21,7 +21,7 @@ from mcsim.validation.outside.probabilities import (
     trial_of,
 )
 from mcsim.validation.outside.rounding import rounding_of
-from mcsim.validation.outside.trials import Trial, estimate_on
+from mcsim.validation.outside.trials import SampleTest, estimate_on
 
 _MOST_ATOMS, _LEAST_ATOM = 6, 0.002
 _TAIL = 0.125  # the share of a law that counts as one of its tails
@@ -35,7 +35,7 @@ CORNERS = (
 _CUT_LEVELS = sorted({1 - share if large else share for c in CORNERS for large, share in c})
 
 
-class Margin:
+class MarginTest:
     """P(X > x) at points that come from the model's own paths, and owe nothing to the sample."""
 
     def __init__(
@@ -45,7 +45,7 @@ class Margin:
         self.cuts: dict[float, float] = {}
         """The thresholds at which pairs are compared, by their levels."""
 
-        self._below: Trial | None = None
+        self._below: SampleTest | None = None
         self._units = ""
         if is_flag:
             self.cuts = dict.fromkeys(_CUT_LEVELS, 0.5)
@@ -83,7 +83,7 @@ class Margin:
         self._units = _units_hint(theirs.values(variable), values)
 
     @property
-    def trials(self) -> list[Trial]:
+    def trials(self) -> list[SampleTest]:
         return [*self.points.values(), *filter(None, [self._below])]
 
     def event(self, x: float) -> Event:
@@ -141,11 +141,11 @@ def _units_hint(theirs: Array, ours: Array) -> str:
     return f"; the values are about {10 ** abs(round(power)):,} times too {side}, as in other units"
 
 
-def _worst(trials: Sequence[Trial]) -> Trial:
+def _worst(trials: Sequence[SampleTest]) -> SampleTest:
     return max(trials, key=errors_apart)
 
 
-def _part(trial: Trial) -> str:
+def _part(trial: SampleTest) -> str:
     chance = trial.reference or 0.0
     if chance < _TAIL:
         return "the upper tail"

@@ -12,7 +12,7 @@ from mcsim.measures import tree
 from mcsim.measures.tree import Event
 from mcsim.pipeline.records import MeasureResult
 from mcsim.simulation.sweep import Simulation
-from mcsim.validation.outside.margins import CORNERS, Margin
+from mcsim.validation.outside.margins import CORNERS, MarginTest
 from mcsim.validation.outside.probabilities import (
     described,
     errors_apart,
@@ -20,13 +20,13 @@ from mcsim.validation.outside.probabilities import (
     law_row,
     trial_of,
 )
-from mcsim.validation.outside.trials import Trial, estimate_on
+from mcsim.validation.outside.trials import SampleTest, estimate_on
 
 MOST_PAIRS = 120
 
 
-class _Side(NamedTuple):
-    margin: Margin
+class _TailEvent(NamedTuple):
+    margin: MarginTest
     cut: float
     is_large: bool
 
@@ -41,8 +41,8 @@ class _Side(NamedTuple):
 
 @dataclass
 class _Corner:
-    sides: tuple[_Side, ...]
-    trial: Trial
+    sides: tuple[_TailEvent, ...]
+    trial: SampleTest
 
     @property
     def pair(self) -> str:
@@ -59,7 +59,7 @@ class Pairs:
 
     text = "law(dependence)"
 
-    def __init__(self, margins: Sequence[Margin]) -> None:
+    def __init__(self, margins: Sequence[MarginTest]) -> None:
         self.margins = [margin for margin in margins if margin.cuts]
         nearest_first = sorted(combinations(range(len(self.margins)), 2), key=np.diff)
         self._possible, chosen = len(nearest_first), nearest_first[:MOST_PAIRS]
@@ -68,10 +68,10 @@ class Pairs:
         ]
 
     @property
-    def trials(self) -> list[Trial]:
+    def trials(self) -> list[SampleTest]:
         return [corner.trial for corner in self._corners]
 
-    def set_aside(self, failed: Sequence[Margin], sample: Simulation, copies: float) -> None:
+    def set_aside(self, failed: Sequence[MarginTest], sample: Simulation, copies: float) -> None:
         """Estimate the corners again, by ranks in the margins that have failed."""
         matched = {m: m.matched(sample, copies) for m in failed if m in self.margins}
         kept, again = [], []
@@ -112,11 +112,11 @@ class Pairs:
         return law_row(self.text, judged, note)
 
 
-def _corners(first: Margin, second: Margin) -> Iterator[_Corner]:
+def _corners(first: MarginTest, second: MarginTest) -> Iterator[_Corner]:
     seen = set()
     for corner in CORNERS:
         sides = tuple(
-            _Side(margin, margin.cuts[level], is_large)
+            _TailEvent(margin, margin.cuts[level], is_large)
             for margin, (is_large, share) in zip((first, second), corner, strict=True)
             if (level := 1 - share if is_large else share) in margin.cuts
         )

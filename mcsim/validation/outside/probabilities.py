@@ -9,37 +9,39 @@ from mcsim.pipeline import rows
 from mcsim.pipeline.answers import Answer
 from mcsim.pipeline.records import MeasureResult
 from mcsim.pipeline.verdict import Judgement, strictest
-from mcsim.validation.outside.trials import Trial
+from mcsim.validation.outside.trials import SampleTest
 
 
-def trial_of(text: str, event: Event) -> Trial:
-    return Trial(Answer(text, tree.Prob(event)))
+def trial_of(text: str, event: Event) -> SampleTest:
+    return SampleTest(Answer(text, tree.Prob(event)))
 
 
-def judge_all(trials: Sequence[Trial], significance: float) -> list[tuple[Trial, Judgement]]:
+def judge_all(
+    trials: Sequence[SampleTest], significance: float
+) -> list[tuple[SampleTest, Judgement]]:
     return [(trial, trial.judgement(significance / len(trials))) for trial in trials]
 
 
-def _gap(trial: Trial) -> float:
+def _gap(trial: SampleTest) -> float:
     assert trial.answer.estimate
     return abs(trial.answer.estimate.value - (trial.reference or 0.0))
 
 
-def errors_apart(trial: Trial) -> float:
+def errors_apart(trial: SampleTest) -> float:
     """The gap, in units that are proportional to its standard error."""
     assert trial.answer.estimate
     chance = (trial.answer.estimate.value + (trial.reference or 0.0)) / 2
     return _gap(trial) / math.sqrt(max(chance * (1 - chance), 1e-300))
 
 
-def described(trial: Trial) -> str:
+def described(trial: SampleTest) -> str:
     assert trial.answer.estimate
     own, ours = trial.answer.estimate.value, trial.reference or 0.0
     digits = 7 if min(own, ours) > 0.99 else 4
     return f"{trial.answer.text} is {own:.{digits}g} in the sample, {ours:.{digits}g} {trial.route}"
 
 
-def _is_telling(judged: tuple[Trial, Judgement]) -> bool:
+def _is_telling(judged: tuple[SampleTest, Judgement]) -> bool:
     """That no row lies outside the model's range confirms nothing of the law within it."""
     trial, found = judged
     return found.verdict == "differs" or bool(
@@ -47,7 +49,7 @@ def _is_telling(judged: tuple[Trial, Judgement]) -> bool:
     )
 
 
-def law_row(text: str, judged: Sequence[tuple[Trial, Judgement]], note: str) -> MeasureResult:
+def law_row(text: str, judged: Sequence[tuple[SampleTest, Judgement]], note: str) -> MeasureResult:
     """As for `law(X)` in a run, the estimate is the widest gap between two probabilities.
 
     The `note` is used if any point could be judged, with their number in the place of {}.

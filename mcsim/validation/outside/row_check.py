@@ -22,7 +22,7 @@ class _Equation(NamedTuple):
     terms: Terms
 
 
-class _Known(NamedTuple):
+class _RoundedValues(NamedTuple):
     """Values, and how far each may be from the number that it stands for."""
 
     values: Array
@@ -128,26 +128,28 @@ class RowCheck:
         sums = (_sum(equation.terms, known) for equation in self._equations)
         return [np.abs(gap.values) > gap.errors for gap in sums]
 
-    def _known(self, rows: Array) -> dict[str, _Known]:
-        known = {ONE: _Known(np.ones(len(rows)), np.zeros(len(rows)))}
+    def _known(self, rows: Array) -> dict[str, _RoundedValues]:
+        known = {ONE: _RoundedValues(np.ones(len(rows)), np.zeros(len(rows)))}
         for (name, rounding), values in zip(self._given.items(), rows.T, strict=False):
             # A whole step, since some tools cut digits off.
-            known[name] = _Known(values, rounding.spacing(values) if rounding else 0 * values)
+            known[name] = _RoundedValues(
+                values, rounding.spacing(values) if rounding else 0 * values
+            )
         for name, identity in self._functions.items():
             known[name] = _through(identity, [_sum(terms, known) for terms in identity.sums])
         return known
 
 
-def _sum(terms: Terms, known: Mapping[str, _Known]) -> _Known:
+def _sum(terms: Terms, known: Mapping[str, _RoundedValues]) -> _RoundedValues:
     values, errors = np.zeros((2, len(known[ONE].values)))
     for name, factor in terms.items():
         own = known[name]
         values += factor * own.values
         errors += abs(factor) * (own.errors + _ARITHMETIC * np.abs(own.values))
-    return _Known(values, errors)
+    return _RoundedValues(values, errors)
 
 
-def _through(identity: Identity, arguments: Sequence[_Known]) -> _Known:
+def _through(identity: Identity, arguments: Sequence[_RoundedValues]) -> _RoundedValues:
     """The error is the most that the function moves when its arguments move by theirs."""
     assert identity.function
     middle, low, high = (
@@ -158,4 +160,4 @@ def _through(identity: Identity, arguments: Sequence[_Known]) -> _Known:
     errors = np.maximum(np.abs(high - middle), np.abs(low - middle))
     if len(arguments) > 1:  # which may move it in opposite directions
         errors += sum(own.errors for own in arguments)
-    return _Known(middle, errors)
+    return _RoundedValues(middle, errors)

@@ -75,7 +75,7 @@ def copies(head: Array, mixed: Array, ours: Array, rows: int) -> float:
         by_runs = _excess(_runs(own), _runs(stirred))
         if by_runs >= 1:  # the same block again and again, and so presumably to the end
             by_runs = (1 + by_runs) * rows / len(head) - 1
-        by_runs = max(by_runs, _stutter(own, stirred))
+        by_runs = max(by_runs, _repeats_in_a_row(own, stirred))
     most = by_value or by_runs
     return 1 + most if most > _LEAST_REPEATS else 1.0
 
@@ -123,7 +123,7 @@ def _other_copies(hashes: Hashes) -> tuple[float, float]:
     return float(pairs.sum() / counts.sum()), math.sqrt((pairs**2).sum()) / float(counts.sum())
 
 
-def _stutter(hashes: Hashes, stirred: Hashes) -> float:
+def _repeats_in_a_row(hashes: Hashes, stirred: Hashes) -> float:
     """If each row is written k times running, the rows change k times less often: k - 1."""
     own, usual = (np.count_nonzero(h[1:] != h[:-1]) for h in (hashes, stirred))
     lengths = np.diff(np.flatnonzero(hashes[1:] != hashes[:-1]))

@@ -20,7 +20,7 @@ from mcsim.numerics.arrays import BLOCK, Array
 from mcsim.simulation.accumulators.base import Chunk
 from mcsim.simulation.estimate import Estimate
 from mcsim.simulation.estimation import estimate_measures
-from mcsim.simulation.layout import Layout, Purpose, stream
+from mcsim.simulation.layout import ChunkLayout, Purpose, stream
 from mcsim.simulation.rare.reach import Reach
 from mcsim.simulation.sampler import Sampler
 from mcsim.simulation.sweep import Simulation
@@ -126,7 +126,7 @@ class OutsideSampler(Sampler):
         self, model: Model, spool: Spool, columns: Columns, mean_weight: float | None
     ) -> None:
         chunk = min(BLOCK, CHUNK_VALUES // len(columns.names))
-        super().__init__(model, Layout(spool.rows, chunk), 0, set(columns.names))
+        super().__init__(model, ChunkLayout(spool.rows, chunk), 0, set(columns.names))
         self._spool, self._columns, self._mean_weight = spool, columns, mean_weight
 
     def _rows(self, start: int, count: int) -> Chunk:

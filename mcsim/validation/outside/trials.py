@@ -36,7 +36,7 @@ _WORDING = {
 
 
 @dataclass
-class Trial:
+class SampleTest:
     """In `answer` the estimate is the sample's. `ours` is the model's own simulation."""
 
     answer: Answer
@@ -134,7 +134,7 @@ def against(
     return replace(found, note=note or None)
 
 
-def estimate_on(sample: Simulation, trials: Sequence[Trial], copies: float) -> None:
+def estimate_on(sample: Simulation, trials: Sequence[SampleTest], copies: float) -> None:
     """Give each trial the sample's estimate, with the error of a sample without its copies."""
     found = sample.estimate([trial.expression for trial in trials]) if trials else []
     for trial, estimate in zip(trials, found, strict=True):
@@ -165,7 +165,7 @@ def _wider_interval(
     return exact(max(2 * special.ndtr(math.sqrt(copies) * special.ndtri(significance / 2)), 1e-300))
 
 
-def drop_vague_formulas(trials: Sequence[Trial], rows_count: int) -> None:
+def drop_vague_formulas(trials: Sequence[SampleTest], rows_count: int) -> None:
     """A simulation is the sharper reference where a formula's own error is large."""
     for trial in trials:
         estimate, solution = trial.answer.estimate, trial.answer.solution
@@ -177,7 +177,7 @@ def drop_vague_formulas(trials: Sequence[Trial], rows_count: int) -> None:
 
 
 def simulate_ours(
-    plan: Plan, trials: Sequence[Trial], sampling: Sampling, workers: Workers
+    plan: Plan, trials: Sequence[SampleTest], sampling: Sampling, workers: Workers
 ) -> None:
     """Give each trial the model's own estimate."""
     questions = tuple(Question(trial.answer.text, trial.expression) for trial in trials)
@@ -186,7 +186,7 @@ def simulate_ours(
         trial.ours = ours
 
 
-def drop_contradicted_formulas(trials: Sequence[Trial]) -> list[str]:
+def drop_contradicted_formulas(trials: Sequence[SampleTest]) -> list[str]:
     """Gives the figures on which the model's two routes differ from each other."""
     wrong = []
     for trial in trials:
@@ -199,12 +199,12 @@ def drop_contradicted_formulas(trials: Sequence[Trial]) -> list[str]:
     return wrong
 
 
-def allow_for_rounding(rounded: Simulation, trials: Sequence[Trial]) -> None:
+def allow_for_rounding(rounded: Simulation, trials: Sequence[SampleTest]) -> None:
     """Measure what rounding does to each figure, on the paths of `simulate_ours`."""
     found = rounded.estimate([trial.expression for trial in trials])
     for trial, estimate in zip(trials, found, strict=True):
         assert trial.ours
         assert trial.ours.estimate
         shift = estimate.change_from(trial.ours.estimate)
-        leap = estimate.extra_error * estimate.is_torn * (not trial.ours.estimate.is_torn)
-        trial.rounding = rows.finite(abs(shift.value) + _SHIFT_ERRORS * shift.stderr + leap) or 0.0
+        jump = estimate.extra_error * estimate.is_at_jump * (not trial.ours.estimate.is_at_jump)
+        trial.rounding = rows.finite(abs(shift.value) + _SHIFT_ERRORS * shift.stderr + jump) or 0.0

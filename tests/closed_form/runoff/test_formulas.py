@@ -8,7 +8,7 @@ import pytest
 from scipy import integrate, special
 
 import mcsim
-from mcsim.closed_form.runoff.exposure import bands
+from mcsim.closed_form.runoff.exposure import layers
 from mcsim.closed_form.runoff.lognormal import IntegratedSpread, LognormalLaw, curvature_terms
 from mcsim.errors import InputError
 from tests.cases.runoff import CONTINUED, exact, runoff
@@ -42,7 +42,7 @@ def test_reference_values_of_the_stated_model(measure, value):
 
 def test_the_first_year_against_a_plain_fine_lattice():
     deductible = limit = 103
-    factor, span = bands(runoff().treaties["xl"])["incurred"][0].factor, limit / 4_000
+    factor, span = layers(runoff().treaties["xl"])["incurred"][0].factor, limit / 4_000
     edges = span * (np.arange(2**18) + 0.5)
     tails = np.where(edges < limit, np.minimum((100 * factor / (edges + deductible)) ** 1.5, 1), 0)
     cdf = np.cumsum(np.fft.irfft(np.exp(10 * (np.fft.rfft(-np.diff(tails, prepend=1)) - 1))))
@@ -84,7 +84,7 @@ def _recompute(row):
     quantity, model = row["quantity"], _model(row["case"])
     j = int(row["argument"].removeprefix("year=") or 0)
     if row["table"] == "4.1":
-        paid, incurred = (years[j - 1] for years in bands(model.treaties["xl"]).values())
+        paid, incurred = (years[j - 1] for years in layers(model.treaties["xl"]).values())
         return {"a": paid.factor, "b": incurred.factor, "r": paid.limit / 100}[quantity[-1]]
     if row["table"] == "4.2":
         measures = {

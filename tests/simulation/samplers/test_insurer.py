@@ -36,15 +36,15 @@ def years_with_their_losses(model, n, seed):
     """The outputs, and each year's occurrences in the order of their moments."""
     found, sift = defaultdict(list), SmallLosses.sift
 
-    def watch(small, dealt, threshold):
+    def watch(small, drawn, threshold):
         if not found:
             for year, losses in enumerate(small.by_line.T.tolist()):
                 found[year].append((0, "small", list(zip(LINES, losses, strict=True))))
-        rows = iter(zip(np.take(LINES, dealt.lines), dealt.losses, strict=True))
-        for k, (year, moment) in enumerate(zip(dealt.years, dealt.moments, strict=True)):
-            kind, size = ("claim", 1) if dealt.sizes is None else ("event", dealt.sizes[k])
+        rows = iter(zip(np.take(LINES, drawn.lines), drawn.losses, strict=True))
+        for k, (year, moment) in enumerate(zip(drawn.years, drawn.moments, strict=True)):
+            kind, size = ("claim", 1) if drawn.sizes is None else ("event", drawn.sizes[k])
             found[year].append((moment, kind, [next(rows) for _ in range(size)]))
-        return sift(small, dealt, threshold)
+        return sift(small, drawn, threshold)
 
     with mock.patch.object(SmallLosses, "sift", watch):
         outputs = years_of(model, n, seed)

@@ -8,9 +8,9 @@ import numpy as np
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.budget import spend
-from mcsim.closed_form.claims.joint.cloud import Cloud, Clouds
+from mcsim.closed_form.claims.joint.discretisation import DiscreteClaim, Discretiser
 from mcsim.closed_form.claims.joint.law import YearLaw
-from mcsim.closed_form.claims.joint.moments import beyond_cloud, fine_clouds
+from mcsim.closed_form.claims.joint.moments import beyond_last_point, fine_discretisations
 from mcsim.closed_form.claims.joint.terms import YearTerms
 from mcsim.closed_form.law import ExactLaw
 from mcsim.distributions import Count, ShiftedPoisson
@@ -22,9 +22,9 @@ from mcsim.numerics.solve import bisect
 class LargestWhole(ExactLaw):
     """P(largest <= x) = E F(x)^N, where F is the law of the sum of a claim's parts."""
 
-    def __init__(self, count: Count, clouds: Clouds, whole: YearTerms) -> None:
-        self._count, self._clouds, self._whole = count, clouds, whole
-        self._claim = YearLaw(ShiftedPoisson(theta=0), clouds, whole)
+    def __init__(self, count: Count, discretiser: Discretiser, whole: YearTerms) -> None:
+        self._count, self._discretiser, self._whole = count, discretiser, whole
+        self._claim = YearLaw(ShiftedPoisson(theta=0), discretiser, whole)
 
     def _any_above(self, tails: Array) -> Array:
         return -np.expm1(self._count.log_pgf(-np.clip(tails, 0, 1).astype(np.complex128)).real)
@@ -43,16 +43,16 @@ class LargestWhole(ExactLaw):
         return self._claim.quantile(-math.expm1(log_tail))
 
     @cached_property
-    def _steps(self) -> list[tuple[Array, Array, Cloud]]:
-        """For each cloud, the values of the largest claim, their chances, and the cloud."""
+    def _steps(self) -> list[tuple[Array, Array, DiscreteClaim]]:
+        """The values of the largest claim and their chances, under each discretised claim."""
         found = []
-        for cloud in fine_clouds(self._clouds, self._whole):
-            spend(250 * cloud.masses.size)
-            values = self._whole.per_claim(cloud.parts)
+        for discrete in fine_discretisations(self._discretiser, self._whole):
+            spend(250 * discrete.masses.size)
+            values = self._whole.per_claim(discrete.parts)
             order = np.argsort(-values, axis=None)
-            reached = np.append(self._any_above(np.cumsum(cloud.masses.ravel()[order])), 1.0)
+            reached = np.append(self._any_above(np.cumsum(discrete.masses.ravel()[order])), 1.0)
             found.append(
-                (np.append(values.ravel()[order], 0.0), np.diff(reached, prepend=0.0), cloud)
+                (np.append(values.ravel()[order], 0.0), np.diff(reached, prepend=0.0), discrete)
             )
         return found
 
@@ -61,10 +61,12 @@ class LargestWhole(ExactLaw):
         floor = 0.0 if is_excess else -math.inf
         powers = [(np.maximum(x - centre, floor) ** order, p) for x, p, _ in self._steps]
         value, error = erratic_limit(*(float(x @ p) for x, p in powers))
-        cloud, size = self._steps[0][2], float(np.abs(powers[0][0]) @ np.abs(powers[0][1]))
-        beyond = beyond_cloud(self._clouds, cloud, self._whole.per_claim(cloud.parts), order)
+        discrete, size = self._steps[0][2], float(np.abs(powers[0][0]) @ np.abs(powers[0][1]))
+        beyond = beyond_last_point(
+            self._discretiser, discrete, self._whole.per_claim(discrete.parts), order
+        )
         reach = abs(centre) * float(self._steps[0][1][self._steps[0][0] > centre].sum()) * is_excess
-        error += self._count.mean() * beyond + order * self._clouds.accuracy * (size + reach)
+        error += self._count.mean() * beyond + order * self._discretiser.accuracy * (size + reach)
         if not error <= 0.05 * size + 1e-9 * abs(centre):
             raise NotApplicable("too much of it lies in the far tails")
         return Bounded(value, error + 1e-9 * abs(centre) * is_excess)

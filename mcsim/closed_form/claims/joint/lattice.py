@@ -9,8 +9,8 @@ import numpy as np
 from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.budget import spend
 from mcsim.closed_form.claims.joint import transforms
-from mcsim.closed_form.claims.joint.cloud import LEAST_GAP, Cloud, Clouds
-from mcsim.closed_form.claims.joint.terms import Band, YearTerms
+from mcsim.closed_form.claims.joint.discretisation import LEAST_GAP, DiscreteClaim, Discretiser
+from mcsim.closed_form.claims.joint.terms import ClaimLayer, YearTerms
 from mcsim.distributions import Count
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.convolution import Complex, common_unit, off_lattice
@@ -25,7 +25,7 @@ COARSEST = 64
 _ENTRY_WORK = 120
 
 
-class Lattice(NamedTuple):
+class YearLattice(NamedTuple):
     """The mean of P(V > x) over each cell from 0 on; and of E[W; V > x], if there is a weight."""
 
     span: float
@@ -40,26 +40,31 @@ class Lattice(NamedTuple):
     work: float
 
 
-class Lattices:
+class YearLattices:
     """Takes the joint law of B and the L_j, and adds up V = B + k_1(L_1) + ... at each point."""
 
     def __init__(
-        self, count: Count, clouds: Clouds, terms: YearTerms, weight: YearTerms | None
+        self, count: Count, discretiser: Discretiser, terms: YearTerms, weight: YearTerms | None
     ) -> None:
-        self._count, self._clouds, self._terms, self._weight = count, clouds, terms, weight
-        self.ends = {name: float(law.isf(1e-9)) for name, law in clouds.laws.items()}
-        self._made: dict[tuple[float, int], Lattice] = {}
+        self._count, self._discretiser, self._terms, self._weight = (
+            count,
+            discretiser,
+            terms,
+            weight,
+        )
+        self.ends = {name: float(law.isf(1e-9)) for name, law in discretiser.laws.items()}
+        self._made: dict[tuple[float, int], YearLattice] = {}
 
     @cached_property
-    def outline(self) -> Cloud:
-        return self._clouds.outline(self._terms.part_knots)
+    def outline(self) -> DiscreteClaim:
+        return self._discretiser.outline(self._terms.part_knots)
 
     @cached_property
     def amounts(self) -> Array:
         """What the claims of the outline add to B."""
         return self._terms.per_claim(self.outline.parts)
 
-    def lattice(self, width: float, cells: int) -> Lattice:
+    def lattice(self, width: float, cells: int) -> YearLattice:
         """Of about so many cells, across at least `width`."""
         if (width, cells) not in self._made:
             self._made[width, cells] = self._new(width, cells // COARSEST)
@@ -67,20 +72,20 @@ class Lattices:
 
     def _unit(self, width: float) -> float | None:
         """A length of which each atom of V is a multiple, if one is long enough to be of use."""
-        if any(law.is_discrete or law.atoms()[0].any() for law in self._clouds.laws.values()):
+        if any(law.is_discrete or law.atoms()[0].any() for law in self._discretiser.laws.values()):
             return None
         atoms, amounts = [self._terms.levels], self.amounts
         levels_off = math.isclose(amounts.flat[-1], amounts[(-2,) * amounts.ndim], rel_tol=1e-9)
-        for band, outer in self._terms.outers.items():
+        for layer, outer in self._terms.outers.items():
             atoms.append(np.array(outer.values))
-            if band.limit < math.inf and levels_off:
-                atoms.append(outer(band.limit * np.arange(1.0, 100)))
+            if layer.limit < math.inf and levels_off:
+                atoms.append(outer(layer.limit * np.arange(1.0, 100)))
         points = np.concatenate(atoms)
         points = np.unique(points[(points > 0) & (points < 2 * width)])
         unit = common_unit(points, 4 * width / COARSEST) if len(points) else 2 * width
         return None if unit is None or off_lattice(points, unit).any() else unit
 
-    def _cloud(self, span: float, width: float, fineness: int) -> Cloud:
+    def _discretised(self, span: float, width: float, fineness: int) -> DiscreteClaim:
         """With steps of a span from each bend, for as long as V may stay on the lattice.
 
         Under a layer on the sum of two parts, either of them matters all the way up.
@@ -94,14 +99,14 @@ class Lattices:
             stops = np.minimum(stops, end)
             stops = np.maximum(stops, starts)  # a bend may lie beyond the largest claim
             points[name] = np.concatenate([starts, *map(np.arange, starts, stops, spans)])
-        return self._clouds.cloud(fineness * COARSEST // 4, points)
+        return self._discretiser.discretised(fineness * COARSEST // 4, points)
 
     def _axis(
-        self, band: Band, outer: Piecewise, width: float, span: float, cells: int
+        self, layer: ClaimLayer, outer: Piecewise, width: float, span: float, cells: int
     ) -> tuple[float, int]:
-        """A step and at most so many cells for a band's yearly loss, as far as that matters."""
-        losses = np.broadcast_to(band.of(self.outline.parts), self.amounts.shape)
-        # Each loss to the band leaves at least this share of itself in B.
+        """A step and at most so many cells for a layer's yearly loss, as far as that matters."""
+        losses = np.broadcast_to(layer.of(self.outline.parts), self.amounts.shape)
+        # Each loss to the layer leaves at least this share of itself in B.
         kept = (self.amounts[losses > 0] / losses[losses > 0]).min(initial=10.0)
         end = float(
             (outer + Piecewise.line(0.95 * kept * (len(self.ends) == 1))).last_at_most(width)
@@ -112,7 +117,7 @@ class Lattices:
         step = span * (math.ceil(times) if times > 0.5 else 1 / min(math.floor(1 / times), 4))
         return step, math.ceil(end / step)
 
-    def _new(self, width: float, fineness: int) -> Lattice:
+    def _new(self, width: float, fineness: int) -> YearLattice:
         outers = self._terms.outers
         is_cube = len(outers) > 1 and self.amounts.any()  # which can afford few cells a side
         span, block = width / COARSEST * (1 + is_cube), None
@@ -122,18 +127,23 @@ class Lattices:
         cells, span = fineness * math.ceil(width / span + 3), span / fineness
         width = span * cells
         axes = [(span, cells if self.amounts.any() else 1)]
-        for band, outer in outers.items():
+        for layer, outer in outers.items():
             step, n = self._axis(
-                band, outer, width, span * fineness, COARSEST * (1 if is_cube else 4) // 2
+                layer, outer, width, span * fineness, COARSEST * (1 if is_cube else 4) // 2
             )
             axes.append((step / fineness, n * fineness))
         sizes, every = [n for _, n in axes], range(len(axes))
         work = _ENTRY_WORK * math.prod(2 * n + 1 for n in sizes) * (1 + 2 * bool(self._weight))
         spend(work + 1e6)
-        cloud = self._cloud(span, width, fineness)
-        cloud_work = cloud.masses.size * (40 + 20 * 2 ** len(axes)) * (1 + bool(self._weight))
-        spend(cloud_work)
-        amounts = [self._terms.per_claim(cloud.parts), *(band.of(cloud.parts) for band in outers)]
+        discrete = self._discretised(span, width, fineness)
+        discretising_work = (
+            discrete.masses.size * (40 + 20 * 2 ** len(axes)) * (1 + bool(self._weight))
+        )
+        spend(discretising_work)
+        amounts = [
+            self._terms.per_claim(discrete.parts),
+            *(layer.of(discrete.parts) for layer in outers),
+        ]
         if amounts[0].min() < 0:
             raise NotApplicable(
                 "the variable falls with some claims, and a sum here must only rise"
@@ -144,19 +154,19 @@ class Lattices:
         def transformed(masses: Array) -> Complex:
             return transforms.forward(transforms.scattered(masses, positions, sizes), every, tilt)
 
-        claim, weighted = transformed(cloud.masses), None
+        claim, weighted = transformed(discrete.masses), None
         joint = transforms.backward(transforms.of_year(self._count, claim), every, tilt)
         if self._weight:
-            own = transformed(cloud.masses * self._weight.per_claim(cloud.parts))
+            own = transformed(discrete.masses * self._weight.per_claim(discrete.parts))
             weighted = _tails(transforms.backward(self._slope(claim) * own, every, tilt))
         total, *losses = np.ix_(*(step * np.arange(n + 1.0) for step, n in axes))
         for outer, own_losses in zip(outers.values(), losses, strict=True):
             total = total + outer(own_losses)
         tails = _tails(transforms.scattered(joint, [total / span], [cells]))
-        sums = [self._count.mean() * float((cloud.masses * amount).sum()) for amount in amounts]
+        sums = [self._count.mean() * float((discrete.masses * amount).sum()) for amount in amounts]
         mean = sums[0] + sum(map(_mean_of, outers.values(), losses, [joint] * 2, sums[1:]))
         wrapped = math.exp(-tilt) * sum(abs(float(joint.take(-1, axis).sum())) for axis in every)
-        return Lattice(span, block, tails, weighted, mean, wrapped, work + cloud_work)
+        return YearLattice(span, block, tails, weighted, mean, wrapped, work + discretising_work)
 
     def _slope(self, claim: Complex) -> Complex:
         """The derivative of the count's generating function."""

@@ -11,9 +11,9 @@ from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.budget import affords, is_sketch
 from mcsim.closed_form.claims.joint import transforms
-from mcsim.closed_form.claims.joint.cloud import DEPTH, Cloud, Clouds
-from mcsim.closed_form.claims.joint.lattice import COARSEST, GROWTH, Lattice, Lattices
-from mcsim.closed_form.claims.joint.moments import YearMoments, fine_clouds
+from mcsim.closed_form.claims.joint.discretisation import DEPTH, DiscreteClaim, Discretiser
+from mcsim.closed_form.claims.joint.lattice import COARSEST, GROWTH, YearLattice, YearLattices
+from mcsim.closed_form.claims.joint.moments import YearMoments, fine_discretisations
 from mcsim.closed_form.claims.joint.terms import YearTerms
 from mcsim.closed_form.lattice import Amount, LatticeLaw, Term
 from mcsim.closed_form.lattice.grid import NO_BLOCKS, Grid
@@ -23,7 +23,7 @@ from mcsim.distributions import Count
 from mcsim.numerics.arrays import Array
 
 _CHEAP = 3e7
-_THRIFT = 300  # times the usual error will do where a lattice is dear
+_COSTLY_LEEWAY = 300  # times the usual error will do where a lattice is dear
 _GOOD_IN_A_SKETCH = 1e-2
 
 
@@ -44,11 +44,11 @@ class _UnalignedGrid(Grid):
 
 
 class _YearWindow(WeightedWindow):
-    def __init__(self, term: Term, lattices: Sequence[Lattice], weight_mean: float) -> None:
+    def __init__(self, term: Term, lattices: Sequence[YearLattice], weight_mean: float) -> None:
         self.lattices, self.weight_size, finest = lattices, abs(weight_mean), lattices[0]
         spread = 2 * finest.span * (1 + math.sqrt(term.claims / 4))
 
-        def grid(own: Lattice, tails: Array, total: float) -> Grid:
+        def grid(own: YearLattice, tails: Array, total: float) -> Grid:
             if own.block is None:
                 return _UnalignedGrid(own.span, tails, total, spread)
             return Grid(own.span, 0, tails, own.block, total)
@@ -71,25 +71,29 @@ class _YearWindow(WeightedWindow):
 class YearLaw(LatticeLaw):
     """The law of B + k_1(L_1) + ..., as `YearTerms` has it.
 
-    Each of the three lattices of a window has a cloud of its own fineness, so their gaps show the
-    error of the cloud too.
+    Each of the three lattices of a window discretises the claim to its own fineness, so their
+    differences show that error too.
     """
 
     cells = tuple(COARSEST * 2**k for k in range(2, 8))
     roughest = 0.1
 
     def __init__(
-        self, count: Count, clouds: Clouds, terms: YearTerms, weight: YearTerms | None = None
+        self,
+        count: Count,
+        discretiser: Discretiser,
+        terms: YearTerms,
+        weight: YearTerms | None = None,
     ) -> None:
-        super().__init__([Term(count, tuple(map(Amount, clouds.laws.values())))])
-        self._count, self._clouds, self._terms = count, clouds, terms
-        self._moments = YearMoments(count, clouds, terms)
-        self.lattices = Lattices(count, clouds, terms, weight)
+        super().__init__([Term(count, tuple(map(Amount, discretiser.laws.values())))])
+        self._count, self._discretiser, self._terms = count, discretiser, terms
+        self._moments = YearMoments(count, discretiser, terms)
+        self.lattices = YearLattices(count, discretiser, terms, weight)
         if self.lattices.amounts.min() < 0:
             raise NotApplicable(
                 "the variable falls with some claims, and a sum here must only rise"
             )
-        self._accuracy, self._weight_mean = clouds.accuracy, Bounded(0.0)
+        self._accuracy, self._weight_mean = discretiser.accuracy, Bounded(0.0)
 
     @cached_property
     def _start(self) -> tuple[float, float]:
@@ -111,14 +115,14 @@ class YearLaw(LatticeLaw):
         return Grid(lattice.span, 0, lattice.tails, NO_BLOCKS)
 
     def _is_enough(self, answer: Bounded, accuracy: float, window: Window) -> bool:
-        dimensions = max(len(self._clouds.laws), 1 + len(self._terms.outers))
+        dimensions = max(len(self._discretiser.laws), 1 + len(self._terms.outers))
         work = 2**dimensions * cast(_YearWindow, window).lattices[0].work
         if not affords(2.5 * work):  # the rest of the measure needs some too
             accuracy = self.roughest
         elif is_sketch():
             accuracy = _GOOD_IN_A_SKETCH
         else:
-            accuracy *= _THRIFT if work > _CHEAP else 10
+            accuracy *= _COSTLY_LEEWAY if work > _CHEAP else 10
         rounding = 100 * self._noise(window, 0.0) * max(window.width, 1.0)
         is_noise = abs(answer.value) < answer.error < rounding
         return is_noise or super()._is_enough(answer, accuracy, window)
@@ -127,28 +131,30 @@ class YearLaw(LatticeLaw):
         claims = self._count.mean()
         return 1e-16 * math.exp(GROWTH) * (1 + math.sqrt(claims)) + claims * DEPTH
 
-    def _scout(self, tail: float) -> float:
+    def _rough_quantile(self, tail: float) -> float:
         claims = self._count.mean()
         levels = [min(tail / max(claims, 1e-9), 0.5), 0.3]
-        parts = {name: law.isf(levels) for name, law in self._clouds.laws.items()}
-        amounts = self._terms.per_claim(parts) + sum(band.of(parts) for band in self._terms.outers)
-        return self._homed(float(amounts @ [1, claims]), tail)
+        parts = {name: law.isf(levels) for name, law in self._discretiser.laws.items()}
+        amounts = self._terms.per_claim(parts) + sum(
+            layer.of(parts) for layer in self._terms.outers
+        )
+        return self._refined_guess(float(amounts @ [1, claims]), tail)
 
     @cached_property
     def _mass_at_floor(self) -> Bounded:
         """Between what it would be if each part were at the next point up, and down."""
-        cloud, ends = fine_clouds(self._clouds, self._terms)[0], []
+        discrete, ends = fine_discretisations(self._discretiser, self._terms)[0], []
         for step in (1, -1):
-            edges = dict(cloud.edges)
-            for name, law in self._clouds.laws.items():
+            edges = dict(discrete.edges)
+            for name, law in self._discretiser.laws.items():
                 if not (law.is_discrete and np.array_equal(edges[name], law.atoms()[0])):
                     edges[name] = edges[name].take(np.arange(len(edges[name])) + step, mode="clip")
-            parts = Cloud(edges, cloud.masses).parts
+            parts = DiscreteClaim(edges, discrete.masses).parts
             adds = self._terms.per_claim(parts) > 0
-            for band, outer in self._terms.outers.items():
+            for layer, outer in self._terms.outers.items():
                 if step > 0 or outer.slope_at(np.zeros(1))[0]:
-                    adds |= band.of(parts) > 0
-            none = np.array([1 - cloud.masses[adds].sum()], dtype=np.complex128)
+                    adds |= layer.of(parts) > 0
+            none = np.array([1 - discrete.masses[adds].sum()], dtype=np.complex128)
             ends.append(float(transforms.of_year(self._count, none)[0].real))
         return Bounded.between(*ends) + Bounded(0.0, self._accuracy * (1 - ends[0]) + 1e-14)
 
@@ -177,13 +183,15 @@ class YearShares(Shares, YearLaw):
 
     least_part = 0.0
 
-    def __init__(self, count: Count, clouds: Clouds, terms: YearTerms, weight: YearTerms) -> None:
+    def __init__(
+        self, count: Count, discretiser: Discretiser, terms: YearTerms, weight: YearTerms
+    ) -> None:
         if terms.outers or weight.outers:
             raise NotApplicable("it has no shares where layers have aggregate terms")
-        YearLaw.__init__(self, count, clouds, terms, weight)
+        YearLaw.__init__(self, count, discretiser, terms, weight)
         if weight.per_claim(self.lattices.outline.parts).min() < 0:
             raise NotApplicable("the part falls with some claims")
-        self._whole, self._weight_mean = self, YearMoments(count, clouds, weight).moment(1)
+        self._whole, self._weight_mean = self, YearMoments(count, discretiser, weight).moment(1)
 
     def part_mean(self) -> Bounded:
         return self._weight_mean

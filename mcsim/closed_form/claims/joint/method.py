@@ -3,7 +3,7 @@
 from mcsim.closed_form.algebra.accounts import BookMethod
 from mcsim.closed_form.base import NoFormula, NotApplicable
 from mcsim.closed_form.bounded import Bounded
-from mcsim.closed_form.claims.joint.cloud import Clouds
+from mcsim.closed_form.claims.joint.discretisation import Discretiser
 from mcsim.closed_form.claims.joint.largest import LargestWhole
 from mcsim.closed_form.claims.joint.law import YearLaw, YearShares
 from mcsim.closed_form.claims.joint.moments import YearMoments
@@ -27,24 +27,24 @@ class JointSums(BookMethod[BookModel], LawMethod[BookModel]):
 
     def __init__(self, model: BookModel) -> None:
         super().__init__(model)
-        self._kept_clouds: dict[tuple[str, ...], Clouds] = {}
+        self._discretisers: dict[tuple[str, ...], Discretiser] = {}
         self._shares: dict[tuple[Variable, Variable], YearShares] = {}
 
     def _terms(self, variable: Variable) -> YearTerms:
         """They leave out the variable's constant."""
         return YearTerms(self.algebra.of_claims(variable))
 
-    def _clouds(self, *terms: YearTerms) -> Clouds:
+    def _discretiser(self, *terms: YearTerms) -> Discretiser:
         claims = terms[0].claims
         if any(own.claims.name != claims.name for own in terms):
             raise NoFormula("it is for the claims of one line, with nothing else beside them")
         names = tuple(name for name in claims.laws if any(name in own.names for own in terms))
-        if (key := (claims.name, *names)) not in self._kept_clouds:
-            self._kept_clouds[key] = Clouds(claims.source, names)
-        return self._kept_clouds[key]
+        if (key := (claims.name, *names)) not in self._discretisers:
+            self._discretisers[key] = Discretiser(claims.source, names)
+        return self._discretisers[key]
 
     def _sum(self, terms: YearTerms, at_most: Variable) -> YearLaw:
-        law = YearLaw(terms.claims.count, self._clouds(terms), terms)
+        law = YearLaw(terms.claims.count, self._discretiser(terms), terms)
         law.far_tails = far_tails_of(self.model.book, terms.claims.source, at_most)
         return law
 
@@ -56,19 +56,19 @@ class JointSums(BookMethod[BookModel], LawMethod[BookModel]):
     def build_law(self, variable: Variable) -> ExactLaw:
         if self._is_largest(variable):
             whole = self._terms(self._gross)
-            largest = LargestWhole(whole.claims.count, self._clouds(whole), whole)
+            largest = LargestWhole(whole.claims.count, self._discretiser(whole), whole)
             largest.far_tails = far_tails_of(self.model.book, whole.claims.source, variable)
             return largest
         terms = self._terms(variable)
         shift = Piecewise.line(1.0, constant) if (constant := terms.claims.constant) else None
-        amounts = terms.per_claim(self._clouds(terms).outline(terms.part_knots).parts)
+        amounts = terms.per_claim(self._discretiser(terms).outline(terms.part_knots).parts)
         if amounts.min() < 0:
             profit = linear((-1, variable))
             return mapped_law(Negated(self._sum(self._terms(profit), profit)), shift)
         if len(terms.outers) == 1 and not amounts.any():  # one sum will do, and keeps the atoms
-            [(band, outer)] = terms.outers.items()
+            [(layer, outer)] = terms.outers.items()
             outer = composed(shift, outer) if shift else outer
-            return MappedLaw(self._sum(terms.only(band), self._gross), outer)
+            return MappedLaw(self._sum(terms.only(layer), self._gross), outer)
         return mapped_law(self._sum(terms, variable), shift)
 
     @property
@@ -78,14 +78,14 @@ class JointSums(BookMethod[BookModel], LawMethod[BookModel]):
 
     def _moment(self, variable: Variable, order: int) -> Bounded:
         terms = self._terms(variable)
-        moment = YearMoments(terms.claims.count, self._clouds(terms), terms).moment(order)
+        moment = YearMoments(terms.claims.count, self._discretiser(terms), terms).moment(order)
         return moment + terms.claims.constant * (order == 1)
 
     def _shares_of(self, part: Variable, whole: Variable) -> YearShares:
         if (part, whole) not in self._shares:
             terms, weight = self._terms(whole), self._terms(part)
-            clouds = self._clouds(terms, weight)
-            self._shares[part, whole] = YearShares(terms.claims.count, clouds, terms, weight)
+            discretiser = self._discretiser(terms, weight)
+            self._shares[part, whole] = YearShares(terms.claims.count, discretiser, terms, weight)
         return self._shares[part, whole]
 
     def evaluate(self, statistic: Statistic) -> Bounded:

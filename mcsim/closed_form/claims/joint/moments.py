@@ -9,30 +9,37 @@ from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.budget import spend
 from mcsim.closed_form.claims.joint import transforms
-from mcsim.closed_form.claims.joint.cloud import Cloud, Clouds
+from mcsim.closed_form.claims.joint.discretisation import DiscreteClaim, Discretiser
 from mcsim.closed_form.claims.joint.terms import YearTerms
 from mcsim.distributions import Count
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.extrapolation import erratic_limit
 
-_QUANTILES = {1: 4_096, 2: 512}  # of each part in the finest cloud, by the number of parts
-_CELLS = {0: 4, 1: 1_024, 2: 128}  # of each band's yearly loss, by the number of bands
+_QUANTILES = {1: 4_096, 2: 512}  # of each part in the finest discretisation, by their number
+_CELLS = {0: 4, 1: 1_024, 2: 128}  # of each layer's yearly loss, by the number of bands
 _TILT = 20.0
 _RADIUS, _POINTS = 0.1, 12  # of the circle on which derivatives are taken
 _ROUGHEST = 0.05
 
 
-def fine_clouds(clouds: Clouds, terms: YearTerms) -> list[Cloud]:
-    """Three clouds for integrals over a whole claim, each half as fine as the one before."""
-    return [clouds.cloud(_QUANTILES[len(clouds.laws)] // c, terms.part_knots) for c in (1, 2, 4)]
+def fine_discretisations(discretiser: Discretiser, terms: YearTerms) -> list[DiscreteClaim]:
+    """Three discretisations of a whole claim, each half as fine as the one before."""
+    return [
+        discretiser.discretised(_QUANTILES[len(discretiser.laws)] // c, terms.part_knots)
+        for c in (1, 2, 4)
+    ]
 
 
-def beyond_cloud(clouds: Clouds, cloud: Cloud, values: Array, order: int) -> float:
+def beyond_last_point(
+    discretiser: Discretiser, discrete: DiscreteClaim, values: Array, order: int
+) -> float:
     """A bound on what E |value|^order loses because each part ends in a single point."""
     error = 0.0
-    for axis, law in enumerate(clouds.laws.values()):
+    for axis, law in enumerate(discretiser.laws.values()):
         if not law.is_discrete and law.support()[1] == math.inf:
-            last = float(np.abs(cloud.masses.take(-1, axis) * values.take(-1, axis) ** order).sum())
+            last = float(
+                np.abs(discrete.masses.take(-1, axis) * values.take(-1, axis) ** order).sum()
+            )
             grows = (np.abs(values.take(-1, axis)) > 1.01 * np.abs(values.take(-2, axis))).any()
             share = order / law.tail_index if grows else 0.0
             error += (2 * last / (1 - share) if share < 1 else math.inf) * (order > 1)
@@ -47,47 +54,51 @@ class YearMoments:
     claim's first few moments enter them, so a heavy tail does no harm.
     """
 
-    def __init__(self, count: Count, clouds: Clouds, terms: YearTerms) -> None:
+    def __init__(self, count: Count, discretiser: Discretiser, terms: YearTerms) -> None:
         if len(terms.outers) > 2:
             raise NotApplicable("more than two layers have aggregate terms")
-        self._count, self._clouds, self._terms = count, clouds, terms
+        self._count, self._discretiser, self._terms = count, discretiser, terms
 
     @cached_property
-    def _fine(self) -> list[tuple[Cloud, Array]]:
-        """Each cloud, with what its claims add to T."""
+    def _fine(self) -> list[tuple[DiscreteClaim, Array]]:
+        """Each discretised claim, with what its values add to T."""
         found = []
-        for cloud in fine_clouds(self._clouds, self._terms):
-            spend(100 * cloud.masses.size)
-            parts, outers = cloud.parts, self._terms.outers.items()
-            linear = sum(outer.slopes[-1] * band.of(parts) for band, outer in outers)
-            found.append((cloud, self._terms.per_claim(parts) + linear))
+        for discrete in fine_discretisations(self._discretiser, self._terms):
+            spend(100 * discrete.masses.size)
+            parts, outers = discrete.parts, self._terms.outers.items()
+            linear = sum(outer.slopes[-1] * layer.of(parts) for layer, outer in outers)
+            found.append((discrete, self._terms.per_claim(parts) + linear))
         return found
 
     def moment(self, order: int) -> Bounded:
         """The mean at order 1, and otherwise the central moment."""
         found = [self._on(*pair, order, c) for c, pair in zip((1, 2, 4), self._fine, strict=True)]
         value, error = erratic_limit(*(moment for moment, _, _ in found))
-        (_, spread, rounding), (cloud, amounts) = found[0], self._fine[0]
-        error += rounding + order * self._clouds.accuracy * max(abs(value), spread**order)
-        error += self._count.mean() * beyond_cloud(self._clouds, cloud, amounts, order)
+        (_, spread, rounding), (discrete, amounts) = found[0], self._fine[0]
+        error += rounding + order * self._discretiser.accuracy * max(abs(value), spread**order)
+        error += self._count.mean() * beyond_last_point(self._discretiser, discrete, amounts, order)
         if not error <= _ROUGHEST * max(abs(value), spread**order):
             raise NotApplicable("too much of the moment lies in the far tails")
         return Bounded(value, error)
 
-    def _on(self, cloud: Cloud, amounts: Array, order: int, coarsening: int) -> tuple[float, ...]:
+    def _on(
+        self, discrete: DiscreteClaim, amounts: Array, order: int, coarsening: int
+    ) -> tuple[float, ...]:
         """The moment, the size of the variable's spread, and a bound on the rounding."""
         outers, claims = self._terms.outers, self._count.mean()
         n = _CELLS[len(outers)] // coarsening
         spans = [max(outer.knots[-1], 1e-100) / n for outer in outers.values()]
-        positions = [band.of(cloud.parts) / h for band, h in zip(outers, spans, strict=True)]
-        spend((order + 1) * 60 * cloud.masses.size + 200 * _POINTS * (2 * n) ** len(outers))
-        sizes = [float((cloud.masses * np.abs(amounts) ** a).sum()) for a in range(1, order + 1)]
+        positions = [layer.of(discrete.parts) / h for layer, h in zip(outers, spans, strict=True)]
+        spend((order + 1) * 60 * discrete.masses.size + 200 * _POINTS * (2 * n) ** len(outers))
+        sizes = [float((discrete.masses * np.abs(amounts) ** a).sum()) for a in range(1, order + 1)]
         scale = max((max(claims, 1) * size) ** (1 / a) for a, size in enumerate(sizes, 1))
         scale = (scale + self._count.sd() * sizes[0]) / _RADIUS or 1.0
-        centre = claims * float((cloud.masses * amounts).sum())
+        centre = claims * float((discrete.masses * amounts).sum())
         axes, tilt = range(len(outers)), _TILT / max(len(outers), 1)
         powers = [
-            transforms.scattered(cloud.masses * (amounts / scale) ** a, positions, [n] * len(axes))
+            transforms.scattered(
+                discrete.masses * (amounts / scale) ** a, positions, [n] * len(axes)
+            )
             for a in range(order + 1)
         ]
         series = [
@@ -106,7 +117,7 @@ class YearMoments:
         pairs = zip(outers.values(), losses, strict=True)
         rest = sum((k(x) - k.slopes[-1] * x for k, x in pairs), np.zeros(()))
         shift, reach = float((table[0] * rest).sum()), float(np.ptp(rest))
-        # What wraps around is a share of the years beyond a band's lattice.
+        # What wraps around is a share of the years beyond a layer's lattice.
         wrapped = math.exp(-tilt) * sum(abs(table[0].take(-1, axis).sum()) for axis in axes)
         noise = 1e-15 * math.exp(_TILT / 2 * bool(outers))
         if order == 1:

@@ -14,7 +14,7 @@ from mcsim.numerics.arrays import Array
 from mcsim.numerics.piecewise import Piecewise, composed
 
 
-class Band(NamedTuple):
+class ClaimLayer(NamedTuple):
     """What a layer takes of each claim, before any yearly term."""
 
     covered: tuple[str, ...]
@@ -29,31 +29,31 @@ class Band(NamedTuple):
 class YearTerms:
     """V = B + k_1(L_1) + k_2(L_2) + ..., where B and each L_j are sums over the claims.
 
-    L_j is the year's loss to a band that has aggregate terms, and k_j never falls. For the net
+    L_j is the year's loss to a layer that has aggregate terms, and k_j never falls. For the net
     loss, B is what is kept while the cover lasts, and k_j is what the terms hand back.
     """
 
     def __init__(self, claims: ClaimSum) -> None:
         self.claims = claims
-        functions: dict[Band, Piecewise] = {}
+        functions: dict[ClaimLayer, Piecewise] = {}
         for parts, inner, outer in claims.aggregates:
             whole = (inner.slopes[0], 0.0, math.inf) if inner.is_proportional else None
-            if (layer := whole or inner.as_layer()) is None or layer[0] < 0:
+            if (shape := whole or inner.as_layer()) is None or shape[0] < 0:
                 raise NotApplicable("a treaty on a sum sees only a part of each claim")
-            band = Band(parts, *layer[1:])
-            function = outer if layer[0] == 1 else composed(outer, Piecewise.line(layer[0]))
-            functions[band] = functions[band] + function if band in functions else function
-        self._slopes = {band: min(*f.slopes, 0.0) for band, f in functions.items()}
+            layer = ClaimLayer(parts, *shape[1:])
+            function = outer if shape[0] == 1 else composed(outer, Piecewise.line(shape[0]))
+            functions[layer] = functions[layer] + function if layer in functions else function
+        self._slopes = {layer: min(*f.slopes, 0.0) for layer, f in functions.items()}
         self.outers = {b: f + Piecewise.line(-self._slopes[b]) for b, f in functions.items()}
-        """Each k_j, by its band."""
-        needed = set().union(*claims.per_claim, *(band.covered for band in functions))
+        """Each k_j, by its layer."""
+        needed = set().union(*claims.per_claim, *(layer.covered for layer in functions))
         needed = needed.union(*((own.loss, own.expense) for own in claims.expenses))
         self.names = tuple(x for x in claims.laws if x in needed) or tuple(claims.laws)[:1]
 
-    def only(self, band: Band) -> "YearTerms":
+    def only(self, layer: ClaimLayer) -> "YearTerms":
         """The year's loss to one of the bands, as a variable of its own."""
         alone = copy.copy(self)
-        alone.outers, alone._slopes = {}, {band: 1.0}
+        alone.outers, alone._slopes = {}, {layer: 1.0}
         return alone
 
     def per_claim(self, parts: Mapping[str, Array]) -> Array:
@@ -62,7 +62,7 @@ class YearTerms:
             function(sum(parts[name] for name in subject))
             for subject, function in self.claims.per_claim.items()
         ]
-        terms += [slope * band.of(parts) for band, slope in self._slopes.items() if slope]
+        terms += [slope * layer.of(parts) for layer, slope in self._slopes.items() if slope]
         for (_, loss, paid, expense), factor in self.claims.expenses.items():
             fraction = paid(parts[loss]) / np.maximum(parts[loss], 1e-300)
             terms.append(factor * fraction * parts[expense])
@@ -75,9 +75,9 @@ class YearTerms:
     def knots(self) -> dict[tuple[str, ...], Array]:
         """Where the terms bend, by the parts whose sum they are on."""
         knots = {key: list(f.knots) for key, f in self.claims.per_claim.items()}
-        for band in self._slopes:
-            ends = [band.deductible, band.deductible + band.limit]
-            knots.setdefault(tuple(sorted(band.covered)), []).extend(ends)
+        for layer in self._slopes:
+            ends = [layer.deductible, layer.deductible + layer.limit]
+            knots.setdefault(tuple(sorted(layer.covered)), []).extend(ends)
         return {key: np.unique([x for x in own if x < math.inf]) for key, own in knots.items()}
 
     @cached_property

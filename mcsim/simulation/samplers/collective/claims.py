@@ -1,4 +1,4 @@
-"""The claims of many years, dealt so that nearby models see the same ones.
+"""The claims of many years, drawn so that nearby models see the same ones.
 
 Years are ranked by the uniform that decides their count. Whatever the count's law, the years
 that have a k-th claim are then the first few, and claim k of the year of rank r is the r-th
@@ -28,11 +28,11 @@ from mcsim.numerics.arrays import (
 )
 from mcsim.numerics.compiled import kernel
 
-_SINGLE_CLAIMS = 16  # dealt one at a time, if there are years enough to repay the calls
+_SINGLE_CLAIMS = 16  # drawn one at a time, if there are years enough to repay the calls
 _MANY_YEARS = 1_024
 
 
-class Block(NamedTuple):
+class ClaimBlock(NamedTuple):
     """Some claims of consecutive years: one each, or a row each."""
 
     years: slice
@@ -64,7 +64,7 @@ def blocks(
     counts: Array,
     rng: np.random.Generator,
     steer: Callable[[Array, Indices], Array] | None = None,
-) -> Iterator[Block]:
+) -> Iterator[ClaimBlock]:
     """All the claims of years with these descending counts.
 
     `steer` may change the uniforms of some claims. It is told the rank of each claim's year.
@@ -73,9 +73,9 @@ def blocks(
     direct = isinstance(joint, CopulaJoint) and isinstance(joint.copula, Maxima)
     rows = 1 if direct else joint.dimensions
     claims_at_once = max(2 * BLOCK // max(rows, 2), 1_024)
-    slabs = list(_slabs(int(counts[0]) if len(counts) else 0, len(counts)))
-    finished = counts[::-1].searchsorted([float(first) for first, _ in slabs], side="right")
-    for (first, width), active in zip(slabs, (len(counts) - finished).tolist(), strict=True):
+    ranges = list(_claim_ranges(int(counts[0]) if len(counts) else 0, len(counts)))
+    finished = counts[::-1].searchsorted([float(first) for first, _ in ranges], side="right")
+    for (first, width), active in zip(ranges, (len(counts) - finished).tolist(), strict=True):
         # Each slab has streams of its own, at a tenth of the cost of `spawn`.
         states = rng.bit_generator.random_raw((rows, 4))
         own = _generator(states[0]) if direct else None
@@ -92,14 +92,14 @@ def blocks(
                     uniforms[:, claims] = steer(uniforms[:, claims], years.start + claims // width)
                 draws = joint.from_tails(uniforms)
             if width == 1:
-                yield Block(years, draws.values, None)
+                yield ClaimBlock(years, draws.values, None)
                 continue
             ends_here = counts[years.stop - 1] < first + width
             absent = np.arange(first, first + width) >= counts[years, None] if ends_here else None
-            yield Block(years, [part.reshape(-1, width) for part in draws.values], absent)
+            yield ClaimBlock(years, [part.reshape(-1, width) for part in draws.values], absent)
 
 
-def _slabs(most_claims: int, years: int) -> Iterator[tuple[int, int]]:
+def _claim_ranges(most_claims: int, years: int) -> Iterator[tuple[int, int]]:
     """Runs of claim numbers, as (first, how many). They do not depend on the count's law."""
     first = 0
     while first < most_claims:
@@ -148,7 +148,7 @@ class RankedYears:
             active = len(ascending) - int(ascending.searchsorted(index, side="right"))
             yield self._source.repeated(index, self.order[:active])
 
-    def blocks(self, joint: Joint) -> Iterator[Block]:
+    def blocks(self, joint: Joint) -> Iterator[ClaimBlock]:
         draw = joint.from_far_tails if self._source.is_deep else joint.from_tails
         for uniforms in self.claim_inputs():
-            yield Block(slice(0, uniforms.shape[1]), draw(uniforms).values, None)
+            yield ClaimBlock(slice(0, uniforms.shape[1]), draw(uniforms).values, None)

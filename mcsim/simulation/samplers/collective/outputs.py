@@ -8,7 +8,7 @@ import numpy as np
 from mcsim.models import Collective
 from mcsim.models.book import Kind
 from mcsim.numerics.arrays import Array, on_decimals
-from mcsim.simulation.samplers.collective.claims import Block
+from mcsim.simulation.samplers.collective.claims import ClaimBlock
 from mcsim.simulation.samplers.collective.running import YearlyLargest, YearlySum
 from mcsim.simulation.samplers.layers import Layers
 
@@ -42,7 +42,7 @@ class YearlyOutputs:
             for parts in watched
         }
 
-    def add(self, block: Block) -> None:
+    def add(self, block: ClaimBlock) -> None:
         """Book some claims."""
         amounts = dict(zip(self._laws, block.parts, strict=True))
         amounts["total"] = reduce(np.add, block.parts)

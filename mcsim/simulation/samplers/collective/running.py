@@ -3,7 +3,7 @@
 import numpy as np
 
 from mcsim.numerics.arrays import Array
-from mcsim.simulation.samplers.collective.claims import Block
+from mcsim.simulation.samplers.collective.claims import ClaimBlock
 
 
 class YearlySum:
@@ -12,7 +12,7 @@ class YearlySum:
     def __init__(self, years: int) -> None:
         self.values = np.zeros(years)
 
-    def add(self, block: Block, amounts: Array) -> None:
+    def add(self, block: ClaimBlock, amounts: Array) -> None:
         if block.absent is not None:
             amounts = np.where(block.absent, 0.0, amounts)
         so_far = self.values[block.years]
@@ -30,7 +30,7 @@ class YearlyLargest:
         self.rest = np.zeros(len(counts))
         self._with_rest = with_rest
 
-    def add(self, block: Block, amounts: Array) -> None:
+    def add(self, block: ClaimBlock, amounts: Array) -> None:
         so_far = self.values[block.years]
         if amounts.ndim == 2:
             rows = amounts if block.absent is None else np.where(block.absent, -np.inf, amounts)

@@ -10,7 +10,7 @@ from mcsim.models.uniforms import Inputs, SteeredSource, UniformSource
 from mcsim.numerics.arrays import Array, Indices, on_decimals
 from mcsim.simulation.samplers.collective.claims import (
     MOST_MEAN_CLAIMS,
-    Block,
+    ClaimBlock,
     RankedYears,
     blocks,
     descending_counts,
@@ -37,7 +37,7 @@ class CollectiveSampler(ModelSampler[Collective]):
     def simulate_from(self, source: UniformSource, wanted: Set[str]) -> Paths:
         fixed = source.fixed()
         ranked = RankedYears(self.model.count.fast_isf(fixed[0]), source)
-        claims: Iterable[Block] = ranked.blocks(self.model.joint)
+        claims: Iterable[ClaimBlock] = ranked.blocks(self.model.joint)
         if factor := self.model.yearly_factor:
             claims = self._inflated(claims, factor.fast_isf(fixed[1])[ranked.order])
         outputs = self._by_rank(ranked.counts, claims, wanted)
@@ -61,7 +61,7 @@ class CollectiveSampler(ModelSampler[Collective]):
         outputs, ranks = self._by_rank(counts[order], claims, wanted), np.argsort(order)
         return Paths({name: values.take(ranks) for name, values in outputs.items()})
 
-    def _inflated(self, claims: Iterable[Block], factors: Array) -> Iterator[Block]:
+    def _inflated(self, claims: Iterable[ClaimBlock], factors: Array) -> Iterator[ClaimBlock]:
         """Each claim times the factor of its year. Atoms stay short decimals."""
         laws = self.model.laws.values()
         has_atoms = [bool(len(law.atoms()[0])) for law in laws]
@@ -72,7 +72,7 @@ class CollectiveSampler(ModelSampler[Collective]):
             yield block._replace(parts=parts)
 
     def _by_rank(
-        self, counts: Array, claims: Iterable[Block], wanted: Set[str]
+        self, counts: Array, claims: Iterable[ClaimBlock], wanted: Set[str]
     ) -> dict[str, Array]:
         """The outputs of years in descending order of their counts."""
         years = YearlyOutputs(self.model, counts, wanted)

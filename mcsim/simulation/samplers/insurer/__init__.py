@@ -1,1 +1,1 @@
-"""An insurer's years: `sources` deals the losses, and `accounts` applies the treaties."""
+"""An insurer's years: `sources` draws the losses, and `accounts` applies the treaties."""

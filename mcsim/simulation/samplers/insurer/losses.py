@@ -9,14 +9,14 @@ from numpy.typing import NDArray
 from mcsim.numerics.arrays import Array, Indices, Mask
 from mcsim.numerics.compiled import kernel
 from mcsim.simulation.samplers.cession import Occurrences
-from mcsim.simulation.samplers.insurer.sources import Dealt, LossSource, runs
+from mcsim.simulation.samplers.insurer.sources import DrawnLosses, SourceSampler, runs
 
 
 class Queue(NamedTuple):
     """Sources whose occurrences are mixed, because they can use up the same cover."""
 
     per: str
-    sources: list[LossSource]
+    sources: list[SourceSampler]
     lines: Mask
     has_aggregate_terms: bool
     threshold: float
@@ -31,37 +31,39 @@ class SmallLosses:
         self.largest_events = np.zeros((2, attritional.shape[1]))
         """The largest of each year among them, gross and net."""
 
-    def sift(self, dealt: Dealt, threshold: float) -> Dealt:
+    def sift(self, drawn: DrawnLosses, threshold: float) -> DrawnLosses:
         """Book the occurrences up to the `threshold`, and return the others."""
-        years, moments, sizes, lines, losses = dealt
+        years, moments, sizes, lines, losses = drawn
         assert len(years) == len(moments)
         if not len(years):
-            return dealt
+            return drawn
         if sizes is None:
             large = _sift_claims(losses, years, threshold, self.by_line[int(lines[0])])
-            return Dealt(years[large], moments[large], None, lines[: len(large)], losses[large])
+            return DrawnLosses(
+                years[large], moments[large], None, lines[: len(large)], losses[large]
+            )
         own = self.by_line, self._finally_kept, self.largest_events
         large, firsts = _sift_events(losses, lines, sizes, years, threshold, *own)
         rows = runs(firsts, sizes[large])
-        return Dealt(years[large], moments[large], sizes[large], lines[rows], losses[rows])
+        return DrawnLosses(years[large], moments[large], sizes[large], lines[rows], losses[rows])
 
 
 class LargeLosses:
     """The other occurrences of a queue. `amounts` has what the treaties have left of each row."""
 
-    def __init__(self, queue: Queue, dealt: Sequence[Dealt], years: int) -> None:
+    def __init__(self, queue: Queue, drawn: Sequence[DrawnLosses], years: int) -> None:
         self.per, self.lines, self._years = queue.per, queue.lines, years
-        own_years = _joined(part.years for part in dealt)
-        self.amounts: Array = _joined(part.losses for part in dealt)
+        own_years = _joined(part.years for part in drawn)
+        self.amounts: Array = _joined(part.losses for part in drawn)
         sequence = np.arange(len(own_years))
         if self.per == "claim":
             starts, self._row_years = np.arange(len(own_years) + 1), own_years
         else:
-            sizes = _joined(part.sizes for part in dealt if part.sizes is not None)
+            sizes = _joined(part.sizes for part in drawn if part.sizes is not None)
             starts, self._row_years = np.append(0, np.cumsum(sizes)), np.repeat(own_years, sizes)
         if queue.has_aggregate_terms:
-            _sort_within_years(own_years, _joined(part.moments for part in dealt), years, sequence)
-        self.occurrences = Occurrences(_joined(p.lines for p in dealt), starts, own_years, sequence)
+            _sort_within_years(own_years, _joined(part.moments for part in drawn), years, sequence)
+        self.occurrences = Occurrences(_joined(p.lines for p in drawn), starts, own_years, sequence)
 
     def add_by_line(self, amounts: Array, sums: Array) -> None:
         """Add an amount of each row to `sums`, which has a row a line and a column a year."""

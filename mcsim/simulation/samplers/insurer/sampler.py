@@ -24,7 +24,7 @@ from mcsim.simulation.samplers.insurer.sources import (
     Choices,
     ClaimSource,
     EventSource,
-    LossSource,
+    SourceSampler,
     YearSource,
 )
 
@@ -121,7 +121,7 @@ class InsurerSampler(ModelSampler[Insurer]):
         ]
 
     @cached_property
-    def _table_sources(self) -> list[LossSource]:
+    def _table_sources(self) -> list[SourceSampler]:
         lines = list(self.model.lines)
         return [
             (YearSource if table.years else EventSource)(name, table, lines)
@@ -129,7 +129,7 @@ class InsurerSampler(ModelSampler[Insurer]):
         ]
 
     @property
-    def _sources(self) -> list[LossSource]:
+    def _sources(self) -> list[SourceSampler]:
         return [*self._table_sources, *self._claim_sources]
 
     @cached_property
@@ -141,7 +141,9 @@ class InsurerSampler(ModelSampler[Insurer]):
             if excess.has_aggregate_terms:
                 groups[np.isin(groups, groups[covered])] = groups[covered].min()
 
-        def queue(per: str, sources: list[LossSource], lines: Mask, excesses: _Excesses) -> Queue:
+        def queue(
+            per: str, sources: list[SourceSampler], lines: Mask, excesses: _Excesses
+        ) -> Queue:
             own = [
                 (excess, reach[lines & on].min())
                 for excess, on, reach in excesses
@@ -152,7 +154,9 @@ class InsurerSampler(ModelSampler[Insurer]):
 
         queues = [queue("event", self._table_sources, np.ones(len(groups), bool), events)]
         for group in np.unique(groups):
-            sources: list[LossSource] = [s for s in self._claim_sources if groups[s.line] == group]
+            sources: list[SourceSampler] = [
+                s for s in self._claim_sources if groups[s.line] == group
+            ]
             queues.append(queue("claim", sources, groups == group, claims))
         return [queue for queue in queues if queue.sources]
 
@@ -216,12 +220,12 @@ class InsurerSampler(ModelSampler[Insurer]):
                 row[:] = line.attritional.fast_isf(tails[name])
         small = SmallLosses(attritional, self._finally_kept)
         for queue in self._queues:
-            dealt = [
+            drawn = [
                 small.sift(part, queue.threshold)
                 for s in queue.sources
-                for part in s.deal(keys, tails[s.name], counts[s.name], choices[s.name])
+                for part in s.draw(keys, tails[s.name], counts[s.name], choices[s.name])
             ]
-            losses.append(LargeLosses(queue, dealt, len(keys)))
+            losses.append(LargeLosses(queue, drawn, len(keys)))
         failed = {name: tails[name] <= own.default for name, own in model.reinsurers.items()}
         accounts = Accounts(model, self._subject_premiums, small, losses, failed, wanted)
         if any(model.book.accounts[name].kind not in _BEFORE_TREATIES for name in wanted):

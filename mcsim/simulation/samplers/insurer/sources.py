@@ -1,4 +1,4 @@
-"""The large claims and the events of many years, dealt so that nearby models see the same ones.
+"""The large claims and the events of many years, drawn so that nearby models see the same ones.
 
 Every year has a key, and each source reads its own stream from that key. So a stress on one source
 leaves the others as they were, and one on a frequency only adds or removes occurrences.
@@ -17,13 +17,13 @@ from mcsim.models.insurer import EventTable
 from mcsim.models.loss_tables.catalogues import EventCatalogue, YearCatalogue
 from mcsim.numerics.arrays import Array, Indices
 from mcsim.numerics.compiled import kernel
-from mcsim.numerics.steps import Steps
+from mcsim.numerics.steps import Staircase
 from mcsim.simulation.samplers.insurer.secondary import EventLosses
 
 _LEADING = 2  # the largest occurrences of a year, which a sampling method may choose
 
 
-class Dealt(NamedTuple):
+class DrawnLosses(NamedTuple):
     """Occurrences, with a row for each line that one hits."""
 
     years: Indices
@@ -49,7 +49,7 @@ class Choices(NamedTuple):
     """It may change any of the occurrences' uniforms, given their kind and the year of each."""
 
 
-class LossSource(ABC):
+class SourceSampler(ABC):
     """A line's large claims, or a table of events."""
 
     leading_inputs = 0
@@ -63,7 +63,9 @@ class LossSource(ABC):
         """The occurrences of each year, from the uniform that drives the source."""
 
     @abstractmethod
-    def deal(self, keys: Keys, tails: Array, counts: Indices, choices: Choices) -> Iterator[Dealt]:
+    def draw(
+        self, keys: Keys, tails: Array, counts: Indices, choices: Choices
+    ) -> Iterator[DrawnLosses]:
         """The occurrences of the years with these keys."""
 
     def steered_counts(self, tails: Array) -> Indices:
@@ -76,7 +78,7 @@ class LossSource(ABC):
         return uniforms_at(own, 0), years
 
 
-class ClaimSource(LossSource):
+class ClaimSource(SourceSampler):
     leading_inputs = _LEADING
 
     def __init__(self, name: str, count: Count, claim: Distribution, line: int) -> None:
@@ -89,17 +91,19 @@ class ClaimSource(LossSource):
     def steered_counts(self, tails: Array) -> Indices:
         return steered_counts(self._count, tails).astype(np.intp)
 
-    def deal(self, keys: Keys, tails: Array, counts: Indices, choices: Choices) -> Iterator[Dealt]:
+    def draw(
+        self, keys: Keys, tails: Array, counts: Indices, choices: Choices
+    ) -> Iterator[DrawnLosses]:
         (sizes, moments), years = self._uniforms(keys, counts, "claims")
         if choices.leading is not None:
             _lead_with(np.ascontiguousarray(choices.leading), counts, sizes)
         if choices.steer:
             choices.steer("sizes", sizes, years)
         losses = self._claim.fast_isf(sizes)
-        yield Dealt(years, moments, None, np.broadcast_to(self.line, len(years)), losses)
+        yield DrawnLosses(years, moments, None, np.broadcast_to(self.line, len(years)), losses)
 
 
-class _TableSource(LossSource):
+class _TableSource(SourceSampler):
     """It holds no big array, since it travels to the workers with its model."""
 
     def __init__(self, name: str, table: EventTable, lines: list[str]) -> None:
@@ -109,15 +113,17 @@ class _TableSource(LossSource):
     @abstractmethod
     def _losses(self, rows: Indices, sizes: Indices, severities: Array) -> Array: ...
 
-    def _dealt(self, chosen: Indices, years: Indices, moments: Array, severities: Array) -> Dealt:
+    def _drawn_losses(
+        self, chosen: Indices, years: Indices, moments: Array, severities: Array
+    ) -> DrawnLosses:
         catalogue = self._table.catalogue
         first = catalogue.starts[chosen]
         sizes = catalogue.starts[chosen + 1] - first
         rows = runs(first, sizes)
         losses = self._table.times * self._losses(rows, sizes, severities)
-        return Dealt(years, moments, sizes, self._lines[catalogue.lines[rows]], losses)
+        return DrawnLosses(years, moments, sizes, self._lines[catalogue.lines[rows]], losses)
 
-    def _forced(self, keys: Keys, choices: Choices) -> Iterator[Dealt]:
+    def _forced(self, keys: Keys, choices: Choices) -> Iterator[DrawnLosses]:
         once = np.ones(len(keys), np.intp)
         for turn, own in enumerate(self._table.forced_occurrences()):
             (severities, moments), years = self._uniforms(keys, once, f"forced {turn}")
@@ -125,7 +131,7 @@ class _TableSource(LossSource):
                 choices.steer("forced", severities, years)
             # A year loss table may have the event many times, and any of them is as likely.
             chosen = own[(severities * len(own)).astype(np.intp)]
-            yield self._dealt(chosen, years, moments, severities)
+            yield self._drawn_losses(chosen, years, moments, severities)
 
 
 class EventSource(_TableSource):
@@ -145,7 +151,9 @@ class EventSource(_TableSource):
     def counts(self, tails: Array) -> Indices:
         return self._count.fast_isf(tails).astype(np.intp)
 
-    def deal(self, keys: Keys, tails: Array, counts: Indices, choices: Choices) -> Iterator[Dealt]:
+    def draw(
+        self, keys: Keys, tails: Array, counts: Indices, choices: Choices
+    ) -> Iterator[DrawnLosses]:
         own, years = occurrence_keys(named_keys(keys, f"{self.name} events"), counts)
         picks, moments = uniforms_at(own, 0)
         severities = uniforms_at(named_keys(own, "secondary uncertainty"), 0)[0]
@@ -159,8 +167,8 @@ class EventSource(_TableSource):
             order = derived("unusual events", self._most_unusual_first)
             chosen = order[derived("unusual steps", lambda: _steps(rates[order]))(picks)]
         else:
-            chosen = derived(Steps, lambda: _steps(rates))(picks)
-        yield self._dealt(chosen, years, moments, severities)
+            chosen = derived(Staircase, lambda: _steps(rates))(picks)
+        yield self._drawn_losses(chosen, years, moments, severities)
         yield from self._forced(keys, choices)
 
     def _most_unusual_first(self) -> Indices:
@@ -188,11 +196,13 @@ class YearSource(_TableSource):
         if catalogue.stated_weights is None:
             ranks = np.minimum((tails * years).astype(np.intp), years - 1)
         else:
-            ranks = table.extract.derived((Steps, table.years, years), self._weighted_steps)(tails)
+            ranks = table.extract.derived((Staircase, table.years, years), self._weighted_steps)(
+                tails
+            )
         starts = catalogue.year_starts
         return starts.take(ranks, mode="clip"), starts.take(ranks + 1, mode="clip")
 
-    def _weighted_steps(self) -> Steps:
+    def _weighted_steps(self) -> Staircase:
         weights = self._table.year_weights
         return _steps(np.append(weights.listed, [weights.empty] * bool(weights.empty)))
 
@@ -200,18 +210,22 @@ class YearSource(_TableSource):
         first, end = self._first_and_end(tails)
         return end - first
 
-    def deal(self, keys: Keys, tails: Array, counts: Indices, choices: Choices) -> Iterator[Dealt]:
+    def draw(
+        self, keys: Keys, tails: Array, counts: Indices, choices: Choices
+    ) -> Iterator[DrawnLosses]:
         (_, moments), years = self._uniforms(keys, counts, "events")
-        yield self._dealt(runs(self._first_and_end(tails)[0], counts), years, moments, moments)
+        yield self._drawn_losses(
+            runs(self._first_and_end(tails)[0], counts), years, moments, moments
+        )
         yield from self._forced(keys, choices)
 
     def _losses(self, rows: Indices, sizes: Indices, severities: Array) -> Array:
         return self._table.catalogue.means[rows]
 
 
-def _steps(rates: Array) -> Steps:
+def _steps(rates: Array) -> Staircase:
     reached = np.cumsum(rates)
-    return Steps(reached[:-1] / (reached[-1] or 1.0))
+    return Staircase(reached[:-1] / (reached[-1] or 1.0))
 
 
 @kernel

@@ -14,7 +14,7 @@ from mcsim.models.uniforms import Inputs, UniformSource
 from mcsim.reinsurance.payoff import outside_layer
 from mcsim.simulation.samplers.surplus.claims import claim_sampler
 from mcsim.simulation.samplers.surplus.tilt import TiltedLaws, TiltedStream, tilted_laws
-from mcsim.simulation.samplers.surplus.walk import ClaimStream, SuppliedStream, Terms, walk
+from mcsim.simulation.samplers.surplus.walk import ClaimStream, PartyTerms, SuppliedStream, walk
 
 
 class SurplusSampler(ModelSampler[Surplus]):
@@ -37,7 +37,7 @@ class SurplusSampler(ModelSampler[Surplus]):
         plain = self._source(rng, n)
         laws = self._tilted_laws if tilt is None else self._laws_at(tilt)
         source = TiltedStream(plain, laws, rng)
-        parties = {"": Terms(self.model.incomes["whole"])} | self._parties(wanted)
+        parties = {"": PartyTerms(self.model.incomes["whole"])} | self._parties(wanted)
         return Paths(walk(source, parties, wanted), source.weights())
 
     @cached_property
@@ -60,17 +60,17 @@ class SurplusSampler(ModelSampler[Surplus]):
             claim_sampler(self.model.claim, self.model.claim_dependence, for_claims, n),
         )
 
-    def _parties(self, wanted: Set[str]) -> dict[str, Terms]:
+    def _parties(self, wanted: Set[str]) -> dict[str, PartyTerms]:
         """The accounts that the wanted outputs need, by the prefix of their outputs."""
-        parties = {"": Terms(self.model.incomes["whole"])}
+        parties = {"": PartyTerms(self.model.incomes["whole"])}
         treaty = self.model.reinsurance
         if treaty is None:
             return parties
         kept = partial(outside_layer, deductible=treaty.deductible, limit=treaty.limit)
         if any(name.startswith(("cedent", "joint")) for name in wanted):
-            parties["cedent_"] = Terms(self.model.incomes["cedent"], kept)
+            parties["cedent_"] = PartyTerms(self.model.incomes["cedent"], kept)
         if any(name.startswith(("reinsurer", "joint")) for name in wanted):
-            parties["reinsurer_"] = Terms(self.model.incomes["reinsurer"], treaty.ceded)
+            parties["reinsurer_"] = PartyTerms(self.model.incomes["reinsurer"], treaty.ceded)
         if len(parties) > 1 and wanted.isdisjoint({"ruin", "ruin_time", "deficit", "surplus"}):
             del parties[""]
         return parties

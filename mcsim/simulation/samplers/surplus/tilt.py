@@ -17,7 +17,7 @@ from mcsim.distributions import Distribution
 from mcsim.errors import InputError
 from mcsim.models.surplus.income import Income
 from mcsim.numerics.arrays import Array, Indices, Mask
-from mcsim.numerics.steps import Steps
+from mcsim.numerics.steps import Staircase
 from mcsim.simulation.samplers.surplus.walk import ClaimStream
 
 PLAIN_SHARE = 0.1
@@ -49,7 +49,7 @@ class Reweighting:
         ends = np.cumsum(masses)
         self._starts, self._stretch = ends - masses, _WIDTHS / masses
         self._log_ratios = -np.log(self._stretch)
-        self._tilted_bin, self._plain_bin = Steps(ends[:-1]), Steps(_EDGES[1:-1])
+        self._tilted_bin, self._plain_bin = Staircase(ends[:-1]), Staircase(_EDGES[1:-1])
 
     def apply(self, uniforms: Array, tilted: Mask) -> tuple[Array, Array]:
         """Draws from this law where `tilted`, else the uniforms; and this law's log density."""

@@ -53,17 +53,17 @@ class SuppliedStream(ClaimStream):
         return self.gap(index, for_gaps, paths), self.claim(for_claims, paths)
 
 
-class Terms(NamedTuple):
+class PartyTerms(NamedTuple):
     """A party's income, and its part of a claim where that is not all of it."""
 
     income: Income
     part: Callable[[Array], Array] | None = None
 
 
-class Account:
+class PartySurplus:
     """One party's fate on each path, and its running state on the live ones."""
 
-    def __init__(self, terms: Terms, n: int, detailed: bool) -> None:
+    def __init__(self, terms: PartyTerms, n: int, detailed: bool) -> None:
         self.income, self.part = terms
         self.detailed = detailed
         self.ruined = np.zeros(n, dtype=bool)
@@ -111,12 +111,12 @@ def _rows(kept: Indices, *arrays: NDArray[Any]) -> list[NDArray[Any]]:
 
 
 def walk(
-    source: ClaimStream, parties: Mapping[str, Terms], wanted: Set[str]
+    source: ClaimStream, parties: Mapping[str, PartyTerms], wanted: Set[str]
 ) -> dict[str, NDArray[Any]]:
     """The wanted outputs. `parties` has the prefix of each account's outputs as its keys."""
     n = len(source.keys)
     detailed = not wanted.isdisjoint({"ruin_time", "deficit"})
-    accounts = {prefix: Account(terms, n, detailed) for prefix, terms in parties.items()}
+    accounts = {prefix: PartySurplus(terms, n, detailed) for prefix, terms in parties.items()}
     first = next(iter(accounts.values()))
     horizon = first.income.horizon * TIME_ROUNDING
     to_the_end = any(name.endswith(("count", "surplus")) for name in wanted)

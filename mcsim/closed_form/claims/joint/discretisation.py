@@ -27,7 +27,7 @@ _MOST_ATOMS = 500
 _HAZARD = Exponential(mean=1)  # the margin whose value is -log of its tail
 
 
-class Cloud(NamedTuple):
+class DiscreteClaim(NamedTuple):
     """The ascending values of one or two parts, and the mass of each combination."""
 
     edges: Mapping[str, Array]
@@ -39,8 +39,8 @@ class Cloud(NamedTuple):
         return dict(zip(self.edges, np.ix_(*self.edges.values()), strict=True))
 
 
-class Clouds:
-    """Makes clouds of some parts of a model's claim, as fine as is asked.
+class Discretiser:
+    """Discretises some parts of a model's claim, as fine as is asked.
 
     Each part becomes the law on given points that has its own mean tail between each two (Gerber,
     1982), and the copula joins those laws. The error falls with the square of the spacing.
@@ -80,18 +80,18 @@ class Clouds:
 
         return factor, *factor.rule(factor.average(both, lambda _: allowed).boxes)
 
-    def outline(self, points: Mapping[str, Array]) -> Cloud:
-        """A rough cloud, which shows the shape of a function that bends at these points."""
-        return self.cloud(32, points)
+    def outline(self, points: Mapping[str, Array]) -> DiscreteClaim:
+        """A rough discretisation, to show the shape of a function that bends at these points."""
+        return self.discretised(32, points)
 
-    def cloud(self, quantiles: int, points: Mapping[str, Array]) -> Cloud:
+    def discretised(self, quantiles: int, points: Mapping[str, Array]) -> DiscreteClaim:
         """On about so many `quantiles` of each part, and on the `points` given for it."""
         edges, tails = {}, []
         for name, law in self.laws.items():
             edges[name], own = _sliced(law, quantiles, points.get(name, np.empty(0)))
             tails.append(np.concatenate([[1.0], own, [0.0]]))
         if len(tails) == 1:
-            return Cloud(edges, -np.diff(tails[0]))
+            return DiscreteClaim(edges, -np.diff(tails[0]))
         size = len(tails[0]) * len(tails[1])
         with np.errstate(divide="ignore"):
             hazards = [-np.log(own) for own in tails]
@@ -99,13 +99,15 @@ class Clouds:
             spend(400 * size)
             log_u = (np.log(np.clip(-np.expm1(-own), 1e-100, None)) for own in hazards)
             corners = np.minimum(np.stack(np.meshgrid(*log_u, indexing="ij")), -1e-100)
-            return Cloud(edges, np.diff(np.diff(np.exp(self._copula.log_sf(corners)), axis=0)))
+            return DiscreteClaim(
+                edges, np.diff(np.diff(np.exp(self._copula.log_sf(corners)), axis=0))
+            )
         factor, nodes, weights = self._rule
         spend(len(nodes) * (size / 8 + 2 * factor.evaluation_work * sum(map(len, tails))))
         first, second = (
             np.diff(factor.conditional_sf(k, _HAZARD, own)(nodes)) for k, own in enumerate(hazards)
         )
-        return Cloud(edges, (first.T * weights) @ second)
+        return DiscreteClaim(edges, (first.T * weights) @ second)
 
 
 def _sliced(law: Distribution, quantiles: int, points: Array) -> tuple[Array, Array]:

@@ -19,7 +19,7 @@ _MOST_POWERS = 2**23  # numbers of claims times frequencies
 _TRANSFORM_WORK = 120
 
 
-class Lattice(Protocol):
+class PartialSum(Protocol):
     """One of the lattices on which the sum is being convolved."""
 
     coarsening: int
@@ -31,7 +31,7 @@ class Lattice(Protocol):
     def add_transform(self, tails: Complex) -> None: ...
 
 
-class Bulk(NamedTuple):
+class OtherTerms(NamedTuple):
     """The terms of a sum besides its single risks. A compound sum has no negative claim."""
 
     counted: dict[int, Term]
@@ -48,21 +48,23 @@ class Bulk(NamedTuple):
         return 4 * int(np.floor(sum(term.floor for term in self.independent) / span / 4))
 
 
-NO_BULK = Bulk({}, ())
+NO_OTHER_TERMS = OtherTerms({}, ())
 
 
-class BulkCells:
+class OtherTermCells:
     """Given a node, the claims of a count N have the tails' transform T sum P(N > n) phi^n, where
     phi = 1 + (z - 1) T is the transform of one claim. The independent terms are the same at every
     node. Each lattice compounds its own claims, so that the gaps between them show that error too.
     """
 
-    def __init__(self, factor: CommonFactor, bulk: Bulk, layout: Layout, length: int) -> None:
-        self._bulk, self._span, self._length = bulk, layout.span, length
-        span, width, origin = layout.span, layout.span * length, bulk.origin(layout.span)
+    def __init__(
+        self, factor: CommonFactor, others: OtherTerms, layout: Layout, length: int
+    ) -> None:
+        self._others, self._span, self._length = others, layout.span, length
+        span, width, origin = layout.span, layout.span * length, others.origin(layout.span)
         self._claims, self._count_tails, self.work = {}, {}, 0.0
         self._numbers: dict[int, int] = {}
-        for k, term in bulk.counted.items():
+        for k, term in others.counted.items():
             assert term.count
             if factor.group_of(k):
                 raise NotApplicable("it takes no count of claims within a group of a nested copula")
@@ -75,7 +77,7 @@ class BulkCells:
             self._count_tails[k] = factor.conditional_sf(k, term.count, numbers)
             self.work += len(numbers) * (factor.evaluation_work + length / 2) + 4 * length
         self._independent: dict[int, Array] = {}
-        summands = [summand_of(term, span, width) for term in bulk.independent]
+        summands = [summand_of(term, span, width) for term in others.independent]
         for step in layout.coarsenings if summands else ():
             spend(_TRANSFORM_WORK * length * (1 + len(summands)) / step)
             coarse = [summand.coarser(step) for summand in summands]
@@ -84,7 +86,7 @@ class BulkCells:
         self.work += 4 * length * bool(summands)
         self._kept: dict[int, tuple[dict[int, Array], Complex | None]] = {}
 
-    def _transforms(self, lattice: Lattice) -> tuple[dict[int, Array], Complex | None]:
+    def _transforms(self, lattice: PartialSum) -> tuple[dict[int, Array], Complex | None]:
         """T phi^n for each count, as pairs of reals; and the transform of the independent terms."""
         step = lattice.coarsening
         if step not in self._kept:
@@ -101,7 +103,7 @@ class BulkCells:
             self._kept[step] = powers, rest
         return self._kept[step]
 
-    def add_to(self, lattices: Sequence[Lattice], nodes: Array) -> Array:
+    def add_to(self, lattices: Sequence[PartialSum], nodes: Array) -> Array:
         """Add it to the sum at these nodes, and give its mean there, with the lattice's caps."""
         counts = {k: tails(nodes) for k, tails in self._count_tails.items()}
         for lattice in lattices:
@@ -116,10 +118,10 @@ class BulkCells:
         return sum(means, np.full(len(nodes), self._independent_mean))
 
     def capped_mean(self) -> Bounded:
-        counted = self._bulk.counted.items()
+        counted = self._others.counted.items()
         mean = sum(term.claims * self._span * self._claims[k].sum() for k, term in counted)
         return Bounded.relative(mean + self._independent_mean, 1e-14)
 
     def beyond_cap(self) -> Bounded:
-        whole = sum((term.cumulant(1) for term in self._bulk.terms), Bounded(0.0))
-        return whole - self.capped_mean() if self._bulk.terms else whole
+        whole = sum((term.cumulant(1) for term in self._others.terms), Bounded(0.0))
+        return whole - self.capped_mean() if self._others.terms else whole
