@@ -4,9 +4,9 @@ Models are built from `mcsim.models`, `mcsim.distributions`, `mcsim.dependence` 
 `mcsim.arrivals`. Those, `mcsim.testing` and the names here are the public interface.
 """
 
-import importlib
 from typing import TYPE_CHECKING
 
+from mcsim import hooks
 from mcsim.version import __version__
 
 if TYPE_CHECKING:
@@ -28,26 +28,6 @@ if TYPE_CHECKING:
     from mcsim.validation.formula_check import Check
     from mcsim.validation.suite_result import Validation
 
-# Imported on first use, so that `mcsim --help` need not wait for NumPy.
-_HOMES = {
-    "api.batches": ("Batch", "batch"),
-    "api.scenarios": ("load", "new"),
-    "api.checking": ("check",),
-    "api.comparing": ("compare",),
-    "api.core": ("adjustment_coefficient", "attainable", "exact", "run"),
-    "api.fitting": ("Fit", "fit"),
-    "api.sampling": ("Sample", "sample"),
-    "api.saving": ("load_result", "plots", "report", "save"),
-    "api.studies": ("optimise", "stress"),
-    "api.validating": ("validate",),
-    "errors": ("InputError", "RunError"),
-    "scenario": ("Scenario",),
-    "scenario.schema": ("schema",),
-    "validation.formula_check": ("Check",),
-    "pipeline.records": ("Exact", "MeasureResult"),
-    "pipeline.result": ("Result",),
-    "validation.suite_result": ("Validation",),
-}
 _PACKAGES = ("arrivals", "dependence", "distributions", "models", "testing")
 
 __all__ = [
@@ -85,16 +65,93 @@ __all__ = [
 ]
 
 if not TYPE_CHECKING:
+    # Everything is imported on first use, so that `mcsim --help` need not wait for NumPy.
 
     def __getattr__(name):
-        if name in _PACKAGES:
-            return importlib.import_module(f"mcsim.{name}")
+        match name:
+            case "Batch" | "batch":
+                import mcsim.api.batches as home
+            case "check":
+                import mcsim.api.checking as home
+            case "compare":
+                import mcsim.api.comparing as home
+            case "adjustment_coefficient" | "attainable" | "exact" | "run":
+                import mcsim.api.core as home
+            case "Fit" | "fit":
+                import mcsim.api.fitting as home
+            case "Sample" | "sample":
+                import mcsim.api.sampling as home
+            case "load_result" | "plots" | "report" | "save":
+                import mcsim.api.saving as home
+            case "list" | "load" | "new":
+                import mcsim.api.scenarios as home
+            case "optimise" | "stress":
+                import mcsim.api.studies as home
+            case "validate":
+                import mcsim.api.validating as home
+            case "InputError" | "RunError":
+                import mcsim.errors as home
+            case "Exact" | "MeasureResult":
+                import mcsim.pipeline.records as home
+            case "Result":
+                import mcsim.pipeline.result as home
+            case "Scenario":
+                import mcsim.scenario as home
+            case "schema":
+                import mcsim.scenario.schema as home
+            case "Check":
+                import mcsim.validation.formula_check as home
+            case "Validation":
+                import mcsim.validation.suite_result as home
+            case "arrivals":
+                import mcsim.arrivals as home
+            case "dependence":
+                import mcsim.dependence as home
+            case "distributions":
+                import mcsim.distributions as home
+            case "models":
+                import mcsim.models as home
+            case "testing":
+                import mcsim.testing as home
+            case _:
+                raise AttributeError(f"module 'mcsim' has no attribute {name!r}")
         if name == "list":  # kept out of __all__, where it would hide the built-in
-            return importlib.import_module("mcsim.api.scenarios").list_scenarios
-        for home, names in _HOMES.items():
-            if name in names:
-                return getattr(importlib.import_module(f"mcsim.{home}"), name)
-        raise AttributeError(f"module 'mcsim' has no attribute {name!r}")
+            return home.list_scenarios
+        return home if name in _PACKAGES else getattr(home, name)
 
     def __dir__():
         return [*__all__, *_PACKAGES, "list"]
+
+    def _under_policy_terms(law, terms):
+        from mcsim.distributions.policy_terms import UnderPolicyTerms
+
+        return UnderPolicyTerms.of(law, **terms)
+
+    def _sampler_of(model):
+        from mcsim.simulation.samplers import sampler_of
+
+        return sampler_of(model)
+
+    def _rows_of(record):
+        from mcsim.reporting.rows import rows_of
+
+        return rows_of(record)
+
+    def _html_of(record):
+        from mcsim.reporting.views import html_of
+
+        return html_of(record)
+
+    def _text_of(record):
+        from mcsim.reporting.views import text_of
+
+        return text_of(record)
+
+    def _plot_of(record, title):
+        from mcsim.reporting.plots import titled
+
+        return titled(record, title)
+
+    hooks.under_policy_terms, hooks.sampler_of = _under_policy_terms, _sampler_of
+    hooks.rows_of, hooks.html_of, hooks.text_of = _rows_of, _html_of, _text_of
+    hooks.plot_of = _plot_of

@@ -5,7 +5,10 @@ from collections import defaultdict
 from functools import cache
 from pathlib import Path
 
+import pytest
+
 import mcsim
+from mcsim import hooks
 
 PACKAGE = Path(mcsim.__file__).parent
 
@@ -32,3 +35,47 @@ def test_no_two_classes_share_a_name():
 def test_a_private_class_counts_as_a_namesake():
     trees = modules() | {"new.py": ast.parse("class _Pareto: ...")}
     assert shared_class_names(trees) == {"Pareto": ["distributions/pareto.py", "new.py"]}
+
+
+IMPORTERS = {"import_module", "__import__", "resolve_name", "run_module", "run_path"}
+
+
+def imports_by_string(tree):
+    """The lines that name a function which imports, or whose text is a module of mcsim."""
+    inner = {f"mcsim.{file.removesuffix('.py').replace('/', '.')}" for file in modules()}
+    inner = {name.removesuffix(".__init__") for name in inner} - {"mcsim"}
+    return sorted(
+        {
+            node.lineno
+            for node in ast.walk(tree)
+            if {getattr(node, key, None) for key in ("id", "attr", "name")} & IMPORTERS
+            or (isinstance(node, ast.Constant) and str(node.value).partition(":")[0] in inner)
+        }
+    )
+
+
+def test_no_module_is_imported_by_a_string():
+    found = {file: lines for file, tree in modules().items() if (lines := imports_by_string(tree))}
+    assert found == {}
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "importlib.import_module(name)",
+        "from pkgutil import resolve_name as find",
+        "__import__(name)",
+        "sampler = 'mcsim.simulation.samplers.portfolio:PortfolioSampler'",
+        "sys.modules['mcsim.reporting']",
+    ],
+)
+def test_an_import_by_a_string_would_show(line):
+    assert imports_by_string(ast.parse(line)) == [1]
+
+
+def test_every_hook_is_set():
+    assert [name for name in hooks.__annotations__ if not callable(vars(hooks).get(name))] == []
+
+
+def test_every_public_name_can_be_reached():
+    assert all(getattr(mcsim, name) for name in dir(mcsim))

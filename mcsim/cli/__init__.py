@@ -2,12 +2,12 @@
 
 import atexit
 import gc
-import importlib
 import io
 import os
 import signal
 import sys
 import threading
+from argparse import Namespace
 from collections.abc import Sequence
 from types import FrameType
 from typing import TextIO
@@ -41,9 +41,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         atexit.register(_drop_what_cannot_be_written)
         atexit.register(gc.freeze)  # a last collection would only delay the exit
     try:
-        module, function = options.handler.split(":")
         with guarding_inputs():
-            status: int = getattr(importlib.import_module(f"mcsim.cli.{module}"), function)(options)
+            status = _carry_out(options)
         sys.stdout.flush()
     except InputError as error:
         return _fail(str(error), BAD_INPUT)
@@ -60,6 +59,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
             raise
         return _fail(f"{type(error).__name__}: {error} (MCSIM_TRACEBACK=1 shows where)", FAILED)
     return status
+
+
+def _carry_out(options: Namespace) -> int:
+    if options.command == "fit":
+        from mcsim.cli.fit import fit
+
+        return fit(options)
+    from mcsim.cli import commands
+
+    name = "list_scenarios" if options.command == "list" else options.command
+    return int(getattr(commands, name)(options))
 
 
 def _drop_what_cannot_be_written() -> None:

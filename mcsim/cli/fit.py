@@ -8,7 +8,7 @@ from mcsim.cli import output
 from mcsim.io.results import to_json
 from mcsim.reporting.views import view_of
 
-_NOT_ARGUMENTS = ("handler", "json", "quiet", "out")
+_NOT_ARGUMENTS = ("command", "json", "quiet", "out")
 
 
 def fit(options: Namespace) -> int:

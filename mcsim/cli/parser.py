@@ -32,7 +32,6 @@ class OneLineParser(argparse.ArgumentParser):
 
 
 def build_parser() -> OneLineParser:
-    """Each command names its handler as module:function, to be imported only when it is used."""
     parser = OneLineParser(
         prog="mcsim",
         description="Answer a question about insurance risk by simulation and by formula,\n"
@@ -41,20 +40,20 @@ def build_parser() -> OneLineParser:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"mcsim {__version__}")
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    commands = parser.add_subparsers(
+        title="commands", metavar="COMMAND", dest="command", required=True
+    )
 
-    def command(name: str, handler: str, summary: str) -> argparse.ArgumentParser:
-        added = commands.add_parser(name, help=summary, description=summary)
-        added.set_defaults(handler=handler)
-        return added
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=summary, description=summary)
 
-    run = command("run", "commands:run", "simulate, compute and compare")
+    run = command("run", "simulate, compute and compare")
     add_scenario(run)
     add_sampling(run)
     run.add_argument("--formula", metavar="NAME", help="one of those in mcsim exact --all")
     add_output(run)
 
-    exact = command("exact", "commands:exact", "formulas only")
+    exact = command("exact", "formulas only")
     add_scenario(exact)
     exact.add_argument("--all", action="store_true", help="list every method that applies")
     exact.add_argument("--formula", "--method", metavar="NAME", help="use this one")
@@ -62,7 +61,7 @@ def build_parser() -> OneLineParser:
     for flag in ("--paths", "--precision", "--seed", "--workers", "--scheduler"):
         exact.add_argument(flag, help=argparse.SUPPRESS)  # so that one set of flags serves both
 
-    sample = command("sample", "commands:sample", "write the paths themselves")
+    sample = command("sample", "write the paths themselves")
     add_scenario(sample)
     add_sampling(sample, precision=False)
     sample.add_argument(
@@ -72,7 +71,7 @@ def build_parser() -> OneLineParser:
     sample.add_argument("--json", action="store_true", help="print the paths and seed as JSON")
     add_quiet(sample)
 
-    compare = command("compare", "commands:compare", "judge paths that another tool made")
+    compare = command("compare", "judge paths that another tool made")
     add_scenario(compare)
     compare.add_argument("sample", metavar="SAMPLE", help="a CSV, Parquet or xlsx file of paths")
     compare.add_argument("--weights", metavar="COLUMN", help="default: one called weight, if any")
@@ -89,7 +88,7 @@ def build_parser() -> OneLineParser:
     add_file_form(compare)
     add_output(compare)
 
-    validate = command("validate", "commands:validate", "judge published figures, or your own")
+    validate = command("validate", "judge published figures, or your own")
     validate.add_argument(
         "suites", nargs="*", metavar="SUITE", help="a bundled suite, SUITE/FILE, a folder or a file"
     )
@@ -100,19 +99,19 @@ def build_parser() -> OneLineParser:
     )
     add_output(validate)
 
-    stress = command("stress", "commands:stress", "stresses, sweeps and reverse stress")
+    stress = command("stress", "stresses, sweeps and reverse stress")
     add_scenario(stress)
     add_sampling(stress)
     stress.add_argument("--sensitivity", action="store_true", help="rank every parameter")
     stress.add_argument("--tail", metavar="VAR", help="describe the paths beyond 'VaR(X, p)'")
     add_output(stress)
 
-    optimise = command("optimise", "commands:optimise", "the best parameters, or a frontier")
+    optimise = command("optimise", "the best parameters, or a frontier")
     add_scenario(optimise)
     add_sampling(optimise)
     add_output(optimise)
 
-    batch = command("batch", "commands:batch", "many scenarios; run it again to resume")
+    batch = command("batch", "many scenarios; run it again to resume")
     batch.add_argument("sources", nargs="+", metavar="PATH", help="files, folders and FILE.py:NAME")
     batch.add_argument(
         "--out",
@@ -130,21 +129,21 @@ def build_parser() -> OneLineParser:
     batch.add_argument("--json", action="store_true", help="print what became of each as JSON")
     add_quiet(batch)
 
-    add_fit_flags(command("fit", "fit:fit", "fit a model to data and write a scenario"))
+    add_fit_flags(command("fit", "fit a model to data and write a scenario"))
 
-    report = command("report", "commands:report", "the HTML report of a stored result")
+    report = command("report", "the HTML report of a stored result")
     report.add_argument("source", metavar="RESULT", help="a JSON file, or a batch's folder")
     report.add_argument(
         "--out", action=FileList, metavar="F", help="default: its name with .html, or index.html"
     )
     add_quiet(report)
 
-    command("schema", "commands:schema", "the JSON Schema of scenario files, for editors")
+    command("schema", "the JSON Schema of scenario files, for editors")
 
-    listing = command("list", "commands:list_scenarios", "the bundled scenarios")
+    listing = command("list", "the bundled scenarios")
     listing.add_argument("--json", action="store_true", help="print JSON in place of the table")
 
-    new = command("new", "commands:new", "copy a bundled scenario to edit")
+    new = command("new", "copy a bundled scenario to edit")
     new.add_argument("name", metavar="NAME")
     new.add_argument("--out", action=FileList, metavar="F", help="default: NAME.toml")
     return parser

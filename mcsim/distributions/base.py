@@ -5,13 +5,13 @@ from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from inspect import get_annotations
-from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import model_validator
 
+from mcsim import hooks
 from mcsim.errors import InputError
 from mcsim.numerics.arrays import BLOCK, Array, Seed, as_generator, on_decimals, open_uniforms
 from mcsim.numerics.cubic_table import CubicTable
@@ -68,9 +68,7 @@ class Distribution(Tagged):
             terms = {key: keys.pop(key) for key in cls._policy_terms(keys)}
             if not terms:
                 return super().__new__(cls)
-            # That class is a law too, so it cannot be imported here.
-            modified = resolve_name("mcsim.distributions.policy_terms:UnderPolicyTerms")
-            return modified.of(cls(*arguments, **keys), **terms)
+            return hooks.under_policy_terms(cls(*arguments, **keys), terms)
 
     @classmethod
     def _policy_terms(cls, keys: Mapping[str, Any]) -> list[str]:

@@ -1,18 +1,12 @@
-"""How an object shows at a prompt and in a notebook.
+"""How an object shows at a prompt and in a notebook. `mcsim.reporting` does the work."""
 
-The tables and pictures are those of `mcsim.reporting`, which is named here and loaded on first use.
-"""
+from typing import TYPE_CHECKING
 
-from pkgutil import resolve_name
-from typing import TYPE_CHECKING, Any
+from mcsim import hooks
 
 if TYPE_CHECKING:
     import pandas
     from matplotlib.figure import Figure
-
-
-def _reporting(name: str) -> Any:
-    return resolve_name(f"mcsim.reporting.{name}")
 
 
 class Tabular:
@@ -22,10 +16,10 @@ class Tabular:
         """A data frame of plain values, with a row for each measure, figure, candidate or key."""
         import pandas
 
-        return pandas.DataFrame(_reporting("rows:rows_of")(self))
+        return pandas.DataFrame(hooks.rows_of(self))
 
     def _repr_html_(self) -> str:
-        return str(_reporting("views:html_of")(self))
+        return hooks.html_of(self)
 
 
 class Finding(Tabular):
@@ -44,11 +38,11 @@ class Finding(Tabular):
         matplotlib.figure.Figure
             The picture, which a notebook shows and `savefig` writes.
         """
-        figure: Figure = _reporting("plots:titled")(self, title)
+        figure: Figure = hooks.plot_of(self, title)
         return figure
 
     def __repr__(self) -> str:
-        return str(_reporting("views:text_of")(self))
+        return hooks.text_of(self)
 
     def __str__(self) -> str:
         return repr(self)

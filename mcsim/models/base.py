@@ -3,14 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence, Set
 from functools import cached_property
-from pkgutil import resolve_name
 from typing import Annotated, Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, model_validator
 
-from mcsim import limits
+from mcsim import hooks, limits
 from mcsim.dependence import Copula, Joint
 from mcsim.distributions import Count, LifeTable
 from mcsim.errors import InputError, Place, dotted
@@ -178,9 +177,6 @@ class ModelSampler(ABC, Generic[AnyModel]):
 class BuiltInModel(Model):
     """Parameters and their checks only. The paths come from `mcsim.simulation.samplers`."""
 
-    _sampler_name: ClassVar[str]
-    """As module:class. It is loaded on first use, so importing a model imports no sampler."""
-
     _takes_between: ClassVar[bool] = False
 
     @model_validator(mode="after")
@@ -200,7 +196,7 @@ class BuiltInModel(Model):
 
     @cached_property
     def _sampler(self) -> ModelSampler[Any]:
-        sampler: ModelSampler[Any] = resolve_name(self._sampler_name)(self)
+        sampler: ModelSampler[Any] = hooks.sampler_of(self)
         return sampler
 
     def simulate(self, rng: np.random.Generator, n: int, wanted: Set[str]) -> Paths:

@@ -66,7 +66,6 @@ class Collective(LayeredModel):
     """
 
     orders_paths: ClassVar[bool] = True
-    _sampler_name: ClassVar[str] = "mcsim.simulation.samplers.collective.sampler:CollectiveSampler"
 
     type: Literal["collective"] = "collective"
     count: Count

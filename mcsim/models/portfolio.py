@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Set
 from dataclasses import replace
 from functools import cached_property
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
@@ -56,8 +56,6 @@ class Portfolio(LayeredModel):
     >>> round(mcsim.exact(book, "mean(net)").value, 4)
     4.2642
     """
-
-    _sampler_name: ClassVar[str] = "mcsim.simulation.samplers.portfolio:PortfolioSampler"
 
     type: Literal["portfolio"] = "portfolio"
     risks: Annotated[dict[Name, Distribution], Field(min_length=1)]

@@ -36,12 +36,14 @@ class SchedulerAccess(NamedTuple):
 def _provenance_probe() -> Callable[[], tuple[str, Provenance]]:
     # A nested function travels by value, so it runs on a worker that has no mcsim, or an old one.
     def installed() -> tuple[str, Provenance]:
-        import importlib
-
         version = "missing"
         try:
-            version = importlib.import_module("mcsim").__version__
-            return version, importlib.import_module("mcsim.simulation.provenance").provenance()
+            from mcsim.version import __version__
+
+            version = __version__
+            from mcsim.simulation.provenance import provenance
+
+            return version, provenance()
         except ImportError:
             return version, {}
 

@@ -74,9 +74,9 @@ def test_a_dead_worker_changes_no_digit(client, tmp_path):
 
 def test_another_version_is_refused(client):
     def pretend(version):
-        import mcsim
+        import mcsim.version
 
-        mcsim.__version__ = version
+        mcsim.version.__version__ = version
 
     client.wait_for_workers(2)
     client.run(pretend, "0.0.0")

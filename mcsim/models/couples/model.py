@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -80,8 +80,6 @@ class Couples(BuiltInModel):
     >>> round(mcsim.exact(annuities, "mean(last_survivor)").value, 6)
     2.3
     """
-
-    _sampler_name: ClassVar[str] = "mcsim.simulation.samplers.couples:CouplesSampler"
 
     type: Literal["couples"] = "couples"
     first: Distribution

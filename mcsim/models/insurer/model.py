@@ -65,7 +65,6 @@ class Insurer(BookModel):
     31.6
     """
 
-    _sampler_name: ClassVar[str] = "mcsim.simulation.samplers.insurer.sampler:InsurerSampler"
     _takes_between: ClassVar[bool] = True
 
     type: Literal["insurer"] = "insurer"

@@ -57,7 +57,6 @@ class Runoff(BuiltInModel):
     """
 
     orders_paths: ClassVar[bool] = True  # by the count of the first treaty
-    _sampler_name: ClassVar[str] = "mcsim.simulation.samplers.runoff:RunoffSampler"
 
     type: Literal["runoff"] = "runoff"
     treaties: Annotated[dict[Name, Treaty], Field(min_length=1, max_length=_MOST_TREATIES)]

@@ -71,7 +71,6 @@ class Surplus(BuiltInModel):
     """
 
     has_own_tilt: ClassVar[bool] = True
-    _sampler_name: ClassVar[str] = "mcsim.simulation.samplers.surplus.sampler:SurplusSampler"
 
     type: Literal["surplus"] = "surplus"
     horizon: Unlimited
