@@ -5,6 +5,7 @@ verdict, where it cancels. Each such function must be in `SHARED`, beside the te
 a value from outside the package.
 """
 
+import gc
 import inspect
 import sys
 from fnmatch import fnmatchcase
@@ -210,11 +211,13 @@ def executed(route, scenario):
 
     fixed = {name: lambda _, value=value: value for name, value in known.items()}
     with mock.patch.multiple(type(model), **fixed):
+        gc.disable()  # to collect a generator that the other route left unfinished would run it
         sys.setprofile(note)
         try:
             route(model, scenario.measures)
         finally:
             sys.setprofile(None)
+            gc.enable()
     return {
         name_of(code.co_filename, code.co_qualname)
         for code in seen
