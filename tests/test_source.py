@@ -1,6 +1,7 @@
 """Rules that hold across the package's source."""
 
 import ast
+import re
 from collections import defaultdict
 from functools import cache
 from pathlib import Path
@@ -9,6 +10,7 @@ import pytest
 
 import mcsim
 from mcsim import hooks
+from mcsim.distributions import Distribution
 
 PACKAGE = Path(mcsim.__file__).parent
 
@@ -79,3 +81,29 @@ def test_every_hook_is_set():
 
 def test_every_public_name_can_be_reached():
     assert all(getattr(mcsim, name) for name in dir(mcsim))
+
+
+def subclass_names(base):
+    return {name for own in base.__subclasses__() for name in {own.__name__} | subclass_names(own)}
+
+
+def checks_of_a_laws_class(tree):
+    """The lines on which `isinstance` or `match` would take a capped law for a plain one."""
+    laws = subclass_names(Distribution) - {"UnderPolicyTerms"}
+    kinds = [node.cls for node in ast.walk(tree) if isinstance(node, ast.MatchClass)]
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "isinstance":
+            kinds.append(node.args[1])
+    return [kind.lineno for kind in kinds if laws & set(re.findall(r"\w+", ast.unparse(kind)))]
+
+
+def test_the_class_of_a_law_is_asked_with_is_plain():
+    found = {file: checks_of_a_laws_class(tree) for file, tree in modules().items()}
+    assert {file: lines for file, lines in found.items() if lines} == {}
+
+
+@pytest.mark.parametrize(
+    "code", ["isinstance(law, int | d.Gamma)", "match x:\n case Arrivals(gap=Exponential()): ..."]
+)
+def test_another_way_to_ask_would_show(code):
+    assert len(checks_of_a_laws_class(ast.parse(code))) == 1

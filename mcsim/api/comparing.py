@@ -111,8 +111,8 @@ def compare(
         )
         digest = checksum(Path(sample))
     else:
-        for key in layout_keys(how):
-            raise InputError("is for a file, and the sample is none", key)
+        if of_files := layout_keys(how):
+            raise InputError("is for a file, and the sample is none", of_files[0])
         data = _named_columns(sample) | ({WEIGHT: weights} if has_own_weights else {})
         reader, digest = FrameReader(_of_one_length(data), how), None
     with workers_of(workers, scheduler, progress) as pool:

@@ -86,7 +86,9 @@ class Elliptical(Copula):
     @cached_property
     def _given(self) -> tuple[str, Unlabelled]:
         key, value = self._stated
-        return key, value.in_order(value.names) if isinstance(value, LabelledMatrix) else value
+        if isinstance(value, LabelledMatrix):
+            return key, value.in_order(value.names if self._order is None else self._order)
+        return key, value
 
     @property
     def labels(self) -> list[str] | None:
@@ -101,12 +103,9 @@ class Elliptical(Copula):
         key, value = self._stated
         if not isinstance(value, LabelledMatrix) or self.labels == list(names):
             return self
-        arranged = type(self)(**self._stated_keys())
-        for derived in vars(arranged).keys() - type(self).model_fields:
-            del vars(arranged)[derived]
+        arranged = self._rebuilt(_order=list(names))
         with located(key):
-            vars(arranged)["_given"] = key, value.in_order(names)
-        arranged._order = list(names)
+            _ = arranged._given  # labels that do not match the names are refused now
         return arranged
 
     @model_validator(mode="after")

@@ -83,7 +83,8 @@ class LabelledMatrix(DataFile):
         return np.where(np.eye(len(self._values)), 1.0, self.times * self._values)
 
     def _require_within_one(self, values: Array) -> None:
-        for i, j in np.argwhere(np.abs(values) > 1 + _ROUNDING)[:1]:
+        if (is_beyond := np.abs(values) > 1 + _ROUNDING).any():
+            i, j = np.argwhere(is_beyond)[0]
             raise InputError(
                 f"the entry for {_pair(self._labels, i, j)} must lie between -1 and 1, not "
                 f"{values[i, j]:g}"
@@ -154,14 +155,17 @@ def _completed(labels: list[str], values: Array) -> Array:
     """With each empty cell taken from its mirror image, and an empty diagonal as 1."""
     if len(labels) < 2:
         raise InputError("a matrix needs at least two labels")
-    for i in np.flatnonzero(np.abs(np.diag(values) - 1) > _ROUNDING)[:1]:
+    if (is_wrong := np.abs(np.diag(values) - 1) > _ROUNDING).any():
+        i = is_wrong.argmax()
         raise InputError(f"the diagonal must be 1, but {shown(labels[i])} has {values[i, i]:g}")
-    for i, j in np.argwhere(np.abs(values - values.T) > _ROUNDING)[:1]:
+    if (is_uneven := np.abs(values - values.T) > _ROUNDING).any():
+        i, j = np.argwhere(is_uneven)[0]
         raise InputError(
             f"it is not symmetric: {_pair(labels, i, j)} have {values[i, j]:g} in one place and "
             f"{values[j, i]:g} in the other; make them equal, or leave one triangle empty"
         )
     whole = np.where(np.eye(len(labels)), 1.0, np.where(np.isnan(values), values.T, values))
-    for i, j in np.argwhere(np.isnan(whole))[:1]:
+    if np.isnan(whole).any():
+        i, j = np.argwhere(np.isnan(whole))[0]
         raise InputError(f"the entry for {_pair(labels, i, j)} is missing; write 0 for none")
     return whole

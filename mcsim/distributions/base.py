@@ -13,6 +13,7 @@ from pydantic import model_validator
 
 from mcsim import hooks
 from mcsim.errors import InputError
+from mcsim.introspection import SelfDescribing
 from mcsim.numerics.arrays import BLOCK, Array, Seed, as_generator, on_decimals, open_uniforms
 from mcsim.numerics.cubic_table import CubicTable
 from mcsim.spec import Number, Positive, Tagged, check_sizes
@@ -21,7 +22,16 @@ POLICY_TERMS = ("excess_of", "cap")
 _TABLE_OCTAVES = (-44, 24)  # of the odds of exceeding a value
 
 
-class Distribution(Tagged):
+class _LawType(SelfDescribing):
+    """Makes a law under policy terms an instance of the class that it was built from."""
+
+    def __instancecheck__(cls, value: Any) -> bool:
+        return cls in type(value).__mro__ or (
+            isinstance(type(value), _LawType) and cls in value._ground_up_class().__mro__
+        )
+
+
+class Distribution(Tagged, metaclass=_LawType):
     """The law of one claim, count or lifetime: the base of every distribution.
 
     As in SciPy, the methods take numbers or arrays and return the same.
@@ -79,9 +89,12 @@ class Distribution(Tagged):
 
     @model_validator(mode="after")
     def _check_policy_terms(self) -> Self:
-        for key in self._policy_terms(vars(self)):
-            raise InputError("cannot be used here", key)
+        if keys := self._policy_terms(vars(self)):
+            raise InputError("cannot be used here", keys[0])
         return self
+
+    def _ground_up_class(self) -> type["Distribution"]:
+        return type(self)
 
     def scaled_by(self, factor: float) -> "Distribution":
         """The law of `factor` times this one, its policy terms included."""

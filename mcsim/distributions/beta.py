@@ -53,7 +53,7 @@ class Beta(ContinuousLaw, ByMoments):
                     f"{math.sqrt(mean * (1 - mean)):g}",
                     "sd" if self.cv is None else "cv",
                 )
-            vars(self).update(shape1=mean * size, shape2=(1 - mean) * size)
+            self._derive(shape1=mean * size, shape2=(1 - mean) * size)
         return self
 
     @property

@@ -19,7 +19,7 @@ from mcsim.errors import InputError, shown
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.convolution import Complex
 from mcsim.numerics.generating import log_listed_pgf, log_weighted_sum
-from mcsim.spec import StoredData
+from mcsim.spec import StoredData, is_plain
 
 LARGEST_MEAN = 10**7
 _MOST_VALUES = 10**7
@@ -89,10 +89,11 @@ class Count(FiniteLaw):
                 f"{', '.join(cls.members())}; or, with whole values, {', '.join(_MAY_BE_WHOLE)}"
             )
         is_listed = isinstance(value, Mapping) and value.get("type") in _MAY_BE_WHOLE
-        if cls is Count and (is_listed or not isinstance(value, Mapping | Count)):
+        is_other_law = not isinstance(value, Mapping) and not is_plain(value, Count)
+        if cls is Count and (is_listed or is_other_law):
             return cast(Self, ListedCount.of(Distribution.from_dict(value)))
         count = super().from_dict(value)
-        if not isinstance(count, Count):
+        if not is_plain(count, Count):
             raise InputError("a count takes neither cap nor excess_of")
         if count.times != 1:
             raise InputError("a count takes no factor; change its mean instead", "times")
@@ -238,9 +239,9 @@ class ListedCount(Count):
     @cached_property
     def _components(self) -> list[tuple[float, Count]]:
         """Those of a mixture, whose own formulas beat a list of its values."""
-        if not isinstance(self.law, Mixture) or self.law.times != 1:
+        if not is_plain(self.law, Mixture) or self.law.times != 1:
             return []
         return [
-            (weight, law if isinstance(law, Count) and law.times == 1 else ListedCount.of(law))
+            (weight, law if is_plain(law, Count) and law.times == 1 else ListedCount.of(law))
             for weight, law in self.law.weighted_components
         ]

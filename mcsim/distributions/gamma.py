@@ -49,7 +49,7 @@ class Gamma(ByMoments):
         if moments := self._stated_moments(("shape", "rate"), ("shape", "scale")):
             mean, cv = moments
             self._require_ordinary_cv(cv)
-            vars(self).update(shape=cv**-2, scale=mean * cv**2)
+            self._derive(shape=cv**-2, scale=mean * cv**2)
         return self
 
     @property

@@ -51,9 +51,7 @@ class MBBEFD(ContinuousLaw):
         if set(self.to_dict()) & {"b", "c", "g"} not in ({"c"}, {"b", "g"}):
             raise InputError("give c, or b and g")
         if (c := self.c) is not None:
-            vars(self).update(
-                b=math.exp(3.1 - 0.15 * c * (1 + c)), g=math.exp(c * (0.78 + 0.12 * c))
-            )
+            self._derive(b=math.exp(3.1 - 0.15 * c * (1 + c)), g=math.exp(c * (0.78 + 0.12 * c)))
         return self
 
     @property

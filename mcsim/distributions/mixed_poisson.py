@@ -18,7 +18,7 @@ from mcsim.numerics.arrays import Array
 from mcsim.numerics.convolution import Complex
 from mcsim.numerics.poisson import log_poisson
 from mcsim.numerics.quadrature import panels
-from mcsim.spec import Positive
+from mcsim.spec import Positive, is_plain
 
 _DEPTH = 46  # the log odds beyond which the mixing law is left out: a chance of 1e-20
 _MOST_CLAIMS = 2 * 10**6
@@ -102,7 +102,7 @@ class MixedPoisson(Count):
     @cached_property
     def _accuracy(self) -> float:
         """The mean of the list against the true one shows how well the quadrature did."""
-        if isinstance(self._law, NegativeBinomial):
+        if is_plain(self._law, NegativeBinomial):
             return self._law.accuracy
         return max(1e-9, 10 * self.mixing.accuracy, 100 * abs(self._law.mean() / self.mean_ - 1))
 
@@ -112,7 +112,7 @@ class MixedPoisson(Count):
 
     @property
     def absolute_accuracy(self) -> float:
-        return 0.0 if isinstance(self._law, NegativeBinomial) else 2 * math.exp(-_DEPTH)
+        return 0.0 if is_plain(self._law, NegativeBinomial) else 2 * math.exp(-_DEPTH)
 
     def _at_most(self, k: Array) -> Array:
         return np.asarray(self._law.cdf(k))

@@ -19,9 +19,9 @@ _LEAST_CHANCE = 1e-100
 class UnderPolicyTerms(ContinuousLaw):
     """min(X - excess_of, cap) given X > excess_of, where X has the law `ground_up`.
 
-    Every law's constructor returns one of these when it is given either key. It is a class apart,
-    so that no formula can mistake a capped exponential law for an exponential one. In a file, and
-    to a stress, it shows the keys of `ground_up` with its own two.
+    Every law's constructor returns one of these when it is given either key. In a file, to a
+    stress and to `isinstance` it is `ground_up` with two more keys. But it is a class apart, which
+    inherits none of that law's formulas, and `is_plain` tells the two from each other.
     """
 
     ground_up: Distribution
@@ -48,6 +48,9 @@ class UnderPolicyTerms(ContinuousLaw):
         if name == "type" or (inner is not None and name in type(inner).model_fields):
             return getattr(inner, name)
         return super().__getattr__(name)  # type: ignore[misc]
+
+    def _ground_up_class(self) -> type[Distribution]:
+        return self.ground_up._ground_up_class()
 
     def _stated_keys(self) -> dict[str, Any]:
         return self._with_terms(self.ground_up._stated_keys())

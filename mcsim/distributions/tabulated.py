@@ -14,7 +14,7 @@ from mcsim.distributions.pareto import GPD
 from mcsim.distributions.policy_terms import UnderPolicyTerms
 from mcsim.distributions.spliced import Spliced
 from mcsim.numerics.tabulation import Tabulated
-from mcsim.spec import Spec
+from mcsim.spec import Spec, is_plain
 
 AnySpec = TypeVar("AnySpec", bound=Spec)
 
@@ -83,7 +83,7 @@ def with_heaviest_tails(spec: AnySpec) -> AnySpec:
     """A model or a law, with the heaviest tail that each table in it allows. Itself, if none."""
 
     def changed(value: Any) -> Any:
-        if isinstance(value, TabulatedLaw):
+        if is_plain(value, TabulatedLaw):
             return value._heaviest or value
         if isinstance(value, UnderPolicyTerms):
             if (inner := changed(value.ground_up)) is value.ground_up:

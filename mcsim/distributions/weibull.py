@@ -51,7 +51,7 @@ class Weibull(HazardLaw, ByMoments):
             power = 0.0  # `solve.bisect` is kept for the formulas
             for step in 16 * 0.5 ** np.arange(70):
                 power += float(step) * is_too_narrow(power + step)
-            vars(self).update(shape=1 / power, scale=mean / math.gamma(1 + power))
+            self._derive(shape=1 / power, scale=mean / math.gamma(1 + power))
         return self
 
     @property

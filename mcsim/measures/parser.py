@@ -3,6 +3,7 @@
 import inspect
 import re
 from collections.abc import Callable
+from itertools import accumulate, pairwise
 from keyword import iskeyword
 from typing import Any
 
@@ -48,6 +49,33 @@ def parse_question(text: str, model: Model) -> Expression | tree.Law:
         if model.dependent_risks() is None:
             raise InputError("this model has no joint law of several risks")
         return tree.Law(None)
+
+
+def written_call(text: str) -> tuple[str, dict[str, str]] | None:
+    """The name of a general measure, and each argument as it was written, by its parameter.
+
+    None unless the text is that one call and nothing else.
+    """
+    tokens = list(_TOKEN.finditer(text))
+    words = [token[0] for token in tokens]
+    if len(words) < 4 or words[0] not in _SIGNATURES or (words[1], words[-1]) != ("(", ")"):
+        return None
+    depths = list(accumulate((word in "([") - (word in ")]") for word in words))
+    if 0 in depths[1:-1]:
+        return None
+    commas = [k for k, word in enumerate(words) if word == "," and depths[k] == 1]
+    given, named = [], {}
+    for start, end in pairwise([1, *commas, len(words) - 1]):
+        is_named = words[start + 2 : start + 3] == ["="]
+        argument = text[tokens[start + 2 * is_named].end() : tokens[end].start()].strip()
+        if is_named:
+            named[words[start + 1] + "_" * iskeyword(words[start + 1])] = argument
+        else:
+            given.append(argument)
+    try:
+        return words[0], dict(_SIGNATURES[words[0]].bind(*given, **named).arguments)
+    except TypeError:
+        return None
 
 
 class _Parser:

@@ -82,8 +82,8 @@ class Function(Model):
         if (signature := _signature(self.function)) is not None:
             if not _takes_any(signature):
                 with located("parameters"):
-                    for name in self.parameters.keys() - self._named.keys():
-                        raise InputError(unknown("parameter", name, self._named))
+                    if extra := self.parameters.keys() - self._named.keys():
+                        raise InputError(unknown("parameter", min(extra), self._named))
             try:
                 signature.bind(*self._leading, **self.parameters)
             except TypeError as error:
@@ -240,8 +240,9 @@ class Function(Model):
         except Exception as error:
             raise ModelFailed(f"the model raised {own_traceback(error)}") from error
         arrays = _arrays(returned, n)
-        for name in sorted(wanted - arrays.keys()):
-            raise ModelFailed(f"the model gave no {name!r} this time, only {', '.join(arrays)}")
+        if missing := wanted - arrays.keys():
+            given = ", ".join(arrays)
+            raise ModelFailed(f"the model gave no {min(missing)!r} this time, only {given}")
         return Paths(arrays)
 
 

@@ -91,10 +91,10 @@ class Output:
         for names, factor, low, high in own:
             for name in names if math.isinf(low) or math.isinf(high) else ():
                 law, count = sources[name]
-                if isinstance(count, Count) and not count.mean():
+                if isinstance(count, Distribution) and not count.mean():
                     continue
                 lower, upper = law.tail_indices
-                upper = min(upper, count.tail_index) if isinstance(count, Count) else upper
+                upper = min(upper, count.tail_index) if isinstance(count, Distribution) else upper
                 for is_upper, end, index in ((False, low, lower), (True, high, upper)):
                     if math.isinf(end):
                         side = is_upper == (factor > 0)

@@ -3,11 +3,11 @@
 Each figure is an ordinary measure, estimated on the run's own paths.
 """
 
-import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from mcsim.measures import tree
+from mcsim.measures.parser import written_call
 from mcsim.models import Insurer, Model
 from mcsim.pipeline.records import Basis, Topic
 
@@ -16,7 +16,7 @@ MOST_PARTS = 24
 
 _USUAL_LEVEL = 0.995
 _LEAST_YEARS_BEYOND = 10
-_SHARE = re.compile(r"\s*((?:tvar|cov|var)_share)\s*\(([^,()]+),([^,()]+),([^,()]+)\)\s*")
+_SHARE_RULES = ("tvar_share", "cov_share", "var_share")
 _RESULTS: dict[Basis, str] = {"gross": "gross_result", "net": "result"}
 
 
@@ -39,15 +39,11 @@ class Share(NamedTuple):
 
     @classmethod
     def of(cls, measure: str) -> "Share | None":
-        """Its arguments may be given in their order, or by their names x, s and p."""
-        if not (found := _SHARE.fullmatch(measure)):
+        """None for any other measure, and for a share whose arguments have brackets."""
+        rule, given = written_call(measure) or ("", {})
+        if rule not in _SHARE_RULES or any("(" in text for text in given.values()):
             return None
-        rule, *texts = found.groups()
-        given = {}
-        for usual, text in zip("xsp", texts, strict=True):
-            name, _, value = text.rpartition("=")
-            given[name.strip() or usual] = value.strip()
-        return cls(rule, *map(given.__getitem__, "xsp")) if given.keys() == {*"xsp"} else None
+        return cls(rule, given["x"], given["s"], given["p"])
 
     @property
     def capital(self) -> str:

@@ -5,7 +5,7 @@ A key that is also a method (`mean`) is a field `mean_` with that alias.
 A key is documented once, by the class that declares it: subclasses inherit the entry.
 """
 
-from mcsim.spec.base import Spec, StoredData, add_data, as_tables, find_within
+from mcsim.spec.base import Spec, StoredData, add_data, as_tables, find_within, is_plain
 from mcsim.spec.fields import (
     RESERVED_WORDS,
     Name,
@@ -53,4 +53,5 @@ __all__ = [
     "check_sizes",
     "family_of",
     "find_within",
+    "is_plain",
 ]

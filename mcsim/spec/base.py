@@ -1,8 +1,8 @@
 """The base of every scenario table, and the walk through the tables inside one."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeGuard, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
@@ -62,8 +62,8 @@ class Spec(BaseModel, metaclass=SelfDescribing):
                 else f"{cls.__name__} takes {allowed}"
             )
         given = dict(zip(names, unnamed, strict=False))
-        for key in given.keys() & keys:
-            raise InputError("is given twice, with and without its name", key)
+        if twice := given.keys() & keys:
+            raise InputError("is given twice, with and without its name", min(twice))
         return given | keys
 
     @classmethod
@@ -97,6 +97,21 @@ class Spec(BaseModel, metaclass=SelfDescribing):
         key_of = {name: field.alias or name for name, field in type(self).model_fields.items()}
         keys = self._stated_keys() | {key_of.get(name, name): item for name, item in update.items()}
         return type(self)(**{key: item for key, item in keys.items() if item is not None})
+
+    def _derive(self, **keys: Any) -> None:
+        """Give keys the values that follow from the others. Call it only while building.
+
+        Which keys count as given does not change, so a derived shape is never stored.
+        """
+        vars(self).update(keys)
+
+    def _rebuilt(self, **private: Any) -> Self:
+        """A new object with the same checked keys, other `private` values, and nothing cached."""
+        keys = {name: getattr(self, name) for name in type(self).model_fields}
+        rebuilt = type(self).model_construct(set(self.model_fields_set), **keys)
+        for name, value in ((self.__pydantic_private__ or {}) | private).items():
+            setattr(rebuilt, name, value)
+        return rebuilt
 
     def data_used(self) -> StoredData:
         """The columns that this object and those inside it read from files."""
@@ -176,9 +191,17 @@ def _children(spec: Spec) -> Iterator[tuple[Place, Spec]]:
 AnySpec = TypeVar("AnySpec", bound=Spec)
 
 
+def is_plain(value: object, *kinds: Callable[..., AnySpec]) -> TypeGuard[AnySpec]:
+    """As `isinstance`, but false for a law under `cap` or `excess_of`.
+
+    A capped Pareto law is an instance of `Pareto`, yet no formula for a Pareto law holds for it.
+    """
+    return any(kind in type(value).__mro__ for kind in kinds)
+
+
 def find_within(spec: Spec, kind: type[AnySpec]) -> Iterator[tuple[Place, AnySpec]]:
     """Every object of a kind inside `spec`, at any depth, with its place."""
     for place, child in _children(spec):
-        if isinstance(child, kind):
+        if is_plain(child, kind):
             yield place, child
         yield from (((*place, *rest), inner) for rest, inner in find_within(child, kind))

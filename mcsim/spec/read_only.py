@@ -42,4 +42,4 @@ class WithReadOnlyTables(Spec):
     def _protect_tables(self) -> None:
         for name, value in vars(self).items():
             if isinstance(value, dict) and name in type(self).model_fields:
-                vars(self)[name] = ReadOnlyDict(value)
+                self._derive(**{name: ReadOnlyDict(value)})

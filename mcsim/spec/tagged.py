@@ -7,6 +7,7 @@ from pydantic import GetCoreSchemaHandler, GetJsonSchemaHandler
 from pydantic_core import CoreSchema, core_schema
 
 from mcsim.errors import InputError, shown, unknown
+from mcsim.spec.base import is_plain
 from mcsim.spec.read_only import WithReadOnlyTables
 
 
@@ -94,7 +95,7 @@ class Tagged(WithReadOnlyTables):
     @classmethod
     def from_dict(cls, value: object) -> Self:
         """Build the member that a scenario table names; an instance passes through."""
-        if isinstance(value, cls):
+        if is_plain(value, cls):
             return value
         members = cls.members()
         if not isinstance(value, Mapping):

@@ -1,6 +1,7 @@
 """`cap` and `excess_of` on any law, and laws given by their moments."""
 
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -8,7 +9,8 @@ import pytest
 import mcsim
 from mcsim import InputError
 from mcsim import distributions as d
-from mcsim.models import Collective, Portfolio
+from mcsim.models import Collective, Model, Portfolio
+from mcsim.spec import is_plain
 
 QUIET = {"paths": 50_000, "seed": 1, "workers": 1, "progress": False}
 
@@ -67,6 +69,83 @@ def test_no_formula_takes_the_law_for_its_uncapped_family(model):
 def test_nor_does_a_ruin_formula():
     model = mcsim.load("ruin").model_with({"model.claim.cap": 3})
     assert not mcsim.run(model, "prob(ruin)", **QUIET).differs
+
+
+@pytest.mark.parametrize("terms", [{"cap": 3}, {"excess_of": 1}])
+@pytest.mark.parametrize(
+    "plain",
+    [
+        d.Pareto(shape=2, minimum=1),
+        d.Gamma(mean=2, cv=0.5),
+        d.Poisson(mean=2),
+        d.Discrete(values=[1, 2, 9], probabilities=[0.5, 0.3, 0.2]),
+        d.Mixture(components=[d.Exponential(mean=1), d.Exponential(mean=4)], weights=[0.5, 0.5]),
+    ],
+    ids=lambda law: law.type,
+)
+def test_a_law_under_policy_terms_is_an_instance_of_its_class(plain, terms):
+    law = plain.model_copy(update=terms)
+    for kind in (*d.Distribution.members().values(), d.Count, d.Distribution):
+        assert isinstance(law, kind) == isinstance(plain, kind)
+    assert isinstance(pickle.loads(pickle.dumps(law)), type(plain))
+    assert (is_plain(plain, type(plain)), is_plain(law, type(plain))) == (True, False)
+    assert not isinstance(law.to_dict(), type(plain))
+
+
+def test_so_is_a_subclass():
+    class Own(d.Exponential):
+        pass
+
+    assert isinstance(Own(mean=1, cap=3), Own)
+    assert not isinstance(d.Exponential(mean=1, cap=3), Own)
+
+
+EXPONENTIAL = {"type": "exponential", "mean": 1}
+SPECIAL_LAWS = [
+    EXPONENTIAL,
+    {"type": "gamma", "shape": 2, "rate": 2},
+    {"type": "mixed_erlang", "rate": 2, "weights": [0.5, 0.5]},
+    {"type": "phase_type", "initial": [1, 0], "rates": [[-2, 2], [0, -2]]},
+    {"type": "mixture", "components": [EXPONENTIAL] * 2, "weights": [0.5, 0.5]},
+    {"type": "discrete", "values": [0.5, 3], "probabilities": [0.8, 0.2]},
+    {"type": "compound", "count": {"type": "poisson", "mean": 1}, "claim": EXPONENTIAL},
+]
+
+
+def every_formula(model, measure):
+    result = mcsim.exact(Model.from_dict(model), measure, all=True)
+    return [(row.exact, row.exact_error) for row in result.results if row.exact is not None]
+
+
+@pytest.mark.parametrize("table", SPECIAL_LAWS, ids=lambda table: table["type"])
+def test_every_formula_of_a_sum_sees_the_cap(table):
+    """Two claims that are capped at 1.5 never add up to more than 3."""
+    risks = dict.fromkeys("ab", table | {"cap": 1.5})
+    found = every_formula({"type": "portfolio", "risks": risks}, "prob(total > 3.1)")
+    assert found
+    assert all(abs(value) <= error + 1e-12 < 1e-3 for value, error in found)
+
+
+@pytest.mark.parametrize("table", SPECIAL_LAWS[:5], ids=lambda table: table["type"])
+def test_every_formula_of_ultimate_ruin_sees_the_cap(table):
+    """Without capital the chance of ruin is the mean claims a year over the premium."""
+    claim, arrivals = table | {"cap": 1.5}, {"type": "poisson", "rate": 1}
+    model = {"type": "surplus", "claim": claim, "arrivals": arrivals, "horizon": math.inf}
+    found = every_formula(model | {"premium": {"initial": 0, "rate": 2}}, "prob(ruin)")
+    truth = d.Distribution.from_dict(table).limited_moment(1.5) / 2
+    assert found
+    assert all(abs(value - truth) <= error + 1e-9 < 1e-3 for value, error in found)
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "measure"),
+    [
+        ("ruin", {"model.arrivals": {"type": "renewal", "gap": EXPONENTIAL | {"cap": 1}}}, "ruin"),
+        ("couples", {"model.first.cap": 90}, "joint_life"),
+    ],
+)
+def test_neither_route_overlooks_a_cap_on_a_time(name, changes, measure):
+    assert not mcsim.run(mcsim.load(name).model_with(changes), f"mean({measure})", **QUIET).differs
 
 
 @pytest.mark.parametrize("family", [d.Gamma, d.Lognormal, d.Weibull])

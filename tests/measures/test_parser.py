@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mcsim
-from mcsim.measures.parser import parse, parse_question
+from mcsim.measures.parser import parse, parse_question, written_call
 from tests.cases.portfolios import two_lines
 
 BOOK = two_lines(layers={"top": {"deductible": 8}})
@@ -72,3 +72,20 @@ WORDS = (
 def test_any_text_parses_or_is_refused(text):
     with contextlib.suppress(mcsim.InputError):
         assert parse_question(text, BOOK) == parse_question(f" {text} ", BOOK)
+
+
+@pytest.mark.parametrize(
+    ("text", "call"),
+    [
+        (" VaR ( a + b,0.99 ) ", ("VaR", {"x": "a + b", "p": "0.99"})),
+        ("var_share(a, p = .9, s=-a)", ("var_share", {"x": "a", "s": "-a", "p": ".9"})),
+        ("stop_loss(a, VaR(a, 0.9))", ("stop_loss", {"x": "a", "d": "VaR(a, 0.9)"})),
+        ("mean(a, given=b >= 1)", ("mean", {"x": "a", "given": "b >= 1"})),
+        ("mean(a) - mean(b)", None),
+        ("2 * mean(a)", None),
+        ("VaR(a)", None),
+        ("", None),
+    ],
+)
+def test_the_arguments_of_a_call_as_they_were_written(text, call):
+    assert written_call(text) == call

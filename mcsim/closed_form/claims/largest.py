@@ -20,6 +20,7 @@ from mcsim.models.collective import Collective
 from mcsim.numerics.arrays import Array, Mask
 from mcsim.numerics.logscale import log1mexp, softplus
 from mcsim.numerics.solve import bisect
+from mcsim.spec import is_plain
 
 _COMPLEX_STEP = 1e-20
 
@@ -111,9 +112,9 @@ class LargestClaim(LawMethod[Collective]):
         if parts[0] == parts[1] or any(len(x.atoms()[0]) or x.support()[0] < 0 for x in laws):
             raise NotApplicable("it needs two different, positive parts without atoms")
         none = float(count.cdf(0))
-        if isinstance(count, Poisson) and none < 1:
+        if is_plain(count, Poisson) and none < 1:
             count = TruncatedPoisson(theta=count.mean())
-        if not isinstance(count, PositiveCount):
+        if not is_plain(count, PositiveCount):
             raise NotApplicable("it needs a poisson count, or a shifted or truncated one")
         copula = Maxima(base=pair_copula(model.dependence, list(model.laws), *parts), count=count)
         given_claims = rank_correlation(copula, statistic)

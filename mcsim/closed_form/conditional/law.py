@@ -1,7 +1,7 @@
 """The law of a sum of risks that are independent given a common factor, and its allocation."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -20,7 +20,7 @@ from mcsim.closed_form.lattice import Amount, LatticeLaw, Term
 from mcsim.closed_form.lattice.envelope import Envelope
 from mcsim.closed_form.lattice.gaps import quantiles_across_gap
 from mcsim.closed_form.lattice.law import ACCURACY
-from mcsim.closed_form.lattice.shares import Shares
+from mcsim.closed_form.lattice.shares import Allocation
 from mcsim.closed_form.lattice.window import Layout, Window, choose_layout
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.piecewise import Piecewise
@@ -57,17 +57,17 @@ class FactorLaw(LatticeLaw):
         super().__init__([*(Term(None, (amount,)) for amount in amounts.values()), *others.terms])
         self._others, self._apart = others, apart
         self.factor, self.amounts, self._weights = factor, amounts, weights or {}
-        self._accuracy = sum(part.claim.accuracy for term in self.terms for part in term.parts)
-        self._accuracy += factor.accuracy
+        self.accuracy = sum(part.claim.accuracy for term in self.terms for part in term.parts)
+        self.accuracy += factor.accuracy
         if not all(amount.claim.is_discrete for amount in amounts.values()):
-            self._accuracy += RULE_ACCURACY
+            self.accuracy += RULE_ACCURACY
         self._least_error += factor.absolute_accuracy
         self.far_tails = Envelope(self.terms, independent=isinstance(factor, NoFactor))
         self._mixed: dict[tuple[float, int], MixedWindow] = {}
 
     @cached_property
     def _start(self) -> tuple[float, float]:
-        return self._floor, 1e-6 * abs(self._floor)
+        return self.floor, 1e-6 * abs(self.floor)
 
     def _layout(self, width: float, cells: int) -> Layout:
         """Dependent risks may all be rounded the same way, which widens the blur."""
@@ -126,7 +126,7 @@ class FactorLaw(LatticeLaw):
             return self._refined_guess(LatticeLaw(self.terms)._rough_quantile(tail), tail)
         levels = np.array([tail, 1 - tail, 0.5])
         x = sum(float(a.function(a.claim.isf(levels)).max()) for a in self.amounts.values())
-        if x <= self._floor:
+        if x <= self.floor:
             rarer = np.array([1e-3 * tail, 1 - 1e-3 * tail]) / [len(self.amounts), 1]
             x = sum(float(a.function(a.claim.isf(rarer)).max()) for a in self.amounts.values())
         return self._refined_guess(x, tail)
@@ -143,7 +143,7 @@ class FactorLaw(LatticeLaw):
         return quantiles_across_gap(self.terms, sharpened, level, quantile)
 
     @cached_property
-    def _mass_at_floor(self) -> Bounded:
+    def mass_at_floor(self) -> Bounded:
         if not all(amount.mass_at(amount.low) for amount in self.amounts.values()):
             return Bounded(0.0, 1e-14)
         if self._others.terms:
@@ -174,14 +174,14 @@ class FactorLaw(LatticeLaw):
             finest = window.grids[0]
             rises = np.diff(function(window.start + finest.span * np.arange(len(finest.tails) + 1)))
             error = window.mixing_error_of(rises)
-            error += self._accuracy * float(np.abs(rises) @ np.abs(finest.tails))
-            noise = self._noise(window, constant_from) + finest.wrapped
+            error += self.accuracy * float(np.abs(rises) @ np.abs(finest.tails))
+            noise = self.noise(window, constant_from) + finest.wrapped
             error += noise * float(np.abs(rises).sum())
             return window.read(lambda grid: grid.expectation(function)) + Bounded(0.0, error)
 
-        if constant_from <= self._floor:
+        if constant_from <= self.floor:
             return super().expectation(function, constant_from)
-        return self._refined(constant_from, read, ACCURACY)
+        return self.refined(constant_from, read, ACCURACY)
 
     def central_moment(self, order: int) -> Bounded:
         if self._others.terms:
@@ -189,18 +189,21 @@ class FactorLaw(LatticeLaw):
         return moments.central_moment(self.factor, self.amounts, order)
 
 
-class Allocation(Shares, FactorLaw):
+def factor_allocation(
+    factor: CommonFactor, whole: FactorLaw, parts: Mapping[int, Amount]
+) -> Allocation:
     """The shares in a `whole` of the sum of `parts`, each of which is a function of one risk."""
+    absent = {k: Amount(part.claim, Piecewise.line(0.0)) for k, part in parts.items()}
+    weights = {k: part.function for k, part in parts.items()}
+    weighted = FactorLaw(factor, absent | dict(whole.amounts), weights)
+    return _allocation(weighted, whole, list(parts.values()))
 
-    def __init__(self, factor: CommonFactor, whole: FactorLaw, parts: Mapping[int, Amount]) -> None:
-        absent = {k: Amount(part.claim, Piecewise.line(0.0)) for k, part in parts.items()}
-        weights = {k: part.function for k, part in parts.items()}
-        FactorLaw.__init__(self, factor, absent | dict(whole.amounts), weights)
-        self._whole, self._parts = whole, parts
-        self.least_part = sum(part.low for part in parts.values())
 
-    def part_mean(self) -> Bounded:
-        return sum((part.mean for part in self._parts.values()), Bounded(0.0))
+def _allocation(weighted: FactorLaw, whole: FactorLaw, parts: Sequence[Amount]) -> Allocation:
+    def mean() -> Bounded:
+        return sum((part.mean for part in parts), Bounded(0.0))
+
+    return Allocation(weighted, whole, mean, sum(part.low for part in parts))
 
 
 class TermShares:
@@ -222,12 +225,15 @@ class TermShares:
         if batch not in self._laws:
             weights = {k: whole.amounts[k].function for k in batch}
             self._laws[batch] = FactorLaw(whole.factor, whole.amounts, weights, apart=True)
-        return _TermAllocation(whole, coordinate, self._laws[batch])
+        weighted = _OneWeight(self._laws[batch], coordinate)
+        return _allocation(weighted, whole, [whole.amounts[coordinate]])
 
 
-class _TermAllocation(Allocation):
-    def __init__(self, whole: FactorLaw, coordinate: int, batch: FactorLaw) -> None:
-        super().__init__(whole.factor, whole, {coordinate: whole.amounts[coordinate]})
+class _OneWeight(FactorLaw):
+    """The law of a `batch` that keeps its weights apart, with only one of them in its windows."""
+
+    def __init__(self, batch: FactorLaw, coordinate: int) -> None:
+        super().__init__(batch.factor, batch.amounts)
         self._coordinate, self._batch = coordinate, batch
 
     def _window(self, x: float, cells: int) -> MixedWindow:

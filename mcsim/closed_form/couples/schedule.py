@@ -14,6 +14,7 @@ from mcsim.models.couples import Couples
 from mcsim.models.couples.model import RAREST, SAME_MOMENT
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.quadrature import panels
+from mcsim.spec import is_plain
 
 _LAST_HAZARD = -math.log(RAREST)
 _MOST_DATES = 50_000
@@ -53,7 +54,7 @@ def _precedes(order: int) -> Array:
 
 def breaks(law: Distribution) -> Array:
     """The ages at which a survival function is known to have a kink or a jump."""
-    if isinstance(law, LifeTable):
+    if is_plain(law, LifeTable):
         return law.steps()
     ages = np.append(law.atoms()[0], law.support())
     return ages[(ages > 0) & (ages < math.inf)]

@@ -43,9 +43,9 @@ class LatticeLaw(LimitedLaw):
 
     def __init__(self, terms: Sequence[Term]) -> None:
         self.terms = tuple(terms)
-        self._floor = math.fsum(term.floor for term in terms)
+        self.floor = math.fsum(term.floor for term in terms)
         self._claims = sum(term.claims * len(term.parts) for term in terms)
-        self._accuracy = max(part.claim.accuracy for term in terms for part in term.parts)
+        self.accuracy = max(part.claim.accuracy for term in terms for part in term.parts)
         self._least_error = NEGLIGIBLE + sum(
             term.claims * part.claim.absolute_accuracy for term in terms for part in term.parts
         )
@@ -62,11 +62,11 @@ class LatticeLaw(LimitedLaw):
     @cached_property
     def _start(self) -> tuple[float, float]:
         """Where the law begins, and the least width for which tilting is safe from there."""
-        if self._floor > -math.inf and self._claims < _MANY_CLAIMS:
-            return self._floor, 1e-6 * abs(self._floor)
+        if self.floor > -math.inf and self._claims < _MANY_CLAIMS:
+            return self.floor, 1e-6 * abs(self.floor)
         start, decay = chernoff_start(self.terms)
-        if start <= self._floor + 1e-6 * abs(self._floor) + 100 * decay:
-            return self._floor, 1e-6 * abs(self._floor)
+        if start <= self.floor + 1e-6 * abs(self.floor) + 100 * decay:
+            return self.floor, 1e-6 * abs(self.floor)
         counted = (part for term in self.terms if term.count for part in term.parts)
         return start, max([20 * decay, *(4 * abs(part.low) for part in counted)])
 
@@ -76,10 +76,10 @@ class LatticeLaw(LimitedLaw):
         if not (reach := 1.05 * max(x - start, least, 1e-200)) < 1e200:
             raise NotApplicable("the lattice would be too long")
         width = 2.0 ** math.ceil(math.log2(reach))
-        if self._floor == -math.inf:  # a coarse lattice spreads negative claims downward
+        if self.floor == -math.inf:  # a coarse lattice spreads negative claims downward
             return start - width / 8, 1.125 * width
-        if self._floor < start < self._floor + width / 2:
-            return self._floor, 1.5 * width
+        if self.floor < start < self.floor + width / 2:
+            return self.floor, 1.5 * width
         return start, width
 
     def _window(self, x: float, cells: int) -> Window:
@@ -93,7 +93,7 @@ class LatticeLaw(LimitedLaw):
             self._windows[key] = convolved(self.terms, *key, self.convolve)
         return self._windows[key]
 
-    def _refined(
+    def refined(
         self,
         x: float,
         read: Callable[[Window], Bounded],
@@ -102,7 +102,7 @@ class LatticeLaw(LimitedLaw):
         is_place: bool = False,
     ) -> Bounded:
         """A reading at x, or one that `is_place` near x, on ever finer lattices."""
-        best, accuracy = Bounded(math.nan, math.inf), max(accuracy, 3 * self._accuracy)
+        best, accuracy = Bounded(math.nan, math.inf), max(accuracy, 3 * self.accuracy)
         for cells in self._cells_to_try(x):
             try:
                 window = self._window(x, cells)
@@ -113,7 +113,7 @@ class LatticeLaw(LimitedLaw):
             answer = read(window)
             place = answer.value if is_place else x
             if not math.isfinite(place) or window.is_too_coarse_at(
-                place, 100 * self._noise(window, place)
+                place, 100 * self.noise(window, place)
             ):
                 continue
             only_rounding_left = best.error / 1.5 < answer.error < 1e-9 * max(abs(x), 1)
@@ -136,7 +136,7 @@ class LatticeLaw(LimitedLaw):
     def _is_enough(self, answer: Bounded, accuracy: float, window: Window) -> bool:
         return answer.error <= accuracy * abs(answer.value)
 
-    def _noise(self, window: Window, x: float) -> float:
+    def noise(self, window: Window, x: float) -> float:
         """What rounding, magnified by the tilt, can add to a tail at x."""
         growth = math.exp(TILT / 2 * min((x - window.start) / window.width, 1.0))
         size = min(float(np.abs(window.grids[0].tails[:4]).max()), 1.0)
@@ -144,8 +144,8 @@ class LatticeLaw(LimitedLaw):
 
     def _tail(self, window: Window, x: float, *, strict: bool) -> Bounded:
         tail = window.read(lambda grid: grid.tail(x, strict=strict))
-        error = tail.error + window.grids[0].wrapped + 8 * self._noise(window, x)
-        error += self._accuracy * abs(tail.value)
+        error = tail.error + window.grids[0].wrapped + 8 * self.noise(window, x)
+        error += self.accuracy * abs(tail.value)
         error += window.grids[0].roughness(x) + window.mixing_error(x)
         if blur := window.layout.blur:
             ends = max(x - blur, window.start), min(x + blur, window.start + 0.99 * window.width)
@@ -154,41 +154,41 @@ class LatticeLaw(LimitedLaw):
         return Bounded(min(max(tail.value, 0.0), 1.0), error)
 
     @cached_property
-    def _mass_at_floor(self) -> Bounded:
+    def mass_at_floor(self) -> Bounded:
         mass = math.prod(term.mass_at_floor for term in self.terms)
         doubt = sum(term.claims * part.mass_error for term in self.terms for part in term.parts)
         return Bounded(mass, 1e-14 * (1 + self._claims) + doubt)
 
     def tail(self, x: float, *, strict: bool) -> Bounded:
-        if self._floor > -math.inf and math.isclose(x, self._floor, rel_tol=1e-13):
-            return 1 - self._mass_at_floor if strict else Bounded(1.0)
+        if self.floor > -math.inf and math.isclose(x, self.floor, rel_tol=1e-13):
+            return 1 - self.mass_at_floor if strict else Bounded(1.0)
         if x < self._start[0]:
             return Bounded(1.0, NEGLIGIBLE)
-        return self._refined(x, lambda w: self._tail(w, x, strict=strict), 10 * ACCURACY)
+        return self.refined(x, lambda w: self._tail(w, x, strict=strict), 10 * ACCURACY)
 
     def _limited_mean(self, window: Window, x: float) -> Bounded:
         mean = window.read(lambda grid: grid.limited_mean(x))
-        error = (window.grids[0].wrapped + self._noise(window, x)) * (x - window.start)
+        error = (window.grids[0].wrapped + self.noise(window, x)) * (x - window.start)
         error += window.layout.span * window.grids[0].roughness(x)
         if blur := window.layout.blur:
             error += blur * window.pile_at(x, blur)[1]
-        return mean + Bounded(0.0, error + self._accuracy * abs(mean.value))
+        return mean + Bounded(0.0, error + self.accuracy * abs(mean.value))
 
     def _as_excess(self, reading: Bounded, window: Window, x: float) -> Bounded:
         """A reading of E (S - x)+, with the errors that the gaps between lattices do not show."""
         finest = window.grids[0]
-        error = (finest.wrapped + self._noise(window, x)) * window.width
+        error = (finest.wrapped + self.noise(window, x)) * window.width
         error += finest.span * finest.roughness(x)
         if blur := window.layout.blur:
             error += blur * window.pile_at(x, blur)[1]
         # An error in the laws of the claims moves the sum by a share of itself.
-        size = abs(reading.value) + (x - self._floor) * abs(finest.tail(x, strict=True))
-        return reading + Bounded(0.0, error + self._accuracy * size)
+        size = abs(reading.value) + (x - self.floor) * abs(finest.tail(x, strict=True))
+        return reading + Bounded(0.0, error + self.accuracy * size)
 
     def limited_mean(self, x: float) -> Bounded:
         if x <= self._start[0]:
             return Bounded.relative(x, 1e-15)
-        return self._refined(x, lambda w: self._limited_mean(w, x), ACCURACY / 10)
+        return self.refined(x, lambda w: self._limited_mean(w, x), ACCURACY / 10)
 
     def _excess(self, window: Window, x: float) -> Bounded:
         """E (S - x)+, from one window."""
@@ -197,7 +197,7 @@ class LatticeLaw(LimitedLaw):
     def stop_loss(self, x: float) -> Bounded:
         if x <= self._start[0]:
             return self.mean() - x
-        excess = self._refined(x, lambda w: self._excess(w, x), 10 * ACCURACY)
+        excess = self.refined(x, lambda w: self._excess(w, x), 10 * ACCURACY)
         return Bounded(max(excess.value, 0.0), excess.error)
 
     def expectation(self, function: Callable[[Array], Array], constant_from: float) -> Bounded:
@@ -205,12 +205,12 @@ class LatticeLaw(LimitedLaw):
             value = window.read(lambda grid: grid.expectation(function))
             points = np.linspace(window.start, constant_from, 64)
             variation = float(np.abs(np.diff(function(points))).sum())
-            doubt = window.grids[0].wrapped + self._noise(window, constant_from)
+            doubt = window.grids[0].wrapped + self.noise(window, constant_from)
             return value + Bounded(0.0, variation * doubt)
 
         if constant_from <= self._start[0]:
             return Bounded.relative(function(np.array([constant_from]))[0])
-        return self._refined(constant_from, read, ACCURACY)
+        return self.refined(constant_from, read, ACCURACY)
 
     def distorted_area(self, g: Distortion, low: float, high: float, size: float) -> Bounded:
         start = min(max(self._start[0], low), high)
@@ -225,15 +225,15 @@ class LatticeLaw(LimitedLaw):
             for a, b in pairwise(edges):
                 tail = finest.tail(b, strict=False)
                 doubt = (
-                    finest.wrapped + 8 * self._noise(window, b) + window.mixing_error((a + b) / 2)
+                    finest.wrapped + 8 * self.noise(window, b) + window.mixing_error((a + b) / 2)
                 )
                 error += (b - a) * distorted_chance(g, Bounded(tail, doubt)).error
             if window.has_narrow_claims:
                 error += finest.area_at_steep_drops(g, start, high)
             area = window.read(lambda grid: grid.area(g, start, high))
-            return area + Bounded(size, error + self._accuracy * abs(area.value))
+            return area + Bounded(size, error + self.accuracy * abs(area.value))
 
-        return self._refined(high, read, ACCURACY / 2) + (start - low - size)
+        return self.refined(high, read, ACCURACY / 2) + (start - low - size)
 
     def quantile(self, level: float) -> Bounded:
         if level not in self._quantiles:
@@ -249,12 +249,12 @@ class LatticeLaw(LimitedLaw):
     @property
     def _surely_at_floor(self) -> float:
         """A level that misses the first atom's end by rounding alone is on that atom."""
-        mass = self._mass_at_floor
+        mass = self.mass_at_floor
         return mass.value * (1 + 1e-13) if mass.error < 1e-9 else mass.low
 
     def _find_quantile(self, level: float) -> Bounded:
-        if self._floor > -math.inf and level <= self._surely_at_floor:
-            return Bounded.relative(self._floor, 1e-14)
+        if self.floor > -math.inf and level <= self._surely_at_floor:
+            return Bounded.relative(self.floor, 1e-14)
         x = self._rough_quantile(1 - level)
         for _ in range(60):  # the rough lattice may have put it too low
             window, (start, width) = self._window(x, self.cells[0]), self._frame(x)
@@ -263,8 +263,8 @@ class LatticeLaw(LimitedLaw):
                 return self._across_gap(level, rough)[0]
             found = window.grids[0].quantile(1 - level)
             if found < start + 0.97 * width:
-                return self._refined(
-                    x, lambda w: self._quantile(w, 1 - level), ACCURACY, is_place=True
+                return self.refined(
+                    x, lambda w: self.quantile_in(w, 1 - level), ACCURACY, is_place=True
                 )
             x = start + 1.1 * width
         raise NotApplicable("the level is beyond what rounding lets a lattice resolve")
@@ -276,7 +276,7 @@ class LatticeLaw(LimitedLaw):
         """
         finest, end = window.grids[0], window.start + 0.97 * window.width
         x = min(finest.quantile(tail), end)
-        nudge = 1e-3 + (8 * self._noise(window, x) + window.mixing_error(x)) / tail
+        nudge = 1e-3 + (8 * self.noise(window, x) + window.mixing_error(x)) / tail
         if window.layout.block == 1 or nudge > 0.02:
             return []
         before, start, stop, after = (
@@ -322,24 +322,24 @@ class LatticeLaw(LimitedLaw):
 
     def _refined_guess(self, x: float, tail: float) -> float:
         """The same from a guess, by the first of the lattices that would be used anyway."""
-        x = x if x > self._floor else self._floor + 1.0
+        x = x if x > self.floor else self.floor + 1.0
         tried: set[float] = set()
         while (width := self._frame(x)[1]) not in tried and len(tried) < 40:
             tried.add(width)
             found = self._first_grid(x).quantile(tail)
-            x = self._floor + 1.1 * width if found == math.inf else found
-            x = max(x, self._floor + width / 200)
+            x = self.floor + 1.1 * width if found == math.inf else found
+            x = max(x, self.floor + width / 200)
         return x
 
-    def _quantile(self, window: Window, tail: float) -> Bounded:
+    def quantile_in(self, window: Window, tail: float) -> Bounded:
         """The doubt about the tail there becomes doubt about the place.
 
         A level that misses a step of a staircase by no more than that doubt is on the step.
         """
         finest = window.grids[0]
         x = min(finest.quantile(tail), window.start + window.width)
-        doubt = self._noise(window, x) * 8 + finest.wrapped
-        doubt += self._accuracy * tail + window.mixing_error(x)
+        doubt = self.noise(window, x) * 8 + finest.wrapped
+        doubt += self.accuracy * tail + window.mixing_error(x)
         if doubt > tail / 10:
             return Bounded(x, math.inf)
         if window.layout.block == 1:

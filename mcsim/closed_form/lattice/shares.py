@@ -1,7 +1,6 @@
 """What one part of a book is worth where the whole book is large (Tasche, 1999)."""
 
 import math
-from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import cast
@@ -38,30 +37,39 @@ class WeightedWindow(Window):
         return abs(tails[2] - tails[3]), abs(float(np.diff(tails, 5)[0])) / 4
 
 
-class Shares(LatticeLaw):
-    """E[W; S > x] and the shares that follow from it, for a law whose windows are weighted."""
+class Allocation:
+    """E[W; S > x] for a part W of a sum S, and the shares of VaR and TVaR that follow from it.
 
-    _whole: LatticeLaw
-    """The law of S alone, which finds the quantiles."""
-    least_part: float
-    """The least value of W."""
+    `law` is that of S, with windows that are weighted by W. `whole` finds the quantiles of S, and
+    may serve many parts. `part_mean` gives E W, and W is never below `least_part`.
+    """
 
-    @abstractmethod
-    def part_mean(self) -> Bounded:
-        """E W."""
+    def __init__(
+        self,
+        law: LatticeLaw,
+        whole: LatticeLaw,
+        part_mean: Callable[[], Bounded],
+        least_part: float,
+    ) -> None:
+        self._law, self._whole, self._part_mean, self._least_part = (
+            law,
+            whole,
+            part_mean,
+            least_part,
+        )
 
     def _weighed(
         self, x: float, read: Callable[[WeightedWindow], Bounded], accuracy: float
     ) -> Bounded:
-        return self._refined(x, cast(Callable[[Window], Bounded], read), accuracy)
+        return self._law.refined(x, cast(Callable[[Window], Bounded], read), accuracy)
 
     def _doubt(self, window: WeightedWindow, x: float) -> float:
         """The error of E[W; S > x] that the gaps between lattices do not show."""
         plain, weighted = window.grids[0], window.weighted_grids[0]
         size = max(window.weight_size, float(np.abs(weighted.tails).max()))
-        error = 8 * size * self._noise(window, x) + weighted.wrapped
+        error = 8 * size * self._law.noise(window, x) + weighted.wrapped
         above = abs(weighted.tail(x, strict=True)) + size * abs(plain.tail(x, strict=True))
-        error += self._accuracy * above + window.mixing_error(x, weighted=True)
+        error += self._law.accuracy * above + window.mixing_error(x, weighted=True)
         return float(error + weighted.roughness(x) + self._blurred(window, x))
 
     def _blurred(self, window: WeightedWindow, x: float) -> float:
@@ -73,12 +81,12 @@ class Shares(LatticeLaw):
             grids[0].tail(ends[0], strict=True) - grids[0].tail(ends[1], strict=True)
             for grids in (window.grids, window.weighted_grids)
         )
-        return abs(weight) - 2 * min(self.least_part, 0.0) * abs(mass)
+        return abs(weight) - 2 * min(self._least_part, 0.0) * abs(mass)
 
     def part_above(self, x: float, *, strict: bool) -> Bounded:
         """E[W; S > x], or over S >= x where not strict."""
-        if x < self._floor or (not strict and math.isclose(x, self._floor, rel_tol=1e-13)):
-            return self.part_mean()
+        if x < self._law.floor or (not strict and math.isclose(x, self._law.floor, rel_tol=1e-13)):
+            return self._part_mean()
 
         def read(window: WeightedWindow) -> Bounded:
             part = window.extrapolate([g.tail(x, strict=strict) for g in window.weighted_grids])
@@ -90,11 +98,11 @@ class Shares(LatticeLaw):
 
     def _clear_of_floor(self, x: float) -> float:
         """A place whose window shows an atom at the very start of the law, and what follows it."""
-        if not math.isclose(x, self._floor, rel_tol=1e-9):
+        if not math.isclose(x, self._law.floor, rel_tol=1e-9):
             return x
-        if self._mass_at_floor.value < 1 - 1e-9:
-            x = self._whole.quantile((1 + self._mass_at_floor.value) / 2).value
-        if x <= self._floor:
+        if self._law.mass_at_floor.value < 1 - 1e-9:
+            x = self._whole.quantile((1 + self._law.mass_at_floor.value) / 2).value
+        if x <= self._law.floor:
             raise NotApplicable("the whole is constant, or all but constant")
         return x
 
@@ -102,7 +110,7 @@ class Shares(LatticeLaw):
         self, level: float, read: Callable[[WeightedWindow, Bounded], Bounded], accuracy: float
     ) -> Bounded:
         def at_quantile(window: WeightedWindow) -> Bounded:
-            quantile = self._quantile(window, 1 - level)
+            quantile = self._law.quantile_in(window, 1 - level)
             is_within = quantile.value + quantile.error < window.start + 0.98 * window.width
             return read(window, quantile) if is_within else Bounded(0.0, math.inf)
 
@@ -130,7 +138,7 @@ class Shares(LatticeLaw):
             part = window.extrapolate(list(map(on_one, window.grids, window.weighted_grids)))
             # Outcomes that are wrongly in the tail, or out of it, are worth about what it is.
             mistaken = window.mixing_error(x) + window.grids[0].roughness(x)
-            mistaken += 8 * self._noise(window, x) + self._accuracy * tail
+            mistaken += 8 * self._law.noise(window, x) + self._law.accuracy * tail
             worth = abs(part.value) / tail + window.weight_size + abs(_conditional_mean(window, x))
             error = self._doubt(window, x) + worth * mistaken
             return (part + window.weight_beyond_caps() + Bounded(0.0, error)) / tail
@@ -145,7 +153,7 @@ class Shares(LatticeLaw):
             atom = plain.tail(x, strict=False) - plain.tail(x, strict=True)
             if window.layout.blur:
                 return Bounded(0.0, math.inf)
-            mistaken = window.mixing_error(x) + plain.roughness(x) + 8 * self._noise(window, x)
+            mistaken = window.mixing_error(x) + plain.roughness(x) + 8 * self._law.noise(window, x)
             is_atom = atom > 100 * mistaken + 1e-5 * (1 - level)
             if window.layout.block == 1 and (quantile.error > plain.span / 2 or atom <= 0):
                 return Bounded(0.0, math.inf)
@@ -156,12 +164,12 @@ class Shares(LatticeLaw):
                 )
                 part, mass = map(window.extrapolate, jumps)
                 part += Bounded(0.0, 2 * self._doubt(window, x))
-                mass += Bounded(0.0, 2 * mistaken + self._accuracy * (1 - level + atom))
+                mass += Bounded(0.0, 2 * mistaken + self._law.accuracy * (1 - level + atom))
                 return part / mass if mass.value > 2 * mass.error else Bounded(0.0, math.inf)
             return self._density_ratio(window, quantile)
 
         share = self._at_level(level, read, 30 * ACCURACY)
-        if share.error > _ROUGHEST_RATIO * (abs(share.value) + abs(self.part_mean().value)):
+        if share.error > _ROUGHEST_RATIO * (abs(share.value) + abs(self._part_mean().value)):
             raise NotApplicable("no lattice resolves the density at the quantile")
         return share
 

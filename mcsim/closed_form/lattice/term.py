@@ -12,6 +12,7 @@ from mcsim.distributions import Compound, Count, Distribution
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.logscale import log_sum
 from mcsim.numerics.piecewise import Piecewise
+from mcsim.spec import is_plain
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ class Term:
 
 def term_of(law: Distribution, function: Piecewise) -> Term:
     """A function of one risk. A compound risk that is taken whole is added up claim by claim."""
-    if isinstance(law, Compound) and function.is_proportional:
+    if is_plain(law, Compound) and function.is_proportional:
         return Term(law.count, (Amount(law.claim, function * law.times),))
     return Term(None, (Amount(law, function),))
 

@@ -23,6 +23,7 @@ from mcsim.measures.tree import Event, Statistic, Variable
 from mcsim.models import Portfolio
 from mcsim.models.book import BookModel
 from mcsim.numerics.arrays import Array, Mask, on_decimals
+from mcsim.spec import is_plain
 
 _MOST_CELLS = 4_000_000
 _MOST_RISKS = 22
@@ -64,7 +65,7 @@ class Enumeration(BookMethod[BookModel], LawMethod[BookModel]):
         if isinstance(model, Portfolio) and isinstance(family, Sarmanov):
             terms = sarmanov_terms(model)
         is_whole = len(laws) == len(sources) and sources.keys() >= set(model.book.joined)
-        if not (is_whole and laws and all(isinstance(law, FiniteLaw) for law in laws)):
+        if not (is_whole and laws and all(is_plain(law, FiniteLaw) for law in laws)):
             raise NotApplicable("it needs discrete or empirical risks")
         values, chances = zip(*(law.atoms() for law in laws), strict=True)
         cells = math.prod(map(len, values))

@@ -19,6 +19,7 @@ from mcsim.closed_form.portfolio.phases import MOST_PHASES, NEGLIGIBLE, Phases
 from mcsim.dependence import Sarmanov
 from mcsim.distributions import Distribution, Exponential, Gamma, MixedErlang
 from mcsim.numerics.arrays import Array
+from mcsim.spec import is_plain
 
 _TERM_WORK = 60
 
@@ -27,10 +28,10 @@ class ErlangMargin:
     """One risk, with the kernel of `family` if it takes part in any term."""
 
     def __init__(self, name: str, law: Distribution, family: Sarmanov | None) -> None:
-        if isinstance(law, MixedErlang):
+        if is_plain(law, MixedErlang):
             self._rate, self._weights = law.rate / law.times, law.weight_by_shape
-        elif isinstance(law, Exponential | Gamma):
-            shape = law.shape if isinstance(law, Gamma) else 1
+        elif is_plain(law, Exponential, Gamma):
+            shape = law.shape if is_plain(law, Gamma) else 1
             if shape != round(shape) or shape > MOST_PHASES:
                 raise NotApplicable(f"the shape of {name} is not a small whole number")
             self._rate, self._weights = shape / law.mean(), np.append(np.zeros(int(shape)), 1.0)

@@ -10,13 +10,14 @@ from mcsim.closed_form.base import NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.budget import OverBudget, stretched
 from mcsim.closed_form.conditional import moments
-from mcsim.closed_form.conditional.law import Allocation, FactorLaw, TermShares
+from mcsim.closed_form.conditional.law import FactorLaw, TermShares, factor_allocation
 from mcsim.closed_form.events import orthants
 from mcsim.closed_form.factors import CommonFactor, common_factor
 from mcsim.closed_form.factors.sarmanov import SarmanovMixture
 from mcsim.closed_form.lattice import Amount, LimitedLaw, Negated, Term, mapped_law
 from mcsim.closed_form.lattice.mapped import require_rising, rise_from, threshold_under
 from mcsim.closed_form.lattice.negated import profits_if_longer
+from mcsim.closed_form.lattice.shares import Allocation
 from mcsim.closed_form.law import ExactLaw, LawMethod
 from mcsim.closed_form.risks.joint_events import cells_of
 from mcsim.dependence import Sarmanov
@@ -87,7 +88,7 @@ class FactorSums(BookMethod[BookModel], LawMethod[BookModel]):
             elif allocation := self._term_shares[of_whole].of(*self._amounts(part)):
                 return allocation
         factor = self._factor([*part, *whole])
-        self._allocations[key] = Allocation(factor, self._sum(whole), self._amounts(part))
+        self._allocations[key] = factor_allocation(factor, self._sum(whole), self._amounts(part))
         return self._allocations[key]
 
     def build_law(self, variable: Variable) -> ExactLaw:

@@ -9,6 +9,7 @@ from mcsim.distributions import Distribution, Exponential, Gamma
 from mcsim.models.surplus import Surplus
 from mcsim.models.surplus.income import LinearIncome
 from mcsim.models.surplus.model import Role
+from mcsim.spec import is_plain
 
 
 def finite_horizon(model: Surplus) -> float:
@@ -23,7 +24,7 @@ def poisson_rate(model: Surplus) -> float:
             return rate
         case ErlangArrivals(rate=rate, shapes=shapes) if set(shapes) == {1}:
             return rate
-        case RenewalArrivals(gap=Exponential() as gap):
+        case RenewalArrivals(gap=gap) if is_plain(gap, Exponential):
             return 1 / gap.mean()
     raise NotApplicable("it needs Poisson arrivals")
 

@@ -22,6 +22,7 @@ from mcsim.models.surplus import Surplus
 from mcsim.models.surplus.model import Role
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.quadrature import composite
+from mcsim.spec import is_plain
 
 _MOST_PANELS = 20_000
 _MOST_SEAL_CLAIMS = 2_000
@@ -61,7 +62,7 @@ class _Classical(SurplusMethod):
 
     def _claim_shape(self) -> float:
         claim = self.model.claim
-        if isinstance(claim, Exponential) or (isinstance(claim, Gamma) and claim.shape == 1):
+        if is_plain(claim, Exponential) or (is_plain(claim, Gamma) and claim.shape == 1):
             return 1.0
         raise NotApplicable("it needs exponential claims")
 
@@ -154,8 +155,8 @@ class Seal(_Classical):
 
     def _claim_shape(self) -> float:
         claim = self.model.claim
-        if isinstance(claim, Exponential | Gamma):
-            return claim.shape if isinstance(claim, Gamma) else 1.0
+        if is_plain(claim, Exponential, Gamma):
+            return claim.shape if is_plain(claim, Gamma) else 1.0
         raise NotApplicable("it needs exponential or gamma claims")
 
     @cached_property

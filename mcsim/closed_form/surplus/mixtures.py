@@ -16,6 +16,7 @@ from mcsim.models.surplus import InvertedDirichlet, Surplus
 from mcsim.numerics.arrays import Array, Indices
 from mcsim.numerics.cubature import jacobi_matrix
 from mcsim.numerics.quadrature import composite
+from mcsim.spec import is_plain
 
 _MOST_ATOMS = 200
 _NODES = 8
@@ -94,7 +95,7 @@ def _common_factor(model: Surplus) -> tuple[Array, Array, Callable[[float, Array
     """Many values of the factor, ascending, with weights; and a claim's tail given its value."""
     law, dependence = model.claim, model.claim_dependence
     if isinstance(dependence, InvertedDirichlet):
-        assert isinstance(law, BetaPrime)
+        assert is_plain(law, BetaPrime)
         shape, rate = law.shape1, law.shape2 / law.times
         # Clayton's frailty is the gamma law with mean 1.
         logs, weights = _frailty(Clayton(theta=1 / law.shape2))
@@ -143,7 +144,7 @@ def joint_density(model: Surplus, claims: Array) -> Array:
     """The density of several claims, a row each; for discrete claims, their probability."""
     law, dependence = model.claim, model.claim_dependence
     if len(claims) > 1 and isinstance(dependence, InvertedDirichlet):
-        assert isinstance(law, BetaPrime)
+        assert is_plain(law, BetaPrime)
         count, shape, total = len(claims), law.shape1, law.shape2 + len(claims) * law.shape1
         constant = math.lgamma(total) - math.lgamma(law.shape2)
         constant -= count * (math.lgamma(shape) + math.log(law.times))

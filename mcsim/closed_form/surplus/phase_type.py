@@ -15,6 +15,7 @@ from mcsim.models.surplus import Surplus
 from mcsim.models.surplus.model import Role
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.phases import PhaseFlow
+from mcsim.spec import is_plain
 
 _MOST_PHASES = 200
 _MOST_STEPS = 100
@@ -40,14 +41,14 @@ def _erlang_chain(weights: dict[int, float], rate: float) -> _MarkovChain:
 def _chain_of(law: Distribution) -> _MarkovChain:
     from scipy.linalg import block_diag
 
-    if isinstance(law, Exponential | Gamma) and (shape := getattr(law, "shape", 1.0)) % 1 == 0:
+    if is_plain(law, Exponential, Gamma) and (shape := getattr(law, "shape", 1.0)) % 1 == 0:
         return _erlang_chain({round(shape): 1.0}, shape / law.mean())
-    if isinstance(law, MixedErlang):
+    if is_plain(law, MixedErlang):
         weights = {k: w for k, w in enumerate(law.weight_by_shape.tolist()) if w}
         initial, rates = _erlang_chain(weights, law.rate)
-    elif isinstance(law, PhaseType):
+    elif is_plain(law, PhaseType):
         initial, rates = law.chain
-    elif isinstance(law, Mixture):
+    elif is_plain(law, Mixture):
         parts = [(weight, _chain_of(own)) for weight, own in law.weighted_components]
         if sum(len(chain.initial) for _, chain in parts) > _MOST_PHASES:
             raise NotApplicable(f"it takes at most {_MOST_PHASES} phases")

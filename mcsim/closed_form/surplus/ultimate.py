@@ -24,6 +24,7 @@ from mcsim.models.surplus.model import Role
 from mcsim.numerics.arrays import Array
 from mcsim.numerics.extrapolation import extrapolate
 from mcsim.numerics.quadrature import composite
+from mcsim.spec import is_plain
 
 _MOST_CELLS = 2_500
 _DEEPEST = 600.0
@@ -129,7 +130,7 @@ class PollaczekKhinchine(Ultimate):
         if outgo == 0 or outgo >= self.line.rate:
             return Bounded(float(outgo > 0))
         rho = outgo / self.line.rate
-        if capital == 0 or isinstance(claim, Exponential):
+        if capital == 0 or is_plain(claim, Exponential):
             return Bounded.relative(rho * math.exp(-capital * (1 - rho) / claim.mean()), 1e-12)
         cells = min(100 + math.ceil(4 * capital / spread_of(claim)), _MOST_CELLS)
         value, error = extrapolate(lambda m: self._renewal(rho, StateAxis(capital, m * cells)))
@@ -167,7 +168,7 @@ class SparreAndersen(Ultimate):
     def ruin(self, role: Role) -> Bounded:
         require_whole(role)
         claim = self.model.claim
-        if not isinstance(claim, Exponential):
+        if not is_plain(claim, Exponential):
             raise NotApplicable("it needs exponential claims")
         if self.line.rate == 0 or claim.mean() >= self.line.rate * gap_law(self.model).mean():
             return Bounded(1.0)

@@ -1,6 +1,5 @@
 """A nested Archimedean copula's parameters, and their checks."""
 
-import copy
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Annotated, Literal, Self
@@ -153,12 +152,6 @@ class Nested(Rotatable, Copula):
 
         return tree(self)
 
-    def _with_places(self, places: Mapping[str | int, int]) -> Self:
-        placed = copy.copy(self)
-        vars(placed).pop("_grouped", None)
-        placed._found_places = places
-        return placed
-
     def over(self, names: Sequence[str]) -> Self:
         places: dict[str | int, int] = {}
         for place, risk in self._grouped_risks:
@@ -168,11 +161,12 @@ class Nested(Rotatable, Copula):
             if index in places.values():
                 raise InputError(f"{shown(names[index])} is named twice", *place)
             places[risk] = index
-        return self._with_places(places)
+        return self._rebuilt(_found_places=places)
 
     def among(self, coordinates: Sequence[int]) -> Self:
         new = {old: index for index, old in enumerate(coordinates)}
-        return self._with_places({risk: new[k] for risk, k in self._places.items() if k in new})
+        places = {risk: new[k] for risk, k in self._places.items() if k in new}
+        return self._rebuilt(_found_places=places)
 
     def check_dimension(self, dimension: int) -> None:
         for place, risk in self._grouped_risks:

@@ -77,8 +77,8 @@ class AgeGap(Spec):
 
 def _copula_or_age_gap(value: object) -> Copula | AgeGap:
     if isinstance(value, Mapping) and "age_gap" in value:
-        for key in value.keys() & {"theta", "tau"}:
-            raise InputError(f"give one of {key} or age_gap, not both")
+        if keys := value.keys() & {"theta", "tau"}:
+            raise InputError(f"give one of {max(keys)} or age_gap, not both")
         return AgeGap.checked(**value)
     if isinstance(value, Mapping) and value.get("type") == "sarmanov":
         raise InputError(

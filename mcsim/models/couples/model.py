@@ -18,7 +18,7 @@ from mcsim.models.couples.age_gap import AgeGap, LivesDependence
 from mcsim.models.couples.book import MOST_COUPLES, BookFile, BookRows, Couple, listed_rows
 from mcsim.models.outputs import Output
 from mcsim.numerics.arrays import Array
-from mcsim.spec import PositiveWhole, Probability
+from mcsim.spec import PositiveWhole, Probability, is_plain
 
 Timing = Literal["continuous", "due", "immediate"]
 
@@ -119,7 +119,7 @@ class Couples(BuiltInModel):
             row, end = int(alive.argmin()), min(oldest, law.isf(LEAST_ALIVE))
             cause = f"nobody lives to be {ages[row]:g}: the {life} age must be below {end:.6g}"
             raise self._refusal(row, cause)
-        if isinstance(law, LifeTable) and ages.min() < youngest:
+        if is_plain(law, LifeTable) and ages.min() < youngest:
             cause = f"the {life} age, {ages.min():g}, is below {youngest:g}, where its table starts"
             raise self._refusal(int(ages.argmin()), cause)
         longest = np.max(law.isf(RAREST * alive) - ages)
@@ -180,7 +180,7 @@ class Couples(BuiltInModel):
     def notes(self) -> list[str]:
         notes = [] if isinstance(self.dependence, AgeGap) else self.dependence.notes()
         for life, law in zip(("first", "second"), self.laws, strict=True):
-            if isinstance(law, LifeTable) and law.left_at_end:
+            if is_plain(law, LifeTable) and law.left_at_end:
                 notes.append(
                     f"The {life} life table ends with a share of {law.left_at_end:.3g} alive; "
                     f"they are taken to die by age {law.support()[1]:g}."

@@ -107,7 +107,7 @@ class Insurer(BookModel):
         limits.at_most(self._losses_a_year, limits.LOSSES_A_YEAR, "losses in a mean year")
         with located("dependence"):
             if self.joined:
-                vars(self)["dependence"] = self.dependence.over(self.joined)
+                self._derive(dependence=self.dependence.over(self.joined))
                 self.dependence.check_dimension(len(self.joined))
         return self
 

@@ -125,7 +125,7 @@ class EventTable(DataFile):
 
     def _of_frame(self) -> Extract:
         extract = self._selection.from_reader(FrameReader(self._frame, self._selection.form))
-        vars(self)["file"] = _FRAME + extract.fingerprint
+        self._derive(file=_FRAME + extract.fingerprint)
         return extract
 
     def for_lines(self, lines: Sequence[str]) -> Self:

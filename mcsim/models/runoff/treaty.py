@@ -94,13 +94,13 @@ class Treaty(ExcessOfLoss):
         grown = shares * np.cumprod(1 + growth)
         paid, deflated = np.cumsum(grown), np.cumsum(grown / np.cumprod(1 + inflation))
         has_begun = np.cumsum(shares != 0) > 0
-        for year in np.flatnonzero(has_begun & (np.minimum(paid, deflated) < _LEAST_PAID)).tolist():
+        if (is_undone := has_begun & (np.minimum(paid, deflated) < _LEAST_PAID)).any():
             raise InputError(
                 "takes back all that was paid before it; salvage must leave something paid",
-                *("payments", year),
+                *("payments", int(is_undone.argmax())),
             )
-        for year in np.flatnonzero(paid + reserving * (paid[-1] - paid) < 0).tolist():
-            raise InputError("expects more salvage than has been paid", "reserving", year)
+        if years := np.flatnonzero(paid + reserving * (paid[-1] - paid) < 0).tolist():
+            raise InputError("expects more salvage than has been paid", "reserving", years[0])
 
     @property
     def years_left(self) -> int:

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator
 from mcsim.dependence import Archimedean, Comonotone, Dependence, Gaussian, Independent, Student
 from mcsim.distributions import BetaPrime, Distribution
 from mcsim.errors import InputError, unknown
-from mcsim.spec import Spec
+from mcsim.spec import Spec, is_plain
 
 _EXCHANGEABLE = (
     "independent, comonotone, gaussian, student, clayton, gumbel, frank, joe or inverted_dirichlet"
@@ -58,7 +58,7 @@ def check_dependence(claim: Distribution, dependence: ClaimDependence) -> None:
     negative = "must be 0 or above: no negative dependence holds between any number of claims"
     match dependence:
         case InvertedDirichlet():
-            if not isinstance(claim, BetaPrime):
+            if not is_plain(claim, BetaPrime):
                 raise InputError("needs a claim of type beta_prime, which gives its shapes")
         case Archimedean():
             if dependence.generator.theta < 0:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcsim.distributions import Count, Distribution
+from mcsim.distributions import Distribution
 from mcsim.measures import tree
 from mcsim.measures.distortions import Distortion
 from mcsim.measures.expansion import simplest_terms
@@ -123,7 +123,7 @@ class SingleDraws:
         largest = 0.0
         for name, responses in self._responses_of(variable).items():
             law, count = self._sources[name]
-            if not isinstance(count, Count) and count == 1:
+            if not isinstance(count, Distribution) and count == 1:
                 _, _, (lowest, highest) = self._rare_values(law, 1.0)
                 atoms = np.clip(law.atoms()[0], lowest[0], highest[0])
                 jumps = np.diff(_moved(responses, atoms))
@@ -169,16 +169,16 @@ class SingleDraws:
     def _source_tails(self, name: str, responses: list[Response]) -> list[_RareMoves]:
         moved = partial(_moved, responses)
         law, count = self._sources[name]
-        draws = count.mean() if isinstance(count, Count) else count
+        draws = count.mean() if isinstance(count, Distribution) else count
         if not draws:
             return []
         body, chances, ends = self._rare_values(law, draws)
-        is_single = not isinstance(count, Count) and count == 1
+        is_single = not isinstance(count, Distribution) and count == 1
         ordinary = moved(body[len(body) // 2 :][:1] if is_single else np.zeros(1))
         if draws * self._paths <= 2 * SURE_DRAWS:  # the run may see no claim at all
             ends, chances = [np.append(0.0, x) for x in ends], np.append(chances[0], chances)
         tails = [_RareMoves(moved(x) - ordinary, chances) for x in ends]
-        if isinstance(count, Count):
+        if isinstance(count, Distribution):
             each = (moved(body) - ordinary).mean()
             _, chances, ends = self._rare_values(count, 1.0)
             tails += [_RareMoves(each * (numbers - draws), chances) for numbers in ends]

@@ -16,6 +16,7 @@ from mcsim.models.couples.model import SAME_MOMENT, Timing
 from mcsim.models.uniforms import Inputs, UniformSource
 from mcsim.numerics import elementary
 from mcsim.numerics.arrays import BLOCK, Array, Indices, on_decimals, uniforms
+from mcsim.spec import is_plain
 
 _AT_ONCE = BLOCK // 2  # couples, each with a handful of numbers in flight
 _SUPPLIED_COUPLES = 32  # whose uniforms a sampling method may choose
@@ -119,7 +120,7 @@ class Lives:
     def __init__(self, law: Distribution, ages: Array) -> None:
         self._law, self._ages = law, ages
         self._odds: Array | None = None
-        if isinstance(law, Gompertz):
+        if is_plain(law, Gompertz):
             log_odds = (law.mode - ages / law.times) / law.dispersion
             self._odds = np.exp(log_odds) if log_odds.max() < 600 else None
 
@@ -129,7 +130,7 @@ class Lives:
 
     def remaining(self, tails: Array) -> Array:
         """The times that are outlived with these chances, a column a person. Overwrites them."""
-        if isinstance(self._law, Gompertz) and self._odds is not None:
+        if is_plain(self._law, Gompertz) and self._odds is not None:
             # Ratovomirija (4.1), inverted: half the work of the general way.
             times = elementary.minus_log(tails)
             times *= self._odds

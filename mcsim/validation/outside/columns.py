@@ -63,8 +63,8 @@ class Columns:
 
         self.given: dict[str, int] = {}
         self.derived: dict[str, Rule] = {}
-        for name in renamed.keys() - self._outputs.keys():
-            raise InputError(unknown("output", name, self._outputs), "columns")
+        if extra := renamed.keys() - self._outputs.keys():
+            raise InputError(unknown("output", min(extra), self._outputs), "columns")
         with prefixed(reader.source):
             self.weights = None if weights is None else position(weights, headers)
             chosen = {name: position(header, headers) for name, header in renamed.items()}

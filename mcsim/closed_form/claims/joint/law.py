@@ -17,7 +17,7 @@ from mcsim.closed_form.claims.joint.moments import YearMoments, fine_discretisat
 from mcsim.closed_form.claims.joint.terms import YearTerms
 from mcsim.closed_form.lattice import Amount, LatticeLaw, Term
 from mcsim.closed_form.lattice.grid import NO_BLOCKS, Grid
-from mcsim.closed_form.lattice.shares import Shares, WeightedWindow
+from mcsim.closed_form.lattice.shares import Allocation, WeightedWindow
 from mcsim.closed_form.lattice.window import Layout, Window
 from mcsim.distributions import Count
 from mcsim.numerics.arrays import Array
@@ -93,7 +93,11 @@ class YearLaw(LatticeLaw):
             raise NotApplicable(
                 "the variable falls with some claims, and a sum here must only rise"
             )
-        self._accuracy, self._weight_mean = discretiser.accuracy, Bounded(0.0)
+        self.accuracy, self.weight_mean = discretiser.accuracy, Bounded(0.0)
+        if weight:
+            if weight.per_claim(self.lattices.outline.parts).min() < 0:
+                raise NotApplicable("the part falls with some claims")
+            self.weight_mean = YearMoments(count, discretiser, weight).moment(1)
 
     @cached_property
     def _start(self) -> tuple[float, float]:
@@ -104,7 +108,7 @@ class YearLaw(LatticeLaw):
 
     def _window(self, x: float, cells: int) -> _YearWindow:
         lattices = [self.lattices.lattice(self._frame(x)[1], cells // c) for c in (1, 2, 4)]
-        return _YearWindow(self.terms[0], lattices, self._weight_mean.value)
+        return _YearWindow(self.terms[0], lattices, self.weight_mean.value)
 
     def _across_gap(self, level: float, quantile: Bounded) -> tuple[Bounded, Bounded]:
         """Its `terms` are the claims, and not what the variable makes of them."""
@@ -123,11 +127,11 @@ class YearLaw(LatticeLaw):
             accuracy = _GOOD_IN_A_SKETCH
         else:
             accuracy *= _COSTLY_LEEWAY if work > _CHEAP else 10
-        rounding = 100 * self._noise(window, 0.0) * max(window.width, 1.0)
+        rounding = 100 * self.noise(window, 0.0) * max(window.width, 1.0)
         is_noise = abs(answer.value) < answer.error < rounding
         return is_noise or super()._is_enough(answer, accuracy, window)
 
-    def _noise(self, window: Window, x: float) -> float:
+    def noise(self, window: Window, x: float) -> float:
         claims = self._count.mean()
         return 1e-16 * math.exp(GROWTH) * (1 + math.sqrt(claims)) + claims * DEPTH
 
@@ -141,7 +145,7 @@ class YearLaw(LatticeLaw):
         return self._refined_guess(float(amounts @ [1, claims]), tail)
 
     @cached_property
-    def _mass_at_floor(self) -> Bounded:
+    def mass_at_floor(self) -> Bounded:
         """Between what it would be if each part were at the next point up, and down."""
         discrete, ends = fine_discretisations(self._discretiser, self._terms)[0], []
         for step in (1, -1):
@@ -156,7 +160,7 @@ class YearLaw(LatticeLaw):
                     adds |= layer.of(parts) > 0
             none = np.array([1 - discrete.masses[adds].sum()], dtype=np.complex128)
             ends.append(float(transforms.of_year(self._count, none)[0].real))
-        return Bounded.between(*ends) + Bounded(0.0, self._accuracy * (1 - ends[0]) + 1e-14)
+        return Bounded.between(*ends) + Bounded(0.0, self.accuracy * (1 - ends[0]) + 1e-14)
 
     def _limited_mean(self, window: Window, x: float) -> Bounded:
         return super()._limited_mean(window, x) + Bounded(0.0, window.mixing_error(x) * x)
@@ -178,20 +182,11 @@ class YearLaw(LatticeLaw):
         return self._moments.moment(order)
 
 
-class YearShares(Shares, YearLaw):
+def year_allocation(
+    count: Count, discretiser: Discretiser, terms: YearTerms, weight: YearTerms
+) -> Allocation:
     """The shares of one sum over the claims in another: E[W z^S] = P'(E z^X) E[w z^X]."""
-
-    least_part = 0.0
-
-    def __init__(
-        self, count: Count, discretiser: Discretiser, terms: YearTerms, weight: YearTerms
-    ) -> None:
-        if terms.outers or weight.outers:
-            raise NotApplicable("it has no shares where layers have aggregate terms")
-        YearLaw.__init__(self, count, discretiser, terms, weight)
-        if weight.per_claim(self.lattices.outline.parts).min() < 0:
-            raise NotApplicable("the part falls with some claims")
-        self._whole, self._weight_mean = self, YearMoments(count, discretiser, weight).moment(1)
-
-    def part_mean(self) -> Bounded:
-        return self._weight_mean
+    if terms.outers or weight.outers:
+        raise NotApplicable("it has no shares where layers have aggregate terms")
+    law = YearLaw(count, discretiser, terms, weight)
+    return Allocation(law, law, lambda: law.weight_mean, 0.0)

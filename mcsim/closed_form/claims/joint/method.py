@@ -5,12 +5,13 @@ from mcsim.closed_form.base import NoFormula, NotApplicable
 from mcsim.closed_form.bounded import Bounded
 from mcsim.closed_form.claims.joint.discretisation import Discretiser
 from mcsim.closed_form.claims.joint.largest import LargestWhole
-from mcsim.closed_form.claims.joint.law import YearLaw, YearShares
+from mcsim.closed_form.claims.joint.law import YearLaw, year_allocation
 from mcsim.closed_form.claims.joint.moments import YearMoments
 from mcsim.closed_form.claims.joint.terms import YearTerms
 from mcsim.closed_form.claims.majorant import far_tails_of
 from mcsim.closed_form.events import orthants
 from mcsim.closed_form.lattice import MappedLaw, Negated, mapped_law
+from mcsim.closed_form.lattice.shares import Allocation
 from mcsim.closed_form.law import ExactLaw, LawMethod
 from mcsim.measures import tree
 from mcsim.measures.algebra import linear
@@ -28,7 +29,7 @@ class JointSums(BookMethod[BookModel], LawMethod[BookModel]):
     def __init__(self, model: BookModel) -> None:
         super().__init__(model)
         self._discretisers: dict[tuple[str, ...], Discretiser] = {}
-        self._shares: dict[tuple[Variable, Variable], YearShares] = {}
+        self._shares: dict[tuple[Variable, Variable], Allocation] = {}
 
     def _terms(self, variable: Variable) -> YearTerms:
         """They leave out the variable's constant."""
@@ -81,11 +82,13 @@ class JointSums(BookMethod[BookModel], LawMethod[BookModel]):
         moment = YearMoments(terms.claims.count, self._discretiser(terms), terms).moment(order)
         return moment + terms.claims.constant * (order == 1)
 
-    def _shares_of(self, part: Variable, whole: Variable) -> YearShares:
+    def _shares_of(self, part: Variable, whole: Variable) -> Allocation:
         if (part, whole) not in self._shares:
             terms, weight = self._terms(whole), self._terms(part)
             discretiser = self._discretiser(terms, weight)
-            self._shares[part, whole] = YearShares(terms.claims.count, discretiser, terms, weight)
+            self._shares[part, whole] = year_allocation(
+                terms.claims.count, discretiser, terms, weight
+            )
         return self._shares[part, whole]
 
     def evaluate(self, statistic: Statistic) -> Bounded:

@@ -12,6 +12,7 @@ from mcsim.distributions import BetaPrime, Distribution
 from mcsim.models.surplus.claims import ClaimDependence, InvertedDirichlet
 from mcsim.numerics.arrays import Array, Indices, open_uniforms
 from mcsim.simulation.samplers.surplus.walk import ClaimSampler
+from mcsim.spec import is_plain
 
 
 def claim_sampler(
@@ -21,7 +22,7 @@ def claim_sampler(
     if isinstance(dependence, Independent):
         return lambda uniforms, paths: claim.fast_isf(uniforms)
     if isinstance(dependence, InvertedDirichlet):
-        assert isinstance(claim, BetaPrime)
+        assert is_plain(claim, BetaPrime)
         shape = claim.shape1
         common = np.maximum(gamma_variates(claim.shape2, open_uniforms(rng, n)), 1e-200)
         scales = claim.times / common
