@@ -32,7 +32,7 @@ _DEPTH = 36.0  # the log odds to which the factor's law is followed
 _SHARPLY, _ROUGHLY = (1e-6, 1e-16), (3e-4, 1e-12)  # a relative and an absolute error
 _MOST_NODES = 1_500
 _READ_WORK, _MODEL_WORK = 300_000, 2_000_000
-_STRETCH = 3  # each node is a whole model, where the other methods have one
+_STRETCH = 3  # times the usual budget, since each node solves a whole model
 
 
 def _axis(law: Distribution) -> Axis:
@@ -98,7 +98,7 @@ class GivenFactor(LawMethod[Collective]):
     def average(
         self, statistic: Statistic, given: Callable[[float], Bounded] | None = None
     ) -> Bounded:
-        """The mean over the factor of the statistic, or of a like function that is `given`."""
+        """The mean over the factor of the statistic, or of the function `given` in its place."""
         if tree.outputs_in(statistic) == {"count"}:
             return self._solved(1.0, statistic)
         is_proportional = self._is_proportional(statistic)
@@ -167,7 +167,7 @@ class GivenFactor(LawMethod[Collective]):
     def _unresolved(
         self, boxes: tuple[Box, ...], found: dict[float, Bounded], statistic: Statistic
     ) -> float:
-        """What a step between two points of the axis, and the tails beyond it, can hide."""
+        """A bound on what the quadrature misses between its points and beyond its ends."""
         if self.factor.is_discrete:
             return 0.0
         [axis], error = self._cubature.axes, 0.0
@@ -183,11 +183,11 @@ class GivenFactor(LawMethod[Collective]):
         return error + 4 * math.exp(-_DEPTH) * largest / max(1 - share, 0.01)
 
     def moment(self, order: int) -> Bounded:
-        """Of the factor itself."""
+        """A raw moment of the claim factor."""
         return Bounded(self.factor.moment(order), self.factor.moment_error(order))
 
     def central_moment(self, variable: Variable, order: int) -> Bounded:
-        """From the moments about one centre, which average over the factor."""
+        """A central moment, from moments about one fixed centre, averaged over the factor."""
         statistic = tree.CentralMoment(variable, order)
 
         def about(centre: float, factor: float, power: int) -> Bounded:
@@ -219,7 +219,7 @@ class GivenFactor(LawMethod[Collective]):
         return self.average(statistic, product) + Bounded(0.0, one.error * other.error)
 
     def _tail_share(self, share: tree.TailShare) -> Bounded:
-        """On either side of the quantile's error; an atom between them is shared pro rata."""
+        """The part's mean in the tail. An atom within the quantile's error is shared pro rata."""
         law, tail = self.law(share.variable), 1 - share.level
 
         def part_above(x: float) -> Bounded:
@@ -296,7 +296,7 @@ class _MixedLaw(ExactLaw):
         return self._method.average(tree.StopLossPremium(self._variable, Constant(x)))
 
     def distorted_area(self, g: Distortion, low: float, high: float, size: float) -> Bounded:
-        """Each tail is dear, so fewer digits must do."""
+        """The area to fewer digits than usual, since each tail takes a whole quadrature."""
         return super().distorted_area(g, low, high, 1e3 * size)
 
     def mean(self) -> Bounded:

@@ -44,8 +44,10 @@ class LargestLaw(QuantileFunctionLaw):
         return logs - log1mexp(logs)
 
     def stop_loss(self, x: float) -> Bounded:
-        """Over the claim's own level u, where the largest has the density P'(u), for the count's
-        generating function P. That needs no search for a quantile."""
+        """E (largest - x)+, as an integral over the level u of one claim.
+
+        There the largest has the density P'(u), where P is the count's generating function.
+        """
 
         def integrand(z: Array) -> Array:
             return np.maximum(risk_at(self._claim, z) - x, 0.0) * self._density(special.expit(-z))
@@ -62,7 +64,7 @@ class LargestLaw(QuantileFunctionLaw):
         return np.asarray(np.exp(self._count.log_pgf(-tails + 1j * step)).imag / step)
 
     def _quantile(self, z: Array) -> Array:
-        """Bisection for the claim's own logit."""
+        """The quantiles at the logits z, by bisection on the logit of one claim's level."""
         target = -softplus(-z)
 
         def is_short(logits: Array) -> Mask:
@@ -105,7 +107,7 @@ class LargestClaim(LawMethod[Collective]):
         return super().evaluate(statistic)
 
     def _rank_correlation(self, statistic: tree.Pair) -> Bounded:
-        """That of the maxima copula, where years without a claim tie at the bottom."""
+        """Tau or rho of the maxima copula, with the years that have no claim tied at the bottom."""
         model, count = self.model, self.model.count
         parts = self._part(statistic.first), self._part(statistic.second)
         laws = [model.laws[part] for part in parts]

@@ -19,8 +19,11 @@ _SIZE = Piecewise((0.0,), (0.0,), (-1.0, 1.0))
 def far_tails_of(
     book: Book, source: LossSource, variable: Variable, factor: Distribution | None = None
 ) -> FarTails:
-    """By Jensen's inequality, n parts that depend on each other in any way have no greater
-    stop-loss premiums than n times as many independent ones."""
+    """A bound on the far tails of a variable.
+
+    By Jensen's inequality, n parts that depend on each other in any way have no greater stop-loss
+    premiums than n times as many independent ones.
+    """
     may_be_negative = any(law.support()[0] < 0 for law in source.laws.values())
 
     @cache
@@ -41,7 +44,7 @@ def far_tails_of(
 
 
 def _most_from_a_claim(book: Book, account: Account) -> Piecewise:
-    """As a function of the claim's size."""
+    """The most that one claim can add to an output, as a function of the claim's size."""
     cover = book.covers.get(account.treaty)
     layer = cover.layer if cover and cover.per == "claim" and not cover.pro_rata else None
     match account.kind:

@@ -33,7 +33,7 @@ class ConditionalLaw(NamedTuple):
 
 
 def first_point(amount: Amount, span: float) -> int:
-    """Where an amount's lattice starts. It can be made coarser twice."""
+    """The first point of an amount's lattice: a multiple of 4, so the span can double twice."""
     return 4 * math.floor(amount.low / span / 4)
 
 
@@ -108,7 +108,10 @@ class ConditionalCells:
         return np.clip(self._function(x) / self._span - self._origin, 0.0, self._length)
 
     def _sparse(self, x: Array, widths: Array) -> Any:
-        """Blocks of rows: the tails; with a weight, its part within each cell and in those above.
+        """The matrix that takes the conditional tails of X to the lattice, in blocks of rows.
+
+        The first block gives the tails of Y. With a weight, two more give its part within each cell
+        and its rise across each cell.
 
         The last row of a block is for what is beyond the lattice.
         """

@@ -26,13 +26,13 @@ from mcsim.numerics.arrays import Array
 from mcsim.numerics.piecewise import Piecewise
 
 _TOLERANCES = {2**8: 3e-3, 2**10: 1e-4, 2**12: 2e-6, 2**14: 2e-7}  # of the quadrature, by cells
-# So many times the usual error will do where a lattice is dear: with one axis, or more.
+# Where a lattice is costly, allow this multiple of the usual error: with one factor, or more.
 _COSTLY_LEEWAY = (100, 500)
 _GOOD_IN_A_SKETCH = 5e-3
 _CHEAP, _DEAREST = 0.05, 0.7  # of a measure's budget, for one lattice
 _LAYOUT_WORK = 300  # for each atom
 _GROWTH = 4  # of the work from one lattice to the next
-_BATCH, _BATCH_ON_ONE_NODE = 25, 200  # terms; each has its own lattices at every node
+_BATCH, _BATCH_ON_ONE_NODE = 25, 200  # the terms whose shares are found together
 
 
 class FactorLaw(LatticeLaw):
@@ -70,7 +70,7 @@ class FactorLaw(LatticeLaw):
         return self.floor, 1e-6 * abs(self.floor)
 
     def _layout(self, width: float, cells: int) -> Layout:
-        """Dependent risks may all be rounded the same way, which widens the blur."""
+        """The layout, with a wider blur because dependent risks may all be rounded the same way."""
         spend(_LAYOUT_WORK * sum(1_000 + len(a.atoms_and_kinks[0]) for a in self.amounts.values()))
         layout = choose_layout(self.terms, width, cells, cells)
         if not layout.blur:
@@ -121,8 +121,8 @@ class FactorLaw(LatticeLaw):
         return super()._is_enough(answer, accuracy, window)
 
     def _rough_quantile(self, tail: float) -> float:
-        """From the sum of the quantiles, which is seldom far off, to the window that holds it."""
-        if self._others.terms:  # that sum would be far too large, and independence is nearer
+        """Roughly where a quantile is, starting from the sum of the risks' own quantiles."""
+        if self._others.terms:  # with compound terms, independence gives a better guess
             return self._refined_guess(LatticeLaw(self.terms)._rough_quantile(tail), tail)
         levels = np.array([tail, 1 - tail, 0.5])
         x = sum(float(a.function(a.claim.isf(levels)).max()) for a in self.amounts.values())
@@ -132,8 +132,11 @@ class FactorLaw(LatticeLaw):
         return self._refined_guess(x, tail)
 
     def _across_gap(self, level: float, quantile: Bounded) -> tuple[Bounded, Bounded]:
-        """Where one term alone makes a gap, the copula does not move its level. The tail of
-        independent terms then has the digits that the quadrature lacks."""
+        """The ends of a gap at this level, if there is one.
+
+        Where one term alone makes the gap, the copula does not move its level. So the tail under
+        independence, which has more digits than the quadrature, can confirm it.
+        """
 
         def sharpened(x: float, *, strict: bool) -> Bounded:
             own = self.tail(x, strict=strict)

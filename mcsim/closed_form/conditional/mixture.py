@@ -27,7 +27,7 @@ _TRANSFORM_WORK = 16  # for each cell, risk and node
 _MIXING_WORK = 0.15  # for each cell and pair of nodes, by a matrix product
 _CALL_WORK = 40_000  # for each risk, lattice and block of nodes
 _BLOCK = 2**15  # cells times nodes at once, to stay in the cache
-_NEIGHBOURS = 64  # the gap of a quadrature can pass through 0, so it is read over 1 / this
+_NEIGHBOURS = 64  # a quadrature's error can pass through 0, so read it over 1/64 of the cells
 
 _Packed = Sequence[Array]
 """A group's mean, and then its sum on each lattice, with a row for each node."""
@@ -112,7 +112,7 @@ class MixedWindow(WeightedWindow):
         return window
 
     def _work_of(self, coordinates: Sequence[int], groups: Sequence[Group]) -> float:
-        """To add up some risks and groups at one node."""
+        """The operations that it takes to add up some risks and groups at one node."""
         own = self._cells.keys() & coordinates
         transforms = len(own) + len(own & self._weighted_risks)
         mixing = sum(_MIXING_WORK * len(group.nodes) + _TRANSFORM_WORK for group in groups)
@@ -142,7 +142,7 @@ class MixedWindow(WeightedWindow):
         return mixed
 
     def _given_its_own(self, group: Group) -> list[Array]:
-        """A group's sum at each of its own nodes, which serves every node around it."""
+        """A group's sum at each node of its own factor. It is the same for every outer node."""
         if id(group) not in self._within:
             work = self._work_of(group.coordinates, group.groups)
             blocks, found = self._blocks(group.nodes, work), []
@@ -179,7 +179,7 @@ class MixedWindow(WeightedWindow):
         return mean
 
     def _at_block(self, nodes: Array, groups: Sequence[_Packed]) -> Array:
-        """A row a node: the mean excess over the end, each weight's mean, and each lattice."""
+        """For each node: the mean excess over the end, each weight's mean, and all the tails."""
         sums = self._empty(nodes)
         mean = self._others.add_to(sums, nodes) + self._add(sums, self._together, groups, nodes)
         if apart := [self._cells[k].given(nodes) for k in self._apart]:
@@ -220,7 +220,7 @@ class MixedWindow(WeightedWindow):
         return float(self._gaps[weighted][max(cell - reach, 0) : cell + reach].max())
 
     def mixing_error_of(self, rises: Array) -> float:
-        """The same for the mean of a function, which `rises` by so much across each cell."""
+        """The error of the quadrature in the mean of a function that `rises` so in each cell."""
         return float(self._gaps[0] @ np.abs(rises))
 
     def capped_excess(self, x: float) -> Bounded:

@@ -46,7 +46,7 @@ def _average(factor: CommonFactor, function: Callable[[Array], Array], floor: fl
         return np.array([tolerance * abs(means[0]) + 1e-11 * means[1] + floor, np.inf])
 
     (value, size), (gap, _), _ = factor.average(counted, allowed)
-    # A lone gap may be small by chance, so no less is claimed than was asked for.
+    # Two rules may agree by chance, so the error is never put below the tolerance.
     error = max(gap, tolerance * abs(value)) + 1e-13 * size + floor
     return Bounded(float(value), float(error))
 
@@ -78,7 +78,7 @@ class _Powers:
         rises = widths * function.slope_at(x) * (signs @ (points[:, None] < x))
         x, rises, k = x[rises != 0], rises[rises != 0], np.arange(1, order + 1)
         slopes = rises[:, None] * k * (function(x)[:, None] - centre) ** (k - 1)
-        if law.is_discrete:  # its panels are long, and the power is no line on them
+        if law.is_discrete:  # its panels are too long to take the power as straight
             half = np.abs(rises / function.slope_at(x)) / 2
             ends = [(function(x + side * half)[:, None] - centre) ** k for side in (-1, 1)]
             slopes = ends[1] - ends[0]
@@ -96,7 +96,7 @@ class _Powers:
 
 
 def _far_tails(factor: CommonFactor, amounts: Iterable[Amount]) -> tuple[float, Array, Array]:
-    """The chance of the levels that are left out; each amount's size there, and its power.
+    """The chance of the far tails that are left out, each amount's size there, and its power.
 
     They add most to a product if all the far tails come together: the integral of a power.
     """
@@ -112,7 +112,7 @@ def _far_tails(factor: CommonFactor, amounts: Iterable[Amount]) -> tuple[float, 
 
 
 def _integral(power: Array | float) -> Array:
-    """Of u^-power over (0, 1)."""
+    """The integral of u^-power over (0, 1)."""
     return np.asarray(1 / np.maximum(1 - power, 1e-300))
 
 
@@ -176,7 +176,7 @@ def _moments_of_sum(first: Array, second: Array) -> Array:
 def cross_covariance(
     factor: CommonFactor, first: Mapping[int, Amount], second: Mapping[int, Amount]
 ) -> Bounded:
-    """The sum of Cov(Y_i, Z_j) over different risks i and j: that of their conditional means."""
+    """The sum of Cov(Y_i, Z_j) over different risks i and j, from their conditional means."""
     means = [
         {k: _Powers(factor, k, a.claim, a.function, 1, a.mean.value) for k, a in side.items()}
         for side in (first, second)

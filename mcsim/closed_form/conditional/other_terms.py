@@ -26,7 +26,7 @@ class PartialSum(Protocol):
     z_less_one: Complex
 
     def transform(self, tails: Array) -> Complex:
-        """Of tails on this lattice itself."""
+        """The transform of tails that are given on this lattice."""
 
     def add_transform(self, tails: Complex) -> None: ...
 
@@ -44,7 +44,7 @@ class OtherTerms(NamedTuple):
         return [*self.counted.values(), *self.independent]
 
     def origin(self, span: float) -> int:
-        """Where its lattice starts. It can be made coarser twice."""
+        """The first point of their lattice: a multiple of 4, so the span can double twice."""
         return 4 * int(np.floor(sum(term.floor for term in self.independent) / span / 4))
 
 
@@ -52,9 +52,11 @@ NO_OTHER_TERMS = OtherTerms({}, ())
 
 
 class OtherTermCells:
-    """Given a node, the claims of a count N have the tails' transform T sum P(N > n) phi^n, where
-    phi = 1 + (z - 1) T is the transform of one claim. The independent terms are the same at every
-    node. Each lattice compounds its own claims, so that the gaps between them show that error too.
+    """The `OtherTerms` on a lattice, for any node of the factor.
+
+    If T is the transform of one claim's tails, that of its law is phi = 1 + (z - 1) T, and that of
+    a compound sum's tails is T sum P(N > n) phi^n. Each lattice compounds its own claims, so the
+    differences between lattices show that error too.
     """
 
     def __init__(
@@ -104,7 +106,7 @@ class OtherTermCells:
         return self._kept[step]
 
     def add_to(self, lattices: Sequence[PartialSum], nodes: Array) -> Array:
-        """Add it to the sum at these nodes, and give its mean there, with the lattice's caps."""
+        """Add these terms to the sum at each node, and give their capped mean there."""
         counts = {k: tails(nodes) for k, tails in self._count_tails.items()}
         for lattice in lattices:
             powers, rest = self._transforms(lattice)

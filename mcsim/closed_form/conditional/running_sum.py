@@ -70,7 +70,7 @@ class RunningSum:
         return [total for _, total in self._weights]
 
     def packed(self) -> Array:
-        """All that is known of the sum, in real numbers that average over the nodes."""
+        """The transforms and means as rows of real numbers, which can be averaged over nodes."""
         parts = [np.asarray(self._plain).view(np.float64)]
         if self.total is not None:
             parts += [np.asarray(self._weighted).view(np.float64), self.total]
@@ -96,7 +96,7 @@ class RunningSum:
         self._plain = np.add(law, tails, out=law)
 
     def tails(self, lead: int) -> list[Array]:
-        """Plain, and then with each weight, from `lead` fine cells before the sum."""
+        """The tails of the sum, and then those of each weight, from `lead` fine cells before it."""
         found, lead = [], lead // self.coarsening
         for transform, total in [(self._plain, np.ones(1)), *self._weights]:
             tails = np.fft.irfft(transform, self._padded.shape[1])[:, : self._length] / self._tilt

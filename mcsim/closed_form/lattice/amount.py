@@ -71,7 +71,7 @@ class Amount:
 
     @cached_property
     def has_bounded_density(self) -> bool:
-        """It has no atom, and no pole at an end or a kink, which a lattice takes for one."""
+        """Whether it has no atom and no pole. A lattice would take a pole for an atom."""
         if self.atoms_and_kinks[1].any():
             return False
         claim = self.claim
@@ -85,13 +85,13 @@ class Amount:
 
     @cached_property
     def mass_error(self) -> float:
-        """That of the masses which flat pieces gather, from the claim's tails at their ends."""
+        """The error of the atoms that flat pieces make, from that of the claim's tails."""
         flat = (piece for piece, _, _ in self._pieces if not piece.slope)
         ends = {x for piece in flat for x in piece[:2] if math.isfinite(x)}
         return sum(map(self.claim.sf_error, ends))
 
     def tails(self, y: Array) -> Array:
-        """P(Y > y), each piece from the side on which a small chance keeps its digits."""
+        """P(Y > y). Rising pieces use `sf` and falling ones `cdf`, so small chances keep digits."""
         claim, total = self.claim, np.zeros_like(y)
         for piece in self.function.pieces():
             if not piece.slope:
@@ -115,7 +115,7 @@ class Amount:
             if not piece.slope:
                 continue
             claims = np.clip(piece.anchor + (edges - piece.value) / piece.slope, *piece[:2])
-            crossed = np.flatnonzero(np.diff(claims))  # the law is dear, so only these cells
+            crossed = np.flatnonzero(np.diff(claims))  # the law is slow, so ask only about these
             if not len(crossed):
                 continue
             cells, claims = slice(crossed[0], crossed[-1] + 1), claims[crossed[0] : crossed[-1] + 2]
@@ -128,7 +128,7 @@ class Amount:
         return areas / np.diff(edges)
 
     def cells(self, span: float, cap: float) -> Cells:
-        """The lattice law of min(Y, cap) that keeps its mean. It can be made coarser twice."""
+        """The lattice law of min(Y, cap) that keeps its mean. Its ends are multiples of 4 spans."""
         first = 4 * math.floor(min(self.low, cap) / span / 4)
         last = max(4 * math.ceil(min(self.high, cap) / span / 4), first + 4)
         sloping = sum(bool(piece.slope) for piece, _, _ in self._pieces)
@@ -146,7 +146,7 @@ class Amount:
 
     @cached_property
     def mean(self) -> Bounded:
-        """E Y: the function at a typical claim, and each slope times an area on either side."""
+        """E Y, as the function at a central claim plus each slope times an integral of the tail."""
         if self.claim.is_discrete:
             return self.moment(1)
         claim = self.claim

@@ -24,7 +24,7 @@ from mcsim.numerics.arrays import Array
 _STEPS = (8, 64, 512)  # points an octave
 _OCTAVES, _OCTAVES_AT_ONCE = 500, 10
 _ODDS = np.array([1e-4, 0.01, 0.1, 0.3, 1, 3, 10, 100, 1e4])
-_BUDGET_TO_REFINE = 0.3  # beside the lattices', which leave none over
+_BUDGET_TO_REFINE = 0.3  # a budget of its own, since the lattices use up theirs
 # Numbers of claims with three binary digits, each of which is a sum of two earlier ones.
 _NUMBERS = np.unique(np.outer(2.0 ** np.arange(28), np.arange(9)))
 
@@ -94,7 +94,7 @@ class _TailEnvelope:
         return min((size for size in sizes if size > 0), default=1.0) / 1000
 
     def area(self, remainder: Remainder) -> Bounded:
-        """On ever finer grids, each of which ends where the one before is good enough."""
+        """Bound the area on ever finer grids, each of which ends where the last one suffices."""
         if not self._grids:
             self._add_grid(_OCTAVES)
         area = self._area(remainder)
@@ -110,7 +110,7 @@ class _TailEnvelope:
         return area
 
     def _area(self, remainder: Remainder) -> Bounded:
-        """Up to any further point, the tail is also at most what it is where the area starts."""
+        """The tightest bounds of all the grids. The tail is never above its value at the start."""
         x = remainder.side * remainder.x - self._origin
         chance = float(remainder.g(remainder.tail.high, remainder.side))
         low, high = 0.0, math.inf
@@ -165,7 +165,7 @@ def _origin(amount: Amount, *, may_leave_out: bool) -> float:
 
 
 def _extrapolated(remainder: Remainder, points: Array, tails: Array) -> float:
-    """The most beyond the last point, where the tail has ended or a double cannot follow it."""
+    """A bound on the area beyond the last point, where the tail has ended or underflowed."""
     if tails[-1] == 0 and tails[-2] > LEAST_TAIL**0.8:
         return 0.0
     last = max(float(tails[-1]), LEAST_TAIL)
@@ -183,7 +183,7 @@ class _BoundArithmetic:
         self.points: Array = unit * 2.0 ** (np.arange(steps * octaves + 1) / steps)
 
     def of(self, amount: Amount, origin: float) -> Array:
-        """Of an amount's excess over its origin."""
+        """The bounds for the excess of an amount over its origin."""
         tails, claim = np.zeros_like(self.points), amount.claim
         for start in range(0, len(tails), size := self._steps * _OCTAVES_AT_ONCE):
             spend(2 * size * claim.evaluation_work)
@@ -193,7 +193,7 @@ class _BoundArithmetic:
         return _widened(self.points, tails, claim, has_top=amount.high < math.inf)
 
     def added(self, one: Array, other: Array) -> Array:
-        """Of a sum of independent amounts that are never negative.
+        """The bounds for a sum of two independent amounts that are never negative.
 
         The event X + Y > t holds a union of quadrants X > a, Y > b, and lies within another. Their
         corners follow the line a + b = t, and are the same numbers of steps below every t.
@@ -216,7 +216,7 @@ class _BoundArithmetic:
         return np.minimum.accumulate(np.minimum(sums, 1.0), axis=1)
 
     def compound(self, count: Count | None, claim: Array) -> Array:
-        """Of a number of claims, which is rounded down and up to one of `_NUMBERS`."""
+        """The bounds for a compound sum, with the count rounded down and up to `_NUMBERS`."""
         if count is None:
             return claim
 
@@ -248,7 +248,7 @@ class _BoundArithmetic:
         return np.array([np.max([own[0] for own in each], axis=0), tails])
 
     def scaled(self, tails: Array, factor: Distribution) -> Array:
-        """Times the greater of 1 and an independent factor. There is no lower bound."""
+        """An upper bound for the amount times max(1, F), where the factor F is independent."""
         ratios = self.points / self.points[0]
         beyond = _widened(ratios, factor.sf(ratios), factor)[1]
         masses = np.trim_zeros(-np.diff(beyond, prepend=1.0), "b")
@@ -258,7 +258,7 @@ class _BoundArithmetic:
 
 
 def _shifted(tails: Array, *, is_upper: bool) -> Callable[[int], Array | float]:
-    """The bound so many steps below each point. A step for every point stands for below 0."""
+    """A function that gives the bound so many steps below each point; past them all it is 1."""
     length = len(tails)
     padded = np.append(np.full(length, 1.0 if is_upper else tails[0]), tails)
     return lambda steps: 1.0 if steps >= length else padded[length - steps : 2 * length - steps]
@@ -270,7 +270,10 @@ def _greatest(count: Count) -> float:
 
 
 def _widened(points: Array, tails: Array, law: Distribution, *, has_top: bool = False) -> Array:
-    """With the law's own error. A table that has ended goes on for an octave, or by its index."""
+    """Bounds on `tails` that allow for the law's own error.
+
+    Past the end of a law's table, that error lasts for an octave and then falls by the tail index.
+    """
     floor, index = law.absolute_accuracy, math.inf if has_top else law.tail_indices[1]
     reach = 2 * max(points[min(int(np.count_nonzero(tails > floor)), len(points) - 1)], points[1])
     further = np.maximum(points / reach, 1.0) ** -index * (tails == 0)

@@ -61,7 +61,7 @@ def _gap_around(terms: Sequence[Term], x: float) -> tuple[float, float] | None:
 
 
 def _support(term: Term, reach: float) -> Intervals:
-    """Of a term, as far as `reach` above its floor."""
+    """The values that a term can take, as far as `reach` above its floor."""
     parts = [_values_of(part) for part in term.parts]
     claim = reduce(lambda one, other: _added(one, other, math.inf), parts)
     if term.count is None:
@@ -102,7 +102,7 @@ def _added(one: Intervals, other: Intervals, reach: float) -> Intervals:
 
 
 def _merged(intervals: Array, reach: float) -> Intervals:
-    """Their union. Whatever ends beyond `reach` is taken to go on for ever."""
+    """The union of the intervals. One that ends beyond `reach` is taken to go on for ever."""
     starts, ends = intervals[:, np.argsort(intervals[0])]
     ends = np.maximum.accumulate(np.where(ends > reach, math.inf, ends))
     is_apart = starts[1:] > ends[:-1] + _SAME * np.abs(ends[:-1])

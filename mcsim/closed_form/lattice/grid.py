@@ -124,8 +124,8 @@ class Grid:
         start, end = (math.floor(self._position(x)) - self.first for x in (low, high))
         tails = np.clip(self.tails[max(start - 1, 0) : end + 2], 0.0, 1.0)
         before, own, after = tails[:-2], tails[1:-1], tails[2:]
-        is_cliff = before - after > np.minimum(before, 1 - after) / 4
-        before, own, after = before[is_cliff], own[is_cliff], after[is_cliff]
+        is_steep = before - after > np.minimum(before, 1 - after) / 4
+        before, own, after = before[is_steep], own[is_steep], after[is_steep]
         share = np.clip((own - after) / (before - after), 0.0, 1.0)
         chords = share * function(before) + (1 - share) * function(after)
         return float(self.span * np.abs(chords - function(own)).sum())
@@ -152,7 +152,7 @@ class ErraticGrid(Grid):
     """Atoms lie anywhere on it, and the rest of the sum has smoothed them away."""
 
     def roughness(self, x: float) -> float:
-        """To round an atom moves the tail by a share of its bend, which gaps can miss by chance."""
+        """Also the second differences, which bound what rounding an atom does to the tail."""
         cell = math.floor(self._position(x)) - self.first
         near = self.tails[max(cell - _ROUGH_CELLS, 0) : max(cell + _ROUGH_CELLS + 1, 0)]
         return super().roughness(x) + float(np.abs(np.diff(near, 2)).max(initial=0.0)) / 4

@@ -101,7 +101,7 @@ class LatticeLaw(LimitedLaw):
         *,
         is_place: bool = False,
     ) -> Bounded:
-        """A reading at x, or one that `is_place` near x, on ever finer lattices."""
+        """A reading at x, on ever finer lattices. With `is_place` it is itself a point near x."""
         best, accuracy = Bounded(math.nan, math.inf), max(accuracy, 3 * self.accuracy)
         for cells in self._cells_to_try(x):
             try:
@@ -126,7 +126,7 @@ class LatticeLaw(LimitedLaw):
         return best
 
     def _cells_to_try(self, x: float) -> tuple[int, ...]:
-        """Where a large error is tolerated, a cheap lattice may spare making the usual first."""
+        """The sizes of lattice to try. If a large error is tolerated, a very small one is first."""
         first = self.cells[0]
         if tolerated_error() < _LARGE_ERROR or first <= _FEW_CELLS:
             return self.cells
@@ -248,7 +248,7 @@ class LatticeLaw(LimitedLaw):
 
     @property
     def _surely_at_floor(self) -> float:
-        """A level that misses the first atom's end by rounding alone is on that atom."""
+        """The highest level whose quantile is surely the floor, allowing for rounding."""
         mass = self.mass_at_floor
         return mass.value * (1 + 1e-13) if mass.error < 1e-9 else mass.low
 
@@ -285,7 +285,7 @@ class LatticeLaw(LimitedLaw):
         return [start, stop] if stop - start > max((after - before) / 3, 4 * finest.span) else []
 
     def _tail_or_any(self, x: float, *, strict: bool) -> Bounded:
-        """The claims at either end of a flat stretch may be too narrow for any lattice."""
+        """The tail, or all of [0, 1] where the claims are too narrow for any lattice."""
         try:
             return self.tail(x, strict=strict)
         except OverBudget:
@@ -321,7 +321,7 @@ class LatticeLaw(LimitedLaw):
         return self._window(x, self.cells[0]).grids[0]
 
     def _refined_guess(self, x: float, tail: float) -> float:
-        """The same from a guess, by the first of the lattices that would be used anyway."""
+        """Roughly where a quantile is, from a guess x and the coarsest of the usual lattices."""
         x = x if x > self.floor else self.floor + 1.0
         tried: set[float] = set()
         while (width := self._frame(x)[1]) not in tried and len(tried) < 40:
@@ -332,7 +332,7 @@ class LatticeLaw(LimitedLaw):
         return x
 
     def quantile_in(self, window: Window, tail: float) -> Bounded:
-        """The doubt about the tail there becomes doubt about the place.
+        """The quantile on one window, with the error of the tail turned into an error of place.
 
         A level that misses a step of a staircase by no more than that doubt is on the step.
         """

@@ -28,7 +28,7 @@ class LimitedLaw(ExactLaw):
 
 
 def threshold_under(function: Piecewise, x: float, *, strict: bool) -> float:
-    """What X must pass, or reach if not `strict`, for a rising function of it to do so to x."""
+    """The t for which function(X) > x is X > t, or the same with >= if not `strict`."""
     levels = np.array(function.values)
     at_knots = np.flatnonzero(np.abs(levels - x) <= 1e-13 * abs(x))
     if not len(at_knots):
@@ -70,7 +70,7 @@ class MappedLaw(ExactLaw):
         self.far_tails = self._remainder if inner.far_tails else None
 
     def _remainder(self, remainder: Remainder) -> Bounded:
-        """Up to the function's last knot on that side, the tail is at most what it is now."""
+        """Bound a far tail: by its present value up to the last knot, and from there by X's."""
         assert self._inner.far_tails
         function, side, end = self._function, remainder.side, -(remainder.side > 0)
         to_knot = side * (function.values[end] - remainder.x)
@@ -125,7 +125,7 @@ class MappedLaw(ExactLaw):
         return total + slope * (self._inner.limited_mean(knot) - knot) if slope else total
 
     def central_moment(self, order: int) -> Bounded:
-        """The function's last piece has the moments of X; what is left vanishes beyond it."""
+        """That of the function's last straight piece, plus a correction from below that piece."""
         function, mean = self._function, self.mean()
         *_, last = function.pieces()
 

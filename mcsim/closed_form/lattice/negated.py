@@ -20,7 +20,7 @@ def sum_law(terms: Sequence[Term]) -> LimitedLaw:
 
 
 def profits_if_longer(terms: Sequence[Term]) -> list[Term] | None:
-    """Minus the terms, if their lower tail is the long one: a lattice leaves out only the upper."""
+    """Minus the terms if their lower tail is the long one, since only the upper may be long."""
     if all(part.low >= 0 for term in terms for part in term.parts):
         return None
     profits = [

@@ -24,14 +24,14 @@ class WeightedWindow(Window):
     """About E |W|."""
 
     def weight_beyond_caps(self) -> Bounded:
-        """What those grids leave out of E[W; S > x], for any x in the window."""
+        """What the caps on the risks take out of E[W; S > x], for any x in the window."""
         return Bounded(0.0)
 
     def mixing_error(self, x: float, *, weighted: bool = False) -> float:
         return 0.0
 
     def pile_at(self, x: float, step: float) -> tuple[float, float]:
-        """Out of line with a cubic, since these lattices are too coarse to pass for straight."""
+        """The mass within `step` of x, and how far it departs from a cubic through the tails."""
         end = self.start + self.width - 8 * self.layout.span
         tails = [self.grids[0].tail(min(x + k * step, end), strict=True) for k in range(-5, 6, 2)]
         return abs(tails[2] - tails[3]), abs(float(np.diff(tails, 5)[0])) / 4
@@ -97,7 +97,7 @@ class Allocation:
         return self._weighed(self._clear_of_floor(x), read, 10 * ACCURACY)
 
     def _clear_of_floor(self, x: float) -> float:
-        """A place whose window shows an atom at the very start of the law, and what follows it."""
+        """x, or if that is the least value of S, a higher point whose window shows that atom."""
         if not math.isclose(x, self._law.floor, rel_tol=1e-9):
             return x
         if self._law.mass_at_floor.value < 1 - 1e-9:

@@ -44,7 +44,7 @@ class Term:
         return math.exp(self.count.log_pgf(np.array([at_zero - 1 + 0j]))[0].real)
 
     def cumulant(self, order: int) -> Bounded:
-        """From the count's factorial cumulants and the claim's moments (Faa di Bruno)."""
+        """By Faa di Bruno's formula, from the count's factorial cumulants and the claim moments."""
         own = [[part.moment(k) for k in range(1, order + 1)] for part in self.parts]
         moments = own[0]
         for other in own[1:]:

@@ -128,7 +128,7 @@ class Window:
         return self.extrapolate([reading(grid) for grid in self.grids])
 
     def extrapolate(self, values: Sequence[float]) -> Bounded:
-        """The same, from what each of the `grids` gave."""
+        """Extrapolate to a span of 0 from the reading on each of the `grids`."""
         if len(values) == 1:
             return Bounded(values[0])
         if not all(map(math.isfinite, values)):
@@ -164,7 +164,7 @@ def convolved(
 
 
 def summand_of(term: Term, span: float, width: float) -> Summand:
-    """A claim that alone carries the sum past the window may as well stop there."""
+    """A term on the lattice. Each claim is capped where it alone takes the sum past the window."""
     if term.count is None:
         return Summand([p.cells(span, p.low + 1.25 * width) for p in term.parts], None)
     return Summand([p.cells(span, 1.5 * width) for p in term.parts], term.count.log_pgf)

@@ -19,7 +19,7 @@ from mcsim.simulation.estimate import Estimate
 def _typical(values: Array) -> float:
     """A median that is one of the values.
 
-    Sums about it do not cancel, and paths that differ from it are the ones that tell anything.
+    Sums about it lose no digits, and only the paths that differ from it count as evidence.
     """
     return float(np.partition(values, len(values) // 2)[len(values) // 2])
 
@@ -59,7 +59,7 @@ class ProbabilityAccumulator(Accumulator):
 
 
 def _probability(sums: Array, totals: Totals) -> Estimate:
-    """From columns of the event's weight, its paths and its `_evidence`."""
+    """A probability, from four columns: the event's weight, its paths and its `_evidence`."""
     hits = int(sums[0, 1])
     return Estimate(
         sums[:, 0] / totals.weight,
@@ -99,7 +99,7 @@ class CurveAccumulator(Accumulator):
 
 @kernel
 def _counts_above(values: Array, points: Array) -> Indices:
-    """For ascending points. Once few values are left above one, only those go on."""
+    """Count the values above each ascending point, and drop the rest once few are left."""
     counts, left = np.zeros(points.size, np.intp), values
     for k in range(points.size):
         point, count = points[k], 0
@@ -176,7 +176,7 @@ class MomentAccumulator(Accumulator):
 
 
 def _counted_by_size(estimate: Estimate, size: float) -> Estimate:
-    """With Kish's count of terms whose mean absolute value is `size`.
+    """The estimate, with its events limited to Kish's count of terms of mean modulus `size`.
 
     The count is discounted, because a sample that is short of large values overstates it.
     """

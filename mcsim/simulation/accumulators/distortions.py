@@ -19,12 +19,12 @@ from mcsim.simulation.accumulators.base import Accumulator, Chunk, Totals
 from mcsim.simulation.accumulators.cells import place_in_cells
 from mcsim.simulation.estimate import SURE_DRAWS, Estimate
 
-_SLIGHT = 0.1  # of the standard error, what the width of the cells may add
-_FITTED_PATHS = 10 * SURE_DRAWS  # the most extreme ones, which show how the tail falls
+_SLIGHT = 0.1  # the cells' width may add this share of the standard error
+_FITTED_PATHS = 10 * SURE_DRAWS  # so many extreme paths show how the tail falls
 
 
 def whole_range_edges(values: Array, most: int) -> Array:
-    """Among a pilot's values, closest in its tails; and ladders beyond them."""
+    """Edges at a pilot's values, densest in its tails, and at growing steps beyond them."""
     values, reach = np.sort(values), math.log(len(values))
     ranks = special.expit(np.linspace(-reach, reach, most // 2)) * len(values)
     knots = values[np.minimum(ranks.astype(np.intp), len(values) - 1)]
@@ -33,7 +33,7 @@ def whole_range_edges(values: Array, most: int) -> Array:
 
 
 class _FilledCells(NamedTuple):
-    """Those that hold any path, in order. A matrix has a row for each jackknife value."""
+    """The cells that hold any path, in order. A matrix has a row for each jackknife value."""
 
     counts: Array
     lowest: Array
@@ -92,7 +92,7 @@ def _bends(cells: _FilledCells, g: Distortion) -> Array:
 
 
 def _premium(cells: _FilledCells, g: Distortion) -> Estimate:
-    """Measured from the commonest value, so that a constant gives exactly that constant."""
+    """The premium. It is summed about the commonest value, so that a constant is exact."""
     commonest = int(np.argmax(cells.counts * (cells.lowest == cells.highest)))
     centre, bends = cells.lowest[commonest], _bends(cells, g)
     values = centre + ((cells.means - centre) * -np.diff(g(cells.tails), axis=1)).sum(axis=1)

@@ -65,7 +65,7 @@ class Histogram:
 
     @cached_property
     def _level_error(self) -> float:
-        """Never less than three paths' worth, so that there is always a slope to measure."""
+        """The standard error of the level; at least three paths' worth, so that a slope shows."""
         cell = self._cell[0]
         one_path = abs(self._weights[0, cell]) / self.ranks.counts[cell] / self._total[0]
         return max(self._tail_weight.stderr, 3 * float(one_path))
@@ -103,7 +103,7 @@ class Histogram:
         return np.asarray((self.ranks.lowest == self.ranks.highest) & (self.ranks.counts > 2))
 
     def _with_kink(self, estimate: Estimate, size: float) -> Estimate:
-        """A tail mean bends where the level crosses a jump in the law."""
+        """The estimate, with more error if its level is near a jump, where a tail mean bends."""
         if not self._jump:
             return estimate
         return replace(
@@ -111,7 +111,7 @@ class Histogram:
         )
 
     def quantile(self, *, is_plain: bool) -> Estimate:
-        """Jackknife values by Woodruff's linearisation, as a quantile's own are erratic."""
+        """The quantile, with jackknife values by Woodruff's linearisation; its own are erratic."""
         far_low, low, value, high, far_high = (self.cut(step)[1] for step in (4, 2, 0, -2, -4))
         slope = (high - low) / (4 * self._level_error)
         shifts = self._tail_weight.jackknife - self._tail_weight.value
@@ -131,7 +131,7 @@ class Histogram:
         return np.asarray(in_tail / (self.ranks.tail * self._total))
 
     def tail_mean(self) -> Estimate:
-        """Measured from the quantile, so that a tail of one atom gives exactly that atom."""
+        """The TVaR. It is summed about the quantile, so that a tail of one atom is exact."""
         cell, value = self.cut(0)
         excess = self._sums[:, 0] - value * self._weights
         on_atom = self.ranks.lowest[cell] == self.ranks.highest[cell]
@@ -142,7 +142,7 @@ class Histogram:
         return self._with_kink(estimate, self._jump)
 
     def tail_share(self, part: int) -> Estimate:
-        """Where the part is mostly zero in the tail, few cells hold any of it."""
+        """A part's mean in the tail. If few replicates hold any of it, those are its events."""
         sums = self._sums[:, part]
         replicates_with_any = np.count_nonzero(
             (sums[0] != sums[1:])[:, self._cell[0] :].any(axis=1)
@@ -153,7 +153,7 @@ class Histogram:
         return self._with_kink(estimate, abs(estimate.value))
 
     def quantile_share(self, part: int, first_summed: int) -> Estimate:
-        """A line through the paths within a few errors of the quantile, read at the quantile.
+        """A part's mean at the quantile, from a line through the paths within a few errors of it.
 
         So narrow a window leaves a bias that is small beside the noise. An atom is its own window.
         """
@@ -163,7 +163,7 @@ class Histogram:
         first, last = max(self.cut(reach)[0], min(first_summed, cell)), self.cut(-reach)[0]
 
         def means(start: int, end: int) -> Array:
-            """Of the whole and of the part over some cells, for each jackknife value."""
+            """The means of the whole and of the part over some cells, for each jackknife value."""
             cells = slice(start, end + 1)
             sums = self._sums[:, [0, part], cells].sum(axis=2)
             return np.asarray(sums.T / self._weights[:, cells].sum(axis=1))
@@ -181,7 +181,7 @@ class Histogram:
             )
 
     def _share_beside_a_jump(self, means: Callable[[int, int], Array], first: int) -> Estimate:
-        """The mean at the quantile, which could be that of any stretch of the levels in doubt."""
+        """A part's mean at the quantile, with its range over the levels in doubt as an error."""
         cell = int(self._cell[0])
         ends = [max(self.cut(errors)[0], first) for errors in _ERRORS_AROUND]
         start = end = cell

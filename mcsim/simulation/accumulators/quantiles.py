@@ -25,7 +25,7 @@ TailStatistic = tree.Quantile | tree.TailMean | tree.TailShare | tree.QuantileSh
 
 _REACH = 5.5  # the widest interval that a verdict asks for, in the run's standard errors
 _NARROWED_EDGES = 96
-_PRELIMINARY_MISSES = 1e-12  # seven of its errors, which leaves room for the run's own `_REACH`
+_PRELIMINARY_MISSES = 1e-12  # the chance of a miss: 7 standard errors, well past `_REACH`
 
 
 class QuantileAccumulator(Accumulator):
@@ -59,12 +59,12 @@ class QuantileAccumulator(Accumulator):
         return Histogram(ranks, weights[:, filled], sums[:, 2:, filled], totals.weight)
 
     def without_parts(self) -> "QuantileAccumulator":
-        """The same histogram, without the parts."""
+        """A histogram with the same edges, for the quantile alone."""
         quantile = tree.Quantile(self.variable, self.level)
         return QuantileAccumulator([quantile], self.edges, self._most_edges)
 
     def narrowed(self, preliminary: Totals) -> "QuantileAccumulator":
-        """With even edges across the values that a preliminary, unweighted sweep left open."""
+        """A histogram with even edges across the range that a preliminary sweep left open."""
         ranks = self._histogram(preliminary).ranks
         low, high = ranks(_PRELIMINARY_MISSES)
         if not self.edges[0] <= low <= high <= self.edges[-1]:

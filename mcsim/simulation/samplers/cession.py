@@ -30,7 +30,7 @@ class Occurrences(NamedTuple):
 
 
 def roles_in(cover: Cover, lines: Sequence[str]) -> NDArray[np.int8]:
-    """As `Cession.apply` takes them."""
+    """The role of each line in a treaty, as `Cession.apply` takes them."""
     return np.array([(x in cover.lines) + 2 * (x == cover.pro_rata) for x in lines], np.int8)
 
 

@@ -19,14 +19,14 @@ from mcsim.numerics.arrays import BLOCK, Array, Indices, on_decimals, uniforms
 from mcsim.spec import is_plain
 
 _AT_ONCE = BLOCK // 2  # couples, each with a handful of numbers in flight
-_SUPPLIED_COUPLES = 32  # whose uniforms a sampling method may choose
+_SUPPLIED_COUPLES = 32  # a sampling method may choose the uniforms of so many
 
 Chance = np.random.Generator | Array
 """A stream, or uniforms by input of the copula, path and couple."""
 
 
 class CouplesSampler(ModelSampler[Couples]):
-    """Adds up the annuities of the book, a slab of couples at a time."""
+    """Adds up the annuities of the book, a block of couples at a time."""
 
     @cached_property
     def _couples_up_to(self) -> Array:
@@ -71,7 +71,7 @@ class CouplesSampler(ModelSampler[Couples]):
         return Paths({name: on_decimals(outputs[name]) for name in wanted})
 
     def _add_couples(self, couples: Indices, chance: Chance, sums: Array) -> None:
-        """Add their annuities to every path's `sums`."""
+        """Add the annuities of these couples to every path's `sums`."""
         rows = self._couples_up_to.searchsorted(couples, side="right")
         ages, benefits = self.model.rows.ages[:, rows], self.model.rows.benefits[rows]
         copula = self.model.copula(ages[0] - ages[1])
@@ -92,7 +92,7 @@ class CouplesSampler(ModelSampler[Couples]):
                 total += np.einsum("pc,c->p", values, benefits)
 
     def _present_values(self, times: Array) -> Array:
-        """Instalments are a yearly annuity on a quicker clock."""
+        """The annuities for these times. Instalments count as yearly payments in shorter years."""
         model, often = self.model, self.model.payments_per_year
         if often == 1:
             return present_values(times, model.force, model.timing)
@@ -144,7 +144,7 @@ class Lives:
 
 
 def present_values(times: Array, force: float, timing: Timing) -> Array:
-    """Of 1 a year for these times. Overwrites them."""
+    """The present values of 1 a year for these times. Overwrites them."""
     divisor = force
     if timing != "continuous":
         times -= SAME_MOMENT

@@ -85,7 +85,7 @@ class Discretiser:
         return self.discretised(32, points)
 
     def discretised(self, quantiles: int, points: Mapping[str, Array]) -> DiscreteClaim:
-        """On about so many `quantiles` of each part, and on the `points` given for it."""
+        """The claim on about so many `quantiles` of each part, and on the `points` given for it."""
         edges, tails = {}, []
         for name, law in self.laws.items():
             edges[name], own = _sliced(law, quantiles, points.get(name, np.empty(0)))

@@ -65,7 +65,7 @@ class YearLattices:
         return self._terms.per_claim(self.outline.parts)
 
     def lattice(self, width: float, cells: int) -> YearLattice:
-        """Of about so many cells, across at least `width`."""
+        """A lattice of about so many `cells`, across at least `width`."""
         if (width, cells) not in self._made:
             self._made[width, cells] = self._new(width, cells // COARSEST)
         return self._made[width, cells]
@@ -86,7 +86,7 @@ class YearLattices:
         return None if unit is None or off_lattice(points, unit).any() else unit
 
     def _discretised(self, span: float, width: float, fineness: int) -> DiscreteClaim:
-        """With steps of a span from each bend, for as long as V may stay on the lattice.
+        """The claim on steps of one span from each bend, as far as V may stay on the lattice.
 
         Under a layer on the sum of two parts, either of them matters all the way up.
         """
@@ -119,7 +119,7 @@ class YearLattices:
 
     def _new(self, width: float, fineness: int) -> YearLattice:
         outers = self._terms.outers
-        is_cube = len(outers) > 1 and self.amounts.any()  # which can afford few cells a side
+        is_cube = len(outers) > 1 and self.amounts.any()  # three axes, so each has few cells
         span, block = width / COARSEST * (1 + is_cube), None
         if (unit := self._unit(width)) and unit >= 3 * span:
             block = 4 * max(math.ceil(unit / span / 4 - 0.25), 1)

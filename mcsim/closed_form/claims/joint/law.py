@@ -23,7 +23,7 @@ from mcsim.distributions import Count
 from mcsim.numerics.arrays import Array
 
 _CHEAP = 3e7
-_COSTLY_LEEWAY = 300  # times the usual error will do where a lattice is dear
+_COSTLY_LEEWAY = 300  # the multiple of the usual error that a costly lattice is allowed
 _GOOD_IN_A_SKETCH = 1e-2
 
 
@@ -101,7 +101,7 @@ class YearLaw(LatticeLaw):
 
     @cached_property
     def _start(self) -> tuple[float, float]:
-        """Two parts have few steps each, which must reach a layer on their sum."""
+        """The start, 0, and a least width at which the lattice reaches any layer on two parts."""
         attachments = (own[own > 0][:1] for key, own in self._terms.knots.items() if len(key) > 1)
         highest = max((float(x) for own in attachments for x in own), default=0.0)
         return 0.0, min(highest, max(self.lattices.ends.values())) / 4
@@ -111,7 +111,7 @@ class YearLaw(LatticeLaw):
         return _YearWindow(self.terms[0], lattices, self.weight_mean.value)
 
     def _across_gap(self, level: float, quantile: Bounded) -> tuple[Bounded, Bounded]:
-        """Its `terms` are the claims, and not what the variable makes of them."""
+        """No gap is sought, since `terms` holds the claims and not the values of the variable."""
         return quantile, quantile
 
     def _first_grid(self, x: float) -> Grid:
@@ -146,7 +146,7 @@ class YearLaw(LatticeLaw):
 
     @cached_property
     def mass_at_floor(self) -> Bounded:
-        """Between what it would be if each part were at the next point up, and down."""
+        """P(V = 0), bounded by moving each discretised part one point up and one point down."""
         discrete, ends = fine_discretisations(self._discretiser, self._terms)[0], []
         for step in (1, -1):
             edges = dict(discrete.edges)
@@ -166,7 +166,7 @@ class YearLaw(LatticeLaw):
         return super()._limited_mean(window, x) + Bounded(0.0, window.mixing_error(x) * x)
 
     def _excess(self, window: Window, x: float) -> Bounded:
-        """Each lattice has a mean of its own, with which its error in the body cancels."""
+        """E (V - x)+, from each lattice's own mean, so that its error below x cancels."""
         pairs = zip(cast(_YearWindow, window).lattices, window.grids, strict=True)
         excesses = [own.mean - grid.limited_mean(x) for own, grid in pairs]
         if math.isnan(sum(excesses)):

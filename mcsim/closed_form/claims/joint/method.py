@@ -32,7 +32,7 @@ class JointSums(BookMethod[BookModel], LawMethod[BookModel]):
         self._shares: dict[tuple[Variable, Variable], Allocation] = {}
 
     def _terms(self, variable: Variable) -> YearTerms:
-        """They leave out the variable's constant."""
+        """The variable as sums over the claims, without its constant."""
         return YearTerms(self.algebra.of_claims(variable))
 
     def _discretiser(self, *terms: YearTerms) -> Discretiser:
@@ -121,7 +121,7 @@ class JointSums(BookMethod[BookModel], LawMethod[BookModel]):
         return self.algebra.of_claims(variable).constant
 
     def _covariance(self, first: Variable, second: Variable) -> Bounded:
-        """From the variance of a sum in which the two weigh alike."""
+        """The covariance, from the variance of a sum in which both have the same scale."""
         one, other = self._moment(first, 2), self._moment(second, 2)
         if min(one.low, other.low) <= 0:
             return Bounded(0.0, (max(one.high, 0.0) * max(other.high, 0.0)) ** 0.5)

@@ -16,7 +16,7 @@ from mcsim.numerics.arrays import Array
 from mcsim.numerics.extrapolation import erratic_limit
 
 _QUANTILES = {1: 4_096, 2: 512}  # of each part in the finest discretisation, by their number
-_CELLS = {0: 4, 1: 1_024, 2: 128}  # of each layer's yearly loss, by the number of bands
+_CELLS = {0: 4, 1: 1_024, 2: 128}  # of each layer's yearly loss, by the number of layers
 _TILT = 20.0
 _RADIUS, _POINTS = 0.1, 12  # of the circle on which derivatives are taken
 _ROUGHEST = 0.05

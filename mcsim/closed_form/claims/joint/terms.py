@@ -82,7 +82,7 @@ class YearTerms:
 
     @cached_property
     def part_knots(self) -> dict[str, Array]:
-        """Those on one part."""
+        """The `knots` of the terms that are on one part alone, by that part."""
         return {key[0]: knots for key, knots in self.knots.items() if len(key) == 1}
 
     @cached_property

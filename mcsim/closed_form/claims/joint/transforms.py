@@ -46,7 +46,7 @@ def forward(masses: Array | Complex, axes: Sequence[int], tilt: float) -> Comple
 
 
 def backward(transform: Complex, axes: Sequence[int], tilt: float) -> Array:
-    """The real masses again."""
+    """The inverse of `forward`: real masses from their transform."""
     for axis in axes[::-1]:
         rows = np.moveaxis(transform, axis, -1)
         total = rows[..., -1:]

@@ -1,1 +1,1 @@
-"""Years of claims: `claims` draws them, and `outputs` books them in a `ledger`."""
+"""Years of claims: `claims` draws them, and `outputs` adds them up."""

@@ -76,7 +76,7 @@ def blocks(
     ranges = list(_claim_ranges(int(counts[0]) if len(counts) else 0, len(counts)))
     finished = counts[::-1].searchsorted([float(first) for first, _ in ranges], side="right")
     for (first, width), active in zip(ranges, (len(counts) - finished).tolist(), strict=True):
-        # Each slab has streams of its own, at a tenth of the cost of `spawn`.
+        # Each range has streams of its own, at a tenth of the cost of `spawn`.
         states = rng.bit_generator.random_raw((rows, 4))
         own = _generator(states[0]) if direct else None
         step = max(claims_at_once // width, 1)
@@ -126,11 +126,11 @@ def _next(states: NDArray[np.uint64], size: int) -> Array:
 
 
 MOST_MEAN_CLAIMS = 4_000
-"""Beyond this, one claim number at a time is slow, and the methods have little to gain."""
+"""With more claims a year, Sobol points and tilts are slow and gain little."""
 
 
 class RankedYears:
-    """Counts in descending order, as the ledger keeps them, and the claims of those years."""
+    """The years in descending order of their counts, and the claims of those years."""
 
     def __init__(self, counts: Array, source: UniformSource) -> None:
         source.expect(counts)
@@ -142,7 +142,7 @@ class RankedYears:
         self.ranks[self.order] = np.arange(len(counts))
 
     def claim_inputs(self) -> Iterator[Array]:
-        """Those of each claim number, for the first years. The weights need all to be taken."""
+        """The uniforms of the first claims, the second, and so on. The weights need them all."""
         ascending = self.counts[::-1].copy()
         for index in range(int(self.counts[0])):
             active = len(ascending) - int(ascending.searchsorted(index, side="right"))

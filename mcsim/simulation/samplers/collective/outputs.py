@@ -58,7 +58,7 @@ class YearlyOutputs:
             largest.add(block, amounts["total" if names[1:] else names[0]])
 
     def _add_layers(self, amounts: dict[str, Array]) -> None:
-        """Each sees the gross claim. Its aggregate terms wait for the year's end."""
+        """Add what each layer pays of the gross claim. Aggregate terms come at the year's end."""
         for name, layer in self._layers.items():
             loss, rest = amounts[layer.on or "total"], self._rests.get(name)
             amounts[name] = paid = layer.excess(loss)

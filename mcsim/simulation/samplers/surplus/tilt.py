@@ -21,7 +21,7 @@ from mcsim.numerics.steps import Staircase
 from mcsim.simulation.samplers.surplus.walk import ClaimStream
 
 PLAIN_SHARE = 0.1
-"""Of paths that are not tilted. It bounds every weight by its inverse."""
+"""The share of the paths that are not tilted. No weight can exceed its inverse."""
 
 # Even in the body, and ever narrower towards both ends, where the values change fastest.
 _EDGES = np.unique(
@@ -29,7 +29,7 @@ _EDGES = np.unique(
 )
 _WIDTHS = np.diff(_EDGES)
 _MIDDLES = _EDGES[:-1] + _WIDTHS / 2
-_FLOOR = 1e-9  # of the plain law in the tilted one, so that no bin is out of reach
+_FLOOR = 1e-9  # the plain law's share in the tilted one, so that every bin can be drawn
 _HALVINGS = 20
 _GAPS_PROBED = 256
 

@@ -18,7 +18,7 @@ from mcsim.numerics.compiled import kernel
 ClaimSampler = Callable[[Array, Indices], Array]
 """(a uniform a path, which paths) -> their next claims, falling in the uniform."""
 
-# Finished paths ride along until only this share is live: dropping them costs a third of a step.
+# Finished paths are dropped only once this share is left, since that costs a third of a step.
 _LIVE_SHARE = 0.7
 _FEW_PATHS = 600
 
